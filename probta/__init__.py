@@ -1,0 +1,1 @@
+"""ProbTA proves or refutes bounds on the violation probability of probabilistic programs."""

@@ -1,0 +1,101 @@
+"""Terms and formulas as text for people. Subtraction here is over the integers."""
+
+from __future__ import annotations
+
+from probta.logic.nodes import (
+    And,
+    Atom,
+    Clamp,
+    Const,
+    Interval,
+    Ite,
+    Node,
+    Or,
+    Product,
+    Quotient,
+    Remainder,
+    Sum,
+    Term,
+    Truth,
+    Var,
+)
+from probta.logic.ranges import value_range
+from probta.logic.terms import weighted_sum
+
+_OR, _AND, _COMPARISON, _SUM, _PRODUCT, _TIGHTEST = range(6)
+_LARGEST_SHOWN = 5_000
+
+
+def show(node: Node) -> str:
+    return _at(node, _OR) if node.size <= _LARGEST_SHOWN else f"<an expression of {node.size} nodes>"
+
+
+def _at(node: Node, context: int) -> str:
+    text, level = _text(node)
+    return text if level >= context else f"({text})"
+
+
+def _text(node: Node) -> tuple[str, int]:
+    match node:
+        case Var(name):
+            return name, _TIGHTEST
+        case Const(value):
+            return str(value), _TIGHTEST if value >= 0 else _SUM
+        case Truth(value):
+            return str(value).lower(), _TIGHTEST
+        case Sum():
+            return _sum(node), _SUM
+        case Product(factors):
+            return " * ".join(_at(factor, _TIGHTEST) for factor in factors), _PRODUCT
+        case Quotient(dividend, divisor):
+            return f"{_at(dividend, _TIGHTEST)} / {divisor}", _PRODUCT
+        case Remainder(dividend, divisor):
+            return f"{_at(dividend, _TIGHTEST)} % {divisor}", _PRODUCT
+        case Clamp(_, then, _):
+            return f"max({then}, 0)", _TIGHTEST
+        case Ite(condition, then, otherwise):
+            return f"ite({condition}, {then}, {otherwise})", _TIGHTEST
+        case Atom():
+            return _atom(node)
+        case And(operands):
+            return " & ".join(_at(operand, _AND) for operand in operands), _AND
+        case Or(operands):
+            return " || ".join(_at(operand, _OR) for operand in operands), _OR
+    raise TypeError(f"not a term or formula: {type(node)}")
+
+
+def _sum(term: Sum) -> str:
+    summands = [(k, _at(p, _PRODUCT) if abs(k) == 1 else f"{abs(k)} * {_at(p, _TIGHTEST)}") for p, k in term.parts]
+    if term.offset:
+        summands.append((term.offset, str(abs(term.offset))))
+    summands.sort(key=lambda summand: summand[0] < 0)
+    text = " ".join(f"{'+' if sign > 0 else '-'} {body}" for sign, body in summands)
+    return text[2:] if summands[0][0] > 0 else f"0 {text}"
+
+
+def _atom(atom: Atom) -> tuple[str, int]:
+    form = atom.form
+    if isinstance(form, Var) and form.sort == "bool":
+        return (f"not {form}", _COMPARISON) if atom.starts else (form.name, _TIGHTEST)
+    if atom.starts and len(atom.cuts) == 2 and atom.cuts[0] + 1 == atom.cuts[1]:
+        return _compare(form, "!=", atom.cuts[0]), _COMPARISON
+    pieces = [_interval(form, interval) for interval in atom.intervals]
+    return pieces[0] if len(pieces) == 1 else (" || ".join(text for text, _ in pieces), _OR)
+
+
+def _interval(form: Term, interval: Interval) -> tuple[str, int]:
+    (low, high), (least, most) = interval, value_range(form)
+    only = least if low is None else low
+    if only is not None and only == (most if high is None else high):
+        return _compare(form, "=", only), _COMPARISON
+    sides = [_compare(form, relation, end) for relation, end in ((">=", low), ("<=", high)) if end is not None]
+    return " & ".join(sides), _AND if len(sides) == 2 else _COMPARISON
+
+
+def _compare(form: Term, relation: str, constant: int) -> str:
+    if (relation, constant) in ((">=", 1), ("<=", -1)):
+        relation, constant = relation[0], 0
+    parts, _ = form.linear
+    left = weighted_sum((part, k) for part, k in parts if k > 0)
+    right = weighted_sum(((part, -k) for part, k in parts if k < 0), constant)
+    return f"{left} {relation} {right}"

@@ -1,0 +1,69 @@
+"""Interval arithmetic on terms."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from functools import reduce
+
+from probta.logic.nodes import Clamp, Const, Interval, Ite, Product, Quotient, Remainder, Sum, Term, Var
+
+_SORT_RANGES: dict[str, Interval] = {"int": (None, None), "nat": (0, None), "bool": (0, 1)}
+
+
+def value_range(term: Term, box: Mapping[Var, Interval] | None = None) -> Interval:
+    """Enclose the term's values, given its variables' sorts or their intervals in `box`."""
+    if box:
+        if isinstance(term, Var) and term in box:
+            return box[term]
+        return _combine(term, lambda child: value_range(child, box))
+    if "_range" not in term.__dict__:
+        term.__dict__["_range"] = _combine(term, value_range)
+    cached: Interval = term.__dict__["_range"]
+    return cached
+
+
+def _combine(term: Term, of: Callable[[Term], Interval]) -> Interval:
+    match term:
+        case Var(_, sort):
+            return _SORT_RANGES[sort]
+        case Const(value):
+            return value, value
+        case Sum(parts, offset):
+            total: Interval = (offset, offset)
+            for part, coefficient in parts:
+                total = _add(total, _scale(of(part), coefficient))
+            return total
+        case Product(factors):
+            return reduce(_multiply, map(of, factors))
+        case Quotient(dividend, divisor):
+            low, high = of(dividend)
+            return None if low is None else low // divisor, None if high is None else high // divisor
+        case Remainder(_, divisor):
+            return 0, divisor - 1
+        case Clamp(_, then, _):
+            low, high = of(then)
+            return max(low or 0, 0), None if high is None else max(high, 0)
+        case Ite(_, then, otherwise):
+            (a, b), (c, d) = of(then), of(otherwise)
+            return None if a is None or c is None else min(a, c), None if b is None or d is None else max(b, d)
+    raise TypeError(f"not a term: {term!r}")
+
+
+def _add(left: Interval, right: Interval) -> Interval:
+    (a, b), (c, d) = left, right
+    return None if a is None or c is None else a + c, None if b is None or d is None else b + d
+
+
+def _scale(interval: Interval, factor: int) -> Interval:
+    low, high = (None if end is None else end * factor for end in interval)
+    return (low, high) if factor > 0 else (high, low)
+
+
+def _multiply(left: Interval, right: Interval) -> Interval:
+    (a, b), (c, d) = left, right
+    if a is None or c is None:
+        return None, None
+    if b is None or d is None:
+        return (a * c, None) if a >= 0 and c >= 0 else (None, None)
+    corners = [a * c, a * d, b * c, b * d]
+    return min(corners), max(corners)

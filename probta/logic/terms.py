@@ -1,0 +1,82 @@
+"""Constructors that keep terms in normal form."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from probta.logic.nodes import FALSE, TRUE, Clamp, Const, Formula, Ite, Product, Quotient, Remainder, Sum, Term
+
+
+def as_term(value: Term | int) -> Term:
+    return value if isinstance(value, Term) else Const(int(value))
+
+
+def weighted_sum(summands: Iterable[tuple[Term | int, int]], offset: int = 0) -> Term:
+    """offset + Σ weight · term"""
+    coefficients: dict[Term, int] = {}
+    for term, weight in summands:
+        parts, constant = term.linear if isinstance(term, Term) else ((), int(term))
+        offset += weight * constant
+        for part, coefficient in parts:
+            coefficients[part] = coefficients.get(part, 0) + weight * coefficient
+    kept = sorted((pair for pair in coefficients.items() if pair[1]), key=lambda pair: pair[0].key)
+    if not kept:
+        return Const(offset)
+    if len(kept) == 1 and kept[0][1] == 1 and offset == 0:
+        return kept[0][0]
+    return Sum(tuple(kept), offset)
+
+
+def product(factors: Iterable[Term | int]) -> Term:
+    """Multiply. Products of sums stay unexpanded, since expanding is exponential."""
+    coefficient, kept = 1, list[Term]()
+    for factor in map(as_term, factors):
+        parts, offset = factor.linear
+        if not parts:
+            coefficient *= offset
+            continue
+        if len(parts) == 1 and offset == 0:
+            factor, scale = parts[0]
+            coefficient *= scale
+        kept.append(factor)
+    if len(kept) > 1:
+        kept = [Product(tuple(sorted(kept, key=lambda factor: factor.key)))]
+    return weighted_sum([(kept[0] if kept else 1, coefficient)])
+
+
+def divide(dividend: Term, divisor: int) -> Term:
+    _require_positive(divisor)
+    parts, offset = dividend.linear
+    whole = [(part, k // divisor) for part, k in parts if k % divisor == 0]
+    if rest := [(part, k) for part, k in parts if k % divisor]:
+        whole.append((Quotient(weighted_sum(rest, offset % divisor), divisor), 1))
+    return weighted_sum(whole, offset // divisor)
+
+
+def modulo(dividend: Term, divisor: int) -> Term:
+    _require_positive(divisor)
+    parts, offset = dividend.linear
+    unwrapped = [(p.dividend if isinstance(p, Remainder) and p.divisor % divisor == 0 else p, k) for p, k in parts]
+    parts, offset = weighted_sum(unwrapped, offset).linear
+    reduced = weighted_sum([(part, k % divisor) for part, k in parts], offset % divisor)
+    return reduced if isinstance(reduced, Const) else Remainder(reduced, divisor)
+
+
+def _require_positive(divisor: int) -> None:
+    if divisor <= 0:
+        raise ValueError(f"the divisor must be a positive constant, not {divisor}")
+
+
+def ite(condition: Formula, then: Term | int, otherwise: Term | int) -> Term:
+    then, otherwise = as_term(then), as_term(otherwise)
+    if condition is TRUE or then is otherwise:
+        return then
+    return otherwise if condition is FALSE else Ite(condition, then, otherwise)
+
+
+def clamp(term: Term) -> Term:
+    """max(term, 0)"""
+    condition = term >= 0
+    if condition is TRUE:
+        return term
+    return Const(0) if condition is FALSE else Clamp(condition, term, Const(0))

@@ -1,0 +1,136 @@
+"""Substitution, evaluation and other walks over terms and formulas."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from math import prod
+from typing import Any, overload
+
+from probta.logic.formulas import all_of, any_of, atom
+from probta.logic.nodes import (
+    FALSE,
+    And,
+    Atom,
+    Clamp,
+    Const,
+    Formula,
+    Ite,
+    Node,
+    Or,
+    Product,
+    Quotient,
+    Remainder,
+    State,
+    Sum,
+    Term,
+    Truth,
+    Var,
+)
+from probta.logic.terms import as_term, clamp, ite, product, weighted_sum
+
+
+@overload
+def substitute(node: Term, values: Mapping[Var, Term | int]) -> Term: ...
+@overload
+def substitute(node: Formula, values: Mapping[Var, Term | int]) -> Formula: ...
+def substitute(node: Node, values: Mapping[Var, Term | int]) -> Node:
+    """Replace variables all at once. Each replacement must stay within its variable's sort."""
+    done: dict[Node, Node] = {}
+
+    def visit(node: Node) -> Any:
+        if isinstance(node, Var):
+            return as_term(values.get(node, node))
+        if not any(var in values for var in node.variables):
+            return node
+        if node not in done:
+            done[node] = _rebuild(node, visit)
+        return done[node]
+
+    result: Node = visit(node)
+    return result
+
+
+def _rebuild(node: Node, visit: Callable[[Node], Any]) -> Node:
+    match node:
+        case Atom(form, starts, cuts):
+            return atom(visit(form), starts, cuts)
+        case Sum(parts, offset):
+            return weighted_sum(((visit(part), k) for part, k in parts), offset)
+        case And(operands):
+            return all_of(map(visit, operands))
+        case Or(operands):
+            return any_of(map(visit, operands))
+        case Product(factors):
+            return product(map(visit, factors))
+        case Quotient(dividend, divisor):
+            return as_term(visit(dividend) // divisor)
+        case Remainder(dividend, divisor):
+            return as_term(visit(dividend) % divisor)
+        case Clamp(_, then, _):
+            return clamp(visit(then))
+        case Ite(condition, then, otherwise):
+            return ite(visit(condition), visit(then), visit(otherwise))
+    return node
+
+
+def assuming(term: Term, context: Formula) -> Term:
+    """A simpler term with the same value wherever `context` holds, so far as normal forms show."""
+    if isinstance(term, Ite):
+        if context & ~term.condition is FALSE:
+            return assuming(term.then, context)
+        if context & term.condition is FALSE:
+            return assuming(term.otherwise, context)
+    elif isinstance(term, Sum) and any(isinstance(part, Ite) for part in term.children):
+        return weighted_sum(((assuming(part, context), k) for part, k in term.parts), term.offset)
+    return term
+
+
+def evaluate(node: Node, state: State) -> int:
+    """The value in a state that gives every variable of the node. A formula gives a bool."""
+    match node:
+        case Var():
+            return state[node]
+        case Atom(form):
+            return node.admits(evaluate(form, state))
+        case Sum(parts, offset):
+            return offset + sum(k * evaluate(part, state) for part, k in parts)
+        case Const(value) | Truth(value):
+            return value
+        case And(operands):
+            return all(evaluate(operand, state) for operand in operands)
+        case Or(operands):
+            return any(evaluate(operand, state) for operand in operands)
+        case Product(factors):
+            return prod(evaluate(factor, state) for factor in factors)
+        case Quotient(dividend, divisor):
+            return evaluate(dividend, state) // divisor
+        case Remainder(dividend, divisor):
+            return evaluate(dividend, state) % divisor
+        case Clamp(_, then, _):
+            return max(evaluate(then, state), 0)
+        case Ite(condition, then, otherwise):
+            return evaluate(then if evaluate(condition, state) else otherwise, state)
+    raise TypeError(f"not a term or formula: {node!r}")
+
+
+def subnodes(*roots: Node) -> Iterator[Node]:
+    """Each distinct node once, children before parents."""
+    seen: set[Node] = set()
+    stack = [(root, False) for root in reversed(roots)]
+    while stack:
+        node, expanded = stack.pop()
+        if expanded:
+            yield node
+        elif node not in seen:
+            seen.add(node)
+            stack.append((node, True))
+            stack.extend((child, False) for child in reversed(node.children))
+
+
+def atoms(*roots: Node) -> list[Atom]:
+    return [node for node in subnodes(*roots) if isinstance(node, Atom)]
+
+
+def sorted_variables(*nodes: Node) -> list[Var]:
+    """The variables by name. Iterating over `Node.variables` itself gives no repeatable order."""
+    return sorted({var for node in nodes for var in node.variables}, key=lambda var: var.key)
