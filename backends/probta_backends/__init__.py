@@ -1,0 +1,1 @@
+"""The built-in backends. Each module loads only when its entry point is chosen."""

@@ -1,0 +1,1 @@
+"""MDP backends."""

@@ -1,0 +1,1 @@
+"""Bounders: each proposes evidence for a bound, which the checker then judges."""

@@ -1,0 +1,1 @@
+"""Generalisation strategies: each finds the propositions that explain one trace."""

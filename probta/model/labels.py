@@ -1,0 +1,117 @@
+"""The labels Σ of a PCFA, and what a trace of them means."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Literal, TypeAlias
+
+from probta.logic import Const, Formula, Ite, State, Term, Var, as_term, clamp, evaluate, ite, substitute, value_range
+
+Side: TypeAlias = Literal["L", "R"]
+
+
+@dataclass(frozen=True)
+class Skip:
+    def __str__(self) -> str:
+        return "skip"
+
+
+@dataclass(frozen=True, init=False)
+class Assign:
+    """`variable := value`. A `nat` stores 0 for a negative value, and a `bool` stores 1 for a positive one."""
+
+    variable: Var
+    value: Term
+
+    def __init__(self, variable: Var, value: Term | Formula | int) -> None:
+        term = ite(value, 1, 0) if isinstance(value, Formula) else as_term(value)
+        if variable.sort == "bool" and not set(value_range(term)) <= {0, 1}:
+            term = ite(term >= 1, 1, 0)
+        object.__setattr__(self, "variable", variable)
+        object.__setattr__(self, "value", clamp(term) if variable.sort == "nat" else term)
+
+    def __str__(self) -> str:
+        is_truth = self.variable.sort == "bool" and isinstance(self.value, Const | Ite)
+        return f"{self.variable} := {self.value >= 1 if is_truth else self.value}"
+
+
+@dataclass(frozen=True)
+class Assume:
+    condition: Formula
+
+    def __str__(self) -> str:
+        return f"assume {self.condition}"
+
+
+@dataclass(frozen=True)
+class Coin:
+    """The paper's Pb(i, d): side d of probabilistic choice i, taken with `probability`."""
+
+    identifier: int
+    side: Side
+    probability: Fraction = field(default=Fraction(1, 2), hash=False)
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.probability, Fraction | int) or not 0 < self.probability <= 1:
+            raise ValueError(f"a coin's probability is a Fraction in (0, 1], not {self.probability!r}")
+
+    def __str__(self) -> str:
+        return f"Pb({self.identifier},{self.side})"
+
+
+@dataclass(frozen=True)
+class Choice:
+    """The paper's *i: one side of nondeterministic choice i."""
+
+    identifier: int
+    side: Side
+
+    def __str__(self) -> str:
+        return f"*({self.identifier},{self.side})"
+
+
+Label: TypeAlias = Skip | Assign | Assume | Coin | Choice
+Trace: TypeAlias = tuple[Label, ...]
+Action: TypeAlias = int | Label
+"""What a strategy picks: a coin's identifier, or any other label."""
+
+
+def action(label: Label) -> Action:
+    return label.identifier if isinstance(label, Coin) else label
+
+
+def weight(trace: Iterable[Label]) -> Fraction:
+    """wt(τ): the product of the probabilities of the trace's coins."""
+    total = Fraction(1)
+    for label in trace:
+        if isinstance(label, Coin):
+            total *= label.probability
+    return total
+
+
+def execute(trace: Iterable[Label], state: State) -> dict[Var, int] | None:
+    """⟦τ⟧(s), or None when an assumption fails."""
+    current = dict(state)
+    for label in trace:
+        if isinstance(label, Assign):
+            current[label.variable] = evaluate(label.value, current)
+        elif isinstance(label, Assume) and not evaluate(label.condition, current):
+            return None
+    return current
+
+
+def wp(trace: Sequence[Label], goal: Formula) -> Formula:
+    """The states from which the trace runs to its end and reaches `goal`: `assume b` gives b ∧ φ."""
+    for label in reversed(trace):
+        if isinstance(label, Assign):
+            goal = substitute(goal, {label.variable: label.value})
+        elif isinstance(label, Assume):
+            goal = label.condition & goal
+    return goal
+
+
+def wlp(trace: Sequence[Label], post: Formula) -> Formula:
+    """The weakest φ for which {φ} τ {post} holds: `assume b` gives b → φ."""
+    return ~wp(trace, ~post)

@@ -1,0 +1,1 @@
+"""Conformance suites to run on your own backend. They need the `test` extra."""
