@@ -1,0 +1,12 @@
+"""What backends and plugins implement. See docs/plugins.md and docs/backends.md."""
+
+from probta.interfaces.automata import Automata, Nfa
+from probta.interfaces.bounder import Bounder, Context, Evidence
+from probta.interfaces.generaliser import Generaliser, ViolatingGeneraliser
+from probta.interfaces.mdp import GOAL, Bounds, Mdp, MdpSolver, Values
+from probta.interfaces.smt import Linear, SmtSolver
+
+__all__ = [
+    "GOAL", "Automata", "Bounder", "Bounds", "Context", "Evidence", "Generaliser", "Linear", "Mdp", "MdpSolver",
+    "Nfa", "SmtSolver", "Values", "ViolatingGeneraliser",
+]  # fmt: skip

@@ -1,0 +1,67 @@
+"""The interface for bounders: techniques that prove an upper or a lower bound."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from fractions import Fraction
+from typing import Any, ClassVar, Protocol
+
+from probta.interfaces.automata import Automata
+from probta.interfaces.component import Component
+from probta.interfaces.generaliser import Generaliser, ViolatingGeneraliser
+from probta.interfaces.mdp import MdpSolver
+from probta.interfaces.smt import SmtSolver
+from probta.model import Problem
+
+
+class Evidence:
+    """Plain data from which the checker derives a bound. The kinds are in `probta.certificate`."""
+
+
+class Context(Protocol):
+    """What a bounder works with. A backend is loaded when it is first used."""
+
+    @property
+    def problem(self) -> Problem: ...
+    @property
+    def automata(self) -> Automata[Any]: ...
+    @property
+    def mdp(self) -> MdpSolver: ...
+    @property
+    def smt(self) -> SmtSolver: ...
+    @property
+    def strategy(self) -> Generaliser: ...
+    @property
+    def violating_strategy(self) -> ViolatingGeneraliser: ...
+
+    @property
+    def lower(self) -> Fraction:
+        """The best lower bound that any bounder has proved."""
+
+    @property
+    def upper(self) -> Fraction:
+        """The best upper bound that any bounder has proved."""
+
+    def settles(self, lower: Fraction | float = 0, upper: Fraction | float = 1) -> bool:
+        """Would the run be over once these bounds were proved?"""
+
+    def wants(self, lower: Fraction | float = 0, upper: Fraction | float = 1) -> bool:
+        """Are these bounds worth the cost of checking: do they settle the run, or narrow the interval notably?"""
+
+    def next_round(self) -> None:
+        """Count one refinement, for progress lines and statistics."""
+
+
+class Bounder(Component):
+    """Nothing that a bounder says is trusted: a bound counts once the checker has derived it from evidence."""
+
+    rank: ClassVar[int] = 100
+    """Bounders with a lower rank get their first turn earlier."""
+
+    @abstractmethod
+    def bounds(self, context: Context) -> Iterator[Evidence | None]:
+        """Yield evidence as it is found, and None every few hundredths of a second to let the others run.
+
+        Return when there is no more to find. Raise `Undecided` to decline or give up with a reason.
+        """
