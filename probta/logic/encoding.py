@@ -1,0 +1,115 @@
+"""Terms and formulas in the operators of SMT-LIB's arithmetic, for any representation of them."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Generic, Literal, TypeAlias, TypeVar
+
+from probta.logic.nodes import (
+    And,
+    Atom,
+    Const,
+    Interval,
+    Ite,
+    Node,
+    Or,
+    Product,
+    Quotient,
+    Remainder,
+    Sum,
+    Truth,
+    Var,
+)
+from probta.logic.ranges import value_range
+
+T = TypeVar("T")
+Operator: TypeAlias = Literal["and", "or", "not", "=", "<=", "<", "+", "*", "div", "mod", "ite"]
+
+
+class Encoding(ABC, Generic[T]):
+    """Translates each distinct node once, and without recursion."""
+
+    def __init__(self) -> None:
+        self.encoded: dict[Node, T] = {}
+        self.nonlinear: set[Node] = set()
+        """The encoded nodes that contain a product."""
+
+    @abstractmethod
+    def truth(self, value: bool) -> T: ...
+
+    @abstractmethod
+    def integer(self, value: int) -> T: ...
+
+    @abstractmethod
+    def variable(self, variable: Var) -> T:
+        """An integer constant, asked for once. Two variables may differ in their sort alone."""
+
+    @abstractmethod
+    def apply(self, operator: Operator, *operands: T) -> T: ...
+
+    def encode(self, root: Node) -> T:
+        stack = [root]
+        while stack:
+            node = stack.pop()
+            if node in self.encoded:
+                continue
+            children = node.children
+            if missing := [child for child in children if child not in self.encoded]:
+                stack += [node, *missing]
+                continue
+            if isinstance(node, Product) or not self.nonlinear.isdisjoint(children):
+                self.nonlinear.add(node)
+            self.encoded[node] = self._build(node, [self.encoded[child] for child in children])
+        return self.encoded[root]
+
+    def sort_constraint(self, variable: Var) -> T:
+        return self._within(self.encode(variable), value_range(variable))
+
+    def conjunction(self, operands: Sequence[T]) -> T:
+        return self._fold("and", operands) if operands else self.truth(True)
+
+    def disjunction(self, operands: Sequence[T]) -> T:
+        return self._fold("or", operands) if operands else self.truth(False)
+
+    def _fold(self, operator: Operator, operands: Sequence[T]) -> T:
+        return operands[0] if len(operands) == 1 else self.apply(operator, *operands)
+
+    def _build(self, node: Node, children: list[T]) -> T:
+        match node:
+            case Atom():
+                return self.disjunction([self._within(children[0], interval) for interval in node.intervals])
+            case And():
+                return self.conjunction(children)
+            case Or():
+                return self.disjunction(children)
+            case Sum(parts, offset):
+                summands = [
+                    child if k == 1 else self.apply("*", self.integer(k), child)
+                    for child, (_, k) in zip(children, parts, strict=True)
+                ]
+                return self._fold("+", [*summands, self.integer(offset)] if offset else summands)
+            case Var():
+                return self.variable(node)
+            case Const(value):
+                return self.integer(value)
+            case Truth(value):
+                return self.truth(value)
+            case Product():
+                return self._fold("*", children)
+            # SMT-LIB's div and mod round down, because the divisor is positive.
+            case Quotient(_, divisor):
+                return self.apply("div", children[0], self.integer(divisor))
+            case Remainder(_, divisor):
+                return self.apply("mod", children[0], self.integer(divisor))
+            case Ite():
+                return self.apply("ite", *children)
+        raise TypeError(f"not a term or formula: {node!r}")
+
+    def _within(self, term: T, interval: Interval) -> T:
+        low, high = interval
+        if low is not None and low == high:
+            return self.apply("=", term, self.integer(low))
+        above = [] if low is None else [self.apply("<=", self.integer(low), term)]
+        below = [] if high is None else [self.apply("<=", term, self.integer(high))]
+        return self.conjunction(above + below)
