@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Iterator
 from fractions import Fraction
-from typing import Any, ClassVar, Protocol
+from typing import Any, Protocol
 
 from probta.interfaces.automata import Automata
 from probta.interfaces.component import Component
@@ -56,12 +56,9 @@ class Context(Protocol):
 class Bounder(Component):
     """Nothing that a bounder says is trusted: a bound counts once the checker has derived it from evidence."""
 
-    rank: ClassVar[int] = 100
-    """Bounders with a lower rank get their first turn earlier."""
-
     @abstractmethod
     def bounds(self, context: Context) -> Iterator[Evidence | None]:
-        """Yield evidence as it is found, and None every few hundredths of a second to let the others run.
+        """Yield evidence as it is found, and None every few hundredths of a second to exchange bounds.
 
         Return when there is no more to find. Raise `Undecided` to decline or give up with a reason.
         """

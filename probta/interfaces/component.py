@@ -6,8 +6,10 @@ from abc import ABC
 from typing import ClassVar
 
 
-class Component(ABC):  # noqa: B024
+class Component(ABC):
     """A backend or plugin. It is built with no arguments, and the first line of its docstring describes it."""
 
+    name: str = ""
+    """What users choose it by: its entry point's name, or for a plugin file this or else the class's name."""
     libraries: ClassVar[tuple[str, ...]] = ()
     """The distributions that do its work. Their versions go into `probta list` and benchmark results."""

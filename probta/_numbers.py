@@ -1,0 +1,56 @@
+"""Numbers as text, including those past the 4,300 digits at which `str` and `int` refuse."""
+
+from __future__ import annotations
+
+import math
+import re
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
+from fractions import Fraction
+
+_SHORT_BITS = 2_000
+_RATIO = re.compile(r"(-?[0-9]+)(?:/([0-9]+))?")
+
+
+def write_number(value: Fraction | int) -> str:
+    """An integer, or a fraction such as 3/8."""
+    if max(value.numerator.bit_length(), value.denominator.bit_length()) < _SHORT_BITS:
+        return str(value)
+    import gmpy2
+
+    return str(gmpy2.mpq(value.numerator, value.denominator))
+
+
+def read_number(text: str) -> Fraction:
+    """The inverse of `write_number`. Raises ValueError on anything else."""
+    match = _RATIO.fullmatch(text)
+    if not match or not (match[2] or "1").strip("0"):
+        raise ValueError(f"{text[:40]!r} is not an integer or a fraction")
+    if len(text) < _SHORT_BITS // 4:
+        return Fraction(text)
+    import gmpy2
+
+    return Fraction(int(gmpy2.mpz(match[1])), int(gmpy2.mpz(match[2] or 1)))
+
+
+def rounded(value: Fraction, digits: int, up: bool) -> Decimal:
+    """Round in one direction to that many significant digits."""
+    if not value:
+        return Decimal(0)
+    # Scale first, since converting a very long integer to a Decimal takes quadratic time.
+    shift = digits + 2 + math.ceil((value.denominator.bit_length() - value.numerator.bit_length()) * math.log10(2))
+    scaled = value * Fraction(10) ** shift
+    context = Context(prec=digits, rounding=ROUND_CEILING if up else ROUND_FLOOR, Emin=-(10**9), Emax=10**9)
+    return context.normalize(context.scaleb(Decimal(math.ceil(scaled) if up else math.floor(scaled)), -shift))
+
+
+def write_bound(value: Fraction, up: bool, threshold: Fraction | None = None, longest: int = 1_000) -> str:
+    """The exact value if it is short. Otherwise round outwards, but never across the threshold."""
+    if len(exact := write_number(value)) <= longest:
+        return exact
+    digits = min(longest, 17)
+    while digits < len(exact):
+        near = rounded(value, digits, up)
+        if threshold is None or (Fraction(near) <= threshold) == (value <= threshold):
+            return f"{near:g}"
+        digits *= 2
+    return exact

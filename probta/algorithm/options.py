@@ -1,0 +1,82 @@
+"""How to run: the algorithm, the backends and the limits."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+from probta.errors import InputError
+from probta.interfaces.registry import Registry
+
+ALGORITHMS = {
+    "auto": "Runs the bounders side by side and lets them share bounds.",
+    "cegar": "The paper's algorithm.",
+    "complete": "The paper's refutationally complete variant.",
+}
+DEFAULTS = {
+    "automata": "networkx",
+    "mdp": "native",
+    "smt": "z3",
+    "strategy": "interpolants",
+    "violating_strategy": "wp",
+}
+DEFAULT_BOUNDERS = ("values", "counter", "likely", "symbolic", "refine", "inductive")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """A component left as None is the one that a plugin file defines, or else the default."""
+
+    algorithm: str = "auto"
+    automata: str | None = None
+    mdp: str | None = None
+    smt: str | None = None
+    strategy: str | None = None
+    violating_strategy: str | None = None
+    bounders: tuple[str, ...] | None = None
+    """What `auto` runs. By default the built-in bounders and those of the plugin files."""
+    plugins: tuple[str, ...] = ()
+    """Python files that define strategies, bounders or backends."""
+    timeout: float | None = None
+    """In seconds."""
+    memory: float | None = None
+    """In megabytes. By default three quarters of the machine's."""
+    cores: int | None = None
+    """How many bounders run at once. By default as many as there are processors."""
+    precision: Fraction = Fraction(1, 10**6)
+    """Without a threshold, the width of interval at which to stop."""
+    certify: bool = False
+    """Keep the certificate in the result."""
+    dump: str | None = None
+    """A folder that gets every MDP as DRN and every SMT query as SMT-LIB."""
+
+
+def resolve(options: Options) -> Options:
+    """Check the options and fill in the components, before anything runs."""
+    if options.algorithm not in ALGORITHMS:
+        raise InputError(f"there is no algorithm {options.algorithm!r}; choose from {', '.join(ALGORITHMS)}")
+    for limit in ("timeout", "memory", "cores"):
+        if (value := getattr(options, limit)) is not None and not 0 < value < math.inf:
+            raise InputError(f"the {limit} must be a positive number, not {value}")
+    if options.bounders is not None and (options.algorithm != "auto" or not options.bounders):
+        raise InputError("bounders are for the algorithm auto, which needs at least one")
+    registry = Registry(options.plugins)
+    chosen = {role: getattr(options, role) or _implied(registry, role) for role in DEFAULTS}
+    bounders = tuple(dict.fromkeys(options.bounders or (*registry.from_files["bounder"], *DEFAULT_BOUNDERS)))
+    for role, name in [*chosen.items(), *(("bounder", name) for name in bounders)]:
+        # The defaults are always installed, and many runs never need some of them.
+        if name != DEFAULTS.get(role) and (role != "bounder" or name not in DEFAULT_BOUNDERS):
+            registry.load(role, name)
+    return replace(options, **chosen, bounders=bounders if options.algorithm == "auto" else None)
+
+
+def _implied(registry: Registry, role: str) -> str:
+    names = list(registry.from_files[role])
+    if len(names) > 1:
+        raise InputError(f"the plugins define {' and '.join(names)}; choose one with --{role.replace('_', '-')}")
+    return names[0] if names else DEFAULTS[role]
+
+
+def techniques(options: Options) -> tuple[str, ...]:
+    return options.bounders or (options.algorithm,)

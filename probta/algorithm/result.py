@@ -1,0 +1,119 @@
+"""The answer to a problem."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any, Literal, NamedTuple, TypeAlias
+
+from probta._numbers import write_bound, write_number
+
+Verdict: TypeAlias = Literal["safe", "unsafe", "unknown", "bounded"]
+
+
+class Step(NamedTuple):
+    line: int | None
+    label: str
+
+
+class WeightedTrace(NamedTuple):
+    weight: Fraction
+    steps: tuple[Step, ...]
+
+
+@dataclass(frozen=True)
+class Counterexample:
+    """From `initial_state`, one strategy violates with at least `probability`."""
+
+    initial_state: Mapping[str, int]
+    precondition: str
+    """The error precondition: the same holds from every allowed initial state that satisfies it."""
+    probability: Fraction
+    traces: tuple[WeightedTrace, ...]
+    """The heaviest few. There are none when they are too long to list."""
+    strategy: str
+
+
+class Usage(NamedTuple):
+    calls: int
+    seconds: float
+
+
+class Progress(NamedTuple):
+    """The proved bounds at one moment."""
+
+    round: int
+    seconds: float
+    lower: Fraction
+    upper: Fraction
+    technique: str
+
+
+@dataclass(frozen=True)
+class Result:
+    """`lower` and `upper` are proved bounds on the violation probability, whatever the verdict."""
+
+    verdict: Verdict
+    """`bounded` means that a run with no threshold reached its precision."""
+    threshold: Fraction | None
+    lower: Fraction
+    upper: Fraction
+    counterexample: Counterexample | None = None
+    reason: str | None = None
+    """Why the verdict is `unknown`."""
+    warnings: tuple[str, ...] = ()
+    technique: str | None = None
+    """The bounder or algorithm that settled the question."""
+    rounds: int = 0
+    seconds: float = 0.0
+    peak_memory: float = 0.0
+    """In megabytes, summed over the worker processes."""
+    usage: Mapping[str, Usage] = field(default_factory=dict, repr=False)
+    """For `automata`, `mdp`, `smt` and `checker`. The checker's time leaves out its SMT calls."""
+    configuration: Mapping[str, str] = field(default_factory=dict, repr=False)
+    history: tuple[Progress, ...] = field(default=(), repr=False)
+    """Every improvement of the bounds."""
+    certificate: Mapping[str, Any] | None = field(default=None, repr=False)
+    """The certificate as JSON data, if it was asked for. With `unknown` it proves the bounds."""
+
+    @property
+    def value(self) -> Fraction | None:
+        """The exact violation probability, if the bounds meet."""
+        return self.lower if self.lower == self.upper else None
+
+    def to_json(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        answer: dict[str, Any] = {
+            "verdict": self.verdict,
+            "threshold": None if self.threshold is None else write_number(self.threshold),
+            "lower": self._write(self.lower, up=False),
+            "upper": self._write(self.upper, up=True),
+        }
+        if self.value is not None:
+            answer["value"] = write_number(self.value)
+        if found := self.counterexample:
+            answer["counterexample"] = {
+                "initial_state": dict(found.initial_state),
+                "precondition": found.precondition,
+                "probability": self._write(found.probability, up=False),
+                "strategy": found.strategy,
+                "traces": [
+                    {"weight": write_bound(weight, False), "steps": [step._asdict() for step in steps]}
+                    for weight, steps in found.traces
+                ],
+            }
+        if self.reason is not None:
+            answer["reason"] = self.reason
+        return answer | {
+            "warnings": list(self.warnings),
+            "technique": self.technique,
+            "configuration": dict(self.configuration),
+            "rounds": self.rounds,
+            "seconds": round(self.seconds, 4),
+            "peak_memory_mb": round(self.peak_memory, 1),
+            "usage": {name: {"calls": calls, "seconds": round(took, 4)} for name, (calls, took) in self.usage.items()},
+        }
+
+    def _write(self, bound: Fraction, up: bool) -> str:
+        return write_bound(bound, up, self.threshold, longest=1_000 if self.value is not None else 30)

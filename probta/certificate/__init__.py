@@ -1,0 +1,9 @@
+"""Evidence, its JSON form and the checker. Nothing here imports the algorithm or a plugin.
+
+See docs/certificates.md.
+"""
+
+from probta.certificate.modules import Cell, Modules
+from probta.certificate.traces import Traces
+
+__all__ = ["Cell", "Modules", "Traces"]

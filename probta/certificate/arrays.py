@@ -1,0 +1,40 @@
+"""Long columns of numbers in JSON: little-endian bytes, compressed with zlib, in Base64."""
+
+from __future__ import annotations
+
+import base64
+import zlib
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from probta.certificate.codec import Malformed, expect
+
+_TYPES = {np.int64: ("int8", "int16", "int32", "int64"), np.float64: ("float64",)}
+
+
+def write_array(array: NDArray[Any]) -> dict[str, Any]:
+    name = "float64"
+    if array.dtype.kind != "f":
+        largest = max(int(array.max(initial=0)), -int(array.min(initial=0)) - 1)
+        name = next(name for name in _TYPES[np.int64] if largest <= np.iinfo(name).max)
+    raw = array.astype(np.dtype(name).newbyteorder("<")).tobytes()
+    # Computed floats hardly compress, and trying takes longer than finding them did.
+    packed = zlib.compress(raw, 0 if name == "float64" else 1)
+    return {"type": name, "length": len(array), "data": base64.b64encode(packed).decode()}
+
+
+def read_array(data: Any, element: type[Any]) -> NDArray[Any]:
+    if expect(data, dict).get("type") not in _TYPES[element]:
+        raise Malformed(f"expected an array whose type is one of {', '.join(_TYPES[element])}")
+    stored = np.dtype(data["type"]).newbyteorder("<")
+    size = expect(data.get("length"), int) * stored.itemsize
+    try:
+        packed = base64.b64decode(expect(data.get("data"), str), validate=True)
+        raw = zlib.decompressobj().decompress(packed, max(size, 0) + 1)
+    except (ValueError, OverflowError, zlib.error) as error:
+        raise Malformed(f"the array's data cannot be unpacked: {error}") from error
+    if len(raw) != size:
+        raise Malformed("the array's data does not have the stated length")
+    return np.frombuffer(raw, stored).astype(element)

@@ -1,0 +1,234 @@
+"""Evidence to JSON and back, guided by the type annotations of its dataclasses.
+
+Reading builds only the annotated types, and rebuilds formulas through their normalising constructors.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping
+from fractions import Fraction
+from functools import cache, cached_property
+from types import NoneType, UnionType
+from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
+
+from probta import logic
+from probta._numbers import read_number, write_number
+from probta.errors import InvalidEvidence
+from probta.logic import Formula, Node, Term, Var
+from probta.logic.formulas import atom
+from probta.model import Label, Problem
+from probta.model.problem import initial_value
+
+
+class Malformed(Exception):
+    """Data of the wrong shape. The path to it grows as the error travels outwards."""
+
+    def __init__(self, message: str) -> None:
+        super().__init__(message)
+        self.path = ""
+
+
+@cache
+def _fields(kind: Any) -> dict[str, Any] | None:
+    if dataclasses.is_dataclass(kind):
+        hints = get_type_hints(kind)
+        return {field.name: hints[field.name] for field in dataclasses.fields(kind)}
+    return get_type_hints(kind) if hasattr(kind, "_fields") else None
+
+
+@cache
+def _shape(kind: Any) -> tuple[Any, tuple[Any, ...]]:
+    """The type's constructor and arguments. The only unions are `Label` and `X | None`."""
+    origin, arguments = get_origin(kind) or kind, get_args(kind)
+    if origin not in (Union, UnionType):
+        return origin, arguments
+    rest = [argument for argument in arguments if argument is not NoneType]
+    present = rest[0] if len(rest) == 1 else Label
+    return (Label, ()) if len(rest) == len(arguments) else (NoneType, (present,))
+
+
+class Codec:
+    """A label is written as the number of the first edge of the program that carries it."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.edges = problem.program.edges
+        self.variables = {v.name: v for var in problem.variables for v in (var, initial_value(var))}
+
+    @cached_property
+    def _label_numbers(self) -> dict[Label, int]:
+        return {edge.label: number for number, edge in reversed(list(enumerate(self.edges)))}
+
+    def write(self, value: Any, kind: Any) -> Any:
+        origin, arguments = _shape(kind)
+        if origin is NoneType:
+            return None if value is None else self.write(value, arguments[0])
+        if origin is int:
+            return _write_integer(value.__index__())
+        if origin is Fraction:
+            return write_number(Fraction(value))
+        if origin in (bool, str, Literal):
+            return value
+        if origin is Label:
+            return self._label_numbers[value]
+        if origin in (Var, Term, Formula):
+            return _write_node(value)
+        if origin is tuple and ... not in arguments:
+            return [self.write(item, part) for item, part in zip(value, arguments, strict=True)]
+        if origin in (tuple, frozenset):
+            items = [self.write(item, arguments[0]) for item in value]
+            return items if origin is tuple else sorted(items, key=lambda item: (len(str(item)), str(item)))
+        if origin is Mapping:
+            return [self.write(pair, tuple[arguments]) for pair in value.items()]  # type: ignore[valid-type]
+        if fields := _fields(origin):
+            written = {name: self.write(getattr(value, name), part) for name, part in fields.items()}
+            return list(written.values()) if issubclass(origin, tuple) else written
+        from probta.certificate.arrays import write_array
+
+        return write_array(value)
+
+    def read(self, data: Any, kind: Any, step: str | int = "") -> Any:
+        try:
+            return self._read(data, *_shape(kind))
+        except Malformed as error:
+            error.path = (f"[{step}]" if isinstance(step, int) else f".{step}" * bool(step)) + error.path
+            raise
+
+    def _read(self, data: Any, origin: Any, arguments: tuple[Any, ...]) -> Any:
+        if origin is NoneType:
+            return None if data is None else self.read(data, arguments[0])
+        if origin is int:
+            return _read_integer(data)
+        if origin is Fraction:
+            return _read_fraction(data)
+        if origin in (bool, str):
+            return expect(data, origin)
+        if origin is Literal:
+            if not any(type(data) is type(option) and data == option for option in arguments):
+                raise Malformed(f"expected one of {', '.join(map(repr, arguments))}")
+            return data
+        if origin is Label:
+            if not 0 <= expect(data, int) < len(self.edges):
+                raise InvalidEvidence(f"labels: the program has no edge {data}")
+            return self.edges[data].label
+        if origin in (Var, Term, Formula):
+            return self._read_node(data, origin)
+        if origin is tuple and ... not in arguments:
+            if len(expect(data, list)) != len(arguments):
+                raise Malformed(f"expected a list of {len(arguments)} items")
+            return tuple(self.read(data[i], part, i) for i, part in enumerate(arguments))
+        if origin in (tuple, frozenset):
+            return origin(self.read(item, arguments[0], i) for i, item in enumerate(expect(data, list)))
+        if origin is Mapping:
+            return dict(self._read(data, tuple, (tuple[arguments], ...)))  # type: ignore[valid-type]
+        if fields := _fields(origin):
+            return self._read_record(data, origin, fields)
+        from probta.certificate.arrays import read_array
+
+        return read_array(data, get_args(arguments[1])[0])
+
+    def _read_record(self, data: Any, kind: Any, fields: dict[str, Any]) -> Any:
+        if issubclass(kind, tuple):
+            values = self._read(data, tuple, tuple(fields.values()))
+        elif missing := [name for name in fields if name not in expect(data, dict)]:
+            raise Malformed(f"the field {missing[0]!r} is missing")
+        else:
+            values = [self.read(data[name], part, name) for name, part in fields.items()]
+        try:
+            return kind(*values)
+        except ValueError as error:
+            raise InvalidEvidence(f"structure: {error}") from error
+
+    def _read_node(self, data: Any, kind: type[Node]) -> Any:
+        node = self._build_node(data)
+        if not isinstance(node, kind):
+            raise Malformed(f"expected a {'variable' if kind is Var else kind.__name__.lower()}")
+        return node
+
+    def _build_node(self, data: Any) -> Node:
+        read = self._read_node
+        match data:
+            case bool():
+                return logic.TRUE if data else logic.FALSE
+            case str() if not data.lstrip("-").isdigit():
+                if data not in self.variables:
+                    raise InvalidEvidence(f"variables: the program has no variable {data[:40]!r}")
+                return self.variables[data]
+            case int() | str():
+                return logic.as_term(_read_integer(data))
+            case ["sum", offset, *summands]:
+                pairs = self.read(summands, tuple[tuple[int, Term], ...])
+                return logic.weighted_sum(((term, k) for k, term in pairs), _read_integer(offset))
+            case ["product", *factors]:
+                return logic.product(read(factor, Term) for factor in factors)
+            case ["div" | "mod" as operator, dividend, divisor] if _read_integer(divisor) > 0:
+                term: Term = read(dividend, Term)
+                return term // _read_integer(divisor) if operator == "div" else term % _read_integer(divisor)
+            case ["clamp", argument]:
+                return logic.clamp(read(argument, Term))
+            case ["ite", condition, then, otherwise]:
+                return logic.ite(read(condition, Formula), read(then, Term), read(otherwise, Term))
+            case ["in", form, *intervals]:
+                ends = self.read(intervals, tuple[tuple[int | None, int | None], ...])
+                return _within(read(form, Term), ends)
+            case ["and" | "or" as operator, *operands]:
+                return (logic.all_of if operator == "and" else logic.any_of)([read(o, Formula) for o in operands])
+        raise Malformed("expected a term or a formula")
+
+
+def _within(form: Term, intervals: tuple[logic.Interval, ...]) -> Formula:
+    cuts = [end for low, high in intervals for end in (low, None if high is None else high + 1)]
+    inner = [cut for cut in cuts if cut is not None]
+    if None in cuts[1:-1] or inner != sorted(inner):
+        raise Malformed("expected disjoint intervals in rising order")
+    return atom(form, bool(cuts) and cuts[0] is None, inner)
+
+
+def _write_node(node: Node) -> Any:
+    match node:
+        case Var(name):
+            return name
+        case logic.Truth(value):
+            return bool(value)
+        case logic.Const(value):
+            return _write_integer(value)
+        case logic.Sum(parts, offset):
+            return ["sum", _write_integer(offset), *([_write_integer(k), _write_node(part)] for part, k in parts)]
+        case logic.Quotient(dividend, divisor) | logic.Remainder(dividend, divisor):
+            return [
+                "div" if isinstance(node, logic.Quotient) else "mod",
+                _write_node(dividend),
+                _write_integer(divisor),
+            ]
+        case logic.Clamp(_, then, _):
+            return ["clamp", _write_node(then)]
+        case logic.Atom(form):
+            ends = [[None if end is None else _write_integer(end) for end in pair] for pair in node.intervals]
+            return ["in", _write_node(form), *ends]
+    return [type(node).__name__.lower(), *map(_write_node, node.children)]
+
+
+def _write_integer(value: int) -> int | str:
+    """Other JSON readers would round a long number."""
+    return value if abs(value) < 2**53 else write_number(value)
+
+
+def _read_integer(data: Any) -> int:
+    if isinstance(data, str) and "/" not in data:
+        return _read_fraction(data).numerator
+    integer: int = expect(data, int)
+    return integer
+
+
+def _read_fraction(data: Any) -> Fraction:
+    try:
+        return read_number(expect(data, str))
+    except ValueError as error:
+        raise Malformed(str(error)) from error
+
+
+def expect(data: Any, kind: type) -> Any:
+    if type(data) is not kind:
+        names = {int: "an integer", str: "a string", bool: "true or false", list: "a list", dict: "an object"}
+        raise Malformed(f"expected {names[kind]}")
+    return data

@@ -1,0 +1,52 @@
+"""The kinds of evidence. Each has a module with one dataclass of that kind and the function `check`."""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import Any
+
+from probta.certificate.codec import Codec, Malformed, expect
+from probta.certificate.proved import Proved, Solver
+from probta.errors import InvalidEvidence
+from probta.interfaces import Evidence
+from probta.model import Problem
+
+KINDS = {
+    "modules": "Modules",
+    "traces": "Traces",
+    "states": "States",
+    "table": "Table",
+    "counter": "Counter",
+    "function": "Function",
+}
+"""The name in a certificate, which is also the module's, and the dataclass."""
+
+
+def _module(kind: str) -> Any:
+    return import_module(f"probta.certificate.{kind}")
+
+
+def kind_of(evidence: object) -> str:
+    """A subclass could change what its fields mean, so only the exact class counts."""
+    for kind, name in KINDS.items():
+        if type(evidence).__name__ == name and type(evidence) is getattr(_module(kind), name):
+            return kind
+    raise InvalidEvidence(f"{type(evidence).__name__} is no kind of evidence")
+
+
+def check_evidence(evidence: Evidence, problem: Problem, smt: Solver) -> Proved:
+    """Raises `InvalidEvidence` with the failed obligation, or `Undecided` if the solver gives up."""
+    proved: Proved = _module(kind_of(evidence)).check(evidence, problem, smt)
+    return proved
+
+
+def write_evidence(evidence: Evidence, problem: Problem) -> dict[str, Any]:
+    return {"kind": kind_of(evidence), **Codec(problem).write(evidence, type(evidence))}
+
+
+def read_evidence(data: Any, problem: Problem) -> Evidence:
+    kind = expect(expect(data, dict).get("kind"), str)
+    if kind not in KINDS:
+        raise Malformed(f"the kind {kind[:40]!r} is none of {', '.join(KINDS)}")
+    evidence: Evidence = Codec(problem).read(data, getattr(_module(kind), KINDS[kind]))
+    return evidence

@@ -1,0 +1,164 @@
+"""Finding backends and plugins by name, through entry points and plugin files."""
+
+from __future__ import annotations
+
+import inspect
+import sys
+import traceback
+import zlib
+from collections.abc import Iterable
+from functools import cache
+from pathlib import Path
+from types import ModuleType
+from typing import TYPE_CHECKING, Any
+
+from probta.errors import InputError, PluginError, ProbTAError
+from probta.interfaces import Automata, Bounder, Generaliser, MdpSolver, SmtSolver, ViolatingGeneraliser
+from probta.interfaces.component import Component
+
+if TYPE_CHECKING:
+    from importlib.metadata import EntryPoint, EntryPoints
+
+ROLES: dict[str, tuple[type[Component], str]] = {
+    "automata": (Automata, "automata backend"),
+    "mdp": (MdpSolver, "MDP backend"),
+    "smt": (SmtSolver, "SMT backend"),
+    "strategy": (Generaliser, "strategy"),
+    "violating_strategy": (ViolatingGeneraliser, "strategy for violating traces"),
+    "bounder": (Bounder, "bounder"),
+}
+"""Each role's interface and title. Its entry-point group is `probta.<role>`."""
+
+
+@cache
+def _entry_points() -> EntryPoints:
+    from importlib.metadata import entry_points
+
+    return entry_points()
+
+
+def installed(role: str) -> dict[str, EntryPoint]:
+    return {point.name: point for point in _entry_points().select(group=f"probta.{role}")}
+
+
+def is_built_in(component: object) -> bool:
+    return type(component).__module__.partition(".")[0] in ("probta", "probta_backends", "probta_plugins")
+
+
+class Registry:
+    """The installed components and those of some plugin files, which win when names clash."""
+
+    def __init__(self, plugin_files: Iterable[str | Path] = ()) -> None:
+        self.from_files: dict[str, dict[str, type[Component]]] = {role: {} for role in ROLES}
+        for file in plugin_files:
+            for role, found in _read_plugin(Path(file)):
+                self.from_files[role][vars(found).get("name") or found.__name__] = found
+
+    def names(self, role: str) -> list[str]:
+        return list({**installed(role), **self.from_files[role]})
+
+    def require(self, role: str, name: str) -> None:
+        """Check the name without importing anything."""
+        if name not in self.names(role):
+            raise InputError(f"there is no {ROLES[role][1]} {name!r}; choose from {', '.join(self.names(role))}")
+
+    def load(self, role: str, name: str) -> type[Component]:
+        self.require(role, name)
+        if name in self.from_files[role]:
+            return self.from_files[role][name]
+        point, (interface, title) = installed(role)[name], ROLES[role]
+        try:
+            found = point.load()
+        except Exception as error:
+            if isinstance(error, ImportError) and point.extras:
+                raise InputError(missing_extra(f"the {title} {name}", point.extras[0])) from error
+            raise PluginError(f"the {title} {name} ({point.value}) failed to load: {error!r}") from error
+        _check_class(found, interface, point.value, None)
+        result: type[Component] = found
+        return result
+
+    def create(self, role: str, name: str) -> Any:
+        found = self.load(role, name)
+        try:
+            component = found()
+        except (ProbTAError, MemoryError):
+            raise
+        except Exception as error:
+            raise PluginError(f"the {ROLES[role][1]} {name} could not be built: {error!r}") from error
+        component.name = name
+        return component
+
+    def versions(self, role: str, name: str) -> dict[str, str]:
+        """The versions of the libraries that a component does its work in."""
+        from importlib.metadata import distributions
+
+        libraries = self.load(role, name).libraries
+        return {library: found.version for library in libraries for found in distributions(name=library)}
+
+
+def missing_extra(what: str, extra: str) -> str:
+    return f"{what} needs the extra probta[{extra}]; in a checkout, run: pip install '.[{extra}]'"
+
+
+def _read_plugin(file: Path) -> list[tuple[str, type[Component]]]:
+    module = _run_file(file)
+    classes = [c for c in vars(module).values() if inspect.isclass(c) and c.__module__ == module.__name__]
+    found = []
+    for role, (interface, _) in ROLES.items():
+        for candidate in dict.fromkeys(classes):
+            is_helper = candidate.__name__.startswith("_") or (
+                candidate.__subclasses__() and inspect.isabstract(candidate)
+            )
+            if issubclass(candidate, interface) and not is_helper:
+                _check_class(candidate, interface, str(file), _line_of(candidate))
+                found.append((role, candidate))
+    if not found:
+        raise PluginError(
+            "this plugin defines no subclass of an interface; a strategy extends "
+            "probta.interfaces.Generaliser and has the method propositions(self, pre, trace, post, smt)",
+            str(file),
+        )
+    return found
+
+
+def _run_file(file: Path) -> ModuleType:
+    try:
+        source = file.read_bytes()
+    except OSError as error:
+        raise PluginError(f"cannot read the plugin: {error.strerror}", str(file)) from error
+    name = f"probta_plugin_file_{zlib.crc32(bytes(file.resolve()) + source):x}"
+    if name in sys.modules:
+        return sys.modules[name]
+    module = sys.modules[name] = ModuleType(name)
+    module.__file__ = str(file)
+    try:
+        exec(compile(source, str(file), "exec", dont_inherit=True), vars(module))
+    except (Exception, SystemExit) as error:
+        del sys.modules[name]
+        if isinstance(error, SyntaxError):
+            raise PluginError(error.msg, str(file), error.lineno, error.offset, error.text) from error
+        lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(file)]
+        raise PluginError(f"loading the plugin raised {error!r}", str(file), lines[-1] if lines else None) from error
+    return module
+
+
+def _line_of(found: type) -> int | None:
+    try:
+        return inspect.getsourcelines(found)[1]
+    except (OSError, TypeError):
+        return None
+
+
+def _check_class(found: Any, interface: type[Component], place: str, line: int | None) -> None:
+    if not inspect.isclass(found) or not issubclass(found, interface):
+        raise PluginError(f"{found!r} does not extend probta.interfaces.{interface.__name__}", place, line)
+    for method in sorted(interface.__abstractmethods__):
+        parameters = list(inspect.signature(getattr(interface, method)).parameters)
+        expected = f"{method}({', '.join(parameters)})"
+        if method in found.__abstractmethods__:
+            raise PluginError(f"{found.__name__} lacks the method {expected}", place, line)
+        try:
+            if inspect.isfunction(written := inspect.getattr_static(found, method)):
+                inspect.signature(written).bind(*parameters)
+        except TypeError as error:
+            raise PluginError(f"the method of {found.__name__} must be {expected}", place, line) from error
