@@ -1,0 +1,14 @@
+"""How large a program may be. docs/language.md lists these."""
+
+FILE_BYTES = 4_000_000
+BLOCK_DEPTH = 20_000
+"""Generous, because an else-if chain written with braces nests once per case."""
+EXPRESSION_DEPTH = 100
+"""Terms are walked recursively everywhere, and this keeps the walks within Python's stack."""
+EDGES = 500_000
+CONSTANT_DIGITS = 3_000
+"""Python refuses to print integers that are much longer."""
+DEGREE = 64
+UNIF_DIGITS = 30
+THRESHOLD_DIGITS = 100_000
+"""An exact answer can be very long, and should be usable as a threshold."""

@@ -1,0 +1,57 @@
+"""Numbers as people write them, read exactly."""
+
+from __future__ import annotations
+
+import re
+from decimal import Decimal
+from fractions import Fraction
+
+from probta.errors import InputError
+from probta.language import limits
+from probta.language.source import Refusal
+
+DECIMAL = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+−]?[0-9]+)?"
+_RATIO = re.compile(rf"\s*([-+−]?)\s*({DECIMAL})\s*(?:/\s*({DECIMAL})\s*)?")
+_TOO_LARGE = 10**limits.CONSTANT_DIGITS
+TOO_MANY_DIGITS = f"this number has more than the limit of {limits.CONSTANT_DIGITS:,} digits"
+
+
+def decimal(text: str, most_digits: int) -> Fraction | None:
+    """The value of a match of `DECIMAL`, or None if writing it out would take too many digits."""
+    mantissa, _, exponent = text.lower().replace("−", "-").partition("e")
+    if len(exponent) > 9 or len(mantissa) + abs(int(exponent or 0)) > most_digits:
+        return None
+    # Unlike int and Fraction, Decimal reads any number of digits.
+    return Fraction(Decimal(f"{mantissa}e{exponent or 0}"))
+
+
+def bounded(value: Fraction | int, at: int) -> Fraction:
+    if max(abs(value.numerator), value.denominator) >= _TOO_LARGE:
+        raise Refusal(TOO_MANY_DIGITS, at)
+    return Fraction(value)
+
+
+def probability(text: str | Fraction | int | float, what: str = "--threshold") -> Fraction:
+    """Read `0.25`, `1/4` or `2.5e-1` exactly, and a float as it prints. Errors name `what`."""
+    if isinstance(text, Fraction | int):
+        value, shown = Fraction(text), None
+    else:
+        shown = str(text)
+        value = _ratio(shown, what)
+    if not 0 <= value <= 1:
+        side = "negative" if value < 0 else "above 1"
+        raise InputError(f"expected a probability between 0 and 1, but this is {side}", what, source_line=shown)
+    return value
+
+
+def _ratio(text: str, what: str) -> Fraction:
+    match = _RATIO.fullmatch(text.strip())
+    if match is None:
+        raise InputError("expected a probability such as 0.25, 1/4 or 1e-6", what, source_line=text)
+    numerator, denominator = (decimal(part or "1", limits.THRESHOLD_DIGITS) for part in match.group(2, 3))
+    if numerator is None or denominator is None:
+        message = f"this number has more than the limit of {limits.THRESHOLD_DIGITS:,} digits"
+        raise InputError(message, what, source_line=text)
+    if denominator == 0:
+        raise InputError("division by zero", what, source_line=text)
+    return (numerator if match[1] in ("", "+") else -numerator) / denominator

@@ -1,0 +1,101 @@
+"""Program text: decoding it, and pointing into it."""
+
+from __future__ import annotations
+
+import codecs
+import os
+import re
+from bisect import bisect_right
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from probta.errors import InputError
+from probta.language import limits
+
+# UTF-32 comes first because its little-endian mark begins with UTF-16's.
+_WIDE_ENCODINGS = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
+_LINE_END = re.compile("\r{0,2}\n|[\r\u2028\u2029]")
+TOO_LARGE = f"the program is larger than the limit of {limits.FILE_BYTES // 10**6} MB"
+
+
+class Refusal(Exception):
+    """A fault at an offset in some text. `Source.blamed` turns it into an `InputError`."""
+
+    def __init__(self, message: str, at: int) -> None:
+        super().__init__(message, at)
+        self.message = message
+        self.at = at
+
+
+class Source:
+    """The text of a file or an option, with the name that errors give it."""
+
+    def __init__(self, text: str, name: str) -> None:
+        if len(text) > limits.FILE_BYTES:
+            raise InputError(TOO_LARGE, name)
+        self.text = _clean(text)
+        self.name = name
+        self._starts = [0, *(match.end() for match in re.finditer("\n", self.text))]
+
+    def line(self, at: int) -> int:
+        return bisect_right(self._starts, at)
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        try:
+            yield
+        except Refusal as refusal:
+            line = self.line(refusal.at)
+            start = self._starts[line - 1]
+            shown = self.text[start:].partition("\n")[0]
+            raise InputError(refusal.message, self.name, line, refusal.at - start + 1, shown) from None
+
+
+def read(path: str | os.PathLike[str]) -> str:
+    """The text of a program file, whichever common encoding and line ends it was saved with."""
+    name = os.fspath(path)
+    try:
+        with open(name, "rb") as file:
+            data = file.read(limits.FILE_BYTES + 1)
+    except FileNotFoundError:
+        raise InputError("no such file", name) from None
+    except (OSError, ValueError) as error:
+        reason = "it is a directory" if os.path.isdir(name) else getattr(error, "strerror", None) or error
+        raise InputError(f"cannot read the program: {reason}", name) from None
+    if len(data) > limits.FILE_BYTES:
+        raise InputError(TOO_LARGE, name)
+    text = _decode(data)
+    if text is None or "\0" in text:
+        raise InputError("expected a pGCL program, but this is not a text file", name)
+    return _clean(text)
+
+
+def _decode(data: bytes) -> str | None:
+    encoding = _wide_encoding(data)
+    if encoding is not None:
+        try:
+            return data.decode(encoding)
+        except UnicodeDecodeError:
+            return None
+    # Byte by byte, so that one Latin-1 comment does not garble a ≤ elsewhere in the file.
+    text = data.removeprefix(codecs.BOM_UTF8).decode("utf-8", "surrogateescape")
+    return re.sub("[\udc80-\udcff]", lambda stray: bytes([ord(stray[0]) - 0xDC00]).decode("cp1252", "replace"), text)
+
+
+def _wide_encoding(data: bytes) -> str | None:
+    for encoding in _WIDE_ENCODINGS:
+        if data.startswith("\ufeff".encode(encoding)):
+            return encoding
+    if b"\0" not in data:
+        return None
+
+    def ascii_share(encoding: str) -> float:
+        text = data[:65536].decode(encoding, "replace")
+        return sum(" " <= character <= "~" or character in "\t\r\n" for character in text) / len(text)
+
+    best = max(_WIDE_ENCODINGS, key=ascii_share)
+    return best if ascii_share(best) > 0.25 else None
+
+
+def _clean(text: str) -> str:
+    return _LINE_END.sub("\n", text.lstrip("\ufeff"))
