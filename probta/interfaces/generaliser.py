@@ -1,4 +1,7 @@
-"""The interfaces for generalisation strategies, which grow Q or A from one trace."""
+"""The interfaces for generalisation strategies, which grow Q or A from one trace.
+
+A strategy does the paper's propositions insertion. The core merges equal propositions and adds the edges.
+"""
 
 from __future__ import annotations
 
@@ -24,4 +27,7 @@ class ViolatingGeneraliser(Component):
 
     @abstractmethod
     def propositions(self, pre: Formula, trace: Trace, post: Formula, smt: SmtSolver) -> Sequence[Formula] | None:
-        """I₀ … Iₙ with pre ∧ I₀ satisfiable, {Iᵢ} trace[i] {Iᵢ₊₁} and Iₙ ⇒ ¬post, or None for the trace alone."""
+        """I₀ … Iₙ with pre ∧ I₀ satisfiable, {Iᵢ} trace[i] {Iᵢ₊₁} and Iₙ ⇒ ¬post, or None for the trace alone.
+
+        The paper takes I₀ = pre ∧ wp(trace, ¬post). The module may also accept traces that cannot run.
+        """
