@@ -3,14 +3,21 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from collections import deque
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from fractions import Fraction
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from probta.interfaces.component import Component
-from probta.logic import FALSE, TRUE, Formula, Var
-from probta.model import Label, wp
+from probta.logic import FALSE, TRUE, Atom, Formula, Var, conjuncts, evaluate, value_range
+from probta.model import Label, Trace, wlp
+from probta.model.slicing import sliced
+
+_CACHE_SIZE = 50_000
+_KEPT_MODELS = 3
+# `evaluate` walks a formula as a tree, so on a larger one the solver is quicker.
+_LARGEST_EVALUATED = 150
 
 
 class Linear(NamedTuple):
@@ -31,7 +38,9 @@ class SmtSolver(Component):
     """The seconds that one call may take."""
 
     def __init__(self) -> None:
-        self._satisfiable: dict[Formula, bool] = {TRUE: True, FALSE: False}
+        self._satisfiable: dict[Formula, bool] = {}
+        self._wlp: dict[tuple[Label, Formula], Formula] = {}
+        self._models: deque[dict[Var, int]] = deque(maxlen=_KEPT_MODELS)
 
     @abstractmethod
     def model(self, formula: Formula) -> dict[Var, int] | None:
@@ -43,7 +52,10 @@ class SmtSolver(Component):
 
     @abstractmethod
     def interpolants(self, pre: Formula, trace: Sequence[Label], post: Formula) -> list[Formula]:
-        """For a valid triple, I₀ … Iₙ with pre ⇒ I₀, {Iᵢ} trace[i] {Iᵢ₊₁} and Iₙ ⇒ post."""
+        """For a valid triple, I₀ … Iₙ with pre ⇒ I₀, {Iᵢ} trace[i] {Iᵢ₊₁} and Iₙ ⇒ post.
+
+        Each is free of quantifiers and mentions only variables of the triple.
+        """
 
     @abstractmethod
     def rational_model(
@@ -52,16 +64,34 @@ class SmtSolver(Component):
         """Exact values that meet all constraints, and all of at least one group in each alternative."""
 
     def satisfiable(self, formula: Formula) -> bool:
-        if formula not in self._satisfiable:
-            self._satisfiable[formula] = self.model(formula) is not None
-        return self._satisfiable[formula]
+        if formula is TRUE or formula is FALSE:
+            return formula is TRUE
+        answer = self._satisfiable.get(formula)
+        if answer is None:
+            answer = self._decide(formula)
+            _remember(self._satisfiable, formula, answer)
+        return answer
 
     def implies(self, premise: Formula, conclusion: Formula) -> bool:
-        return premise is conclusion or not self.satisfiable(premise & ~conclusion)
+        if premise is FALSE or set(conjuncts(conclusion)).issubset(conjuncts(premise)):
+            return True
+        return not self.satisfiable(premise & ~conclusion)
 
     def valid_triple(self, pre: Formula, label: Label, post: Formula) -> bool:
         """Does the Hoare triple {pre} label {post} hold?"""
-        return self.implies(pre, ~wp((label,), ~post))
+        needed = self._wlp.get((label, post))
+        if needed is None:
+            needed = wlp((label,), post)
+            _remember(self._wlp, (label, post), needed)
+        return self.implies(pre, needed)
+
+    def sliced(self, pre: Formula, trace: Sequence[Label], post: Formula) -> tuple[Formula, Trace, Formula]:
+        """Cut a valid triple down to an unsat core. Propositions that prove the result prove the original.
+
+        The result has fewer conjuncts in `pre` and in the assumptions, with `skip` where none is left, and
+        fewer disjuncts in `post`. Raises `ValueError` if the triple is not valid.
+        """
+        return sliced(pre, trace, post, self.unsat_core)
 
     @contextmanager
     def limited(self, seconds: float | None) -> Iterator[None]:
@@ -71,3 +101,40 @@ class SmtSolver(Component):
             yield
         finally:
             self.patience = before
+
+    def _decide(self, formula: Formula) -> bool:
+        """Try a few states before asking the solver. Each gives every variable a value of its sort."""
+        if formula.size <= _LARGEST_EVALUATED:
+            units = {a.form: a for a in conjuncts(formula) if isinstance(a, Atom) and isinstance(a.form, Var)}
+            guess = {var: _near_zero(units[var]) if var in units else 0 for var in formula.variables}
+            if evaluate(formula, guess):
+                return True
+            if all(var in units and _admits_one_value(units[var]) for var in formula.variables):
+                return False
+            if any(evaluate(formula, guess | model) for model in self._models):
+                return True
+        model = self.model(formula)
+        if model is not None:
+            self._models.appendleft(model)
+        return model is not None
+
+
+def _near_zero(atom: Atom) -> int:
+    """A value of the sort of the atom's variable. It satisfies the atom if any does."""
+    least, most = value_range(atom.form)
+    ends = (end for cut in atom.cuts for end in (cut, cut - 1))
+    allowed = (v for v in (0, *ends) if (least is None or least <= v) and (most is None or v <= most))
+    return min(filter(atom.admits, allowed), key=abs, default=0)
+
+
+def _admits_one_value(atom: Atom) -> bool:
+    least, most = value_range(atom.form)
+    (low, high), *others = atom.intervals
+    low, high = least if low is None else low, most if high is None else high
+    return not others and low is not None and low == high
+
+
+def _remember(cache: dict[Any, Any], key: object, value: object) -> None:
+    if len(cache) >= _CACHE_SIZE:
+        cache.clear()
+    cache[key] = value

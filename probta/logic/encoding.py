@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Hashable, Mapping, Sequence
+from decimal import Decimal
+from fractions import Fraction
 from typing import Generic, Literal, TypeAlias, TypeVar
 
 from probta.logic.nodes import (
@@ -25,6 +27,8 @@ from probta.logic.ranges import value_range
 
 T = TypeVar("T")
 Operator: TypeAlias = Literal["and", "or", "not", "=", "<=", "<", "+", "*", "div", "mod", "ite"]
+Row: TypeAlias = tuple[Mapping[Hashable, Fraction | int], Operator, Fraction | int]
+"""Coefficients, a relation and a bound."""
 
 
 class Encoding(ABC, Generic[T]):
@@ -34,6 +38,7 @@ class Encoding(ABC, Generic[T]):
         self.encoded: dict[Node, T] = {}
         self.nonlinear: set[Node] = set()
         """The encoded nodes that contain a product."""
+        self._sorts: dict[Var, T] = {}
 
     @abstractmethod
     def truth(self, value: bool) -> T: ...
@@ -44,6 +49,13 @@ class Encoding(ABC, Generic[T]):
     @abstractmethod
     def variable(self, variable: Var) -> T:
         """An integer constant, asked for once. Two variables may differ in their sort alone."""
+
+    @abstractmethod
+    def rational(self, value: Fraction | int) -> T: ...
+
+    @abstractmethod
+    def unknown(self, index: int) -> T:
+        """A rational constant, the same one for the same index."""
 
     @abstractmethod
     def apply(self, operator: Operator, *operands: T) -> T: ...
@@ -63,8 +75,32 @@ class Encoding(ABC, Generic[T]):
             self.encoded[node] = self._build(node, [self.encoded[child] for child in children])
         return self.encoded[root]
 
-    def sort_constraint(self, variable: Var) -> T:
-        return self._within(self.encode(variable), value_range(variable))
+    def sort_constraints(self, variables: Sequence[Var]) -> list[T]:
+        for var in variables:
+            if var not in self._sorts:
+                self._sorts[var] = self.within(self.encode(var), value_range(var))
+        return [self._sorts[var] for var in variables if var.sort != "int"]
+
+    def linear_system(
+        self, constraints: Sequence[Row], alternatives: Sequence[Sequence[Sequence[Row]]]
+    ) -> tuple[list[T], dict[Hashable, T]]:
+        """The facts that state a system over the rationals, and the constant that stands for each unknown."""
+        unknowns: dict[Hashable, T] = {}
+
+        def row(coefficients: Mapping[Hashable, Fraction | int], relation: Operator, bound: Fraction | int) -> T:
+            if relation not in ("<=", "<", "="):
+                raise ValueError(f"a linear constraint's relation is <=, < or =, not {relation!r}")
+            summands = []
+            for key, k in coefficients.items():
+                if key not in unknowns:
+                    unknowns[key] = self.unknown(len(unknowns))
+                summands.append(unknowns[key] if k == 1 else self.apply("*", self.rational(k), unknowns[key]))
+            return self.apply(relation, self._fold("+", summands or [self.rational(0)]), self.rational(bound))
+
+        facts = [row(*constraint) for constraint in constraints]
+        for groups in alternatives:
+            facts.append(self.disjunction([self.conjunction([row(*each) for each in group]) for group in groups]))
+        return facts, unknowns
 
     def conjunction(self, operands: Sequence[T]) -> T:
         return self._fold("and", operands) if operands else self.truth(True)
@@ -78,7 +114,7 @@ class Encoding(ABC, Generic[T]):
     def _build(self, node: Node, children: list[T]) -> T:
         match node:
             case Atom():
-                return self.disjunction([self._within(children[0], interval) for interval in node.intervals])
+                return self.disjunction([self.within(children[0], interval) for interval in node.intervals])
             case And():
                 return self.conjunction(children)
             case Or():
@@ -106,10 +142,19 @@ class Encoding(ABC, Generic[T]):
                 return self.apply("ite", *children)
         raise TypeError(f"not a term or formula: {node!r}")
 
-    def _within(self, term: T, interval: Interval) -> T:
+    def within(self, term: T, interval: Interval) -> T:
         low, high = interval
         if low is not None and low == high:
             return self.apply("=", term, self.integer(low))
         above = [] if low is None else [self.apply("<=", self.integer(low), term)]
         below = [] if high is None else [self.apply("<=", term, self.integer(high))]
         return self.conjunction(above + below)
+
+
+def digits(value: int) -> str:
+    """Like `str`, which refuses more than 4,300 digits."""
+    return str(value) if value.bit_length() < 2_000 else str(Decimal(value))
+
+
+def from_digits(text: str) -> int:
+    return int(text) if len(text) < 600 else int(Decimal(text))

@@ -1,92 +1,157 @@
-"""SMT with Z3."""
+"""SMT with Z3, through its C interface: the Python classes cost more than a small query does."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+import weakref
+from collections.abc import Iterator
+from contextlib import contextmanager
 from fractions import Fraction
+from functools import cache
 from typing import Any
 
 import z3
 
-from probta.errors import Undecided
-from probta.interfaces import Linear, SmtSolver
-from probta.logic import Formula, Var, sorted_variables
-from probta.logic.encoding import Encoding, Operator
-from probta.model import Label, wlp
+from probta.logic import Var
+from probta.logic.encoding import Operator, digits, from_digits
+from probta_backends.smt._backend import Backend, Engine, Logic
 
-_OPS: dict[str, Any] = {
-    "and": z3.And, "or": z3.Or, "not": z3.Not, "+": z3.Sum, "*": z3.Product, "ite": z3.If,
-    "=": lambda a, b: a == b, "<=": lambda a, b: a <= b, "<": lambda a, b: a < b,
-    "div": lambda a, b: a / b, "mod": lambda a, b: a % b,
+_VARIADIC = {"and": z3.Z3_mk_and, "or": z3.Z3_mk_or, "+": z3.Z3_mk_add, "*": z3.Z3_mk_mul}
+_FIXED = {
+    "not": z3.Z3_mk_not, "=": z3.Z3_mk_eq, "<=": z3.Z3_mk_le, "<": z3.Z3_mk_lt,
+    "div": z3.Z3_mk_div, "mod": z3.Z3_mk_mod, "ite": z3.Z3_mk_ite,
 }  # fmt: skip
+_NO_LIMIT = 2**32 - 1
 
 
-class _Terms(Encoding[Any]):
-    def truth(self, value: bool) -> Any:
-        return z3.BoolVal(value)
-
-    def integer(self, value: int) -> Any:
-        return z3.IntVal(value)
-
-    def variable(self, variable: Var) -> Any:
-        return z3.Int(f"{variable.sort} {variable.name}")
-
-    def apply(self, operator: Operator, *operands: Any) -> Any:
-        return _OPS[operator](*operands)
+@cache
+def _array(length: int) -> Any:
+    return z3.Ast * length
 
 
-class Z3Solver(SmtSolver):
-    """Z3."""
+def _release(context: Any, solvers: dict[Logic, Any]) -> None:
+    for solver in solvers.values():
+        z3.Z3_solver_dec_ref(context, solver)
+    z3.Z3_del_context(context)
 
-    libraries = ("z3-solver",)
+
+class _Z3Engine(Engine):
+    name = "z3"
+    errors = z3.Z3Exception
+    capacity = 200_000
 
     def __init__(self) -> None:
         super().__init__()
-        self._terms = _Terms()
-        self._solver = z3.SimpleSolver()
+        config = z3.Z3_mk_config()
+        # This kind of context keeps every term until it is deleted, so terms need no reference counts.
+        self._context = context = z3.Z3_mk_context(config)
+        z3.Z3_del_config(config)
+        # The default handler exits the process. With this one, the bindings raise.
+        self._handler = z3.Z3_set_error_handler(context, lambda *_: None)
+        self._solvers: dict[Logic, Any] = {}
+        self._limits: dict[Logic, int | None] = {}
+        weakref.finalize(self, _release, context, self._solvers).atexit = False
+        self._int, self._real = z3.Z3_mk_int_sort(context), z3.Z3_mk_real_sort(context)
+        self._bool = z3.Z3_mk_bool_sort(context)
+        self._leaves: dict[tuple[str, Fraction | int], Any] = {}
 
-    def _check(self, facts: list[Any], assumptions: list[Any]) -> tuple[Any, Any]:
-        solver = self._solver
-        solver.set(timeout=2**32 - 1 if self.patience is None else max(1, int(self.patience * 1000)), ctrl_c=False)
-        solver.push()
+    def truth(self, value: bool) -> Any:
+        return (z3.Z3_mk_true if value else z3.Z3_mk_false)(self._context)
+
+    def integer(self, value: int) -> Any:
+        if ("integer", value) not in self._leaves:
+            self._leaves["integer", value] = z3.Z3_mk_numeral(self._context, digits(int(value)), self._int)
+        return self._leaves["integer", value]
+
+    def rational(self, value: Fraction | int) -> Any:
+        if ("rational", value) not in self._leaves:
+            text = f"{digits(value.numerator)}/{digits(value.denominator)}"
+            self._leaves["rational", value] = z3.Z3_mk_numeral(self._context, text, self._real)
+        return self._leaves["rational", value]
+
+    def variable(self, variable: Var) -> Any:
+        return z3.Z3_mk_fresh_const(self._context, "v", self._int)
+
+    def unknown(self, index: int) -> Any:
+        return self._constant("unknown", index, self._real)
+
+    def apply(self, operator: Operator, *operands: Any) -> Any:
+        self.load += 1
+        if operator in _VARIADIC:
+            return _VARIADIC[operator](self._context, len(operands), _array(len(operands))(*operands))
+        return _FIXED[operator](self._context, *operands)
+
+    def values(self, facts: list[Any], wanted: list[Any], logic: Logic, limit: int | None) -> list[Fraction] | None:
+        context = self._context
+        with self._asserted(facts, logic, limit) as solver:
+            if not self._check(solver, [], limit):
+                return None
+            model = z3.Z3_solver_get_model(context, solver)
+            z3.Z3_model_inc_ref(context, model)
+            values = [self._value(model, constant) for constant in wanted]
+            z3.Z3_model_dec_ref(context, model)
+            return values
+
+    def core(self, facts: list[Any], candidates: list[Any], logic: Logic, limit: int | None) -> list[int] | None:
+        context = self._context
+        flags = [self._constant("flag", index, self._bool) for index in range(len(candidates))]
+        guarded = [z3.Z3_mk_implies(context, *pair) for pair in zip(flags, candidates, strict=True)]
+        with self._asserted(facts + guarded, logic, limit) as solver:
+            if self._check(solver, flags, limit):
+                return None
+            core = z3.Z3_solver_get_unsat_core(context, solver)
+            z3.Z3_ast_vector_inc_ref(context, core)
+            used = {z3.Z3_ast_vector_get(context, core, i).value for i in range(z3.Z3_ast_vector_size(context, core))}
+            z3.Z3_ast_vector_dec_ref(context, core)
+            return [index for index, flag in enumerate(flags) if flag.value in used]
+
+    def _constant(self, kind: str, index: int, sort: Any) -> Any:
+        if (kind, index) not in self._leaves:
+            self._leaves[kind, index] = z3.Z3_mk_fresh_const(self._context, kind, sort)
+        return self._leaves[kind, index]
+
+    @contextmanager
+    def _asserted(self, facts: list[Any], logic: Logic, limit: int | None) -> Iterator[Any]:
+        context, solver = self._context, self._solver(logic, limit)
+        self.load += 1 + len(facts)
+        z3.Z3_solver_push(context, solver)
         try:
-            solver.add(facts)
-            answer = solver.check(assumptions)
-            if answer == z3.unknown:
-                raise Undecided(f"z3 gave up: {solver.reason_unknown()}")
-            return (solver.model(), None) if answer == z3.sat else (None, solver.unsat_core())
+            z3.Z3_solver_assert(context, solver, self.conjunction(facts))
+            yield solver
         finally:
-            solver.pop()
+            z3.Z3_solver_pop(context, solver, 1)
 
-    def model(self, formula: Formula) -> dict[Var, int] | None:
-        variables, terms = sorted_variables(formula), self._terms
-        model, _ = self._check([terms.encode(formula), *map(terms.sort_constraint, variables)], [])
-        return None if model is None else {v: model.eval(terms.encode(v), True).as_long() for v in variables}
+    def _solver(self, logic: Logic, limit: int | None) -> Any:
+        context = self._context
+        if logic not in self._solvers:
+            self._solvers[logic] = z3.Z3_mk_simple_solver(context)
+            z3.Z3_solver_inc_ref(context, self._solvers[logic])
+        if self._limits.get(logic, -1) != limit:
+            params = z3.Z3_mk_params(context)
+            z3.Z3_params_inc_ref(context, params)
+            z3.Z3_params_set_uint(context, params, z3.Z3_mk_string_symbol(context, "timeout"), limit or _NO_LIMIT)
+            # Otherwise Z3 takes over SIGINT during a check, and turns Ctrl-C into `unknown`.
+            z3.Z3_params_set_bool(context, params, z3.Z3_mk_string_symbol(context, "ctrl_c"), False)
+            z3.Z3_solver_set_params(context, self._solvers[logic], params)
+            z3.Z3_params_dec_ref(context, params)
+            self._limits[logic] = limit
+        return self._solvers[logic]
 
-    def unsat_core(self, formulas: Sequence[Formula]) -> list[int] | None:
-        flags, terms = [z3.Bool(str(i)) for i in range(len(formulas))], self._terms
-        facts = [z3.Implies(flag, terms.encode(f)) for flag, f in zip(flags, formulas, strict=True)]
-        _, core = self._check([*facts, *map(terms.sort_constraint, sorted_variables(*formulas))], flags)
-        return None if core is None else sorted(int(flag.decl().name()) for flag in core)
+    def _check(self, solver: Any, flags: list[Any], limit: int | None) -> bool:
+        answer = z3.Z3_solver_check_assumptions(self._context, solver, len(flags), _array(len(flags))(*flags))
+        if answer == z3.Z3_L_UNDEF:
+            reason = z3.Z3_solver_get_reason_unknown(self._context, solver)
+            raise self.gave_up(None if reason in ("timeout", "canceled") else reason, limit)
+        return bool(answer == z3.Z3_L_TRUE)
 
-    def interpolants(self, pre: Formula, trace: Sequence[Label], post: Formula) -> list[Formula]:
-        sequence = [post]
-        for label in reversed(trace):
-            sequence.append(wlp((label,), sequence[-1]))
-        return sequence[::-1]
+    def _value(self, model: Any, constant: Any) -> Fraction:
+        result = _array(1)()
+        if not z3.Z3_model_eval(self._context, model, constant, True, result):
+            raise z3.Z3Exception("a model could not be evaluated")
+        return Fraction(*map(from_digits, z3.Z3_get_numeral_string(self._context, result[0]).split("/")))
 
-    def rational_model(
-        self, constraints: Sequence[Linear], alternatives: Sequence[Sequence[Sequence[Linear]]] = ()
-    ) -> dict[Hashable, Fraction] | None:
-        unknowns: dict[Hashable, Any] = {}
 
-        def encode(row: Linear) -> Any:
-            for key in row.coefficients:
-                if key not in unknowns:
-                    unknowns[key] = z3.Real(f"r{len(unknowns)}")
-            summands = [z3.RealVal(k) * unknowns[key] for key, k in row.coefficients.items()]
-            return _OPS[row.relation](z3.Sum([z3.RealVal(0), *summands]), z3.RealVal(row.bound))
+class Z3Solver(Backend):
+    """Z3, with interpolants from its unsat cores and Farkas coefficients."""
 
-        choices = [z3.Or([z3.And(list(map(encode, group))) for group in groups]) for groups in alternatives]
-        model, _ = self._check([*map(encode, constraints), *choices], [])
-        return None if model is None else {key: model.eval(x, True).as_fraction() for key, x in unknowns.items()}
+    libraries = ("z3-solver",)
+    _engine_type = _Z3Engine

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from probta.interfaces import Generaliser, SmtSolver
 from probta.logic import Formula
-from probta.model import Trace, wlp
+from probta.model import Trace
+from probta.model.transformers import wlp_sequence
 
 
 class WeakestPreconditions(Generaliser):
-    """Weakest preconditions."""
+    """Weakest preconditions over an unsat core."""
 
     def propositions(self, pre: Formula, trace: Trace, post: Formula, smt: SmtSolver) -> list[Formula]:
-        return [wlp(trace[i:], post) for i in range(len(trace) + 1)]
+        _, trace, post = smt.sliced(pre, trace, post)
+        return wlp_sequence(trace, post)

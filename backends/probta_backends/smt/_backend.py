@@ -1,0 +1,115 @@
+"""What the backends share: each query becomes one check in the backend's own library."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Hashable, Iterator, Sequence
+from contextlib import contextmanager
+from fractions import Fraction
+from typing import Any, ClassVar, Literal, TypeAlias
+
+from probta.errors import Undecided
+from probta.interfaces import Linear, SmtSolver
+from probta.logic import Formula, Var, sorted_variables
+from probta.logic.encoding import Encoding
+from probta.model import Label
+from probta_backends.smt._interpolation import interpolate
+
+Logic: TypeAlias = Literal["QF_LIA", "QF_NIA", "QF_LRA"]
+
+# Products make satisfiability undecidable, so such a query gets a limit even when the caller sets none.
+_NONLINEAR_PATIENCE = 10.0
+_LONGEST_PATIENCE = 1e6
+_SMALL = 64
+
+
+class Engine(Encoding[Any]):
+    """One context of a library, with the terms built in it. A check that ends in `unknown` raises `Undecided`."""
+
+    name: ClassVar[str]
+    errors: ClassVar[type[Exception]]
+    """What the library raises."""
+    capacity: ClassVar[int]
+    """The `load` at which a new engine takes over, which frees this one's memory."""
+
+    load = 0
+    """Grows with each term and each check."""
+
+    @abstractmethod
+    def values(self, facts: list[Any], wanted: list[Any], logic: Logic, limit: int | None) -> list[Fraction] | None:
+        """The values of the wanted constants in a model of the facts, within `limit` milliseconds."""
+
+    @abstractmethod
+    def core(self, facts: list[Any], candidates: list[Any], logic: Logic, limit: int | None) -> list[int] | None:
+        """The positions of some candidates that contradict the facts."""
+
+    def gave_up(self, reason: str | None, limit: int | None) -> Undecided:
+        """The error for `unknown`. The reason is None when time ran out."""
+        if reason is None and limit is not None:
+            return Undecided(f"{self.name} found no answer within {limit / 1000:g} s")
+        return Undecided(f"{self.name} gave up: {reason}")
+
+
+class Backend(SmtSolver):
+    _engine_type: ClassVar[type[Engine]]
+    _current: Engine | None = None
+
+    def model(self, formula: Formula) -> dict[Var, int] | None:
+        variables = sorted_variables(formula)
+        with self._engine() as engine:
+            facts = [engine.encode(formula), *engine.sort_constraints(variables)]
+            wanted = [engine.encoded[var] for var in variables]
+            logic: Logic = "QF_NIA" if formula in engine.nonlinear else "QF_LIA"
+            values = engine.values(facts, wanted, logic, self._limit(logic))
+            if values and logic == "QF_LIA":
+                values = self._smaller(engine, facts, wanted, values)
+        return None if values is None else dict(zip(variables, map(int, values), strict=True))
+
+    def unsat_core(self, formulas: Sequence[Formula]) -> list[int] | None:
+        with self._engine() as engine:
+            candidates = [engine.encode(formula) for formula in formulas]
+            logic: Logic = "QF_LIA" if engine.nonlinear.isdisjoint(formulas) else "QF_NIA"
+            sorts = engine.sort_constraints(sorted_variables(*formulas))
+            core = engine.core(sorts, candidates, logic, self._limit(logic))
+        return None if core is None else sorted(core)
+
+    def interpolants(self, pre: Formula, trace: Sequence[Label], post: Formula) -> list[Formula]:
+        return interpolate(self, pre, tuple(trace), post)
+
+    def rational_model(
+        self, constraints: Sequence[Linear], alternatives: Sequence[Sequence[Sequence[Linear]]] = ()
+    ) -> dict[Hashable, Fraction] | None:
+        with self._engine() as engine:
+            facts, unknowns = engine.linear_system(constraints, alternatives)
+            values = engine.values(facts, list(unknowns.values()), "QF_LRA", self._limit("QF_LRA"))
+        return None if values is None else dict(zip(unknowns, values, strict=True))
+
+    def _smaller(self, engine: Engine, facts: list[Any], wanted: list[Any], values: list[Fraction]) -> list[Fraction]:
+        """Spend one more check on a model that a person can read."""
+        if all(abs(value) <= _SMALL for value in values):
+            return values
+        box = [engine.within(constant, (-_SMALL, _SMALL)) for constant in wanted]
+        try:
+            return engine.values(facts + box, wanted, "QF_LIA", min(self._limit("QF_LIA") or 1000, 1000)) or values
+        except Undecided:
+            return values
+
+    def _limit(self, logic: Logic) -> int | None:
+        if self.patience is not None and self.patience <= 0:
+            raise Undecided(f"{self._engine_type.name} was given no time")
+        seconds = _NONLINEAR_PATIENCE if self.patience is None and logic == "QF_NIA" else self.patience
+        return None if seconds is None else max(1, round(1000 * min(seconds, _LONGEST_PATIENCE)))
+
+    @contextmanager
+    def _engine(self) -> Iterator[Engine]:
+        """Lend out the engine. Only a query that ends normally hands it back, so no stale fact outlives an error."""
+        engine, self._current = self._current, None
+        try:
+            if engine is None or engine.load > engine.capacity:
+                engine = self._engine_type()
+            yield engine
+        except RecursionError:
+            raise
+        except self._engine_type.errors as error:
+            raise Undecided(f"{self._engine_type.name} failed: {error}") from error
+        self._current = engine
