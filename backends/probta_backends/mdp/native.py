@@ -12,7 +12,17 @@ class NativeSolver(MdpSolver):
     libraries = ("numpy", "scipy", "gmpy2", "python-flint")
 
     def bounds(self, mdp: Mdp) -> Bounds:
-        raise NotImplementedError
+        # NumPy and SciPy take longer to import than most models take to solve, so each loads only when needed.
+        from probta_backends.mdp.arrays import Model
+        from probta_backends.mdp.iteration import iterated_bounds
+        from probta_backends.mdp.layers import layered_bounds
+
+        model = Model.of(mdp)
+        if bounds := layered_bounds(model) or iterated_bounds(model):
+            return bounds
+        from probta_backends.mdp.stages import staged_bounds
+
+        return staged_bounds(model)
 
     def exact(self, mdp: Mdp) -> Values:
         return exact_values(mdp)

@@ -1,0 +1,67 @@
+"""The linear equations of one strategy, solved in floats. Nothing here is trusted."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csc_array, diags_array
+from scipy.sparse.linalg import LinearOperator, bicgstab, splu
+
+from probta_backends.mdp.arrays import AMPLE, LEAST, Floats, Ints, Model, offsets
+
+_KRYLOV_STEPS = 1000
+
+
+def is_tangled(model: Model) -> bool:
+    """Whether breadth-first layers are far wider than a grid's, so that a factorisation would fill in."""
+    if model.size < 2000:
+        return False
+    inside = model.targets < model.size
+    reach = np.abs(model.targets - model.state_of.take(model.row_of))[inside]
+    return bool(len(reach) > 1.5 * model.size and float(np.quantile(reach, 0.6)) ** 2 > 16 * model.size)
+
+
+class Chain:
+    """Solves x = Px + b, where P leaks the ample room so that it has a solution even if the strategy circles."""
+
+    def __init__(self, model: Model, rows: Ints, ordered: bool) -> None:
+        """`ordered` says that the states are in topological order but for small cycles."""
+        size = model.size
+        chain = model.regroup(np.arange(size + 1), rows) if model.has_choice else model
+        inside = chain.targets < size
+        sources = chain.row_of[inside]
+        kept = chain.probabilities[inside] * (1 - AMPLE * model.room(np.ones(size))).take(sources)
+        starts = offsets(np.bincount(sources, minlength=size))
+        # SuperLU wants columns, and the rows of P are the columns of its transpose.
+        steps = csc_array((kept, chain.targets[inside].astype(np.int32), starts.astype(np.int32)), (size, size))
+        self.transposed = diags_array(np.ones(size), format="csc") - steps
+        self.rows = rows.copy()
+        self.ordered = ordered
+        self.iterative = not ordered and is_tangled(chain)
+
+    def solve(self, constants: Floats, scale: Floats) -> Floats:
+        """`scale` estimates how much error each entry can bear."""
+        if self.iterative:
+            if (solution := self._iterate(constants, np.maximum(scale + np.abs(constants), LEAST))) is not None:
+                return solution
+            self.iterative = False
+        direct: Floats = self._factors.solve(constants, "T")
+        return direct
+
+    def _iterate(self, constants: Floats, scale: Floats) -> Floats | None:
+        matrix, scaled = self.transposed.T, constants / scale
+        operator = LinearOperator(matrix.shape, lambda x: matrix @ (x * scale) / scale, dtype=np.float64)
+        norm = np.abs(scaled).max()
+        solution, failed = bicgstab(operator, scaled / norm, rtol=1e-9, maxiter=_KRYLOV_STEPS)
+        return None if failed else solution * norm * scale
+
+    @cached_property
+    def _factors(self) -> Any:
+        matrix = self.transposed
+        degree = max(np.bincount(matrix.indices).max(), np.diff(matrix.indptr).max())
+        # Minimum degree leaves the least fill-in, but takes quadratic time if a state has very many neighbours.
+        order = "NATURAL" if self.ordered else "COLAMD" if degree**2 > 100 * matrix.shape[0] else "MMD_AT_PLUS_A"
+        # Pivots on the diagonal never cancel digits elsewhere, and so tiny values stay accurate.
+        return splu(matrix, order, diag_pivot_thresh=0, relax=1, panel_size=2, options={"SymmetricMode": True})
