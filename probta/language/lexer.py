@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Iterator
-from typing import NamedTuple
 
 from probta.language import limits
 from probta.language.numbers import DECIMAL
@@ -40,11 +39,17 @@ _UNSUPPORTED = {
 }
 
 
-class Token(NamedTuple):
-    kind: str
-    """NAME, NUMBER, QUERY, IGNORED, or the grammar's spelling of a keyword or symbol."""
-    text: str
-    at: int
+class Token:
+    __slots__ = ("at", "kind", "text", "type")
+
+    type: str
+    """Lark's name for the kind, which the parser fills in."""
+
+    def __init__(self, kind: str, text: str, at: int) -> None:
+        """`kind` is NAME, NUMBER, QUERY, IGNORED, $END, or the grammar's spelling of a keyword or symbol."""
+        self.kind = kind
+        self.text = text
+        self.at = at
 
 
 def tokens(text: str, names: frozenset[str] = frozenset()) -> Iterator[Token]:
@@ -66,6 +71,7 @@ def tokens(text: str, names: frozenset[str] = frozenset()) -> Iterator[Token]:
             position = _past_bracket(text, position)
         previous = kind
         yield Token(kind, word, at)
+    yield Token("$END", "", position)
 
 
 def _undeclared_word(word: str, at: int) -> str:

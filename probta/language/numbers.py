@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from decimal import Decimal
 from fractions import Fraction
+from functools import lru_cache
 
 from probta.errors import InputError
 from probta.language import limits
@@ -16,8 +17,11 @@ _TOO_LARGE = 10**limits.CONSTANT_DIGITS
 TOO_MANY_DIGITS = f"this number has more than the limit of {limits.CONSTANT_DIGITS:,} digits"
 
 
+@lru_cache(maxsize=256)
 def decimal(text: str, most_digits: int) -> Fraction | None:
     """The value of a match of `DECIMAL`, or None if writing it out would take too many digits."""
+    if len(text) < 20 and text.isdigit():
+        return Fraction(int(text))
     mantissa, _, exponent = text.lower().replace("−", "-").partition("e")
     if len(exponent) > 9 or len(mantissa) + abs(int(exponent or 0)) > most_digits:
         return None

@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
+import gc
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from fractions import Fraction
 from typing import Literal, TypedDict, TypeVar, Unpack, cast
 
 from probta.errors import InputError
-from probta.language import syntax
+from probta.language import limits, syntax
 from probta.language.core import Code
-from probta.language.expressions import Scope, Value
+from probta.language.expressions import Scope
 from probta.language.numbers import bounded, probability
 from probta.language.parser import parse_expression, parse_program
 from probta.language.source import Refusal, Source, read
 from probta.language.statements import lower
 from probta.language.translation import translate
+from probta.language.values import Value
 from probta.logic import Formula, Sort, Term, Var, all_of, between, equal
 from probta.model import Problem
 
@@ -38,8 +41,9 @@ class Options(TypedDict, total=False):
 
 def parse(text: str, **options: Unpack[Options]) -> Problem:
     """The problem that a pGCL program states. Raises `InputError` for a fault in the text or the options."""
-    checked = _Checked(text, options)
-    return checked.problem(checked.code, checked.post, checked.post_at, asserts_violate=True)
+    with _collector_paused():
+        checked = _Checked(text, options)
+        return checked.problem(checked.code, checked.post, checked.post_at, asserts_violate=True)
 
 
 def load(path: str | os.PathLike[str], **options: Unpack[Options]) -> Problem:
@@ -50,11 +54,29 @@ def load(path: str | os.PathLike[str], **options: Unpack[Options]) -> Problem:
 
 def queries(text: str, **options: Unpack[Options]) -> list[tuple[str, Problem]]:
     """Each `?Pr[C]` as written, with a problem whose violation is to end in C. Empty if there is a postcondition."""
-    checked = _Checked(text, options)
-    if checked.has_post:
-        return []
-    with checked.source.blamed():
-        return [checked.query(query) for query in checked.tree.queries]
+    with _collector_paused():
+        checked = _Checked(text, options)
+        answers, edges = [], 0
+        with checked.source.blamed():
+            for query in [] if checked.has_post else checked.tree.queries:
+                if edges > limits.EDGES:
+                    raise Refusal(f"the queries together expand past the limit of {limits.EDGES:,} edges", query.at)
+                problem = checked.query(query)
+                answers.append((checked.source.text[query.at : query.end], problem))
+                edges += len(problem.program.edges)
+        return answers
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """On a long program Python would spend half the time searching the growing trees for garbage."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 class _Checked:
@@ -96,14 +118,14 @@ class _Checked:
             observations=translation.observations,
         )
 
-    def query(self, query: syntax.Query) -> tuple[str, Problem]:
+    def query(self, query: syntax.Query) -> Problem:
         value = self.scope.value(query.condition)
-        missed = ~value.meaning if isinstance(value.meaning, Formula) else equal(value.term(), 0)
-        # As in Prodigy, a query between statements asks about the state there.
+        missed = ~value.meaning if isinstance(value.meaning, Formula) else equal(value.integer(), 0)
+        # A query between statements asks about the state there.
         code = [statement for statement in self.code if statement.at < query.at]
         if self.code and not code:
             raise Refusal("a query comes after the statements that it asks about", query.at)
-        return self.source.text[query.at : query.end], self.problem(code, missed, query.at, asserts_violate=False)
+        return self.problem(code, missed, query.at, asserts_violate=False)
 
     def _declare(self, overrides: Mapping[str, str | int | Fraction]) -> list[Formula]:
         """Fill the scope, and return the declared ranges."""

@@ -6,10 +6,11 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from probta.language import core, limits, syntax
-from probta.language.expressions import DISTRIBUTIONS, Scope, brief
+from probta.language.expressions import DISTRIBUTIONS, Scope
 from probta.language.numbers import bounded
 from probta.language.sampling import Sampler
 from probta.language.source import Refusal
+from probta.language.values import brief
 from probta.logic import FALSE, Formula, Term, Var
 from probta.model import Assign, Assume, Skip
 
@@ -104,12 +105,12 @@ class _Lowering:
         formula = self.scope.value(condition).formula()
         return [core.Step(at, Assume(formula)) if keyword == "assume" else core.Check(at, keyword, formula)]
 
-    def _stored(self, variable: Var, expression: syntax.Expression) -> Term | Formula:
+    def _stored(self, variable: Var, expression: syntax.Expression) -> Term | Formula | int:
         value = self.scope.value(expression)
         if isinstance(value.meaning, Formula) != (variable.sort == "bool"):
             wanted, found = ("a condition", "a number") if variable.sort == "bool" else ("a number", "a condition")
             raise Refusal(f"expected {wanted} for `{variable.sort} {variable}`, but this is {found}", value.at)
-        return value.formula() if variable.sort == "bool" else value.term()
+        return value.formula() if variable.sort == "bool" else value.integer()
 
     def _categorical(self, statement: syntax.Categorical) -> core.Code:
         variable = self.scope.variable(statement.name, statement.at)
