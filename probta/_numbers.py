@@ -32,14 +32,15 @@ def read_number(text: str) -> Fraction:
     return Fraction(int(gmpy2.mpz(match[1])), int(gmpy2.mpz(match[2] or 1)))
 
 
-def rounded(value: Fraction, digits: int, up: bool) -> Decimal:
-    """Round in one direction to that many significant digits."""
+def rounded(value: Fraction, digits: int, up: bool | None) -> Decimal:
+    """Round to that many significant digits: up, down, or with None to the nearest."""
     if not value:
         return Decimal(0)
     # Scale first, since converting a very long integer to a Decimal takes quadratic time.
     shift = digits + 2 + math.ceil((value.denominator.bit_length() - value.numerator.bit_length()) * math.log10(2))
     scaled = value * Fraction(10) ** shift
-    context = Context(prec=digits, rounding=ROUND_CEILING if up else ROUND_FLOOR, Emin=-(10**9), Emax=10**9)
+    rounding = None if up is None else ROUND_CEILING if up else ROUND_FLOOR
+    context = Context(prec=digits, rounding=rounding, Emin=-(10**9), Emax=10**9)
     return context.normalize(context.scaleb(Decimal(math.ceil(scaled) if up else math.floor(scaled)), -shift))
 
 

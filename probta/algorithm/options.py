@@ -48,8 +48,6 @@ class Options:
     """Without a threshold, the width of interval at which to stop."""
     certify: bool = False
     """Keep the certificate in the result."""
-    dump: str | None = None
-    """A folder that gets every MDP as DRN and every SMT query as SMT-LIB."""
 
 
 def resolve(options: Options) -> Options:

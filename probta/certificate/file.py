@@ -4,21 +4,41 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from fractions import Fraction
+from functools import cache
 from pathlib import Path
 from typing import Any, Literal
 
 from probta._numbers import write_bound, write_number
 from probta.certificate.codec import Codec, Malformed, expect
 from probta.certificate.kinds import check_evidence, read_evidence
-from probta.certificate.proved import Proved, Solver, require
-from probta.errors import InputError
-from probta.interfaces import Evidence
+from probta.certificate.proved import Proved, require
+from probta.errors import InputError, InvalidEvidence, Undecided
+from probta.interfaces import Evidence, SmtSolver
+from probta.interfaces.registry import Registry
 from probta.model import Problem
+from probta.model.problem import require_problem
 
 FORMAT, VERSION = "probta-certificate", 1
 
 _Claim = Literal["safe", "unsafe", "bounds"]
+
+
+@dataclass(frozen=True)
+class Checked:
+    """The checker's answer. It is true exactly when the certificate is valid."""
+
+    valid: bool
+    proves: str | None = None
+    """`safe`, `unsafe`, or `bounds` if the problem has no threshold."""
+    lower: Fraction = Fraction(0)
+    upper: Fraction = Fraction(1)
+    failed: str | None = None
+    """The obligation that does not hold."""
+
+    def __bool__(self) -> bool:
+        return self.valid
 
 
 def assemble(claim: str, lower: Fraction, upper: Fraction, evidence: Iterable[Mapping[str, Any]]) -> dict[str, Any]:
@@ -27,9 +47,9 @@ def assemble(claim: str, lower: Fraction, upper: Fraction, evidence: Iterable[Ma
     return {"format": FORMAT, "version": VERSION, "claim": claim, **bounds, "evidence": list(evidence)}
 
 
-def read_file(path: str | Path) -> Any:
+def _read(path: str | Path) -> tuple[Any, str]:
     try:
-        return json.loads(Path(path).read_bytes())
+        return json.loads(Path(path).read_bytes()), str(path)
     except OSError as error:
         raise InputError(f"cannot read the certificate: {error.strerror}", str(path)) from error
     except json.JSONDecodeError as error:
@@ -60,15 +80,38 @@ def parse(data: Any, problem: Problem, name: str = "<certificate>") -> tuple[str
     return claim, claimed, evidence
 
 
-def check_certificate(data: Any, problem: Problem, smt: Solver, name: str = "<certificate>") -> tuple[str, Proved]:
-    """Return what the certificate establishes (safe, unsafe or bounds), or raise `InvalidEvidence`."""
-    claim, claimed, evidence = parse(data, problem, name)
-    results = [Proved(), *(check_evidence(item, problem, smt) for item in evidence)]
-    best = max(results, key=lambda result: result.lower)
-    proved = Proved(best.lower, min(result.upper for result in results), best.witness)
-    threshold = problem.threshold
-    lower = write_bound(proved.lower, False, threshold, 20)
-    upper = write_bound(proved.upper, True, threshold, 20)
+def check(
+    problem: Problem, certificate: str | Path | Mapping[str, Any], smt: str = "z3", patience: float | None = None
+) -> Checked:
+    """Replay a certificate, from a file or from `Result.certificate`, against this problem and its threshold.
+
+    Raises `InputError` if it is malformed, and `Undecided` if the solver gives up or one call outlasts `patience`.
+    """
+    require_problem(problem)
+    registry = Registry()
+    if smt != "z3":
+        registry.load("smt", smt)
+
+    @cache
+    def solver() -> SmtSolver:
+        backend: SmtSolver = registry.create("smt", smt)
+        backend.patience = patience
+        return backend
+
+    data, name = (dict(certificate), "<certificate>") if isinstance(certificate, Mapping) else _read(certificate)
+    try:
+        claim, claimed, evidence = parse(data, problem, name)
+        results = [Proved(), *(check_evidence(item, problem, solver) for item in evidence)]
+        lower, upper = max(result.lower for result in results), min(result.upper for result in results)
+        return Checked(True, _judge(claim, claimed, Proved(lower, upper), problem.threshold), lower, upper)
+    except InvalidEvidence as error:
+        return Checked(False, failed=str(error))
+    except RecursionError as error:
+        raise Undecided("the certificate's formulas are nested too deeply") from error
+
+
+def _judge(claim: str, claimed: Proved, proved: Proved, threshold: Fraction | None) -> str:
+    lower, upper = write_bound(proved.lower, False, threshold, 20), write_bound(proved.upper, True, threshold, 20)
     verdict = "bounds"
     if threshold is not None:
         verdict = "safe" if proved.upper <= threshold else "unsafe" if proved.lower > threshold else "neither"
@@ -79,4 +122,4 @@ def check_certificate(data: Any, problem: Problem, smt: Solver, name: str = "<ce
         )
     require(claimed.lower <= proved.lower, f"claim: the evidence proves the lower bound {lower}, and no more")
     require(claimed.upper >= proved.upper, f"claim: the evidence proves the upper bound {upper}, and no less")
-    return verdict, proved
+    return verdict

@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import lru_cache
 from typing import TypeAlias
 
 from probta.logic import FALSE, TRUE, Formula, Term, Var, assuming, sorted_variables, substitute
@@ -47,7 +48,11 @@ Blocks: TypeAlias = Mapping[int, tuple[Command, ...]]
 
 def fuse(problem: Problem, cuts: Iterable[int]) -> Blocks:
     """Raises ValueError if the cuts miss the start, a cycle, or a choice that follows a coin."""
-    cuts = frozenset(cuts)
+    return _fuse(problem, frozenset(cuts))
+
+
+@lru_cache(maxsize=4)
+def _fuse(problem: Problem, cuts: frozenset[int]) -> Blocks:
     program = problem.program
     if program.initial not in cuts or not cuts <= set(range(program.size)):
         raise ValueError("the cut points must be locations and include the initial one")

@@ -29,6 +29,10 @@ class Problem:
     """The edges on which an `observe` has failed and the program restarts."""
 
     def __post_init__(self) -> None:
+        if not isinstance(self.program, CFMDP):
+            raise ValueError("the program must be a CFMDP")
+        if self.threshold is not None and not (isinstance(self.threshold, Fraction | int) and 0 <= self.threshold <= 1):
+            raise ValueError(f"the threshold is a Fraction in [0, 1], not {self.threshold!r}")
         labels = self.program.alphabet
         used = sorted_variables(
             self.pre,
@@ -47,3 +51,9 @@ class Problem:
 def initial_value(variable: Var) -> Var:
     """`x@0`: a constant that lets a proof speak of the value that x started with."""
     return Var(f"{variable.name}@0", variable.sort)
+
+
+def require_problem(problem: Problem) -> Problem:
+    if not isinstance(problem, Problem):
+        raise TypeError(f"expected a Problem from probta.load or probta.parse, not a {type(problem).__name__}")
+    return problem

@@ -1,0 +1,71 @@
+"""`verify` and `bound` for Python callers."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+from probta._files import require_writable, write_atomically
+from probta.algorithm.options import Options
+from probta.algorithm.result import Progress, Result
+from probta.algorithm.supervisor import solve
+from probta.errors import InputError
+from probta.model import Problem
+from probta.model.problem import require_problem
+
+
+def verify(
+    problem: Problem,
+    options: Options | None = None,
+    *,
+    certificate: str | Path | None = None,
+    dump: str | Path | None = None,
+    progress: Callable[[Progress], None] | None = None,
+) -> Result:
+    """Decide the problem: `safe`, `unsafe` with a counterexample, or `unknown` with a reason.
+
+    `certificate` is a file to write unless the verdict is `unknown`, and `dump` is a folder for the MDPs and SMT
+    queries. Limits and Ctrl-C give `unknown`, and no process outlives the call.
+    """
+    if require_problem(problem).threshold is None:
+        message = "there is no threshold: add a `threshold` line, pass one (--threshold P), or use `bound`"
+        raise InputError(message, problem.name)
+    return _run(problem, options or Options(), certificate, dump, progress)
+
+
+def bound(
+    problem: Problem,
+    options: Options | None = None,
+    *,
+    certificate: str | Path | None = None,
+    dump: str | Path | None = None,
+    progress: Callable[[Progress], None] | None = None,
+) -> Result:
+    """Narrow the proved interval to `options.precision`, whatever the problem's threshold.
+
+    The verdict is `bounded` if it got there and `unknown` if not. The certificate proves the interval either way.
+    """
+    return _run(replace(require_problem(problem), threshold=None), options or Options(), certificate, dump, progress)
+
+
+def _run(
+    problem: Problem,
+    options: Options,
+    certificate: str | Path | None,
+    dump: str | Path | None,
+    progress: Callable[[Progress], None] | None,
+) -> Result:
+    observer = None
+    if dump is not None:
+        from probta.report.dump import Dump
+
+        observer = Dump(dump)
+    if certificate is None:
+        return solve(problem, options, progress, observer)
+    require_writable(certificate)
+    result = solve(problem, replace(options, certify=True), progress, observer)
+    if result.certificate and (result.verdict != "unknown" or problem.threshold is None):
+        write_atomically(certificate, json.dumps(result.certificate, separators=(",", ":")) + "\n")
+    return result

@@ -1,0 +1,87 @@
+"""The options that several commands share."""
+
+from __future__ import annotations
+
+import argparse
+import time
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from probta._files import require_writable
+from probta.errors import InputError
+
+if TYPE_CHECKING:
+    from probta.algorithm.options import Options
+
+
+def add_problem_arguments(parser: argparse.ArgumentParser, threshold: bool = True) -> None:
+    group = parser.add_argument_group("the problem")
+    group.add_argument("--pre", metavar="C", help="the precondition, in place of `requires`")
+    group.add_argument("--post", metavar="C", help="the postcondition, in place of `ensures`")
+    if threshold:
+        group.add_argument("--threshold", metavar="P", help="the bound to decide, such as 0.3, 1/3 or 1e-6")
+    group.add_argument("--const", metavar="N=V", action="append", default=[], help="override a constant")
+    group.add_argument("--init", choices=("any", "zero"), default="any", help="initial values (default: any)")
+
+
+def problem_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The keywords for `probta.load`."""
+    constants = {}
+    for setting in arguments.const:
+        name, equals, value = setting.partition("=")
+        if not equals:
+            raise InputError(f"expected NAME=VALUE, not {setting!r}", "--const")
+        constants[name.strip()] = value
+    conditions = {name: getattr(arguments, name, None) for name in ("pre", "post", "threshold", "init")}
+    return {**conditions, "const": constants}
+
+
+def add_run_arguments(parser: argparse.ArgumentParser) -> None:
+    how = parser.add_argument_group("the method (see `probta list`)")
+    how.add_argument("--algorithm", metavar="NAME", default="auto", help="auto (default), cegar or complete")
+    how.add_argument("--automata", metavar="NAME", help="networkx (default) or pynini")
+    how.add_argument("--mdp", metavar="NAME", help="native (default) or storm")
+    how.add_argument("--smt", metavar="NAME", help="z3 (default) or cvc5")
+    how.add_argument("--strategy", metavar="NAME", help="for non-violating traces: interpolants (default), sp or wp")
+    how.add_argument("--violating-strategy", metavar="NAME", help="for violating traces: wp (default) or none")
+    how.add_argument("--bounders", metavar="A,B", help="the techniques that auto runs (default: all)")
+    how.add_argument("--plugin", metavar="FILE", action="append", default=[], help="a Python file of plugins")
+    limits = parser.add_argument_group("limits")
+    limits.add_argument("--timeout", metavar="SECONDS", type=float, help="default: none")
+    limits.add_argument("--memory", "--memory-limit", metavar="MB", type=float, help="default: 3/4 of the machine's")
+    limits.add_argument("--cores", metavar="N", type=int, help="techniques at work at once (default: all processors)")
+    output = parser.add_argument_group("output")
+    output.add_argument("--json", action="store_true", help="print one JSON object")
+    output.add_argument("--certificate", metavar="OUT", help="write a certificate for `probta check`")
+    output.add_argument("--report", metavar="FILE.html", help="write a page about the run")
+    output.add_argument("--dump", metavar="DIR", help="save the MDPs as DRN and the SMT queries as SMT-LIB")
+
+
+def run_options(arguments: argparse.Namespace) -> Options:
+    from probta.algorithm.options import DEFAULTS, Options
+
+    _check_outputs([arguments.file, *arguments.plugin], [arguments.certificate, arguments.report])
+    return Options(
+        **{name: getattr(arguments, name) for name in ("algorithm", *DEFAULTS, "timeout", "memory", "cores")},
+        bounders=None if arguments.bounders is None else tuple(arguments.bounders.replace(",", " ").split()),
+        plugins=tuple(arguments.plugin),
+        certify=arguments.report is not None,
+    )
+
+
+def with_time_left(options: Options, started: float, runs: int = 1) -> Options:
+    """`--timeout` is for the whole command, so each of the remaining runs gets its share of what is left."""
+    if options.timeout is None or not options.timeout > 0:
+        return options
+    return replace(options, timeout=max((started + options.timeout - time.monotonic()) / runs, 0.001))
+
+
+def _check_outputs(inputs: list[str], outputs: list[str | None]) -> None:
+    taken = {Path(name).resolve() for name in inputs}
+    for name in outputs:
+        if name is not None:
+            require_writable(name)
+            if Path(name).resolve() in taken:
+                raise InputError("this run already reads or writes that file, so it would be overwritten", name)
+            taken.add(Path(name).resolve())

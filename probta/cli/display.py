@@ -1,0 +1,97 @@
+"""Results as text for people."""
+
+from __future__ import annotations
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from fractions import Fraction
+from itertools import groupby
+
+from probta._numbers import rounded, write_bound, write_number
+from probta.algorithm.result import Counterexample, Progress, Result, WeightedTrace
+
+_MOST_LINES_OF_A_TRACE = 24
+_QUIET_SECONDS = 0.5
+
+
+def number(value: Fraction, up: bool, threshold: Fraction | None = None) -> str:
+    """A short fraction with its decimal value, or a decimal that is rounded outwards."""
+    if len(exact := write_number(value)) > 24:
+        return write_bound(value, up, threshold, longest=10)
+    return exact if value.denominator == 1 else f"{exact} ({float(value):.6g})"
+
+
+def interval(lower: Fraction, upper: Fraction, threshold: Fraction | None = None) -> str:
+    if lower == upper and len(write_number(lower)) <= 200:
+        return f"= {write_number(lower)}" + (f" ({rounded(lower, 10, None):g})" if lower.denominator > 1 else "")
+    return f"in [{number(lower, False, threshold)}, {number(upper, True, threshold)}]"
+
+
+def print_verdict(result: Result, source: str) -> None:
+    assert result.threshold is not None
+    threshold = number(result.threshold, result.verdict == "safe")
+    headlines = {
+        "safe": f"the violation probability is at most {threshold}",
+        "unsafe": f"the violation probability exceeds {threshold}",
+    }
+    print(f"{result.verdict}: {headlines.get(result.verdict, result.reason)}")
+    print(f"proved: violation probability {interval(result.lower, result.upper, result.threshold)}")
+    if result.counterexample:
+        _print_counterexample(result.counterexample, result.threshold, source.split("\n"))
+    if result.technique:
+        print(f"\ndecided by {result.technique} in {result.seconds:.2f} s")
+
+
+def print_warnings(result: Result) -> None:
+    for warning in result.warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+
+
+def _print_counterexample(found: Counterexample, threshold: Fraction, lines: list[str]) -> None:
+    state = ", ".join(f"{name} = {str(value).lower()}" for name, value in found.initial_state.items())
+    print("\ncounterexample")
+    print(f"  initial state:      {state or '(no variables)'}")
+    print(f"  error precondition: {found.precondition}")
+    print(f"  probability:        at least {number(found.probability, False, threshold)}")
+    print(f"  strategy:           {found.strategy}")
+    if not found.traces:
+        print("  traces:             too long or too many to list")
+    for position, trace in enumerate(found.traces, 1):
+        print(f"\n  trace {position}, weight {number(trace.weight, False)}")
+        print(*_trace_lines(trace, lines), sep="\n")
+
+
+def _trace_lines(trace: WeightedTrace, lines: list[str]) -> list[str]:
+    rows = []
+    for line, steps in groupby(trace.steps, lambda step: step.line):
+        text = lines[line - 1].strip() if line and line <= len(lines) else ""
+        text = "".join(character if character.isprintable() else " " for character in text[:60])
+        rows.append(f"    line {line or '?':<4} {'; '.join(step.label for step in steps):<34} | {text}")
+    if (hidden := len(rows) - _MOST_LINES_OF_A_TRACE) > 1:
+        rows[_MOST_LINES_OF_A_TRACE // 2 : -_MOST_LINES_OF_A_TRACE // 2] = [f"    ... {hidden} more lines"]
+    return rows
+
+
+@contextmanager
+def live_progress() -> Iterator[Callable[[Progress], None] | None]:
+    """One line on the terminal that is rewritten as the run goes, and gone when it ends."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    due = time.monotonic() + _QUIET_SECONDS
+
+    def show(now: Progress) -> None:
+        nonlocal due
+        if time.monotonic() >= due:
+            due = time.monotonic() + 0.1
+            bounds = f"[{rounded(now.lower, 7, False):g}, {rounded(now.upper, 7, True):g}]"
+            print(
+                f"\r\033[K{now.seconds:5.1f} s  round {now.round}  bounds {bounds}", end="", file=sys.stderr, flush=True
+            )
+
+    try:
+        yield show
+    finally:
+        print("\r\033[K", end="", file=sys.stderr, flush=True)
