@@ -1,11 +1,16 @@
 """The paper's models. See docs/models.md."""
 
 from probta.model.floyd_hoare import FloydHoare
-from probta.model.labels import Assign, Assume, Choice, Coin, Label, Skip, Trace, execute, weight, wlp, wp
+from probta.model.heaviest import traces_by_weight
+from probta.model.labels import Action, Assign, Assume, Choice, Coin, Label, Skip, Trace, execute, weight, wlp, wp
+from probta.model.merging import is_mergeable, merge
 from probta.model.pcfa import CFMC, CFMDP, PCFA, Edge
 from probta.model.problem import Problem
+from probta.model.shapes import is_normalised, normalise
+from probta.model.strategy import Strategy
 
 __all__ = [
-    "CFMC", "CFMDP", "PCFA", "Assign", "Assume", "Choice", "Coin", "Edge", "FloydHoare", "Label", "Problem",
-    "Skip", "Trace", "execute", "weight", "wlp", "wp",
+    "CFMC", "CFMDP", "PCFA", "Action", "Assign", "Assume", "Choice", "Coin", "Edge", "FloydHoare", "Label", "Problem",
+    "Skip", "Strategy", "Trace", "execute", "is_mergeable", "is_normalised", "merge", "normalise",
+    "traces_by_weight", "weight", "wlp", "wp",
 ]  # fmt: skip
