@@ -6,14 +6,18 @@ than the most that reaches A's ending location. The rule applies to each cell of
 
 from __future__ import annotations
 
+from collections import defaultdict, deque
+from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import reduce
+from operator import or_
 
 from probta.certificate.proved import Proved, Solver, require
 from probta.errors import InvalidEvidence
 from probta.interfaces import Evidence, SmtSolver
-from probta.logic import Formula, any_of, substitute
-from probta.model import CFMDP, FloydHoare, Problem, weight
+from probta.logic import FALSE, Formula, Var, any_of, substitute
+from probta.model import CFMDP, FloydHoare, Label, Problem, weight
 from probta.model.problem import initial_value
 
 
@@ -36,18 +40,30 @@ class Modules(Evidence):
 
 def check(evidence: Modules, problem: Problem, smt: Solver) -> Proved:
     at_start = {initial_value(var): var for var in problem.variables}
+    known = {*at_start, *problem.variables}
     conditions = [substitute(cell.condition, at_start) for cell in evidence.cells]
+    _check_variables(conditions, known, "cells")
     require(smt().implies(problem.pre, any_of(conditions)), "cells: they do not cover the precondition")
+    checked: set[FloydHoare] = set()
+    upper = Fraction(0)
     for number, (cell, condition) in enumerate(zip(evidence.cells, conditions, strict=True)):
         for index, module in enumerate(cell.modules):
             name = f"cell {number}, module {index}"
+            if module not in checked:
+                _check_variables(module.propositions, known, name)
+                _check_module(module, problem.post, smt(), name)
+                checked.add(module)
             first = substitute(module.propositions[module.initial], at_start)
             require(smt().implies(problem.pre & condition, first), f"{name}: its first proposition can be false")
-            _check_module(module, problem.post, smt(), name)
+        require(isinstance(cell.residual, CFMDP), f"cell {number}: A is no CFMDP")
         _check_coverage(problem.program, cell, f"cell {number}")
-        _check_bounds(cell, f"cell {number}")
-    bounds = [cell.bounds[cell.residual.initial] for cell in evidence.cells]
-    return Proved(upper=max(bounds, default=Fraction(0)))
+        upper = max(upper, _checked_bound(cell, f"cell {number}"))
+    return Proved(upper=min(upper, Fraction(1)))
+
+
+def _check_variables(formulas: Iterable[Formula], known: set[Var], name: str) -> None:
+    """A solver could take a `nat x` for the program's `int x`, and so assume that it is never negative."""
+    require(all(formula.variables <= known for formula in formulas), f"{name}: a variable is not the program's")
 
 
 def _check_module(module: FloydHoare, post: Formula, smt: SmtSolver, name: str) -> None:
@@ -59,32 +75,50 @@ def _check_module(module: FloydHoare, post: Formula, smt: SmtSolver, name: str) 
         require(smt.implies(at[location], post), f"{name}: accepting location {location} allows a violation")
 
 
+class _Union:
+    """The modules side by side. Equal propositions are one location, and a set of locations is a bit mask."""
+
+    def __init__(self, modules: Iterable[FloydHoare]) -> None:
+        bits: defaultdict[Formula, int] = defaultdict(lambda: 1 << len(bits))
+        self.infeasible, self.initial, self.accepting = bits[FALSE], 0, 0
+        self._targets: defaultdict[Label, defaultdict[int, int]] = defaultdict(lambda: defaultdict(int))
+        for module in modules:
+            at = [bits[proposition] for proposition in module.propositions]
+            self.initial |= at[module.initial]
+            for location in module.accepting:
+                self.accepting |= at[location]
+            for source, label, target in module.edges:
+                self._targets[label][at[source]] |= at[target]
+
+    def step(self, current: int, label: Label) -> int:
+        return reduce(or_, (targets for source, targets in self._targets[label].items() if source & current), 0)
+
+
 def _check_coverage(program: CFMDP, cell: Cell, name: str) -> None:
-    """Walk P, Q and A together. A is None once it is stuck."""
-    start: tuple[int, tuple[frozenset[int], ...], int | None]
-    start = (program.initial, tuple(frozenset([module.initial]) for module in cell.modules), cell.residual.initial)
-    seen, pending = {start}, [start]
+    """Walk P, Q and A together. A is None once it is stuck.
+
+    Being in more locations of Q only helps, so a set is skipped when a subset of it has been seen.
+    """
+    q, residual = _Union(cell.modules), cell.residual
+    seen: defaultdict[tuple[int, int | None], list[int]] = defaultdict(list)
+    pending: deque[tuple[int, int, int | None]] = deque([(program.initial, q.initial, residual.initial)])
     while pending:
-        location, in_q, in_a = pending.pop()
-        q = list(zip(cell.modules, in_q, strict=True))
-        if any(module.is_infeasible(current) for module, current in q):
+        location, in_q, in_a = pending.popleft()
+        if in_q & q.infeasible or any(earlier & in_q == earlier for earlier in seen[location, in_a]):
             continue
-        if location == program.ending and in_a != cell.residual.ending:
-            covered = any(current & module.accepting for module, current in q)
-            require(covered, f"{name}, coverage: a trace of the program is in neither Q nor A")
+        seen[location, in_a].append(in_q)
+        if location == program.ending and in_a != residual.ending:
+            require(in_q & q.accepting, f"{name}, coverage: a trace of the program is in neither Q nor A")
         for _, label, target in program.outgoing[location]:
-            after = tuple(module.step(current, label) for module, current in q)
-            successor = (target, after, None if in_a is None else cell.residual.step(in_a, label))
-            if successor not in seen:
-                seen.add(successor)
-                pending.append(successor)
+            pending.append((target, q.step(in_q, label), None if in_a is None else residual.step(in_a, label)))
 
 
-def _check_bounds(cell: Cell, name: str) -> None:
-    residual, bounds = cell.residual, cell.bounds
+def _checked_bound(cell: Cell, name: str) -> Fraction:
+    residual, bounds = cell.residual, tuple(map(Fraction, cell.bounds))
     require(len(bounds) == residual.size, f"{name}, bounds: A needs one for each location")
     require(min(bounds) >= 0 and bounds[residual.ending] >= 1, f"{name}, bounds: at least 0, and 1 at A's end")
     for location in range(residual.size):
         for edges in residual.actions(location).values():
             expected = sum(weight([edge.label]) * bounds[edge.target] for edge in edges)
             require(expected <= bounds[location], f"{name}, bounds: not inductive at location {location} of A")
+    return bounds[residual.initial]

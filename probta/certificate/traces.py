@@ -7,10 +7,13 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from probta.certificate.proved import Proved, Solver, Witness, check_initial_state, require
+from probta.errors import InvalidEvidence, Undecided
 from probta.interfaces import Evidence
-from probta.logic import Var, evaluate
-from probta.model import Label, Problem, Trace, execute, weight
-from probta.model.labels import Action, action
+from probta.logic import Formula, Var, all_of, evaluate
+from probta.model import Problem, Trace, execute, merge, weight
+from probta.model.paths import PathConditions
+
+_LARGEST_PRECONDITION = 300
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,23 +24,25 @@ class Traces(Evidence):
 
 def check(evidence: Traces, problem: Problem, smt: Solver) -> Proved:
     state = check_initial_state(problem, evidence.initial_state)
-    require(len(set(evidence.traces)) == len(evidence.traces), "traces: one is counted twice")
-    for number, trace in enumerate(evidence.traces):
+    traces = tuple(map(tuple, evidence.traces))
+    require(len(set(traces)) == len(traces), "traces: one is counted twice")
+    for number, trace in enumerate(traces):
         require(problem.program.accepts(trace), f"trace {number}: it is no trace of the program")
         final = execute(trace, state)
         require(final is not None and not evaluate(problem.post, final), f"trace {number}: it does not violate")
-    _check_mergeable(evidence.traces)
-    total = sum(map(weight, evidence.traces), Fraction(0))
-    return Proved(lower=total, witness=Witness(state, traces=evidence.traces))
+    try:
+        merge(traces)
+    except ValueError as error:
+        raise InvalidEvidence(f"traces: they are not mergeable, so no one strategy takes them all: {error}") from error
+    total = sum(map(weight, traces), Fraction(0))
+    return Proved(lower=total, witness=Witness(state, _error_precondition(problem, traces), traces))
 
 
-def _check_mergeable(traces: tuple[Trace, ...]) -> None:
-    """Traces may part only at the sides of one coin."""
-    children: dict[tuple[int, Label], int] = {}
-    chosen: dict[int, Action] = {}
-    for number, trace in enumerate(traces):
-        prefix = 0
-        for label in trace:
-            agrees = chosen.setdefault(prefix, action(label)) == action(label)
-            require(agrees, f"trace {number}: it is not mergeable with an earlier one, so needs another strategy")
-            prefix = children.setdefault((prefix, label), len(children) + 1)
+def _error_precondition(problem: Problem, traces: tuple[Trace, ...]) -> Formula | None:
+    """The initial states from which all of the traces violate, unless nobody could read the formula."""
+    try:
+        conditions = dict.fromkeys(map(PathConditions(problem.post, _LARGEST_PRECONDITION), traces))
+    except Undecided:
+        return None
+    shared = all_of([problem.pre, *conditions])
+    return shared if shared.size <= _LARGEST_PRECONDITION else None
