@@ -1,0 +1,76 @@
+"""Files as editors save them, and the parser's cache."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+from probta.errors import InputError
+from probta.language import load, parse, read
+
+CLEAN = "// Größe\nnat x;\nensures x <= 1 & not (x != 0);\n{ x := 1 } [1/3] { x := x - 2 }\n"
+
+
+def meaning(problem):
+    return problem.program.edges, problem.pre, problem.post, problem.lines
+
+
+@pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize(
+    "encoding",
+    ["utf-8", "utf-8-sig", "latin-1", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-le", "utf-32-be"],
+)
+def test_encodings_and_line_ends(tmp_path, encoding, line_end):
+    file = tmp_path / "a.pgcl"
+    file.write_bytes(CLEAN.replace("\n", line_end).encode(encoding))
+    assert read(file) == CLEAN
+    assert meaning(load(file)) == meaning(parse(CLEAN))
+    assert (load(file).name, load(file).source) == (str(file), CLEAN)
+
+
+def test_pasted_symbols_beside_a_latin_1_comment(tmp_path):
+    file = tmp_path / "a.pgcl"
+    pasted = "nat\u00a0x;\u200b\nensures x ≤ 1 ∧ ¬(x ≠ 0);\n{ x ≔ 1 } [1/3] { x := x − 2 }\x1a"
+    file.write_bytes("# Größe \x85 skip\n".encode("latin-1") + pasted.encode())
+    assert meaning(load(file)) == meaning(parse(CLEAN))
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [(bytes(range(256)), "not a text file"), (b"\xff\xfea", "not a text file"), (b" " * 4_000_001, "limit of 4 MB")],
+    ids=["binary", "cut short", "large"],
+)
+def test_files_that_are_no_programs(tmp_path, content, message):
+    (tmp_path / "a").write_bytes(content)
+    with pytest.raises(InputError, match=message):
+        read(tmp_path / "a")
+
+
+def test_paths_that_are_no_files(tmp_path):
+    with pytest.raises(InputError, match="missing: no such file"):
+        read(tmp_path / "missing")
+    with pytest.raises(InputError, match="directory"):
+        read(tmp_path)
+
+
+def parses_with_cache_in(folder):
+    script = "from probta.language import parse; print(len(parse('skip ⊕ skip').program.edges))"
+    environment = {**os.environ, "XDG_CACHE_HOME": str(folder)}
+    done = subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True, text=True)
+    return (done.stdout, done.stderr) == ("4\n", "")
+
+
+def test_a_damaged_cache_is_rebuilt(tmp_path):
+    assert parses_with_cache_in(tmp_path)
+    (tables,) = (tmp_path / "probta").iterdir()
+    tables.write_bytes(tables.read_bytes()[:1000])
+    assert parses_with_cache_in(tmp_path)
+    assert tables.stat().st_size > 1000
+
+
+def test_a_cache_that_others_can_write_to_is_not_used(tmp_path):
+    (tmp_path / "probta").mkdir()
+    (tmp_path / "probta").chmod(0o777)
+    assert parses_with_cache_in(tmp_path)
+    assert not list((tmp_path / "probta").iterdir())
