@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple, TypeAlias
 
+from probta.errors import Undecided
 from probta.logic import FALSE, TRUE, Formula, Term, Var, all_of, conjuncts, equal, substitute
 from probta.model.labels import Assign, Assume, Label, Skip, Trace
 
@@ -92,7 +93,10 @@ def _preferred_core(formulas: list[Formula], definitions: dict[Var, Formula], co
         if not undecided:
             break
         last = max(undecided)
-        smaller = check([*range(last), *necessary])
+        try:
+            smaller = check([*range(last), *necessary])
+        except Undecided:
+            break
         if smaller is None:
             necessary.append(last)
         else:

@@ -108,8 +108,10 @@ def _single_assignment(
 def _definition(stored: Var, value: Term, is_unclamped: bool) -> Formula:
     if not isinstance(value, Clamp):
         return equal(stored, value)
+    if is_unclamped:
+        return equal(stored, value.then) & (stored >= 0)
     # The inequality holds on both sides of the clamp, and often saves the split.
-    return equal(stored, value.then) if is_unclamped else (stored >= value.then) & equal(stored, value)
+    return (stored >= value.then) & equal(stored, value)
 
 
 def _case(position: int, formula: Formula) -> _Case:
@@ -174,7 +176,7 @@ class _Search:
             if not branch.splits and proof.used.isdisjoint(branch.rows):
                 return proof
             proofs.append(proof)
-        # Before the split every case must be ready for; after it, one of them has happened.
+        # Before the split, any case may still come. After it, one of them has happened.
         columns = enumerate(zip(*(proof.interpolants for proof in proofs), strict=True))
         combined = [(all_of if point < position else any_of)(column) for point, column in columns]
         if any(formula.size > _LARGEST_INTERPOLANT for formula in combined):

@@ -1,6 +1,7 @@
 """SMT with cvc5.
 
-Its `getInterpolant` is not used: it enumerates terms, which is slow even on small linear formulas.
+Its `getInterpolant` is not used: it enumerates terms, and on a formula as small as x = 2z ∧ x = 2u + 1 it runs
+on past its time limit, where nothing in the process can stop it.
 """
 
 from __future__ import annotations
@@ -22,8 +23,8 @@ _KINDS = {
     "and": Kind.AND, "or": Kind.OR, "not": Kind.NOT, "=": Kind.EQUAL, "<=": Kind.LEQ, "<": Kind.LT, "+": Kind.ADD,
     "*": Kind.MULT, "div": Kind.INTS_DIVISION, "mod": Kind.INTS_MODULUS, "ite": Kind.ITE,
 }  # fmt: skip
-# A solver keeps traces of what was popped, and slows down with them.
-_CHECKS_PER_SOLVER = 100
+# A solver keeps data on the terms of popped facts, so it is replaced now and then.
+_CHECKS_PER_SOLVER = 500
 
 
 class _Cvc5Engine(Engine):
