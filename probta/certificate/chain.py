@@ -12,9 +12,10 @@ from fractions import Fraction
 from itertools import islice
 
 from probta.certificate.proved import Proved, Solver, Witness, check_initial_state, require
+from probta.errors import InvalidEvidence
 from probta.interfaces import Evidence
 from probta.logic import Formula, Var, evaluate
-from probta.model import CFMC, Assign, Assume, Label, Problem, traces_by_weight, weight
+from probta.model import CFMC, CFMDP, Assign, Assume, Label, Problem, traces_by_weight, weight
 from probta.model.shapes import reachable
 
 _SHOWN_TRACES = 5
@@ -24,7 +25,7 @@ _SHOWN_TRACES = 5
 class Chain(Evidence):
     initial_state: Mapping[Var, int]
     chain: CFMC
-    """All paths to one location agree on the program's location, and on each value that is read later."""
+    """All paths to one location agree on each value that is read later."""
     bounds: tuple[Fraction, ...]
     """For each location of the chain, at most the probability of reaching its ending location."""
 
@@ -34,7 +35,8 @@ def check(evidence: Chain, problem: Problem, smt: Solver) -> Proved:
     chain = CFMC(evidence.chain.edges, evidence.chain.initial, evidence.chain.ending)
     bounds = tuple(map(Fraction, evidence.bounds))
     require(len(bounds) == chain.size, "chain, bounds: it needs one for each location")
-    _check_violation(chain, problem, state)
+    _check_inclusion(chain, problem.program)
+    _check_violation(chain, problem.post, state)
     arrive = reachable([chain.ending], ((edge.target, edge.source) for edge in chain.edges))
     for location, edges in enumerate(chain.outgoing):
         require(location in arrive, f"chain: location {location} cannot reach the ending location")
@@ -45,23 +47,33 @@ def check(evidence: Chain, problem: Problem, smt: Solver) -> Proved:
     return Proved(lower=max(bounds[chain.initial], Fraction(0)), witness=Witness(state, None, heaviest, strategy))
 
 
-def _check_violation(chain: CFMC, problem: Problem, state: dict[Var, int]) -> None:
+def _check_inclusion(chain: CFMC, program: CFMDP) -> None:
+    seen = {(chain.initial, program.initial)}
+    pending = list(seen)
+    while pending:
+        source, place = pending.pop()
+        require(source != chain.ending or place == program.ending, "chain: a trace ends before the program does")
+        for _, label, target in chain.outgoing[source]:
+            following = program.step(place, label)
+            if following is None:
+                raise InvalidEvidence(f"chain: {label} at location {source} leaves the program")
+            if (target, following) not in seen:
+                seen.add((target, following))
+                pending.append((target, following))
+
+
+def _check_violation(chain: CFMC, post: Formula, state: dict[Var, int]) -> None:
     """Propagate constants: a location keeps the values on which all paths to it agree."""
-    program = problem.program
-    places, known = {chain.initial: program.initial}, {chain.initial: state}
-    if chain.initial == chain.ending:
-        require(program.initial == program.ending and _holds(~problem.post, state), "chain: it does not violate")
-    pending = {chain.initial: None}
+    require(chain.initial != chain.ending or _holds(~post, state), "chain: the empty trace does not violate")
+    known, pending = {chain.initial: state}, {chain.initial: None}
     while pending:
         source, _ = pending.popitem()
         for _, label, target in chain.outgoing[source]:
-            name = f"chain, {label} at location {source}"
-            place = program.step(places[source], label)
-            require(place is not None and places.setdefault(target, place) == place, f"{name}: it leaves the program")
-            require(not isinstance(label, Assume) or _holds(label.condition, known[source]), f"{name}: it can fail")
             after = _after(label, known[source])
+            if isinstance(label, Assume) and not _holds(label.condition, after):
+                raise InvalidEvidence(f"chain: {label} at location {source} can fail")
             if target == chain.ending:
-                require(place == program.ending and _holds(~problem.post, after), f"{name}: it ends without violating")
+                require(_holds(~post, after), f"chain: a trace through location {source} ends without violating")
             elif target not in known or not known[target].items() <= after.items():
                 known[target] = dict(known.get(target, after).items() & after.items())
                 pending[target] = None
