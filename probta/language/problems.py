@@ -89,6 +89,8 @@ class _Checked:
         self.scope = Scope()
         with self.source.blamed():
             self.tree = parse_program(self.source.text)
+            if not any(self.tree):
+                raise Refusal("expected a program, but there is none", 0)
             ranges = self._declare(options.get("const") or {})
             self.pre = all_of([*ranges, self._condition("requires", "--pre", options.get("pre"))])
             self.post = self._condition("ensures", "--post", options.get("post"))

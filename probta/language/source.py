@@ -65,8 +65,11 @@ def read(path: str | os.PathLike[str]) -> str:
     if len(data) > limits.FILE_BYTES:
         raise InputError(TOO_LARGE, name)
     text = _decode(data)
-    if text is None or "\0" in text:
-        raise InputError("expected a pGCL program, but this is not a text file", name)
+    if text is None:
+        raise InputError("expected a pGCL program, but this is not a text file, or it is cut short", name)
+    if "\0" in text:
+        line = _clean(text.partition("\0")[0]).count("\n") + 1
+        raise InputError("expected a pGCL program, but this is not a text file: it has a NUL byte", name, line)
     return _clean(text)
 
 

@@ -47,6 +47,12 @@ def test_files_that_are_no_programs(tmp_path, content, message):
         read(tmp_path / "a")
 
 
+@pytest.mark.parametrize("text", ["", "\ufeff\n", "// nat x; x := 1"])
+def test_an_empty_file_is_not_called_safe(text):
+    with pytest.raises(InputError, match="expected a program"):
+        parse(text, threshold=0)
+
+
 def test_paths_that_are_no_files(tmp_path):
     with pytest.raises(InputError, match="missing: no such file"):
         read(tmp_path / "missing")
