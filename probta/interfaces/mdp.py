@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cache
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from probta.interfaces.component import Component
@@ -57,6 +59,33 @@ class Mdp:
                 rows.append(len(targets))
             choices.append(len(rows) - 1)
         return cls(choices, rows, targets, weights, tuple(numbers))
+
+    def distributions(self) -> Iterator[list[dict[int, Fraction]]]:
+        """Each state's choices as other tools want them: at least one, summing to 1, with ascending targets.
+
+        Two absorbing states follow the others. State `size` is the goal, and the next one takes what is lost.
+        """
+        goal, lost = self.size, self.size + 1
+        choices, rows, targets, weights = (
+            [int(index) for index in indices] for indices in (self.choices, self.rows, self.targets, self.weights)
+        )
+
+        @cache
+        def lack(row: tuple[int, ...]) -> Fraction:
+            return Fraction(1) - sum(self.probabilities[weight] for weight in row)
+
+        def distribution(span: slice) -> dict[int, Fraction]:
+            shares = {lost: rest} if (rest := lack(tuple(weights[span]))) else {}
+            for target, weight in zip(targets[span], weights[span], strict=True):
+                state, share = goal if target == GOAL else target, self.probabilities[weight]
+                shares[state] = shares[state] + share if state in shares else share
+            return dict(sorted(shares.items()))
+
+        for first, last in pairwise(choices):
+            spans = [slice(rows[row], rows[row + 1]) for row in range(first, last)]
+            yield [distribution(span) for span in spans or [slice(0)]]
+        yield [{goal: Fraction(1)}]
+        yield [{lost: Fraction(1)}]
 
 
 class Values(NamedTuple):

@@ -54,7 +54,8 @@ class Chain:
         matrix, scaled = self.transposed.T, constants / scale
         operator = LinearOperator(matrix.shape, lambda x: matrix @ (x * scale) / scale, dtype=np.float64)
         norm = np.abs(scaled).max()
-        solution, failed = bicgstab(operator, scaled / norm, rtol=1e-9, maxiter=_KRYLOV_STEPS)
+        guess = np.random.default_rng(0).random(len(scale)) / 1000  # The method breaks down on a sparse residual.
+        solution, failed = bicgstab(operator, scaled / norm, guess, rtol=1e-9, maxiter=_KRYLOV_STEPS)
         return None if failed else solution * norm * scale
 
     @cached_property

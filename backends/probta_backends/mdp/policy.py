@@ -105,9 +105,14 @@ def _sweep_in_sequence(model: Model, values: Floats, strategy: Ints, side: int) 
     bound, rows = values.tolist(), strategy.tolist()
     for state in [*range(model.size), *reversed(range(model.size))]:
         for row in range(choices[state], choices[state + 1]):
-            total = 0.0
+            onward = loop = 0.0
             for transition in range(starts[row], starts[row + 1]):
-                total += probabilities[transition] * bound[targets[transition]]
-            if total * (1 + (side * AMPLE - 0.5) * rooms[state]) > bound[state] < 1:
-                bound[state], rows[state] = min(1.0, total * (1 + side * AMPLE * rooms[state])), row
+                if targets[transition] == state:
+                    loop += probabilities[transition]
+                else:
+                    onward += probabilities[transition] * bound[targets[transition]]
+            factor = 1 + side * AMPLE * rooms[state]
+            if (onward + loop * bound[state]) * (factor - rooms[state] / 2) > bound[state] < 1:
+                value = onward * factor / (1 - loop * factor) if loop * factor < 1 else 1.0
+                bound[state], rows[state] = min(1.0, value), row
     values[:], strategy[:] = bound, rows

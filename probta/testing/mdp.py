@@ -1,0 +1,111 @@
+"""The conformance suite for MDP backends."""
+
+from __future__ import annotations
+
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from hypothesis import given
+
+from probta.interfaces.mdp import GOAL, Mdp, MdpSolver
+from probta.testing._examples import seeded
+from probta.testing._mdp_oracle import assert_bounds, assert_exact, brute_force, mdps
+
+__all__ = ["MdpConformance", "assert_bounds", "assert_exact", "mdps"]
+
+_ONE, _HALF, _THIRD = Fraction(1), Fraction(1, 2), Fraction(1, 3)
+_RARE, _UNDERFLOWS, _LONG = Fraction(1, 10**12), Fraction(1, 10**400), Fraction(19, 20) ** 4000 * 10**88
+
+_WELL_CONDITIONED = {
+    "no state": (Mdp.build([]), []),
+    "no choice": (Mdp.build([[]]), [0]),
+    "empty row": (Mdp.build([[[]], [[], [(_HALF, GOAL)]]]), [0, _HALF]),
+    "repeated target": (Mdp.build([[[(_THIRD, 1), (_THIRD, 1)]], [[(_THIRD, GOAL), (_THIRD, GOAL)]]]), ["4/9", "2/3"]),
+    "cycle without goal": (Mdp.build([[[(_ONE, 1)]], [[(_HALF, 0), (_HALF, 1)]]]), [0, 0]),
+    "certain in a cycle": (Mdp.build([[[(_ONE, 1)]], [[(_ONE, 0)], [(_HALF, 0), (_HALF, GOAL)]]]), [1, 1]),
+    "stalling": (Mdp.build([[[(_ONE, 0)], [(_THIRD, GOAL)], [(_ONE, 0)]]]), [_THIRD]),
+    "far exit of an end component": (
+        Mdp.build([[[(_THIRD, GOAL)], [(_ONE, 1)]], [[(_ONE, 0)], [(_ONE, 2)]], [[(_ONE, 1)], [(_HALF, GOAL)]]]),
+        [_HALF] * 3,
+    ),
+    "rare": (Mdp.build([[[(_RARE, 1), (_HALF, 0)]], [[(_RARE, GOAL)]]]), [2 * _RARE**2, _RARE]),
+    "underflow": (Mdp.build([[[(_UNDERFLOWS, GOAL), (_HALF, 0)]], [[(_UNDERFLOWS, 0)]]]), [2 * _UNDERFLOWS, 2 * _UNDERFLOWS**2]),
+    "long fraction": (Mdp.build([[[(_LONG, GOAL), (_HALF, 0)]]]), [2 * _LONG]),
+    "gain that floats cannot see": (
+        Mdp.build([[[(_THIRD, GOAL)], [(_THIRD + _UNDERFLOWS, GOAL)], [(_THIRD, GOAL)]]]),
+        [_THIRD + _UNDERFLOWS],
+    ),
+}  # fmt: skip
+
+
+def _ruin(size: int, *biases: Fraction) -> Mdp:
+    """A walk that loses to the left of state 0 and wins to the right of the last one."""
+    return Mdp.build(
+        [[(p, state + 1 if state + 1 < size else GOAL), (1 - p if state else Fraction(0), state - 1)] for p in biases]
+        for state in range(size)
+    )
+
+
+def _slow(depth: int) -> Mdp:
+    """Haddad and Monmege's chain. Each of two arms of `depth` coin flips falls back to state 0."""
+    left = [[[(_HALF, 0), (_HALF, state + 1 if state < depth else GOAL)]] for state in range(1, depth + 1)]
+    right = [[[(_HALF, 0), (_HALF, state + 1)]] for state in range(depth + 1, 2 * depth + 1)]
+    return Mdp.build([[[(Fraction(7, 10), 1), (Fraction(3, 10), depth + 1)]], *left, *right, []])
+
+
+def _solve(solver: MdpSolver, mdp: Mdp, width: float | None = 1e-9) -> list[Fraction]:
+    """Check both methods on a model, and return its values."""
+    exact = solver.exact(mdp)
+    assert_exact(mdp, exact)
+    assert_bounds(mdp, solver.bounds(mdp), exact.values, width)
+    return list(exact.values)
+
+
+class MdpConformance:
+    """Subclass this in a pytest module, and give the subclass a fixture `solver` that builds the backend."""
+
+    @pytest.fixture
+    def solver(self) -> MdpSolver:
+        raise NotImplementedError("override the fixture `solver` with one that returns your backend")
+
+    @seeded
+    @given(mdps())
+    def test_generated_models_agree_with_brute_force(self, solver: MdpSolver, mdp: Mdp) -> None:
+        assert _solve(solver, mdp) == brute_force(mdp)
+
+    @seeded
+    @given(mdps(extreme=True))
+    def test_extreme_probabilities_stay_sound(self, solver: MdpSolver, mdp: Mdp) -> None:
+        assert _solve(solver, mdp, width=None) == brute_force(mdp)
+
+    @pytest.mark.parametrize("name", _WELL_CONDITIONED)
+    def test_corner_case(self, solver: MdpSolver, name: str) -> None:
+        mdp, values = _WELL_CONDITIONED[name]
+        assert _solve(solver, mdp) == list(map(Fraction, values))
+
+    @pytest.mark.parametrize("dtype", [np.int32, np.int64])
+    def test_arrays_serve_as_well_as_lists(self, solver: MdpSolver, dtype: type[np.integer]) -> None:
+        mdp = _ruin(4, _THIRD, _HALF)
+        arrays = [np.array(indices, dtype) for indices in (mdp.choices, mdp.rows, mdp.targets, mdp.weights)]
+        for array in arrays:
+            array.flags.writeable = False
+        choices, rows, targets, weights = arrays
+        assert _solve(solver, Mdp(choices, rows, targets, weights, mdp.probabilities)) == _solve(solver, mdp)
+
+    def test_a_random_walk_with_a_choice_of_coins(self, solver: MdpSolver) -> None:
+        assert _solve(solver, _ruin(99, _THIRD, _HALF)) == [Fraction(state, 100) for state in range(1, 100)]
+
+    def test_a_long_chain_needs_no_recursion(self, solver: MdpSolver) -> None:
+        chain = Mdp.build([*([[(_ONE, state + 1)]] for state in range(4000)), [[(_THIRD, GOAL)]]])
+        assert _solve(solver, chain) == [_THIRD] * 4001
+
+    @pytest.mark.parametrize(("depth", "width"), [(10, 1e-9), (45, None), (100, None)])
+    def test_slow_convergence_is_not_taken_for_convergence(
+        self, solver: MdpSolver, depth: int, width: float | None
+    ) -> None:
+        assert _solve(solver, _slow(depth), width)[0] == Fraction(7, 10)
+
+    def test_nothing_is_printed(self, solver: MdpSolver, capfd: pytest.CaptureFixture[str]) -> None:
+        _solve(solver, _slow(30), width=None)
+        assert capfd.readouterr() == ("", "")
