@@ -1,0 +1,215 @@
+"""Examine a batch of the heaviest traces, and learn from it."""
+
+from __future__ import annotations
+
+from collections.abc import Generator, Iterable, Iterator
+from dataclasses import dataclass, field
+from fractions import Fraction
+from heapq import heappop, heappush
+from itertools import count, islice
+from typing import Any
+
+from probta.certificate import Traces
+from probta.errors import Undecided
+from probta.interfaces import Context, Evidence
+from probta.interfaces.explain import explain
+from probta.logic import TRUE, Atom, Formula, Term, atoms
+from probta.logic.formulas import atom
+from probta.model import Edge, Trace, weight, wp
+from probta.model.transformers import wlp_sequence
+from probta_plugins.bounders._abstraction.flow import Flow
+from probta_plugins.bounders._abstraction.search import Case, Refuter, logarithm
+from probta_plugins.bounders._abstraction.unfolding import Unfolding, possible, probability
+from probta_plugins.bounders.refine.predicates import Predicates, Triples
+
+_FIRST_NODES = 4_000
+_MOST_NODES = 64_000
+_FIRST_BATCH = 8
+_LARGEST_BATCH = 4_096
+_MOST_EXPLAINED = 4
+_MOST_PREDICATES = 4_000
+_SECONDS_TO_EXPLAIN = 5.0
+_SHORTEST_RUN = 3
+
+
+class Shared:
+    """What all cases of one run use."""
+
+    def __init__(self, context: Context, flow: Flow) -> None:
+        self.context, self.flow = context, flow
+        self.triples = Triples(context.smt)
+        self.refuter = Refuter(context)
+
+
+@dataclass
+class _Batch:
+    """Traces of one strategy, sorted as the paper's examination sorts them."""
+
+    shared_condition: Formula
+    """H: the initial states from which the whole mainstream violates."""
+    mainstream: list[Trace] = field(default_factory=list)
+    incompatible: list[Trace] = field(default_factory=list)
+    fake: list[Trace] = field(default_factory=list)
+    errors: list[Formula] = field(default_factory=list)
+    """The error preconditions of the traces that are not fake."""
+    size: int = 0
+    meets_frontier: bool = False
+
+
+class PredicateCase(Case[Formula]):
+    def __init__(
+        self, shared: Shared, condition: Formula, predicates: Iterable[Formula], most_nodes: int = _FIRST_NODES
+    ) -> None:
+        self._shared, self._context, self._problem = shared, shared.context, shared.context.problem
+        self._pre = self._problem.pre & condition
+        self._domain = Predicates(shared.flow, shared.triples, self._pre, predicates)
+        super().__init__(condition, Unfolding(self._problem.program, self._domain), most_nodes)
+
+    def refine(self) -> Generator[Evidence | None, None, list[PredicateCase]]:
+        batch, limit = _Batch(self._pre), _FIRST_BATCH
+        traces = _heaviest_traces(self.unfolding)
+        while True:
+            for trace in islice(traces, limit - batch.size):
+                self._sort(trace, batch)
+                yield None
+            cases = yield from self._sharpen(batch)
+            is_last = batch.size < limit or limit == _LARGEST_BATCH
+            yield from self._refute(batch, limit * len(self.unfolding.nodes), is_last and not cases)
+            if cases or is_last or self.unfolding.upper <= self._context.lower:
+                return cases
+            limit *= 2
+
+    def _sort(self, trace: Trace | None, batch: _Batch) -> None:
+        batch.size += 1
+        if trace is None:
+            batch.meets_frontier = True
+            return
+        smt, error = self._context.smt, wp(trace, ~self._problem.post)
+        if not possible(smt, self._pre & error):
+            batch.fake.append(trace)
+            return
+        batch.errors.append(error)
+        if possible(smt, batch.shared_condition & error):
+            batch.mainstream.append(trace)
+            batch.shared_condition &= error
+        else:
+            batch.incompatible.append(trace)
+
+    def _sharpen(self, batch: _Batch) -> Generator[None, None, list[PredicateCase]]:
+        """Erase the fake traces. Split as well if the incompatible ones weigh more."""
+        predicates = yield from self._learn(batch.fake)
+        if len(predicates) > _MOST_PREDICATES:
+            return []
+        sides = [TRUE]
+        has_learnt = len(predicates) > len(self._domain.predicates)
+        if batch.incompatible and (not has_learnt or _weight(batch.incompatible) > _weight(batch.fake)):
+            sides = self._split(batch.errors)
+        most_nodes = min(2 * self.most_nodes, _MOST_NODES) if batch.meets_frontier else self.most_nodes
+        if not has_learnt and len(sides) == 1 and most_nodes == self.most_nodes:
+            return []
+        return [PredicateCase(self._shared, self.condition & side, (*predicates, side), most_nodes) for side in sides]
+
+    def _learn(self, fakes: list[Trace]) -> Generator[None, None, tuple[Formula, ...]]:
+        domain, explained = self._domain, 0
+        for trace in fakes:
+            if explained == _MOST_EXPLAINED:
+                break
+            if not domain.excludes(trace):
+                domain = domain.extended(self._explain(trace))
+                explained += 1
+            if not domain.excludes(trace):
+                # The strategy gave up, or its proof runs through variables that are dead.
+                domain = domain.extended(wlp_sequence(trace, self._problem.post))
+            yield None
+        return domain.extended(_continued(self._domain.predicates, domain.predicates)).predicates
+
+    def _explain(self, trace: Trace) -> tuple[Formula, ...]:
+        problem, smt = self._problem, self._context.smt
+        try:
+            with smt.limited(_SECONDS_TO_EXPLAIN):
+                return explain(self._context.strategy, self._pre, trace, problem.post, smt, problem.variables)
+        except Undecided:
+            return ()
+
+    def _split(self, errors: list[Formula]) -> list[Formula]:
+        """Both sides of the first atom that the cell leaves open, in the heaviest trace that has one."""
+        smt = self._context.smt
+        for each in atoms(*errors):
+            if possible(smt, self._pre & each) and possible(smt, self._pre & ~each):
+                return [each, ~each]
+        return [TRUE]
+
+    def _refute(self, batch: _Batch, work: int, is_last: bool) -> Iterator[Evidence | None]:
+        if not batch.mainstream:
+            return
+        lower, refuter = _weight(batch.mainstream), self._shared.refuter
+        if self._context.wants(lower=lower) and (state := refuter.state(batch.shared_condition)) is not None:
+            yield Traces(state, tuple(batch.mainstream))
+        if refuter.earn(work // _FIRST_BATCH) or is_last:
+            yield from refuter.refute(batch.shared_condition)
+
+
+def _weight(traces: list[Trace]) -> Fraction:
+    return sum(map(weight, traces), Fraction(0))
+
+
+def _heaviest_traces(graph: Unfolding[Formula]) -> Iterator[Trace | None]:
+    """The maximising strategy's violating traces by falling weight, with None for each that ends at the frontier."""
+    costs = _least_costs(graph)
+    arrivals = count(0, -1)
+    queue: list[tuple[float, int, float, int, Any]] = [(0.0, 0, 0.0, 0, None)]
+    while queue:
+        # Ties go to the newest prefix, so one trace is finished before the next of the same weight is begun.
+        _, _, cost, node, prefix = heappop(queue)
+        if node in graph.goals:
+            yield None if graph.is_frontier(node) else _unwound(prefix)
+        for edge in graph.chosen(node):
+            spent = cost - logarithm(probability(edge))
+            rank = round(spent + costs[edge.target], 6)
+            heappush(queue, (rank, next(arrivals), spent, edge.target, (prefix, edge.label)))
+
+
+def _least_costs(graph: Unfolding[Formula]) -> dict[int, float]:
+    """For each node, minus the logarithm of the weight of the strategy's heaviest way to a goal."""
+    incoming: dict[int, list[Edge]] = {}
+    for node in range(len(graph.nodes)):
+        for edge in graph.chosen(node):
+            incoming.setdefault(edge.target, []).append(edge)
+    costs: dict[int, float] = {}
+    queue = [(0.0, node) for node in sorted(graph.goals)]
+    while queue:
+        cost, node = heappop(queue)
+        if node not in costs:
+            costs[node] = cost
+            for edge in incoming.get(node, ()):
+                heappush(queue, (cost - logarithm(probability(edge)), edge.source))
+    return costs
+
+
+def _unwound(prefix: Any) -> Trace:
+    labels = []
+    while prefix:
+        prefix, label = prefix
+        labels.append(label)
+    return tuple(reversed(labels))
+
+
+def _continued(old: tuple[Formula, ...], new: tuple[Formula, ...]) -> Iterator[Formula]:
+    """Where a round has lengthened a run of evenly spaced predicates on one quantity, double the run.
+
+    A loop that needs one predicate for each of its n iterations then takes log n rounds.
+    """
+    runs: dict[tuple[Term, bool, tuple[int, ...]], dict[int, Atom]] = {}
+    for each in new:
+        if isinstance(each, Atom):
+            shape = tuple(cut - each.cuts[0] for cut in each.cuts)
+            runs.setdefault((each.form, each.starts, shape), {})[each.cuts[0]] = each
+    known = set(old)
+    for (form, starts, shape), run in runs.items():
+        for cuts in (sorted(run), sorted(run, reverse=True)):
+            if len(cuts) < _SHORTEST_RUN or run[cuts[0]] in known or known.isdisjoint(run.values()):
+                continue
+            step = cuts[0] - cuts[1]
+            length = next((index for index, cut in enumerate(cuts) if cut != cuts[0] - index * step), len(cuts))
+            for index in range(1, length + 1) if length >= _SHORTEST_RUN else ():
+                yield atom(form, starts, [cuts[0] + index * step + offset for offset in shape])
