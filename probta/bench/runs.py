@@ -1,0 +1,158 @@
+"""One run: a task under a configuration, in a `probta` process of its own."""
+
+from __future__ import annotations
+
+import json
+import platform
+import signal
+import sys
+import tempfile
+import threading
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from decimal import Decimal
+from fractions import Fraction
+from functools import cache
+from importlib.metadata import distributions
+from pathlib import Path
+from typing import NamedTuple
+
+from probta._numbers import read_number, write_number
+from probta.bench.matrix import Configuration
+from probta.bench.process import Measurement, measure
+from probta.bench.suite import Task
+
+_VERDICTS = {0: ("safe", "bounded"), 1: ("unsafe",), 3: ("unknown",)}
+"""What may come with each exit code."""
+# `probta` keeps to its own limits and then still reports its bounds. These margins are for when it does not.
+_GRACE_SECONDS = 10
+_GRACE_MEGABYTES = 1024
+
+
+class Limits(NamedTuple):
+    timeout: float
+    memory: float
+    cores: int | None
+
+
+class Plugin(NamedTuple):
+    path: str
+    content: bytes
+
+
+@dataclass(frozen=True)
+class Job:
+    task: Task
+    configuration: Configuration
+    limits: Limits
+    plugins: tuple[Plugin, ...] = ()
+    libraries: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Run:
+    """What a job gave. The verdict is `error` when there was no answer."""
+
+    verdict: str
+    lower: str = "0"
+    upper: str = "1"
+    reason: str = ""
+    technique: str = ""
+    rounds: int = 0
+    seconds: float = 0.0
+    """The whole process, by the clock."""
+    solve_seconds: float = 0.0
+    """Without start-up and parsing."""
+    cpu_seconds: float = 0.0
+    peak_memory: float = 0.0
+    calls: Mapping[str, int] = field(default_factory=dict)
+    backend_seconds: Mapping[str, float] = field(default_factory=dict)
+    versions: Mapping[str, str] = field(default_factory=dict)
+    host: str = ""
+
+    @property
+    def bounds(self) -> tuple[Fraction, Fraction]:
+        return _number(self.lower), _number(self.upper)
+
+
+def _number(text: str) -> Fraction:
+    return read_number(text) if "/" in text else Fraction(Decimal(text))
+
+
+def execute(job: Job, stop: threading.Event | None = None) -> Run:
+    """Needs nothing from the machine that made the job."""
+    seconds, megabytes = job.limits.timeout + _GRACE_SECONDS, 1.5 * job.limits.memory + _GRACE_MEGABYTES
+    with tempfile.TemporaryDirectory(prefix="probta-") as folder:
+        measured = measure(_command(job, Path(folder)), seconds, megabytes, stop)
+    run = _answer(measured)
+    return replace(
+        run,
+        seconds=round(measured.seconds, 4),
+        cpu_seconds=round(measured.cpu_seconds, 4),
+        peak_memory=round(max(measured.peak_memory, run.peak_memory), 1),
+        versions=versions(job.libraries),
+        host=platform.node(),
+    )
+
+
+def versions(libraries: Iterable[str]) -> dict[str, str]:
+    return {"python": platform.python_version()} | {library: _version(library) for library in libraries}
+
+
+@cache
+def _version(library: str) -> str:
+    return next((found.version for found in distributions(name=library)), "missing")
+
+
+def _command(job: Job, folder: Path) -> list[str]:
+    task, program = job.task, folder / "program.pgcl"
+    program.write_text(task.source, encoding="utf-8")
+    question = ["bound"] if task.threshold is None else ["verify", f"--threshold={write_number(task.threshold)}"]
+    limits = [f"--{name}={value}" for name, value in job.limits._asdict().items() if value is not None]
+    plugins = [f"--plugin={_place(plugin, folder / str(number))}" for number, plugin in enumerate(job.plugins)]
+    # -P keeps a file such as z3.py in the current folder from hiding the library.
+    probta = [sys.executable, "-P", "-m", "probta"]
+    return [*probta, *question, str(program), *task.args, *job.configuration.arguments(), *limits, *plugins, "--json"]
+
+
+def _place(plugin: Plugin, folder: Path) -> Path:
+    """The user's own file if it is here and unchanged, as it may read others beside it. Otherwise a copy."""
+    original = Path(plugin.path)
+    with suppress(OSError):
+        if original.read_bytes() == plugin.content:
+            return original
+    folder.mkdir()
+    (folder / original.name).write_bytes(plugin.content)
+    return folder / original.name
+
+
+def _answer(measured: Measurement) -> Run:
+    if measured.killed_for is not None:
+        return Run(verdict="error", reason=f"killed for {measured.killed_for}, as it did not stop by itself")
+    with suppress(ValueError, LookupError, TypeError, AttributeError):
+        answer = json.loads(measured.stdout, parse_int=Decimal)
+        # Of several ?Pr lines, one that is still open decides.
+        deciding = next((query for query in answer.get("queries", ()) if query["verdict"] == "unknown"), answer)
+        if deciding.get("reason", "").startswith("interrupted"):
+            return Run(verdict="error", reason="interrupted by a signal")
+        if deciding["verdict"] in _VERDICTS[measured.code]:
+            return Run(
+                verdict=deciding["verdict"],
+                lower=answer["lower"],
+                upper=answer["upper"],
+                reason=deciding.get("reason", ""),
+                technique=answer["technique"] or "",
+                rounds=int(answer["rounds"]),
+                solve_seconds=float(answer["seconds"]),
+                peak_memory=float(answer["peak_memory_mb"]),
+                calls={name: int(used["calls"]) for name, used in answer["usage"].items()},
+                backend_seconds={name: float(used["seconds"]) for name, used in answer["usage"].items()},
+            )
+    ending = f"exit {measured.code}" if measured.code >= 0 else f"signal: {signal.strsignal(-measured.code)}"
+    return Run(verdict="error", reason=f"no answer ({ending}) {_shortened(measured.stderr.strip())}".strip())
+
+
+def _shortened(text: str) -> str:
+    """An error names its cause first, and a traceback last."""
+    return text if len(text) <= 1000 else f"{text[:400]} … {text[-600:]}"

@@ -1,0 +1,192 @@
+"""`probta bench`."""
+
+from __future__ import annotations
+
+import argparse
+import math
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any, NoReturn, TypeAlias
+
+from tqdm import tqdm
+
+from probta.bench.cluster import SchedulerLost, connect, run_on_cluster
+from probta.bench.judge import Row
+from probta.bench.matrix import AXES, expand
+from probta.bench.runs import Job, Limits, Run
+from probta.bench.store import Store
+from probta.bench.suite import load_tasks
+from probta.bench.summary import caveats, totals
+from probta.bench.sweep import Record, Sweep, key, run_locally
+from probta.cli.arguments import add_problem_arguments, problem_options
+from probta.errors import InputError
+from probta.report.pdf import require_matplotlib
+from probta.report.sweep_files import file_names, write_files
+from probta.report.text import clipped, counted
+
+_Runner: TypeAlias = Callable[[Sequence[Job], Record], None]
+_MOST_REMARKS = 20
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("suites", nargs="+", metavar="SUITE", help="a bundled name (paper, core, ...), a manifest or a folder")
+    add("--out", required=True, metavar="DIR", help="the folder for the results; the same command resumes a sweep")
+    add("--only", type=_names, action="extend", default=[], metavar="A,B", help="these groups, tasks or patterns")
+    add("--threshold", metavar="P", help="for the programs that state none; without it they are bounded")
+
+    add = parser.add_argument_group("the matrix", "Every combination runs. `probta list` has the names.").add_argument
+    for axis in (axis for axis in AXES if axis != "bounders"):
+        add(f"--{axis.replace('_', '-')}", type=_names, action="extend", metavar="A,B")
+    add("--bounders", type=_bounders, action="append", metavar="A,B", help="one set for auto; repeat to compare sets")
+    add("--plugin", action="append", default=[], metavar="FILE", help="a Python file with strategies or bounders")
+
+    add = parser.add_argument_group("running").add_argument
+    add("--timeout", type=_positive, metavar="SECONDS", help="for each run (default: 30)")
+    add("--memory", type=_positive, metavar="MB", help="for each run (default: 4096)")
+    add("--cores", type=_count, metavar="N", help="for each run (default: 1 if runs are side by side, else all)")
+    add("--jobs", type=_count, metavar="N", help="runs at once (default: 1, or every thread of the cluster)")
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler's workers")
+    add("--retry-errors", action="store_true", help="repeat the stored runs that gave no answer")
+    add("--restart", action="store_true", help="discard the runs that are stored in DIR")
+
+    add = parser.add_argument_group("more output").add_argument
+    add("--latex", action="store_true", help="write results.tex")
+    add("--pdf", action="store_true", help="write each plot as a PDF file")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    sweep, folder = _plan(arguments), Path(arguments.out)
+    names = file_names(sweep, arguments.latex, arguments.pdf)
+    with Store(folder, names) as store, ExitStack() as stack:
+        if store.limits is not None and not arguments.restart:
+            # A resumed sweep keeps the limits that it began with, unless others are asked for.
+            sweep = replace(sweep, limits=_limits(arguments, store.limits))
+        runner: _Runner = partial(run_locally, at_once=arguments.jobs or 1)
+        if arguments.scheduler is not None:
+            client = stack.enter_context(connect(arguments.scheduler))
+            runner = partial(run_on_cluster, at_once=arguments.jobs, client=client)
+            if not client.nthreads():
+                _say("The scheduler has no workers yet. The sweep waits for them.")
+        store.begin(sweep, arguments.restart)
+        try:
+            _run_pending(sweep, store, runner, arguments.retry_errors)
+        except (KeyboardInterrupt, SchedulerLost) as error:
+            _say(f"Stopped: {str(error) or 'interrupted'}. Every finished run is kept.")
+        rows = sweep.rows(store.runs)
+        write_files(folder, ", ".join(arguments.suites), sweep, rows, arguments.latex, arguments.pdf)
+    print("\n".join(_summary(sweep, rows)), f"\n\nWrote {', '.join(names)} in {clipped(folder, 500)}", sep="")
+    return _exit_code(sweep, rows)
+
+
+def _plan(arguments: argparse.Namespace) -> Sweep:
+    if arguments.pdf:
+        require_matplotlib()
+    matrix = expand({axis: getattr(arguments, axis) for axis in AXES}, arguments.plugin)
+    tasks = load_tasks(arguments.suites, read_task_arguments, arguments.only, arguments.threshold)
+    is_shared = (arguments.jobs or 1) > 1 or arguments.scheduler is not None
+    return Sweep(tasks, matrix, _limits(arguments, Limits(30, 4096, 1 if is_shared else None)), arguments.plugin)
+
+
+def _limits(arguments: argparse.Namespace, defaults: Limits) -> Limits:
+    return Limits(**{name: getattr(arguments, name) or default for name, default in defaults._asdict().items()})
+
+
+def _run_pending(sweep: Sweep, store: Store, runner: _Runner, retry_errors: bool) -> None:
+    kept = {place for place, run in store.runs.items() if not (retry_errors and run.verdict == "error")}
+    pending = [job for job in sweep.jobs if key(job) not in kept]
+    total, done, lock = len(sweep.jobs), len(sweep.jobs) - len(pending), threading.Lock()
+    if done:
+        _say(f"Resuming: {done} of {counted(total, 'run')} already finished.")
+    # With disable=None there is a bar on a terminal only.
+    with _hangup_interrupts(), tqdm(total=total, initial=done, unit="run", disable=None, leave=False) as bar:
+
+        def record(job: Job, run: Run) -> None:
+            store.record(job, run)
+            with lock:
+                bar.set_postfix_str(clipped(f"{job.task.name}: {run.verdict}", 40), refresh=False)
+                bar.update()
+
+        runner(pending, record)
+
+
+@contextmanager
+def _hangup_interrupts() -> Iterator[None]:
+    """A closed terminal ends a sweep as Ctrl-C does, except under nohup."""
+    with ExitStack() as stack:
+        is_ours = sys.platform != "win32" and threading.current_thread() is threading.main_thread()
+        if is_ours and signal.getsignal(signal.SIGHUP) is signal.SIG_DFL:
+            stack.callback(signal.signal, signal.SIGHUP, signal.signal(signal.SIGHUP, signal.default_int_handler))
+        yield
+
+
+def _summary(sweep: Sweep, rows: Sequence[Row]) -> Iterator[str]:
+    summed = totals(sweep, rows)
+    width = max(len("configuration"), *(len(total.label) for total in summed))
+    yield f"{'configuration':{width}}  solved  unknown  errors  wrong  PAR-2 (s)  peak MB"
+    for total in summed:
+        counts = f"{total.count['solved']:6}  {total.count['unknown']:7}  {total.count['error']:6}  {total.faults:5}"
+        yield f"{total.label:{width}}  {counts}  {total.par2:9.2f}  {total.peak_memory:7.0f}"
+    yield from (f"\n{caveat}" for caveat in caveats(sweep, rows))
+    for status in ("error", "conflict", "wrong"):
+        if found := [row for row in rows if row.status == status]:
+            yield ""
+            for row in found[:_MOST_REMARKS]:
+                yield clipped(f"{status.upper()}  {row.task.title} with {row.label}: {row.remark}", 600)
+            if len(found) > _MOST_REMARKS:
+                yield f"and {len(found) - _MOST_REMARKS} more"
+
+
+def _exit_code(sweep: Sweep, rows: Sequence[Row]) -> int:
+    if any(row.is_fault for row in rows):
+        return 1
+    if len(rows) < len(sweep.jobs):
+        return 3
+    return 4 if all(row.status == "error" for row in rows) else 0
+
+
+def _say(message: str) -> None:
+    print(message, file=sys.stderr)
+
+
+class _TaskParser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f'"args" takes --pre, --post, --threshold, --const and --init: {message}')
+
+
+def read_task_arguments(args: Sequence[str]) -> dict[str, Any]:
+    """A manifest's `args`, read as `probta verify` reads them."""
+    parser = _TaskParser(add_help=False, allow_abbrev=False)
+    add_problem_arguments(parser)
+    return problem_options(parser.parse_args(args))
+
+
+def _names(text: str) -> list[str]:
+    if names := [name.strip() for name in text.split(",") if name.strip()]:
+        return names
+    raise argparse.ArgumentTypeError("expected names with commas between them")
+
+
+def _bounders(text: str) -> str:
+    return "+".join(_names(text))
+
+
+def _positive(text: str) -> float:
+    try:
+        if 0 < float(text) < math.inf:
+            return float(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"expected a positive number, not {text!r}")
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"expected a positive whole number, not {text!r}")
+    return int(text)

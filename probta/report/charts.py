@@ -1,0 +1,107 @@
+"""Charts as plain data. The pages draw them as inline SVG, and `pdf` with Matplotlib."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Literal, NamedTuple, Self
+
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#7f8794", "#56b4e9", "#222222")
+"""Told apart with any colour vision."""
+DASHES = ((), (6, 3), (2, 2), (8, 3, 2, 3))
+
+
+class Point(NamedTuple):
+    x: float
+    y: float
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Axis:
+    title: str
+    ticks: Sequence[float]
+    """The first and the last are the axis's ends."""
+    is_logarithmic: bool = False
+
+    @classmethod
+    def linear(cls, title: str, highest: float, least_step: float = 0) -> Self:
+        rough = max((highest or 1) / 5, least_step, 1e-300)
+        step = next(step for step in _round_numbers(rough, 10 * rough) if step >= rough)
+        return cls(title, [step * count for count in range(max(math.ceil(highest / step - 1e-9), 1) + 1)])
+
+    @classmethod
+    def logarithmic(cls, title: str, values: Iterable[float]) -> Self:
+        positive = [value for value in values if value > 0] or [1.0]
+        low, high = min(positive) / 1.02, max(positive) * 1.02
+        marks = _round_numbers(low, high)[:: 3 if high / low > 200 else 1]
+        first, last = max(m for m in marks if m <= low), min(m for m in marks if m >= high)
+        return cls(title, [mark for mark in marks if first <= mark <= last], is_logarithmic=True)
+
+    def share(self, value: float) -> float:
+        """How far along the axis a value lies, from 0 to 1."""
+        low, high = self.ticks[0], self.ticks[-1]
+        value = min(max(value, low), high)
+        return math.log(value / low, high / low) if self.is_logarithmic else (value - low) / (high - low)
+
+
+def _round_numbers(low: float, high: float) -> list[float]:
+    """1, 2 and 5 times the powers of ten around the range."""
+    powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
+    return [factor * 10.0**power for power in powers for factor in (1, 2, 5)]
+
+
+@dataclass(frozen=True)
+class Series:
+    name: str
+    points: Sequence[Point]
+    style: Literal["dots", "line", "steps", "rule"] = "dots"
+    """A rule is a dashed line with no dots, for reference."""
+
+    @property
+    def path(self) -> list[Point]:
+        """The corners of the line, if there is one."""
+        if self.style != "steps":
+            return [] if self.style == "dots" else list(self.points)
+        corners = ((Point(after.x, before.y), after) for before, after in pairwise(self.points))
+        return [*self.points[:1], *(corner for pair in corners for corner in pair)]
+
+
+@dataclass(frozen=True)
+class Plot:
+    name: str
+    """The stem of its file, and its id on a page."""
+    title: str
+    caption: str
+    x: Axis
+    y: Axis
+    series: Sequence[Series]
+
+
+@dataclass(frozen=True)
+class Bars:
+    """One stacked bar for each row. All rows have the same parts."""
+
+    name: str
+    title: str
+    caption: str
+    rows: Mapping[str, Mapping[str, float]]
+
+    @property
+    def parts(self) -> list[str]:
+        return list(next(iter(self.rows.values()), ()))
+
+    @property
+    def longest(self) -> float:
+        return max((sum(row.values()) for row in self.rows.values()), default=0) or 1
+
+
+def colour(series: int) -> str:
+    return COLOURS[series % len(COLOURS)]
+
+
+def dashes(series: int) -> tuple[int, ...]:
+    """For when the colours run out."""
+    return DASHES[series // len(COLOURS) % len(DASHES)]

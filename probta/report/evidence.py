@@ -1,0 +1,108 @@
+"""Automata and evidence, cut down to what a page can show."""
+
+from __future__ import annotations
+
+import dataclasses
+import re
+from collections.abc import Collection, Iterable, Mapping
+from importlib import import_module
+from itertools import islice
+from typing import Any, NamedTuple
+
+from markupsafe import Markup
+
+from probta.certificate.kinds import kind_of
+from probta.errors import InputError
+from probta.interfaces import Evidence
+from probta.logic import Node
+from probta.model import PCFA, Edge, FloydHoare, Label
+from probta.report.diagrams import MOST_ARROWS_DRAWN, caption, nearest_first, to_svg
+from probta.report.text import clipped, counted
+
+_MOST_DRAWINGS = 16
+_MOST_EDGES_LISTED = 200
+_MOST_ITEMS = 20
+_MOST_VALUES = 2_000
+_LONGEST_VALUE = 300
+_WIDEST_SHRUNK = 900
+
+
+class Picture(NamedTuple):
+    automaton: PCFA | FloydHoare
+    svg: Markup | None
+    is_large: bool
+    """It scrolls, as shrinking it would make it unreadable."""
+    edges: list[tuple[Edge, str]]
+    """Those nearest the start, with their captions."""
+
+
+class Outline(NamedTuple):
+    """A value as text, or a container's summary and its first parts."""
+
+    text: str
+    parts: Collection[tuple[str, Outline]] = ()
+    omitted: int = 0
+    picture: Picture | None = None
+
+
+class Exhibits:
+    """Keeps one page within its budgets, however large the proof is."""
+
+    def __init__(self) -> None:
+        self.cannot_draw: str | None = None
+        self._drawings_left = _MOST_DRAWINGS
+        self._values_left = _MOST_VALUES
+
+    def picture(self, automaton: PCFA | FloydHoare) -> Picture:
+        edges = [(edge, caption(edge.label)) for edge in islice(nearest_first(automaton), _MOST_EDGES_LISTED)]
+        self._drawings_left -= 1
+        if self._drawings_left >= 0 and not self.cannot_draw:
+            try:
+                svg = to_svg(automaton, limit=MOST_ARROWS_DRAWN)
+            except InputError as error:
+                self.cannot_draw = str(error)
+            else:
+                width = re.search(r'width="(\d+)', svg)
+                # Graphviz gives every drawing the same ids.
+                inline = Markup(re.sub(r'<g id="[^"]*"', "<g", svg))
+                return Picture(automaton, inline, bool(width and int(width[1]) > _WIDEST_SHRUNK), edges)
+        return Picture(automaton, None, False, edges)
+
+    def outline(self, value: Any) -> Outline:
+        """Any evidence can be shown, as it is plain data."""
+        self._values_left -= 1
+        if isinstance(value, PCFA | FloydHoare):
+            return Outline(f"an automaton with {counted(len(value.edges), 'edge')}", picture=self.picture(value))
+        if isinstance(value, Node | Label | str):
+            return Outline(clipped(value, _LONGEST_VALUE))
+        if dataclasses.is_dataclass(value) or hasattr(value, "_fields"):
+            names = getattr(value, "_fields", None) or [field.name for field in dataclasses.fields(value)]
+            return self._container(type(value).__name__, ((name, getattr(value, name)) for name in names), len(names))
+        if isinstance(value, Mapping):
+            return self._container(counted(len(value), "item"), value.items(), len(value))
+        if isinstance(value, Collection):
+            return self._sequence(value)
+        return Outline("none" if value is None else clipped(value, _LONGEST_VALUE))
+
+    def _sequence(self, items: Collection[Any]) -> Outline:
+        first = list(islice(items, _MOST_ITEMS))
+        if any(_has_parts(item) for item in first):
+            return self._container(counted(len(items), "item"), enumerate(first), len(items))
+        rest = [f"… ({len(items):,} in all)"] if len(items) > len(first) else []
+        return Outline(f"[{', '.join([*(clipped(item, 80) for item in first), *rest])}]")
+
+    def _container(self, summary: str, items: Iterable[tuple[Any, Any]], size: int) -> Outline:
+        shown = islice(items, _MOST_ITEMS)
+        parts = [(clipped(name, 80), self.outline(item)) for name, item in shown if self._values_left > 0]
+        return Outline(summary, parts, size - len(parts))
+
+
+def _has_parts(value: object) -> bool:
+    is_container = dataclasses.is_dataclass(value) or isinstance(value, Collection)
+    return is_container and not isinstance(value, Node | Label | str)
+
+
+def describe(evidence: Evidence) -> tuple[str, str]:
+    """Its kind, and the sentence that the checker of that kind opens with."""
+    kind = kind_of(evidence)
+    return kind, (import_module(f"probta.certificate.{kind}").__doc__ or "").partition("\n\n")[0]

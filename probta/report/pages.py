@@ -1,0 +1,35 @@
+"""What the HTML pages share. Each is one file that loads nothing."""
+
+from __future__ import annotations
+
+import base64
+import hashlib
+from functools import cache
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+
+from probta.report import charts, text
+
+
+def render(template: str, **values: object) -> str:
+    return _environment().get_template(template).render(values)
+
+
+@cache
+def _environment() -> Environment:
+    loader = PackageLoader("probta.report")
+    environment = Environment(
+        loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.finalize = lambda value: text.printable(value) if type(value) is str else value
+    script = loader.get_source(environment, "tables.js")[0]
+    environment.globals.update(
+        script=Markup(script),
+        # The page's policy lets this script run, and no other.
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        colour=charts.colour,
+        dashes=charts.dashes,
+    )
+    environment.filters.update(bound=text.bound, clipped=text.clipped, counted=text.counted, decimal=text.decimal)
+    return environment

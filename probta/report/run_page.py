@@ -1,0 +1,78 @@
+"""The page about one run: `verify --report`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from fractions import Fraction
+from pathlib import Path
+
+from probta import __version__
+from probta._files import write_atomically
+from probta.algorithm.result import Progress, Result
+from probta.certificate.file import parse
+from probta.model import Problem
+from probta.report.charts import Axis, Plot, Point, Series
+from probta.report.evidence import Exhibits, describe
+from probta.report.pages import render
+from probta.report.text import bound
+
+_MOST_LINES = 20_000
+_MOST_IMPROVEMENTS = 200
+
+
+def write_run_page(path: str | Path, problem: Problem, result: Result) -> None:
+    """The page shows the proof if the result has its certificate."""
+    write_atomically(path, run_page(problem, result))
+
+
+def run_page(problem: Problem, result: Result) -> str:
+    evidence = parse(result.certificate, problem)[2] if result.certificate else []
+    traces = result.counterexample.traces if result.counterexample else ()
+    lines = problem.source.removesuffix("\n").expandtabs(4).split("\n") if problem.source else []
+    exhibits, history = Exhibits(), _thinned(result.history)
+    return render(
+        "run.html",
+        problem=problem,
+        result=result,
+        lines=lines[:_MOST_LINES],
+        line_count=len(lines),
+        visited={step.line for trace in traces[:1] for step in trace.steps},
+        program=exhibits.picture(problem.program),
+        evidence=[(*describe(item), item) for item in evidence],
+        exhibits=exhibits,
+        history=history,
+        progress=_progress(history, result),
+        version=__version__,
+    )
+
+
+def _thinned(history: Sequence[Progress]) -> Sequence[Progress]:
+    """Evenly spread, and ending with the last."""
+    step = 1 + len(history) // _MOST_IMPROVEMENTS
+    return history[::-step][::-1]
+
+
+def _progress(history: Sequence[Progress], result: Result) -> Plot:
+    moments = [Progress(0, 0.0, Fraction(0), Fraction(1), "start"), *history]
+    moments.append(Progress(result.rounds, result.seconds, result.lower, result.upper, "end"))
+    # Some techniques decide in one go, and count no rounds.
+    by_round = result.rounds > 1
+    x = Axis.linear("round", result.rounds, least_step=1) if by_round else Axis.linear("seconds", result.seconds)
+
+    def line(name: str, values: Sequence[Fraction], up: bool) -> Series:
+        points = [
+            Point(now.round if by_round else now.seconds, float(value), f"{now.technique}: {bound(value, up)}")
+            for now, value in zip(moments, values, strict=True)
+        ]
+        return Series(name, points, "steps")
+
+    series = [
+        line("upper bound", [now.upper for now in moments], up=True),
+        line("lower bound", [now.lower for now in moments], up=False),
+    ]
+    if result.threshold is not None:
+        series.append(Series("threshold", [Point(end, float(result.threshold)) for end in (0, x.ticks[-1])], "rule"))
+    y = Axis.linear("violation probability", 1)
+    if 0 < (scale := float(result.threshold or result.upper)) < 0.01:
+        y = Axis.logarithmic(y.title, [max(scale / 10, 1e-300), 0.9])
+    return Plot("progress", "", "Each bound has passed the checker.", x, y, series)

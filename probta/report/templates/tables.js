@@ -1,0 +1,40 @@
+"use strict";
+
+// A cell sorts by its data-key if it has one. Empty keys go last in both directions.
+function sortBy(table, heading) {
+  const sign = heading.getAttribute("aria-sort") === "ascending" ? -1 : 1;
+  const collator = new Intl.Collator("en", { numeric: true });
+  const keyed = Array.from(table.tBodies[0].rows, (row) => {
+    const cell = row.cells[heading.cellIndex];
+    return { row, key: (cell.dataset.key ?? cell.textContent).trim() };
+  });
+  const isNumeric = keyed.every(({ key }) => !Number.isNaN(Number(key)));
+  keyed.sort((a, b) => {
+    if (a.key === "" || b.key === "") return (a.key === "") - (b.key === "");
+    return sign * (isNumeric ? Number(a.key) - Number(b.key) : collator.compare(a.key, b.key));
+  });
+  const sorted = document.createDocumentFragment();
+  for (const { row } of keyed) sorted.append(row);
+  table.tBodies[0].append(sorted);
+  for (const other of heading.parentElement.cells) other.removeAttribute("aria-sort");
+  heading.setAttribute("aria-sort", sign > 0 ? "ascending" : "descending");
+}
+
+for (const table of document.querySelectorAll("table.sortable")) {
+  for (const heading of table.tHead.rows[0].cells) {
+    const button = document.createElement("button");
+    button.append(...heading.childNodes);
+    heading.append(button);
+    heading.addEventListener("click", () => sortBy(table, heading));
+  }
+}
+
+for (const input of document.querySelectorAll("input[data-filters]")) {
+  input.addEventListener("input", () => {
+    const words = input.value.toLowerCase().split(/\s+/);
+    for (const row of document.getElementById(input.dataset.filters).tBodies[0].rows) {
+      const text = row.textContent.toLowerCase();
+      row.hidden = !words.every((word) => text.includes(word));
+    }
+  });
+}

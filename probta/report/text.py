@@ -1,0 +1,32 @@
+"""Other people's text and our numbers, made fit to show."""
+
+from __future__ import annotations
+
+from fractions import Fraction
+
+from probta._numbers import rounded, write_bound, write_number
+
+
+def printable(text: str) -> str:
+    """Control characters and stray bytes of file names become visible escapes."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() else " " if c.isspace() else ascii(c)[1:-1] for c in text)
+
+
+def clipped(value: object, longest: int) -> str:
+    text = write_number(value) if isinstance(value, int | Fraction) and not isinstance(value, bool) else str(value)
+    return printable(text if len(text) <= longest else f"{text[: longest - 1]}…")
+
+
+def decimal(value: Fraction, up: bool | None, digits: int = 17) -> str:
+    return f"{rounded(value, digits, up):g}"
+
+
+def bound(value: Fraction, up: bool, threshold: Fraction | None = None) -> str:
+    """Exact if it is short, and otherwise rounded outwards."""
+    return write_bound(value, up, threshold, longest=12)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
