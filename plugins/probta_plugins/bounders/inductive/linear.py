@@ -1,0 +1,57 @@
+"""Exact linear programs, solved by the SMT backend."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from fractions import Fraction
+from typing import TypeAlias
+
+from probta.interfaces import Linear, SmtSolver
+
+Affine: TypeAlias = Mapping[Hashable, Fraction | int]
+"""The coefficient of each unknown, and under `ONE` the constant. As a constraint it says: this is at least 0."""
+Solution: TypeAlias = defaultdict[Hashable, Fraction]
+
+ONE = None
+
+
+def combine(*summands: tuple[Fraction | int, Affine]) -> Affine:
+    total: dict[Hashable, Fraction | int] = {}
+    for weight, affine in summands:
+        for key, k in affine.items() if weight else ():
+            total[key] = total.get(key, 0) + weight * k
+    return {key: k for key, k in total.items() if k}
+
+
+def value(affine: Affine, solution: Solution) -> Fraction:
+    return sum((k if key is ONE else k * solution[key] for key, k in affine.items()), Fraction(0))
+
+
+def solve(
+    smt: SmtSolver, constraints: Iterable[Affine], alternatives: Sequence[Sequence[Sequence[Affine]]] = ()
+) -> Solution | None:
+    groups = [[list(map(_linear, group)) for group in groups] for groups in alternatives]
+    model = smt.rational_model(list(map(_linear, _distinct(constraints))), groups)
+    return None if model is None else defaultdict(Fraction, model)
+
+
+def minimise(smt: SmtSolver, constraints: Iterable[Affine], goal: Hashable) -> Solution | None:
+    """The backend only finds models. One of the program and its dual, with no gap between them, is optimal."""
+    rows = _distinct(constraints)
+    columns: dict[Hashable, dict[Hashable, Fraction | int]] = {goal: {}, ONE: {goal: 1}}
+    for number, row in enumerate(rows):
+        for key, k in row.items():
+            columns.setdefault(key, {})["dual", number] = k
+    system = [*map(_linear, rows), *(Linear({("dual", number): -1}, "<=", 0) for number in range(len(rows)))]
+    system += [Linear(column, "<=" if key is ONE else "=", int(key == goal)) for key, column in columns.items()]
+    model = smt.rational_model(system)
+    return None if model is None else defaultdict(Fraction, model)
+
+
+def _distinct(constraints: Iterable[Affine]) -> list[Affine]:
+    return list({frozenset(row.items()): row for row in constraints if row}.values())
+
+
+def _linear(row: Affine) -> Linear:
+    return Linear({key: -k for key, k in row.items() if key is not ONE}, "<=", row.get(ONE, 0))

@@ -1,0 +1,105 @@
+"""The program as the search sees it: blocks, their loops, and the forms that the guards compare."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from itertools import islice, product
+from typing import TypeAlias, TypeVar
+
+from probta.errors import Undecided
+from probta.logic import FALSE, Atom, Formula, Term, Var, atoms, substitute
+from probta.model import Choice, Problem
+from probta.model.blocks import Command, Outcome, choose_cuts, fuse, live_variables
+
+T = TypeVar("T", bound=Hashable)
+Strategy: TypeAlias = frozenset[Choice]
+"""The sides of nondeterministic choices that are never taken."""
+
+_MOST_EDGES = 2_000
+_MOST_CUTS = 40
+_MOST_OUTCOMES = 400
+_MOST_VARIABLES = 8
+_MOST_STRATEGIES = 8
+
+
+def reachable(successors: Mapping[T, Iterable[T]], sources: Iterable[T]) -> set[T]:
+    """What one or more steps lead to."""
+    seen: set[T] = set()
+    stack = list(sources)
+    while stack:
+        fresh = set(successors.get(stack.pop(), ())) - seen
+        seen |= fresh
+        stack += fresh
+    return seen
+
+
+def cycles(successors: Mapping[int, Iterable[int]]) -> list[frozenset[int]]:
+    """The strongly connected components that have a cycle."""
+    after = {node: reachable(successors, [node]) for node in successors}
+    found = (frozenset(other for other in after[node] if node in after.get(other, ())) for node in successors)
+    return [component for component in dict.fromkeys(found) if component]
+
+
+def is_linear(term: Term) -> bool:
+    return all(isinstance(part, Var) for part, _ in term.linear[0])
+
+
+class Program:
+    """Raises `Undecided` for a program outside the class."""
+
+    def __init__(self, problem: Problem) -> None:
+        if len(problem.program.edges) > _MOST_EDGES:
+            raise Undecided(f"the program has more than {_MOST_EDGES:,} edges")
+        self.problem = problem
+        self.cuts = choose_cuts(problem)
+        self.blocks = fuse(problem, self.cuts)
+        self.live = live_variables(self.blocks)
+        if len(self.cuts) > _MOST_CUTS or sum(len(self.outcomes(cut)) for cut in self.cuts) > _MOST_OUTCOMES:
+            raise Undecided("the program has too many paths")
+        if max(map(len, self.live.values())) > _MOST_VARIABLES:
+            raise Undecided(f"more than {_MOST_VARIABLES} variables are live at once")
+        self.successors = {cut: {outcome.target for outcome in self.outcomes(cut)} for cut in self.blocks}
+        self.loops = {cut: loop for loop in cycles(self.successors) for cut in sorted(loop)}
+        """For each cut point in a loop, all of the loop's."""
+        if not self.loops:
+            raise Undecided("the program has no loop")
+
+    def commands(self, cut: int, strategy: Strategy = frozenset()) -> Iterator[tuple[int, Command]]:
+        for number, command in enumerate(self.blocks[cut]):
+            if command.guard is not FALSE and command.outcomes and strategy.isdisjoint(_choices(command)):
+                yield number, command
+
+    def outcomes(self, cut: int) -> list[Outcome]:
+        return [outcome for _, command in self.commands(cut) for outcome in command.outcomes]
+
+    def guards(self, cut: int) -> list[Formula]:
+        return [command.guard for _, command in self.commands(cut)]
+
+    def tests(self, cut: int) -> list[Atom]:
+        """The linear comparisons of live variables in this block and the others of its loop."""
+        cuts = sorted(self.loops.get(cut, [cut]))
+        guards = [guard for c in cuts for guard in (*self.guards(c), *(outcome.guard for outcome in self.outcomes(c)))]
+        return [atom for atom in atoms(*guards) if is_linear(atom.form) and atom.variables <= set(self.live[cut])]
+
+    def forms(self, cut: int) -> list[Term]:
+        return list(dict.fromkeys(atom.form for atom in self.tests(cut)))
+
+    def changes(self, cut: int, term: Term) -> set[Term]:
+        """What a step within the cut point's loop can add to the term, apart from 0."""
+        loop = self.loops.get(cut, frozenset())
+        updates = (outcome.updates for inner in loop for outcome in self.outcomes(inner) if outcome.target in loop)
+        return {after - term for update in updates if (after := substitute(term, update)) is not term}
+
+    def strategies(self) -> list[Strategy]:
+        """Some ways to resolve each choice the same way every time."""
+        ways = {frozenset(_choices(command)) for cut in self.blocks for _, command in self.commands(cut)}
+        identifiers = sorted({choice.identifier for way in ways for choice in way})
+        distinct: dict[frozenset[frozenset[Choice]], Strategy] = {}
+        for sides in islice(product(*([Choice(i, "R"), Choice(i, "L")] for i in identifiers)), 256):
+            distinct.setdefault(frozenset(way for way in ways if way.isdisjoint(sides)), frozenset(sides))
+        found = list(distinct.values())
+        return found if len(found) <= _MOST_STRATEGIES else [*found[: _MOST_STRATEGIES - 1], found[-1]]
+
+
+def _choices(command: Command) -> Iterator[Choice]:
+    return (edge.label for edge in command.outcomes[0].path if isinstance(edge.label, Choice))

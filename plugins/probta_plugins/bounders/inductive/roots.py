@@ -1,0 +1,118 @@
+"""Bases b for which b^form keeps its expected value in a loop: the roots of its characteristic equation.
+
+With several pieces in the loop, the equation says that the matrix of Σ probability · b^shift has the
+spectral radius 1. Its roots only propose bases, so decimal arithmetic will do.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from decimal import MAX_EMAX, MIN_EMIN, Decimal, localcontext
+from fractions import Fraction
+from functools import lru_cache
+from itertools import islice, product
+from typing import NamedTuple, TypeAlias
+
+from probta.certificate.function.cases import Case, equations
+from probta.logic import Const, Term, substitute
+from probta_plugins.bounders.inductive.polyhedra import span
+from probta_plugins.bounders.inductive.program import cycles
+from probta_plugins.bounders.inductive.regions import Graph
+
+_Row: TypeAlias = tuple[tuple[Fraction, int, int], ...]
+"""The probability, target and shift of each step."""
+
+_MOST_POLICIES = 27
+_DIGITS = 90
+_LEAST_LOG, _GREATEST_LOG = -110, 110
+_HALVINGS = 130
+_ROUNDED_BITS = 40
+_LARGEST_DENOMINATOR = 10**15
+
+
+class Root(NamedTuple):
+    """Under every strategy, inner^exponent does not rise in expectation and outer^exponent does not fall."""
+
+    nodes: frozenset[int]
+    exponent: Term
+    inner: Fraction
+    outer: Fraction
+
+
+def roots(graph: Graph, form: Term) -> Iterator[Root]:
+    """For the form and its negation, in each set of pieces among which it can move far."""
+    rows = {
+        number: [(command, row) for command, case in graph.nodes[number].moves if (row := _row(case, form))]
+        for number in graph.cyclic
+    }
+    for nodes in cycles({n: {target for _, row in rows[n] for _, target, _ in row} for n in rows}):
+        index = {number: i for i, number in enumerate(sorted(nodes))}
+        policies = list(islice(product(*(_options(rows[number], index) for number in index)), _MOST_POLICIES))
+        for sign in (1, -1):
+            if found := [ends for policy in policies if (ends := _root(policy, sign))]:
+                yield Root(nodes, sign * form, min(low for low, _ in found), max(high for _, high in found))
+
+
+def _row(case: Case, form: Term) -> _Row:
+    """The steps that shift the form by a constant, or none if the case is at a border."""
+    solved = equations(case.region)
+    shifts = [(step, substitute(substitute(form, step.updates) - form, solved)) for step in case.steps]
+    row = tuple((step.probability, step.target, shift.value) for step, shift in shifts if isinstance(shift, Const))
+    low, high = span(case.region, form)
+    reach = max((abs(shift) for _, _, shift in row), default=0)
+    return row if low is None or high is None or high - low > reach else ()
+
+
+def _options(rows: list[tuple[int, _Row]], index: dict[int, int]) -> list[_Row]:
+    """For each command, the cases that stay among the pieces most: the others are at some border."""
+    inside = [(command, tuple((p, index[to], shift) for p, to, shift in row if to in index)) for command, row in rows]
+    most: dict[int, Fraction] = {}
+    for command, row in inside:
+        most[command] = max(most.get(command, Fraction(0)), _mass(row))
+    return list(dict.fromkeys(row for command, row in inside if row and _mass(row) == most[command]))
+
+
+def _mass(row: _Row) -> Fraction:
+    return sum((probability for probability, _, _ in row), Fraction(0))
+
+
+@lru_cache(maxsize=256)
+def _root(policy: tuple[_Row, ...], sign: int) -> tuple[Fraction, Fraction] | None:
+    """Short fractions on both sides of the root above 1, or twice the root itself if it looks rational."""
+    if not any(sign * shift > 0 for row in policy for _, _, shift in row):
+        return None
+    with localcontext(prec=_DIGITS, Emax=MAX_EMAX, Emin=MIN_EMIN, traps=[]):
+        least, greatest = _LEAST_LOG, _GREATEST_LOG
+        if not _contracts(policy, sign, Decimal(2) ** least) or _contracts(policy, sign, Decimal(2) ** greatest):
+            return None
+        while greatest - least > 1:
+            middle = (least + greatest) // 2
+            least, greatest = (middle, greatest) if _contracts(policy, sign, Decimal(2) ** middle) else (least, middle)
+        low, high = Decimal(2) ** least, Decimal(2) ** greatest
+        for _ in range(_HALVINGS):
+            half = (low + high) / 2
+            low, high = (half, high) if _contracts(policy, sign, half) else (low, half)
+    excess = Fraction(low)
+    simple = excess.limit_denominator(_LARGEST_DENOMINATOR)
+    if abs(simple - excess) < excess / 2 ** (_HALVINGS - 4):
+        return 1 + simple, 1 + simple
+    unit = Fraction(2) ** (least - _ROUNDED_BITS)
+    return 1 + (excess // unit - 1) * unit, 1 + (excess // unit + 2) * unit
+
+
+def _contracts(policy: tuple[_Row, ...], sign: int, excess: Decimal) -> bool:
+    """Is the spectral radius below 1 at the base 1 + excess? It is if eliminating each piece leaves loops below 1."""
+    matrix: list[dict[int, Decimal]] = [{} for _ in policy]
+    for entries, row in zip(matrix, policy, strict=True):
+        for p, target, shift in row:
+            entries[target] = entries.get(target, 0) + (1 + excess) ** (sign * shift) * p.numerator / p.denominator
+    while matrix:
+        last = matrix.pop()
+        leaving = 1 - last.pop(len(matrix), Decimal(0))
+        if not leaving > 0:
+            return False
+        for entries in matrix:
+            if weight := entries.pop(len(matrix), None):
+                for target, value in last.items():
+                    entries[target] = entries.get(target, 0) + weight * value / leaving
+    return True

@@ -1,0 +1,140 @@
+"""Chernoff bounds: the direction θ for which exp(θ · state) bounds a loop with several counters best.
+
+The logarithm ℓ of the bound is affine in each piece, and each case demands Σ p · exp(ℓ after − ℓ before) ≤ 1.
+That is convex in the coefficients, so cutting planes solve it. The result only proposes a direction.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from decimal import MAX_EMAX, MIN_EMIN, Decimal, localcontext
+from fractions import Fraction
+from math import lcm
+from typing import TypeAlias
+
+from probta.certificate.function.cases import Case
+from probta.interfaces import SmtSolver
+from probta.logic import Const, Term, Var, sorted_variables, substitute, weighted_sum
+from probta.model.blocks import VIOLATION
+from probta_plugins.bounders.inductive.linear import ONE, Affine, Solution, combine, minimise, solve, value
+from probta_plugins.bounders.inductive.polyhedra import generators
+from probta_plugins.bounders.inductive.program import Program
+from probta_plugins.bounders.inductive.regions import Graph
+from probta_plugins.bounders.inductive.roots import Root, roots
+from probta_plugins.bounders.inductive.templates import Template, exponential, joint_span
+
+_Mixture: TypeAlias = list[tuple[Fraction, Affine]]
+"""The probability of each step, and the change in ℓ."""
+
+_GOAL = "log of the bound"
+_MOST_ROUNDS = 40
+_MOST_MIXTURES = 200
+_TOLERANCE = Decimal("1e-5")
+_RESOLUTION = 2**16
+_DIGITS = 40
+
+
+def chernoff(program: Program, graph: Graph, bits: int, smt: SmtSolver) -> Template | None:
+    cuts = sorted({graph.nodes[number].cut for number in graph.cyclic})
+    spans = {var: joint_span(graph, graph.cyclic, var) for cut in cuts for var in program.live[cut]}
+    variables = [var for var, (low, high) in spans.items() if low is None or high is None or high - low > 1]
+    if sum(any(program.changes(cut, var) for cut in cuts) for var in variables) < 2:
+        return None
+    search = _Search(program, graph, variables)
+    with localcontext(prec=_DIGITS, Emax=MAX_EMAX, Emin=MIN_EMIN):
+        solution = search.optimum(bits // 2, smt)
+    if solution is None or not (largest := max(abs(solution[var]) for var in variables)):
+        return None
+    # A small θ is nearly parallel to the border of the feasible set, so its direction must be the more exact.
+    unit = largest * min(largest, 1) / _RESOLUTION
+    form = search.rounded(solution, unit, smt)
+    base = min((root.inner for root in roots(graph, form) if root.exponent is form), default=1 + unit)
+    found = []
+    for cut in cuts:
+        nodes = frozenset(number for number in graph.cyclic if graph.nodes[number].cut == cut)
+        exponent = substitute(form, dict.fromkeys(form.variables - set(program.live[cut]), 0))
+        found.append(Root(nodes, exponent, base, base))
+    return exponential(program, graph, found)
+
+
+class _Search:
+    def __init__(self, program: Program, graph: Graph, variables: Sequence[Var]) -> None:
+        self.variables = variables
+        self.logs: dict[int, dict[Hashable, Term]] = {VIOLATION: {}}
+        """The term that each unknown multiplies. The pieces of loops share θ, which is keyed by variable."""
+        for number in graph.dangerous:
+            live = program.live[graph.nodes[number].cut]
+            own: dict[Hashable, Term] = {(number, var): var for var in live}
+            shared: dict[Hashable, Term] = {var: var for var in live if var in variables}
+            self.logs[number] = {(number, ONE): Const(1), **(shared if number in graph.cyclic else own)}
+        self.directions: list[Affine] = []
+        self.mixtures: dict[Hashable, _Mixture] = {}
+        for case in graph.entries:
+            self._add({_GOAL: Const(1)}, case)
+        for number in graph.dangerous:
+            for _, case in graph.nodes[number].moves:
+                self._add(self.logs[number], case)
+
+    def _add(self, before: Mapping[Hashable, Term], case: Case) -> None:
+        steps = [step for step in case.steps if step.target in self.logs]
+        pairs = [[(key, substitute(term, s.updates)) for key, term in self.logs[s.target].items()] for s in steps]
+        pairs = [[*after, *((key, -term) for key, term in before.items())] for after in pairs]
+        for scale, *point in generators(case.region, [term for change in pairs for _, term in change]):
+            values = iter(point)
+            changes = [combine(*((Fraction(next(values), scale or 1), {key: 1}) for key, _ in c)) for c in pairs]
+            if not scale:
+                self.directions += [combine((-1, change)) for change in changes]
+            elif steps:
+                mixture = [(step.probability, change) for step, change in zip(steps, changes, strict=True)]
+                self.mixtures[tuple((p, frozenset(change.items())) for p, change in mixture)] = mixture
+
+    def optimum(self, depth: int, smt: SmtSolver) -> Solution | None:
+        """Nearly optimal, or with the bound exp(−depth). None if no bound is notably below 1."""
+        if len(self.mixtures) > _MOST_MIXTURES:
+            return None
+        rows = [*self.directions, {_GOAL: 1, ONE: depth}]
+        for mixture in self.mixtures.values():
+            rows += [_tangent([step], [Decimal(1)]) for step in mixture]
+            rows.append(_tangent(mixture, [_decimal(p) for p, _ in mixture]))
+        for _ in range(_MOST_ROUNDS):
+            solution = minimise(smt, rows, _GOAL)
+            if solution is None or solution[_GOAL] > Fraction(-1, 1000):
+                return None
+            cuts = [row for mixture in self.mixtures.values() for row in _separate(mixture, solution)]
+            if not cuts:
+                break
+            rows += cuts
+        return solution
+
+    def rounded(self, solution: Solution, unit: Fraction, smt: SmtSolver) -> Term:
+        """θ / unit with whole weights. Those that must cancel for large inputs still do."""
+        rows = [*self.directions, *(combine((-1, row)) for row in self.directions if not value(row, solution))]
+        weights = solution
+        for var in sorted_variables(*self.variables):
+            fixed: Affine = {var: 1, ONE: -round(solution[var] / unit)}
+            if (model := solve(smt, [*rows, fixed, combine((-1, fixed))])) is not None:
+                rows, weights = [*rows, fixed, combine((-1, fixed))], model
+        scale = lcm(*(weights[var].denominator for var in self.variables))
+        return weighted_sum((var, int(weights[var] * scale)) for var in self.variables)
+
+
+def _separate(mixture: _Mixture, solution: Solution) -> Iterator[Affine]:
+    """A constraint that the solution breaks, if its expected value is too high by more than a slight turn of θ mends."""
+    changes = [_decimal(max(value(change, solution), Fraction(-1000))) for _, change in mixture]
+    masses = [_decimal(p) * change.exp() for (p, _), change in zip(mixture, changes, strict=True)]
+    spread = min(max(changes) - min(changes), Decimal(1))
+    if len(mixture) > 1 and sum(masses) - 1 > _TOLERANCE * spread**2 + Decimal(10) ** (10 - _DIGITS):
+        yield _tangent(mixture, masses)
+
+
+def _tangent(mixture: _Mixture, masses: Sequence[Decimal]) -> Affine:
+    """For any distribution q: log Σ p · exp(change) ≥ Σ q · (change − log(q / p))."""
+    total = sum(masses)
+    weights = [round(mass / total * 10**15) for mass in masses]
+    shares = [(Fraction(w, sum(weights)), p, change) for w, (p, change) in zip(weights, mixture, strict=True) if w]
+    entropy = sum((_decimal(q) * _decimal(q / p).ln() for q, p, _ in shares), Decimal(0))
+    return combine((Fraction(round(entropy * 10**32), 10**32), {ONE: 1}), *((-q, change) for q, _, change in shares))
+
+
+def _decimal(number: Fraction) -> Decimal:
+    return Decimal(number.numerator) / number.denominator

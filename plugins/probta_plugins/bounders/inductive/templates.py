@@ -1,0 +1,113 @@
+"""What the value of a piece may be made of, at each cut point."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+from itertools import combinations, islice
+
+from probta.logic import Const, Interval, Term, Var, substitute
+from probta.model.blocks import VIOLATION
+from probta_plugins.bounders.inductive.polyhedra import extent, generators
+from probta_plugins.bounders.inductive.program import Program, is_linear, reachable
+from probta_plugins.bounders.inductive.regions import Graph
+from probta_plugins.bounders.inductive.roots import Root, roots
+
+_MOST_POWERS = 16
+_MOST_DENOMINATORS = 4
+
+
+@dataclass(frozen=True)
+class Template:
+    """A constant, a linear term over the denominator, and a multiple of each power."""
+
+    powers: Mapping[int, list[tuple[Fraction, Term]]] = field(default_factory=dict)
+    """Bases and exponents."""
+    denominators: Mapping[int, Term] = field(default_factory=dict)
+
+
+def joint_span(graph: Graph, nodes: Iterable[int], term: Term) -> Interval:
+    return extent([point for number in nodes for point in generators(graph.nodes[number].region, [term])])
+
+
+def characteristic(program: Program, graph: Graph) -> Template:
+    """Powers of each form that a loop compares, with the bases that the loop's steps call for."""
+    cuts = sorted({graph.nodes[number].cut for number in graph.cyclic})
+    forms = dict.fromkeys(form for cut in cuts for form in program.forms(cut) if program.changes(cut, form))
+    return exponential(program, graph, [root for form in forms for root in roots(graph, form)])
+
+
+def exponential(program: Program, graph: Graph, found: Iterable[Root]) -> Template:
+    """Put each root's powers at its pieces' cut points, and carry them back to the code before."""
+    powers: dict[int, dict[tuple[Fraction, Term], int]] = {cut: {} for cut in program.blocks}
+
+    def add(cut: int, base: Fraction, exponent: Term, may_raise: bool) -> None:
+        # Of two offsets keep the larger, since the enclosure of a tiny ratio includes 0.
+        offset = exponent.linear[1]
+        key = (base, exponent - offset)
+        if key in powers[cut]:
+            powers[cut][key] = max(powers[cut][key], offset) if may_raise else powers[cut][key]
+        elif exponent.variables and is_linear(exponent) and len(powers[cut]) < _MOST_POWERS:
+            powers[cut][key] = offset
+
+    for root in found:
+        # The power is at most 1 where that is possible, which keeps the coefficients moderate.
+        low, high = joint_span(graph, root.nodes, root.exponent)
+        anchor = high if high is not None else low or 0
+        for cut in sorted({graph.nodes[number].cut for number in root.nodes}):
+            if root.exponent.variables <= set(program.live[cut]):
+                add(cut, root.inner, root.exponent - anchor, True)
+                add(cut, root.outer, root.exponent - anchor, True)
+    for cut, target, updates in _edges_backwards(program, graph):
+        for (base, form), offset in list(powers[target].items()):
+            add(cut, base, substitute(form + offset, updates), target not in program.loops.get(cut, ()))
+    return Template({cut: [(base, form + k) for (base, form), k in powers[cut].items()] for cut in powers})
+
+
+def _edges_backwards(program: Program, graph: Graph) -> list[tuple[int, int, Mapping[Var, Term]]]:
+    """Steps between cut points, those near the end first, and those of a loop once for each of its cut points."""
+    dangerous = set(graph.dangerous)
+    edges = {
+        (node.cut, graph.nodes[step.target].cut, frozenset(step.updates.items())): step.updates
+        for node in graph.nodes
+        for _, case in node.moves
+        for step in case.steps
+        if step.target in dangerous
+    }
+    depth = {cut: len(reachable(program.successors, [cut]) - {VIOLATION} | {cut}) for cut in program.blocks}
+    rounds = [(turn, key) for key in edges for turn in range(len(program.loops.get(key[0], [key[0]])))]
+    rounds.sort(key=lambda item: (depth[item[1][0]], item[0], depth[item[1][1]]))
+    return [(key[0], key[1], edges[key]) for _, key in rounds]
+
+
+def fractional(program: Program, graph: Graph) -> Iterator[Template]:
+    """Divide by the distance between two barriers, where it is an input that the loop leaves alone."""
+    candidates = dict.fromkeys(
+        pair for loop in dict.fromkeys(program.loops.values()) for pair in _widths(program, graph, loop)
+    )
+    for loop, width in islice(candidates, _MOST_DENOMINATORS):
+        denominators = dict.fromkeys(loop, width)
+        for cut, target, updates in _edges_backwards(program, graph):
+            if target in denominators and is_linear(before := substitute(denominators[target], updates)):
+                denominators.setdefault(cut, before)
+        yield Template(denominators=denominators)
+
+
+def _widths(program: Program, graph: Graph, loop: frozenset[int]) -> Iterator[tuple[frozenset[int], Term]]:
+    nodes = [number for number in graph.cyclic if graph.nodes[number].cut in loop]
+    if not nodes:
+        return
+    cut = graph.nodes[nodes[0]].cut
+    distances = []  # Each is 1 in the last state before its barrier, and comes with how far a step can overshoot.
+    for form in program.forms(cut):
+        for side in (form, -form):
+            low, changes = joint_span(graph, nodes, side)[0], program.changes(cut, side)
+            if low is not None and changes:
+                overshoot = max([0, *(-1 - change.value for change in changes if isinstance(change, Const))])
+                distances.append((side - low + 1, overshoot))
+    for (one, past_one), (other, past_other) in combinations(distances, 2):
+        width = one + other
+        low, high = joint_span(graph, nodes, width)
+        if (low is None or low != high) and not program.changes(cut, width):
+            yield from ((loop, width + extra) for extra in (past_one, past_other))
