@@ -47,7 +47,9 @@ def random_label(random: Random) -> Label:
     kind = random.random()
     if kind < 0.55:
         variable = random.choice(VARIABLES)
-        return Assign(variable, random.choice([random_term(random), variable + 1, variable - 1, random.randint(0, 2)]))
+        values: list[Term | int] = [random_term(random), variable + 1, variable - 1, random.randint(0, 2)]
+        return Assign(variable, random.choice(values))
     if kind < 0.9:
         return Assume(random.choice([random_formula(random, 1), random_formula(random, 0, 0), N > 0]))
-    return random.choice([Skip(), Coin(0, "L"), Choice(0, "R")])
+    idle: list[Label] = [Skip(), Coin(0, "L"), Choice(0, "R")]
+    return random.choice(idle)

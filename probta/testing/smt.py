@@ -72,7 +72,7 @@ class SmtConformance:
     def test_shared_terms_are_not_unfolded(self, smt: SmtSolver) -> None:
         term: Term = X
         for step in range(40):
-            term = ite(Y >= step, term + 1, term)
+            term = ite(step <= Y, term + 1, term)
         assert term.size > 2**40
         assert smt.model(equal(X, 0) & equal(Y, 9) & equal(N, term)) == {X: 0, Y: 9, N: 10}
 
@@ -118,12 +118,13 @@ class SmtConformance:
         self._check_interpolants(smt, TRUE, [], TRUE)
 
     def test_interpolants_of_an_infeasible_trace(self, smt: SmtSolver) -> None:
-        self._check_interpolants(smt, TRUE, [Assign(N, 2), *[Assume(N > 0), Assign(N, N - 1)] * 4], FALSE)
+        body: list[Label] = [Assume(N > 0), Assign(N, N - 1)]
+        self._check_interpolants(smt, TRUE, [Assign(N, 2), *body * 4], FALSE)
         self._check_interpolants(smt, TRUE, [Assume(FALSE), Assign(X, 1)], X < 0)
 
     def test_interpolants_over_variables_that_are_never_assigned(self, smt: SmtSolver) -> None:
         start = Var("x@0")
-        self._check_interpolants(smt, equal(X, start) & (Y > 3), [Assign(X, X + Y)] * 2, X > start + 7)
+        self._check_interpolants(smt, equal(X, start) & (Y > 3), [Assign(X, X + Y)] * 2, start + 7 < X)
 
     def test_interpolants_that_need_divisibility(self, smt: SmtSolver) -> None:
         self._check_interpolants(smt, TRUE, [Assign(X, 2 * Y), Assign(Y, 0), Assign(X, X + 2)], equal(X % 2, 0))
@@ -152,7 +153,7 @@ class SmtConformance:
 
     def test_alternatives(self, smt: SmtSolver) -> None:
         either = [[Linear({"p": 1}, "=", 1), Linear({"q": 1}, "=", 5)], [Linear({"p": 1}, "=", 2)]]
-        assert smt.rational_model([Linear({"p": 1}, "<", 2)], [either]) == {"p": 1, "q": 5}
+        assert smt.rational_model([Linear({"p": 1}, "<", 2)], [either]) == {"p": Fraction(1), "q": Fraction(5)}
         assert smt.rational_model([Linear({"p": 1}, "<", 1)], [either]) is None
 
     def test_empty_systems(self, smt: SmtSolver) -> None:

@@ -13,7 +13,7 @@ from probta.interfaces import Linear
 from probta.interfaces.registry import Registry
 from probta.logic import FALSE, TRUE, Var, all_of, between, equal
 from probta.model import Assign, Assume, Coin, wlp
-from probta.testing._formulas import random_formula
+from probta.testing._formulas import VARIABLES, random_formula, random_label
 from probta_backends.smt import _backend
 
 a, b, i, n, x, y = map(Var, "abinxy")
@@ -116,6 +116,26 @@ def test_interpolants_relate_variables(smt):
 def test_interpolants_ignore_a_counter_that_does_not_matter(smt):
     trace = [Assign(i, 0), Assign(x, 0), Assume(i < 100), Assign(i, i + 1), Assume(i >= 100)]
     assert smt.interpolants(TRUE, trace, x <= 0) == [TRUE, TRUE, *[x <= 0] * 4]
+
+
+def test_interpolants_prefer_an_invariant_to_counting(smt):
+    done, left, right = (Var(name, "nat") for name in ("done", "left", "right"))
+    body = [Assume(done < 1000), Assign(left, left + 1), Assign(done, done + 1)]
+    trace = [Assign(done, 0), Assign(left, 0), Assign(right, 0), *body * 3, Assume(done >= 1000)]
+    sequence = smt.interpolants(TRUE, trace, equal(left + right, 1000))
+    assert sequence[3:10:3] == [equal(left + right, done)] * 3
+    assert_proves(smt, sequence, TRUE, trace, equal(left + right, 1000))
+
+
+def test_interpolants_of_generated_loops(smt):
+    random, checked = Random(11), 0
+    while checked < 12:
+        start = [Assign(var, random.randint(0, 2)) for var in VARIABLES if random.random() < 0.8]
+        guard, post = random_formula(random, 0, 0), random_formula(random, 1, 0)
+        trace = [*start, *[Assume(guard), random_label(random), random_label(random)] * 3, Assume(~guard)]
+        if smt.implies(TRUE, wlp(trace, post)):
+            assert_proves(smt, smt.interpolants(TRUE, trace, post), TRUE, trace, post)
+            checked += 1
 
 
 def test_a_guarded_decrement_keeps_a_sum(smt):

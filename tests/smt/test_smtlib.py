@@ -32,7 +32,8 @@ def run_cvc5(script):
 
 def is_sat(operation, *arguments):
     script = smtlib(operation, arguments)
-    assert run_z3(script) == (answer := run_cvc5(script)), script
+    answer = run_cvc5(script)
+    assert run_z3(script) == answer, script
     return {"sat\n": True, "unsat\n": False}[answer]
 
 
@@ -65,7 +66,7 @@ def test_sorts_products_and_huge_numbers():
 def test_shared_terms_are_written_once():
     term = X
     for step in range(40):
-        term = ite(Y >= step, term + 1, term)
+        term = ite(step <= Y, term + 1, term)
     assert len(smtlib("model", (equal(N, term),))) < 20_000
     assert not is_sat("model", equal(X, 0) & equal(Y, 9) & equal(N, term) & (N < 10))
 

@@ -2,6 +2,9 @@
 
 The triple is sliced to an unsat core and refuted with Farkas' lemma. Where that takes reasoning about
 divisibility or products, or too many cases, the weakest preconditions of the slice serve instead.
+
+The smallest reason is not always the most general: a core may just count a loop's iterations. Then a second
+search, on the whole trace, looks for interpolants that each iteration preserves.
 """
 
 from __future__ import annotations
@@ -10,6 +13,8 @@ import time
 from collections.abc import Hashable, Sequence
 from contextlib import suppress
 from fractions import Fraction
+from itertools import pairwise
+from typing import TypeAlias
 
 from probta.errors import Undecided
 from probta.interfaces import Linear, SmtSolver
@@ -17,9 +22,13 @@ from probta.logic import FALSE, TRUE, Clamp, Formula, all_of, conjuncts
 from probta.model import Assign, Assume, Trace, wlp
 from probta.model.slicing import sliced
 from probta.model.transformers import wlp_sequence
-from probta_backends.smt._farkas import farkas_interpolants
+from probta_backends.smt._farkas import Iteration, farkas_interpolants
+
+_Guards: TypeAlias = dict[int, tuple[int, Formula]]
 
 _MOST_GOALS = 8
+# Short traces come first, so a loop that has a linear invariant shows it by then.
+_LONGEST_RETRIED = 60
 
 
 class _Budget:
@@ -33,7 +42,7 @@ class _Budget:
         with self._smt.limited(self._left()):
             return self._smt.unsat_core(formulas)
 
-    def rational_model(self, constraints: Sequence[Linear]) -> dict[Hashable, Fraction] | None:
+    def solve(self, constraints: Sequence[Linear]) -> dict[Hashable, Fraction] | None:
         with self._smt.limited(self._left()):
             return self._smt.rational_model(constraints)
 
@@ -43,25 +52,46 @@ class _Budget:
 
 def interpolate(smt: SmtSolver, pre: Formula, trace: Trace, post: Formula) -> list[Formula]:
     budget, guards = _Budget(smt), _guards(trace)
-    original = trace
+    sequence = _from_core(pre, trace, post, guards, budget)
+    iterations = _iterations(trace) if len(trace) <= _LONGEST_RETRIED else []
+    if any(sequence[end] & ~sequence[start] is not FALSE for start, end in iterations):
+        with suppress(Undecided):
+            proofs = [farkas_interpolants(pre, trace, goal, guards, budget.solve, iterations) for goal in _goals(post)]
+            sequence = _conjoined([_with_guards(proof, trace, guards) for proof in proofs])
+    return sequence
+
+
+def _from_core(pre: Formula, trace: Trace, post: Formula, guards: _Guards, budget: _Budget) -> list[Formula]:
+    core = pre, trace, post
     with suppress(Undecided):
-        pre, trace, post = sliced(pre, trace, post, budget.unsat_core)
-    # Each conjunct of the postcondition has a reason of its own, and one hard reason should not spoil the others.
-    goals = conjuncts(post) if 1 < len(conjuncts(post)) <= _MOST_GOALS else (post,)
-    sequences = []
+        core = sliced(*core, budget.unsat_core)
+    goals, proofs = _goals(core[2]), []
     for goal in goals:
-        triple = pre, trace, goal
+        triple = core[0], core[1], goal
         try:
             if len(goals) > 1:
                 triple = sliced(*triple, budget.unsat_core)
-            sequence = farkas_interpolants(*triple, guards, budget.rational_model)
-            sequences.append(_with_guards(sequence, original, guards))
+            proofs.append(_with_guards(farkas_interpolants(*triple, guards, budget.solve), trace, guards))
         except Undecided:
-            sequences.append(wlp_sequence(*triple[1:]))
-    return _trimmed([all_of(column) for column in zip(*sequences, strict=True)])
+            proofs.append(wlp_sequence(*triple[1:]))
+    return _conjoined(proofs)
 
 
-def _guards(trace: Trace) -> dict[int, tuple[int, Formula]]:
+def _goals(post: Formula) -> tuple[Formula, ...]:
+    """Each conjunct has a reason of its own, and one hard reason should not spoil the others."""
+    return conjuncts(post) if 1 < len(conjuncts(post)) <= _MOST_GOALS else (post,)
+
+
+def _iterations(trace: Trace) -> list[Iteration]:
+    """Take an assumption that comes again for the guard of a loop. A wrong guess costs only generality."""
+    iterations: list[Iteration] = []
+    for index, label in enumerate(trace):
+        if isinstance(label, Assume) and (not iterations or index > iterations[-1][1]):
+            iterations += pairwise(point for point in range(index, len(trace)) if trace[point] == label)
+    return iterations
+
+
+def _guards(trace: Trace) -> _Guards:
     """For each assignment of max(t, 0) that an assumption protects: the index of that assumption, and t ≥ 0.
 
     In `while (x > 0) { x := x - 1 }` on a `nat`, this saves one case split in each iteration.
@@ -81,7 +111,7 @@ def _guards(trace: Trace) -> dict[int, tuple[int, Formula]]:
     return guards
 
 
-def _with_guards(sequence: list[Formula], trace: Trace, guards: dict[int, tuple[int, Formula]]) -> list[Formula]:
+def _with_guards(sequence: list[Formula], trace: Trace, guards: _Guards) -> list[Formula]:
     """Carry each guard to its assignment, unless the proof holds without it."""
     guarded = list(sequence)
     for index, (start, guard) in guards.items():
@@ -91,8 +121,9 @@ def _with_guards(sequence: list[Formula], trace: Trace, guards: dict[int, tuple[
     return guarded
 
 
-def _trimmed(sequence: list[Formula]) -> list[Formula]:
-    """Nothing is needed before the last `true`, or after the next `false`."""
+def _conjoined(proofs: list[list[Formula]]) -> list[Formula]:
+    sequence = [all_of(column) for column in zip(*proofs, strict=True)]
+    # Nothing is needed before the last `true`, or after the next `false`.
     start = max((index for index, formula in enumerate(sequence) if formula is TRUE), default=0)
     end = sequence.index(FALSE, start) if FALSE in sequence[start:] else len(sequence)
     return [TRUE] * start + sequence[start:end] + [FALSE] * (len(sequence) - end)
