@@ -20,7 +20,12 @@ from probta.errors import InternalError, ProbTAError, Undecided
 from probta.model import Problem
 
 _PR_SET_PDEATHSIG = 1
-_START = "import sys; sys.path[:] = sys.argv[4:]; from probta.algorithm.worker import _serve; _serve(*map(int, sys.argv[1:4]))"
+_START = """
+import sys
+sys.path[:] = sys.argv[4:]
+from probta.algorithm.worker import _serve
+_serve(*map(int, sys.argv[1:4]))
+"""
 
 
 class Job(NamedTuple):

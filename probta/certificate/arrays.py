@@ -22,7 +22,7 @@ def write_array(array: NDArray[Any]) -> dict[str, Any]:
     raw = array.astype(np.dtype(name).newbyteorder("<")).tobytes()
     # Computed floats hardly compress, and trying takes longer than finding them did.
     packed = zlib.compress(raw, 0 if name == "float64" else 1)
-    return {"type": name, "length": len(array), "data": base64.b64encode(packed).decode()}
+    return {"type": name, "length": array.size, "data": base64.b64encode(packed).decode()}
 
 
 def read_array(data: Any, element: type[Any]) -> NDArray[Any]:

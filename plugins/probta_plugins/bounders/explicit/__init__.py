@@ -1,0 +1,1 @@
+"""Concrete states as predicates: what the bounders `values` and `likely` share."""
