@@ -22,7 +22,7 @@ from probta.model.paths import PathConditions
 
 # With β at the answer, the weight of fakes reaches p - β only in the limit, so refinement starts after a batch.
 _BATCH = 8
-_MOST_LISTED = 128
+_MOST_LABELS_LISTED = 4_000
 _FIRST_UNROLLING = 2_000
 
 
@@ -80,20 +80,25 @@ class Examination:
         """Verify the reason CFMC by strongest evidence, until it is a counterexample or a semi-safe certificate."""
         smt, standing = self._context.smt, self._standing
         reason, sorting = bound.reason(), Sorting(side.condition)
-        kept = lost = Fraction(0)
-        for weight, trace in islice(traces_by_weight(reason), _MOST_LISTED):
+        kept, lost, labels = Fraction(0), Fraction(0), 0
+        for weight, trace in traces_by_weight(reason):
             condition = self._paths(trace)
             if smt.satisfiable(shared := sorting.total_precondition & condition):
                 sorting.total_precondition, kept = shared, kept + weight
                 sorting.mainstream.append(trace)
-                yield from standing.found_lower(kept, partial(counterexample, smt, shared, tuple(sorting.mainstream)))
             else:
                 (sorting.incompatible if smt.satisfiable(side.condition & condition) else sorting.fake).append(trace)
                 lost += weight
-            if standing.is_settled or lost >= bound.value - standing.tolerance or sorting.rejected >= _BATCH:
-                return sorting
+            labels += len(trace)
+            is_counterexample = self._context.settles(kept, standing.upper)
+            is_semi_safe = lost >= bound.value - standing.tolerance
+            if is_counterexample or is_semi_safe or sorting.rejected >= _BATCH or labels > _MOST_LABELS_LISTED:
+                break
             yield None
-        yield from self._sort_the_rest(side, reason, sorting)
+        evidence = partial(counterexample, smt, sorting.total_precondition, tuple(sorting.mainstream))
+        yield from standing.found_lower(kept, evidence)
+        if labels > _MOST_LABELS_LISTED and not standing.is_settled:
+            yield from self._sort_the_rest(side, reason, sorting)
         return sorting
 
     def _sort_the_rest(self, side: Side, reason: CFMC, sorting: Sorting) -> Search[None]:
