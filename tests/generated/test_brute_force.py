@@ -1,0 +1,47 @@
+"""The judge itself, against answers worked out on paper."""
+
+from fractions import Fraction as F
+
+import pytest
+from brute_force import Answer, solve
+from program_families import add, assign, coin
+from tiny_pgcl import Program, Variable
+
+X = (Variable("nat", "x"),)
+SKIP, HALF = ("skip",), F(1, 2)
+WALK = ("while", ("&", ("<", 0, "x"), ("<", "x", 10)), (coin(F(1, 3), [add("x", 1)], [add("x", -1)]),))
+DIE = ("draw", "x", "unif", 0, 5)
+
+
+@pytest.mark.parametrize(
+    ("body", "post", "value"),
+    [
+        ([assign("x", 4), WALK], ("=", "x", 0), F(2**4 - 1, 2**10 - 1)),
+        ([coin(HALF, [("while", True, (SKIP,))], [DIE])], ("!=", "x", 0), F(1, 12)),
+        ([DIE, ("observe", (">", "x", 1))], ("!=", "x", 5), F(1, 4)),
+        ([DIE, ("assume", (">", "x", 1))], ("!=", "x", 5), F(1, 6)),
+        ([DIE, ("assert", (">", "x", 1))], ("!=", "x", 5), HALF),
+        ([coin(HALF, [("abort",)], [DIE, ("observe", ("<", "x", 2))])], ("=", "x", 0), F(1, 8)),
+        ([DIE, assign("x", ("+", ("-", "x", 3), 1))], ("!=", "x", 1), F(2, 3)),
+        ([("draw", "x", "geometric", F(1, 3), 2)], ("<", "x", 2), F(4, 9)),
+        ([("draw", "x", "binomial", 3, F(1, 3))], ("!=", "x", 2), F(2, 9)),
+        # An end component, whose first choice never leaves it.
+        ([("while", ("=", "x", 0), (("choose", (SKIP,), (coin(F(1, 3), [add("x", 1)], [add("x", 2)]),)),))],
+         ("=", "x", 2), F(1, 3)),
+        # The choice cannot see the coin after it.
+        ([("choose", (SKIP,), (add("x", 1),)), coin(F(1, 4), [add("x", 1)])], ("!=", "x", 1), F(3, 4)),
+    ],
+)  # fmt: skip
+def test_known_answers(body, post, value):
+    assert solve(Program(X, tuple(body), post)) == Answer(value, False, False)
+
+
+def test_the_worst_allowed_input_counts():
+    inputs = (Variable("nat", "x", (1, 2, 3), ranged=True),)
+    assert solve(Program(inputs, (WALK,), ("=", "x", 0), ("!=", "x", 3))).value == F(3, 1023)
+
+
+def test_undefined_answers():
+    never = ("observe", False)
+    assert solve(Program(X, (DIE, never), False)) == Answer(0, True, True)
+    assert solve(Program(X, (coin(HALF, [("abort",)], [never]),), False)) == Answer(0, True, False)
