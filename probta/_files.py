@@ -19,8 +19,8 @@ def require_writable(path: str | Path) -> None:
         raise InputError("cannot write here: permission denied", str(path))
 
 
-def write_atomically(path: str | Path, text: str) -> None:
-    data = text.encode(errors="backslashreplace")
+def write_atomically(path: str | Path, content: str | bytes) -> None:
+    data = content.encode(errors="backslashreplace") if isinstance(content, str) else content
     try:
         if Path(path).exists() and not Path(path).is_file():
             Path(path).write_bytes(data)  # A pipe or a device must not be replaced.

@@ -13,7 +13,7 @@ from fractions import Fraction
 from probta.algorithm.options import Options
 from probta.algorithm.result import Result
 from probta.logic import FALSE
-from probta.model import CFMDP, Edge, Problem
+from probta.model import CFMDP, Assume, Edge, Problem, Skip
 
 _MOST_SECONDS = 3.0
 
@@ -42,10 +42,17 @@ def qualify(problem: Problem, options: Options, solve: Callable[[Problem, Option
 
 
 def _first_attempt(problem: Problem, failing: bool) -> Problem:
-    """Without restarts: can the program end, or how likely is it to fail an observation?"""
+    """Without restarts: can a run stop, or how likely is it to fail an observation?"""
     program, restarts = problem.program, set(problem.observations)
     edges = [edge for edge in program.edges if edge not in restarts]
     if not failing:
+        # A run that aborts or is dropped by an assumption has failed no observation either.
+        for location, leaving in enumerate(program.outgoing):
+            match leaving:
+                case () if location != program.ending:
+                    edges.append(Edge(location, Skip(), program.ending))
+                case (Edge(label=Assume(condition)) as edge,) if edge not in restarts:
+                    edges.append(Edge(location, Assume(~condition), program.ending))
         return Problem(CFMDP(tuple(edges), program.initial, program.ending), problem.pre, FALSE, Fraction(0))
     edges += [Edge(source, label, program.size) for source, label, _ in problem.observations]
     return Problem(CFMDP(tuple(edges), program.initial, program.size), problem.pre, FALSE)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import heapq
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 from itertools import count, islice
 
@@ -19,12 +19,10 @@ _MOST_EDGES_SEARCHED = 2_000
 
 
 def explain(problem: Problem, probability: Fraction, witness: Witness) -> Counterexample:
+    paths: Iterable[Sequence[Edge]] = islice(_heaviest_paths(problem, witness), _MOST_TRACES)
     if witness.traces:
         paths = [problem.program.path(trace) or [] for trace in heapq.nlargest(_MOST_TRACES, witness.traces, weight)]
-        strategy = f"follow the {len(witness.traces)} violating traces" if witness.traces[1:] else "follow the trace"
-    else:
-        paths = list(islice(_heaviest_paths(problem, witness), _MOST_TRACES))
-        strategy = witness.strategy or "the one in the certificate"
+    strategy = witness.strategy or "choose as the violating traces do"
     state = {var: value for var, value in witness.initial_state.items() if "'" not in var.name}
     precondition = _same_inputs(problem, state) if witness.precondition is None else witness.precondition
     return Counterexample(

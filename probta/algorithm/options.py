@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from typing import Any
 
 from probta.errors import InputError
 from probta.interfaces.registry import Registry
@@ -60,7 +61,7 @@ def resolve(options: Options) -> Options:
     if options.bounders is not None and (options.algorithm != "auto" or not options.bounders):
         raise InputError("bounders are for the algorithm auto, which needs at least one")
     registry = Registry(options.plugins)
-    chosen = {role: getattr(options, role) or _implied(registry, role) for role in DEFAULTS}
+    chosen: dict[str, Any] = {role: getattr(options, role) or _implied(registry, role) for role in DEFAULTS}
     bounders = tuple(dict.fromkeys(options.bounders or (*registry.from_files["bounder"], *DEFAULT_BOUNDERS)))
     for role, name in [*chosen.items(), *(("bounder", name) for name in bounders)]:
         # The defaults are always installed, and many runs never need some of them.

@@ -5,7 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Callable, Iterator
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 from probta.algorithm.conditioning import qualify
@@ -19,10 +19,11 @@ from probta.certificate.kinds import check_evidence, read_evidence, write_eviden
 from probta.errors import InternalError, InvalidEvidence, PluginError, ProbTAError, Undecided
 from probta.interfaces import Automata, Bounder, Evidence, Generaliser, MdpSolver, SmtSolver, ViolatingGeneraliser
 from probta.interfaces.registry import Registry, is_built_in
-from probta.logic import Atom, Var, conjuncts
+from probta.logic import FALSE, Atom, Var, conjuncts
 from probta.model import Problem
 
 _SECONDS_BETWEEN_UPDATES = 0.05
+_VACUOUS = "no state satisfies the precondition (declared ranges and --init included), so the claim holds vacuously"
 _NOTABLE = Fraction(7, 8)
 
 
@@ -86,8 +87,7 @@ class Session:
         """Run the technique, pausing wherever it yields. Raises `Undecided` when it has no more to give."""
         try:
             if self._is_vacuous():
-                warning = "no state satisfies the precondition, so the claim holds vacuously"
-                self._update(self._check(Modules(())), (warning,))
+                self._update(self._check(Modules(())), (_VACUOUS,))
                 yield
             yield from self._run(self._bounder())
         except RecursionError:
@@ -103,8 +103,8 @@ class Session:
 
     def _is_vacuous(self) -> bool:
         pre = self.problem.pre
-        if all(isinstance(part, Atom) and isinstance(part.form, Var) for part in conjuncts(pre)):
-            return False
+        if pre is FALSE or all(isinstance(part, Atom) and isinstance(part.form, Var) for part in conjuncts(pre)):
+            return pre is FALSE
         try:
             with self.smt.limited(1):
                 return not self.smt.satisfiable(pre)
@@ -163,7 +163,7 @@ class Session:
 
 def solve_here(problem: Problem, options: Options, observer: Observer | None = None) -> Result:
     """Run the techniques in turns in this process: easy to debug, but the timeout holds only between steps."""
-    return qualify(problem, resolve(options), lambda *question: _take_turns(*question, observer))
+    return qualify(problem, resolve(options), partial(_take_turns, observer=observer))
 
 
 def _take_turns(problem: Problem, options: Options, observer: Observer | None) -> Result:

@@ -3,7 +3,8 @@
 See docs/certificates.md.
 """
 
+from probta.certificate.chain import Chain
 from probta.certificate.modules import Cell, Modules
 from probta.certificate.traces import Traces
 
-__all__ = ["Cell", "Modules", "Traces"]
+__all__ = ["Cell", "Chain", "Modules", "Traces"]

@@ -14,6 +14,7 @@ from probta.model import Problem
 KINDS = {
     "modules": "Modules",
     "traces": "Traces",
+    "chain": "Chain",
     "states": "States",
     "table": "Table",
     "counter": "Counter",

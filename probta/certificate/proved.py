@@ -25,9 +25,9 @@ class Witness:
     precondition: Formula | None = None
     """The error precondition, if the bound is known to hold in more states than that one."""
     traces: tuple[Trace, ...] = ()
-    """All of the violating traces, if the evidence lists them."""
+    """Violating traces, if the evidence names any."""
     strategy: str | None = None
-    """The strategy in words, if the evidence lists no traces."""
+    """The strategy in words, if the traces do not spell it out."""
     follows: Callable[[int, State], tuple[tuple[Edge, ...], ...] | None] | None = field(default=None, repr=False)
     """If the strategy is a table: the paths that it allows from a cut point in a state."""
 

@@ -17,7 +17,7 @@ from probta.interfaces import Automata, Bounder, Generaliser, MdpSolver, SmtSolv
 from probta.interfaces.component import Component
 
 if TYPE_CHECKING:
-    from importlib.metadata import EntryPoint, EntryPoints
+    from importlib.metadata import EntryPoint
 
 ROLES: dict[str, tuple[type[Component], str]] = {
     "automata": (Automata, "automata backend"),
@@ -31,7 +31,7 @@ ROLES: dict[str, tuple[type[Component], str]] = {
 
 
 @cache
-def _entry_points() -> EntryPoints:
+def _entry_points() -> Any:
     from importlib.metadata import entry_points
 
     return entry_points()

@@ -13,7 +13,8 @@ import zlib
 from bisect import bisect_right
 from collections.abc import Mapping
 from itertools import pairwise
-from typing import Any, ClassVar, Literal, Self, TypeAlias
+from threading import RLock
+from typing import Any, ClassVar, Literal, Self, TypeAlias, cast
 from weakref import WeakValueDictionary
 
 Sort: TypeAlias = Literal["int", "nat", "bool"]
@@ -21,6 +22,7 @@ Interval: TypeAlias = tuple[int | None, int | None]
 """Both ends are included, and None means unbounded."""
 
 _interned: WeakValueDictionary[tuple[Any, ...], Any] = WeakValueDictionary()
+_interning = RLock()
 
 
 class Node:
@@ -45,7 +47,8 @@ class Node:
                 size=1 + sum(child.size for child in children),
                 key=("~", hash((len(cls.__name__), _digest(fields)))),
             )
-            node = _interned.setdefault((cls, fields), node)
+            with _interning:  # Two threads must not each keep their own copy.
+                node = cast("Self", _interned.setdefault((cls, fields), node))
         return node
 
     @property

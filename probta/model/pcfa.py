@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 from probta.model.labels import Action, Coin, Label, action
 
+_MOST_UNUSED_LOCATIONS = 100_000
+
 
 class Edge(NamedTuple):
     source: int
@@ -28,6 +30,8 @@ class PCFA:
         object.__setattr__(self, "edges", tuple(Edge(*edge) for edge in self.edges))
         if min(self.initial, self.ending, *(min(edge.source, edge.target) for edge in self.edges)) < 0:
             raise ValueError("locations are natural numbers")
+        if self.size > 2 * len(self.edges) + _MOST_UNUSED_LOCATIONS:
+            raise ValueError("the locations are numbered too sparsely")
 
     @cached_property
     def size(self) -> int:
