@@ -32,8 +32,8 @@ class Chain(Evidence):
 
 def check(evidence: Chain, problem: Problem, smt: Solver) -> Proved:
     state = check_initial_state(problem, evidence.initial_state)
-    chain = CFMC(evidence.chain.edges, evidence.chain.initial, evidence.chain.ending)
-    bounds = tuple(map(Fraction, evidence.bounds))
+    chain, bounds = evidence.chain, tuple(map(Fraction, evidence.bounds))
+    require(isinstance(chain, CFMC), "chain: it is no CFMC")
     require(len(bounds) == chain.size, "chain, bounds: it needs one for each location")
     _check_inclusion(chain, problem.program)
     _check_violation(chain, problem.post, state)
