@@ -10,8 +10,6 @@ from collections import defaultdict, deque
 from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import reduce
-from operator import or_
 
 from probta.certificate.proved import Proved, Solver, require
 from probta.errors import InvalidEvidence
@@ -76,37 +74,40 @@ def _check_module(module: FloydHoare, post: Formula, smt: SmtSolver, name: str) 
 
 
 class _Union:
-    """The modules side by side. Equal propositions are one location, and a set of locations is a bit mask."""
+    """The modules side by side. Equal propositions are one location, as each edge is a valid triple by itself."""
 
     def __init__(self, modules: Iterable[FloydHoare]) -> None:
-        bits: defaultdict[Formula, int] = defaultdict(lambda: 1 << len(bits))
-        self.infeasible, self.initial, self.accepting = bits[FALSE], 0, 0
-        self._targets: defaultdict[Label, defaultdict[int, int]] = defaultdict(lambda: defaultdict(int))
+        numbers: defaultdict[Formula, int] = defaultdict(lambda: len(numbers))
+        self.infeasible = numbers[FALSE]
+        self.initial, self.accepting = set[int](), set[int]()
+        self._targets: defaultdict[Label, dict[int, set[int]]] = defaultdict(dict)
         for module in modules:
-            at = [bits[proposition] for proposition in module.propositions]
-            self.initial |= at[module.initial]
-            for location in module.accepting:
-                self.accepting |= at[location]
+            at = [numbers[proposition] for proposition in module.propositions]
+            self.initial.add(at[module.initial])
+            self.accepting.update(at[location] for location in module.accepting)
             for source, label, target in module.edges:
-                self._targets[label][at[source]] |= at[target]
+                self._targets[label].setdefault(at[source], set()).add(at[target])
 
-    def step(self, current: int, label: Label) -> int:
-        return reduce(or_, (targets for source, targets in self._targets[label].items() if source & current), 0)
+    def step(self, current: Iterable[int], label: Label) -> set[int]:
+        targets = self._targets[label]
+        return {target for source in current for target in targets.get(source, ())}
 
 
 def _check_coverage(program: CFMDP, cell: Cell, name: str) -> None:
     """Walk P, Q and A together. A is None once it is stuck.
 
-    Being in more locations of Q only helps, so a set is skipped when a subset of it has been seen.
+    Being in more locations of Q only helps, so a set is skipped when a subset of it has been seen. The seen sets
+    are filed under their greatest member, which keeps that search short.
     """
     q, residual = _Union(cell.modules), cell.residual
-    seen: defaultdict[tuple[int, int | None], list[int]] = defaultdict(list)
-    pending: deque[tuple[int, int, int | None]] = deque([(program.initial, q.initial, residual.initial)])
+    seen: defaultdict[tuple[int, int | None], dict[int, list[set[int]]]] = defaultdict(dict)
+    pending: deque[tuple[int, set[int], int | None]] = deque([(program.initial, q.initial, residual.initial)])
     while pending:
         location, in_q, in_a = pending.popleft()
-        if in_q & q.infeasible or any(earlier & in_q == earlier for earlier in seen[location, in_a]):
+        filed = seen[location, in_a]
+        if q.infeasible in in_q or any(earlier <= in_q for key in (-1, *in_q) for earlier in filed.get(key, ())):
             continue
-        seen[location, in_a].append(in_q)
+        filed.setdefault(max(in_q, default=-1), []).append(in_q)
         if location == program.ending and in_a != residual.ending:
             require(in_q & q.accepting, f"{name}, coverage: a trace of the program is in neither Q nor A")
         for _, label, target in program.outgoing[location]:
