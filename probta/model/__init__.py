@@ -7,10 +7,12 @@ from probta.model.merging import is_mergeable, merge
 from probta.model.pcfa import CFMC, CFMDP, PCFA, Edge
 from probta.model.problem import Problem
 from probta.model.shapes import is_normalised, normalise
+from probta.model.slicing import live_variables
 from probta.model.strategy import Strategy
+from probta.model.transformers import sp, wlp_sequence
 
 __all__ = [
     "CFMC", "CFMDP", "PCFA", "Action", "Assign", "Assume", "Choice", "Coin", "Edge", "FloydHoare", "Label", "Problem",
-    "Skip", "Strategy", "Trace", "execute", "is_mergeable", "is_normalised", "merge", "normalise",
-    "traces_by_weight", "weight", "wlp", "wp",
+    "Skip", "Strategy", "Trace", "execute", "is_mergeable", "is_normalised", "live_variables", "merge", "normalise",
+    "sp", "traces_by_weight", "weight", "wlp", "wlp_sequence", "wp",
 ]  # fmt: skip
