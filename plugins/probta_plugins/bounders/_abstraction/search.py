@@ -17,8 +17,10 @@ from probta.interfaces import Context, Evidence
 from probta.logic import Formula, Var
 from probta_plugins.bounders._abstraction.unfolding import PATIENCE, S, Unfolding
 
-_MOST_HELD_NODES = 400_000
-_WORK_PER_STEP = 400
+_MOST_HELD_NODES = 150_000
+_WORK_PER_STEP = 1_000
+_FIRST_STEPS = 3
+_LAST_STEPS = 20
 # Checking a node costs more than finding it, so bounds that settle nothing wait for their turn.
 _WORK_PER_CHECKED_NODE = 3
 
@@ -89,11 +91,12 @@ class Refuter:
     def __init__(self, context: Context) -> None:
         self._context = context
         self._credit = 0
-        self._runs: dict[tuple[int, ...], Iterator[Evidence | None]] = {}
+        self._state: dict[Var, int] | None = None
+        self._run: Iterator[Evidence | None] = iter(())
 
-    def earn(self, work: int) -> bool:
-        """Is there enough for a step now?"""
-        self._credit += work
+    def earn(self, work: int, is_last: bool) -> bool:
+        """Is an attempt due? A cell that cannot be refined gets a last allowance."""
+        self._credit += work + (_LAST_STEPS * _WORK_PER_STEP if is_last else 0)
         return self._credit >= _WORK_PER_STEP
 
     def state(self, condition: Formula) -> dict[Var, int] | None:
@@ -113,12 +116,11 @@ class Refuter:
         state = self.state(condition)
         if state is None:
             return
-        key = tuple(state.values())
-        if key not in self._runs:
-            self._runs = {key: refute_from(self._context, state)}
-        for step in islice(self._runs[key], None if to_the_end else self._credit // _WORK_PER_STEP):
-            self._credit = max(0, self._credit - _WORK_PER_STEP)
-            yield step
+        steps, self._credit = divmod(self._credit, _WORK_PER_STEP)
+        if state != self._state:
+            self._state, self._run = state, refute_from(self._context, state)
+            steps += _FIRST_STEPS
+        yield from islice(self._run, None if to_the_end else steps)
 
 
 def logarithm(number: Fraction) -> float:

@@ -13,23 +13,22 @@ from probta.certificate import Traces
 from probta.errors import Undecided
 from probta.interfaces import Context, Evidence
 from probta.interfaces.explain import explain
-from probta.logic import TRUE, Atom, Formula, Term, atoms
-from probta.logic.formulas import atom
+from probta.logic import TRUE, Formula, atoms
 from probta.model import Edge, Trace, weight, wp
 from probta.model.transformers import wlp_sequence
 from probta_plugins.bounders._abstraction.flow import Flow
 from probta_plugins.bounders._abstraction.search import Case, Refuter, logarithm
 from probta_plugins.bounders._abstraction.unfolding import Unfolding, possible, probability
 from probta_plugins.bounders.refine.predicates import Predicates, Triples
+from probta_plugins.bounders.refine.seeds import continued
 
 _FIRST_NODES = 4_000
-_MOST_NODES = 64_000
+_MOST_NODES = 16_000
 _FIRST_BATCH = 8
 _LARGEST_BATCH = 4_096
 _MOST_EXPLAINED = 4
 _MOST_PREDICATES = 4_000
 _SECONDS_TO_EXPLAIN = 5.0
-_SHORTEST_RUN = 3
 
 
 class Shared:
@@ -121,7 +120,7 @@ class PredicateCase(Case[Formula]):
                 # The strategy gave up, or its proof runs through variables that are dead.
                 domain = domain.extended(wlp_sequence(trace, self._problem.post))
             yield None
-        return domain.extended(_continued(self._domain.predicates, domain.predicates)).predicates
+        return domain.extended(continued(self._domain.predicates, domain.predicates)).predicates
 
     def _explain(self, trace: Trace) -> tuple[Formula, ...]:
         problem, smt = self._problem, self._context.smt
@@ -145,7 +144,7 @@ class PredicateCase(Case[Formula]):
         lower, refuter = _weight(batch.mainstream), self._shared.refuter
         if self._context.wants(lower=lower) and (state := refuter.state(batch.shared_condition)) is not None:
             yield Traces(state, tuple(batch.mainstream))
-        if refuter.earn(work // _FIRST_BATCH) or is_last:
+        if refuter.earn(work, is_last):
             yield from refuter.refute(batch.shared_condition)
 
 
@@ -192,24 +191,3 @@ def _unwound(prefix: Any) -> Trace:
         prefix, label = prefix
         labels.append(label)
     return tuple(reversed(labels))
-
-
-def _continued(old: tuple[Formula, ...], new: tuple[Formula, ...]) -> Iterator[Formula]:
-    """Where a round has lengthened a run of evenly spaced predicates on one quantity, double the run.
-
-    A loop that needs one predicate for each of its n iterations then takes log n rounds.
-    """
-    runs: dict[tuple[Term, bool, tuple[int, ...]], dict[int, Atom]] = {}
-    for each in new:
-        if isinstance(each, Atom):
-            shape = tuple(cut - each.cuts[0] for cut in each.cuts)
-            runs.setdefault((each.form, each.starts, shape), {})[each.cuts[0]] = each
-    known = set(old)
-    for (form, starts, shape), run in runs.items():
-        for cuts in (sorted(run), sorted(run, reverse=True)):
-            if len(cuts) < _SHORTEST_RUN or run[cuts[0]] in known or known.isdisjoint(run.values()):
-                continue
-            step = cuts[0] - cuts[1]
-            length = next((index for index, cut in enumerate(cuts) if cut != cuts[0] - index * step), len(cuts))
-            for index in range(1, length + 1) if length >= _SHORTEST_RUN else ():
-                yield atom(form, starts, [cuts[0] + index * step + offset for offset in shape])

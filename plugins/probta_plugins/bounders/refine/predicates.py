@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TypeAlias
 
 from probta.errors import Undecided
@@ -40,8 +40,7 @@ class Triples:
         if len(self._answers) > _MOST_REMEMBERED:
             self._answers.clear()
         answers = self._answers.setdefault(premise, {TRUE: True, FALSE: False})
-        facts = set(conjuncts(premise))
-        units = {fact.form: fact for fact in facts if isinstance(fact, Atom)}
+        facts, units = set(conjuncts(premise)), _units(premise)
         hard = []
         for goal in dict.fromkeys(goals):
             if goal not in answers:
@@ -52,19 +51,40 @@ class Triples:
         answers.update(dict.fromkeys(self._survivors(premise, hard), True))
         return answers
 
-    def _survivors(self, premise: Formula, goals: list[Formula]) -> list[Formula]:
-        """Ask for a state that falsifies any goal, drop all that it falsifies, and repeat."""
-        try:
-            with self.smt.limited(PATIENCE):
-                while goals and (doubt := premise & ~all_of(goals)) is not FALSE:
-                    model = self.smt.model(doubt)
-                    if model is None:
-                        break
-                    state = {var: 0 for goal in goals for var in goal.variables} | model
-                    goals = [goal for goal in goals if evaluate(goal, state)]
-        except Undecided:
-            return []
-        return goals
+    def _survivors(self, premise: Formula, goals: list[Formula]) -> Iterator[Formula]:
+        """Ask for a state that falsifies any probe, and drop every goal that it falsifies."""
+        while goals:
+            probes = _middles(goals)
+            proved = all_of(probes)
+            try:
+                with self.smt.limited(PATIENCE):
+                    model = None if (doubt := premise & ~proved) is FALSE else self.smt.model(doubt)
+            except Undecided:
+                return
+            if model is None:
+                units = _units(proved)
+                settled = {goal for goal in goals if goal in probes or _plain_answer(proved, units, goal)}
+                yield from settled
+                goals = [goal for goal in goals if goal not in settled]
+            else:
+                state = {var: 0 for goal in goals for var in goal.variables} | model
+                goals = [goal for goal in goals if evaluate(goal, state)]
+
+
+def _middles(goals: list[Formula]) -> list[Formula]:
+    """The goals, but only the middle one of the bounds on each side of a quantity, for a binary search."""
+    chains: dict[tuple[Term, bool], list[Atom]] = {}
+    others = []
+    for goal in goals:
+        if isinstance(goal, Atom) and len(goal.cuts) == 1:
+            chains.setdefault((goal.form, goal.starts), []).append(goal)
+        else:
+            others.append(goal)
+    return [*others, *(sorted(chain, key=lambda bound: bound.cuts)[len(chain) // 2] for chain in chains.values())]
+
+
+def _units(formula: Formula) -> dict[Term, Atom]:
+    return {fact.form: fact for fact in conjuncts(formula) if isinstance(fact, Atom)}
 
 
 def _plain_answer(premise: Formula, units: dict[Term, Atom], goal: Formula) -> bool | None:
@@ -73,6 +93,8 @@ def _plain_answer(premise: Formula, units: dict[Term, Atom], goal: Formula) -> b
         agreed = {goal.admits(value) for value in _corners(unit, goal) if unit.admits(value)}
         if len(agreed) == 1:
             return agreed.pop()
+        if all(fact is unit or fact.variables.isdisjoint(unit.variables) for fact in conjuncts(premise)):
+            return False
     return False if goal.variables.isdisjoint(premise.variables) and isinstance(goal, Atom) else None
 
 

@@ -1,12 +1,28 @@
-"""Predicates that are worth trying before any trace is seen. They are guesses, which the abstraction then tests."""
+"""Predicates that are worth trying although no trace asked for them. They are guesses, which the abstraction then tests."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
+from itertools import count, pairwise, takewhile
 from math import gcd, lcm
 from typing import TypeAlias
 
-from probta.logic import TRUE, Atom, Clamp, Formula, Remainder, Term, Var, atoms, conjuncts, equal, weighted_sum
+from probta.logic import (
+    TRUE,
+    Atom,
+    Clamp,
+    Const,
+    Formula,
+    Remainder,
+    Term,
+    Var,
+    atoms,
+    conjuncts,
+    equal,
+    formulas,
+    sorted_variables,
+    weighted_sum,
+)
 from probta.model import Assign, Assume
 from probta_plugins.bounders._abstraction.flow import Flow
 
@@ -14,6 +30,7 @@ _Vector: TypeAlias = dict[Var | None, int]
 """Sparse. The key None is the homogeneous coordinate: 1 in a state, and 0 in a direction."""
 
 _MOST_RESIDUES = 16
+_SHORTEST_RUN = 4
 _LARGEST_ANALYSIS = 20_000
 
 
@@ -27,15 +44,52 @@ def seeds(flow: Flow) -> list[Formula]:
         if not counters.isdisjoint(atom.variables) and len(atom.variables) > 1:
             # A loop that runs while i < n keeps i <= n.
             found += [side for cut in atom.cuts for side in (atom.form <= cut, atom.form >= cut - 1)]
+            found += [each for var in sorted_variables(atom) for each in _residues(var, _stride(flow, var))]
     if counters and problem.program.size * len(problem.variables) <= _LARGEST_ANALYSIS:
         found += affine_relations(flow)
     return found
 
 
 def _around(atom: Atom) -> list[Formula]:
-    if isinstance(atom.form, Remainder) and atom.form.divisor <= _MOST_RESIDUES:
-        return [equal(atom.form, residue) for residue in range(atom.form.divisor)]
-    return [atom, ~atom, *(side for cut in atom.cuts for side in (atom.form < cut, atom.form >= cut))]
+    residues = _residues(atom.form.dividend, atom.form.divisor) if isinstance(atom.form, Remainder) else []
+    return residues or [atom, ~atom, *(side for cut in atom.cuts for side in (atom.form < cut, atom.form >= cut))]
+
+
+def _residues(term: Term, modulus: int) -> list[Formula]:
+    return [equal(term % modulus, residue) for residue in range(modulus)] if modulus <= _MOST_RESIDUES else []
+
+
+def _stride(flow: Flow, counter: Var) -> int:
+    """The greatest common divisor of the constants by which the variable moves."""
+    values = (label.value for label in flow.program.alphabet if isinstance(label, Assign) and label.variable is counter)
+    steps = ((value.then if isinstance(value, Clamp) else value) - counter for value in values)
+    return gcd(*(step.value for step in steps if isinstance(step, Const)))
+
+
+def continued(old: Collection[Formula], new: Collection[Formula]) -> Iterator[Formula]:
+    """Where a round has lengthened a run of evenly spaced predicates on one quantity, double the run.
+
+    A loop that needs a predicate for each of its n iterations then takes log n rounds.
+    """
+    families: dict[tuple[Term, bool, tuple[int, ...]], dict[int, bool]] = {}
+    known = set(old)
+    for each in new:
+        if isinstance(each, Atom):
+            shape = tuple(cut - each.cuts[0] for cut in each.cuts)
+            families.setdefault((each.form, each.starts, shape), {})[each.cuts[0]] = each in known
+    for (form, starts, shape), is_old in families.items():
+        for first in _next_cuts(is_old):
+            yield formulas.atom(form, starts, [first + offset for offset in shape])
+
+
+def _next_cuts(is_old: Mapping[int, bool]) -> Iterator[int]:
+    for pair in pairwise(sorted(is_old)):
+        for before, last in (pair, pair[::-1]):
+            step = last - before
+            if not is_old[last] and last + step not in is_old:
+                run = list(takewhile(is_old.__contains__, count(last, -step)))
+                if len(run) >= _SHORTEST_RUN and any(is_old[cut] for cut in run):
+                    yield from range(last + step, last + step * (len(run) + 1), step)
 
 
 def affine_relations(flow: Flow) -> list[Formula]:
@@ -60,7 +114,7 @@ def affine_relations(flow: Flow) -> list[Formula]:
             if value is None:
                 pending.append((target, {label.variable: 1}))
     found = (each for location, basis in enumerate(bases) for each in _equations(basis, flow.live[location]))
-    return [each for each in dict.fromkeys(found) if len(each.variables) > 1]
+    return list(dict.fromkeys(found))
 
 
 def _initial_vectors(flow: Flow) -> list[_Vector]:
@@ -106,7 +160,7 @@ def _eliminate(vector: _Vector, row: _Vector, pivot: Var | None) -> _Vector:
 
 def _equations(basis: Mapping[Var | None, _Vector], live: frozenset[Var]) -> Iterator[Formula]:
     """Each variable that is no pivot, in terms of those that are."""
-    for var in sorted(live - basis.keys(), key=lambda var: var.key) if basis else ():
+    for var in sorted_variables(*live.difference(basis)) if basis else ():
         rows = [(pivot, row) for pivot, row in basis.items() if var in row]
         scale = lcm(*(row[pivot] for pivot, row in rows))
         summands = ((1 if pivot is None else pivot, row[var] * scale // row[pivot]) for pivot, row in rows)

@@ -7,11 +7,10 @@ from collections.abc import Iterator
 from probta.certificate import Modules
 from probta.errors import Undecided
 from probta.interfaces import Bounder, Context, Evidence
-from probta.logic import TRUE
 from probta_plugins.bounders._abstraction.flow import Flow
 from probta_plugins.bounders._abstraction.search import search
 from probta_plugins.bounders._abstraction.unfolding import possible
-from probta_plugins.bounders.symbolic.cases import Shared, SymbolicCase
+from probta_plugins.bounders.symbolic.cases import SymbolicCase
 
 __all__ = ["SymbolicValues"]
 
@@ -24,6 +23,6 @@ class SymbolicValues(Bounder):
         if not flow.growing and not flow.has_unknown_input():
             raise Undecided("the inputs are fixed and no loop lets a variable grow")
         if possible(context.smt, context.problem.pre):
-            yield from search(context, SymbolicCase(Shared(context, flow), TRUE, {}))
+            yield from search(context, SymbolicCase.first(context, flow))
         else:
             yield Modules(())

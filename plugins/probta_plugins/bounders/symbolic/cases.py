@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator, Iterator, Mapping
+from collections.abc import Generator, Iterator, Mapping, Sequence
 from heapq import heappop, heappush
 from math import inf, log
 from typing import NamedTuple
 
 from probta.interfaces import Context, Evidence
-from probta.logic import Formula, Var, atoms, substitute
+from probta.logic import TRUE, Formula, Var, atoms, substitute
 from probta.model import Assume
 from probta.model.problem import initial_value
 from probta_plugins.bounders._abstraction.flow import Flow
@@ -18,11 +18,13 @@ from probta_plugins.bounders.symbolic.stores import Store, Stores
 from probta_plugins.bounders.symbolic.values import is_exact, multiplier, tested_moduli
 
 _FIRST_NODES = 4_000
-_MOST_NODES = 128_000
+_MOST_NODES = 40_000
 _FIRST_BUDGET = 8
 _CHEAP_BUDGET = 32
 _LARGEST_QUADRUPLED_BUDGET = 64
+_GROWTH = 5
 _MOST_WISHES = 200
+_MOST_HARMLESS = 16
 
 
 class Shared:
@@ -32,7 +34,6 @@ class Shared:
         self.context, self.flow = context, flow
         self.moduli = tested_moduli(context.problem)
         self.refuter = Refuter(context)
-        self.growing = frozenset[Var]().union(*flow.growing.values())
 
 
 class _Doubt(NamedTuple):
@@ -46,20 +47,30 @@ class _Doubt(NamedTuple):
     """What the strategy wishes to hold. None at the frontier."""
 
 
+class _Limits(NamedTuple):
+    budgets: Mapping[Var, int]
+    nodes: int
+
+
 class SymbolicCase(Case[Store]):
     def __init__(
-        self, shared: Shared, condition: Formula, budgets: Mapping[Var, int], most_nodes: int = _FIRST_NODES
+        self, shared: Shared, condition: Formula, limits: _Limits, harmless: Mapping[int, Sequence[Store]]
     ) -> None:
-        self._shared, self._budgets = shared, budgets
-        self._stores = Stores(shared.flow, shared.context.smt, condition, budgets, shared.moduli)
-        super().__init__(condition, Unfolding(shared.flow.program, self._stores), most_nodes)
+        self._shared, self._limits = shared, limits
+        self._stores = Stores(shared.flow, shared.context.smt, condition, limits.budgets, shared.moduli, harmless)
+        super().__init__(condition, Unfolding(shared.flow.program, self._stores), limits.nodes)
+
+    @classmethod
+    def first(cls, context: Context, flow: Flow) -> SymbolicCase:
+        """The whole precondition, with everything that grows forgotten."""
+        return cls(Shared(context, flow), TRUE, _Limits({}, _FIRST_NODES), {})
 
     def refine(self) -> Generator[Evidence | None, None, list[SymbolicCase]]:
         doubts = sorted(self._doubts(), key=lambda doubt: (doubt.matters, doubt.score), reverse=True)
         yield None
         cases = self._sharpen([doubt for doubt in doubts if doubt.matters]) or self._sharpen(doubts)
         refuter = self._shared.refuter
-        if refuter.earn(len(self.unfolding.nodes)) or not cases:
+        if refuter.earn(len(self.unfolding.nodes), is_last=not cases):
             yield from refuter.refute(self._wished_inputs(doubts), to_the_end=not doubts)
         return cases
 
@@ -94,34 +105,45 @@ class SymbolicCase(Case[Store]):
 
     def _sharpen(self, doubts: list[_Doubt]) -> list[SymbolicCase]:
         """Split the cell, or else explore more of it. The more is explored already, the more a split is preferred."""
-        score, budgets, most_nodes = self._deeper(doubts)
-        is_cheap = any(self._budgets.get(var, 0) < budget <= _CHEAP_BUDGET for var, budget in budgets.items())
-        score = inf if is_cheap else score - log(1 + sum(self._budgets.values()))
-        for doubt in doubts:
-            if doubt.guard is not None and doubt.score >= score:
-                for atom in atoms(doubt.guard):
-                    if is_exact(atom) and self._stores.splits(atom):
-                        sides = (self.condition & side for side in (atom, ~atom))
-                        return [SymbolicCase(self._shared, side, self._budgets, self.most_nodes) for side in sides]
-        return [SymbolicCase(self._shared, self.condition, budgets, most_nodes)] if score > -inf else []
+        score, deeper = self._deeper(doubts)
+        budgets = self._limits.budgets
+        is_cheap = any(budgets.get(var, 0) < budget <= _CHEAP_BUDGET for var, budget in deeper.budgets.items())
+        least = inf if is_cheap else score - log(1 + sum(budgets.values()))
+        for guard in dict.fromkeys(doubt.guard for doubt in doubts if doubt.score >= least):
+            for atom in () if guard is None else atoms(guard):
+                if is_exact(atom) and self._stores.splits(atom):
+                    return self._cases([atom, ~atom], self._limits)
+        return self._cases([TRUE], deeper) if score > -inf else []
 
-    def _deeper(self, doubts: list[_Doubt]) -> tuple[float, dict[Var, int], int]:
+    def _cases(self, sides: list[Formula], limits: _Limits) -> list[SymbolicCase]:
+        harmless: dict[int, list[Store]] = {head: [] for head in self._shared.flow.growing}
+        for (location, store), value in zip(self.unfolding.nodes, self.unfolding.values, strict=True):
+            if not value and location in harmless and any(each.stride for each in store.values):
+                harmless[location].append(store)
+        widest = {head: sorted(stores, key=_narrowness)[:_MOST_HARMLESS] for head, stores in harmless.items()}
+        return [SymbolicCase(self._shared, self.condition & side, limits, widest) for side in sides]
+
+    def _deeper(self, doubts: list[_Doubt]) -> tuple[float, _Limits]:
         """The best score among the doubts that larger limits may remove, and those limits."""
-        flow, best = self._shared.flow, -inf
-        budgets, most_nodes = dict(self._budgets), self.most_nodes
+        old, size = self._limits, len(self.unfolding.actions)
+        nodes = min(max(old.nodes, _GROWTH * size), _MOST_NODES)
+        best, budgets = -inf, dict(old.budgets)
         blamed: dict[frozenset[Var], list[Var]] = {}
-        for _, score, guard in doubts:
+        for _, score, guard in doubts if size < _MOST_NODES else ():
             if guard is None:
-                if self.most_nodes < _MOST_NODES:
-                    best, most_nodes = max(best, score), 2 * self.most_nodes
+                best = max(best, score)
                 continue
             if guard.variables not in blamed:
-                vague = (var for var in flow.problem.variables if multiplier(var) in guard.variables)
-                suspects = flow.sources(vague) & self._shared.growing
-                blamed[guard.variables] = [var for var in suspects if self._budgets.get(var, 0) < _MOST_NODES]
+                blamed[guard.variables] = self._suspects(guard)
             for var in blamed[guard.variables]:
-                best, budgets[var] = max(best, score), _raised(self._budgets.get(var, 0))
-        return best, budgets, most_nodes
+                best, budgets[var] = max(best, score), _raised(old.budgets.get(var, 0))
+        return best, _Limits(budgets, nodes)
+
+    def _suspects(self, guard: Formula) -> list[Var]:
+        """The variables whose widening may have left the guard undecided."""
+        flow = self._shared.flow
+        vague = (var for var in flow.problem.variables if multiplier(var) in guard.variables)
+        return [var for var in flow.sources(vague) if self._stores.has_widened(var)]
 
     def _wished_inputs(self, doubts: list[_Doubt]) -> Formula:
         """The part of the cell that grants the strategy's weightiest wishes."""
@@ -132,6 +154,10 @@ class SymbolicCase(Case[Store]):
             if possible(smt, self._stores.known & granted & wish):
                 granted &= wish
         return substitute(granted, {initial_value(var): var for var in problem.variables})
+
+
+def _narrowness(store: Store) -> int:
+    return sum((value.low is not None) + (value.high is not None) for value in store.values)
 
 
 def _raised(budget: int) -> int:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import TypeAlias
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple, TypeAlias
 
 from probta.interfaces import SmtSolver
 from probta.logic import (
@@ -30,23 +30,43 @@ from probta_plugins.bounders._abstraction.flow import Flow, hull
 from probta_plugins.bounders._abstraction.unfolding import possible
 from probta_plugins.bounders.symbolic.values import Value, Widening, common_modulus, enclose, multiplier
 
-Store: TypeAlias = tuple[Value, ...]
-"""The values of a location's live variables, by name."""
 _Values: TypeAlias = tuple[tuple[Var, Value], ...]
 
 _RESIDUES_PER_VALUE = 16
 
 
+class Store(NamedTuple):
+    values: tuple[Value, ...]
+    """For the location's live variables, by name."""
+    domain: Stores
+    """The domain that knows how to go on from here."""
+
+
 class Stores:
-    """The domain. `budgets` says how many values a variable may take at a loop head before it is widened."""
+    """The domain. `budgets` says how many values a variable may take at a loop head before it is widened.
+
+    `harmless` has, for each loop head, stores of coarser domains from which no run violates. A store that one of
+    them covers needs no more precision, so it is handed over to that domain.
+    """
 
     def __init__(
-        self, flow: Flow, smt: SmtSolver, condition: Formula, budgets: Mapping[Var, int], moduli: Mapping[Var, set[int]]
+        self,
+        flow: Flow,
+        smt: SmtSolver,
+        condition: Formula,
+        budgets: Mapping[Var, int],
+        moduli: Mapping[Var, set[int]],
+        harmless: Mapping[int, Sequence[Store]],
     ) -> None:
         self._flow, self._smt, self._budgets, self._moduli = flow, smt, budgets, moduli
         self._inputs, known = flow.inputs(condition)
         self.known = _concerning(known, [self._inputs[var] for var in flow.live[flow.program.initial]])
         """What holds of the initial values."""
+        # Solving a cell's equations can remove initial values that a coarser domain still speaks of.
+        self._harmless = {
+            head: [store for store in stores if not self._allows(~store.domain.known, TRUE)]
+            for head, stores in harmless.items()
+        }
         self._box = _unit_ranges(self.known)
         self._names: dict[int, list[Var]] = {}
         self._widenings: dict[tuple[int, Var], Widening] = {}
@@ -58,8 +78,10 @@ class Stores:
         return self._pack(self._flow.program.initial, {var: Value(term) for var, term in self._inputs.items()})
 
     def step(self, state: Store, edge: Edge) -> Store | None:
+        if state.domain is not self:
+            return state.domain.step(state, edge)
         source, label, target = edge
-        store = dict(zip(self._live(source), state, strict=True))
+        store = self._unpack(source, state)
         if isinstance(label, Assume):
             narrowed = self._assume(label.condition, store)
             if narrowed is None:
@@ -70,12 +92,12 @@ class Stores:
         return self._pack(target, store)
 
     def can_violate(self, state: Store) -> bool:
-        store = dict(zip(self._live(self._flow.program.ending), state, strict=True))
-        return self._assume(~self._flow.problem.post, store) is not None
+        store = self._unpack(self._flow.program.ending, state)
+        return state.domain._assume(~self._flow.problem.post, store) is not None
 
     def proposition(self, location: int, state: Store) -> Formula:
-        facts = [self.known]
-        for pair in zip(self._live(location), state, strict=True):
+        facts = [state.domain.known]
+        for pair in self._unpack(location, state).items():
             if pair not in self._descriptions:
                 self._descriptions[pair] = pair[1].describes(pair[0])
             facts.append(self._descriptions[pair])
@@ -83,7 +105,7 @@ class Stores:
 
     def undecided(self, guard: Formula, location: int, state: Store) -> Formula | None:
         """A guard that can hold, over initial values and multipliers. None if it must hold."""
-        store = dict(zip(self._live(location), state, strict=True))
+        store = self._unpack(location, state)
         if self._assume(~guard, store) is None:
             return None
         return substitute(guard, {var: store[var].term(var) for var in guard.variables})
@@ -92,19 +114,29 @@ class Stores:
         """Does the cell have states on both sides?"""
         return self._allows(condition, TRUE) and self._allows(~condition, TRUE)
 
+    def has_widened(self, variable: Var) -> bool:
+        return any(widening.is_spent for (_, var), widening in self._widenings.items() if var is variable)
+
     def _live(self, location: int) -> list[Var]:
         if location not in self._names:
             self._names[location] = sorted_variables(*self._flow.live[location])
         return self._names[location]
 
+    def _unpack(self, location: int, state: Store) -> dict[Var, Value]:
+        return dict(zip(self._live(location), state.values, strict=True))
+
     def _pack(self, location: int, store: dict[Var, Value]) -> Store:
+        names = self._live(location)
+        for coarse in self._harmless.get(location, ()):
+            if all(value.covers(store[var], var) for var, value in zip(names, coarse.values, strict=True)):
+                return coarse
         for var in self._flow.growing.get(location, ()):
             if (location, var) not in self._widenings:
                 budget = self._budgets.get(var, 0)
                 modulus = common_modulus(self._moduli.get(var, set()), _RESIDUES_PER_VALUE * budget)
                 self._widenings[location, var] = Widening(var, budget, modulus, self._box)
             store[var] = self._widenings[location, var](store[var])
-        return tuple(store[var] for var in self._live(location))
+        return Store(tuple(store[var] for var in names), self)
 
     def _assume(self, condition: Formula, store: dict[Var, Value]) -> dict[Var, Value] | None:
         """The values that the condition narrows, or None if it cannot hold."""

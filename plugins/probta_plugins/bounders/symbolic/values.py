@@ -54,6 +54,19 @@ class Value(NamedTuple):
         low, high = (None if end is None else end * self.stride for end in (self.low, self.high))
         return between(variable - self.base, low, high) & equal((variable - self.base) % self.stride, 0)
 
+    def covers(self, other: Value, variable: Var) -> bool:
+        """Is every value of `other` one of these, so far as offsets show?"""
+        if not self.stride:
+            return self == other
+        (anchor, low, high), (other_anchor, least, most) = _offsets(self), _offsets(other)
+        if anchor is not other_anchor:
+            return self.stride == 1 and isinstance(anchor, Const) and (low, high) == value_range(variable)
+        if other.stride % self.stride or (other.base.linear[1] - self.base.linear[1]) % self.stride:
+            return False
+        return (low is None or (least is not None and low <= least)) and (
+            high is None or (most is not None and most <= high)
+        )
+
 
 def _moved(end: int | None, shift: int) -> int | None:
     return None if end is None else end + shift
@@ -93,6 +106,10 @@ class Widening:
         if value not in self._results:
             self._results[value] = self._admit(value) if len(self._results) < self._budget else self._widen(value)
         return self._results[value]
+
+    @property
+    def is_spent(self) -> bool:
+        return len(self._results) > self._budget
 
     def _admit(self, value: Value) -> Value:
         anchor, *ends = _offsets(value)
