@@ -1,0 +1,159 @@
+"""Decide tests for one counter value, and learn over which other values the answers stay the same."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from probta.certificate.counter.automaton import period, spans
+from probta.logic import (
+    FALSE,
+    TRUE,
+    And,
+    Atom,
+    Formula,
+    Interval,
+    Ite,
+    Or,
+    Quotient,
+    Term,
+    Var,
+    conjuncts,
+    evaluate,
+    value_range,
+    weighted_sum,
+)
+from probta.logic.formulas import atom as make_atom
+from probta_plugins.bounders.counter.shape import box_of, coefficient, hull, meet
+
+
+class Split(Exception):
+    """The answer depends on more than the phase and the counter."""
+
+    def __init__(self, atom: Atom) -> None:
+        self.atom = atom
+
+
+class Impossible(Exception):
+    """No state is in this case."""
+
+
+@dataclass
+class Extent:
+    """The counter values that have so far behaved like `at`. Without a `pivot` there is no counter."""
+
+    counter: Term
+    pivot: Var | None
+    at: int
+    low: int | None = None
+    high: int | None = None
+    pattern: Formula = TRUE
+
+    def cut(self, value: int) -> None:
+        """Keep to one side of the border just below `value`."""
+        self.low, self.high = meet((self.low, self.high), (value, None) if value <= self.at else (None, value - 1))
+
+    def pin(self, margin: int) -> None:
+        """Shrink to `at` alone if that is within `margin` of an end, and otherwise keep away from the ends."""
+        inner = None if self.low is None else self.low + margin, None if self.high is None else self.high - margin
+        self.low, self.high = inner if spans(*inner, self.at, self.at) else (self.at, self.at)
+
+
+class Decider:
+    """Answers for the states that satisfy `context` and lie in the extent, which it narrows as needed."""
+
+    def __init__(self, extent: Extent, context: Formula) -> None:
+        self.extent, self.context = extent, context
+        self._box = box_of(context)
+        self._sums = [part for part in conjuncts(context) if isinstance(part, Atom) and not isinstance(part.form, Var)]
+
+    def holds(self, formula: Formula) -> bool:
+        if isinstance(formula, Atom):
+            return self._atom(formula)
+        if not isinstance(formula, And | Or):
+            return formula is TRUE
+        decisive, open_question = isinstance(formula, Or), None
+        for operand in formula.operands:
+            try:
+                if self.holds(operand) == decisive:
+                    return decisive
+            except Split as split:
+                open_question = open_question or split
+        if open_question:
+            raise open_question
+        return not decisive
+
+    def _atom(self, atom: Atom) -> bool:
+        extent, form = self.extent, atom.form
+        if self.context is not TRUE and FALSE in (self.context & atom, self.context & ~atom):
+            return self.context & atom is not FALSE
+        if self.is_periodic(form):
+            answer = bool(evaluate(atom, dict.fromkeys(form.variables, extent.at)))
+            extent.pattern &= atom if answer else ~atom
+            return answer
+        if isinstance(form, Quotient):
+            return self.holds(make_atom(form.dividend, atom.starts, (cut * form.divisor for cut in atom.cuts)))
+        if factor := coefficient(form, extent.pivot):
+            for end in self._plain_range(form - factor * extent.counter):
+                for cut in atom.cuts if end is not None else ():
+                    extent.cut(-((end - cut) // factor) if factor > 0 else (cut - end) // factor + 1)  # type: ignore[operator]
+        low, high = self.range(form)
+        if any(spans(low, high, cut - 1, cut) for cut in atom.cuts):
+            raise Split(atom)
+        return atom.admits(next((end for end in (low, high) if end is not None), 0))
+
+    def is_periodic(self, term: Term) -> bool:
+        return period(term, self.extent.counter) is not None
+
+    def reads_counter(self, term: Term) -> bool:
+        return self.extent.pivot in term.variables and not self.is_periodic(term)
+
+    def between_marks(self, term: Term, marks: Sequence[int]) -> Interval:
+        """The term's place among sorted marks, each of which starts an interval."""
+        left, right = 0, len(marks)
+        while left < right:
+            middle = (left + right) // 2
+            left, right = (middle + 1, right) if self.holds(term >= marks[middle]) else (left, middle)
+        return marks[left - 1] if left else None, marks[left] - 1 if left < len(marks) else None
+
+    def value(self, term: Term, low: int, high: int) -> int:
+        found, _ = self.between_marks(term, range(low + 1, high + 1))
+        return low if found is None else found
+
+    def resolve(self, term: Term) -> Term:
+        """The term with its conditions decided."""
+        parts, offset = term.linear
+        if not any(isinstance(part, Ite) for part, _ in parts):
+            return term
+        return weighted_sum(((self._branch(part), factor) for part, factor in parts), offset)
+
+    def _branch(self, term: Term) -> Term:
+        if not isinstance(term, Ite):
+            return term
+        return self.resolve(term.then if self.holds(term.condition) else term.otherwise)
+
+    def range(self, term: Term) -> Interval:
+        extent, found = self.extent, self._plain_range(term)
+        if factor := coefficient(term, extent.pivot):
+            rest = self._plain_range(term - factor * extent.counter)
+            found = meet(found, _shift((extent.low, extent.high), factor, rest))
+        elif isinstance(extent.counter, Var) and extent.counter in term.variables:
+            found = meet(found, value_range(term, {**self._box, extent.counter: (extent.low, extent.high)}))
+        if found[0] is not None and found[1] is not None and found[0] > found[1]:
+            raise Impossible
+        return found
+
+    def _plain_range(self, term: Term) -> Interval:
+        found = value_range(term, self._box)
+        for known in self._sums:
+            leading, weight = known.form.linear[0][0]
+            if factor := dict(term.linear[0]).get(leading, 0) // weight:
+                found = meet(found, _shift(hull(known), factor, value_range(term - factor * known.form, self._box)))
+        return found
+
+
+def _shift(interval: Interval, factor: int, other: Interval) -> Interval:
+    """factor · interval + other"""
+    ends = interval if factor > 0 else interval[::-1]
+    low, high = (None if x is None or y is None else factor * x + y for x, y in zip(ends, other, strict=True))
+    return low, high

@@ -1,0 +1,175 @@
+"""Cover the nodes that the start can reach with single steps and leaps."""
+
+from __future__ import annotations
+
+from bisect import bisect_right
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from math import gcd, lcm
+from typing import NamedTuple
+
+from probta.certificate.counter.automaton import FIRST, Automaton, Behaviour, Fixed, placed
+from probta.certificate.counter.evidence import Node
+from probta.errors import Undecided
+
+_SHORTEST_LEAP = 4
+_MOST_NODES = 20_000
+_MOST_MEMBERS = 8_000
+_MOST_CROSSINGS = 210
+_MOST_TWO_WAY_CROSSINGS = 80
+_WIDEST_COMMON_STEP = 120
+_FAR = 2**270
+
+
+class Schedule:
+    """The option that a member takes at each level."""
+
+    def __init__(self) -> None:
+        self._starts, self._options = [-_FAR, _FAR], [0, 0]
+
+    def at(self, level: int) -> tuple[int, int, int]:
+        """The option, and the first and last level of the run that shares it."""
+        index = bisect_right(self._starts, level) - 1
+        return self._options[index], self._starts[index], self._starts[index + 1] - 1
+
+    def set(self, first: int, last: int, option: int) -> None:
+        pieces = {s: o for s, o in zip(self._starts, self._options, strict=True) if not first <= s <= last}
+        ordered = sorted((pieces | {first: option, last + 1: self.at(last + 1)[0]}).items())
+        kept = [p for i, p in enumerate(ordered) if i == 0 or p[0] == _FAR or p[1] != ordered[i - 1][1]]
+        self._starts, self._options = [start for start, _ in kept], [option for _, option in kept]
+
+
+@dataclass(eq=False)
+class Region:
+    """Levels that are alike, with members that no step leaves except to a fixed node."""
+
+    width: int
+    first: int = 1 - _FAR
+    last: int = _FAR - 2
+    members: dict[Node, Behaviour] = field(default_factory=dict)
+    rising: dict[Node, None] = field(default_factory=dict)
+    falling: dict[Node, None] = field(default_factory=dict)
+    fixed: dict[Node, None] = field(default_factory=dict)
+    schedules: dict[Node, Schedule] = field(default_factory=dict)
+    """For the members that have a choice."""
+
+    def member(self, node: Node) -> Node:
+        return Node(node.phase, node.at % self.width, node.floor)
+
+    def run(self, level: int) -> tuple[tuple[int, ...], int, int]:
+        """The choices at a level, and the first and last level that share them."""
+        runs = [schedule.at(level) for schedule in self.schedules.values()]
+        first, last = max([self.first, *(run[1] for run in runs)]), min([self.last, *(run[2] for run in runs)])
+        return tuple(run[0] for run in runs), first, last
+
+
+class Leap(NamedTuple):
+    region: Region
+    choices: tuple[int, ...]
+    first: int
+    length: int
+
+    def crossings(self, bottom: int, top: int) -> Iterator[Node]:
+        yield from (placed(node, bottom * self.region.width) for node in self.region.rising)
+        yield from (placed(node, top * self.region.width) for node in self.region.falling)
+
+
+class Layout:
+    def __init__(self, automaton: Automaton, stride: int) -> None:
+        """The width of each level is a multiple of `stride`."""
+        self.automaton, self.stride = automaton, stride
+        self._regions: dict[tuple[int, int | None], list[Region]] = {}
+        self.steps: list[Node] = []
+        self.anchors: list[Node] = []
+        self.leaps: list[Leap] = []
+        self.entries: dict[Node, Leap] = {}
+
+    def explore(self) -> None:
+        """Lay everything out anew, since a change of choice ends a leap."""
+        self.steps, self.anchors, self.leaps, self.entries = [], [], [], {}
+        seen, queue = {FIRST}, deque([FIRST])
+        while queue:
+            fresh = [node for node in self._cover(queue.popleft()) if node.phase >= 0 and node not in seen]
+            queue.extend(dict.fromkeys(fresh))
+            seen.update(fresh)
+            if len(seen) > _MOST_NODES:
+                raise Undecided("too many states lie outside the stretches that it can sum up")
+
+    def _cover(self, node: Node) -> list[Node]:
+        if node in self.entries:
+            return []
+        if leap := self._leap(node):
+            self.leaps.append(leap)
+            for entry in leap.crossings(leap.first, leap.first + leap.length - 1):
+                self.entries.setdefault(entry, leap)
+            return [*leap.crossings(leap.first + leap.length, leap.first - 1), *leap.region.fixed]
+        options = self.automaton.behaviour(node).options
+        (self.steps if len(options) == 1 else self.anchors).append(node)
+        return [placed(target, node.at) for option in options for _, target in option]
+
+    def _leap(self, node: Node) -> Leap | None:
+        region = self.region(node)
+        if region is None:
+            return None
+        member, level = region.member(node), node.at // region.width
+        choices, first, last = region.run(level)
+        if member in region.rising and last - level + 1 >= _SHORTEST_LEAP:
+            first = level
+        elif member in region.falling and level - first + 1 >= _SHORTEST_LEAP:
+            last = level
+        else:
+            return None
+        most = _MOST_TWO_WAY_CROSSINGS if region.rising and region.falling else _MOST_CROSSINGS
+        if len(region.rising) + len(region.falling) > most:
+            raise Undecided("the state beside the counter takes too many values")
+        return Leap(region, choices, first, last - first + 1)
+
+    def region(self, node: Node) -> Region | None:
+        for region in self._regions.get((node.phase, node.floor), ()):
+            if region.member(node) in region.members and region.first <= node.at // region.width <= region.last:
+                return region
+        _, low, high, _ = self.automaton.behaviour(node)
+        if low is not None and high is not None and high - low + 1 < _SHORTEST_LEAP:
+            return None
+        steps, periods, has_choice, width = set[int](), {self.stride}, False, 0
+        while width != (wanted := _width(steps, periods, has_choice, width)):
+            width, region = wanted, self._close(node, wanted)
+            for behaviour in region.members.values():
+                periods.add(behaviour.period)
+                steps.update(abs(t.at) for option in behaviour.options for _, t in option if isinstance(t, Node))
+            has_choice = has_choice or bool(region.schedules)
+        for key in {(member.phase, member.floor) for member in region.members}:
+            self._regions.setdefault(key, []).append(region)
+        return region
+
+    def _close(self, node: Node, width: int) -> Region:
+        region, origin = Region(width), node.at // width * width
+        queue = deque([region.member(node)])
+        while queue:
+            if (member := queue.popleft()) in region.members:
+                continue
+            if len(region.members) >= _MOST_MEMBERS:
+                raise Undecided("the counter's steps and remainders repeat too seldom")
+            options, low, high, _ = region.members[member] = self.automaton.behaviour(placed(member, origin))
+            region.first = region.first if low is None else max(region.first, -((member.at - low) // width))
+            region.last = region.last if high is None else min(region.last, (high - member.at) // width)
+            if len(options) > 1:
+                region.schedules[member] = Schedule()
+            for target in (target for option in options for _, target in option):
+                if isinstance(target, Fixed):
+                    region.fixed[target.node] = None
+                    continue
+                moved = placed(target, member.at)
+                queue.append(region.member(moved))
+                if not 0 <= moved.at < width:
+                    (region.falling if moved.at < 0 else region.rising)[region.member(moved)] = None
+        return region
+
+
+def _width(steps: set[int], periods: set[int], has_choice: bool, at_least: int) -> int:
+    """No step may skip a level. Choices are compared along levels, which works if values do not oscillate there."""
+    moves = steps - {0} or {1}
+    is_common = has_choice and lcm(*moves) <= _WIDEST_COMMON_STEP
+    unit = lcm(*periods, lcm(*moves) if is_common else gcd(*moves))
+    return -(-max(*moves, at_least) // unit) * unit

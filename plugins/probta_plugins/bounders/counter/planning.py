@@ -1,0 +1,224 @@
+"""Find the best choices: by the MDP backend at anchors, and by policy iteration inside leaps."""
+
+from __future__ import annotations
+
+from collections import Counter as Tally
+from collections.abc import Callable, Iterable, Iterator
+from fractions import Fraction
+from itertools import groupby
+from typing import NamedTuple
+
+from probta.certificate.counter.advantage import ORDER, Advantage, Comparison
+from probta.certificate.counter.automaton import FIRST, Automaton, placed
+from probta.certificate.counter.balls import Ball, Row, ball, leaving, working_precision
+from probta.certificate.counter.bounds import MOST_BITS, Chain, Worth
+from probta.certificate.counter.evidence import Node, Segment
+from probta.certificate.counter.leaps import Summary
+from probta.errors import Undecided
+from probta.interfaces import MdpSolver
+from probta.interfaces.mdp import GOAL, Mdp
+from probta_plugins.bounders.counter.layout import Layout, Leap, Region
+
+_MOST_ROUNDS = 40
+_MOST_ANCHORS = 1_500
+_CRAWL, _CRAWLS_BEFORE_JUMP = 4, 3
+
+_Key = tuple[Region, tuple[int, ...]]
+
+
+class _Scale(NamedTuple):
+    """An advantage near `par` is a tie. The classes overlap, so that a narrow enclosure always fits one."""
+
+    par: Ball
+    tolerance: Ball
+
+    def is_worse(self, high: Ball) -> bool:
+        return bool(high < self.par - self.tolerance)
+
+    def is_better(self, low: Ball) -> bool:
+        return bool(low > self.par + self.tolerance)
+
+    def tells(self, low: Ball, high: Ball) -> bool:
+        is_tie = low > self.par - 2 * self.tolerance and high < self.par + 2 * self.tolerance
+        return self.is_worse(high) or self.is_better(low) or is_tie
+
+
+class Plan:
+    """Choices for an automaton that lose about 2^-bits at most."""
+
+    def __init__(self, automaton: Automaton, is_upper: bool, bits: int, stride: int, mdp: Callable[[], MdpSolver]):
+        self.automaton, self.is_upper, self._mdp = automaton, is_upper, mdp
+        self.layout = Layout(automaton, stride)
+        self.layout.explore()
+        doublings = max((leap.length.bit_length() for leap in self.layout.leaps), default=0)
+        self.has_choice = any(leap.region.schedules for leap in self.layout.leaps)
+        # A walk takes about the square of its length in steps, and each of them may lose this much.
+        self._small = Fraction(1, 1 << (bits + 2 * doublings * self.has_choice))
+        self._grid = self._small.denominator.bit_length() + 48
+        self._accuracy = self._grid + 16 + ORDER * doublings * self.has_choice
+        self.precision = self._accuracy + 4 * doublings + 32
+        self.boost = Fraction(0)
+        self.values: dict[Node, Fraction] = {}
+        self.choices: dict[Node, int] = {}
+        """The option of each anchor."""
+        self._summaries: dict[_Key, Summary] = {}
+        self._crawls = Tally[tuple[Region, Node, int]]()
+
+    def optimise(self) -> Iterator[None]:
+        """For an upper bound, go on with the boost until the checker will find that no option gains."""
+        yield from self._iterate()
+        if self.is_upper and self.has_choice:
+            self.boost, self._summaries = self._small, {}
+            yield from self._iterate()
+
+    def _iterate(self) -> Iterator[None]:
+        for _ in range(_MOST_ROUNDS):
+            self._evaluate()
+            with working_precision(self.precision):
+                changes = list(self._improvements())
+            if not changes:
+                return
+            for leap, member, option, first, last in changes:
+                leap.region.schedules[member].set(first, last, option)
+            self.layout.explore()
+            yield None
+        if self.boost:
+            raise Undecided("it could not tell which choice is best along a counter's range")
+        self._evaluate()
+
+    def enclosure(self) -> tuple[Fraction, Fraction]:
+        """The start's value: with the anchors' values for an upper bound, and with their choices for a lower one."""
+        with working_precision(self.precision):
+            chain = self._chain(self.steps(), ()) if self.choices and not self.is_upper else self.chain
+            value = chain.value(FIRST, Worth(self.is_upper, self.values if self.is_upper else {}))
+            if not value.is_finite():
+                raise Undecided("its arithmetic lost all precision")
+            return _floor(value, self._grid), -_floor(-value, self._grid)
+
+    def steps(self) -> dict[Node, int]:
+        return dict.fromkeys(self.layout.steps, 0) | ({} if self.is_upper else self.choices)
+
+    def segments(self) -> tuple[Segment, ...]:
+        grouped: dict[_Key, list[Leap]] = {}
+        for leap in self.layout.leaps:
+            grouped.setdefault((leap.region, leap.choices), []).append(leap)
+        return tuple(map(_segment, grouped.values()))
+
+    def summary(self, leap: Leap) -> Summary:
+        key = leap.region, leap.choices
+        if key not in self._summaries:
+            self._summaries[key] = Summary(self.automaton, _segment([leap]), self.boost)
+        return self._summaries[key]
+
+    def _chain(self, steps: dict[Node, int], anchors: Iterable[Node]) -> Chain:
+        """With the leaps in the checker's order, which decides between two that share an entry."""
+        order = {key: n for n, key in enumerate(dict.fromkeys(leap[:2] for leap in self.layout.leaps))}
+        leaps = sorted(self.layout.leaps, key=lambda leap: order[leap[:2]])
+        return Chain(self.automaton, steps, [(self.summary(x), x.first, x.length) for x in leaps], set(anchors))
+
+    def _evaluate(self) -> None:
+        if len(self.layout.anchors) > _MOST_ANCHORS:
+            raise Undecided("too many choices lie outside the stretches that it can sum up")
+        while True:
+            with working_precision(self.precision):
+                self.chain = self._chain(dict.fromkeys(self.layout.steps, 0), self.layout.anchors)
+                limit = ball(Fraction(1, 1 << self._accuracy))
+                if all(p.rad() < p * limit for row in self.chain.stops.values() for p in row.values()):
+                    self._solve_anchors()
+                    return
+            self.precision, self._summaries = 2 * self.precision, {}
+            if self.precision > MOST_BITS:
+                raise Undecided("its arithmetic lost all precision")
+
+    def _solve_anchors(self) -> None:
+        """Solve an MDP whose goal is worth 2. What rounding takes from a row goes to the best of its targets."""
+        self.values, self.choices = {}, {}
+        if not self.layout.anchors:
+            return
+        numbers, worth = {node: n for n, node in enumerate(self.layout.anchors)}, Worth(self.is_upper, {})
+        spares: dict[tuple[Node, ...], int] = {}
+
+        def branch(probability: Fraction, node: Node) -> tuple[Fraction, int]:
+            return (probability, numbers[node]) if node in numbers else (probability * worth[node] / 2, GOAL)
+
+        def rounded(row: Row[Node]) -> list[tuple[Fraction, int]]:
+            if len(row) < 2:
+                return [branch(Fraction(1), node) for node in row]
+            shares = {
+                node: max(_floor(p, self._grid) - Fraction(1, 1 << self._grid), Fraction(0)) for node, p in row.items()
+            }
+            spare = spares.setdefault(tuple(sorted(row, key=str)), len(numbers) + len(spares))
+            return [
+                *(branch(share, node) for node, share in shares.items()),
+                (1 - sum(shares.values(), Fraction(0)), spare),
+            ]
+
+        states = [[rounded(leaving(node, row)) for row in self.chain.options(node)] for node in numbers]
+        states += [[[branch(Fraction(1), node)] for node in targets] for targets in spares]
+        values, strategy = self._mdp().exact(Mdp.build(states))
+        self.values = {node: 2 * values[number] for node, number in numbers.items()}
+        self.choices = {node: int(strategy[number]) for node, number in numbers.items()}
+
+    def _improvements(self) -> Iterator[tuple[Leap, Node, int, int, int]]:
+        """Runs of levels at which a member should change to an option, the most promising ones last."""
+        worth, comparisons = Worth(self.is_upper, self.values), dict[Summary, Comparison]()
+        # An option earns the boost once it is chosen, so it is worth a change even if it seems a little behind.
+        scale = _Scale(ball(-self.boost / 2), ball(self._small / 1024))
+
+        for leap in self.layout.leaps:
+            if leap.region.schedules:
+                summary = self.summary(leap)
+                if summary not in comparisons:
+                    comparisons[summary] = Comparison(summary, lambda node: self.chain.value(node, worth))
+                runs = _better_runs(comparisons[summary].along(leap.first, leap.length, scale.tells), scale)
+                for _, member, option, first, last in sorted(runs, key=lambda run: run[0]):
+                    if last - first < _CRAWL and self._crawls_again((leap.region, member, option)):
+                        first, last = leap.first, leap.first + leap.length - 1
+                    yield leap, member, option, first, last
+
+    def _crawls_again(self, key: tuple[Region, Node, int]) -> bool:
+        """Policy iteration can move a border by one level per round. Overshooting once lets it come back at speed."""
+        self._crawls[key] += 1
+        return self._crawls[key] == _CRAWLS_BEFORE_JUMP
+
+
+def _better_runs(advantages: Iterable[Advantage], scale: _Scale) -> Iterator[tuple[Ball, Node, int, int, int]]:
+    """The longest runs in which an option is nowhere worse and somewhere better."""
+    by_option: dict[tuple[Node, int], list[Advantage]] = {}
+    for found in advantages:
+        by_option.setdefault((found.member, found.option), []).append(found)
+    for (member, option), pieces in by_option.items():
+        for is_worse, group in groupby(pieces, key=lambda piece: scale.is_worse(piece.high)):
+            run = list(group)
+            if not is_worse and any(scale.is_better(piece.low) for piece in run):
+                gain = sum(piece.high * piece.length for piece in run).mid()
+                yield gain, member, option, run[0].first, run[-1].first + run[-1].length - 1
+
+
+def _segment(leaps: list[Leap]) -> Segment:
+    region = leaps[0].region
+    choices = dict.fromkeys(region.members, 0) | dict(zip(region.schedules, leaps[0].choices, strict=True))
+    stalling = _stalling(region)
+    boosted = frozenset(member for member in region.schedules if choices[member] not in stalling.get(member, ()))
+    return Segment(region.width, choices, boosted, tuple((leap.first, leap.length) for leap in leaps))
+
+
+def _stalling(region: Region) -> dict[Node, list[int]]:
+    """The options with which a run can stay in one level for ever. Boosting them would reward that."""
+    kept = {member: list(range(len(behaviour.options))) for member, behaviour in region.members.items()}
+
+    def stays(member: Node, number: int) -> bool:
+        option = region.members[member].options[number]
+        return all(isinstance(target, Node) and placed(target, member.at) in kept for _, target in option)
+
+    while region.schedules:
+        smaller = {m: left for m, numbers in kept.items() if (left := [n for n in numbers if stays(m, n)])}
+        if smaller == kept:
+            break
+        kept = smaller
+    return kept
+
+
+def _floor(value: Ball, bits: int) -> Fraction:
+    """A multiple of 2^-bits at or below the whole ball."""
+    return Fraction(int((value * (1 << bits)).lower().floor().unique_fmpz()), 1 << bits)

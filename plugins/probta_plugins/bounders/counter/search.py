@@ -1,0 +1,168 @@
+"""Alternate between an upper bound over all inputs and lower bounds from single ones, with growing effort."""
+
+from __future__ import annotations
+
+from collections.abc import Generator, Iterator, Mapping
+from dataclasses import replace
+from fractions import Fraction
+from math import ceil, floor
+
+from probta.certificate.counter import Counter
+from probta.certificate.counter.automaton import Automaton
+from probta.certificate.counter.balls import working_precision
+from probta.errors import Undecided
+from probta.interfaces import Context
+from probta.logic import Atom, Formula, Var, all_of, equal
+from probta_plugins.bounders.counter.phases import Phases, Settings
+from probta_plugins.bounders.counter.planning import Plan
+from probta_plugins.bounders.counter.shape import Shape, box_of
+from probta_plugins.bounders.counter.witnesses import hints, initial_states
+
+_EFFORTS = ((64, 40, 8), (160, 80, 24), (600, 100, 64))
+"""The bits of accuracy, the bits by which the horizon lies past all constants, and the depth."""
+_STRIDES = (1, 12, 420)
+_MOST_REFINEMENTS = 24
+_PATIENCE = 3
+_MOST_NEW_SPLITS = 4
+
+
+class Search:
+    def __init__(self, context: Context, shape: Shape) -> None:
+        self.context, self.shape = context, shape
+        self.lower, self.upper = Fraction(0), Fraction(1)
+        self.bits = self.reach = self.depth = 0
+        self._tried: set[tuple[int, ...]] = set()
+        self._obstacle: Undecided | None = None
+
+    def run(self) -> Iterator[Counter | None]:
+        threshold = self.context.problem.threshold
+        smallness = int(1 / threshold).bit_length() if threshold else 0
+        for bits, self.reach, self.depth in _EFFORTS:
+            self.bits, self._tried, gap = bits + smallness, set(), self._gap()
+            for relative in self._countings():
+                if not self._is_tight():
+                    yield from self._refine(self._settings(self.shape, relative))
+            if self._is_over() or (self._gap() > gap / 2 and (self._obstacle or bits > _EFFORTS[0][0])):
+                break
+        if self._obstacle and not self._is_over():
+            raise self._obstacle
+
+    def _gap(self) -> Fraction:
+        return self.upper - self.lower
+
+    def _is_over(self) -> bool:
+        return self.context.settles(self.lower, self.upper) or self.lower == self.upper
+
+    def _is_tight(self) -> bool:
+        """Is only more precision left to gain?"""
+        return self._is_over() or self._gap() < Fraction(1, 1 << (self.bits - 16))
+
+    def _settings(self, shape: Shape, relative: bool) -> Settings:
+        return Settings(1 << (shape.largest_number().bit_length() + self.reach), self.depth, relative)
+
+    def _countings(self) -> list[bool]:
+        """Counting the distance to an input is exact unless the loop also tests the counter by itself."""
+        uses = [self.shape.around(cut, pivot) for cut, pivot in self.shape.pivots.items()]
+        if not any(use.forms for use in uses):
+            return [False]
+        return [False, True] if any(use.forms and use.marks for use in uses) else [True, False]
+
+    def _refine(self, settings: Settings) -> Iterator[Counter | None]:
+        """Split the inputs where the adversary profits from treating them as several values at once."""
+        idle = 0
+        for _ in range(_MOST_REFINEMENTS):
+            self.context.next_round()
+            gap, phases = self._gap(), Phases(self.shape, settings)
+            assumed = yield from self._both_sides(phases)
+            splits = [atom for atom in self._splits(phases, assumed) if atom not in settings.splits]
+            idle = 0 if self._gap() < gap * Fraction(15, 16) else idle + 1
+            if self._is_tight() or not assumed or not splits or idle >= _PATIENCE:
+                return
+            settings = replace(settings, splits=(*settings.splits, *splits[:_MOST_NEW_SPLITS]))
+
+    def _splits(self, phases: Phases, assumed: list[Formula]) -> Iterator[Atom]:
+        yield from phases.undecided
+        box = box_of(all_of([self.shape.initial, *assumed[:1]]))
+        for var in self.shape.inputs:
+            low, high = box.get(var, self.shape.inputs[var])
+            if low is not None and high is not None:
+                middle = (low + high + 1) // 2
+            else:
+                middle = (
+                    low + abs(low) * 3 + 4 if low is not None else high - abs(high) * 3 - 4 if high is not None else 0
+                )
+            if (
+                low != high
+                and self.shape.ahead(phases.phases[0].cut, var).is_read
+                and isinstance(atom := var >= middle, Atom)
+            ):
+                yield atom
+
+    def _both_sides(self, phases: Phases) -> Generator[Counter | None, None, list[Formula]]:
+        """Returns the assumptions of the best strategy. An upper bound waits, as a lower one may make it needless."""
+        found = yield from self._solve(phases, None)
+        above, assumed = None, []
+        if found:
+            plan, above = found
+            with working_precision(plan.precision):
+                assumed = hints(phases, plan)
+            above = above if above.bound < self.upper else None
+            self.upper = above.bound if above else self.upper
+        if not self._is_tight():
+            yield from self._from_below(assumed, phases.settings.horizon)
+        if above and above.bound < self.context.upper and not self.context.settles():
+            yield above
+        return assumed
+
+    def _from_below(self, assumed: list[Formula], far: int) -> Iterator[Counter | None]:
+        for state in initial_states(self.context, self.shape, assumed, far):
+            if (key := tuple(state[var] for var in self.shape.inputs)) in self._tried:
+                continue
+            self._tried.add(key)
+            try:
+                shape = Shape(self.shape.loops, all_of(equal(var, value) for var, value in state.items()))
+            except Undecided:
+                continue
+            found = yield from self._solve(Phases(shape, self._settings(shape, False), state), state)
+            if found and found[1].bound > self.lower:
+                self.lower = found[1].bound
+                yield found[1] if self.lower > self.context.lower else None
+            if self._is_tight():
+                return
+
+    def _solve(
+        self, phases: Phases, state: Mapping[Var, int] | None
+    ) -> Generator[None, None, tuple[Plan, Counter] | None]:
+        automaton = Automaton(phases.blocks, phases.locate)
+        for stride in _STRIDES:
+            yield None
+            plan = None
+            try:
+                plan = Plan(automaton, state is None, self.bits, stride, lambda: self.context.mdp)
+                yield from plan.optimise()
+                return plan, self._evidence(phases, plan, state)
+            except Undecided as obstacle:
+                self._obstacle = obstacle
+                if plan is None or not plan.has_choice:
+                    break
+        return None
+
+    def _evidence(self, phases: Phases, plan: Plan, state: Mapping[Var, int] | None) -> Counter:
+        low, high = plan.enclosure()
+        # A short decimal reads well, and its margin covers a checker whose balls come out a little wider.
+        unit = Fraction(1, 10 ** (self.bits * 3 // 10))
+        if state is None:
+            bound = high if low == high else ceil(high / unit + Fraction(1, 16)) * unit
+        else:
+            bound = low if low == high else floor(low / unit - Fraction(1, 16)) * unit
+        return Counter(
+            bound=min(max(bound, Fraction(0)), Fraction(1)),
+            initial_state=state,
+            cuts=self.shape.loops.cuts,
+            phases=phases.finished(),
+            steps=plan.steps(),
+            segments=plan.segments(),
+            anchors=plan.values if state is None else {},
+            boost=plan.boost,
+            precision=plan.precision,
+        )

@@ -1,0 +1,105 @@
+"""Propose initial states for a lower bound, from what the adversary did for the upper one."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Iterable, Iterator
+from itertools import islice, product
+
+from probta.certificate.counter.automaton import FIRST, placed
+from probta.certificate.counter.evidence import Node
+from probta.interfaces import Context
+from probta.logic import FALSE, TRUE, Atom, Formula, Var, conjuncts, equal, substitute, value_range
+from probta_plugins.bounders.counter.phases import Phases
+from probta_plugins.bounders.counter.planning import Plan
+from probta_plugins.bounders.counter.shape import Shape, box_of
+
+_MOST_HINTS = 12
+_MOST_CORNERS = 8
+
+
+def hints(phases: Phases, plan: Plan) -> list[Formula]:
+    """What the best strategy assumes about the inputs, earliest first. The first is its case at the start."""
+    found: dict[Formula, None] = {}
+    seen, queue = {FIRST}, deque([FIRST])
+    while queue and len(found) < _MOST_HINTS:
+        node = queue.popleft()
+        number = _choice(plan, node)
+        phase, cell = phases.locate(node.phase, node.at)
+        if node.floor is None and cell.rules:
+            rule = cell.rules[number]
+            values = {phase.counter: node.at} if isinstance(phase.counter, Var) else {}
+            found[substitute(rule.case, values)] = None
+            for move in rule.moves:
+                if move is not None and move in phases.picked:
+                    chosen = _picked(plan, Node(move.phase, move.high, move.low))
+                    found[equal(substitute(phases.picked[move], values), chosen)] = None
+        fresh = [target for target in _successors(plan, node, number) if target.phase >= 0 and target not in seen]
+        seen.update(fresh)
+        queue.extend(fresh)
+    return list(found)
+
+
+def _choice(plan: Plan, node: Node) -> int:
+    if node in plan.choices:
+        return plan.choices[node]
+    region = plan.layout.region(node)
+    schedule = region and region.schedules.get(region.member(node))
+    return schedule.at(node.at // region.width)[0] if region and schedule else 0
+
+
+def _successors(plan: Plan, node: Node, number: int) -> Iterable[Node]:
+    if node in plan.choices or node not in plan.layout.entries:
+        option = plan.automaton.behaviour(node).options[number]
+        return dict.fromkeys(placed(target, node.at) for _, target in option)
+    leap = plan.layout.entries[node]
+    return plan.summary(leap).leap(leap.first, leap.length)[node]
+
+
+def _picked(plan: Plan, node: Node) -> int:
+    """Where the strategy stops on its way down a range of counter values."""
+    while node.floor is not None and node.at > node.floor and _choice(plan, node) == 0:
+        leap = None if node in plan.choices else plan.layout.entries.get(node)
+        onward = (
+            [n for n in _successors(plan, node, 0) if (n.phase, n.floor) == (node.phase, node.floor)] if leap else []
+        )
+        node = next((n for n in onward if n.at < node.at), node._replace(at=node.at - 1))
+    return node.at
+
+
+def initial_states(context: Context, shape: Shape, assumed: list[Formula], far: int) -> Iterator[dict[Var, int]]:
+    """Corners of the inputs' ranges: under all assumptions that fit together, then under the first, then under none."""
+    for count in dict.fromkeys([len(assumed), min(len(assumed), 1), 0]):
+        allowed = _narrowed(context, context.problem.pre, assumed[:count])
+        box = box_of(allowed)
+        ends = []
+        for var in shape.inputs:
+            low, high = box.get(var, value_range(var))
+            values = [-far if low is None else low, max(far, low or 0) if high is None else high]
+            ends.append([equal(var, value) for value in dict.fromkeys(values)])
+        for corner in islice(product(*ends), _MOST_CORNERS):
+            if (model := _model(context, _narrowed(context, allowed, corner))) is not None:
+                yield {var: model.get(var, 0) for var in context.problem.variables}
+
+
+def _narrowed(context: Context, formula: Formula, wishes: Iterable[Formula]) -> Formula:
+    for wish in wishes:
+        if wish is not TRUE and _model(context, formula & wish) is not None:
+            formula &= wish
+    return formula
+
+
+def _model(context: Context, formula: Formula) -> dict[Var, int] | None:
+    """Ranges of single variables need no solver."""
+    if formula is FALSE:
+        return None
+    if not all(isinstance(part, Atom) and isinstance(part.form, Var) for part in conjuncts(formula)):
+        return context.smt.model(formula)
+    return {
+        var: next((end for end in ends if end is not None), _inside(formula, var))
+        for var, ends in box_of(formula).items()
+    }
+
+
+def _inside(formula: Formula, var: Var) -> int:
+    return min(part.cuts[0] - 1 for part in conjuncts(formula) if isinstance(part, Atom) and part.form is var)
