@@ -7,6 +7,7 @@ import sys
 import traceback
 import zlib
 from collections.abc import Iterable
+from contextlib import redirect_stdout
 from functools import cache
 from pathlib import Path
 from types import ModuleType
@@ -132,7 +133,8 @@ def _run_file(file: Path) -> ModuleType:
     module = sys.modules[name] = ModuleType(name)
     module.__file__ = str(file)
     try:
-        exec(compile(source, str(file), "exec", dont_inherit=True), vars(module))
+        with redirect_stdout(sys.stderr):  # Standard output belongs to the answer.
+            exec(compile(source, str(file), "exec", dont_inherit=True), vars(module))
     except (Exception, SystemExit) as error:
         del sys.modules[name]
         if isinstance(error, SyntaxError):
