@@ -17,7 +17,8 @@ from probta.errors import InputError
 
 _FIELDS = ("file", "id", "group", "args", "threshold", "expect", "value")
 # Between objects: comments, and the punctuation of a manifest that was saved as one JSON array.
-_FILLER = re.compile(r"(?:[\s,\[\]\ufeff\u200b\x1a]+|(?:#|//).*)*")
+_FILLER = re.compile(r"(?:[\s,\[\]\ufeff\u200b\x1a]+|(?:#|//|```).*)*")
+_STRING_OR_LAST_COMMA = re.compile(r'"(?:[^"\\\n]|\\.)*"|,(?=\s*[]}])')
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,6 +60,7 @@ class _Pairs(list[tuple[str, Any]]):
 def _objects(text: str, name: str) -> Iterator[tuple[int, _Pairs]]:
     # Numbers stay text, so that 0.1 is exactly 1/10.
     decoder = json.JSONDecoder(parse_float=str, parse_int=str, object_pairs_hook=_Pairs)
+    text = _STRING_OR_LAST_COMMA.sub(lambda found: " " if found[0] == "," else found[0], text)
     line, start, end = 1, 0, 0
     while (filler := _FILLER.match(text, end)) and filler.end() < len(text):
         line += text.count("\n", start, filler.end())

@@ -17,7 +17,6 @@ from typing import IO
 import psutil
 
 _MEGABYTE = 2**20
-_SAMPLE_SECONDS = 0.1
 
 
 @dataclass
@@ -49,7 +48,8 @@ def measure(
         waiter.start()
         try:
             while measured.killed_for is None:
-                waiter.join(_SAMPLE_SECONDS)
+                # Sampling takes processor time from the runs, so long ones are sampled less often.
+                waiter.join(min(0.1 + (time.perf_counter() - started) / 10, 0.5))
                 if not waiter.is_alive():
                     break
                 family.sample()
@@ -93,13 +93,16 @@ class _Family:
         self.peak = 0.0
 
     def sample(self) -> None:
-        resident = 0
+        resident = {}
         with suppress(psutil.Error):
             for member in [self.root, *self.root.children(recursive=True)]:
                 with suppress(psutil.Error):
                     self.cpu_seconds[member] = sum(member.cpu_times()[:2])
-                    resident += member.memory_info().rss
-        self.peak = max(self.peak, resident / _MEGABYTE)
+                    resident[member] = member.memory_info().rss
+        # Forked processes share pages, which should count once.
+        for member in sorted(resident, key=resident.__getitem__)[:-1]:
+            resident[member] = _unshared(member)
+        self.peak = max(self.peak, sum(resident.values()) / _MEGABYTE)
 
     def kill(self) -> None:
         if sys.platform != "win32":
@@ -108,6 +111,13 @@ class _Family:
         for member in self.cpu_seconds:
             with suppress(psutil.Error):
                 member.kill()
+
+
+def _unshared(process: psutil.Process) -> int:
+    try:
+        return int(process.memory_full_info().uss)
+    except psutil.Error:
+        return 0
 
 
 def _text(file: IO[bytes]) -> str:

@@ -23,6 +23,8 @@ from probta.bench.matrix import Configuration
 from probta.bench.process import Measurement, measure
 from probta.bench.suite import Task
 
+PROBTA = (sys.executable, "-P", "-m", "probta")
+"""-P keeps a file such as z3.py in the current folder from hiding the library."""
 _VERDICTS = {0: ("safe", "bounded"), 1: ("unsafe",), 3: ("unknown",)}
 """What may come with each exit code."""
 # `probta` keeps to its own limits and then still reports its bounds. These margins are for when it does not.
@@ -85,7 +87,7 @@ def execute(job: Job, stop: threading.Event | None = None) -> Run:
     seconds, megabytes = job.limits.timeout + _GRACE_SECONDS, 1.5 * job.limits.memory + _GRACE_MEGABYTES
     with tempfile.TemporaryDirectory(prefix="probta-") as folder:
         measured = measure(_command(job, Path(folder)), seconds, megabytes, stop)
-    run = _answer(measured)
+    run = read_answer(measured)
     return replace(
         run,
         seconds=round(measured.seconds, 4),
@@ -111,9 +113,7 @@ def _command(job: Job, folder: Path) -> list[str]:
     question = ["bound"] if task.threshold is None else ["verify", f"--threshold={write_number(task.threshold)}"]
     limits = [f"--{name}={value}" for name, value in job.limits._asdict().items() if value is not None]
     plugins = [f"--plugin={_place(plugin, folder / str(number))}" for number, plugin in enumerate(job.plugins)]
-    # -P keeps a file such as z3.py in the current folder from hiding the library.
-    probta = [sys.executable, "-P", "-m", "probta"]
-    return [*probta, *question, str(program), *task.args, *job.configuration.arguments(), *limits, *plugins, "--json"]
+    return [*PROBTA, *question, str(program), *task.args, *job.configuration.arguments(), *limits, *plugins, "--json"]
 
 
 def _place(plugin: Plugin, folder: Path) -> Path:
@@ -127,7 +127,7 @@ def _place(plugin: Plugin, folder: Path) -> Path:
     return folder / original.name
 
 
-def _answer(measured: Measurement) -> Run:
+def read_answer(measured: Measurement) -> Run:
     if measured.killed_for is not None:
         return Run(verdict="error", reason=f"killed for {measured.killed_for}, as it did not stop by itself")
     with suppress(ValueError, LookupError, TypeError, AttributeError):

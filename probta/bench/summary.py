@@ -47,7 +47,10 @@ class Total:
         runs = [row.run for row in self.rows if row.status != "error"]
         spent = {title: sum(run.backend_seconds.get(name, 0) for run in runs) for name, title in BACKENDS.items()}
         search = sum(max(run.solve_seconds - sum(run.backend_seconds.values()), 0) for run in runs)
-        return spent | {"search": search, "start-up": sum(max(run.seconds - run.solve_seconds, 0) for run in runs)}
+        return spent | {
+            "search and loading": search,
+            "start-up": sum(max(run.seconds - run.solve_seconds, 0) for run in runs),
+        }
 
 
 def totals(sweep: Sweep, rows: Sequence[Row]) -> list[Total]:

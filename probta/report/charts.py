@@ -11,6 +11,8 @@ from typing import Literal, NamedTuple, Self
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#7f8794", "#56b4e9", "#222222")
 """Told apart with any colour vision."""
 DASHES = ((), (6, 3), (2, 2), (8, 3, 2, 3))
+_LEAST = 1e-200
+"""Smaller values are drawn here, which keeps the ticks within the range of floats."""
 
 
 class Point(NamedTuple):
@@ -28,17 +30,21 @@ class Axis:
 
     @classmethod
     def linear(cls, title: str, highest: float, least_step: float = 0) -> Self:
-        rough = max((highest or 1) / 5, least_step, 1e-300)
+        rough = max((highest or 1) / 5, least_step, _LEAST)
         step = next(step for step in _round_numbers(rough, 10 * rough) if step >= rough)
         return cls(title, [step * count for count in range(max(math.ceil(highest / step - 1e-9), 1) + 1)])
 
     @classmethod
     def logarithmic(cls, title: str, values: Iterable[float]) -> Self:
-        positive = [value for value in values if value > 0] or [1.0]
+        positive = [max(value, _LEAST) for value in values if value > 0] or [1.0]
         low, high = min(positive) / 1.02, max(positive) * 1.02
-        marks = _round_numbers(low, high)[:: 3 if high / low > 200 else 1]
-        first, last = max(m for m in marks if m <= low), min(m for m in marks if m >= high)
-        return cls(title, [mark for mark in marks if first <= mark <= last], is_logarithmic=True)
+        if high / low > 200:
+            first, last = math.floor(math.log10(low)), math.ceil(math.log10(high))
+            step = math.ceil((last - first) / 8)
+            return cls(title, [10.0**power for power in range(last, first - step, -step)][::-1], is_logarithmic=True)
+        marks = _round_numbers(low, high)
+        ends = max(mark for mark in marks if mark <= low), min(mark for mark in marks if mark >= high)
+        return cls(title, [mark for mark in marks if ends[0] <= mark <= ends[1]], is_logarithmic=True)
 
     def share(self, value: float) -> float:
         """How far along the axis a value lies, from 0 to 1."""

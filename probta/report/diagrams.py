@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+import os
+import tempfile
 import textwrap
+import threading
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 from probta.errors import InputError
 from probta.interfaces.registry import missing_extra
@@ -17,6 +21,7 @@ MOST_ARROWS_DRAWN = 120
 _MOST_LABELS_DRAWN = 8
 _LONGEST_TEXT_DRAWN = 200
 _WIDTH = 36
+_GRAPHVIZ = threading.Lock()
 _STYLE = (
     'graph [fontname="Helvetica", fontsize=11, nodesep=0.3, ranksep=0.22, bgcolor="white"]',
     'node [fontname="Helvetica", fontsize=11, color="#33415c", style="filled,rounded", fillcolor="#eef2f8"]',
@@ -53,9 +58,22 @@ def to_svg(automaton: PCFA | FloydHoare, *, limit: int | None = None) -> str:
         import pygraphviz
     except ImportError as error:
         raise InputError(missing_extra("drawing an automaton", "plot")) from error
-    with pygraphviz.AGraph(string=to_dot(automaton, limit=limit)) as graph:
+    with _GRAPHVIZ, _without_font_warnings(), pygraphviz.AGraph(string=to_dot(automaton, limit=limit)) as graph:
         document: str = graph.draw(format="svg", prog="dot").decode()
     return document[document.index("<svg") :]
+
+
+@contextmanager
+def _without_font_warnings() -> Iterator[None]:
+    """The wheel's Fontconfig complains about the settings of a newer one. All other output is passed on."""
+    with tempfile.TemporaryFile() as held, os.fdopen(os.dup(2), "wb") as stderr:
+        os.dup2(held.fileno(), 2)
+        try:
+            yield
+        finally:
+            os.dup2(stderr.fileno(), 2)
+            held.seek(0)
+            stderr.writelines(line for line in held if not line.startswith(b"Fontconfig warning"))
 
 
 def nearest_first(automaton: PCFA | FloydHoare) -> Iterator[Edge]:
@@ -79,7 +97,7 @@ def caption(label: Label) -> str:
 def _location(automaton: PCFA | FloydHoare, location: int, is_unfinished: bool, is_brief: bool) -> str:
     if isinstance(automaton, PCFA):
         shape = "doublecircle" if location == automaton.ending else "circle"
-        attributes = f"shape={shape}, width=0.3, margin=0.02"
+        attributes = f"shape={shape}, width=0.3, margin=0.02, label={location}"
     else:
         text = _quoted(_wrapped(f"{location}: {automaton.propositions[location]}", is_brief))
         attributes = f"shape=box, height=0.3, peripheries={1 + (location in automaton.accepting)}, label={text}"
@@ -104,4 +122,5 @@ def _wrapped(text: str, is_brief: bool) -> list[str]:
 def _quoted(lines: Sequence[str]) -> str:
     """Graphviz reads backslashes and HTML entities even in a plain string, and limits its length."""
     escaped = (line.replace("\\", "\\\\").replace('"', '\\"').replace("&", "&amp;") for line in lines)
-    return '"' + '\\n" + "'.join(escaped) + '"' if len(lines) > 100 else '"' + "\\n".join(escaped) + '"'
+    separator = '\\n" + "' if len(lines) > 50 else "\\n"
+    return f'"{separator.join(escaped)}"'

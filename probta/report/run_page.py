@@ -32,6 +32,7 @@ def run_page(problem: Problem, result: Result) -> str:
     exhibits, history = Exhibits(), _thinned(result.history)
     return render(
         "run.html",
+        name=Path(problem.name).name,
         problem=problem,
         result=result,
         lines=lines[:_MOST_LINES],
@@ -74,5 +75,5 @@ def _progress(history: Sequence[Progress], result: Result) -> Plot:
         series.append(Series("threshold", [Point(end, float(result.threshold)) for end in (0, x.ticks[-1])], "rule"))
     y = Axis.linear("violation probability", 1)
     if 0 < (scale := float(result.threshold or result.upper)) < 0.01:
-        y = Axis.logarithmic(y.title, [max(scale / 10, 1e-300), 0.9])
+        y = Axis.logarithmic(y.title, [scale / 10, 0.9])
     return Plot("progress", "", "Each bound has passed the checker.", x, y, series)

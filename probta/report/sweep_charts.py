@@ -80,7 +80,7 @@ def _memory(summed: Sequence[Total]) -> Plot:
 
 
 def _time_spent(summed: Sequence[Total]) -> Bars:
-    caption = "Seconds over all runs. Search is the time in no backend, and start-up includes parsing."
+    caption = "Seconds over all runs. Loading is that of the libraries, and start-up includes parsing."
     return Bars("time", "Where the time went", caption, {total.label: total.time_spent() for total in summed})
 
 

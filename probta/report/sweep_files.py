@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from pathlib import Path
 
-from probta._files import _replace, write_atomically
+from probta._files import write_atomically
 from probta.bench.judge import Row
 from probta.bench.summary import BACKENDS, by_task, caveats, totals
 from probta.bench.sweep import Sweep
@@ -29,7 +29,7 @@ def write_files(folder: Path, title: str, sweep: Sweep, rows: Sequence[Row], lat
         write_atomically(folder / LATEX, to_latex(sweep, rows))
     if pdf:
         for chart in sweep_charts(sweep, rows):
-            _replace(folder / f"{chart.name}.pdf", to_pdf(chart))
+            write_atomically(folder / f"{chart.name}.pdf", to_pdf(chart))
 
 
 def sweep_page(title: str, sweep: Sweep, rows: Sequence[Row]) -> str:

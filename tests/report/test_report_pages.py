@@ -1,0 +1,183 @@
+"""Both kinds of page, in headless Chromium."""
+
+import shutil
+import subprocess
+import sys
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from playwright.sync_api import sync_playwright
+from report_samples import HOSTILE, sample_sweep
+
+from probta import language
+from probta.algorithm.options import Options
+from probta.algorithm.result import Counterexample, Progress, Result, Step, WeightedTrace
+from probta.algorithm.session import solve_here
+from probta.report.evidence import Exhibits
+from probta.report.run_page import run_page
+from probta.report.sweep_files import sweep_page
+
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+OFFLINE = [
+    "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking",
+    "--disable-component-update", "--disable-sync",
+]  # fmt: skip
+PROGRAM = f"""// {HOSTILE}
+nat x; ensures x < 2;
+x := 0;
+{{ x := x + 1 }} [1/2] {{ skip }};
+{{ x := x + 1 }} [1/3] {{ skip }}
+"""
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if CHROMIUM is None:
+        pytest.skip("no Chromium is installed")
+    with sync_playwright() as playwright:
+        chromium = playwright.chromium.launch(executable_path=CHROMIUM, args=OFFLINE)
+        yield chromium.new_context(offline=True)
+        chromium.close()
+
+
+@pytest.fixture
+def show(browser, tmp_path):
+    """Opens a page, and afterwards checks that it loaded, ran and logged nothing else."""
+    page, file, events = browser.new_page(), tmp_path / "page.html", []
+    for event in ("console", "pageerror", "dialog"):
+        page.on(event, lambda happened: events.append(happened))
+    page.on("request", lambda request: request.url.startswith((file.as_uri(), "data:")) or events.append(request))
+
+    def open_page(html):
+        file.write_text(html, encoding="utf-8")
+        page.goto(file.as_uri())
+        assert (page.locator("script").count(), page.locator("img").count()) == (1, 0)
+        return page
+
+    yield open_page
+    page.close()
+    assert events == []
+
+
+def column(page, table, number):
+    return page.locator(f"#{table} tbody tr:visible td:nth-child({number})").all_inner_texts()
+
+
+def sort(page, table, heading):
+    page.locator(f"#{table}").get_by_role("button", name=heading).first.click()
+
+
+def solved_page(threshold, **options):
+    problem = language.parse(PROGRAM, name=f"{HOSTILE.replace('/', '')}.pgcl", threshold=threshold)
+    return run_page(problem, solve_here(problem, Options(certify=True, **options)))
+
+
+def test_the_sweep_page(show):
+    page = show(sweep_page(HOSTILE, *sample_sweep()))
+    assert page.inner_text("h1") == HOSTILE
+    assert HOSTILE in column(page, "runs", 1)
+    assert "2 wrong or conflicting answers" in page.inner_text("#faults")
+    assert page.locator("#faults").bounding_box()["y"] < 250
+    assert [page.locator(f"#{plot} .plot circle").count() for plot in ("cactus", "scatter-strategy-1")] == [4, 4]
+    assert page.locator("#time .bar").count() == 2
+
+    sort(page, "runs", "seconds")
+    ascending = ["0.25", "0.50", "2.00", "3.00", "4.00", "9.00", "12.00", "30.00"]
+    assert column(page, "runs", 7) == ascending
+    sort(page, "runs", "seconds")
+    assert column(page, "runs", 7) == ascending[::-1]
+    sort(page, "runs", "upper")
+    assert column(page, "runs", 6)[:5] == ["1/10", "1/4", "1/3", "1/2", "1"]
+    sort(page, "tasks", "wp")
+    assert column(page, "tasks", 2) == ["0.50", "9.00", "12.00", "conflict"]
+    page.fill("input", "SLOW unknown")
+    assert column(page, "runs", 2) == ["sp"]
+
+
+def test_a_sweep_with_no_runs_yet(show):
+    page = show(sweep_page("early", sample_sweep()[0], []))
+    assert "8 of 8 runs are missing" in page.inner_text("main")
+
+
+def test_a_safe_run_shows_its_modules(show):
+    page = show(solved_page("1/6", algorithm="cegar"))
+    assert "safe: the violation probability is at most 1/6" in page.inner_text("#verdict")
+    assert page.inner_text("h1") == f"{HOSTILE.replace('/', '')}.pgcl"
+    assert page.locator(".source > div").all_inner_texts() == PROGRAM.splitlines()
+    assert "Pb(1,L): 1/3" in page.text_content("#pcfa svg")
+    assert any("x" in text for text in page.locator(".module .predicates code").all_inner_texts())
+    assert page.locator(".module svg").first.is_visible()
+    assert column(page, "rounds", 4)[-1] == "1/6"
+    assert page.locator("#progress polyline").count() == 3
+
+
+def test_an_unsafe_run_leads_from_its_trace_to_the_source(show):
+    page = show(solved_page("1/7", algorithm="cegar"))
+    assert "Trace 1: weight 1/6" in page.inner_text("#counterexample")
+    page.locator(".steps a", has_text="5").first.click()
+    assert page.inner_text(":target") == PROGRAM.splitlines()[4]
+
+
+def test_without_graphviz_the_edges_are_listed(show, monkeypatch):
+    monkeypatch.setitem(sys.modules, "pygraphviz", None)
+    page = show(solved_page("1/6", bounders=("values",)))
+    assert "probta[plot]" in page.inner_text("#pcfa")
+    assert "x := x + 1" in page.inner_text("#pcfa table")
+    assert "Evidence: " in page.inner_text(".evidence")
+    assert page.locator("#progress svg.plot").is_visible()
+
+
+def test_a_huge_run_gives_a_page_of_modest_size():
+    problem = replace(language.parse("nat x; loop(1000) { x := x + 1 }"), source="x := x + 1;\n" * 16_000)
+    tiny = Fraction(1, 3**20_000)
+    trace = WeightedTrace(tiny, tuple(Step(line, "x := x + 1") for line in range(1, 16_000)))
+    history = tuple(
+        Progress(number, number / 100, Fraction(0), Fraction(1, number), "refine") for number in range(1, 9999)
+    )
+    found = Counterexample({"x": 10**5000}, "true", tiny, (trace,) * 5, "any")
+    html = run_page(problem, Result("unsafe", tiny / 2, tiny, Fraction(1), found, rounds=9998, history=history))
+    assert 'id="L16000"' in html
+    assert "The first 120 of" in html
+    assert "1/9998" in html
+    assert len(html) < 1_500_000
+
+
+def test_a_new_kind_of_evidence_has_a_bounded_outline():
+    @dataclass
+    class Novel:
+        values: object
+        nested: object
+
+    exhibits = Exhibits()
+    values, nested = dict(exhibits.outline(Novel(np.arange(10**6), [[[[{1: 2}] * 50] * 50] * 50] * 50)).parts).values()
+    assert values.text.endswith("18, 19, … (1,000,000 in all)]")
+
+    def size(outline):
+        return 1 + sum(size(part) for _, part in outline.parts)
+
+    assert 1000 < size(nested) <= 2000
+    assert nested.omitted == 50 - len(nested.parts)
+
+
+def test_verify_imports_the_report_only_when_asked(tmp_path):
+    (tmp_path / "a.pgcl").write_text(PROGRAM)
+    verify = [
+        sys.executable,
+        "-X",
+        "importtime",
+        "-m",
+        "probta",
+        "verify",
+        "a.pgcl",
+        "--threshold=1/6",
+        "--bounders=values",
+    ]
+    plain, asked = (
+        subprocess.run([*verify, *more], cwd=tmp_path, capture_output=True, text=True, check=True).stderr
+        for more in ([], ["--report=a.html"])
+    )
+    assert [name for name in ("probta.report", "probta.bench", "jinja2", "pygraphviz") if name in plain] == []
+    assert [name for name in ("probta.bench", "matplotlib", "distributed") if name in asked] == []
+    assert "the violation probability is at most 1/6" in (tmp_path / "a.html").read_text(encoding="utf-8")
