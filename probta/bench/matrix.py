@@ -32,7 +32,11 @@ AXES = Configuration._fields
 
 def expand(axes: Mapping[str, Sequence[str]], plugins: Sequence[str]) -> list[Configuration]:
     """Every combination, checked. An empty axis takes what the plugin files define, or else the default."""
-    from_files = Registry(plugins).from_files
+    registry = Registry(plugins)
+    from_files = registry.from_files
+    for role, names in from_files.items():
+        for name in names:
+            registry.create(role, name)  # One that cannot be built would otherwise fail in every run.
     values = {role: axes.get(role) or list(from_files[role]) or [default] for role, default in DEFAULTS.items()}
     values["algorithm"] = axes.get("algorithm") or ["auto"]
     values["bounders"] = axes.get("bounders") or [""]

@@ -101,6 +101,8 @@ def _location(automaton: PCFA | FloydHoare, location: int, is_unfinished: bool, 
     else:
         text = _quoted(_wrapped(f"{location}: {automaton.propositions[location]}", is_brief))
         attributes = f"shape=box, height=0.3, peripheries={1 + (location in automaton.accepting)}, label={text}"
+    if location == automaton.initial:
+        attributes += ", class=initial"
     return f"{location} [{attributes}{', style=dashed' if is_unfinished else ''}]"
 
 

@@ -24,16 +24,21 @@ _MOST_EDGES_LISTED = 200
 _MOST_ITEMS = 20
 _MOST_VALUES = 2_000
 _LONGEST_VALUE = 300
-_WIDEST_SHRUNK = 900
+_WIDEST_SHRUNK = 700
 
 
 class Picture(NamedTuple):
     automaton: PCFA | FloydHoare
-    svg: Markup | None
-    is_large: bool
-    """It scrolls, as shrinking it would make it unreadable."""
     edges: list[tuple[Edge, str]]
     """Those nearest the start, with their captions."""
+    svg: Markup | None = None
+    is_large: bool = False
+    """It scrolls, as shrinking it would make it unreadable."""
+
+    @property
+    def is_partial(self) -> bool:
+        arrows = {(edge.source, edge.target) for edge in self.automaton.edges}
+        return self.svg is not None and len(arrows) > MOST_ARROWS_DRAWN
 
 
 class Outline(NamedTuple):
@@ -65,8 +70,8 @@ class Exhibits:
                 width = re.search(r'width="(\d+)', svg)
                 # Graphviz gives every drawing the same ids.
                 inline = Markup(re.sub(r'<g id="[^"]*"', "<g", svg))
-                return Picture(automaton, inline, bool(width and int(width[1]) > _WIDEST_SHRUNK), edges)
-        return Picture(automaton, None, False, edges)
+                return Picture(automaton, edges, inline, bool(width and int(width[1]) > _WIDEST_SHRUNK))
+        return Picture(automaton, edges)
 
     def outline(self, value: Any) -> Outline:
         """Any evidence can be shown, as it is plain data."""
@@ -77,7 +82,8 @@ class Exhibits:
             return Outline(clipped(value, _LONGEST_VALUE))
         if dataclasses.is_dataclass(value) or hasattr(value, "_fields"):
             names = getattr(value, "_fields", None) or [field.name for field in dataclasses.fields(value)]
-            return self._container(type(value).__name__, ((name, getattr(value, name)) for name in names), len(names))
+            record = self._container("", ((name, getattr(value, name)) for name in names), len(names))
+            return record._replace(text=clipped(", ".join(f"{name}: {part.text}" for name, part in record.parts), 110))
         if isinstance(value, Mapping):
             return self._container(counted(len(value), "item"), value.items(), len(value))
         if isinstance(value, Collection):

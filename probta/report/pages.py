@@ -23,7 +23,7 @@ def _environment() -> Environment:
         loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.finalize = lambda value: text.printable(value) if type(value) is str else value
-    script = loader.get_source(environment, "tables.js")[0]
+    script = loader.get_source(environment, "page.js")[0]
     environment.globals.update(
         script=Markup(script),
         # The page's policy lets this script run, and no other.
@@ -31,5 +31,6 @@ def _environment() -> Environment:
         colour=charts.colour,
         dashes=charts.dashes,
     )
-    environment.filters.update(bound=text.bound, clipped=text.clipped, counted=text.counted, decimal=text.decimal)
+    for function in (text.as_typed, text.bound, text.clipped, text.counted, text.decimal):
+        environment.filters[function.__name__] = function
     return environment

@@ -28,5 +28,11 @@ def bound(value: Fraction, up: bool, threshold: Fraction | None = None) -> str:
     return write_bound(value, up, threshold, longest=12)
 
 
+def as_typed(value: Fraction) -> str:
+    """0.186 and not 93/500, but 1/3 and 3/8."""
+    is_decimal = value.denominator >= 10 and rounded(value, 12, up=True) == value
+    return decimal(value, up=True) if is_decimal else write_number(value)
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"

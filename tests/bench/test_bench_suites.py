@@ -10,6 +10,7 @@ from probta.bench.suite import load_tasks
 from probta.cli.bench import read_task_arguments
 from probta.errors import InputError
 
+WEAKEST = "from probta_plugins.generalisers.weakest import WeakestPreconditions as Base\n"
 GOOD = '{"id": "café", "file": "sub/coin.pgcl", "args": ["--init", "zero"], "threshold": "0.1", "expect": "unsafe"}'
 
 
@@ -94,6 +95,7 @@ def test_a_bad_line_is_named_before_anything_runs(manifest, capsys, line, cause)
         (["paper", "--jobs", "0"], "positive whole number"),
         (["paper", "--timeout", "nan"], "positive number"),
         (["paper", "--plugin", "half.py"], "Half lacks the method propositions"),
+        (["paper", "--plugin", "needy.py"], "Needy could not be built"),
         (["paper", "--pdf"], "probta[plot]"),
         (["paper", "--scheduler", "tcp://127.0.0.1:1"], "probta[cluster]"),
         (["empty"], "no .pgcl file"),
@@ -105,6 +107,7 @@ def test_bad_options_and_missing_extras_exit_2(tmp_path, monkeypatch, capsys, ar
     monkeypatch.setitem(sys.modules, "distributed", None)
     (tmp_path / "empty").mkdir()
     (tmp_path / "half.py").write_text("from probta.interfaces import Generaliser\nclass Half(Generaliser): pass")
+    (tmp_path / "needy.py").write_text(f"{WEAKEST}class Needy(Base):\n    def __init__(self, setting): pass")
     assert bench(*arguments, "--out", "out") == 2
     assert cause in capsys.readouterr().err
     assert not (tmp_path / "out").exists()
@@ -153,8 +156,5 @@ def test_the_matrix_has_each_combination_once():
 
 
 def test_all_strategies_of_a_plugin_file_are_compared(tmp_path):
-    (tmp_path / "two.py").write_text(
-        "from probta_plugins.generalisers.weakest import WeakestPreconditions as Base\n"
-        "class One(Base): pass\nclass Two(Base): pass\n"
-    )
+    (tmp_path / "two.py").write_text(f"{WEAKEST}class One(Base): pass\nclass Two(Base): pass\n")
     assert [chosen.strategy for chosen in expand({}, [str(tmp_path / "two.py")])] == ["One", "Two"]

@@ -129,6 +129,17 @@ def test_without_graphviz_the_edges_are_listed(show, monkeypatch):
     assert page.locator("#progress svg.plot").is_visible()
 
 
+def test_a_wide_drawing_opens_at_its_start(show):
+    problem = language.parse("nat x;" + "if (x = 1) { x := 2 } else {" * 40 + "skip" + "}" * 40, threshold="0.186")
+    page = show(run_page(problem, Result("unknown", problem.threshold, Fraction(0), Fraction(1), reason=HOSTILE)))
+    box, start = (page.locator(f"#pcfa {part}").bounding_box() for part in (".diagram", ".initial"))
+    assert (
+        box["x"] < start["x"] < box["x"] + box["width"] < box["x"] + page.locator("#pcfa svg").bounding_box()["width"]
+    )
+    assert HOSTILE in page.inner_text("#verdict")
+    assert "0.186" in page.inner_text("#verdict")
+
+
 def test_a_huge_run_gives_a_page_of_modest_size():
     problem = replace(language.parse("nat x; loop(1000) { x := x + 1 }"), source="x := x + 1;\n" * 16_000)
     tiny = Fraction(1, 3**20_000)

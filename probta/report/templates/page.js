@@ -38,3 +38,14 @@ for (const input of document.querySelectorAll("input[data-filters]")) {
     }
   });
 }
+
+// A drawing that is wider than its box opens at its initial location.
+function showStarts(within) {
+  for (const box of within.querySelectorAll(".diagram")) {
+    const start = box.querySelector(".initial").getBoundingClientRect();
+    box.scrollLeft += start.left + start.width / 2 - box.getBoundingClientRect().left - box.clientWidth / 2;
+  }
+}
+
+showStarts(document);
+document.addEventListener("toggle", (event) => showStarts(event.target), true);
