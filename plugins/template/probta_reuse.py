@@ -2,7 +2,7 @@
 
 from probta.interfaces import Generaliser, SmtSolver
 from probta.logic import TRUE, Formula, conjuncts
-from probta.model import Trace, wlp
+from probta.model import Trace, wlp_sequence
 
 
 class Reuse(Generaliser):
@@ -12,9 +12,8 @@ class Reuse(Generaliser):
         known = [TRUE, post, *conjuncts(pre)]
         _, trace, post = smt.sliced(pre, trace, post)
         chosen: list[Formula] = []
-        for point in range(len(trace) + 1):
-            # Whatever implies this can be continued to the end of the trace.
-            needed = wlp(trace[point:], post)
+        # Whatever implies the weakest precondition can be continued to the end of the trace.
+        for point, needed in enumerate(wlp_sequence(trace, post)):
             for candidate in known:
                 if point == 0:
                     holds = smt.implies(pre, candidate)

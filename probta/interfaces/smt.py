@@ -10,8 +10,8 @@ from fractions import Fraction
 from typing import Any, Literal, NamedTuple
 
 from probta.interfaces.component import Component
-from probta.logic import FALSE, TRUE, Atom, Formula, Var, conjuncts, evaluate, value_range
-from probta.model import Label, Trace, wlp
+from probta.logic import FALSE, TRUE, Atom, Formula, Var, all_of, conjuncts, evaluate, value_range
+from probta.model import Assign, Assume, Label, Trace, wlp
 from probta.model.slicing import sliced
 
 _CACHE_SIZE = 50_000
@@ -73,17 +73,14 @@ class SmtSolver(Component):
         return answer
 
     def implies(self, premise: Formula, conclusion: Formula) -> bool:
-        if premise is FALSE or set(conjuncts(conclusion)).issubset(conjuncts(premise)):
-            return True
-        return not self.satisfiable(premise & ~conclusion)
+        return self._implies_all(premise, conjuncts(conclusion))
 
     def valid_triple(self, pre: Formula, label: Label, post: Formula) -> bool:
         """Does the Hoare triple {pre} label {post} hold?"""
-        needed = self._wlp.get((label, post))
-        if needed is None:
-            needed = wlp((label,), post)
-            _remember(self._wlp, (label, post), needed)
-        return self.implies(pre, needed)
+        goals = conjuncts(post)
+        if isinstance(label, Assign):
+            return self._implies_all(pre, [self._before(label, goal) for goal in goals])
+        return self._implies_all(pre, goals, label.condition if isinstance(label, Assume) else TRUE)
 
     def sliced(self, pre: Formula, trace: Sequence[Label], post: Formula) -> tuple[Formula, Trace, Formula]:
         """Cut a valid triple down to an unsat core. Propositions that prove the result prove the original.
@@ -101,6 +98,23 @@ class SmtSolver(Component):
             yield
         finally:
             self.patience = before
+
+    def _implies_all(self, premise: Formula, goals: Sequence[Formula], assumed: Formula = TRUE) -> bool:
+        given = {*conjuncts(premise), TRUE}
+        missing = [goal for goal in goals if goal not in given]
+        if not missing:
+            return True
+        wanted = missing[0] if len(missing) == 1 else all_of(missing)
+        return not self.satisfiable(all_of([premise, assumed, ~wanted]))
+
+    def _before(self, assignment: Assign, goal: Formula) -> Formula:
+        if assignment.variable not in goal.variables:
+            return goal
+        needed = self._wlp.get((assignment, goal))
+        if needed is None:
+            needed = wlp((assignment,), goal)
+            _remember(self._wlp, (assignment, goal), needed)
+        return needed
 
     def _decide(self, formula: Formula) -> bool:
         """Try a few states before asking the solver. Each gives every variable a value of its sort."""

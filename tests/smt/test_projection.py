@@ -1,9 +1,7 @@
 from random import Random
 
-from probta.logic import FALSE, TRUE, equal, evaluate
-from probta.logic.projection import exists
-from probta.model import Assign, execute
-from probta.model.transformers import sp
+from probta.logic import FALSE, TRUE, equal, evaluate, exists
+from probta.model import Assign, execute, sp
 from probta.testing._formulas import BOX, VARIABLES, B, N, X, Y, random_formula, random_label, states
 
 # Wide enough to pass every cut of a generated formula on a state of the box.

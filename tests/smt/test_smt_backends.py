@@ -52,7 +52,7 @@ def test_a_nonlinear_query_ends_without_patience(smt, monkeypatch):
 
 
 def test_an_error_of_the_library_is_undecided(smt, capfd):
-    with pytest.raises(Undecided, match="failed"), smt._engine() as engine:
+    with pytest.raises(Undecided, match=r"failed: (?!b['\"])\w"), smt._engine() as engine:
         engine.apply("and", engine.integer(1), engine.integer(2))
     assert smt.model(equal(x, 1)) == {x: 1}
     assert capfd.readouterr() == ("", "")

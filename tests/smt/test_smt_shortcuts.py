@@ -53,7 +53,7 @@ def test_a_model_answers_later_questions():
 def test_caches_are_bounded(monkeypatch):
     monkeypatch.setattr(interface, "_CACHE_SIZE", 10)
     smt = Z3Solver()
-    assert [smt.valid_triple(X >= 20, Skip(), c <= X) for c in range(40)] == [True] * 21 + [False] * 19
+    assert [smt.valid_triple(X >= 19, Assign(X, X + 1), c <= X) for c in range(40)] == [True] * 21 + [False] * 19
     assert len(smt._satisfiable) <= 10 and len(smt._wlp) <= 10
 
 

@@ -53,6 +53,14 @@ class Engine(Encoding[Any]):
 class Backend(SmtSolver):
     _engine_type: ClassVar[type[Engine]]
     _current: Engine | None = None
+    _wants_small = True
+
+    def satisfiable(self, formula: Formula) -> bool:
+        self._wants_small = False  # Nobody reads this model.
+        try:
+            return super().satisfiable(formula)
+        finally:
+            self._wants_small = True
 
     def model(self, formula: Formula) -> dict[Var, int] | None:
         variables = sorted_variables(formula)
@@ -61,7 +69,7 @@ class Backend(SmtSolver):
             wanted = [engine.encoded[var] for var in variables]
             logic: Logic = "QF_NIA" if formula in engine.nonlinear else "QF_LIA"
             values = engine.values(facts, wanted, logic, self._limit(logic))
-            if values and logic == "QF_LIA":
+            if values and self._wants_small and logic == "QF_LIA":
                 values = self._smaller(engine, facts, wanted, values)
         return None if values is None else dict(zip(variables, map(int, values), strict=True))
 
@@ -111,5 +119,10 @@ class Backend(SmtSolver):
         except RecursionError:
             raise
         except self._engine_type.errors as error:
-            raise Undecided(f"{self._engine_type.name} failed: {error}") from error
+            raise Undecided(f"{self._engine_type.name} failed: {_first_line(error)}") from error
         self._current = engine
+
+
+def _first_line(error: Exception) -> str:
+    message = getattr(error, "value", error)  # Z3 keeps its message there, as bytes.
+    return (message.decode(errors="replace") if isinstance(message, bytes) else str(message)).partition("\n")[0]

@@ -104,7 +104,9 @@ class _Search:
                 for part, k in row.term.linear[0] if row.position <= point else ():
                     if part.variables <= current.keys():
                         change.setdefault(substitute(part, current), Counter())[index] += sign * k
-        gain = {index: -row.term.linear[1] for index, row in enumerate(rows) if start < row.position <= end}
+        gain: dict[Hashable, int] = {
+            index: -row.term.linear[1] for index, row in enumerate(rows) if start < row.position <= end
+        }
         return [*(Linear(column, "=", 0) for column in change.values()), Linear(gain, "<=", 0)]
 
     def _prefix_sums(self, weights: dict[Row, int]) -> list[Formula]:

@@ -20,8 +20,8 @@ from probta.logic import (
     substitute,
     value_range,
 )
-from probta.model import Assign, Assume, Trace
-from probta.model.slicing import live_variables, version
+from probta.model import Assign, Assume, Trace, live_variables
+from probta.model.slicing import version
 
 
 class Row(NamedTuple):

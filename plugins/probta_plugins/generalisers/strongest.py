@@ -3,11 +3,8 @@
 from __future__ import annotations
 
 from probta.interfaces import Generaliser, SmtSolver
-from probta.logic import FALSE, Formula, Var, sorted_variables
-from probta.logic.projection import exists
-from probta.model import Assign, Trace, wlp
-from probta.model.slicing import live_variables
-from probta.model.transformers import sp
+from probta.logic import FALSE, Formula, Var, exists, sorted_variables
+from probta.model import Assign, Trace, live_variables, sp, wlp
 
 
 class StrongestPostconditions(Generaliser):

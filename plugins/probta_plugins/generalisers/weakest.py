@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from probta.interfaces import Generaliser, SmtSolver
 from probta.logic import Formula
-from probta.model import Trace
-from probta.model.transformers import wlp_sequence
+from probta.model import Trace, wlp_sequence
 
 
 class WeakestPreconditions(Generaliser):
