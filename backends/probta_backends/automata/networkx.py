@@ -15,6 +15,8 @@ from probta_backends.automata.canonical import first_word, numbered
 
 _State = TypeVar("_State", bound=Hashable)
 _Subset: TypeAlias = frozenset[int]
+_Tagged: TypeAlias = tuple[tuple[int, int], ...]
+"""The (side, state) pairs that a state of a union stands for. Only the initial one has two."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,9 +62,9 @@ class NetworkxAutomata(Automata[_Automaton]):
 
     def union(self, left: _Automaton, right: _Automaton) -> _Automaton:
         sides = left, right
-        starts = (0, left.initial), (1, right.initial)
+        starts: _Tagged = (0, left.initial), (1, right.initial)
 
-        def arcs(states: tuple[tuple[int, int], ...]) -> list[tuple[int, tuple[tuple[int, int], ...]]]:
+        def arcs(states: _Tagged) -> list[tuple[int, _Tagged]]:
             return [(letter, ((side, target),)) for side, state in states for letter, target in sides[side].arcs(state)]
 
         return _explore(starts, arcs, lambda states: any(state in sides[side].accepting for side, state in states))
@@ -97,7 +99,7 @@ class NetworkxAutomata(Automata[_Automaton]):
             return automaton
 
         def arcs(states: _Subset) -> list[tuple[int, _Subset]]:
-            reached = defaultdict(list)
+            reached: dict[int, list[int]] = defaultdict(list)
             for state in states:
                 for letter, targets in moves[state].items():
                     reached[letter] += targets

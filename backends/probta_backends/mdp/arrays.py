@@ -22,6 +22,8 @@ AMPLE = 2.0
 
 LEAST = 2.0**-1000
 """A value that must be told from 0 is kept above this. The constant part of the room covers the difference."""
+NEGLIGIBLE = 2.0**-960
+"""Smaller differences may be nothing but the constant part of the room, added up."""
 _FAINT = 2.0**-60
 """A probability from which `LEAST` could underflow."""
 
@@ -40,8 +42,7 @@ class Model:
     @classmethod
     def of(cls, mdp: Mdp) -> Model:
         table = np.array([float(p) for p in mdp.probabilities])
-        arrays = map(_array, (mdp.choices, mdp.rows, mdp.targets, mdp.weights))
-        choices, rows, targets, weights = arrays
+        choices, rows, targets, weights = map(_array, (mdp.choices, mdp.rows, mdp.targets, mdp.weights))
         return cls(choices, rows, targets, weights, table, bool(table.min(initial=1) < _FAINT))
 
     @property
@@ -63,13 +64,18 @@ class Model:
         return owners(self.choices)
 
     @cached_property
+    def source_of(self) -> Ints:
+        """For each transition."""
+        return self.state_of.take(self.row_of)
+
+    @cached_property
     def terms(self) -> Floats:
         """The length of each state's longest row."""
         return self.per_state(np.diff(self.rows).astype(np.float64))
 
     @property
     def has_choice(self) -> bool:
-        return bool(np.diff(self.choices).max(initial=0) > 1)
+        return bool((self.choices[1:] - self.choices[:-1]).max(initial=0) > 1)
 
     def room(self, totals: Floats) -> Floats:
         """For each state, enough for any of its rows."""

@@ -67,7 +67,7 @@ def _peeled_layers(model: Model) -> Iterator[Ints] | None:
             return None
         np.subtract.at(waiting, targets, 1)
         freed = np.sort(targets[waiting.take(targets) == 0])
-        layers.append(freed[np.diff(freed, prepend=-1) > 0])
+        layers.append(np.concatenate((freed[:1], freed[1:][freed[1:] != freed[:-1]])))
     return reversed(layers[:-1]) if seen == len(model.targets) else None
 
 

@@ -18,9 +18,10 @@ def is_tangled(model: Model) -> bool:
     """Whether breadth-first layers are far wider than a grid's, so that a factorisation would fill in."""
     if model.size < 2000:
         return False
-    inside = model.targets < model.size
-    reach = np.abs(model.targets - model.state_of.take(model.row_of))[inside]
-    return bool(len(reach) > 1.5 * model.size and float(np.quantile(reach, 0.6)) ** 2 > 16 * model.size)
+    width = 4 * model.size**0.5
+    far = model.targets[(model.targets < model.size) & (np.abs(model.targets - model.source_of) > width)]
+    # Many jumps to the same few states, as in a restart, are harmless.
+    return bool(np.count_nonzero(np.bincount(far)) > model.size / 3)
 
 
 class Chain:

@@ -39,4 +39,4 @@ def rationals_for(mdp: Mdp) -> Callable[[Fraction], Number]:
 
 
 def as_list(indices: Indices) -> list[int]:
-    return indices.tolist() if hasattr(indices, "tolist") else list(indices)  # type: ignore[no-any-return]
+    return indices.tolist() if hasattr(indices, "tolist") else list(indices)

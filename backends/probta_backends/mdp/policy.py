@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from probta_backends.mdp.arrays import AMPLE, ENOUGH, Floats, Ints, Model
+from probta_backends.mdp.arrays import AMPLE, ENOUGH, NEGLIGIBLE, Floats, Ints, Model
 from probta_backends.mdp.linear import Chain
 
 _PATIENCE = 3
@@ -16,7 +16,6 @@ _PATIENCE = 3
 _CORRECTIONS = 6
 """If one strategy needs more rounds than this, it is ill conditioned, and corrections are overdone on purpose."""
 _WIDENINGS = 60
-_NEGLIGIBLE = 2.0**-960
 
 
 class PolicyIteration:
@@ -26,7 +25,7 @@ class PolicyIteration:
         self.model, self.rows, self.ordered, self.switches = model, rows, ordered, switches
         self.has_choice = model.has_choice
         self.optimal = True
-        """False once it ran out of switches."""
+        """False if the search for the lower bound ran out of switches."""
         self._chain: Chain | None = None
 
     def lower(self, values: Floats) -> bool:
@@ -41,13 +40,13 @@ class PolicyIteration:
             invalid = (defect < (ENOUGH - AMPLE) * room) & (bound > 0)
             if self.has_choice and self.optimal and rounds < _CORRECTIONS and (switches or rounds):
                 best, better = model.best(sums)
-                gains = best > np.maximum(chosen, bound) + 4 * model.room(best) + _NEGLIGIBLE
+                gains = best > np.maximum(chosen, bound) + 4 * model.room(best) + NEGLIGIBLE
                 if gains.any():
                     self._switch(np.where(gains, better, self.rows), values, -1, switches)
-                    switches, rounds = switches + 1, 0
+                    switches, rounds, self.optimal = switches + 1, 0, switches < self.switches
                     self._evaluate(values)
                     continue
-            slack = (defect > AMPLE * room + _NEGLIGIBLE) & (rounds < _CORRECTIONS)
+            slack = (defect > AMPLE * room + NEGLIGIBLE) & (rounds < _CORRECTIONS)
             if invalid.any() or slack.any():
                 self._correct(bound, defect * (slack | (defect < -room / 4) & (bound > 0)), rounds)
             elif switches or rounds or not self.has_choice:
@@ -59,7 +58,7 @@ class PolicyIteration:
         """Raise a lower bound in a model with no end component. Say whether it now keeps the contract."""
         model, bound = self.model, values[: self.model.size]
         switches = rounds = 0
-        while rounds < _WIDENINGS and self.optimal:
+        while rounds < _WIDENINGS and switches <= self.switches:
             sums = model.sums(values)
             best, better = model.best(sums) if self.has_choice else (sums, self.rows)
             room = model.room(best)
@@ -93,7 +92,6 @@ class PolicyIteration:
 
     def _switch(self, rows: Ints, values: Floats, side: int, switches: int) -> None:
         self.rows[:] = rows
-        self.optimal = switches < self.switches
         if switches >= _PATIENCE:
             _sweep_in_sequence(self.model, values, self.rows, side)
 

@@ -71,9 +71,13 @@ class _Solver:
         strategy = _leaving_strategy(game)
         if not strategy:
             return
-        if len(game) >= _REHEARSED and any(len(choices) > 1 for choices in game.values()):
-            strategy = _rehearse(game, strategy)
-        for state, value in _optimise(game, strategy).items():
+        if uniform := _best_exit_everywhere(game):
+            values, strategy = uniform
+        else:
+            if len(game) >= _REHEARSED and any(len(choices) > 1 for choices in game.values()):
+                strategy = _rehearse(game, strategy)
+            values = _optimise(game, strategy)
+        for state, value in values.items():
             self.values[state], self.strategy[state] = value, strategy[state]
 
 
@@ -95,6 +99,19 @@ def _leaving_strategy(game: _Game) -> dict[int, int]:
                 strategy[state] = choice
                 queue.append(state)
     return strategy
+
+
+def _best_exit_everywhere(game: _Game) -> tuple[dict[int, Number], dict[int, int]] | None:
+    """The values and strategy, if every state is sure to get what the best exit pays, as when all values are 1."""
+    pairs = {state: [(choice, 1 - sum(choice.coefficients.values())) for choice in game[state]] for state in game}
+    prize = max(choice.constant / leak for each in pairs.values() for choice, leak in each if leak)
+    barred = Equation(0, {})
+    lossless = {
+        state: [choice if choice.constant == prize * leak else barred for choice, leak in each]
+        for state, each in pairs.items()
+    }
+    strategy = _leaving_strategy(lossless)
+    return (dict.fromkeys(game, prize), strategy) if len(strategy) == len(game) else None
 
 
 def _optimise(game: _Game, strategy: dict[int, int]) -> dict[int, Number]:
@@ -134,8 +151,14 @@ def _rehearse(game: _Game, leaving: dict[int, int]) -> dict[int, int]:
             for state, choices in game.items()
         }
         there_and_back = [*leaving, *reversed(leaving)]
+        margin, reached = 1 + mpfr(2) ** -160, dict.fromkeys(game, 0)
         for _ in game:
-            if not _improve(rough, strategy, _evaluate(rough, strategy), there_and_back, 1 + mpfr(2) ** -160):
+            values = _evaluate(rough, strategy)
+            # Values can only rise. If one falls, the chain is too ill conditioned for these floats.
+            if not all(reached[state] <= value * margin <= 2 for state, value in values.items()):
+                break
+            reached = dict(values)
+            if not _improve(rough, strategy, values, there_and_back, margin):
                 break
     # Rounding may have closed a cycle, and states caught in one go back to their first choice.
     return leaving | {

@@ -15,11 +15,11 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from probta.interfaces.mdp import Bounds
-from probta_backends.mdp.arrays import AMPLE, Floats, Ints, Model, with_goal
-from probta_backends.mdp.end_components import collapse
+from probta_backends.mdp.arrays import NEGLIGIBLE, Floats, Ints, Model, with_goal
 from probta_backends.mdp.iteration import raise_lower
 from probta_backends.mdp.linear import is_tangled
 from probta_backends.mdp.policy import PolicyIteration
+from probta_backends.mdp.quotient import end_components, merge, plateaus
 
 _SMALL = 128
 """A component of up to this many states needs no ordering against fill-in."""
@@ -27,6 +27,10 @@ _RUN = 2**14
 _SWITCHES_IN_RUN, _SWITCHES = 10, 300
 """A run that needs more changes of strategy is halved. A single component settles for looser bounds."""
 _WARM_UP = 300
+"""Sweeps of value iteration on a tangled component, which give an iterative solver the scale of each value."""
+_WIDE = 1e-8
+_PLATEAUS = (1e-11, 1e-8, 1e-5, 1e-2)
+"""While the bounds are wide, neighbours whose values differ by ever more share their upper bound."""
 
 
 class Proposal(NamedTuple):
@@ -98,9 +102,8 @@ class _Solver:
         if self.proposal is not None:
             rows += self.proposal.strategy.take(states)
         elif stage.has_choice:
-            sources = stage.state_of.take(stage.row_of)
-            onward = stage.targets == self.nearer.take(states).take(sources)
-            rows[sources[onward]] = stage.row_of[onward]
+            onward = stage.targets == self.nearer.take(states).take(stage.source_of)
+            rows[stage.source_of[onward]] = stage.row_of[onward]
         self.place[states] = np.arange(len(states))
         targets = self.place.take(stage.targets).astype(np.intp)
         self.place[states] = -1
@@ -110,56 +113,38 @@ class _Solver:
 
 
 def _enclose(stage: Model, sizes: Ints, lower: Floats, upper: Floats, rows: Ints) -> bool:
-    """Fill in valid bounds and the strategy. Say whether solving fewer components at once could not improve them."""
+    """Fill in valid bounds and the strategy. Say whether both searches succeeded."""
     size, ordered = stage.size, bool(sizes.max() <= _SMALL)
     if not ordered and is_tangled(stage):
         raise_lower(stage, lower, rows, _WARM_UP)
-    below = PolicyIteration(stage, rows, ordered, _SWITCHES if len(sizes) == 1 else _SWITCHES_IN_RUN)
-    if not (found := below.lower(lower)):
+    search = PolicyIteration(stage, rows.copy(), ordered, _SWITCHES if len(sizes) == 1 else _SWITCHES_IN_RUN)
+    if not (found := search.lower(lower)):
         lower[:size] = 0
-    if not below.optimal and len(sizes) > 1:
-        upper[:size] = 1
+    rows[:], upper[:size] = search.rows, 1
+    if not search.optimal and len(sizes) > 1:
         return False
-    upper[:size] = lower[:size]
-    attained = rows.copy()
-    below.optimal = True
-    if not _raise(below, lower, upper):
-        upper[:size], found = 1, False
-    rows[:] = attained
-    if stage.has_choice:
-        ceilings = _ceilings(stage, sizes, upper)
-        found &= bool((upper[:size] <= ceilings * (1 + 1e-9) + 2.0**-900).all())
-        np.minimum(upper[:size], ceilings, out=upper[:size])
+    if not stage.has_choice:
+        return _tighten(search, None, lower, upper) and found
+    bounded = _tighten(search, end_components(stage, lower, upper), lower, upper)
+    for tolerance in _PLATEAUS:
+        if (upper[:size] > lower[:size] * (1 + max(_WIDE, tolerance)) + NEGLIGIBLE / _WIDE).any():
+            bounded |= _tighten(search, plateaus(stage, lower, upper, tolerance), lower, upper)
+    return bounded and found
+
+
+def _tighten(search: PolicyIteration, group: Ints | None, lower: Floats, upper: Floats) -> bool:
+    """Look for a better upper bound that is constant on each group. With no groups, reuse the factors of `search`."""
+    stage = search.model
+    values = np.concatenate((lower[: stage.size], upper[stage.size :]))
+    if group is None:
+        found = search.upper(values)
+    else:
+        merged, number = merge(stage, group, upper)
+        shared = np.zeros(len(upper) - stage.size + merged.size)
+        np.maximum.at(shared, number, values)
+        rows = merged.best(merged.sums(shared))[1]
+        found = PolicyIteration(merged, rows, search.ordered, search.switches).upper(shared)
+        values = shared.take(number)
+    if found:
+        np.minimum(upper, values, out=upper)  # The least of two valid bounds is valid.
     return found
-
-
-def _raise(below: PolicyIteration, lower: Floats, upper: Floats) -> bool:
-    """Make `upper` inductive, with the factors that gave `lower` unless there are end components."""
-    stage = below.model
-    collapsed = collapse(stage, lower, upper) if stage.has_choice else None
-    if collapsed is None:
-        return below.upper(upper)
-    merged, number = collapsed
-    values = np.zeros(len(upper) - stage.size + merged.size)
-    np.maximum.at(values, number, upper)
-    found = PolicyIteration(merged, merged.best(merged.sums(values))[1], below.ordered, below.switches).upper(values)
-    upper[:] = values.take(number)
-    return found
-
-
-def _ceilings(stage: Model, sizes: Ints, upper: Floats) -> Floats:
-    """An upper bound that is constant on each component: the best that any of its exits can pay.
-
-    It helps where a strategy can linger for so long that the room of each step adds up.
-    """
-    component = np.arange(len(sizes)).repeat(sizes)
-    of_row = component.take(stage.state_of)
-    inside = (stage.targets < stage.size) & (component.take(stage.targets, mode="clip") == of_row.take(stage.row_of))
-    paid = upper.take(stage.targets) * ~inside
-    gain, stay = stage.per_row(stage.probabilities * paid), stage.per_row(stage.probabilities * inside)
-    slope = AMPLE * stage.room(np.ones(stage.size)).take(stage.state_of)
-    leave = np.maximum(1 - stay * (1 + slope), 0)
-    each = np.minimum(stage.per_row(paid, np.maximum), (gain * (1 + slope) + 2.0**-980) / leave)
-    ceilings = np.zeros(len(sizes))
-    np.maximum.at(ceilings, of_row, each)
-    return ceilings.take(component)
