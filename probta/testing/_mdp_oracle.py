@@ -54,7 +54,7 @@ def _arriving(chain: Sequence[_Row]) -> list[int]:
     for state, row in enumerate(chain):
         for _, target in row:
             sources.setdefault(target, []).append(state)
-    queue, seen = [GOAL], set()
+    queue, seen = [GOAL], {GOAL}
     for target in queue:
         queue += set(sources.get(target, ())) - seen
         seen.update(sources.get(target, ()))
@@ -82,7 +82,7 @@ def brute_force(mdp: Mdp) -> list[Fraction]:
 
 
 def assert_exact(mdp: Mdp, answer: Values) -> None:
-    """The values are the maxima: they solve Bellman's equations, and the strategy arrives wherever they are positive."""
+    """The values solve Bellman's equations, and the strategy attains them. So they are the maxima."""
     values, strategy = answer
     assert len(values) == len(strategy) == mdp.size
     chain = []

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from fractions import Fraction
 
 import numpy as np
@@ -17,7 +18,7 @@ __all__ = ["MdpConformance", "assert_bounds", "assert_exact", "mdps"]
 _ONE, _HALF, _THIRD = Fraction(1), Fraction(1, 2), Fraction(1, 3)
 _RARE, _UNDERFLOWS, _LONG = Fraction(1, 10**12), Fraction(1, 10**400), Fraction(19, 20) ** 4000 * 10**88
 
-_WELL_CONDITIONED = {
+_WELL_CONDITIONED: dict[str, tuple[Mdp, Sequence[Fraction | int | str]]] = {
     "no state": (Mdp.build([]), []),
     "no choice": (Mdp.build([[]]), [0]),
     "empty row": (Mdp.build([[[]], [[], [(_HALF, GOAL)]]]), [0, _HALF]),
@@ -30,13 +31,16 @@ _WELL_CONDITIONED = {
         [_HALF] * 3,
     ),
     "rare": (Mdp.build([[[(_RARE, 1), (_HALF, 0)]], [[(_RARE, GOAL)]]]), [2 * _RARE**2, _RARE]),
-    "underflow": (Mdp.build([[[(_UNDERFLOWS, GOAL), (_HALF, 0)]], [[(_UNDERFLOWS, 0)]]]), [2 * _UNDERFLOWS, 2 * _UNDERFLOWS**2]),
+    "underflow": (
+        Mdp.build([[[(_UNDERFLOWS, GOAL), (_HALF, 0)]], [[(_UNDERFLOWS, 0)]]]),
+        [2 * _UNDERFLOWS, 2 * _UNDERFLOWS**2],
+    ),
     "long fraction": (Mdp.build([[[(_LONG, GOAL), (_HALF, 0)]]]), [2 * _LONG]),
     "gain that floats cannot see": (
         Mdp.build([[[(_THIRD, GOAL)], [(_THIRD + _UNDERFLOWS, GOAL)], [(_THIRD, GOAL)]]]),
         [_THIRD + _UNDERFLOWS],
     ),
-}  # fmt: skip
+}
 
 
 def _ruin(size: int, *biases: Fraction) -> Mdp:
@@ -82,7 +86,7 @@ class MdpConformance:
     @pytest.mark.parametrize("name", _WELL_CONDITIONED)
     def test_corner_case(self, solver: MdpSolver, name: str) -> None:
         mdp, values = _WELL_CONDITIONED[name]
-        assert _solve(solver, mdp) == list(map(Fraction, values))
+        assert _solve(solver, mdp) == [Fraction(value) for value in values]
 
     @pytest.mark.parametrize("dtype", [np.int32, np.int64])
     def test_arrays_serve_as_well_as_lists(self, solver: MdpSolver, dtype: type[np.integer]) -> None:

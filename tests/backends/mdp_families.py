@@ -143,3 +143,19 @@ def tangle(n, leak=TENTH, choices=2):
 def streak(n, p=TENTH):
     """Every state can fall back to the first. Values span many orders of magnitude, and underflow if n is large."""
     return Mdp.build([[(p, state + 1 if state + 1 < n else GOAL), ((1 - p) / 2, 0)]] for state in range(n))
+
+
+def maze(n, loss=Fraction(1, 1000), prize=ONE):
+    """One big cycle with traps, in which the best way to steer is far from the shortest."""
+    random = Random(n)
+    traps = {(x, y) for x in range(n) for y in range(n) if random.random() < 0.1} - {(0, 0)}
+
+    def step(x, y):
+        if x + y >= 2 * n - 2:
+            return GOAL if x == n else [[(prize, (n, n))]]
+        if (x, y) in traps:
+            return LOST
+        moves = [(min(max(x + a, 0), n - 1), min(max(y + b, 0), n - 1)) for a, b in ((1, 0), (0, 1), (-1, 0), (0, -1))]
+        return [[(1 - 2 * TENTH - loss, moves[i]), (TENTH, moves[i - 1]), (TENTH, moves[i - 3])] for i in range(4)]
+
+    return explore((0, 0), step)
