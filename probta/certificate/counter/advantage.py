@@ -22,7 +22,6 @@ from probta.certificate.counter.leaps import Summary, first_part
 from probta.errors import Undecided
 
 ORDER = 12
-_MOST_SPANS = 20_000
 
 _Border: TypeAlias = list[list[Ball]]
 """For each rising member above a border, then each falling one below it: W, and maybe its differences."""
@@ -45,8 +44,8 @@ class Advantage(NamedTuple):
 class Comparison:
     """The advantages along one segment, given the values of the nodes outside it."""
 
-    def __init__(self, summary: Summary, value: Callable[[Node], Ball]) -> None:
-        self.summary, self.value = summary, value
+    def __init__(self, summary: Summary, value: Callable[[Node], Ball], most_spans: int = 20_000) -> None:
+        self.summary, self.value, self.most_spans = summary, value, most_spans
         self._rising = len(summary.rising)
         self._matrices: dict[int, Any] = {}
         self.options: list[tuple[Node, int]] = []
@@ -74,7 +73,7 @@ class Comparison:
         self, gains: Any, first: int, count: int, bottom: _Border, top: _Border, tells: Callable[[Ball, Ball], bool]
     ) -> Iterator[Advantage]:
         stack = [(first, count, bottom, top, list(range(len(self.options))))]
-        for _ in range(_MOST_SPANS):
+        for _ in range(self.most_spans):
             if not stack:
                 return
             first, count, bottom, top, asked = stack.pop()
@@ -108,7 +107,7 @@ class Comparison:
 
     def _seam(self, count: int, bottom: _Border, top: _Border) -> _Border:
         if count not in self._matrices:
-            rows, split = self.summary.stretch(count), first_part(count)
+            rows, split = self.summary.seam(count), first_part(count)
             self._matrices[count] = arb_mat(
                 [self._line(rows[n], count) for n in self.summary.entering(split, split - 1)]
             )
@@ -117,7 +116,7 @@ class Comparison:
     def _ends(self, first: int, count: int) -> dict[int, _Border]:
         """W at the two outer borders. A border has the number of the level above it."""
         outside = [[self.value(node)] for node in self.summary.entering(first + count, first - 1)]
-        rows = self.summary.stretch(count)
+        rows = self.summary.ends(count)
         lines = arb_mat([self._line(rows[node], count) for node in self.summary.entering(0, count - 1)])
         inside, rising = self._apply(lines, outside, outside), self._rising
         return {0: inside[:rising] + outside[rising:], count: outside[:rising] + inside[rising:]}

@@ -11,15 +11,13 @@ from contextlib import contextmanager
 from fractions import Fraction
 from typing import Any, TypeAlias, TypeVar
 
-from flint import arb, arb_mat, ctx, fmpq
+from flint import arb, ctx, fmpq
 
 Ball: TypeAlias = Any
 """An `arb`. A comparison of balls is true only if it holds for all of their points."""
 
 Key = TypeVar("Key")
 Row: TypeAlias = dict[Key, Ball]
-
-_FEWEST_FOR_DENSE = 12
 
 
 @contextmanager
@@ -56,24 +54,6 @@ def then(row: Row[Key], following: Mapping[Key, Row[Key]]) -> Row[Key]:
         if middle in following:
             _add(result, probability, following[middle])
     return result
-
-
-def all_then(rows: Mapping[Key, Row[Key]], following: Mapping[Key, Row[Key]]) -> dict[Key, Row[Key]]:
-    """`then` for each row, as one matrix product if there are enough of them."""
-    if min(len(rows), sum(map(len, rows.values())) // max(len(rows), 1)) < _FEWEST_FOR_DENSE:
-        return {source: then(row, following) for source, row in rows.items()}
-    middles = list(dict.fromkeys(middle for row in rows.values() for middle in row))
-    onward = [following.get(middle, {middle: 1}) for middle in middles]
-    targets = list(dict.fromkeys(target for row in onward for target in row))
-    product = matrix(rows.values(), middles) * matrix(onward, targets)
-    return {
-        source: {target: entry for target, entry in zip(targets, entries, strict=True) if not entry.is_zero()}
-        for source, entries in zip(rows, product.tolist(), strict=True)
-    }
-
-
-def matrix(rows: Iterable[Row[Key]], columns: list[Key]) -> Any:
-    return arb_mat([[row.get(column, 0) for column in columns] for row in rows])
 
 
 def absorb(rows: Mapping[Key, Row[Key]], never: Key) -> dict[Key, Row[Key]]:

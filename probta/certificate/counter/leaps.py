@@ -9,9 +9,12 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
+from typing import Any
+
+from flint import arb_mat
 
 from probta.certificate.counter.automaton import EXCESS, HARMLESS, Automaton, Fixed, Target, placed, shifted, spans
-from probta.certificate.counter.balls import Row, absorb, all_then, gather, leaving, row_of, then
+from probta.certificate.counter.balls import Row, absorb, gather, leaving, row_of, then
 from probta.certificate.counter.evidence import Node, Segment
 from probta.certificate.proved import require
 
@@ -47,6 +50,8 @@ class Summary:
             branches = [(probability * (1 - extra), target) for probability, target in self.options[member][choice]]
             self._steps[member] = row_of([*branches, (extra, Fixed(EXCESS))])
         self._stretches: dict[int, Rows] = {1: absorb(self._steps, _NEVER)}
+        self._fixed = list(dict.fromkeys(t for row in self._stretches[1].values() for t in row if isinstance(t, Fixed)))
+        self._powers: dict[int, Any] = {}
 
     def member(self, node: Node) -> Node:
         return Node(node.phase, node.at % self.width, node.floor)
@@ -57,32 +62,52 @@ class Summary:
             placed(node, top * self.width) for node in self.falling
         ]
 
-    def stretch(self, count: int) -> Rows:
-        """Where a run leaves `count` levels, from their two ends and from both sides of the seam between the parts."""
+    def ends(self, count: int, first: int = 0) -> Rows:
+        """Where a run that enters these levels leaves them."""
+        distance = first * self.width
+        if self.rising and self.falling:
+            rows = self._stretch(count)
+            return {
+                shifted(node, distance): {shifted(target, distance): p for target, p in rows[node].items()}
+                for node in self.entering(0, count - 1)
+            }
+        targets = [*self.entering(first + count, first - 1), *self._fixed]
+        return {
+            node: {target: p for target, p in zip(targets, line, strict=True) if not p.is_zero()}
+            for node, line in zip(self.entering(first, first + count - 1), self._power(count).tolist(), strict=False)
+        }
+
+    def seam(self, count: int) -> Rows:
+        """Where a run that crosses between the two parts of `count` levels leaves them all."""
+        split = first_part(count)
+        if self.rising and self.falling:
+            return self._stretch(count)
+        return self.ends(count - split, split) if self.rising else self.ends(split)
+
+    def _stretch(self, count: int) -> Rows:
+        """Join two parts between which runs go back and forth."""
         if count not in self._stretches:
             split = first_part(count)
-            below, above = self._ends(split, 0), self._ends(count - split, split)
-            if self.rising and self.falling:
-                seam = set(self.entering(split, split - 1))
-                rows = below | above
-                inner = absorb({node: row for node, row in rows.items() if node in seam}, _NEVER)
-            else:
-                rows, inner = (below, above) if self.rising else (above, below)
-            self._stretches[count] = inner | all_then({n: row for n, row in rows.items() if n not in inner}, inner)
+            rows = self.ends(split) | self.ends(count - split, split)
+            seam = absorb({node: rows.pop(node) for node in self.entering(split, split - 1)}, _NEVER)
+            self._stretches[count] = seam | {node: then(row, seam) for node, row in rows.items()}
         return self._stretches[count]
 
-    def _ends(self, count: int, first: int) -> Rows:
-        rows, distance = self.stretch(count), first * self.width
-        return {
-            shifted(node, distance): {shifted(target, distance): p for target, p in rows[node].items()}
-            for node in self.entering(0, count - 1)
-        }
+    def _power(self, count: int) -> Any:
+        """The matrix that takes the entries of a level to those `count` levels on. Fixed nodes stay where they are."""
+        if count not in self._powers and count == 1:
+            rows = [*(self._stretches[1][node] for node in self.entering(0, 0)), *({t: 1} for t in self._fixed)]
+            targets = [*self.entering(1, -1), *self._fixed]
+            self._powers[1] = arb_mat([[row.get(target, 0) for target in targets] for row in rows])
+        elif count not in self._powers:
+            self._powers[count] = self._power(first_part(count)) * self._power(count - first_part(count))
+        return self._powers[count]
 
     def leap(self, first: int, count: int) -> dict[Node, Row[Node]]:
         """The rows of the nodes by which a run enters these levels."""
         return {
             placed(node, 0): gather((placed(target, 0), p) for target, p in row.items())
-            for node, row in self._ends(count, first).items()
+            for node, row in self.ends(count, first).items()
         }
 
     def alternatives(self) -> Iterable[tuple[Node, int, Row[Target], Row[Target]]]:

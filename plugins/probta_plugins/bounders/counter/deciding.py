@@ -49,6 +49,10 @@ class Extent:
     high: int | None = None
     pattern: Formula = TRUE
 
+    def share(self, term: Term) -> int:
+        """How many times the term holds the counter. The pivot's coefficient in that is 1 or -1."""
+        return coefficient(term, self.pivot) * coefficient(self.counter, self.pivot)
+
     def cut(self, value: int) -> None:
         """Keep to one side of the border just below `value`."""
         self.low, self.high = meet((self.low, self.high), (value, None) if value <= self.at else (None, value - 1))
@@ -93,10 +97,10 @@ class Decider:
             return answer
         if isinstance(form, Quotient):
             return self.holds(make_atom(form.dividend, atom.starts, (cut * form.divisor for cut in atom.cuts)))
-        if factor := coefficient(form, extent.pivot):
+        if factor := extent.share(form):
             for end in self._plain_range(form - factor * extent.counter):
-                for cut in atom.cuts if end is not None else ():
-                    extent.cut(-((end - cut) // factor) if factor > 0 else (cut - end) // factor + 1)  # type: ignore[operator]
+                for gap in [] if end is None else [cut - end for cut in atom.cuts]:
+                    extent.cut(-(-gap // factor) if factor > 0 else gap // factor + 1)
         low, high = self.range(form)
         if any(spans(low, high, cut - 1, cut) for cut in atom.cuts):
             raise Split(atom)
@@ -134,7 +138,7 @@ class Decider:
 
     def range(self, term: Term) -> Interval:
         extent, found = self.extent, self._plain_range(term)
-        if factor := coefficient(term, extent.pivot):
+        if factor := extent.share(term):
             rest = self._plain_range(term - factor * extent.counter)
             found = meet(found, _shift((extent.low, extent.high), factor, rest))
         elif isinstance(extent.counter, Var) and extent.counter in term.variables:

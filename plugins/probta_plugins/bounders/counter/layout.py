@@ -5,6 +5,7 @@ from __future__ import annotations
 from bisect import bisect_right
 from collections import deque
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from math import gcd, lcm
 from typing import NamedTuple
@@ -17,8 +18,9 @@ _SHORTEST_LEAP = 4
 _MOST_NODES = 20_000
 _MOST_MEMBERS = 8_000
 _MOST_CROSSINGS = 210
-_MOST_TWO_WAY_CROSSINGS = 80
-_WIDEST_COMMON_STEP = 120
+_MOST_TWO_WAY_CROSSINGS = 64
+_FEW_CROSSINGS = 24
+_LONGEST_CYCLE_WITH_CHOICE = 420
 _FAR = 2**270
 
 
@@ -54,6 +56,10 @@ class Region:
     schedules: dict[Node, Schedule] = field(default_factory=dict)
     """For the members that have a choice."""
 
+    @property
+    def crossings(self) -> int:
+        return len(self.rising) + len(self.falling)
+
     def member(self, node: Node) -> Node:
         return Node(node.phase, node.at % self.width, node.floor)
 
@@ -84,10 +90,13 @@ class Layout:
         self.anchors: list[Node] = []
         self.leaps: list[Leap] = []
         self.entries: dict[Node, Leap] = {}
+        self._borders: set[tuple[Region, int, int]] = set()
+        """The levels next to a leap, each with the direction in which the leap lies."""
 
     def explore(self) -> None:
         """Lay everything out anew, since a change of choice ends a leap."""
         self.steps, self.anchors, self.leaps, self.entries = [], [], [], {}
+        self._borders.clear()
         seen, queue = {FIRST}, deque([FIRST])
         while queue:
             fresh = [node for node in self._cover(queue.popleft()) if node.phase >= 0 and node not in seen]
@@ -101,6 +110,7 @@ class Layout:
             return []
         if leap := self._leap(node):
             self.leaps.append(leap)
+            self._borders |= {(leap.region, leap.first - 1, 1), (leap.region, leap.first + leap.length, -1)}
             for entry in leap.crossings(leap.first, leap.first + leap.length - 1):
                 self.entries.setdefault(entry, leap)
             return [*leap.crossings(leap.first + leap.length, leap.first - 1), *leap.region.fixed]
@@ -114,14 +124,18 @@ class Layout:
             return None
         member, level = region.member(node), node.at // region.width
         choices, first, last = region.run(level)
-        if member in region.rising and last - level + 1 >= _SHORTEST_LEAP:
+        if member in region.rising and last - level + 1 >= _SHORTEST_LEAP and (region, level, 1) not in self._borders:
             first = level
-        elif member in region.falling and level - first + 1 >= _SHORTEST_LEAP:
+        elif (
+            member in region.falling
+            and level - first + 1 >= _SHORTEST_LEAP
+            and (region, level, -1) not in self._borders
+        ):
             last = level
         else:
             return None
         most = _MOST_TWO_WAY_CROSSINGS if region.rising and region.falling else _MOST_CROSSINGS
-        if len(region.rising) + len(region.falling) > most:
+        if region.crossings > most:
             raise Undecided("the state beside the counter takes too many values")
         return Leap(region, choices, first, last - first + 1)
 
@@ -132,15 +146,27 @@ class Layout:
         _, low, high, _ = self.automaton.behaviour(node)
         if low is not None and high is not None and high - low + 1 < _SHORTEST_LEAP:
             return None
-        steps, periods, has_choice, width = set[int](), {self.stride}, False, 0
-        while width != (wanted := _width(steps, periods, has_choice, width)):
-            width, region = wanted, self._close(node, wanted)
-            for behaviour in region.members.values():
-                periods.add(behaviour.period)
-                steps.update(abs(t.at) for option in behaviour.options for _, t in option if isinstance(t, Node))
-            has_choice = has_choice or bool(region.schedules)
+        region = self._widen(node, self.stride)
+        # Choices are compared along levels, which works if values do not oscillate there. And a timer that runs
+        # along with the counter has one value at the borders if a level is as long as its cycle.
+        if region.schedules or region.crossings > _FEW_CROSSINGS:
+            cycle = _cycle(region)
+            if region.width < cycle <= (_LONGEST_CYCLE_WITH_CHOICE if region.schedules else _MOST_MEMBERS):
+                with suppress(Undecided):
+                    wider = self._widen(node, cycle)
+                    region = wider if region.schedules or wider.crossings < region.crossings else region
         for key in {(member.phase, member.floor) for member in region.members}:
             self._regions.setdefault(key, []).append(region)
+        return region
+
+    def _widen(self, node: Node, unit: int) -> Region:
+        """A level must hold whole periods of the remainders that are tested, and no step may skip it."""
+        steps, width = {0}, 0
+        while width != (wanted := _multiple(lcm(unit, gcd(*steps) or 1), max(*steps, width, 1))):
+            width, region = wanted, self._close(node, wanted)
+            for behaviour in region.members.values():
+                unit = lcm(unit, behaviour.period)
+                steps.update(abs(t.at) for option in behaviour.options for _, t in option if isinstance(t, Node))
         return region
 
     def _close(self, node: Node, width: int) -> Region:
@@ -167,9 +193,21 @@ class Layout:
         return region
 
 
-def _width(steps: set[int], periods: set[int], has_choice: bool, at_least: int) -> int:
-    """No step may skip a level. Choices are compared along levels, which works if values do not oscillate there."""
-    moves = steps - {0} or {1}
-    is_common = has_choice and lcm(*moves) <= _WIDEST_COMMON_STEP
-    unit = lcm(*periods, lcm(*moves) if is_common else gcd(*moves))
-    return -(-max(*moves, at_least) // unit) * unit
+def _multiple(unit: int, at_least: int) -> int:
+    return -(-at_least // unit) * unit
+
+
+def _cycle(region: Region) -> int:
+    """A common multiple of the width and of the distances after which the likeliest runs repeat."""
+    common = region.width
+    for number in range(max(len(behaviour.options) for behaviour in region.members.values())):
+        done: set[Node] = set()
+        for node in region.members:
+            path: dict[Node, int] = {}
+            while (member := region.member(node)) not in done and member not in path:
+                path[member], options = node.at, region.members[member].options
+                moves = [(p, t) for p, t in options[min(number, len(options) - 1)] if isinstance(t, Node)]
+                node = placed(max(moves, key=lambda move: move[0])[1], node.at) if moves else node
+            common = lcm(common, abs(node.at - path.get(member, node.at)) or 1)
+            done.update(path)
+    return common

@@ -24,7 +24,7 @@ from probta.logic import (
 )
 from probta.model.blocks import VIOLATION, Command, Outcome
 from probta_plugins.bounders.counter.deciding import Decider, Extent, Impossible, Split
-from probta_plugins.bounders.counter.shape import MOST_VALUES, Shape, coefficient, meet
+from probta_plugins.bounders.counter.shape import FEW_VALUES, MOST_VALUES, Shape, coefficient, meet
 
 _MOST_CELLS = 6_000
 _MOST_CASES = 600
@@ -68,6 +68,11 @@ class Phases:
 
     def finished(self) -> tuple[Phase, ...]:
         return tuple(phase._replace(cells=tuple(cells)) for phase, cells in zip(self.phases, self.cells, strict=True))
+
+    def is_exact(self) -> bool:
+        """Do the phases built so far serve for a lower bound too, from any initial state?"""
+        rules = [cell.rules for cells in self.cells for cell in cells]
+        return not self.picked and all(r is not None and all(rule.case is TRUE for rule in r) for r in rules)
 
     def locate(self, number: int, at: int) -> tuple[Phase, Cell]:
         phase = self.phases[number]
@@ -118,7 +123,9 @@ class Phases:
             case = pending.pop()
             decider = Decider(extent, invariant & case)
             try:
-                if decider.context is not FALSE and decider.holds(guard) and self._decide_inputs(phase, decider):
+                if decider.context is not FALSE and decider.holds(guard):
+                    for atom in self.settings.splits if phase.cut == START else ():
+                        decider.holds(atom)
                     yield case, tuple(self._move(number, outcome, decider) for outcome in command.outcomes)
             except Impossible:
                 pass
@@ -128,14 +135,6 @@ class Phases:
                     if phase.cut != START and split.atom.variables.isdisjoint(self.shape.assigned):
                         self.undecided[split.atom] = None
         raise Undecided("the inputs fall into too many cases")
-
-    def _decide_inputs(self, phase: Phase, decider: Decider) -> bool:
-        """Split at the start where the settings ask for it. False if the case contradicts the precondition."""
-        if phase.cut != START:
-            return True
-        for atom in self.settings.splits:
-            decider.holds(atom)
-        return True
 
     def _move(self, number: int, outcome: Outcome, decider: Decider) -> Move | None:
         store = self.phases[number].store
@@ -167,7 +166,7 @@ class Phases:
                 store[var] = ratio * pivot + offset
             else:
                 facts.append(self._describe(cut, var, term, decider, store))
-        counter = self._counter(source, cut, pivot, store)
+        counter = self._continued(source, cut, self._counter(source, cut, pivot, store), after, decider.extent)
         value, horizon = substitute(counter, after), self.settings.horizon
         for sign in (1, -1):
             if decider.holds(sign * value >= horizon):
@@ -202,6 +201,21 @@ class Phases:
             if limits and is_steady and (sign := coefficient(form, pivot)) in (1, -1):
                 return sign * (form - form.linear[1])
         return pivot
+
+    def _continued(self, source: int, cut: int, counter: Term, after: Mapping[Var, Term], extent: Extent) -> Term:
+        """Turn or shift a counter whose value comes from the old one, so that it moves little."""
+        pivot, old = self._tracked[source]
+        if counter is _NO_COUNTER or pivot is None:
+            return counter
+        if any(isinstance(old - sign * counter, Const) for sign in (1, -1)) and cut in self._loop(source):
+            return old
+        for sign in (1, -1) if extent.pivot else ():
+            if isinstance(step := sign * substitute(counter, after) - extent.counter, Const):
+                return sign * counter - (step if abs(step.value) > FEW_VALUES and cut not in self._loop(source) else 0)
+        return counter
+
+    def _loop(self, number: int) -> frozenset[int]:
+        return self.shape.loops.around[self.phases[number].cut]
 
     def _kept(self, source: int, pivot: Var | None, after: Mapping[Var, Term], decider: Decider) -> list[Formula]:
         """What is known of unchanged variables, other than their ranges."""

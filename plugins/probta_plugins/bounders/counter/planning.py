@@ -20,6 +20,7 @@ from probta.interfaces.mdp import GOAL, Mdp
 from probta_plugins.bounders.counter.layout import Layout, Leap, Region
 
 _MOST_ROUNDS = 40
+_MOST_SPANS = 3_000
 _MOST_ANCHORS = 1_500
 _CRAWL, _CRAWLS_BEFORE_JUMP = 4, 3
 
@@ -54,9 +55,11 @@ class Plan:
         self.has_choice = any(leap.region.schedules for leap in self.layout.leaps)
         # A walk takes about the square of its length in steps, and each of them may lose this much.
         self._small = Fraction(1, 1 << (bits + 2 * doublings * self.has_choice))
-        self._grid = self._small.denominator.bit_length() + 48
-        self._accuracy = self._grid + 16 + ORDER * doublings * self.has_choice
-        self.precision = self._accuracy + 4 * doublings + 32
+        self._grid = self._small.denominator.bit_length() + (48 if self.has_choice or self.layout.anchors else 8)
+        self._accuracy = self._grid + 8 + ORDER * doublings * self.has_choice
+        # Each join costs a few bits, and more where runs cross the seam both ways.
+        both_ways = [x.region.crossings for x in self.layout.leaps if x.region.rising and x.region.falling]
+        self.precision = self._accuracy + 16 + doublings * (1 + 2 * max(both_ways, default=0))
         self.boost = Fraction(0)
         self.values: dict[Node, Fraction] = {}
         self.choices: dict[Node, int] = {}
@@ -86,17 +89,17 @@ class Plan:
             raise Undecided("it could not tell which choice is best along a counter's range")
         self._evaluate()
 
-    def enclosure(self) -> tuple[Fraction, Fraction]:
+    def enclosure(self, is_upper: bool) -> tuple[Fraction, Fraction]:
         """The start's value: with the anchors' values for an upper bound, and with their choices for a lower one."""
         with working_precision(self.precision):
-            chain = self._chain(self.steps(), ()) if self.choices and not self.is_upper else self.chain
-            value = chain.value(FIRST, Worth(self.is_upper, self.values if self.is_upper else {}))
+            chain = self._chain(self.steps(False), ()) if self.choices and not is_upper else self.chain
+            value = chain.value(FIRST, Worth(is_upper, self.values if is_upper else {}))
             if not value.is_finite():
                 raise Undecided("its arithmetic lost all precision")
             return _floor(value, self._grid), -_floor(-value, self._grid)
 
-    def steps(self) -> dict[Node, int]:
-        return dict.fromkeys(self.layout.steps, 0) | ({} if self.is_upper else self.choices)
+    def steps(self, is_upper: bool) -> dict[Node, int]:
+        return dict.fromkeys(self.layout.steps, 0) | ({} if is_upper else self.choices)
 
     def segments(self) -> tuple[Segment, ...]:
         grouped: dict[_Key, list[Leap]] = {}
@@ -169,9 +172,14 @@ class Plan:
             if leap.region.schedules:
                 summary = self.summary(leap)
                 if summary not in comparisons:
-                    comparisons[summary] = Comparison(summary, lambda node: self.chain.value(node, worth))
+                    comparisons[summary] = Comparison(summary, lambda node: self.chain.value(node, worth), _MOST_SPANS)
                 runs = _better_runs(comparisons[summary].along(leap.first, leap.length, scale.tells), scale)
+                stalling, stalls = _stalling(leap.region), 0
                 for _, member, option, first, last in sorted(runs, key=lambda run: run[0]):
+                    # Two members that turn to each other at once would never leave.
+                    stalls += option in stalling.get(member, ())
+                    if self.boost and stalls > 1 and option in stalling.get(member, ()):
+                        continue
                     if last - first < _CRAWL and self._crawls_again((leap.region, member, option)):
                         first, last = leap.first, leap.first + leap.length - 1
                     yield leap, member, option, first, last

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Generator, Iterator, Mapping
 from dataclasses import replace
 from fractions import Fraction
+from itertools import islice
 from math import ceil, floor
 
 from probta.certificate.counter import Counter
@@ -20,7 +21,7 @@ from probta_plugins.bounders.counter.witnesses import hints, initial_states
 
 _EFFORTS = ((64, 40, 8), (160, 80, 24), (600, 100, 64))
 """The bits of accuracy, the bits by which the horizon lies past all constants, and the depth."""
-_STRIDES = (1, 12, 420)
+_STRIDES = (1, 12)
 _MOST_REFINEMENTS = 24
 _PATIENCE = 3
 _MOST_NEW_SPLITS = 4
@@ -108,6 +109,9 @@ class Search:
                 assumed = hints(phases, plan)
             above = above if above.bound < self.upper else None
             self.upper = above.bound if above else self.upper
+            if not self._is_tight() and phases.is_exact():
+                for state in islice(initial_states(self.context, self.shape, [], 0), 1):
+                    yield self._raise_lower(self._evidence(phases, plan, state))
         if not self._is_tight():
             yield from self._from_below(assumed, phases.settings.horizon)
         if above and above.bound < self.context.upper and not self.context.settles():
@@ -123,12 +127,16 @@ class Search:
                 shape = Shape(self.shape.loops, all_of(equal(var, value) for var, value in state.items()))
             except Undecided:
                 continue
-            found = yield from self._solve(Phases(shape, self._settings(shape, False), state), state)
-            if found and found[1].bound > self.lower:
-                self.lower = found[1].bound
-                yield found[1] if self.lower > self.context.lower else None
+            found = yield from self._solve(Phases(shape, self._settings(shape, True), state), state)
+            if found:
+                yield self._raise_lower(found[1])
             if self._is_tight():
                 return
+
+    def _raise_lower(self, below: Counter) -> Counter | None:
+        is_news = below.bound > max(self.lower, self.context.lower)
+        self.lower = max(self.lower, below.bound)
+        return below if is_news else None
 
     def _solve(
         self, phases: Phases, state: Mapping[Var, int] | None
@@ -148,7 +156,7 @@ class Search:
         return None
 
     def _evidence(self, phases: Phases, plan: Plan, state: Mapping[Var, int] | None) -> Counter:
-        low, high = plan.enclosure()
+        low, high = plan.enclosure(state is None)
         # A short decimal reads well, and its margin covers a checker whose balls come out a little wider.
         unit = Fraction(1, 10 ** (self.bits * 3 // 10))
         if state is None:
@@ -160,7 +168,7 @@ class Search:
             initial_state=state,
             cuts=self.shape.loops.cuts,
             phases=phases.finished(),
-            steps=plan.steps(),
+            steps=plan.steps(state is None),
             segments=plan.segments(),
             anchors=plan.values if state is None else {},
             boost=plan.boost,
