@@ -23,7 +23,7 @@ program = stormpy.parse_prism_program(sys.argv[1])
 [goal] = stormpy.parse_properties('Pmax=? [F "bad"]', program)
 model = stormpy.build_model(program, [goal])
 values = stormpy.model_checking(model, goal, only_initial_states=True, environment=stormpy.environments.sound())
-print(model.nr_states, values.at(model.initial_states[0]))
+print(model.nr_states, values.get_value(model.initial_states[0]))
 """
 STORM_PRECISION = 1e-5
 
