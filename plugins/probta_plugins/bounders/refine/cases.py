@@ -5,20 +5,19 @@ from __future__ import annotations
 from collections.abc import Generator, Iterable, Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
-from heapq import heappop, heappush
-from itertools import count, islice
-from typing import Any
+from itertools import islice
 
 from probta.certificate import Traces
 from probta.errors import Undecided
 from probta.interfaces import Context, Evidence
 from probta.interfaces.explain import explain
 from probta.logic import TRUE, Formula, atoms
-from probta.model import Edge, Trace, weight, wp
+from probta.model import Trace, weight, wp
 from probta.model.transformers import wlp_sequence
 from probta_plugins.bounders._abstraction.flow import Flow
-from probta_plugins.bounders._abstraction.search import Case, Refuter, logarithm
-from probta_plugins.bounders._abstraction.unfolding import Unfolding, possible, probability
+from probta_plugins.bounders._abstraction.search import Case, Refuter
+from probta_plugins.bounders._abstraction.unfolding import Unfolding, possible
+from probta_plugins.bounders.refine.heaviest import heaviest_traces
 from probta_plugins.bounders.refine.predicates import Predicates, Triples
 from probta_plugins.bounders.refine.seeds import continued
 
@@ -66,7 +65,7 @@ class PredicateCase(Case[Formula]):
 
     def refine(self) -> Generator[Evidence | None, None, list[PredicateCase]]:
         batch, limit = _Batch(self._pre), _FIRST_BATCH
-        traces = _heaviest_traces(self.unfolding)
+        traces = heaviest_traces(self.unfolding)
         while True:
             for trace in islice(traces, limit - batch.size):
                 self._sort(trace, batch)
@@ -150,44 +149,3 @@ class PredicateCase(Case[Formula]):
 
 def _weight(traces: list[Trace]) -> Fraction:
     return sum(map(weight, traces), Fraction(0))
-
-
-def _heaviest_traces(graph: Unfolding[Formula]) -> Iterator[Trace | None]:
-    """The maximising strategy's violating traces by falling weight, with None for each that ends at the frontier."""
-    costs = _least_costs(graph)
-    arrivals = count(0, -1)
-    queue: list[tuple[float, int, float, int, Any]] = [(0.0, 0, 0.0, 0, None)]
-    while queue:
-        # Ties go to the newest prefix, so one trace is finished before the next of the same weight is begun.
-        _, _, cost, node, prefix = heappop(queue)
-        if node in graph.goals:
-            yield None if graph.is_frontier(node) else _unwound(prefix)
-        for edge in graph.chosen(node):
-            spent = cost - logarithm(probability(edge))
-            rank = round(spent + costs[edge.target], 6)
-            heappush(queue, (rank, next(arrivals), spent, edge.target, (prefix, edge.label)))
-
-
-def _least_costs(graph: Unfolding[Formula]) -> dict[int, float]:
-    """For each node, minus the logarithm of the weight of the strategy's heaviest way to a goal."""
-    incoming: dict[int, list[Edge]] = {}
-    for node in range(len(graph.nodes)):
-        for edge in graph.chosen(node):
-            incoming.setdefault(edge.target, []).append(edge)
-    costs: dict[int, float] = {}
-    queue = [(0.0, node) for node in sorted(graph.goals)]
-    while queue:
-        cost, node = heappop(queue)
-        if node not in costs:
-            costs[node] = cost
-            for edge in incoming.get(node, ()):
-                heappush(queue, (cost - logarithm(probability(edge)), edge.source))
-    return costs
-
-
-def _unwound(prefix: Any) -> Trace:
-    labels = []
-    while prefix:
-        prefix, label = prefix
-        labels.append(label)
-    return tuple(reversed(labels))

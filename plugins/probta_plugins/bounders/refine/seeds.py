@@ -1,4 +1,4 @@
-"""Predicates that are worth trying although no trace asked for them. They are guesses, which the abstraction then tests."""
+"""Predicates that no trace asked for. They are guesses, which the abstraction then tests."""
 
 from __future__ import annotations
 

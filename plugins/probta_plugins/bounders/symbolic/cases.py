@@ -8,7 +8,7 @@ from math import inf, log
 from typing import NamedTuple
 
 from probta.interfaces import Context, Evidence
-from probta.logic import TRUE, Formula, Var, atoms, substitute
+from probta.logic import TRUE, Atom, Formula, Var, atoms, substitute
 from probta.model import Assume
 from probta.model.problem import initial_value
 from probta_plugins.bounders._abstraction.flow import Flow
@@ -23,7 +23,7 @@ _FIRST_BUDGET = 8
 _CHEAP_BUDGET = 32
 _LARGEST_QUADRUPLED_BUDGET = 64
 _GROWTH = 5
-_MOST_WISHES = 200
+_MOST_WISHES = 1_000
 _MOST_HARMLESS = 16
 
 
@@ -68,9 +68,11 @@ class SymbolicCase(Case[Store]):
     def refine(self) -> Generator[Evidence | None, None, list[SymbolicCase]]:
         doubts = sorted(self._doubts(), key=lambda doubt: (doubt.matters, doubt.score), reverse=True)
         yield None
-        cases = self._sharpen([doubt for doubt in doubts if doubt.matters]) or self._sharpen(doubts)
+        weighty = [doubt for doubt in doubts if doubt.matters]
+        cases = self._sharpen(weighty) or self._sharpen(doubts)
         refuter = self._shared.refuter
-        if refuter.earn(len(self.unfolding.nodes), is_last=not cases):
+        looks_attained = not weighty and self.unfolding.upper < 1
+        if refuter.earn(len(self.unfolding.nodes), is_last=not cases) or looks_attained:
             yield from refuter.refute(self._wished_inputs(doubts), to_the_end=not doubts)
         return cases
 
@@ -109,10 +111,12 @@ class SymbolicCase(Case[Store]):
         budgets = self._limits.budgets
         is_cheap = any(budgets.get(var, 0) < budget <= _CHEAP_BUDGET for var, budget in deeper.budgets.items())
         least = inf if is_cheap else score - log(1 + sum(budgets.values()))
-        for guard in dict.fromkeys(doubt.guard for doubt in doubts if doubt.score >= least):
-            for atom in () if guard is None else atoms(guard):
-                if is_exact(atom) and self._stores.splits(atom):
-                    return self._cases([atom, ~atom], self._limits)
+        for atom in atoms(*_wishes([doubt for doubt in doubts if doubt.score >= least])):
+            if is_exact(atom) and self._stores.splits(atom):
+                # Wishes on one quantity go together, so a loop up to an input is not split at every iteration.
+                alike = [wish for wish in _wishes(doubts) if isinstance(wish, Atom) and wish.form is atom.form]
+                side = self._granted(atom, alike)
+                return self._cases([side, ~side], self._limits)
         return self._cases([TRUE], deeper) if score > -inf else []
 
     def _cases(self, sides: list[Formula], limits: _Limits) -> list[SymbolicCase]:
@@ -146,14 +150,19 @@ class SymbolicCase(Case[Store]):
         return [var for var in flow.sources(vague) if self._stores.has_widened(var)]
 
     def _wished_inputs(self, doubts: list[_Doubt]) -> Formula:
-        """The part of the cell that grants the strategy's weightiest wishes."""
-        problem, smt = self._shared.context.problem, self._shared.context.smt
-        wishes = dict.fromkeys(doubt.guard for doubt in doubts if doubt.guard is not None and is_exact(doubt.guard))
-        granted = self.condition
-        for wish in list(wishes)[:_MOST_WISHES]:
-            if possible(smt, self._stores.known & granted & wish):
+        """The part of the cell that grants the strategy's weightiest wishes, over the program's variables."""
+        granted = self.condition & self._granted(TRUE, [wish for wish in _wishes(doubts) if is_exact(wish)])
+        return substitute(granted, {initial_value(var): var for var in self._shared.context.problem.variables})
+
+    def _granted(self, granted: Formula, wishes: list[Formula]) -> Formula:
+        for wish in wishes[:_MOST_WISHES]:
+            if possible(self._shared.context.smt, self._stores.known & granted & wish):
                 granted &= wish
-        return substitute(granted, {initial_value(var): var for var in problem.variables})
+        return granted
+
+
+def _wishes(doubts: list[_Doubt]) -> list[Formula]:
+    return list(dict.fromkeys(doubt.guard for doubt in doubts if doubt.guard is not None))
 
 
 def _narrowness(store: Store) -> int:
