@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Iterable, Sequence
 from typing import TypeAlias, TypeVar
 
 from probta.algorithm.languages import Language, Languages
@@ -22,9 +22,26 @@ _Pair: TypeAlias = tuple[int, int]
 """A state of the language of interest, and a location of the module."""
 
 _SKIP = Skip()
+_MOST_PAIRED = 48
 _MOST_TRIPLES_KEPT = 200_000
 # A module is sound without any one edge, so no hard triple is worth waiting for.
 _SECONDS_PER_EDGE = 0.5
+
+
+class _Candidates:
+    """The edges to try: all, or with too many propositions for that, those that stay close to the trace."""
+
+    def __init__(self, propositions: Sequence[Formula], inserted: Sequence[Formula], trace: Trace) -> None:
+        self.locations = {proposition: location for location, proposition in enumerate(propositions)}
+        self.on_trace = dict.fromkeys(zip(inserted, trace, inserted[1:], strict=False))
+        self._near = {at: dict.fromkeys([at, TRUE] if TRUE in self.locations else [at]) for at in propositions}
+        for before, _, after in self.on_trace:
+            self._near[before][after] = None
+
+    def after(self, pre: Formula, label: Label) -> Iterable[Formula]:
+        if len(self.locations) <= _MOST_PAIRED:
+            return self.locations
+        return [post for post in self._near[pre] if (pre, label, post) in self.on_trace] or self._near[pre]
 
 
 class Generalisation:
@@ -54,7 +71,7 @@ class Generalisation:
     ) -> Work[FloydHoare]:
         """Only the edges on which the module accepts some trace of `interest`, as no other edge would matter."""
         propositions = tuple(dict.fromkeys([*inserted, *extra]))
-        given = set(zip(inserted, trace, inserted[1:], strict=False))
+        candidates = _Candidates(propositions, inserted, trace)
         accepting = frozenset(at for at, holds in enumerate(propositions) if self._is_valid(holds, _SKIP, goal))
         nfa, alphabet = self._languages.automata.export(interest), self._languages.alphabet
         outgoing = defaultdict(list)
@@ -68,7 +85,7 @@ class Generalisation:
             state, at = pair = pending.pop()
             for letter, successor in outgoing[state] if propositions[at] is not FALSE else ():
                 if (at, letter) not in targets:
-                    targets[at, letter] = self._targets(propositions, at, alphabet[letter], given)
+                    targets[at, letter] = self._targets(candidates, propositions[at], alphabet[letter])
                     yield None
                 for following in ((successor, target) for target in targets[at, letter]):
                     arcs.append((pair, letter, following))
@@ -81,15 +98,13 @@ class Generalisation:
         edges = sorted({(before[1], letter, after[1]) for before, letter, after in arcs if after in useful})
         return FloydHoare(propositions, tuple(Edge(s, alphabet[letter], t) for s, letter, t in edges), 0, accepting)
 
-    def _targets(
-        self, propositions: Sequence[Formula], at: int, label: Label, given: set[tuple[Formula, Label, Formula]]
-    ) -> list[int]:
+    def _targets(self, candidates: _Candidates, pre: Formula, label: Label) -> list[int]:
         def holds(post: Formula) -> bool:
-            return (propositions[at], label, post) in given or self._is_valid(propositions[at], label, post)
+            return (pre, label, post) in candidates.on_trace or self._is_valid(pre, label, post)
 
-        if FALSE in propositions and holds(FALSE):
-            return [propositions.index(FALSE)]
-        return [target for target, post in enumerate(propositions) if holds(post)]
+        if FALSE in candidates.locations and holds(FALSE):
+            return [candidates.locations[FALSE]]
+        return [candidates.locations[post] for post in candidates.after(pre, label) if holds(post)]
 
     def _is_valid(self, pre: Formula, label: Label, post: Formula) -> bool:
         if post is TRUE or pre is FALSE:

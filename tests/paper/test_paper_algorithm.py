@@ -151,3 +151,10 @@ def test_the_complete_variant_refutes_although_q_never_stops_growing():
         { while (i < n) { a := a + 1; i := i + 1 } } [1/2] { a := n; b := geometric(1/2) }"""
     result = solve(parse(text, threshold="0.24"), "complete", strategy="sp")
     assert result.verdict == "unsafe" and result.upper > Fraction(1, 4)
+
+
+@pytest.mark.parametrize(("left", "verdict"), [("skip", "safe"), ("x := x + 2", "unsafe")])
+def test_a_long_trace_does_not_pair_all_of_its_propositions(left, verdict):
+    text = f"int x; ensures x <= 300; x := 0; loop(300) {{ x := x + 1 }}; {{ {left} }} [1/2] {{ x := x + 1 }}"
+    result = solve(parse(text, threshold="0.9"), strategy="wp")
+    assert result.verdict == verdict and result.usage["smt"].calls < 5_000
