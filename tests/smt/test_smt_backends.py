@@ -162,6 +162,14 @@ def test_interpolants_of_a_long_trace(smt):
     assert_proves(smt, smt.interpolants(TRUE, trace, FALSE), TRUE, trace, FALSE)
 
 
+def test_a_chain_of_assignments_makes_a_small_linear_program(smt):
+    sizes, solve = [], smt.rational_model
+    smt.rational_model = lambda constraints: sizes.append(len(constraints)) or solve(constraints)
+    sequence = smt.interpolants(k <= n, [Assign(k, k + 1)] * 300, k <= n + 300)
+    assert sequence == [k <= n + step for step in range(301)]
+    assert len(sizes) == 1 and sizes[0] < 10
+
+
 def test_an_invalid_triple_has_no_interpolants(smt):
     with pytest.raises(ValueError, match="not valid"):
         smt.interpolants(TRUE, [Assign(x, x + 1)], x > 0)

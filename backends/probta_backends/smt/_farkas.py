@@ -18,7 +18,7 @@ from probta.errors import Undecided
 from probta.interfaces import Linear
 from probta.logic import Const, Formula, Term, Var, all_of, any_of, substitute, weighted_sum
 from probta.model import Trace
-from probta_backends.smt._rows import Case, Row, axioms, branches, single_assignment
+from probta_backends.smt._rows import Case, Row, axioms, branches, single_assignment, without_definitions
 
 Solve: TypeAlias = Callable[[Sequence[Linear]], dict[Hashable, Fraction] | None]
 Iteration: TypeAlias = tuple[int, int]
@@ -28,6 +28,7 @@ Iteration: TypeAlias = tuple[int, int]
 _MOST_PROGRAMS = 100
 _MOST_PROGRAMS_FOR_LOOPS = 8
 _MOST_ROWS = 6_000
+_LARGEST_PROGRAM = 1_000
 _LARGEST_INTERPOLANT = 400
 
 
@@ -78,17 +79,24 @@ class _Search:
 
     def _weights(self, rows: list[Row]) -> dict[Row, int]:
         """Weights with which all summands cancel and a positive constant is left, or nothing."""
-        rows = list(dict.fromkeys(rows))
+        if self._programs_left <= 0 or self._rows_left <= 0:
+            raise Undecided("there are too many cases")
         self._programs_left -= 1
         self._rows_left -= len(rows)
-        if self._programs_left < 0 or self._rows_left < 0:
-            raise Undecided("there are too many cases")
+        # The conditions on iterations speak of every row's weight.
+        terms, definitions = ({row: row.term for row in rows}, {}) if self._kept else without_definitions(rows)
+        if len(terms) > _LARGEST_PROGRAM:
+            raise Undecided("the linear program is too large")
+        return _with_definitions(self._solved(terms), definitions)
+
+    def _solved(self, terms: dict[Row, Term]) -> dict[Row, int]:
+        rows = list(terms)
         columns: dict[Term, dict[Hashable, int]] = {}
-        for index, row in enumerate(rows):
-            for part, k in row.term.linear[0]:
+        for index, term in enumerate(terms.values()):
+            for part, k in term.linear[0]:
                 columns.setdefault(part, {})[index] = k
         constraints = [Linear(column, "=", 0) for column in columns.values()]
-        constraints.append(Linear({index: -k for index, row in enumerate(rows) if (k := row.term.linear[1])}, "<=", -1))
+        constraints.append(Linear({index: -terms[row].linear[1] for index, row in enumerate(rows)}, "<=", -1))
         constraints += [Linear({index: -1}, "<=", 0) for index, row in enumerate(rows) if not row.is_equation]
         constraints += [constraint for iteration in self._kept for constraint in self._survival(rows, *iteration)]
         solution = self._solve(constraints) or {}
@@ -120,3 +128,13 @@ class _Search:
                 total = weighted_sum([(total, 1), *at[point]])
             sums.append(total <= 0 if point in at else sums[-1])
         return sums[1:]
+
+
+def _with_definitions(weights: dict[Row, int], definitions: dict[Row, Term]) -> dict[Row, int]:
+    """From the last definition to the first, each gets the weight that cancels its summand."""
+    total = weighted_sum((row.term, weight) for row, weight in weights.items())
+    for row, part in reversed(definitions.items()):
+        if left := dict(total.linear[0]).get(part):
+            weights[row] = -left * dict(row.term.linear[0])[part]
+            total = weighted_sum([(total, 1), (row.term, weights[row])])
+    return weights

@@ -19,6 +19,7 @@ from probta.logic import (
     equal,
     substitute,
     value_range,
+    weighted_sum,
 )
 from probta.model import Assign, Assume, Trace, live_variables
 from probta.model.slicing import version
@@ -122,3 +123,30 @@ def axioms(rows: Sequence[Row]) -> list[Row]:
         if isinstance(part, Quotient):
             known += _interval(position, part.dividend - part.divisor * part, 0, part.divisor - 1)
     return known
+
+
+def without_definitions(rows: Sequence[Row]) -> tuple[dict[Row, Term], dict[Row, Term]]:
+    """Substitute away each equation that introduces a summand, which leaves few rows of a long trace.
+
+    Gives the rows that still say something, each with its new term, and the definitions, each with its summand.
+    """
+    values: dict[Term, Term] = {}
+    seen: set[Term] = set()
+    definitions: dict[Row, Term] = {}
+    tightest: dict[object, tuple[Row, Term]] = {}
+    for row in sorted(rows, key=lambda row: (row.position, not row.is_equation)):
+        parts, offset = row.term.linear
+        term = weighted_sum(((values.get(part, part), k) for part, k in parts), offset)
+        fresh = [(part, k) for part, k in parts if row.is_equation and abs(k) == 1 and part not in seen]
+        seen.update(part for part, _ in parts)
+        if fresh:
+            part, k = fresh[-1]
+            definitions[row], values[part] = part, weighted_sum([(part, 1), (term, -k)])
+            continue
+        parts, offset = term.linear
+        if not parts and (offset == 0 if row.is_equation else offset <= 0):
+            continue
+        key = term if row.is_equation else parts
+        if key not in tightest or offset > tightest[key][1].linear[1]:
+            tightest[key] = row, term
+    return dict(tightest.values()), definitions
