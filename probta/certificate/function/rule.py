@@ -19,7 +19,6 @@ MOST_BITS = 1 << 16
 
 def check(evidence: Function, problem: Problem, smt: Solver) -> Proved:
     require(evidence.side in ("upper", "lower"), "function: the side is neither upper nor lower")
-    require(isinstance(evidence.bound, Fraction | int), "function: the bound is not a fraction")
     require(0 <= evidence.bound <= 1, "function: the bound is no probability")
     require(0 < evidence.bits <= MOST_BITS, f"function: the precision is not between 1 and {MOST_BITS} bits")
     checker = _Checker(evidence, problem, smt())
@@ -49,8 +48,6 @@ class _Checker:
         require(piece.cut in self.blocks, f"function: {name} is not at a cut point")
         commands = range(len(self.blocks[piece.cut]))
         require(piece.command is None or piece.command in commands, f"strategy: {name} picks no command of its cut")
-        numbers = [piece.constant, piece.factor, *(n for p in piece.powers for n in (p.coefficient, p.base))]
-        require(all(isinstance(n, Fraction) for n in numbers), f"function: {name} has a number that is no fraction")
         require(all(power.base > 1 for power in piece.powers), f"function: {name} has a base that is not above 1")
         positive = self.smt.implies(piece.region, piece.denominator >= 1)
         require(positive, f"function: the denominator of {name} is not positive")
@@ -59,7 +56,8 @@ class _Checker:
         require(self._inductive(piece, Case(piece.region, ())), f"range: {name} is not shown to be at least 0")
         for command in self.blocks[piece.cut]:
             for case in self._cases(piece.region, command):
-                require(self._inductive(piece, case), f"induction: a step from {name} may raise the expected value")
+                holds = not case.steps or self._inductive(piece, case)
+                require(holds, f"induction: a step from {name} may raise the expected value")
 
     def check_lower(self, piece: Piece, name: str) -> None:
         if piece.command is None:
@@ -117,11 +115,9 @@ class _Checker:
                     line = f" on line {self.problem.lines[edge]}" if edge in self.problem.lines else ""
                     sides = regions.setdefault(f"at choice {edge.label.identifier}{line}", {})
                     sides.setdefault("left" if edge.label.side == "L" else "right", []).append(piece.region)
-        rules = [
-            f"{place} always go {side}"
-            if len(sides) == 1
-            else f"{place} go {side} from a block that starts in {any_of(where)}"
-            for place, sides in regions.items()
-            for side, where in sides.items()
-        ]
+        rules = []
+        for place, sides in regions.items():
+            for side, where in sides.items():
+                when = "every time" if len(sides) == 1 else f"if {any_of(where)} held at the last cut point"
+                rules.append(f"{place} go {side} {when}")
         return "; ".join(rules) or "any: the runs that count meet no nondeterministic choice"

@@ -15,13 +15,13 @@ from typing import Literal, NamedTuple
 from probta.certificate.function import Function, Piece, Power
 from probta.certificate.function.cases import Case, equations
 from probta.certificate.function.powers import Group, grouped
-from probta.interfaces import SmtSolver
-from probta.logic import Const, Formula, Term, Var, substitute, weighted_sum
+from probta.logic import FALSE, Const, Formula, Term, Var, substitute, weighted_sum
 from probta.model.blocks import VIOLATION
-from probta_plugins.bounders.inductive.linear import ONE, Affine, Solution, combine, minimise
+from probta_plugins.bounders.inductive.linear import ONE, Affine, Solution, combine, distinct
 from probta_plugins.bounders.inductive.polyhedra import generators, span
 from probta_plugins.bounders.inductive.program import Program
 from probta_plugins.bounders.inductive.regions import Graph, Node
+from probta_plugins.bounders.inductive.simplex import Simplex
 from probta_plugins.bounders.inductive.templates import Template
 
 _UNIT = Const(1)
@@ -37,20 +37,24 @@ class _Shape(NamedTuple):
 
 
 def best_function(
-    program: Program, graph: Graph, template: Template, side: Literal["upper", "lower"], bits: int, smt: SmtSolver
+    program: Program, graph: Graph, template: Template, side: Literal["upper", "lower"], bits: int
 ) -> Function | None:
     """A lower bound still lacks its strategy and its termination argument."""
     sign = 1 if side == "upper" else -1
     system = _System({n: _shape(program, graph.nodes[n], template) for n in graph.dangerous}, bits)
+    simplex = Simplex(_GOAL, least=0 if side == "upper" else -1)
     for number in graph.dangerous:
         node = graph.nodes[number]
-        system.require({ONE: int(side == "lower")}, [(sign, number, {})], node.region)
-        for _, case in node.moves:
-            system.require_step({}, [(sign, number, {})], case, sign)
-    for case in graph.entries:
-        system.require_step({_GOAL: 1}, [], case, sign)
-    system.rows.append({_GOAL: 1, ONE: int(side == "lower")})
-    solution = minimise(smt, system.rows, _GOAL)
+        steps = distinct(row for _, case in node.moves for row in system.step({}, [(sign, number, {})], case, sign))
+        if len(steps) == 1 and not free_variables(program, node):
+            # A single state with a single command does best with just its expected value.
+            simplex.eliminate((number, ONE), steps[0])
+        else:
+            in_range = system.nonnegative({ONE: int(side == "lower")}, [(sign, number, {})], node.region)
+            system.rows += [*in_range, *steps]
+    starts = [row for case in graph.entries for row in system.step({_GOAL: 1}, [], case, sign)]
+    simplex.add([*system.rows, *starts])
+    solution = simplex.minimise()
     if solution is None:
         return None
     pieces = tuple(_piece(node, n, system.shapes.get(n), solution) for n, node in enumerate(graph.nodes))
@@ -70,8 +74,9 @@ def free_variables(program: Program, node: Node) -> list[Var]:
 def _shape(program: Program, node: Node, template: Template) -> _Shape:
     solved = equations(node.region)
     powers: dict[tuple[Fraction, Term], Term] = {}
-    for base, exponent in template.powers.get(node.cut, ()):
-        if (reduced := substitute(exponent, solved)).variables:
+    for base, exponent, regions in template.powers.get(node.cut, ()):
+        reduced = substitute(exponent, solved)
+        if reduced.variables and any(node.region & region is not FALSE for region in regions):
             powers.setdefault((base, reduced - reduced.linear[1]), exponent)
     summands: list[Term] = [*free_variables(program, node)]
     denominator = template.denominators.get(node.cut, _UNIT)
@@ -107,13 +112,13 @@ class _System:
         self._minima: dict[Hashable, Affine] = {}
         self._fresh = count()
 
-    def require_step(self, constant: Affine, before: _Summands, case: Case, sign: int) -> None:
+    def step(self, constant: Affine, before: _Summands, case: Case, sign: int) -> list[Affine]:
         """constant + before ≥ sign · the expected value after the steps"""
         violating = sum(step.probability for step in case.steps if step.target == VIOLATION)
         after = [(-sign * p, target, updates) for p, target, updates in case.steps if target in self.shapes]
-        self.require(combine((1, constant), (-sign * violating, {ONE: 1})), [*before, *after], case.region)
+        return self.nonnegative(combine((1, constant), (-sign * violating, {ONE: 1})), [*before, *after], case.region)
 
-    def require(self, constant: Affine, summands: _Summands, region: Formula) -> None:
+    def nonnegative(self, constant: Affine, summands: _Summands, region: Formula) -> list[Affine]:
         """constant + Σ summands ≥ 0 in the region"""
         solved = equations(region)
         constants, powers = [constant], []
@@ -131,8 +136,8 @@ class _System:
         terms = [(combine(*((1, each) for each in constants)), denominator), *ratios.pop(denominator, ())]
         for unknown, _ in (pair for others in ratios.values() for pair in others):
             self.rows += [unknown, combine((-1, unknown))]  # A second denominator would not be linear.
-        for _, *point in generators(region, [term for _, term in terms]):
-            self.rows.append(combine(*zip(point, (affine for affine, _ in terms), strict=True)))
+        affines = [affine for affine, _ in terms]
+        return [combine(*zip(point, affines, strict=True)) for _, *point in generators(region, [t for _, t in terms])]
 
     def _least(self, group: Group, members: Sequence[tuple[Affine, Fraction, Fraction]], region: Formula) -> Affine:
         coefficient = combine(*((1, self._least_multiple(unknown, low, high)) for unknown, low, high in members))

@@ -1,4 +1,4 @@
-"""Exact linear programs, solved by the SMT backend."""
+"""Linear constraints over rational unknowns."""
 
 from __future__ import annotations
 
@@ -32,24 +32,11 @@ def solve(
     smt: SmtSolver, constraints: Iterable[Affine], alternatives: Sequence[Sequence[Sequence[Affine]]] = ()
 ) -> Solution | None:
     groups = [[list(map(_linear, group)) for group in groups] for groups in alternatives]
-    model = smt.rational_model(list(map(_linear, _distinct(constraints))), groups)
+    model = smt.rational_model(list(map(_linear, distinct(constraints))), groups)
     return None if model is None else defaultdict(Fraction, model)
 
 
-def minimise(smt: SmtSolver, constraints: Iterable[Affine], goal: Hashable) -> Solution | None:
-    """The backend only finds models. One of the program and its dual, with no gap between them, is optimal."""
-    rows = _distinct(constraints)
-    columns: dict[Hashable, dict[Hashable, Fraction | int]] = {goal: {}, ONE: {goal: 1}}
-    for number, row in enumerate(rows):
-        for key, k in row.items():
-            columns.setdefault(key, {})["dual", number] = k
-    system = [*map(_linear, rows), *(Linear({("dual", number): -1}, "<=", 0) for number in range(len(rows)))]
-    system += [Linear(column, "<=" if key is ONE else "=", int(key == goal)) for key, column in columns.items()]
-    model = smt.rational_model(system)
-    return None if model is None else defaultdict(Fraction, model)
-
-
-def _distinct(constraints: Iterable[Affine]) -> list[Affine]:
+def distinct(constraints: Iterable[Affine]) -> list[Affine]:
     return list({frozenset(row.items()): row for row in constraints if row}.values())
 
 

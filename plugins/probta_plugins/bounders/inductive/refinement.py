@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from fractions import Fraction
+from math import gcd
 
+from probta.certificate.function import Function, Piece
+from probta.certificate.function.cases import equations
+from probta.certificate.function.powers import enclose
+from probta.certificate.proved import fits_sort
 from probta.interfaces import SmtSolver
-from probta.logic import FALSE, Const, Term, Var, atoms, evaluate
-from probta_plugins.bounders.inductive.polyhedra import generators, span
+from probta.logic import FALSE, Const, Formula, State, Term, Var, atoms, evaluate, substitute
+from probta_plugins.bounders.inductive.polyhedra import Vector, generators, span
 from probta_plugins.bounders.inductive.program import Program
 from probta_plugins.bounders.inductive.regions import Graph, Scope, Split
-from probta_plugins.bounders.inductive.templates import joint_span
 
 _MOST_VALUES = 24
 _MOST_STATES = 6
@@ -23,7 +28,7 @@ def small_values(program: Program, graph: Graph) -> frozenset[Split]:
     for cut in program.loops:
         nodes = [number for number in graph.cyclic if graph.nodes[number].cut == cut]
         for form in (*program.live[cut], *program.forms(cut)) if nodes else ():
-            low, high = joint_span(graph, nodes, form)
+            low, high = graph.span(nodes, form)
             if low is not None and high is not None and high - low < _MOST_VALUES:
                 splits.update((cut, form, value) for value in range(low + 1, high + 1))
             elif isinstance(form, Var):
@@ -39,22 +44,36 @@ def _constants(program: Program, cut: int, var: Var) -> set[int]:
 
 
 def borders(program: Program, graph: Graph, width: int) -> frozenset[Split]:
-    """A cell for each value near a barrier, where overshooting it bends the function."""
+    """A cell for each value near a barrier. The function bends most where a step can overshoot one."""
     splits: set[Split] = set()
+    barriers = []
     for node in (graph.nodes[number] for number in graph.cyclic):
         for form in program.forms(node.cut):
             low, high = span(node.region, form)
-            if low is not None and low == high:
-                continue
-            if low is not None and _may_move(program, node.cut, form, -1):
-                splits.update((node.cut, form, low + k) for k in range(1, width + 1))
-            if high is not None and _may_move(program, node.cut, form, 1):
-                splits.update((node.cut, form, high - k) for k in range(width))
+            if low is None or low != high:
+                shifts = _shifts(program, graph, node.cut, form)
+                # The remainder by a common divisor of all steps decides where a run meets the barrier.
+                stride = gcd(*shifts) if gcd(*shifts) <= _MOST_VALUES else 1
+                splits.update((node.cut, form % stride, rest) for rest in range(1, stride))
+                for sign, end in ((-1, low), (1, high)):
+                    if end is not None and (reach := max((sign * shift for shift in shifts), default=0)) > 0:
+                        barriers.append((node.cut, form, sign, end, reach > 1))
+    narrow = 1 if any(overshoots for *_, overshoots in barriers) else width
+    for cut, form, sign, end, overshoots in barriers:
+        splits.update((cut, form, end - sign * k + (sign < 0)) for k in range(width if overshoots else narrow))
     return frozenset(splits)
 
 
-def _may_move(program: Program, cut: int, form: Term, sign: int) -> bool:
-    return any(not isinstance(change, Const) or sign * change.value > 0 for change in program.changes(cut, form))
+def _shifts(program: Program, graph: Graph, cut: int, form: Term) -> set[int]:
+    """What the steps of the cut point's loop add to the form. A change that varies counts as 1 and −1."""
+    shifts: set[int] = set()
+    loop = program.loops[cut]
+    for node in (graph.nodes[number] for number in graph.cyclic if graph.nodes[number].cut in loop):
+        for _, case in node.moves:
+            for step in case.steps:
+                change = substitute(substitute(form, step.updates) - form, equations(node.region))
+                shifts |= {change.value} if isinstance(change, Const) else {-1, 1}
+    return shifts
 
 
 def horizons(program: Program, graph: Graph, scope: Scope) -> Iterator[Scope]:
@@ -66,7 +85,8 @@ def horizons(program: Program, graph: Graph, scope: Scope) -> Iterator[Scope]:
         for node in (graph.nodes[number] for number in graph.cyclic):
             for form in program.forms(node.cut):
                 for sign, end in zip((-1, 1), span(node.region, form), strict=True):
-                    if end is None and (not only_returning or _may_move(program, node.cut, form, -sign)):
+                    returns = any(sign * shift < 0 for shift in _shifts(program, graph, node.cut, form))
+                    if end is None and (returns or not only_returning):
                         splits.add((node.cut, form, sign * far))
                         beyond = form >= far if sign > 0 else form < -far
                         horizon[node.cut] = horizon.get(node.cut, FALSE) | beyond
@@ -75,26 +95,41 @@ def horizons(program: Program, graph: Graph, scope: Scope) -> Iterator[Scope]:
             yield previous
 
 
-def initial_states(program: Program, smt: SmtSolver) -> list[dict[Var, int]]:
-    """Bounds tend to peak at a corner of the precondition, or far along one of its edges."""
+def initial_states(
+    program: Program, graph: Graph, upper: Function, smt: SmtSolver
+) -> list[tuple[Fraction, dict[Var, int]]]:
+    """Bounds tend to peak at a corner of the states that start in one piece, or far along an edge.
+
+    Each comes with its upper bound, the highest first. The function must be one for this graph.
+    """
     problem = program.problem
     live = program.live[problem.program.initial]
     variables = [var for var in problem.variables if var in live or var in problem.pre.variables]
-    points = generators(problem.pre, variables)
-    corners = [[round_up(x, t) for x in point] for t, *point in points if t for round_up in _ROUNDINGS]
-    some = smt.model(problem.pre) or {}
-    states = _satisfying(program, variables, [*corners, [some.get(var, 0) for var in variables]])
+    found: dict[Vector, tuple[Fraction, dict[Var, int]]] = {}
+    for region, (step,) in graph.entries:
+        for state in _extremes(region, variables, smt) if step.target in graph.dangerous else ():
+            if evaluate(region, state):
+                bound = _estimate(upper.pieces[step.target], state, upper.bits)
+                found.setdefault(tuple(state[var] for var in live), (min(bound, Fraction(1)), state))
+    return sorted(found.values(), key=lambda pair: -pair[0])[:_MOST_STATES]
+
+
+def _extremes(region: Formula, variables: Sequence[Var], smt: SmtSolver) -> Iterator[dict[Var, int]]:
+    points = generators(region, variables)
+    model = smt.model(region) or {}
+    inside = [model.get(var, 0) for var in variables]
+    corners = [[sign * (sign * x // t) for x in point] for t, *point in points if t for sign in (1, -1)]
     rays = [point for t, *point in points if not t]
-    distant = [
-        [state[v] + _FAR * x for v, x in zip(variables, ray, strict=True)] for state in states[:1] for ray in rays
-    ]
-    distinct = {tuple(s[var] for var in live): s for s in (*states, *_satisfying(program, variables, distant))}
-    return list(distinct.values())[:_MOST_STATES]
+    distant = [[x + _FAR * step for x, step in zip(start, ray, strict=True)] for start in corners for ray in rays]
+    for point in (*corners, inside, *distant):
+        state = dict(zip(variables, point, strict=True))
+        if all(fits_sort(*pair) for pair in state.items()):
+            yield state
 
 
-_ROUNDINGS = (lambda x, t: x // t, lambda x, t: -(-x // t))
-
-
-def _satisfying(program: Program, variables: list[Var], points: list[list[int]]) -> list[dict[Var, int]]:
-    states = (dict(zip(variables, point, strict=True)) for point in points)
-    return [state for state in states if evaluate(program.problem.pre, state)]
+def _estimate(piece: Piece, state: State, bits: int) -> Fraction:
+    linear = piece.factor * evaluate(piece.numerator, state) / evaluate(piece.denominator, state)
+    powers = (
+        power.coefficient * enclose(power.base, evaluate(power.exponent, state), bits)[0] for power in piece.powers
+    )
+    return piece.constant + linear + sum(powers)

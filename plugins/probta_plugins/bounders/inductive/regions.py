@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from bisect import bisect_right
 from collections import deque
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple, TypeAlias
@@ -12,17 +12,17 @@ from typing import NamedTuple, TypeAlias
 from probta.certificate.function.cases import Case, Locate, Step, cases, entering
 from probta.errors import Undecided
 from probta.interfaces import SmtSolver
-from probta.logic import FALSE, Atom, Formula, State, Term, all_of, atoms, between, evaluate
+from probta.logic import FALSE, Atom, Formula, Interval, State, Term, all_of, atoms, between, evaluate
 from probta.model.blocks import VIOLATION
 from probta_plugins.bounders.inductive.invariants import Invariant
-from probta_plugins.bounders.inductive.polyhedra import Vector, generators
+from probta_plugins.bounders.inductive.polyhedra import Vector, extent, generators
 from probta_plugins.bounders.inductive.program import Program, Strategy, cycles, is_linear, reachable
 
 Split: TypeAlias = tuple[int, Term, int]
 """At this cut point, a new cell starts where this form reaches this value."""
 
-_MOST_CELLS = 160
-_MOST_CASES = 1_200
+_MOST_CELLS = 240
+_MOST_CASES = 2_000
 _NARROWINGS = 2
 
 
@@ -62,6 +62,9 @@ class Graph:
     def cyclic(self) -> list[int]:
         """The dangerous nodes that can lead to themselves."""
         return sorted(set(self.dangerous) & set().union(*cycles(self.successors)))
+
+    def span(self, nodes: Iterable[int], term: Term) -> Interval:
+        return extent([point for number in nodes for point in generators(self.nodes[number].region, [term])])
 
 
 def abstract(program: Program, scope: Scope, smt: SmtSolver) -> Graph:

@@ -16,7 +16,7 @@ from typing import NamedTuple, TypeAlias
 from probta.certificate.function.cases import Case, equations
 from probta.logic import Const, Term, substitute
 from probta_plugins.bounders.inductive.polyhedra import span
-from probta_plugins.bounders.inductive.program import cycles
+from probta_plugins.bounders.inductive.program import cycles, reachable
 from probta_plugins.bounders.inductive.regions import Graph
 
 _Row: TypeAlias = tuple[tuple[Fraction, int, int], ...]
@@ -34,6 +34,7 @@ class Root(NamedTuple):
     """Under every strategy, inner^exponent does not rise in expectation and outer^exponent does not fall."""
 
     nodes: frozenset[int]
+    """Where that holds, and the pieces that lead there while they shift the exponent by constants."""
     exponent: Term
     inner: Fraction
     outer: Fraction
@@ -43,14 +44,19 @@ def roots(graph: Graph, form: Term) -> Iterator[Root]:
     """For the form and its negation, in each set of pieces among which it can move far."""
     rows = {
         number: [(command, row) for command, case in graph.nodes[number].moves if (row := _row(case, form))]
-        for number in graph.cyclic
+        for number in graph.dangerous
     }
-    for nodes in cycles({n: {target for _, row in rows[n] for _, target, _ in row} for n in rows}):
+    successors = {number: {target for _, row in rows[number] for _, target, _ in row} for number in rows}
+    for nodes in cycles(successors):
         index = {number: i for i, number in enumerate(sorted(nodes))}
         policies = list(islice(product(*(_options(rows[number], index) for number in index)), _MOST_POLICIES))
+        carriers = frozenset(number for number in rows if nodes & reachable(successors, [number]))
         for sign in (1, -1):
             if found := [ends for policy in policies if (ends := _root(policy, sign))]:
-                yield Root(nodes, sign * form, min(low for low, _ in found), max(high for _, high in found))
+                # The power is at most 1 where that is possible, which keeps the coefficients moderate.
+                low, high = graph.span(nodes, sign * form)
+                exponent = sign * form - (high if high is not None else low or 0)
+                yield Root(carriers, exponent, min(inner for inner, _ in found), max(outer for _, outer in found))
 
 
 def _row(case: Case, form: Term) -> _Row:

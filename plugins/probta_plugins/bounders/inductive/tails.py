@@ -10,18 +10,19 @@ from collections.abc import Hashable, Iterator, Mapping, Sequence
 from decimal import MAX_EMAX, MIN_EMIN, Decimal, localcontext
 from fractions import Fraction
 from math import lcm
-from typing import TypeAlias
+from typing import Literal, TypeAlias
 
-from probta.certificate.function.cases import Case
+from probta.certificate.function.cases import Case, Step
 from probta.interfaces import SmtSolver
 from probta.logic import Const, Term, Var, sorted_variables, substitute, weighted_sum
 from probta.model.blocks import VIOLATION
-from probta_plugins.bounders.inductive.linear import ONE, Affine, Solution, combine, minimise, solve, value
-from probta_plugins.bounders.inductive.polyhedra import generators
+from probta_plugins.bounders.inductive.linear import ONE, Affine, Solution, combine, solve, value
+from probta_plugins.bounders.inductive.polyhedra import extent, generators
 from probta_plugins.bounders.inductive.program import Program
 from probta_plugins.bounders.inductive.regions import Graph
 from probta_plugins.bounders.inductive.roots import Root, roots
-from probta_plugins.bounders.inductive.templates import Template, exponential, joint_span
+from probta_plugins.bounders.inductive.simplex import Simplex
+from probta_plugins.bounders.inductive.templates import Template, exponential
 
 _Mixture: TypeAlias = list[tuple[Fraction, Affine]]
 """The probability of each step, and the change in ℓ."""
@@ -32,29 +33,51 @@ _MOST_MIXTURES = 200
 _TOLERANCE = Decimal("1e-5")
 _RESOLUTION = 2**16
 _DIGITS = 40
+_LEAST_LOG = -100_000
 
 
-def chernoff(program: Program, graph: Graph, bits: int, smt: SmtSolver) -> Template | None:
+def chernoff(program: Program, graph: Graph, side: Literal["upper", "lower"], smt: SmtSolver) -> Iterator[Template]:
+    """A lower bound is 1 less such a bound on the harmless endings."""
     cuts = sorted({graph.nodes[number].cut for number in graph.cyclic})
-    spans = {var: joint_span(graph, graph.cyclic, var) for cut in cuts for var in program.live[cut]}
+    spans = {var: graph.span(graph.cyclic, var) for cut in cuts for var in program.live[cut]}
     variables = [var for var, (low, high) in spans.items() if low is None or high is None or high - low > 1]
     if sum(any(program.changes(cut, var) for cut in cuts) for var in variables) < 2:
-        return None
-    search = _Search(program, graph, variables)
+        return
+    bounded = graph if side == "upper" else _complement(graph)
+    search = _Search(program, bounded, variables)
     with localcontext(prec=_DIGITS, Emax=MAX_EMAX, Emin=MIN_EMIN):
-        solution = search.optimum(bits // 2, smt)
+        solution = search.optimum()
     if solution is None or not (largest := max(abs(solution[var]) for var in variables)):
-        return None
+        return
     # A small θ is nearly parallel to the border of the feasible set, so its direction must be the more exact.
     unit = largest * min(largest, 1) / _RESOLUTION
     form = search.rounded(solution, unit, smt)
-    base = min((root.inner for root in roots(graph, form) if root.exponent is form), default=1 + unit)
-    found = []
-    for cut in cuts:
-        nodes = frozenset(number for number in graph.cyclic if graph.nodes[number].cut == cut)
-        exponent = substitute(form, dict.fromkeys(form.variables - set(program.live[cut]), 0))
-        found.append(Root(nodes, exponent, base, base))
-    return exponential(program, graph, found)
+    base = min((root.inner for root in roots(bounded, form) if not (root.exponent - form).variables), default=1 + unit)
+    yield exponential(program, graph, [_anchored(program, bounded, cut, form, base) for cut in cuts])
+
+
+def _complement(graph: Graph) -> Graph:
+    """The same runs, with violations and harmless endings exchanged."""
+    dangerous = set(graph.dangerous)
+
+    def exchanged(case: Case) -> Case:
+        harmless = 1 - sum((s.probability for s in case.steps if s.target in {*dangerous, VIOLATION}), Fraction(0))
+        steps = [step for step in case.steps if step.target in dangerous]
+        return Case(case.region, (*steps, Step(harmless, VIOLATION, {})) if harmless else tuple(steps))
+
+    nodes = [node._replace(moves=[(command, exchanged(case)) for command, case in node.moves]) for node in graph.nodes]
+    return Graph(nodes, list(map(exchanged, graph.entries)))
+
+
+def _anchored(program: Program, graph: Graph, cut: int, form: Term, base: Fraction) -> Root:
+    """Scale the power so that its least value is 1 where the loop can be left towards a violation."""
+    nodes = frozenset(number for number in graph.cyclic if graph.nodes[number].cut == cut)
+    exponent = substitute(form, dict.fromkeys(form.variables - set(program.live[cut]), 0))
+    inside = {number for number in graph.cyclic if graph.nodes[number].cut in program.loops[cut]}
+    outside = {*graph.dangerous, VIOLATION} - inside
+    exits = [case for n in nodes for _, case in graph.nodes[n].moves if any(s.target in outside for s in case.steps)]
+    least = extent([point for case in exits for point in generators(case.region, [exponent])])[0]
+    return Root(nodes, exponent - (least or 0), base, base)
 
 
 class _Search:
@@ -88,22 +111,22 @@ class _Search:
                 mixture = [(step.probability, change) for step, change in zip(steps, changes, strict=True)]
                 self.mixtures[tuple((p, frozenset(change.items())) for p, change in mixture)] = mixture
 
-    def optimum(self, depth: int, smt: SmtSolver) -> Solution | None:
-        """Nearly optimal, or with the bound exp(−depth). None if no bound is notably below 1."""
+    def optimum(self) -> Solution | None:
+        """Nearly optimal coefficients, or None if no bound is notably below 1."""
         if len(self.mixtures) > _MOST_MIXTURES:
             return None
-        rows = [*self.directions, {_GOAL: 1, ONE: depth}]
+        simplex, rows = Simplex(_GOAL, _LEAST_LOG), list(self.directions)
         for mixture in self.mixtures.values():
             rows += [_tangent([step], [Decimal(1)]) for step in mixture]
             rows.append(_tangent(mixture, [_decimal(p) for p, _ in mixture]))
         for _ in range(_MOST_ROUNDS):
-            solution = minimise(smt, rows, _GOAL)
+            simplex.add(rows)
+            solution = simplex.minimise()
             if solution is None or solution[_GOAL] > Fraction(-1, 1000):
                 return None
-            cuts = [row for mixture in self.mixtures.values() for row in _separate(mixture, solution)]
-            if not cuts:
+            rows = [row for mixture in self.mixtures.values() for row in _separate(mixture, solution)]
+            if not rows:
                 break
-            rows += cuts
         return solution
 
     def rounded(self, solution: Solution, unit: Fraction, smt: SmtSolver) -> Term:

@@ -2,33 +2,35 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from itertools import combinations, islice
+from typing import NamedTuple
 
-from probta.logic import Const, Interval, Term, Var, substitute
+from probta.logic import TRUE, Const, Formula, Term, Var, substitute
 from probta.model.blocks import VIOLATION
-from probta_plugins.bounders.inductive.polyhedra import extent, generators
 from probta_plugins.bounders.inductive.program import Program, is_linear, reachable
 from probta_plugins.bounders.inductive.regions import Graph
 from probta_plugins.bounders.inductive.roots import Root, roots
 
-_MOST_POWERS = 16
+_MOST_POWERS = 32
 _MOST_DENOMINATORS = 4
+
+
+class Exponential(NamedTuple):
+    base: Fraction
+    exponent: Term
+    regions: tuple[Formula, ...]
+    """Only the pieces that meet one of these have it."""
 
 
 @dataclass(frozen=True)
 class Template:
     """A constant, a linear term over the denominator, and a multiple of each power."""
 
-    powers: Mapping[int, list[tuple[Fraction, Term]]] = field(default_factory=dict)
-    """Bases and exponents."""
+    powers: Mapping[int, Sequence[Exponential]] = field(default_factory=dict)
     denominators: Mapping[int, Term] = field(default_factory=dict)
-
-
-def joint_span(graph: Graph, nodes: Iterable[int], term: Term) -> Interval:
-    return extent([point for number in nodes for point in generators(graph.nodes[number].region, [term])])
 
 
 def characteristic(program: Program, graph: Graph) -> Template:
@@ -40,29 +42,33 @@ def characteristic(program: Program, graph: Graph) -> Template:
 
 def exponential(program: Program, graph: Graph, found: Iterable[Root]) -> Template:
     """Put each root's powers at its pieces' cut points, and carry them back to the code before."""
-    powers: dict[int, dict[tuple[Fraction, Term], int]] = {cut: {} for cut in program.blocks}
+    powers: dict[int, dict[tuple[Fraction, Term], Exponential]] = {cut: {} for cut in program.blocks}
 
-    def add(cut: int, base: Fraction, exponent: Term, may_raise: bool) -> None:
-        # Of two offsets keep the larger, since the enclosure of a tiny ratio includes 0.
-        offset = exponent.linear[1]
-        key = (base, exponent - offset)
-        if key in powers[cut]:
-            powers[cut][key] = max(powers[cut][key], offset) if may_raise else powers[cut][key]
-        elif exponent.variables and is_linear(exponent) and len(powers[cut]) < _MOST_POWERS:
-            powers[cut][key] = offset
+    def add(cut: int, power: Exponential) -> None:
+        key = (power.base, _form(power.exponent))
+        if known := powers[cut].get(key):
+            # Keep the larger offset, since the enclosure of a tiny ratio includes 0.
+            exponent = max(known.exponent, power.exponent, key=lambda term: term.linear[1])
+            powers[cut][key] = Exponential(power.base, exponent, tuple(dict.fromkeys(known.regions + power.regions)))
+        elif key[1].variables and is_linear(key[1]) and len(powers[cut]) < _MOST_POWERS:
+            powers[cut][key] = power
 
     for root in found:
-        # The power is at most 1 where that is possible, which keeps the coefficients moderate.
-        low, high = joint_span(graph, root.nodes, root.exponent)
-        anchor = high if high is not None else low or 0
-        for cut in sorted({graph.nodes[number].cut for number in root.nodes}):
-            if root.exponent.variables <= set(program.live[cut]):
-                add(cut, root.inner, root.exponent - anchor, True)
-                add(cut, root.outer, root.exponent - anchor, True)
+        for node in (graph.nodes[number] for number in sorted(root.nodes)):
+            if node.cut in program.loops and root.exponent.variables <= set(program.live[node.cut]):
+                add(node.cut, Exponential(root.inner, root.exponent, (node.region,)))
+                add(node.cut, Exponential(root.outer, root.exponent, (node.region,)))
     for cut, target, updates in _edges_backwards(program, graph):
-        for (base, form), offset in list(powers[target].items()):
-            add(cut, base, substitute(form + offset, updates), target not in program.loops.get(cut, ()))
-    return Template({cut: [(base, form + k) for (base, form), k in powers[cut].items()] for cut in powers})
+        for base, exponent, _ in list(powers[target].values()):
+            before = substitute(exponent, updates)
+            is_new = (base, _form(before)) not in powers[cut] and not program.changes(cut, before)
+            if is_new or target not in program.loops.get(cut, ()) or all(base != other for other, _ in powers[cut]):
+                add(cut, Exponential(base, before, (TRUE,)))
+    return Template({cut: list(powers[cut].values()) for cut in powers})
+
+
+def _form(term: Term) -> Term:
+    return term - term.linear[1]
 
 
 def _edges_backwards(program: Program, graph: Graph) -> list[tuple[int, int, Mapping[Var, Term]]]:
@@ -102,12 +108,12 @@ def _widths(program: Program, graph: Graph, loop: frozenset[int]) -> Iterator[tu
     distances = []  # Each is 1 in the last state before its barrier, and comes with how far a step can overshoot.
     for form in program.forms(cut):
         for side in (form, -form):
-            low, changes = joint_span(graph, nodes, side)[0], program.changes(cut, side)
+            low, changes = graph.span(nodes, side)[0], program.changes(cut, side)
             if low is not None and changes:
                 overshoot = max([0, *(-1 - change.value for change in changes if isinstance(change, Const))])
                 distances.append((side - low + 1, overshoot))
     for (one, past_one), (other, past_other) in combinations(distances, 2):
         width = one + other
-        low, high = joint_span(graph, nodes, width)
+        low, high = graph.span(nodes, width)
         if (low is None or low != high) and not program.changes(cut, width):
             yield from ((loop, width + extra) for extra in (past_one, past_other))
