@@ -36,9 +36,8 @@ def qualify(problem: Problem, options: Options, solve: Callable[[Problem, Option
         return replace(result, warnings=(warning,))
     how = "every run fails an observation" if failing.lower == 1 else "no run ends without failing an observation"
     reason = f"the answer is undefined: {how}"
-    return replace(
-        result, verdict="unknown", upper=Fraction(1), reason=reason, technique=None, history=(), certificate=None
-    )
+    kept = {name: getattr(result, name) for name in ("rounds", "seconds", "peak_memory", "usage", "configuration")}
+    return Result("unknown", problem.threshold, Fraction(0), Fraction(1), reason=reason, **kept)
 
 
 def _first_attempt(problem: Problem, failing: bool) -> Problem:

@@ -112,6 +112,7 @@ class Ledger:
             | ({"bounders": ",".join(options.bounders)} if options.bounders else {}),
             history=tuple(self.history),
             certificate=self._certificate(verdict) if options.certify else None,
+            _evidence=_evidence_of(self.below, self.above),
         )
 
     def _verdict(self) -> Verdict:
@@ -128,5 +129,9 @@ class Ledger:
     def _certificate(self, verdict: Verdict) -> dict[str, Any]:
         below = Finding() if verdict == "safe" else self.below
         above = Finding() if verdict == "unsafe" else self.above
-        evidence = [found.evidence for found in ([below] if below is above else [below, above]) if found.evidence]
-        return assemble(verdict if verdict in ("safe", "unsafe") else "bounds", below.lower, above.upper, evidence)
+        claim = verdict if verdict in ("safe", "unsafe") else "bounds"
+        return assemble(claim, below.lower, above.upper, _evidence_of(below, above))
+
+
+def _evidence_of(below: Finding, above: Finding) -> tuple[Mapping[str, Any], ...]:
+    return tuple(found.evidence for found in ([below] if below is above else [below, above]) if found.evidence)

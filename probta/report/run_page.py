@@ -9,7 +9,7 @@ from pathlib import Path
 from probta import __version__
 from probta._files import write_atomically
 from probta.algorithm.result import Progress, Result
-from probta.certificate.file import parse
+from probta.certificate.kinds import read_evidence
 from probta.model import Problem
 from probta.report.charts import Axis, Plot, Point, Series
 from probta.report.evidence import Exhibits, describe
@@ -26,7 +26,7 @@ def write_run_page(path: str | Path, problem: Problem, result: Result) -> None:
 
 
 def run_page(problem: Problem, result: Result) -> str:
-    evidence = parse(result.certificate, problem)[2] if result.certificate else []
+    evidence = [read_evidence(item, problem) for item in result._evidence]
     traces = result.counterexample.traces if result.counterexample else ()
     lines = problem.source.removesuffix("\n").expandtabs(4).split("\n") if problem.source else []
     exhibits, history = Exhibits(), _thinned(result.history)

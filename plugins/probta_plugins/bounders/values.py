@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Generator, Iterator
-from itertools import islice
 from typing import TYPE_CHECKING
 
 from probta.certificate import Modules
@@ -43,24 +42,26 @@ class ConcreteValues(Bounder):
 def _explore(space: Space, points: list[Point]) -> Generator[None, None, list[Point] | Columns]:
     """Breadth first: point by point while the frontier is thin, and in bulk once it is wide."""
     seen, step, expanded = {VIOLATED, *points}, space.step, 0
-    queue, next_try = iter(points), _BATCH
-    while True:
-        for point in islice(queue, _BATCH):
-            for _, _, successor in step[point[0]](point):
-                if successor not in seen:
-                    seen.add(successor)
-                    points.append(successor)
-        expanded += _BATCH
-        if expanded >= len(points):
-            return points
+    next_pause = next_try = _BATCH
+    while expanded < len(points):
         if len(points) > _MOST_POINTS:
             raise Undecided(f"there are more than {_MOST_POINTS:,} states")
-        yield
-        if expanded >= next_try and len(points) - expanded >= _WIDE:
+        if len(points) >= next_pause:
+            next_pause = len(points) + _BATCH
+            yield
+        if len(points) >= next_try and len(points) - expanded >= _WIDE:
             columns, reached = yield from _explore_in_bulk(space, points, expanded)
             if columns:
                 return columns
             next_try = 4 * reached
+        # Whole layers, so that the numbering shows them to the MDP solver whichever way they were found.
+        layer, expanded = points[expanded:], len(points)
+        for point in layer:
+            for _, _, successor in step[point[0]](point):
+                if successor not in seen:
+                    seen.add(successor)
+                    points.append(successor)
+    return points
 
 
 def _explore_in_bulk(
