@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import heapq
+import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
@@ -54,10 +55,10 @@ def _heaviest_paths(problem: Problem, witness: Witness) -> Iterator[Sequence[Edg
     if follows is None and _has_choices(problem):
         return
     order, visits, searched = count(), Counter[tuple[int, ...]](), 0
-    queue: list[tuple[Fraction, int, int, State, tuple[Edge, ...]]]
-    queue = [(Fraction(-1), 0, program.initial, witness.initial_state, ())]
+    queue: list[tuple[float, int, int, State, tuple[Edge, ...]]]
+    queue = [(0.0, 0, program.initial, witness.initial_state, ())]
     while queue and searched < _MOST_EDGES_SEARCHED:
-        priority, _, location, state, path = heapq.heappop(queue)
+        cost, _, location, state, path = heapq.heappop(queue)
         if location == program.ending:
             if not evaluate(problem.post, state):
                 yield path
@@ -69,4 +70,6 @@ def _heaviest_paths(problem: Problem, witness: Witness) -> Iterator[Sequence[Edg
             labels = [edge.label for edge in piece]
             searched += len(labels)
             if (after := execute(labels, state)) is not None:
-                heapq.heappush(queue, (priority * weight(labels), -next(order), piece[-1].target, after, path + piece))
+                # Exact weights would grow by thousands of digits along a path.
+                further = cost + math.log((step := weight(labels)).denominator) - math.log(step.numerator)
+                heapq.heappush(queue, (further, -next(order), piece[-1].target, after, path + piece))
