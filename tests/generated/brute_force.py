@@ -141,16 +141,12 @@ class Space:
         return [[(1, SATISFIED if value(self.program.post) else VIOLATED)]]
 
     def value(self):
-        """Policy iteration. Switching only on a strict gain never closes a cycle that stalls in an end component."""
-        policy = [actions[0] if actions else {} for actions in self.actions]
-        while True:
-            values, improved = _reach(policy), False
-            for state, actions in reversed(list(enumerate(self.actions))):
-                for row in actions if len(actions) > 1 else ():
-                    if (gain := sum(p * values[target] for target, p in row.items())) > values[state]:
-                        policy[state], values[state], improved = row, gain, True
-            if not improved:
-                return Fraction(values[START])
+        """Floats only suggest the strategy that the exact search starts from."""
+        picks = [0] * len(self.actions)
+        if any(len(actions) > 1 for actions in self.actions):
+            rough = [[{target: float(p) for target, p in row.items()} for row in actions] for actions in self.actions]
+            _optimise(rough, picks, least_gain=1 + 1e-12)
+        return Fraction(_optimise(self.actions, picks, least_gain=1))
 
     def can_avoid_rejection(self):
         """Whether the first attempt has a chance of getting stuck or running for ever."""
@@ -160,6 +156,19 @@ class Space:
         return bool(safe) or STUCK in self.ends
 
 
+def _optimise(mdp, picks, least_gain):
+    """Policy iteration. Switching only on a strict gain never closes a cycle that stalls in an end component."""
+    while True:
+        values = _reach([actions[pick] if actions else {} for actions, pick in zip(mdp, picks, strict=True)])
+        improved = False
+        for state, actions in reversed(list(enumerate(mdp))):
+            for pick, row in enumerate(actions if improved or len(actions) > 1 else ()):
+                if (gain := sum(p * values[target] for target, p in row.items())) > values[state] * least_gain:
+                    picks[state], values[state], improved = pick, gain, True
+        if not improved:
+            return values[START]
+
+
 def _reach(chain):
     """Each state's probability of reaching VIOLATED, by eliminating the states from last to first."""
     rows, users = [dict(row) for row in chain], defaultdict(set)
@@ -167,8 +176,9 @@ def _reach(chain):
         for target in row:
             users[target].add(state)
     for state in range(len(rows) - 1, REJECTED - 1, -1):
-        if stay := rows[state].pop(state, 0):
-            rows[state] = {target: p / (1 - stay) for target, p in rows[state].items()} or {STUCK: Fraction(1)}
+        if rows[state].pop(state, 0):
+            leave = sum(rows[state].values())
+            rows[state] = {target: p / leave for target, p in rows[state].items()} or {STUCK: Fraction(1)}
         for user in users[state]:
             if user < state:
                 share = rows[user].pop(state)

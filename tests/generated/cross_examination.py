@@ -35,6 +35,7 @@ def examine(program, answer, technique, threshold, backends, timeout, in_workers
     options = probta.Options(**chosen, **backends, timeout=timeout, certify=True)
     result = ((probta.bound if threshold is None else probta.verify) if in_workers else solve_here)(problem, options)
 
+    assert not any("internal error" in warning for warning in result.warnings), result.warnings
     assert result.lower <= answer.value <= result.upper, "the bounds miss the answer"
     if "undefined" in (result.reason or ""):
         assert answer.may_be_undefined, "a defined answer was called undefined"
