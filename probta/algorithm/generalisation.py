@@ -53,7 +53,6 @@ class Generalisation:
         """Q_τ, for a trace that cannot violate from `pre`."""
         context, post = self._context, self._context.problem.post
         inserted = explain(context.strategy, pre, trace, post, context.smt, context.problem.variables)
-        self._triples[inserted[-1], _SKIP, post] = True
         return (yield from self._module(inserted, trace, (FALSE,), post, interest))
 
     def violating(self, trace: Trace, interest: Language) -> Work[Language]:
@@ -63,7 +62,6 @@ class Generalisation:
         inserted = explain_violation(strategy, problem.pre, trace, problem.post, context.smt, problem.variables)
         if inserted is None:
             return self._languages.of_trace(trace)
-        self._triples[inserted[-1], _SKIP, ~problem.post] = True
         return self._languages.of((yield from self._module(inserted, trace, (), ~problem.post, interest)))
 
     def _module(
@@ -72,7 +70,8 @@ class Generalisation:
         """Only the edges on which the module accepts some trace of `interest`, as no other edge would matter."""
         propositions = tuple(dict.fromkeys([*inserted, *extra]))
         candidates = _Candidates(propositions, inserted, trace)
-        accepting = frozenset(at for at, holds in enumerate(propositions) if self._is_valid(holds, _SKIP, goal))
+        final = [holds for holds in propositions if holds is inserted[-1] or self._is_valid(holds, _SKIP, goal)]
+        accepting = frozenset(candidates.locations[holds] for holds in final)
         nfa, alphabet = self._languages.automata.export(interest), self._languages.alphabet
         outgoing = defaultdict(list)
         for state, letter, successor in nfa.edges:

@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterable
 
 from probta.errors import PluginError, Undecided
 from probta.interfaces.generaliser import Generaliser, ViolatingGeneraliser
+from probta.interfaces.registry import is_built_in
 from probta.interfaces.smt import SmtSolver
 from probta.logic import Formula, Var, sorted_variables
 from probta.model import Trace
@@ -69,6 +70,8 @@ def _ask(
     except (Undecided, MemoryError):
         raise
     except (Exception, SystemExit) as error:
+        if isinstance(error, RecursionError) and is_built_in(strategy):
+            raise  # The formulas are too deep, which is a limit and no fault.
         frames = traceback.extract_tb(error.__traceback__)
         place = f" at {frames[1].filename}:{frames[1].lineno}" if len(frames) > 1 else ""
         raise _fault(strategy, f"raised {error!r}{place}") from error

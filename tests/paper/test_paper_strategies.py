@@ -11,6 +11,7 @@ from probta.bench import paper_figures as figures
 from probta.errors import PluginError, Undecided
 from probta.interfaces import Generaliser, ViolatingGeneraliser
 from probta.interfaces.explain import explain, explain_violation
+from probta.language import parse
 from probta.logic import FALSE, TRUE, Var, equal
 from probta.model import Assign, Assume
 from probta_plugins.generalisers.violating import ErrorPreconditions, NoGeneralisation
@@ -122,3 +123,13 @@ def test_one_trace_generalises_to_loops_on_both_sides():
     violating = finish(generalisation.violating(figures.game(figures.INC), program))
     a = languages.as_cfmdp(languages.within(violating, program))
     assert a.accepts(figures.game(figures.INC, figures.PASS)) and not a.accepts(figures.game(figures.PASS))
+
+
+def test_a_last_proposition_that_only_a_solver_knows_to_be_false_still_accepts():
+    problem = parse("int x; int y; int z; ensures z = 0; assume(x < y & y < 0 & x > 0)", threshold="0")
+    context = Session("cegar", problem, resolve(Options(algorithm="cegar")), report=None)
+    (label,) = problem.program.alphabet
+    context.strategy = answering(Generaliser, lambda: [TRUE, label.condition])
+    languages = Languages(context.automata, [label])
+    module = finish(Generalisation(context, languages).certified(TRUE, (label,), languages.of(problem.program)))
+    assert module.accepts([label]) and module.propositions.index(label.condition) in module.accepting
