@@ -15,6 +15,7 @@ from probta_plugins.bounders._abstraction.unfolding import Unfolding
 from probta_plugins.bounders.refine.heaviest import heaviest_traces
 from probta_plugins.bounders.refine.predicates import Predicates, Triples
 from probta_plugins.bounders.refine.seeds import affine_relations, continued, seeds
+from probta_plugins.bounders.symbolic.stores import Stores
 from probta_plugins.bounders.symbolic.values import Value, Widening
 from probta_plugins.bounders.symbolic.values import tested_moduli as moduli_of
 
@@ -102,3 +103,17 @@ def test_traces_come_by_falling_weight():
     list(graph.build(NativeSolver(), 100))
     assert graph.upper == F(2, 5)
     assert [weight(trace) for trace in islice(heaviest_traces(graph), 3)] == [F(2, 3) ** n / 3 for n in (1, 3, 5)]
+
+
+def test_long_fractions_count_towards_the_size_limit():
+    def expanded(odds):
+        problem = probta.parse(
+            f"nat n; ensures n < 9000; n := 0; while (n < 9000) {{ {{ n := n + 1 }} [{odds}] {{ abort }} }}"
+        )
+        stores = Stores(Flow(problem), Z3Solver(), TRUE, {problem.variables[0]: 9000}, {}, {})
+        graph = Unfolding(problem.program, stores)
+        list(graph.build(NativeSolver(), 1000))
+        assert 0 < graph.upper < 1
+        return len(graph.actions)
+
+    assert 2 * expanded("0." + "9" * 100) < expanded("1/2")

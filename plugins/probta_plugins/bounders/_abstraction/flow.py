@@ -5,7 +5,20 @@ from __future__ import annotations
 from collections.abc import Iterable
 from functools import cached_property
 
-from probta.logic import FALSE, TRUE, Atom, Const, Formula, Term, Var, between, conjuncts, substitute, value_range
+from probta.logic import (
+    FALSE,
+    TRUE,
+    Atom,
+    Const,
+    Formula,
+    Term,
+    Var,
+    all_of,
+    between,
+    conjuncts,
+    substitute,
+    value_range,
+)
 from probta.model import Assign, Assume, Edge, Label, Problem
 from probta.model.problem import initial_value
 
@@ -88,12 +101,13 @@ class Flow:
         """
         store: dict[Var, Term] = {var: initial_value(var) for var in self.problem.variables}
         known = substitute(self.problem.pre, store) & condition
-        while solved := next(filter(None, map(_solve, conjuncts(known))), None):
-            ghost, value = solved
-            known = substitute(known, {ghost: value}) & between(value, *value_range(ghost))
-            store = {var: substitute(term, {ghost: value}) for var, term in store.items()}
+        while solved := _independent_solutions(known):
+            sorts = (between(value, *value_range(ghost)) for ghost, value in solved.items())
+            known = all_of([substitute(known, solved), *sorts])
+            store = {var: substitute(term, solved) for var, term in store.items()}
         return store, known
 
+    @cached_property
     def has_unknown_input(self) -> bool:
         store, known = self.inputs(TRUE)
         return known is FALSE or not all(isinstance(store[var], Const) for var in self.live[self.program.initial])
@@ -112,6 +126,17 @@ def hull(atom: Atom) -> tuple[int | None, int | None]:
     least, most = value_range(atom.form)
     low, high = atom.intervals[0][0], atom.intervals[-1][1]
     return least if low is None else low, most if high is None else high
+
+
+def _independent_solutions(known: Formula) -> dict[Var, Term]:
+    """Solutions that can be substituted all at once, as no value mentions a solved variable."""
+    solved: dict[Var, Term] = {}
+    used: set[Var] = set()
+    for var, value in filter(None, map(_solve, conjuncts(known))):
+        if var not in solved and var not in used and solved.keys().isdisjoint(value.variables):
+            solved[var] = value
+            used |= value.variables
+    return solved
 
 
 def _solve(formula: Formula) -> tuple[Var, Term] | None:

@@ -15,12 +15,14 @@ from probta.certificate import Cell, Modules
 from probta.errors import Undecided
 from probta.interfaces import Context, Evidence
 from probta.logic import Formula, Var
+from probta_plugins.bounders._abstraction.flow import Flow
 from probta_plugins.bounders._abstraction.unfolding import PATIENCE, S, Unfolding
 
 _MOST_HELD_NODES = 150_000
 _WORK_PER_STEP = 1_000
 _FIRST_STEPS = 3
 _LAST_STEPS = 20
+_STEPS_FROM_FIXED_INPUTS = 9
 # Checking a node costs more than finding it, so bounds that settle nothing wait for their turn.
 _WORK_PER_CHECKED_NODE = 3
 
@@ -63,8 +65,8 @@ def search(context: Context, root: Case[Any]) -> Iterator[Evidence | None]:
             yield from case.unfolding.build(context.mdp, case.most_nodes)
             leaf = _Leaf(case, worst)
             heappush(queue, (-leaf.proof.upper, next(arrivals), leaf))
-            held += len(case.unfolding.nodes)
-            owed -= len(case.unfolding.nodes)
+            held += case.unfolding.size
+            owed -= case.unfolding.size
         leaves = [*finished, *(entry[2] for entry in queue)]
         upper = max(leaf.proof.upper for leaf in leaves[: len(finished) + 1])
         is_over = not queue or queue[0][2].proof.upper <= max(context.lower, context.problem.threshold or 0)
@@ -80,7 +82,7 @@ def search(context: Context, root: Case[Any]) -> Iterator[Evidence | None]:
         worst = heappop(queue)[2]
         cases = yield from worst.case.refine()
         if cases:
-            held -= len(worst.case.unfolding.nodes)
+            held -= worst.case.unfolding.size
         else:
             finished.append(worst)
 
@@ -88,8 +90,10 @@ def search(context: Context, root: Case[Any]) -> Iterator[Evidence | None]:
 class Refuter:
     """Lower bounds from chosen inputs. Exploring one may never end, so it is paid for by the abstraction's work."""
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: Context, flow: Flow) -> None:
         self._context = context
+        # With fixed inputs there is nothing to choose, and going deep would only repeat the bounder `likely`.
+        self._most_steps = None if flow.has_unknown_input else _STEPS_FROM_FIXED_INPUTS
         self._credit = 0
         self._state: dict[Var, int] | None = None
         self._run: Iterator[Evidence | None] = iter(())
@@ -117,10 +121,13 @@ class Refuter:
         if state is None:
             return
         steps, self._credit = divmod(self._credit, _WORK_PER_STEP)
+        if to_the_end:
+            yield from refute_from(self._context, state)
+            return
         if state != self._state:
-            self._state, self._run = state, refute_from(self._context, state)
+            self._state, self._run = state, islice(refute_from(self._context, state), self._most_steps)
             steps += _FIRST_STEPS
-        yield from islice(self._run, None if to_the_end else steps)
+        yield from islice(self._run, steps)
 
 
 def logarithm(number: Fraction) -> float:

@@ -14,8 +14,12 @@ from probta.model import CFMDP, Coin, Edge, FloydHoare
 
 S = TypeVar("S", bound=Hashable)
 
-_NODES_PER_HEARTBEAT = 64
 PATIENCE = 1.0
+"""The seconds after which a query counts as undecided."""
+
+_NODES_PER_HEARTBEAT = 64
+_NODES_PER_LOCATION = 8
+_BITS_PER_NODE = 4_000
 _ONE = Fraction(1)
 
 
@@ -54,14 +58,18 @@ class Unfolding(Generic[S]):
         """The edges that cannot be taken. Their targets mean nothing."""
         self.goals: set[int] = set()
         """The nodes that count as violating: those that can, and the frontier."""
+        self._bits = [0]
+        """For each node, the length of the denominator of the path that found it."""
+        self._all_bits = 0
         self.values: list[Fraction] = []
         self.strategy: list[int] = []
 
     def build(self, mdp: MdpSolver, most_nodes: int) -> Generator[None, None, None]:
         """Expand breadth first, and find each node's greatest probability of reaching a goal."""
+        most_nodes += _NODES_PER_LOCATION * self.program.size
         numbers = {self.nodes[0]: 0}
         groups: dict[int, list[list[Edge]]] = {}
-        while len(self.actions) < min(len(self.nodes), most_nodes):
+        while len(self.actions) < len(self.nodes) and self.size < most_nodes:
             node = len(self.actions)
             location, state = self.nodes[node]
             if location not in groups:
@@ -85,12 +93,19 @@ class Unfolding(Generic[S]):
             target = numbers.setdefault((edge.target, state), len(self.nodes))
             if target == len(self.nodes):
                 self.nodes.append((edge.target, state))
+                self._bits.append(self._bits[node] + probability(edge).denominator.bit_length() - 1)
+                self._all_bits += self._bits[-1]
             yield Edge(node, edge.label, target)
 
     def _rows(self, node: int) -> list[list[tuple[Fraction, int]]]:
         if node in self.goals:
             return [[(_ONE, GOAL)]]
         return [[(probability(edge), edge.target) for edge in action] for action in self.actions[node]]
+
+    @property
+    def size(self) -> int:
+        """In nodes. Exact values deep in a chain take far more memory than their nodes, so they count as well."""
+        return len(self.nodes) + self._all_bits // _BITS_PER_NODE
 
     @property
     def upper(self) -> Fraction:

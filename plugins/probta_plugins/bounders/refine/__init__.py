@@ -22,7 +22,7 @@ class BatchRefinement(Bounder):
 
     def bounds(self, context: Context) -> Iterator[Evidence | None]:
         flow = Flow(context.problem)
-        if not flow.accumulators and not flow.has_unknown_input():
+        if not flow.accumulators and not flow.has_unknown_input:
             raise Undecided("the inputs are fixed and no variable can grow")
         if possible(context.smt, context.problem.pre):
             yield from search(context, PredicateCase(Shared(context, flow), TRUE, seeds(flow)))

@@ -36,7 +36,7 @@ class Shared:
     def __init__(self, context: Context, flow: Flow) -> None:
         self.context, self.flow = context, flow
         self.triples = Triples(context.smt)
-        self.refuter = Refuter(context)
+        self.refuter = Refuter(context, flow)
 
 
 @dataclass

@@ -20,7 +20,7 @@ class SymbolicValues(Bounder):
 
     def bounds(self, context: Context) -> Iterator[Evidence | None]:
         flow = Flow(context.problem)
-        if not flow.growing and not flow.has_unknown_input():
+        if not flow.growing and not flow.has_unknown_input:
             raise Undecided("the inputs are fixed and no loop lets a variable grow")
         if possible(context.smt, context.problem.pre):
             yield from search(context, SymbolicCase.first(context, flow))

@@ -33,7 +33,7 @@ class Shared:
     def __init__(self, context: Context, flow: Flow) -> None:
         self.context, self.flow = context, flow
         self.moduli = tested_moduli(context.problem)
-        self.refuter = Refuter(context)
+        self.refuter = Refuter(context, flow)
 
 
 class _Doubt(NamedTuple):
@@ -129,7 +129,7 @@ class SymbolicCase(Case[Store]):
 
     def _deeper(self, doubts: list[_Doubt]) -> tuple[float, _Limits]:
         """The best score among the doubts that larger limits may remove, and those limits."""
-        old, size = self._limits, len(self.unfolding.actions)
+        old, size = self._limits, self.unfolding.size
         nodes = min(max(old.nodes, _GROWTH * size), _MOST_NODES)
         best, budgets = -inf, dict(old.budgets)
         blamed: dict[frozenset[Var], list[Var]] = {}
@@ -154,7 +154,7 @@ class SymbolicCase(Case[Store]):
         granted = self.condition & self._granted(TRUE, [wish for wish in _wishes(doubts) if is_exact(wish)])
         return substitute(granted, {initial_value(var): var for var in self._shared.context.problem.variables})
 
-    def _granted(self, granted: Formula, wishes: list[Formula]) -> Formula:
+    def _granted(self, granted: Formula, wishes: Sequence[Formula]) -> Formula:
         for wish in wishes[:_MOST_WISHES]:
             if possible(self._shared.context.smt, self._stores.known & granted & wish):
                 granted &= wish
