@@ -21,7 +21,7 @@ from probta.certificate.counter.evidence import Node
 from probta.certificate.counter.leaps import Summary, first_part
 from probta.errors import Undecided
 
-ORDER = 12
+ORDER = 16
 
 _Border: TypeAlias = list[list[Ball]]
 """For each rising member above a border, then each falling one below it: W, and maybe its differences."""

@@ -45,11 +45,8 @@ class Automaton:
         self._known: dict[int, Behaviour] = {}
 
     def behaviour(self, node: Node) -> Behaviour:
-        if node.floor is not None:
-            stop, go_on = _surely(Node(node.phase, 0)), _surely(Node(node.phase, -1, node.floor))
-            if node.at > node.floor:
-                return Behaviour((go_on, stop), low=node.floor + 1)
-            return Behaviour((stop,), high=node.floor)
+        if node.end is not None:
+            return _picking(node.phase, node.at, node.end)
         found = self.locate(node.phase, node.at)
         if found is None:
             return Behaviour((_surely(Fixed(UNKNOWN)),), node.at, node.at)
@@ -66,7 +63,7 @@ class Automaton:
         branches: list[tuple[Fraction, Target]] = []
         for move, outcome in zip(rule.moves, self.blocks[phase.cut][rule.command].outcomes, strict=True):
             if move is not None:
-                node = Node(move.phase, move.high, None if move.low == move.high else move.low)
+                node = Node(move.phase, move.first, None if move.first == move.last else move.last)
                 branches.append((outcome.probability, node if move.relative else Fixed(node)))
         # An upper bound may count outcomes that exclude each other, and then they can add up to too much.
         rest = 1 - sum((probability for probability, _ in branches), Fraction(0))
@@ -74,16 +71,26 @@ class Automaton:
         return (*branches, (rest, Fixed(HARMLESS))) if rest else tuple(branches)
 
 
+def _picking(phase: int, at: int, end: int) -> Behaviour:
+    """The adversary picks a counter value by going along the range and stopping somewhere."""
+    stop = _surely(Node(phase, 0))
+    if at < end:
+        return Behaviour((_surely(Node(phase, 1, end)), stop), high=end - 1)
+    if at > end:
+        return Behaviour((_surely(Node(phase, -1, end)), stop), low=end + 1)
+    return Behaviour((stop,), end, end)
+
+
 def _surely(target: Target) -> Option:
     return ((Fraction(1), target),)
 
 
 def shifted(target: Target, distance: int) -> Target:
-    return target if isinstance(target, Fixed) else Node(target.phase, target.at + distance, target.floor)
+    return target if isinstance(target, Fixed) else Node(target.phase, target.at + distance, target.end)
 
 
 def placed(target: Target, origin: int) -> Node:
-    return target.node if isinstance(target, Fixed) else Node(target.phase, target.at + origin, target.floor)
+    return target.node if isinstance(target, Fixed) else Node(target.phase, target.at + origin, target.end)
 
 
 def find_cell(phase: Phase, cells: tuple[Cell, ...] | list[Cell], at: int) -> Cell | None:

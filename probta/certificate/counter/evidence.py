@@ -16,12 +16,13 @@ START = -2
 
 
 class Move(NamedTuple):
-    """Enter `phase` with its counter between `low` and `high`, plus the old counter if `relative`."""
+    """Enter `phase` with its counter between `first` and `last`, plus the old counter if `relative`."""
 
     phase: int
     relative: bool
-    low: int
-    high: int
+    first: int
+    last: int
+    """It may lie on either side of `first`."""
 
 
 VIOLATES = Move(VIOLATION, False, 0, 0)
@@ -56,11 +57,11 @@ class Phase(NamedTuple):
 
 
 class Node(NamedTuple):
-    """The states of a phase whose counter is `at`, or with a `floor` anywhere from `floor` to `at`."""
+    """The states of a phase whose counter is `at`, or with an `end` anywhere from `at` to `end`."""
 
     phase: int
     at: int
-    floor: int | None = None
+    end: int | None = None
 
 
 class Segment(NamedTuple):

@@ -54,7 +54,7 @@ class Summary:
         self._powers: dict[int, Any] = {}
 
     def member(self, node: Node) -> Node:
-        return Node(node.phase, node.at % self.width, node.floor)
+        return Node(node.phase, node.at % self.width, node.end)
 
     def entering(self, bottom: int, top: int) -> list[Node]:
         """The nodes by which a run rises into level `bottom`, then those by which it falls into level `top`."""

@@ -85,10 +85,12 @@ class Simulation:
         target = self.phases[move.phase]
         require(target.cut == outcome.target, f"{place}: a move goes to the wrong cut point")
         may_pick = self.is_upper and not move.relative
-        require(move.low == move.high or (may_pick and move.low < move.high), f"{place}: a move's counter is not fixed")
+        require(move.first == move.last or may_pick, f"{place}: a move's counter is not fixed")
         after = {**phase.store, **{var: substitute(term, phase.store) for var, term in outcome.updates.items()}}
         old = substitute(phase.counter, phase.store) if move.relative else 0
-        return inside(target, after) & between(substitute(target.counter, after) - old, move.low, move.high)
+        return inside(target, after) & between(
+            substitute(target.counter, after) - old, *sorted((move.first, move.last))
+        )
 
     def _implies(self, premise: Formula, conclusion: Formula) -> bool:
         """Normal forms settle most obligations, and then no solver is loaded."""

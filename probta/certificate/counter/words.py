@@ -33,12 +33,12 @@ def strategy_in_words(evidence: Counter, automaton: Automaton, problem: Problem)
 def _decisions(evidence: Counter) -> Iterator[tuple[Node, int, Formula]]:
     """A node, the option that it takes, and the counter values at which its phase does the same."""
     for node, number in evidence.steps.items():
-        if node.floor is None:
+        if node.end is None:
             yield node, number, equal(evidence.phases[node.phase].counter, node.at)
     for width, choices, _, leaps in evidence.segments:
         mixed = {member.phase for member, n in choices.items() if n != choices.get(member._replace(at=0))}
         for member, number in choices.items():
-            if member.floor is not None:
+            if member.end is not None:
                 continue
             counter = evidence.phases[member.phase].counter
             values = any_of(between(counter, first * width, (first + count) * width - 1) for first, count in leaps)

@@ -16,6 +16,7 @@ from probta.logic import (
     Ite,
     Or,
     Quotient,
+    Remainder,
     Term,
     Var,
     conjuncts,
@@ -24,7 +25,7 @@ from probta.logic import (
     weighted_sum,
 )
 from probta.logic.formulas import atom as make_atom
-from probta_plugins.bounders.counter.shape import box_of, coefficient, hull, meet
+from probta_plugins.bounders.counter.shape import box_of, hull, meet
 
 
 class Split(Exception):
@@ -50,8 +51,10 @@ class Extent:
     pattern: Formula = TRUE
 
     def share(self, term: Term) -> int:
-        """How many times the term holds the counter. The pivot's coefficient in that is 1 or -1."""
-        return coefficient(term, self.pivot) * coefficient(self.counter, self.pivot)
+        """How many times the term holds the counter, judged by the part that has the pivot."""
+        parts = dict(term.linear[0])
+        shares = (parts.get(part, 0) // k for part, k in self.counter.linear[0] if self.pivot in part.variables)
+        return next(shares, 0)
 
     def cut(self, value: int) -> None:
         """Keep to one side of the border just below `value`."""
@@ -91,6 +94,8 @@ class Decider:
         extent, form = self.extent, atom.form
         if self.context is not TRUE and FALSE in (self.context & atom, self.context & ~atom):
             return self.context & atom is not FALSE
+        if (resolved := self.resolve(form)) is not form:
+            return self.holds(make_atom(resolved, atom.starts, atom.cuts))
         if self.is_periodic(form):
             answer = bool(evaluate(atom, dict.fromkeys(form.variables, extent.at)))
             extent.pattern &= atom if answer else ~atom
@@ -127,14 +132,19 @@ class Decider:
     def resolve(self, term: Term) -> Term:
         """The term with its conditions decided."""
         parts, offset = term.linear
-        if not any(isinstance(part, Ite) for part, _ in parts):
+        if all(isinstance(part, Var) for part, _ in parts):
             return term
-        return weighted_sum(((self._branch(part), factor) for part, factor in parts), offset)
+        return weighted_sum(((self._resolve_part(part), factor) for part, factor in parts), offset)
 
-    def _branch(self, term: Term) -> Term:
-        if not isinstance(term, Ite):
-            return term
-        return self.resolve(term.then if self.holds(term.condition) else term.otherwise)
+    def _resolve_part(self, part: Term) -> Term:
+        match part:
+            case Ite(condition, then, otherwise):
+                return self.resolve(then if self.holds(condition) else otherwise)
+            case Remainder(dividend, divisor):
+                return self.resolve(dividend) % divisor
+            case Quotient(dividend, divisor):
+                return self.resolve(dividend) // divisor
+        return part
 
     def range(self, term: Term) -> Interval:
         extent, found = self.extent, self._plain_range(term)

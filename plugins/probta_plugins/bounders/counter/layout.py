@@ -61,7 +61,7 @@ class Region:
         return len(self.rising) + len(self.falling)
 
     def member(self, node: Node) -> Node:
-        return Node(node.phase, node.at % self.width, node.floor)
+        return Node(node.phase, node.at % self.width, node.end)
 
     def run(self, level: int) -> tuple[tuple[int, ...], int, int]:
         """The choices at a level, and the first and last level that share them."""
@@ -140,7 +140,7 @@ class Layout:
         return Leap(region, choices, first, last - first + 1)
 
     def region(self, node: Node) -> Region | None:
-        for region in self._regions.get((node.phase, node.floor), ()):
+        for region in self._regions.get((node.phase, node.end), ()):
             if region.member(node) in region.members and region.first <= node.at // region.width <= region.last:
                 return region
         _, low, high, _ = self.automaton.behaviour(node)
@@ -155,7 +155,7 @@ class Layout:
                 with suppress(Undecided):
                     wider = self._widen(node, cycle)
                     region = wider if region.schedules or wider.crossings < region.crossings else region
-        for key in {(member.phase, member.floor) for member in region.members}:
+        for key in {(member.phase, member.end) for member in region.members}:
             self._regions.setdefault(key, []).append(region)
         return region
 

@@ -26,10 +26,12 @@ from probta.model.blocks import VIOLATION, Command, Outcome
 from probta_plugins.bounders.counter.deciding import Decider, Extent, Impossible, Split
 from probta_plugins.bounders.counter.shape import FEW_VALUES, MOST_VALUES, Shape, coefficient, meet
 
+LARGEST_MODULUS = 32
+"""The largest remainder that phases keep track of. That of a plain counter needs no tracking."""
+
 _MOST_CELLS = 6_000
 _MOST_CASES = 600
 _MOST_ENUMERATED = 16
-_LARGEST_MODULUS = 64
 _OVERSHOOT = 16
 _NO_COUNTER = Const(0)
 
@@ -152,7 +154,7 @@ class Phases:
             if self.is_upper:
                 raise
             return None
-        return move if self.is_upper or move.low == move.high else None
+        return move if self.is_upper or move.first == move.last else None
 
     def _enter(self, source: int, cut: int, after: dict[Var, Term], decider: Decider) -> Move:
         pivot = self._pivot(source, cut, after)
@@ -168,17 +170,22 @@ class Phases:
                 facts.append(self._describe(cut, var, term, decider, store))
         counter = self._continued(source, cut, self._counter(source, cut, pivot, store), after, decider.extent)
         value, horizon = substitute(counter, after), self.settings.horizon
-        for sign in (1, -1):
-            if decider.holds(sign * value >= horizon):
-                far = Phase(cut, store, all_of([*facts, sign * counter >= horizon]), _NO_COUNTER, ())
-                return Move(self._number(far, pivot, counter), False, 0, 0)
+        far_side = next((sign for sign in (1, -1) if decider.holds(sign * value >= horizon)), 0)
+        if pivot and (far_side or counter is not pivot):
+            self._keep_remainder(cut, pivot, after[pivot], decider, store)
+        if far_side:
+            far = Phase(cut, store, all_of([*facts, far_side * counter >= horizon]), _NO_COUNTER, ())
+            return Move(self._number(far, pivot, counter), False, 0, 0)
         target = self._number(Phase(cut, store, all_of(facts), counter, ()), pivot, counter)
         if pivot and decider.extent.pivot and isinstance(step := value - decider.extent.counter, Const):
             return Move(target, True, step.value, step.value)
         self._pin(value, decider)
         low, high = meet(decider.range(value), (1 - horizon, horizon - 1))
         assert low is not None and high is not None
-        move = Move(target, False, low, high)
+        # Picking in the direction in which the counter moves keeps all runs going one way.
+        steps = self.shape.around(cut, pivot).steps if pivot else set()
+        falls = any((step or 0) * coefficient(counter, pivot) < 0 for step in steps)
+        move = Move(target, False, high, low) if falls else Move(target, False, low, high)
         if low < high:
             self.picked[move] = value
         return move
@@ -186,7 +193,7 @@ class Phases:
     def _pivot(self, source: int, cut: int, after: Mapping[Var, Term]) -> Var | None:
         """The loop's own counter, or else the present one, if it still matters."""
         own, present = self.shape.pivots.get(cut), self._tracked[source][0]
-        if present not in after or present is None or not coefficient(after[present], present):
+        if present is None or present not in after or present not in after[present].variables:
             return own
         return present if own is None or (self.shape.is_wide(present) and not self.shape.is_wide(own)) else own
 
@@ -242,9 +249,15 @@ class Phases:
         if low is not None and high is not None and high - low < (_MOST_ENUMERATED if use.is_read or use.steps else 1):
             store[var] = Const(decider.value(term, low, high))
             return TRUE
-        if 1 < use.modulus <= _LARGEST_MODULUS and not use.is_read:
-            store[var] = use.modulus * (var // use.modulus) + decider.value(term % use.modulus, 0, use.modulus - 1)
+        if not use.is_read:
+            self._keep_remainder(cut, var, term, decider, store)
         return between(var, low, high)
+
+    def _keep_remainder(self, cut: int, var: Var, term: Term, decider: Decider, store: dict[Var, Term]) -> None:
+        """Storing x as m · (x / m) + r lets normal forms decide the tests of its remainders."""
+        modulus = self.shape.ahead(cut, var).modulus
+        if 1 < modulus <= LARGEST_MODULUS:
+            store[var] = modulus * (var // modulus) + decider.value(term % modulus, 0, modulus - 1)
 
     def _caps(self, cut: int, var: Var) -> tuple[int, ...]:
         """Past these a variable that is not the counter is no longer followed."""

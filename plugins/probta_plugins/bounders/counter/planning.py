@@ -19,7 +19,7 @@ from probta.interfaces import MdpSolver
 from probta.interfaces.mdp import GOAL, Mdp
 from probta_plugins.bounders.counter.layout import Layout, Leap, Region
 
-_MOST_ROUNDS = 40
+_MOST_ROUNDS, _BOLD_ROUNDS = 40, 6
 _MOST_SPANS = 3_000
 _MOST_ANCHORS = 1_500
 _CRAWL, _CRAWLS_BEFORE_JUMP = 4, 3
@@ -53,12 +53,12 @@ class Plan:
         self.layout.explore()
         doublings = max((leap.length.bit_length() for leap in self.layout.leaps), default=0)
         self.has_choice = any(leap.region.schedules for leap in self.layout.leaps)
-        # A walk takes about the square of its length in steps, and each of them may lose this much.
-        self._small = Fraction(1, 1 << (bits + 2 * doublings * self.has_choice))
+        both_ways = [x.region.crossings for x in self.layout.leaps if x.region.rising and x.region.falling]
+        # Each step may lose this much, and a walk takes about the square of its length in steps.
+        self._small = Fraction(1, 1 << (bits + doublings * self.has_choice * (2 if both_ways else 1)))
         self._grid = self._small.denominator.bit_length() + (48 if self.has_choice or self.layout.anchors else 8)
         self._accuracy = self._grid + 8 + ORDER * doublings * self.has_choice
         # Each join costs a few bits, and more where runs cross the seam both ways.
-        both_ways = [x.region.crossings for x in self.layout.leaps if x.region.rising and x.region.falling]
         self.precision = self._accuracy + 16 + doublings * (1 + 2 * max(both_ways, default=0))
         self.boost = Fraction(0)
         self.values: dict[Node, Fraction] = {}
@@ -75,10 +75,10 @@ class Plan:
             yield from self._iterate()
 
     def _iterate(self) -> Iterator[None]:
-        for _ in range(_MOST_ROUNDS):
+        for number in range(_MOST_ROUNDS):
             self._evaluate()
             with working_precision(self.precision):
-                changes = list(self._improvements())
+                changes = list(self._improvements(number < _BOLD_ROUNDS))
             if not changes:
                 return
             for leap, member, option, first, last in changes:
@@ -162,18 +162,18 @@ class Plan:
         self.values = {node: 2 * values[number] for node, number in numbers.items()}
         self.choices = {node: int(strategy[number]) for node, number in numbers.items()}
 
-    def _improvements(self) -> Iterator[tuple[Leap, Node, int, int, int]]:
+    def _improvements(self, is_bold: bool) -> Iterator[tuple[Leap, Node, int, int, int]]:
         """Runs of levels at which a member should change to an option, the most promising ones last."""
         worth, comparisons = Worth(self.is_upper, self.values), dict[Summary, Comparison]()
         # An option earns the boost once it is chosen, so it is worth a change even if it seems a little behind.
-        scale = _Scale(ball(-self.boost / 2), ball(self._small / 1024))
+        scale = _Scale(ball(-self.boost / 2), ball(self._small / 16))
 
         for leap in self.layout.leaps:
             if leap.region.schedules:
                 summary = self.summary(leap)
                 if summary not in comparisons:
                     comparisons[summary] = Comparison(summary, lambda node: self.chain.value(node, worth), _MOST_SPANS)
-                runs = _better_runs(comparisons[summary].along(leap.first, leap.length, scale.tells), scale)
+                runs = _better_runs(comparisons[summary].along(leap.first, leap.length, scale.tells), scale, is_bold)
                 stalling, stalls = _stalling(leap.region), 0
                 for _, member, option, first, last in sorted(runs, key=lambda run: run[0]):
                     # Two members that turn to each other at once would never leave.
@@ -190,15 +190,21 @@ class Plan:
         return self._crawls[key] == _CRAWLS_BEFORE_JUMP
 
 
-def _better_runs(advantages: Iterable[Advantage], scale: _Scale) -> Iterator[tuple[Ball, Node, int, int, int]]:
-    """The longest runs in which an option is nowhere worse and somewhere better."""
+def _better_runs(
+    advantages: Iterable[Advantage], scale: _Scale, is_bold: bool
+) -> Iterator[tuple[Ball, Node, int, int, int]]:
+    """The longest runs in which an option is better. Bold ones take in the ties around, which is faster but may cycle."""
+
+    def fits(piece: Advantage) -> bool:
+        return not scale.is_worse(piece.high) if is_bold else scale.is_better(piece.low)
+
     by_option: dict[tuple[Node, int], list[Advantage]] = {}
     for found in advantages:
         by_option.setdefault((found.member, found.option), []).append(found)
     for (member, option), pieces in by_option.items():
-        for is_worse, group in groupby(pieces, key=lambda piece: scale.is_worse(piece.high)):
+        for is_fit, group in groupby(pieces, key=fits):
             run = list(group)
-            if not is_worse and any(scale.is_better(piece.low) for piece in run):
+            if is_fit and any(scale.is_better(piece.low) for piece in run):
                 gain = sum(piece.high * piece.length for piece in run).mid()
                 yield gain, member, option, run[0].first, run[-1].first + run[-1].length - 1
 

@@ -14,12 +14,12 @@ from probta.certificate.counter.balls import working_precision
 from probta.errors import Undecided
 from probta.interfaces import Context
 from probta.logic import Atom, Formula, Var, all_of, equal
-from probta_plugins.bounders.counter.phases import Phases, Settings
+from probta_plugins.bounders.counter.phases import LARGEST_MODULUS, Phases, Settings
 from probta_plugins.bounders.counter.planning import Plan
 from probta_plugins.bounders.counter.shape import Shape, box_of
 from probta_plugins.bounders.counter.witnesses import hints, initial_states
 
-_EFFORTS = ((64, 40, 8), (160, 80, 24), (600, 100, 64))
+_EFFORTS = ((48, 32, 8), (128, 80, 24), (512, 100, 64))
 """The bits of accuracy, the bits by which the horizon lies past all constants, and the depth."""
 _STRIDES = (1, 12)
 _MOST_REFINEMENTS = 24
@@ -56,7 +56,7 @@ class Search:
 
     def _is_tight(self) -> bool:
         """Is only more precision left to gain?"""
-        return self._is_over() or self._gap() < Fraction(1, 1 << (self.bits - 16))
+        return self._is_over() or self._gap() < Fraction(1, 1 << (self.bits - 12))
 
     def _settings(self, shape: Shape, relative: bool) -> Settings:
         return Settings(1 << (shape.largest_number().bit_length() + self.reach), self.depth, relative)
@@ -66,7 +66,11 @@ class Search:
         uses = [self.shape.around(cut, pivot) for cut, pivot in self.shape.pivots.items()]
         if not any(use.forms for use in uses):
             return [False]
-        return [False, True] if any(use.forms and use.marks for use in uses) else [True, False]
+        return (
+            [False, True]
+            if any(use.forms and (use.marks or use.modulus > LARGEST_MODULUS) for use in uses)
+            else [True, False]
+        )
 
     def _refine(self, settings: Settings) -> Iterator[Counter | None]:
         """Split the inputs where the adversary profits from treating them as several values at once."""

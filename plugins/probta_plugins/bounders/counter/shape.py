@@ -13,6 +13,7 @@ from probta.errors import Undecided
 from probta.logic import (
     FALSE,
     Atom,
+    Clamp,
     Const,
     Formula,
     Interval,
@@ -63,10 +64,10 @@ def coefficient(term: Term, var: Var | None) -> int:
 
 
 def _cases(term: Term) -> Iterator[Term]:
-    """The values that the term can take once its conditions are decided."""
+    """The values that the term can take once its conditions are decided. Stopping at 0 is no reset, so is left out."""
     for part, factor in term.linear[0]:
         if isinstance(part, Ite):
-            for case in (part.then, part.otherwise):
+            for case in [part.then] if isinstance(part, Clamp) else [part.then, part.otherwise]:
                 yield from _cases(term + factor * (case - part))
             return
     yield term
@@ -187,7 +188,8 @@ class Shape:
         is_long = self.span(var, partners=not use.is_reset) > FEW_VALUES
         leads = sum(bool(self._ratio(cut, other, var)) for other in self.loops.live[cut])
         is_open = self.is_unbounded(var)
-        return is_long, leads, self.span(var) * is_long, is_open, bool(use.partners), not use.is_reset, self.span(var)
+        openness = is_open * (1 + 2 * bool(use.partners) + (not use.is_reset))
+        return is_long, leads, self.span(var) * is_long, openness, self.span(var)
 
     def _is_rival(self, cut: int, var: Var, pivot: Var) -> bool:
         is_reset = self.around(cut, var).is_reset
@@ -237,7 +239,7 @@ def _note_update(uses: defaultdict[Var, Use], var: Var, cases: Iterable[Term]) -
         if not moves:
             use.is_reset = True
             use.numbers.add(rest.linear[1])
-            use.partners |= rest.variables - {var}
+            use.partners |= _sizeable(rest) - {var}
         elif rest is not Const(0):
             use.steps.add(rest.value if isinstance(rest, Const) else None)
         for part, _ in rest.linear[0]:
@@ -251,13 +253,20 @@ def _note_test(uses: defaultdict[Var, Use], atom: Atom) -> None:
     for part, _ in atom.form.linear[0]:
         _note_read(uses, part)
         if isinstance(part, Var):
-            uses[part].partners |= atom.form.variables - {part}
+            uses[part].partners |= _sizeable(atom.form) - {part}
             uses[part].numbers.update(map(abs, atom.cuts))
             uses[part].forms[atom.form] = None
 
 
+def _sizeable(term: Term) -> set[Var]:
+    """The variables with which the term can grow."""
+    return {var for part, _ in term.linear[0] if not isinstance(part, Remainder) for var in part.variables}
+
+
 def _note_read(uses: defaultdict[Var, Use], part: Term) -> None:
-    is_periodic = isinstance(part, Remainder) and all(isinstance(p, Var) for p, _ in part.dividend.linear[0])
+    is_periodic = isinstance(part, Remainder) and all(
+        isinstance(p, Var) for case in _cases(part.dividend) for p, _ in case.linear[0]
+    )
     for var in part.variables:
         if isinstance(part, Remainder) and is_periodic:
             uses[var].modulus = lcm(uses[var].modulus, part.divisor)

@@ -26,13 +26,13 @@ def hints(phases: Phases, plan: Plan) -> list[Formula]:
         node = queue.popleft()
         number = _choice(plan, node)
         phase, cell = phases.locate(node.phase, node.at)
-        if node.floor is None and cell.rules:
+        if node.end is None and cell.rules:
             rule = cell.rules[number]
             values = {phase.counter: node.at} if isinstance(phase.counter, Var) else {}
             found[substitute(rule.case, values)] = None
             for move in rule.moves:
                 if move is not None and move in phases.picked:
-                    chosen = _picked(plan, Node(move.phase, move.high, move.low))
+                    chosen = _picked(plan, Node(move.phase, move.first, move.last))
                     found[equal(substitute(phases.picked[move], values), chosen)] = None
         fresh = [target for target in _successors(plan, node, number) if target.phase >= 0 and target not in seen]
         seen.update(fresh)
@@ -57,13 +57,10 @@ def _successors(plan: Plan, node: Node, number: int) -> Iterable[Node]:
 
 
 def _picked(plan: Plan, node: Node) -> int:
-    """Where the strategy stops on its way down a range of counter values."""
-    while node.floor is not None and node.at > node.floor and _choice(plan, node) == 0:
-        leap = None if node in plan.choices else plan.layout.entries.get(node)
-        onward = (
-            [n for n in _successors(plan, node, 0) if (n.phase, n.floor) == (node.phase, node.floor)] if leap else []
-        )
-        node = next((n for n in onward if n.at < node.at), node._replace(at=node.at - 1))
+    """Where the strategy stops on its way along a range of counter values."""
+    while node.end is not None and node.at != node.end and _choice(plan, node) == 0:
+        onward = (n for n in _successors(plan, node, 0) if (n.phase, n.end) == (node.phase, node.end))
+        node = next(onward, node._replace(at=node.at + (1 if node.at < node.end else -1)))
     return node.at
 
 
