@@ -42,7 +42,7 @@ def best_function(
     """A lower bound still lacks its strategy and its termination argument."""
     sign = 1 if side == "upper" else -1
     system = _System({n: _shape(program, graph.nodes[n], template) for n in graph.dangerous}, bits)
-    simplex = Simplex(_GOAL, least=0 if side == "upper" else -1)
+    simplex = Simplex(_GOAL, 0 if side == "upper" else -1, bits)
     for number in graph.dangerous:
         node = graph.nodes[number]
         steps = distinct(row for _, case in node.moves for row in system.step({}, [(sign, number, {})], case, sign))
@@ -121,7 +121,8 @@ class _System:
     def nonnegative(self, constant: Affine, summands: _Summands, region: Formula) -> list[Affine]:
         """constant + Σ summands ≥ 0 in the region"""
         solved = equations(region)
-        constants, powers = [constant], []
+        constants = [constant]
+        powers: list[tuple[Affine, Fraction, Term]] = []
         ratios: dict[Term, list[tuple[Affine, Term]]] = {}
         for weight, number, updates in summands:
             shape = self.shapes[number]

@@ -25,7 +25,7 @@ def combine(*summands: tuple[Fraction | int, Affine]) -> Affine:
 
 
 def value(affine: Affine, solution: Solution) -> Fraction:
-    return sum((k if key is ONE else k * solution[key] for key, k in affine.items()), Fraction(0))
+    return Fraction(sum(k if key is ONE else k * solution[key] for key, k in affine.items()))
 
 
 def solve(

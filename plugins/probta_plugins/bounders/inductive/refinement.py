@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from math import gcd
@@ -18,21 +18,28 @@ from probta_plugins.bounders.inductive.program import Program
 from probta_plugins.bounders.inductive.regions import Graph, Scope, Split
 
 _MOST_VALUES = 24
+_MOST_COMBINATIONS = 48
 _MOST_STATES = 6
 _FAR = 2**40
 
 
 def small_values(program: Program, graph: Graph) -> frozenset[Split]:
-    """A cell for each value of the variables and compared forms that have few."""
+    """A cell for each value of the variables and compared forms that have few, those with the fewest first."""
     splits: set[Split] = set()
     for cut in program.loops:
         nodes = [number for number in graph.cyclic if graph.nodes[number].cut == cut]
+        values: dict[Term, Collection[int]] = {}
         for form in (*program.live[cut], *program.forms(cut)) if nodes else ():
             low, high = graph.span(nodes, form)
             if low is not None and high is not None and high - low < _MOST_VALUES:
-                splits.update((cut, form, value) for value in range(low + 1, high + 1))
+                values[form] = range(low, high + 1)
             elif isinstance(form, Var):
-                splits.update((cut, form, value + k) for value in _constants(program, cut, form) for k in (0, 1))
+                values[form] = _constants(program, cut, form)
+        combinations = 1
+        for form in sorted(values, key=lambda form: len(values[form])):
+            combinations *= len(values[form]) or 1
+            if combinations <= _MOST_COMBINATIONS:
+                splits.update((cut, form, value + k) for value in values[form] for k in (0, 1))
     return frozenset(splits)
 
 

@@ -87,7 +87,7 @@ def _root(policy: tuple[_Row, ...], sign: int) -> tuple[Fraction, Fraction] | No
     """Short fractions on both sides of the root above 1, or twice the root itself if it looks rational."""
     if not any(sign * shift > 0 for row in policy for _, _, shift in row):
         return None
-    with localcontext(prec=_DIGITS, Emax=MAX_EMAX, Emin=MIN_EMIN, traps=[]):
+    with localcontext(prec=_DIGITS, Emax=MAX_EMAX, Emin=MIN_EMIN):
         least, greatest = _LEAST_LOG, _GREATEST_LOG
         if not _contracts(policy, sign, Decimal(2) ** least) or _contracts(policy, sign, Decimal(2) ** greatest):
             return None

@@ -1,6 +1,7 @@
 """Exact minimisation by the dual simplex method.
 
-The SMT interface finds models but no optima, and floats cannot hold coefficients such as 1 + 10⁻²⁰.
+The SMT interface finds models but no optima, and doubles cannot hold coefficients such as 1 + 10⁻²⁰.
+Fractions grow long on the way to the optimum, so long floats find the corner and fractions start from there.
 """
 
 from __future__ import annotations
@@ -10,92 +11,136 @@ from collections.abc import Hashable, Iterable
 from fractions import Fraction
 from typing import Any, TypeAlias
 
-from gmpy2 import mpq
+from gmpy2 import context, mpfr, mpq
 
 from probta.errors import Undecided
-from probta_plugins.bounders.inductive.linear import ONE, Affine, Solution, distinct
+from probta_plugins.bounders.inductive.linear import ONE, Affine, Solution, combine, distinct
 
 _Row: TypeAlias = dict[int, Any]
 """Coefficients by column: 0 is the constant, below 0 are the unknowns, and above 0 the slacks of constraints."""
 
 _GOAL = -1
-_MOST_WORK = 8 * 10**8
-"""In bits of the numbers written, and `_OVERHEAD` more for each."""
-_OVERHEAD = 300
+_MOST_WORK = 1_500_000
+"""In operations on short numbers."""
+_SHORT_BITS = 150
 
 
 class Simplex:
     """Minimises one unknown. Constraints may be added between calls, which then go on from the last optimum."""
 
-    def __init__(self, goal: Hashable, least: int) -> None:
+    def __init__(self, goal: Hashable, least: int, bits: int) -> None:
+        """`bits` is about the length of the coefficients."""
         self._columns: dict[Hashable, int] = {ONE: 0, goal: _GOAL}
-        self._constraints: list[_Row] = [{_GOAL: mpq(1), 0: mpq(-least)}]
-        self._values: dict[int, _Row] = {_GOAL: {1: mpq(1), 0: mpq(least)}}
-        """The unknowns that have moved, in terms of the columns that are 0 at present."""
-        self._eliminated: dict[int, _Row] = {}
-        """In terms of the other unknowns."""
-        self._work = 0
+        self._constraints: list[_Row] = []
+        self._eliminated = _Tableau()
+        self._context = context(precision=4 * bits)
+        self._rough = _Tableau(noise=mpfr(2) ** (-2 * bits))
+        self.add([combine((1, {goal: 1, ONE: -least}))])
+        with context(self._context):
+            self._rough.enter(1, _GOAL)
 
     def eliminate(self, unknown: Hashable, equation: Affine) -> None:
         """Solve equation = 0 for the unknown, before any constraint is added."""
         row = self._numbered(equation)
         if self._columns.get(unknown) not in row:
             raise Undecided("its linear program is singular")
-        self._substitute(self._eliminated, self._columns[unknown], row)
+        self._eliminated.substitute(self._columns[unknown], row)
 
     def add(self, constraints: Iterable[Affine]) -> None:
-        self._constraints += map(self._numbered, distinct(constraints))
+        rows = list(map(self._numbered, distinct(constraints)))
+        self._constraints += rows
+        with context(self._context):
+            self._rough.constraints += ({column: mpfr(k) for column, k in row.items()} for row in rows)
 
     def minimise(self) -> Solution | None:
-        """None if the constraints contradict each other. Taking the first candidate each time rules out cycling."""
-        while True:
-            point = {0: mpq(1)} | {column: row[0] for column, row in self._values.items() if 0 in row}
-            broken = (slack for slack, row in enumerate(self._constraints, 1) if _value(row, point) < 0)
-            if (slack := next(broken, None)) is None:
-                break
-            if not self._tighten(slack):
-                return None
-        point |= {column: _value(row, point) for column, row in self._eliminated.items()}
+        """The solution meets every constraint exactly. None if they contradict each other."""
+        with context(self._context):
+            self._rough.optimise()
+        exact = _Tableau()
+        exact.constraints = self._constraints
+        exact.copy_corner(self._rough)
+        if not exact.optimise():
+            return None
+        point = exact.point()
+        point |= {column: _value(row, point) for column, row in self._eliminated.definitions.items()}
         found = {key: point[column] for key, column in self._columns.items() if column and column in point}
         return defaultdict(Fraction, {key: Fraction(int(x.numerator), int(x.denominator)) for key, x in found.items()})
 
-    def _tighten(self, slack: int) -> bool:
-        """Move to where a broken constraint holds with equality, at the least cost."""
-        row, costs = self._expanded(self._constraints[slack - 1], self._values), self._values[_GOAL]
-        ratios = [(costs.get(column, 0) / k, column) for column, k in row.items() if column < 0 or (column and k > 0)]
-        if ratios:
-            self._substitute(self._values, min(ratios)[1], row | {slack: mpq(-1)})
-        return bool(ratios)
-
     def _numbered(self, constraint: Affine) -> _Row:
         row = {self._columns.setdefault(key, -len(self._columns)): mpq(k) for key, k in constraint.items()}
-        return self._expanded(row, self._eliminated)
+        return self._eliminated.expanded(row)
 
-    def _expanded(self, row: _Row, definitions: dict[int, _Row]) -> _Row:
+
+class _Tableau:
+    """Some unknowns, defined by the columns that are 0 at present: the other unknowns and some slacks."""
+
+    def __init__(self, noise: Any = 0) -> None:
+        """A sum counts as 0 if it is at most `noise` times a summand. Without noise the numbers are fractions."""
+        self.noise = noise
+        self.constraints: list[_Row] = []
+        self.definitions: dict[int, _Row] = {}
+        self._work = 0
+
+    def point(self) -> _Row:
+        return {0: 1} | {column: row[0] for column, row in self.definitions.items() if 0 in row}
+
+    def optimise(self) -> bool:
+        """Mend one broken constraint after another at the least cost. Taking the first rules out cycling."""
+        while True:
+            point = self.point()
+            slack = next((slack for slack, row in enumerate(self.constraints, 1) if self._breaks(row, point)), None)
+            if slack is None:
+                return True
+            row, costs = self.expanded(self.constraints[slack - 1]), self.definitions.get(_GOAL, {})
+            ratios = [(costs.get(other, 0) / k, other) for other, k in row.items() if other < 0 or (other and k > 0)]
+            if not ratios:
+                return False
+            self.substitute(min(ratios)[1], row | {slack: -1})
+
+    def _breaks(self, row: _Row, point: _Row) -> bool:
+        summands = [k * point[column] for column, k in row.items() if column in point]
+        self._work += 1 + len(summands)
+        total = sum(summands)
+        return bool(total < 0 and -total > self.noise * max(summands))
+
+    def copy_corner(self, other: _Tableau) -> None:
+        tight = {column for row in other.definitions.values() for column in row if column > 0}
+        for slack in sorted(tight, key=lambda slack: (len(self.constraints[slack - 1]), slack)):
+            if columns := self.expanded(self.constraints[slack - 1]).keys() & other.definitions.keys():
+                self.enter(slack, min(columns))
+
+    def enter(self, slack: int, column: int) -> None:
+        self.substitute(column, self.expanded(self.constraints[slack - 1]) | {slack: -1})
+
+    def expanded(self, row: _Row) -> _Row:
         total: _Row = {}
         for column, k in row.items():
-            self._accumulate(total, k, definitions.get(column, {column: 1}))
+            self._accumulate(total, k, self.definitions.get(column, {column: 1}))
         return total
 
-    def _substitute(self, definitions: dict[int, _Row], column: int, zero: _Row) -> None:
+    def substitute(self, column: int, zero: _Row) -> None:
         """Solve a row that is 0 for the column, and rid the definitions of that column."""
         pivot = zero.pop(column)
         solved = {other: -k / pivot for other, k in zero.items()}
-        for definition in definitions.values():
+        for definition in self.definitions.values():
             if column in definition:
                 self._accumulate(definition, definition.pop(column), solved)
         if column < 0:
-            definitions[column] = solved
+            self.definitions[column] = solved
 
     def _accumulate(self, total: _Row, weight: Any, row: _Row) -> None:
-        self._work += len(row) * (_OVERHEAD + weight.numerator.bit_length() + weight.denominator.bit_length())
+        bits = weight.precision // 4 if self.noise else weight.denominator.bit_length()
+        self._work += len(row) * (1 + bits // _SHORT_BITS)
         if self._work > _MOST_WORK:
             raise Undecided("its linear program is too large")
         for column, k in row.items():
-            if entry := total.get(column, 0) + weight * k:
-                total[column] = entry
-            else:
-                total.pop(column, None)
+            if column not in total:
+                total[column] = weight * k
+                continue
+            before = total[column]
+            total[column] = after = before + weight * k
+            if not after or (self.noise and abs(after) <= self.noise * abs(before)):
+                del total[column]
 
 
 def _value(row: _Row, point: _Row) -> Any:

@@ -50,7 +50,7 @@ def chernoff(program: Program, graph: Graph, side: Literal["upper", "lower"], sm
     if solution is None or not (largest := max(abs(solution[var]) for var in variables)):
         return
     # A small θ is nearly parallel to the border of the feasible set, so its direction must be the more exact.
-    unit = largest * min(largest, 1) / _RESOLUTION
+    unit = largest * min(largest, Fraction(1)) / _RESOLUTION
     form = search.rounded(solution, unit, smt)
     base = min((root.inner for root in roots(bounded, form) if not (root.exponent - form).variables), default=1 + unit)
     yield exponential(program, graph, [_anchored(program, bounded, cut, form, base) for cut in cuts])
@@ -115,7 +115,7 @@ class _Search:
         """Nearly optimal coefficients, or None if no bound is notably below 1."""
         if len(self.mixtures) > _MOST_MIXTURES:
             return None
-        simplex, rows = Simplex(_GOAL, _LEAST_LOG), list(self.directions)
+        simplex, rows = Simplex(_GOAL, _LEAST_LOG, 4 * _DIGITS), list(self.directions)
         for mixture in self.mixtures.values():
             rows += [_tangent([step], [Decimal(1)]) for step in mixture]
             rows.append(_tangent(mixture, [_decimal(p) for p, _ in mixture]))
@@ -142,7 +142,7 @@ class _Search:
 
 
 def _separate(mixture: _Mixture, solution: Solution) -> Iterator[Affine]:
-    """A constraint that the solution breaks, if its expected value is too high by more than a slight turn of θ mends."""
+    """A constraint that the solution breaks, unless shortening θ very slightly would mend its expected value."""
     changes = [_decimal(max(value(change, solution), Fraction(-1000))) for _, change in mixture]
     masses = [_decimal(p) * change.exp() for (p, _), change in zip(mixture, changes, strict=True)]
     spread = min(max(changes) - min(changes), Decimal(1))

@@ -23,7 +23,9 @@ def variant(program: Program, graph: Graph, smt: SmtSolver) -> tuple[dict[int, T
     def at_least(
         constant: Affine, summands: Sequence[tuple[int, int, Mapping[Var, Term]]], region: Formula
     ) -> list[Affine]:
-        pairs = [({(n, term): k}, substitute(term, updates)) for k, n, updates in summands for term in terms[n]]
+        pairs: list[tuple[Affine, Term]] = [
+            ({(n, term): k}, substitute(term, updates)) for k, n, updates in summands for term in terms[n]
+        ]
         affines = [constant, *(affine for affine, _ in pairs)]
         return [combine(*zip(point, affines, strict=True)) for point in generators(region, [t for _, t in pairs])]
 
