@@ -213,6 +213,20 @@ class Shaped(Writer):
         post = self.one_of(("<", "x", goals[0]), ("<", "y", goals[1]), ("!=", ("%", ("+", "x", "y"), 3), 0))
         return Program((Variable("nat", "x"), Variable("nat", "y")), (assign("x", 0), assign("y", 0), loop), post)
 
+    def conditioned(self):
+        """The inputs change before an observation, so a restart has to restore them."""
+        moves = [coin(self.one_of(*ODDS), [add(name, self.one_of(1, 2, -1))]) for name in "xyx"]
+        moves[2] = self.one_of(moves[2], ("choose", (moves[2],), (assign("y", "x"),)), ("loop", 2, (moves[2],)))
+        evidence = (self.one_of(*RELATIONS), self.one_of("x", ("+", "x", "y"), ("-", "x", "y")), self.between(1, 3))
+        observe = self.one_of(("observe", evidence), coin(self.one_of(*ODDS), [("observe", evidence)]))
+        leave = coin(
+            F(1, 4), [self.one_of(("skip",), ("abort",), ("assert", (">", "y", 0)), ("assume", (">", "x", 1)))]
+        )
+        body = self.draw(st.permutations([*moves[1:], leave]))
+        variables = Variable("nat", "x", (1, 2), ranged=True), Variable("int", "y", (0, 1), ranged=True)
+        posts = [(self.one_of(*RELATIONS), name, limit) for name, limit in [("x", 2), ("y", 1), ("x", "y"), ("x", 3)]]
+        return self.telling([Program(variables, (moves[0], *body[:2], observe, body[2]), post) for post in posts])
+
     def shifted(self):
         """The input `base` is unbounded, but only the distance from it matters."""
         width = self.between(2, 8)
@@ -242,6 +256,7 @@ def family(write):
 FAMILIES = {
     "loop-free": family(lambda draw: Arbitrary(draw).program(loops=False)),
     "loops": family(lambda draw: Arbitrary(draw).program(loops=True)),
+    "observing": family(lambda draw: Shaped(draw).conditioned()),
     "counters": family(lambda draw: Shaped(draw).counter()),
     "choices": family(lambda draw: Shaped(draw).counter(choices=True)),
     "walks": family(lambda draw: Shaped(draw).walk()),

@@ -3,6 +3,7 @@
 import os
 import zlib
 from collections import Counter
+from contextlib import suppress
 from fractions import Fraction
 
 import pytest
@@ -119,9 +120,9 @@ def trials(request):
 @pytest.fixture(autouse=True)
 def same_programs_whatever_is_imported(monkeypatch):
     """Hypothesis mixes in numbers that it finds in our source, so any edit would change the programs."""
-    from hypothesis.internal.conjecture import providers
+    with suppress(ImportError, AttributeError):  # There is no public switch, and not every release does it.
+        from hypothesis.internal.conjecture import providers
 
-    if hasattr(providers, "_get_local_constants"):
         monkeypatch.setattr(providers, "_get_local_constants", providers.Constants)
 
 
