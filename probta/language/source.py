@@ -67,10 +67,11 @@ def read(path: str | os.PathLike[str]) -> str:
     text = _decode(data)
     if text is None:
         raise InputError("expected a pGCL program, but this is not a text file, or it is cut short", name)
-    if "\0" in text:
-        line = _clean(text.partition("\0")[0]).count("\n") + 1
-        raise InputError("expected a pGCL program, but this is not a text file: it has a NUL byte", name, line)
-    return _clean(text)
+    source = Source(text, name)
+    with source.blamed():
+        if (at := source.text.find("\0")) >= 0:
+            raise Refusal("expected a pGCL program, but this is not a text file: it has a NUL byte", at)
+    return source.text
 
 
 def _decode(data: bytes) -> str | None:
