@@ -53,6 +53,10 @@ EXACT = {
         f"while (0 < x & x < g) {{ {{ s := 1 }} [] {{ s := x }}; {step(0.5, 's', 's')} }}",
         Fraction(1, 3),
     ),
+    "a stake that cannot overshoot": (
+        GAMBLER("0 < x & 4 * x <= g", f"{{ {step(0.5)} }} [] {{ if (x >= 2 & x + 2 <= g) {{ {step(0.5, 2, 2)} }} }}"),
+        Fraction(1, 4),
+    ),
     "either bias": (RETURNS(8, f"{{ {step(0.7)} }} [] {{ {step(0.6)} }}"), Fraction(2, 3) ** 8),
     "two purses": (
         "nat a; nat b; requires a > 0 & b >= 2 * a; ensures b > 0;"
@@ -133,6 +137,11 @@ def test_races_meet_the_chernoff_bound_on_both_sides(pre, p, rounds):
     chernoff = Fraction(2 * math.exp(rounds * math.log1p(-float((2 * Fraction(p) - 1) ** 2))))
     assert_decided(RACE(pre, "a >= n", ROUND(p)), chernoff, "safe", "z3", "cvc5")
     assert_decided(RACE(pre, "a < n", ROUND(p)), 1 - chernoff, "unsafe", "z3", "cvc5")
+
+
+@pytest.mark.parametrize(("size", "verdict"), [(10**20, "safe"), (10**60, "unknown")])
+def test_enormous_steps_overflow_nothing(size, verdict):
+    assert solve(RETURNS(10 * size, step("2/3", size, size)), Fraction(1, 1000))[1].verdict == verdict
 
 
 def test_a_counterexample_names_its_state_and_strategy():

@@ -25,6 +25,7 @@ _Row: TypeAlias = tuple[tuple[Fraction, int, int], ...]
 _MOST_POLICIES = 27
 _DIGITS = 90
 _LEAST_LOG, _GREATEST_LOG = -110, 110
+_SHORT_SHIFT_BITS = 40
 _HALVINGS = 130
 _ROUNDED_BITS = 40
 _LARGEST_DENOMINATOR = 10**15
@@ -87,8 +88,12 @@ def _root(policy: tuple[_Row, ...], sign: int) -> tuple[Fraction, Fraction] | No
     """Short fractions on both sides of the root above 1, or twice the root itself if it looks rational."""
     if not any(sign * shift > 0 for row in policy for _, _, shift in row):
         return None
+    length = max(shift.bit_length() for row in policy for _, _, shift in row)
+    # Long shifts call for a base near 1, and a larger one would overflow.
+    least, greatest = _LEAST_LOG, _GREATEST_LOG if length <= _SHORT_SHIFT_BITS else _SHORT_SHIFT_BITS - length
+    if greatest <= least:
+        return None
     with localcontext(prec=_DIGITS, Emax=MAX_EMAX, Emin=MIN_EMIN):
-        least, greatest = _LEAST_LOG, _GREATEST_LOG
         if not _contracts(policy, sign, Decimal(2) ** least) or _contracts(policy, sign, Decimal(2) ** greatest):
             return None
         while greatest - least > 1:

@@ -19,8 +19,8 @@ from probta_plugins.bounders.inductive.tails import chernoff
 from probta_plugins.bounders.inductive.templates import Template, characteristic, fractional
 from probta_plugins.bounders.inductive.termination import variant
 
-_BORDER_WIDTHS = (4, 12, 30)
-_FEW_PIECES = 12
+_BORDER_WIDTHS = (4, 12, 30, 75)
+_FEW_PIECES, _MANY_PIECES = 12, 100
 _NOTABLE = Fraction(1, 10**6)
 _LEAST_BITS, _MOST_BITS = 192, 8_192
 
@@ -61,7 +61,7 @@ class Search(ABC):
                 bound = yield from self._attempt(graph, template)
                 if len(graph.nodes) <= _FEW_PIECES or (bound == self.bound and abs(bound - before) > _NOTABLE * bound):
                     helped.append((template, bound))
-            bounds = helped
+            bounds = helped if len(graph.nodes) <= _MANY_PIECES else []
 
     def _fit_all(self, graph: Graph) -> Iterator[Function | None]:
         bounds: list[tuple[Template, Fraction]] = []

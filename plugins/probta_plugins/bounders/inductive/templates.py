@@ -15,7 +15,7 @@ from probta_plugins.bounders.inductive.regions import Graph
 from probta_plugins.bounders.inductive.roots import Root, roots
 
 _MOST_POWERS = 32
-_MOST_DENOMINATORS = 4
+_MOST_DENOMINATORS = 6
 
 
 class Exponential(NamedTuple):
@@ -116,4 +116,4 @@ def _widths(program: Program, graph: Graph, loop: frozenset[int]) -> Iterator[tu
         width = one + other
         low, high = graph.span(nodes, width)
         if (low is None or low != high) and not program.changes(cut, width):
-            yield from ((loop, width + extra) for extra in (past_one, past_other))
+            yield from ((loop, width + extra) for extra in (past_one, past_other, 0))
