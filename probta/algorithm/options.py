@@ -64,6 +64,7 @@ def resolve(options: Options) -> Options:
     chosen: dict[str, Any] = {role: getattr(options, role) or _implied(registry, role) for role in DEFAULTS}
     bounders = tuple(dict.fromkeys(options.bounders or (*registry.from_files["bounder"], *DEFAULT_BOUNDERS)))
     for role, name in [*chosen.items(), *(("bounder", name) for name in bounders)]:
+        registry.require(role, name)
         # The defaults are always installed, and many runs never need some of them.
         if name != DEFAULTS.get(role) and (role != "bounder" or name not in DEFAULT_BOUNDERS):
             registry.load(role, name)

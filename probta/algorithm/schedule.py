@@ -8,9 +8,10 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping
 
-# These two either decline at once or tend to win, so they run almost alone at first.
-_HEAD_START = {"values": 8, "counter": 4}
-_HEAD_START_SECONDS = 2.0
+# A technique's share during its first seconds, and after them. These two decline at once or tend to win, and
+# `values` alone can need long for an answer that it is sure to reach.
+_SHARES = {"values": (12, 3), "counter": (6, 1)}
+_EARLY_SECONDS = 2.5
 _FIRST_TURN_SECONDS = 0.1
 
 
@@ -22,8 +23,8 @@ def next_to_run(seconds_used: Mapping[str, float], cores: int) -> list[str]:
     """Ties go to the technique that is listed first."""
 
     def charge(technique: str) -> float:
+        early_share, late_share = _SHARES.get(technique, (1, 1))
         seconds = seconds_used[technique] + _FIRST_TURN_SECONDS
-        early = min(seconds, _HEAD_START_SECONDS)
-        return early / _HEAD_START.get(technique, 1) + seconds - early
+        return min(seconds, _EARLY_SECONDS) / early_share + max(seconds - _EARLY_SECONDS, 0) / late_share
 
     return sorted(seconds_used, key=charge)[:cores]

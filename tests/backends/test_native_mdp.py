@@ -132,6 +132,12 @@ def test_restarts_do_not_count_as_tangled(monkeypatch):
     assert not iterations
 
 
+def test_restarts_cause_no_fill_in():
+    model = Model.of(families.streak(3000))
+    factors, _ = linear.Chain(model, model.choices[:-1], ordered=False)._factors
+    assert factors.L.nnz + factors.U.nnz < 10 * model.size
+
+
 def test_a_corridor_of_end_components_is_peeled_in_few_rounds(monkeypatch):
     rounds = calls(monkeypatch, quotient, "connected_components")
     assert width(NativeSolver().bounds(families.corridor(250))) < 1e-9

@@ -48,7 +48,9 @@ class Chain:
             if (solution := self._iterate(constants, np.maximum(scale + np.abs(constants), LEAST))) is not None:
                 return solution
             self.iterative = False
-        direct: Floats = self._factors.solve(constants, "T")
+        factors, order = self._factors
+        direct = np.empty_like(constants)
+        direct[order] = factors.solve(constants[order], "T")
         return direct
 
     def _iterate(self, constants: Floats, scale: Floats) -> Floats | None:
@@ -60,10 +62,23 @@ class Chain:
         return None if failed else solution * norm * scale
 
     @cached_property
-    def _factors(self) -> Any:
+    def _factors(self) -> tuple[Any, Ints | slice]:
+        """The factors, and the order in which they take the states."""
         matrix = self.transposed
-        degree = max(np.bincount(matrix.indices).max(), np.diff(matrix.indptr).max())
-        # Minimum degree leaves the least fill-in, but takes quadratic time if a state has very many neighbours.
-        order = "NATURAL" if self.ordered else "COLAMD" if degree**2 > 100 * matrix.shape[0] else "MMD_AT_PLUS_A"
-        # Pivots on the diagonal never cancel digits elsewhere, and so tiny values stay accurate.
-        return splu(matrix, order, diag_pivot_thresh=0, relax=1, panel_size=2, options={"SymmetricMode": True})
+        if self.ordered:
+            return _factorise(matrix, "NATURAL"), slice(None)
+        degrees = np.bincount(matrix.indices, minlength=matrix.shape[0]) + np.diff(matrix.indptr)
+        is_hub = degrees**2 > 100 * matrix.shape[0]
+        if not is_hub.any() or is_hub.all():
+            return _factorise(matrix, "MMD_AT_PLUS_A"), slice(None)
+        # Minimum degree leaves the least fill-in, but takes quadratic time on a state with very many neighbours,
+        # such as the target of a restart. Those go last, where each fills one row and one column at most.
+        rest = (~is_hub).nonzero()[0]
+        rest = rest[_factorise(matrix[:, rest][rest], "MMD_AT_PLUS_A").perm_c.argsort()]
+        order = np.concatenate((rest, is_hub.nonzero()[0]))
+        return _factorise(matrix[:, order][order], "NATURAL"), order
+
+
+def _factorise(matrix: Any, ordering: str) -> Any:
+    # Pivots on the diagonal never cancel digits elsewhere, and so tiny values stay accurate.
+    return splu(matrix.tocsc(), ordering, diag_pivot_thresh=0, relax=1, panel_size=2, options={"SymmetricMode": True})

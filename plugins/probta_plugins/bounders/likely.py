@@ -15,7 +15,7 @@ from probta_plugins.bounders.explicit.solving import Fragment
 from probta_plugins.bounders.explicit.space import VIOLATED, Point, Space, space_of
 
 _MOST_STARTS = 500
-_MOST_POINTS = 3_000_000
+_MOST_POINTS = 1_000_000
 _FIRST_BUDGET = 60
 _GROWTH = 3
 _BATCH = 2_000

@@ -17,7 +17,7 @@ from probta_plugins.bounders.explicit.space import Point, Space
 if TYPE_CHECKING:
     from probta_plugins.bounders.explicit.columns import Columns
 
-_ALWAYS_EXACT = 200
+_ALWAYS_EXACT = 400
 _MOST_EXACT_BITS = 8_000
 _WIDEST_EXACT_BAND = 16
 
