@@ -20,7 +20,7 @@ from probta.certificate.proved import require
 
 Rows = dict[Target, Row[Target]]
 
-_NEVER = Fixed(HARMLESS)
+_NEVER: Target = Fixed(HARMLESS)
 _MOST_DOUBLINGS = 280
 
 
@@ -71,7 +71,7 @@ class Summary:
                 shifted(node, distance): {shifted(target, distance): p for target, p in rows[node].items()}
                 for node in self.entering(0, count - 1)
             }
-        targets = [*self.entering(first + count, first - 1), *self._fixed]
+        targets: list[Target] = [*self.entering(first + count, first - 1), *self._fixed]
         return {
             node: {target: p for target, p in zip(targets, line, strict=True) if not p.is_zero()}
             for node, line in zip(self.entering(first, first + count - 1), self._power(count).tolist(), strict=False)
@@ -89,15 +89,16 @@ class Summary:
         if count not in self._stretches:
             split = first_part(count)
             rows = self.ends(split) | self.ends(count - split, split)
-            seam = absorb({node: rows.pop(node) for node in self.entering(split, split - 1)}, _NEVER)
+            crossing: Rows = {node: rows.pop(node) for node in self.entering(split, split - 1)}
+            seam = absorb(crossing, _NEVER)
             self._stretches[count] = seam | {node: then(row, seam) for node, row in rows.items()}
         return self._stretches[count]
 
     def _power(self, count: int) -> Any:
         """The matrix that takes the entries of a level to those `count` levels on. Fixed nodes stay where they are."""
         if count not in self._powers and count == 1:
-            rows = [*(self._stretches[1][node] for node in self.entering(0, 0)), *({t: 1} for t in self._fixed)]
-            targets = [*self.entering(1, -1), *self._fixed]
+            rows = [self._stretches[1][node] for node in self.entering(0, 0)] + [{t: 1} for t in self._fixed]
+            targets: list[Target] = [*self.entering(1, -1), *self._fixed]
             self._powers[1] = arb_mat([[row.get(target, 0) for target in targets] for row in rows])
         elif count not in self._powers:
             self._powers[count] = self._power(first_part(count)) * self._power(count - first_part(count))

@@ -10,21 +10,25 @@ from typing import NamedTuple
 
 from probta.certificate.counter.advantage import ORDER, Advantage, Comparison
 from probta.certificate.counter.automaton import FIRST, Automaton, placed
-from probta.certificate.counter.balls import Ball, Row, ball, leaving, working_precision
+from probta.certificate.counter.balls import Ball, ball, working_precision
 from probta.certificate.counter.bounds import MOST_BITS, Chain, Worth
 from probta.certificate.counter.evidence import Node, Segment
 from probta.certificate.counter.leaps import Summary
 from probta.errors import Undecided
 from probta.interfaces import MdpSolver
-from probta.interfaces.mdp import GOAL, Mdp
+from probta_plugins.bounders.counter.anchors import GOAL_WORTH, anchor_mdp, rounded_down
 from probta_plugins.bounders.counter.layout import Layout, Leap, Region
 
 _MOST_ROUNDS, _BOLD_ROUNDS = 40, 6
 _MOST_SPANS = 3_000
-_MOST_ANCHORS = 1_500
+_MOST_ANCHORS, _MOST_ANCHORS_OF_A_WALK = 1_500, 250
 _CRAWL, _CRAWLS_BEFORE_JUMP = 4, 3
 
 _Key = tuple[Region, tuple[int, ...]]
+
+
+class _Unresolved(Undecided):
+    """The choices are not known to be the best. They have been evaluated, so they still give a lower bound."""
 
 
 class _Scale(NamedTuple):
@@ -60,6 +64,7 @@ class Plan:
         self._accuracy = self._grid + 8 + ORDER * doublings * self.has_choice
         # Each join costs a few bits, and more where runs cross the seam both ways.
         self.precision = self._accuracy + 16 + doublings * (1 + 2 * max(both_ways, default=0))
+        self._most_anchors = _MOST_ANCHORS_OF_A_WALK if both_ways else _MOST_ANCHORS
         self.boost = Fraction(0)
         self.values: dict[Node, Fraction] = {}
         self.choices: dict[Node, int] = {}
@@ -68,17 +73,28 @@ class Plan:
         self._crawls = Tally[tuple[Region, Node, int]]()
 
     def optimise(self) -> Iterator[None]:
+        try:
+            yield from self._iterate()
+        except _Unresolved:
+            if self.is_upper:
+                raise
+
+    def secure(self) -> Iterator[None]:
         """For an upper bound, go on with the boost until the checker will find that no option gains."""
-        yield from self._iterate()
-        if self.is_upper and self.has_choice:
+        if self.has_choice:
             self.boost, self._summaries = self._small, {}
             yield from self._iterate()
 
     def _iterate(self) -> Iterator[None]:
         for number in range(_MOST_ROUNDS):
             self._evaluate()
-            with working_precision(self.precision):
-                changes = list(self._improvements(number < _BOLD_ROUNDS))
+            if self._is_crowded():
+                raise _Unresolved("too many choices lie outside the stretches that it can sum up")
+            try:
+                with working_precision(self.precision):
+                    changes = list(self._improvements(number < _BOLD_ROUNDS))
+            except Undecided as error:
+                raise _Unresolved(str(error)) from error
             if not changes:
                 return
             for leap, member, option, first, last in changes:
@@ -96,7 +112,7 @@ class Plan:
             value = chain.value(FIRST, Worth(is_upper, self.values if is_upper else {}))
             if not value.is_finite():
                 raise Undecided("its arithmetic lost all precision")
-            return _floor(value, self._grid), -_floor(-value, self._grid)
+            return rounded_down(value, self._grid), -rounded_down(-value, self._grid)
 
     def steps(self, is_upper: bool) -> dict[Node, int]:
         return dict.fromkeys(self.layout.steps, 0) | ({} if is_upper else self.choices)
@@ -120,8 +136,6 @@ class Plan:
         return Chain(self.automaton, steps, [(self.summary(x), x.first, x.length) for x in leaps], set(anchors))
 
     def _evaluate(self) -> None:
-        if len(self.layout.anchors) > _MOST_ANCHORS:
-            raise Undecided("too many choices lie outside the stretches that it can sum up")
         while True:
             with working_precision(self.precision):
                 self.chain = self._chain(dict.fromkeys(self.layout.steps, 0), self.layout.anchors)
@@ -134,33 +148,20 @@ class Plan:
                 raise Undecided("its arithmetic lost all precision")
 
     def _solve_anchors(self) -> None:
-        """Solve an MDP whose goal is worth 2. What rounding takes from a row goes to the best of its targets."""
-        self.values, self.choices = {}, {}
-        if not self.layout.anchors:
-            return
-        numbers, worth = {node: n for n, node in enumerate(self.layout.anchors)}, Worth(self.is_upper, {})
-        spares: dict[tuple[Node, ...], int] = {}
+        anchors, strategy, self.values = self.layout.anchors, list[int](), {}
+        if anchors and not (self._is_crowded() and self.is_upper):
+            mdp = anchor_mdp(self.chain, anchors, Worth(self.is_upper, {}), self._grid)
+            if self._is_crowded():
+                strategy = self._mdp().bounds(mdp).strategy.tolist()
+            else:
+                solution = self._mdp().exact(mdp)
+                strategy = list(solution.strategy)
+                self.values = {node: GOAL_WORTH * solution.values[number] for number, node in enumerate(anchors)}
+        self.choices = dict(zip(anchors, map(int, strategy), strict=False))
 
-        def branch(probability: Fraction, node: Node) -> tuple[Fraction, int]:
-            return (probability, numbers[node]) if node in numbers else (probability * worth[node] / 2, GOAL)
-
-        def rounded(row: Row[Node]) -> list[tuple[Fraction, int]]:
-            if len(row) < 2:
-                return [branch(Fraction(1), node) for node in row]
-            shares = {
-                node: max(_floor(p, self._grid) - Fraction(1, 1 << self._grid), Fraction(0)) for node, p in row.items()
-            }
-            spare = spares.setdefault(tuple(sorted(row, key=str)), len(numbers) + len(spares))
-            return [
-                *(branch(share, node) for node, share in shares.items()),
-                (1 - sum(shares.values(), Fraction(0)), spare),
-            ]
-
-        states = [[rounded(leaving(node, row)) for row in self.chain.options(node)] for node in numbers]
-        states += [[[branch(Fraction(1), node)] for node in targets] for targets in spares]
-        values, strategy = self._mdp().exact(Mdp.build(states))
-        self.values = {node: 2 * values[number] for node, number in numbers.items()}
-        self.choices = {node: int(strategy[number]) for node, number in numbers.items()}
+    def _is_crowded(self) -> bool:
+        """Are there too many anchors for exact arithmetic?"""
+        return len(self.layout.anchors) > self._most_anchors
 
     def _improvements(self, is_bold: bool) -> Iterator[tuple[Leap, Node, int, int, int]]:
         """Runs of levels at which a member should change to an option, the most promising ones last."""
@@ -193,7 +194,7 @@ class Plan:
 def _better_runs(
     advantages: Iterable[Advantage], scale: _Scale, is_bold: bool
 ) -> Iterator[tuple[Ball, Node, int, int, int]]:
-    """The longest runs in which an option is better. Bold ones take in the ties around, which is faster but may cycle."""
+    """The longest runs in which an option is better. Bold ones take in ties too, which is faster but may cycle."""
 
     def fits(piece: Advantage) -> bool:
         return not scale.is_worse(piece.high) if is_bold else scale.is_better(piece.low)
@@ -205,7 +206,7 @@ def _better_runs(
         for is_fit, group in groupby(pieces, key=fits):
             run = list(group)
             if is_fit and any(scale.is_better(piece.low) for piece in run):
-                gain = sum(piece.high * piece.length for piece in run).mid()
+                gain = sum((piece.high * piece.length for piece in run), ball(0)).mid()
                 yield gain, member, option, run[0].first, run[-1].first + run[-1].length - 1
 
 
@@ -231,8 +232,3 @@ def _stalling(region: Region) -> dict[Node, list[int]]:
             break
         kept = smaller
     return kept
-
-
-def _floor(value: Ball, bits: int) -> Fraction:
-    """A multiple of 2^-bits at or below the whole ball."""
-    return Fraction(int((value * (1 << bits)).lower().floor().unique_fmpz()), 1 << bits)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator, Iterator, Mapping
+from collections.abc import Generator, Iterable, Iterator, Mapping
 from dataclasses import replace
 from fractions import Fraction
 from itertools import islice
@@ -11,6 +11,7 @@ from math import ceil, floor
 from probta.certificate.counter import Counter
 from probta.certificate.counter.automaton import Automaton
 from probta.certificate.counter.balls import working_precision
+from probta.certificate.counter.evidence import START
 from probta.errors import Undecided
 from probta.interfaces import Context
 from probta.logic import Atom, Formula, Var, all_of, equal
@@ -22,9 +23,17 @@ from probta_plugins.bounders.counter.witnesses import hints, initial_states
 _EFFORTS = ((48, 32, 8), (128, 80, 24), (512, 100, 64))
 """The bits of accuracy, the bits by which the horizon lies past all constants, and the depth."""
 _STRIDES = (1, 12)
+"""Wider levels smooth out values that oscillate under the best choices."""
+_MOST_HORIZON_BITS = 260
 _MOST_REFINEMENTS = 24
 _PATIENCE = 3
 _MOST_NEW_SPLITS = 4
+
+
+def _middle(low: int | None, high: int | None) -> int:
+    if low is not None:
+        return low + 3 * abs(low) + 4 if high is None else (low + high + 1) // 2
+    return 0 if high is None else high - 3 * abs(high) - 4
 
 
 class Search:
@@ -59,7 +68,9 @@ class Search:
         return self._is_over() or self._gap() < Fraction(1, 1 << (self.bits - 12))
 
     def _settings(self, shape: Shape, relative: bool) -> Settings:
-        return Settings(1 << (shape.largest_number().bit_length() + self.reach), self.depth, relative)
+        return Settings(
+            1 << min(shape.largest_number().bit_length() + self.reach, _MOST_HORIZON_BITS), self.depth, relative
+        )
 
     def _countings(self) -> list[bool]:
         """Counting the distance to an input is exact unless the loop also tests the counter by itself."""
@@ -86,41 +97,45 @@ class Search:
             settings = replace(settings, splits=(*settings.splits, *splits[:_MOST_NEW_SPLITS]))
 
     def _splits(self, phases: Phases, assumed: list[Formula]) -> Iterator[Atom]:
+        """The tests that were left open, then halves of the inputs' ranges in the worst case."""
         yield from phases.undecided
         box = box_of(all_of([self.shape.initial, *assumed[:1]]))
-        for var in self.shape.inputs:
-            low, high = box.get(var, self.shape.inputs[var])
-            if low is not None and high is not None:
-                middle = (low + high + 1) // 2
-            else:
-                middle = (
-                    low + abs(low) * 3 + 4 if low is not None else high - abs(high) * 3 - 4 if high is not None else 0
-                )
-            if (
-                low != high
-                and self.shape.ahead(phases.phases[0].cut, var).is_read
-                and isinstance(atom := var >= middle, Atom)
-            ):
+        for var, whole in self.shape.inputs.items():
+            low, high = box.get(var, whole)
+            atom = var >= _middle(low, high)
+            if (low is None or low != high) and self.shape.ahead(START, var).is_read and isinstance(atom, Atom):
                 yield atom
 
     def _both_sides(self, phases: Phases) -> Generator[Counter | None, None, list[Formula]]:
-        """Returns the assumptions of the best strategy. An upper bound waits, as a lower one may make it needless."""
-        found = yield from self._solve(phases, None)
-        above, assumed = None, []
-        if found:
-            plan, above = found
-            with working_precision(plan.precision):
-                assumed = hints(phases, plan)
-            above = above if above.bound < self.upper else None
-            self.upper = above.bound if above else self.upper
-            if not self._is_tight() and phases.is_exact():
-                for state in islice(initial_states(self.context, self.shape, [], 0), 1):
-                    yield self._raise_lower(self._evidence(phases, plan, state))
+        """Returns the assumptions of the best strategy. The upper bound is proved last, if it is still of use."""
+        plan = yield from self._plan(phases, _STRIDES)
+        if plan is None:
+            yield from self._from_below([], phases.settings.horizon)
+            return []
+        with working_precision(plan.precision):
+            assumed = hints(phases, plan)
+        proved, expected = self.upper, self._evidence(phases, plan, None).bound
+        self.upper = min(proved, expected)
+        if not self._is_tight() and phases.is_exact():
+            for state in islice(initial_states(self.context, self.shape, [], 0), 1):
+                yield self._raise_lower(self._evidence(phases, plan, state))
         if not self._is_tight():
             yield from self._from_below(assumed, phases.settings.horizon)
-        if above and above.bound < self.context.upper and not self.context.settles():
+        if expected < self.context.upper and self.context.wants(upper=expected) and not self.context.settles():
+            above = yield from self._secure(phases, plan)
+            self.upper = min(proved, above.bound if above else proved)
             yield above
         return assumed
+
+    def _secure(self, phases: Phases, plan: Plan | None) -> Generator[None, None, Counter | None]:
+        while plan:
+            try:
+                yield from plan.secure()
+                return self._evidence(phases, plan, None)
+            except Undecided as obstacle:
+                self._obstacle = obstacle
+                plan = yield from self._plan(phases, [stride for stride in _STRIDES if stride > plan.layout.stride])
+        return None
 
     def _from_below(self, assumed: list[Formula], far: int) -> Iterator[Counter | None]:
         for state in initial_states(self.context, self.shape, assumed, far):
@@ -131,9 +146,9 @@ class Search:
                 shape = Shape(self.shape.loops, all_of(equal(var, value) for var, value in state.items()))
             except Undecided:
                 continue
-            found = yield from self._solve(Phases(shape, self._settings(shape, True), state), state)
-            if found:
-                yield self._raise_lower(found[1])
+            phases = Phases(shape, self._settings(shape, True), state)
+            if plan := (yield from self._plan(phases, _STRIDES[:1])):
+                yield self._raise_lower(self._evidence(phases, plan, state))
             if self._is_tight():
                 return
 
@@ -142,17 +157,15 @@ class Search:
         self.lower = max(self.lower, below.bound)
         return below if is_news else None
 
-    def _solve(
-        self, phases: Phases, state: Mapping[Var, int] | None
-    ) -> Generator[None, None, tuple[Plan, Counter] | None]:
+    def _plan(self, phases: Phases, strides: Iterable[int]) -> Generator[None, None, Plan | None]:
         automaton = Automaton(phases.blocks, phases.locate)
-        for stride in _STRIDES:
+        for stride in strides:
             yield None
             plan = None
             try:
-                plan = Plan(automaton, state is None, self.bits, stride, lambda: self.context.mdp)
+                plan = Plan(automaton, phases.is_upper, self.bits, stride, lambda: self.context.mdp)
                 yield from plan.optimise()
-                return plan, self._evidence(phases, plan, state)
+                return plan
             except Undecided as obstacle:
                 self._obstacle = obstacle
                 if plan is None or not plan.has_choice:

@@ -221,7 +221,8 @@ class Shape:
             uses = self._uses[cuts] = defaultdict(Use)
             for cut in sorted(cuts):
                 outcomes = self.loops.outcomes[cut]
-                tested: list[Node] = [part.guard for part in (*self.loops.blocks[cut], *outcomes)]
+                tested: list[Node] = [command.guard for command in self.loops.blocks[cut]]
+                tested += [outcome.guard for outcome in outcomes]
                 for outcome in outcomes:
                     for var, term in self.loops.updates(outcome).items() if outcome.target in cuts else ():
                         tested.append(term)

@@ -12,7 +12,7 @@ from probta.interfaces import Context
 from probta.logic import FALSE, TRUE, Atom, Formula, Var, conjuncts, equal, substitute, value_range
 from probta_plugins.bounders.counter.phases import Phases
 from probta_plugins.bounders.counter.planning import Plan
-from probta_plugins.bounders.counter.shape import Shape, box_of
+from probta_plugins.bounders.counter.shape import Shape, box_of, meet
 
 _MOST_HINTS = 12
 _MOST_CORNERS = 8
@@ -92,11 +92,9 @@ def _model(context: Context, formula: Formula) -> dict[Var, int] | None:
         return None
     if not all(isinstance(part, Atom) and isinstance(part.form, Var) for part in conjuncts(formula)):
         return context.smt.model(formula)
-    return {
-        var: next((end for end in ends if end is not None), _inside(formula, var))
-        for var, ends in box_of(formula).items()
-    }
-
-
-def _inside(formula: Formula, var: Var) -> int:
-    return min(part.cuts[0] - 1 for part in conjuncts(formula) if isinstance(part, Atom) and part.form is var)
+    model = {}
+    for part in conjuncts(formula):
+        if isinstance(part, Atom) and isinstance(part.form, Var):
+            ends = meet(part.intervals[0], value_range(part.form))
+            model[part.form] = next(end for end in ends if end is not None)
+    return model
