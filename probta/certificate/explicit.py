@@ -36,10 +36,9 @@ def check_starts(problem: Problem, variables: Sequence[Var], starts: Collection[
     pre, failure = problem.pre, "starts: the precondition allows an initial state that the table lacks"
     hull = [(min(values), max(values)) for values in zip(*starts, strict=True)]
     if starts and prod(high - low + 1 for low, high in hull) <= 1000 * len(starts):
-        for var, (low, high) in zip(variables, hull, strict=True):
-            inside = between(var, low, high)
-            require(pre & ~inside is FALSE or smt().implies(pre, inside), failure)
-        known = all_of(part for part in conjuncts(pre) if part.variables <= set(variables))
+        box = all_of(between(var, *ends) for var, ends in zip(variables, hull, strict=True))
+        require(all(pre & ~side is FALSE or smt().implies(pre, side) for side in conjuncts(box)), failure)
+        known = all_of(part for part in conjuncts(pre) if part.variables <= set(variables) and box & ~part is not FALSE)
         listed, points = set(starts), product(*(range(low, high + 1) for low, high in hull))
         if all(point in listed or not evaluate(known, dict(zip(variables, point, strict=True))) for point in points):
             return

@@ -134,6 +134,7 @@ def test_restarts_do_not_count_as_tangled(monkeypatch):
 
 def test_restarts_cause_no_fill_in():
     model = Model.of(families.streak(3000))
+    model = model.retarget(np.where(model.targets == GOAL, model.size, model.targets))
     factors, _ = linear.Chain(model, model.choices[:-1], ordered=False)._factors
     assert factors.L.nnz + factors.U.nnz < 10 * model.size
 
