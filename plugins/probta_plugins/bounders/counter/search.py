@@ -124,7 +124,7 @@ class Search:
         if expected < self.context.upper and self.context.wants(upper=expected) and not self.context.settles():
             above = yield from self._secure(phases, plan)
             self.upper = min(proved, above.bound if above else proved)
-            yield above
+            yield above if self.upper < proved else None
         return assumed
 
     def _secure(self, phases: Phases, plan: Plan | None) -> Generator[None, None, Counter | None]:
