@@ -6,7 +6,7 @@ from abc import ABC
 from typing import ClassVar
 
 
-class Component(ABC):
+class Component(ABC):  # noqa: B024
     """A backend or plugin. It is built with no arguments, and the first line of its docstring describes it."""
 
     name: str = ""
