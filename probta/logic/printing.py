@@ -1,7 +1,11 @@
-"""Terms and formulas as text for people. Subtraction here is over the integers."""
+"""Terms and formulas as text for people.
+
+Text without `max` and `ite` means the same when it is read back as pGCL, where a subtraction of `nat`s stops at 0.
+"""
 
 from __future__ import annotations
 
+from probta._numbers import write_number
 from probta.logic.nodes import (
     And,
     Atom,
@@ -40,7 +44,7 @@ def _text(node: Node) -> tuple[str, int]:
         case Var(name):
             return name, _TIGHTEST
         case Const(value):
-            return str(value), _TIGHTEST if value >= 0 else _SUM
+            return write_number(value), _TIGHTEST if value >= 0 else _SUM
         case Truth(value):
             return str(value).lower(), _TIGHTEST
         case Sum():
@@ -48,11 +52,11 @@ def _text(node: Node) -> tuple[str, int]:
         case Product(factors):
             return " * ".join(_at(factor, _TIGHTEST) for factor in factors), _PRODUCT
         case Quotient(dividend, divisor):
-            return f"{_at(dividend, _TIGHTEST)} / {divisor}", _PRODUCT
+            return f"{_at(dividend, _TIGHTEST)} / {write_number(divisor)}", _PRODUCT
         case Remainder(dividend, divisor):
-            return f"{_at(dividend, _TIGHTEST)} % {divisor}", _PRODUCT
+            return f"{_at(dividend, _TIGHTEST)} % {write_number(divisor)}", _PRODUCT
         case Clamp(_, then, _):
-            return f"max({then}, 0)", _TIGHTEST
+            return f"max({_sum(then, may_stop=True) if isinstance(then, Sum) else then}, 0)", _TIGHTEST
         case Ite(condition, then, otherwise):
             return f"ite({condition}, {then}, {otherwise})", _TIGHTEST
         case Atom():
@@ -64,13 +68,29 @@ def _text(node: Node) -> tuple[str, int]:
     raise TypeError(f"not a term or formula: {type(node)}")
 
 
-def _sum(term: Sum) -> str:
-    summands = [(k, _at(p, _PRODUCT) if abs(k) == 1 else f"{abs(k)} * {_at(p, _TIGHTEST)}") for p, k in term.parts]
-    if term.offset:
-        summands.append((term.offset, str(abs(term.offset))))
-    summands.sort(key=lambda summand: summand[0] < 0)
-    text = " ".join(f"{'+' if sign > 0 else '-'} {body}" for sign, body in summands)
-    return text[2:] if summands[0][0] > 0 else f"0 {text}"
+def _sum(term: Sum, may_stop: bool = False) -> str:
+    """Unless it may stop at 0, a `-` is written only once the sum has mentioned an `int`."""
+    summands = [*term.parts, *([(None, term.offset)] if term.offset else [])]
+    text, subtracts = "", may_stop
+    for part, k in sorted(summands, key=lambda summand: summand[1] < 0):
+        subtracts = subtracts or (part is not None and _is_signed(part))
+        if k < 0 and subtracts:
+            text = f"{text or 0} - {_multiple(part, -k)}"
+        else:
+            text = f"{text} + {_multiple(part, k)}" if text else _multiple(part, k)
+    return text
+
+
+def _multiple(part: Term | None, k: int) -> str:
+    if part is None:
+        return write_number(k)
+    if k == 1:
+        return _at(part, _PRODUCT)
+    return ("-" if k == -1 else f"{write_number(k)} * ") + _at(part, _TIGHTEST)
+
+
+def _is_signed(term: Term) -> bool:
+    return any(var.sort == "int" for var in term.variables)
 
 
 def _atom(atom: Atom) -> tuple[str, int]:
@@ -98,4 +118,6 @@ def _compare(form: Term, relation: str, constant: int) -> str:
     parts, _ = form.linear
     left = weighted_sum((part, k) for part, k in parts if k > 0)
     right = weighted_sum(((part, -k) for part, k in parts if k < 0), constant)
+    if constant < 0 and right.variables and not _is_signed(right):
+        left, right = left - constant, right - constant
     return f"{left} {relation} {right}"
