@@ -91,16 +91,17 @@ class Scope:
 
     def _sum(self, first: Value, rest: list[tuple[Token, Value]]) -> Value:
         """Add from the left. Summands wait in a list, so that a long sum is normalised only once."""
-        if not any(isinstance(operand.meaning, Term) for operand in [first, *(operand for _, operand in rest)]):
-            for sign, operand in rest:
-                first = fold(first, sign, operand)
-            return first
-        summands = [(first.integer(), 1)]
-        varies, signed, stops = isinstance(first.meaning, Term), first.signed, False
+        folded = 0
         for sign, operand in rest:
-            weight = 1 if sign.kind == "+" else -1
-            varies, signed = varies or isinstance(operand.meaning, Term), signed or operand.signed
-            term, monus = operand.integer(), weight < 0 and varies and not signed
+            if isinstance(first.meaning, Term) or isinstance(operand.meaning, Term):
+                break
+            first, folded = fold(first, sign, operand), folded + 1
+        else:
+            return first
+        summands, signed, stops = [(first.integer(), 1)], first.signed, False
+        for sign, operand in rest[folded:]:
+            weight, signed = 1 if sign.kind == "+" else -1, signed or operand.signed
+            term, monus = operand.integer(), weight < 0 and not signed
             # Subtractions in a row need only one stop: max(max(a - b, 0) - c, 0) = max(a - b - c, 0) for c >= 0.
             if stops and not (monus and _never_negative(term)):
                 stopped = self._limited(Value(clamp(weighted_sum(summands)), operand.at))

@@ -122,7 +122,9 @@ class _Checked:
 
     def query(self, query: syntax.Query) -> Problem:
         value = self.scope.value(query.condition)
-        missed = ~value.meaning if isinstance(value.meaning, Formula) else equal(value.integer(), 0)
+        # A fraction is 0 when its numerator is, and rounding it first could make it so.
+        meaning = value.meaning.numerator if isinstance(value.meaning, Fraction) else value.meaning
+        missed = ~meaning if isinstance(meaning, Formula) else equal(meaning, 0)
         # A query between statements asks about the state there.
         code = [statement for statement in self.code if statement.at < query.at]
         if self.code and not code:
