@@ -25,7 +25,7 @@ from probta.logic import (
     weighted_sum,
 )
 from probta.logic.formulas import atom as make_atom
-from probta_plugins.bounders.counter.shape import box_of, hull, meet
+from probta_plugins.bounders.counter.shape import box_of, hull, meet, undivided
 
 
 class Split(Exception):
@@ -101,9 +101,9 @@ class Decider:
             extent.pattern &= atom if answer else ~atom
             return answer
         if isinstance(form, Quotient):
-            return self.holds(make_atom(form.dividend, atom.starts, (cut * form.divisor for cut in atom.cuts)))
+            return self.holds(undivided(atom))
         if factor := extent.share(form):
-            for end in self._plain_range(form - factor * extent.counter):
+            for end in self.known_range(form - factor * extent.counter):
                 for gap in [] if end is None else [cut - end for cut in atom.cuts]:
                     extent.cut(-(-gap // factor) if factor > 0 else gap // factor + 1)
         low, high = self.range(form)
@@ -147,9 +147,9 @@ class Decider:
         return part
 
     def range(self, term: Term) -> Interval:
-        extent, found = self.extent, self._plain_range(term)
+        extent, found = self.extent, self.known_range(term)
         if factor := extent.share(term):
-            rest = self._plain_range(term - factor * extent.counter)
+            rest = self.known_range(term - factor * extent.counter)
             found = meet(found, _shift((extent.low, extent.high), factor, rest))
         elif isinstance(extent.counter, Var) and extent.counter in term.variables:
             found = meet(found, value_range(term, {**self._box, extent.counter: (extent.low, extent.high)}))
@@ -157,7 +157,8 @@ class Decider:
             raise Impossible
         return found
 
-    def _plain_range(self, term: Term) -> Interval:
+    def known_range(self, term: Term) -> Interval:
+        """The range that the context gives, whatever the counter is."""
         found = value_range(term, self._box)
         for known in self._sums:
             leading, weight = known.form.linear[0][0]

@@ -14,7 +14,7 @@ from probta.certificate.counter.automaton import FIRST, Automaton, Behaviour, Fi
 from probta.certificate.counter.evidence import Node
 from probta.errors import Undecided
 
-_SHORTEST_LEAP = 4
+_SHORTEST_REGION = 4
 _MOST_NODES = 20_000
 _MOST_MEMBERS = 8_000
 _MOST_CROSSINGS = 210
@@ -90,7 +90,7 @@ class Layout:
         self.anchors: list[Node] = []
         self.leaps: list[Leap] = []
         self.entries: dict[Node, Leap] = {}
-        self._borders: set[tuple[Region, int, int]] = set()
+        self._borders: set[tuple[Region, tuple[int, ...], int, int]] = set()
         """The levels next to a leap, each with the direction in which the leap lies."""
 
     def explore(self) -> None:
@@ -110,7 +110,7 @@ class Layout:
             return []
         if leap := self._leap(node):
             self.leaps.append(leap)
-            self._borders |= {(leap.region, leap.first - 1, 1), (leap.region, leap.first + leap.length, -1)}
+            self._borders |= {(*leap[:2], leap.first - 1, 1), (*leap[:2], leap.first + leap.length, -1)}
             for entry in leap.crossings(leap.first, leap.first + leap.length - 1):
                 self.entries.setdefault(entry, leap)
             return [*leap.crossings(leap.first + leap.length, leap.first - 1), *leap.region.fixed]
@@ -120,17 +120,16 @@ class Layout:
 
     def _leap(self, node: Node) -> Leap | None:
         region = self.region(node)
-        if region is None:
+        if region is None or region.last - region.first + 1 < _SHORTEST_REGION:
             return None
         member, level = region.member(node), node.at // region.width
         choices, first, last = region.run(level)
-        if member in region.rising and last - level + 1 >= _SHORTEST_LEAP and (region, level, 1) not in self._borders:
+        # Next to a leap, another one over the same levels would move the border by just one.
+        rises = member in region.rising and (region, choices, level, 1) not in self._borders
+        falls = member in region.falling and (region, choices, level, -1) not in self._borders
+        if rises and not (falls and level - first > last - level):
             first = level
-        elif (
-            member in region.falling
-            and level - first + 1 >= _SHORTEST_LEAP
-            and (region, level, -1) not in self._borders
-        ):
+        elif falls:
             last = level
         else:
             return None
@@ -144,7 +143,7 @@ class Layout:
             if region.member(node) in region.members and region.first <= node.at // region.width <= region.last:
                 return region
         _, low, high, _ = self.automaton.behaviour(node)
-        if low is not None and high is not None and high - low + 1 < _SHORTEST_LEAP:
+        if low is not None and high is not None and high - low + 1 < _SHORTEST_REGION:
             return None
         region = self._widen(node, self.stride)
         # Choices are compared along levels, which works if values do not oscillate there. And a timer that runs

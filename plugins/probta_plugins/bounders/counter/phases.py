@@ -173,6 +173,8 @@ class Phases:
         far_side = next((sign for sign in (1, -1) if decider.holds(sign * value >= horizon)), 0)
         if pivot and (far_side or counter is not pivot):
             self._keep_remainder(cut, pivot, after[pivot], decider, store)
+        if pivot and counter.variables != {pivot}:
+            facts.append(self._passed(cut, pivot, after[pivot], decider))
         if far_side:
             far = Phase(cut, store, all_of([*facts, far_side * counter >= horizon]), _NO_COUNTER, ())
             return Move(self._number(far, pivot, counter), False, 0, 0)
@@ -252,6 +254,15 @@ class Phases:
         if not use.is_read:
             self._keep_remainder(cut, var, term, decider, store)
         return between(var, low, high)
+
+    def _passed(self, cut: int, pivot: Var, term: Term, decider: Decider) -> Formula:
+        """The marks that a variable has left behind for good, which its distance to an input does not tell."""
+        use, (low, high) = self.shape.around(cut, pivot), decider.known_range(term)
+        if low is not None and all(step and step > 0 for step in use.steps):
+            return all_of(pivot >= mark for mark in use.marks if mark <= low)
+        if high is not None and all(step and step < 0 for step in use.steps):
+            return all_of(pivot < mark for mark in use.marks if mark > high)
+        return TRUE
 
     def _keep_remainder(self, cut: int, var: Var, term: Term, decider: Decider, store: dict[Var, Term]) -> None:
         """Storing x as m · (x / m) + r lets normal forms decide the tests of its remainders."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Generator, Iterable, Iterator, Mapping
 from dataclasses import replace
 from fractions import Fraction
@@ -49,9 +50,7 @@ class Search:
         smallness = int(1 / threshold).bit_length() if threshold else 0
         for bits, self.reach, self.depth in _EFFORTS:
             self.bits, self._tried, gap = bits + smallness, set(), self._gap()
-            for relative in self._countings():
-                if not self._is_tight():
-                    yield from self._refine(self._settings(self.shape, relative))
+            yield from self._refine([self._settings(self.shape, relative) for relative in self._countings()])
             if self._is_over() or (self._gap() > gap / 2 and (self._obstacle or bits > _EFFORTS[0][0])):
                 break
         if self._obstacle and not self._is_over():
@@ -83,18 +82,20 @@ class Search:
             else [True, False]
         )
 
-    def _refine(self, settings: Settings) -> Iterator[Counter | None]:
-        """Split the inputs where the adversary profits from treating them as several values at once."""
-        idle = 0
+    def _refine(self, first: list[Settings]) -> Iterator[Counter | None]:
+        """Take the settings in turns, splitting the inputs where the adversary has one take several values."""
+        queue = deque((settings, 0) for settings in first)
         for _ in range(_MOST_REFINEMENTS):
+            if not queue or self._is_tight():
+                return
             self.context.next_round()
+            settings, idle = queue.popleft()
             gap, phases = self._gap(), Phases(self.shape, settings)
             assumed = yield from self._both_sides(phases)
             splits = [atom for atom in self._splits(phases, assumed) if atom not in settings.splits]
             idle = 0 if self._gap() < gap * Fraction(15, 16) else idle + 1
-            if self._is_tight() or not assumed or not splits or idle >= _PATIENCE:
-                return
-            settings = replace(settings, splits=(*settings.splits, *splits[:_MOST_NEW_SPLITS]))
+            if assumed and splits and idle < _PATIENCE:
+                queue.append((replace(settings, splits=(*settings.splits, *splits[:_MOST_NEW_SPLITS])), idle))
 
     def _splits(self, phases: Phases, assumed: list[Formula]) -> Iterator[Atom]:
         """The tests that were left open, then halves of the inputs' ranges in the worst case."""

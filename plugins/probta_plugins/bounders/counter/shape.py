@@ -19,6 +19,7 @@ from probta.logic import (
     Interval,
     Ite,
     Node,
+    Quotient,
     Remainder,
     Term,
     Var,
@@ -28,6 +29,7 @@ from probta.logic import (
     substitute,
     value_range,
 )
+from probta.logic.formulas import atom as make_atom
 from probta.model import Problem
 from probta.model.blocks import VIOLATION, Outcome, choose_cuts, live_variables
 
@@ -61,6 +63,12 @@ def box_of(formula: Formula) -> dict[Var, Interval]:
 
 def coefficient(term: Term, var: Var | None) -> int:
     return next((factor for part, factor in term.linear[0] if part is var), 0)
+
+
+def undivided(atom: Atom) -> Formula:
+    """A test of a quotient as a test of its dividend."""
+    assert isinstance(atom.form, Quotient)
+    return make_atom(atom.form.dividend, atom.starts, (cut * atom.form.divisor for cut in atom.cuts))
 
 
 def _cases(term: Term) -> Iterator[Term]:
@@ -248,6 +256,10 @@ def _note_update(uses: defaultdict[Var, Use], var: Var, cases: Iterable[Term]) -
 
 
 def _note_test(uses: defaultdict[Var, Use], atom: Atom) -> None:
+    if isinstance(atom.form, Quotient):
+        for inner in atoms(undivided(atom)):
+            _note_test(uses, inner)
+        return
     if isinstance(atom.form, Var):
         uses[atom.form].marks.update(atom.cuts)
         return
