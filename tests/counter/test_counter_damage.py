@@ -13,11 +13,13 @@ from counter_support import check, evidence_for, exact_value
 
 from probta.certificate.codec import Malformed
 from probta.certificate.counter.advantage import Comparison
-from probta.certificate.counter.evidence import VIOLATES
+from probta.certificate.counter.evidence import START, VIOLATES, Cell, Counter, Move, Node, Phase, Rule
 from probta.certificate.kinds import read_evidence, write_evidence
 from probta.errors import InvalidEvidence, Undecided
 from probta.language import parse
-from probta.logic import FALSE, TRUE, Var, equal
+from probta.logic import FALSE, TRUE, Const, Var, equal
+from probta.model import Coin
+from probta.model.blocks import fuse
 
 HEAD = "nat x; nat c; nat n; requires 20 <= n & n <= 60; ensures c != 1; x := 0; c := 0;"
 PROGRAMS = {
@@ -161,6 +163,27 @@ def test_a_run_that_never_ends_adds_nothing_to_a_lower_bound():
     stalling = replace(evidence, segments=(), steps=evidence.steps | dict.fromkeys(evidence.segments[0].choices, 1))
     with pytest.raises(InvalidEvidence, match="bound"):
         check(stalling, problem)
+
+
+def test_a_cell_that_two_phases_share_has_the_probabilities_of_each():
+    problem = parse("ensures false; { { skip } [1/10] { abort } } [] { { skip } [9/10] { abort } }")
+    coins = sorted({edge.source for edge in problem.program.edges if isinstance(edge.label, Coin)})
+    cuts = frozenset([0, *coins])
+
+    def cells(*moves):
+        return (Cell(None, None, TRUE, tuple(Rule(number, TRUE, (move,)) for number, move in enumerate(moves))),)
+
+    sides = [Move(2 + coins.index(command.outcomes[0].target), False, 0, 0) for command in fuse(problem, cuts)[0]]
+    parts = [(START, cells(Move(1, False, 0, 0))), (0, cells(*sides)), *zip(coins, [cells(VIOLATES)] * 2, strict=True)]
+    phases = tuple(Phase(cut, {}, TRUE, Const(0), own) for cut, own in parts)
+
+    def claiming(bound):
+        steps = {Node(number, 0): 0 for number in (0, 2, 3)}
+        return Counter(bound, None, cuts, phases, steps, (), {Node(1, 0): bound}, Fraction(0), 64)
+
+    assert check(claiming(Fraction(15, 16)), problem).upper == Fraction(15, 16)
+    with pytest.raises(InvalidEvidence, match="anchors"):
+        check(claiming(Fraction(1, 8)), problem)
 
 
 def places(data):

@@ -42,7 +42,7 @@ class Automaton:
     def __init__(self, blocks: Blocks, locate: Callable[[int, int], tuple[Phase, Cell] | None]) -> None:
         """`locate` takes a phase's number and a counter value."""
         self.blocks, self.locate = blocks, locate
-        self._known: dict[int, Behaviour] = {}
+        self._known: dict[tuple[int, int], Behaviour] = {}
 
     def behaviour(self, node: Node) -> Behaviour:
         if node.end is not None:
@@ -51,13 +51,14 @@ class Automaton:
         if found is None:
             return Behaviour((_surely(Fixed(UNKNOWN)),), node.at, node.at)
         phase, cell = found
-        if id(cell) not in self._known:
+        key = node.phase, id(cell)
+        if key not in self._known:
             options = tuple(self._option(phase, rule) for rule in cell.rules or ())
             otherwise = _surely(Fixed(UNKNOWN if cell.rules is None else HARMLESS))
             repeat = period(cell.pattern, phase.counter)
             assert repeat is not None
-            self._known[id(cell)] = Behaviour(options or (otherwise,), cell.low, cell.high, repeat)
-        return self._known[id(cell)]
+            self._known[key] = Behaviour(options or (otherwise,), cell.low, cell.high, repeat)
+        return self._known[key]
 
     def _option(self, phase: Phase, rule: Rule) -> Option:
         branches: list[tuple[Fraction, Target]] = []
