@@ -10,13 +10,28 @@ from probta.errors import InputError
 
 def require_writable(path: str | Path) -> None:
     """Refuse an output path before the work that it is for."""
-    path = Path(path)
+    try:
+        obstacle = _obstacle(Path(path)) if os.fspath(path) else "the file name is empty"
+    except (OSError, ValueError) as error:
+        obstacle = getattr(error, "strerror", None) or str(error)
+    if obstacle:
+        raise InputError(f"cannot write here: {obstacle}", str(path))
+
+
+def _obstacle(path: Path) -> str | None:
     if path.is_dir():
-        raise InputError("cannot write here: it is a folder", str(path))
-    if not path.parent.is_dir():
-        raise InputError(f"cannot write here: the folder {path.parent} does not exist", str(path))
-    if not os.access(path if path.exists() else path.parent, os.W_OK):
-        raise InputError("cannot write here: permission denied", str(path))
+        return "it is a folder"
+    if path.exists() and not os.access(path, os.W_OK):
+        return "permission denied"
+    if path.exists() and not path.is_file():
+        return None
+    # A file is replaced by a draft beside it, so its folder must be writable too.
+    target = Path(os.path.realpath(path))
+    if target.is_symlink():
+        return "its links go in a circle"
+    if not target.parent.is_dir():
+        return f"the folder {target.parent} does not exist"
+    return None if os.access(target.parent, os.W_OK) else "permission denied"
 
 
 def write_atomically(path: str | Path, content: str | bytes) -> None:

@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from probta._files import require_writable, write_atomically
-from probta.algorithm.options import Options
+from probta.algorithm.options import Options, require_options
 from probta.algorithm.result import Progress, Result
 from probta.algorithm.supervisor import solve
 from probta.errors import InputError
@@ -32,7 +32,7 @@ def verify(
     if require_problem(problem).threshold is None:
         message = "there is no threshold: add a `threshold` line, pass one (--threshold P), or use `bound`"
         raise InputError(message, problem.name)
-    return _run(problem, options or Options(), certificate, dump, progress)
+    return _run(problem, options, certificate, dump, progress)
 
 
 def bound(
@@ -47,24 +47,25 @@ def bound(
 
     The verdict is `bounded` if it got there and `unknown` if not. The certificate proves the interval either way.
     """
-    return _run(replace(require_problem(problem), threshold=None), options or Options(), certificate, dump, progress)
+    return _run(replace(require_problem(problem), threshold=None), options, certificate, dump, progress)
 
 
 def _run(
     problem: Problem,
-    options: Options,
+    options: Options | None,
     certificate: str | Path | None,
     dump: str | Path | None,
     progress: Callable[[Progress], None] | None,
 ) -> Result:
-    observer = None
+    options, observer = require_options(options), None
+    if certificate is not None:
+        require_writable(certificate)
     if dump is not None:
         from probta.report.dump import Dump
 
         observer = Dump(dump)
     if certificate is None:
         return solve(problem, options, progress, observer)
-    require_writable(certificate)
     result = solve(problem, replace(options, certify=True), progress, observer)
     if result.certificate and (result.verdict != "unknown" or problem.threshold is None):
         write_atomically(certificate, json.dumps(result.certificate, separators=(",", ":")) + "\n")

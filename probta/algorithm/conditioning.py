@@ -15,13 +15,14 @@ from probta.algorithm.result import Result
 from probta.logic import FALSE
 from probta.model import CFMDP, Assume, Edge, Problem, Skip
 
+VACUOUS = "no state satisfies the precondition (declared ranges and --init included), so the claim holds vacuously"
 _MOST_SECONDS = 3.0
 
 
 def qualify(problem: Problem, options: Options, solve: Callable[[Problem, Options], Result]) -> Result:
     """Solve the problem, and withdraw a harmless-looking answer that rests on an impossible observation."""
     result = solve(problem, options)
-    if not problem.observations or result.lower > 0 or result.verdict == "unknown" or result.warnings:
+    if not problem.observations or result.lower > 0 or result.verdict == "unknown" or VACUOUS in result.warnings:
         return result
     left = _MOST_SECONDS if options.timeout is None else options.timeout - result.seconds
     brief = replace(options, timeout=min(max(left / 2, 0.1), _MOST_SECONDS), certify=False, precision=Fraction(1, 2))
@@ -33,7 +34,7 @@ def qualify(problem: Problem, options: Options, solve: Callable[[Problem, Option
         return result
     if passing.upper > 0:
         warning = "no run was found that passes every observation; if there is none, the answer is undefined"
-        return replace(result, warnings=(warning,))
+        return replace(result, warnings=(*result.warnings, warning))
     how = "every run fails an observation" if failing.lower == 1 else "no run ends without failing an observation"
     reason = f"the answer is undefined: {how}"
     kept = {name: getattr(result, name) for name in ("rounds", "seconds", "peak_memory", "usage", "configuration")}

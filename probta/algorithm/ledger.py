@@ -9,7 +9,7 @@ from fractions import Fraction
 from typing import Any
 
 from probta.algorithm.metering import METERED
-from probta.algorithm.options import DEFAULTS, Options
+from probta.algorithm.options import DEFAULTS, Options, cautions
 from probta.algorithm.result import Counterexample, Progress, Result, Usage, Verdict
 from probta.certificate.file import assemble
 from probta.errors import InternalError
@@ -52,7 +52,7 @@ class Ledger:
         self.below = self.above = Finding()
         self.latest: dict[str, Update] = {}
         self.history: list[Progress] = []
-        self.warnings: dict[str, None] = {}
+        self.warnings: dict[str, None] = dict.fromkeys(cautions(options))
         self.gave_up: dict[str, str] = {}
 
     @property
@@ -84,12 +84,17 @@ class Ledger:
         lower, upper = self.below.lower, self.above.upper
         if lower > upper:
             raise InternalError(f"{self.below.technique} and {self.above.technique} proved contradicting bounds")
-        now = Progress(self.rounds, self.seconds, lower, upper, update.technique)
         if (lower, upper) != before:
-            self.history.append(now)
-        if self.progress:
-            self.progress(now)
+            self.history.append(self._now(update.technique))
+        self.show_progress(update.technique)
         return lower, upper
+
+    def show_progress(self, technique: str) -> None:
+        if self.progress:
+            self.progress(self._now(technique))
+
+    def _now(self, technique: str) -> Progress:
+        return Progress(self.rounds, self.seconds, self.below.lower, self.above.upper, technique)
 
     def result(self, stopped: str | None = None, peak_memory: float = 0.0) -> Result:
         """`stopped` says what ended the run, if its techniques did not all give up."""

@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import math
+import os
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from numbers import Integral, Real
 from typing import Any
 
 from probta.errors import InputError
@@ -50,14 +53,51 @@ class Options:
     certify: bool = False
     """Keep the certificate in the result."""
 
+    def __post_init__(self) -> None:
+        """Refuse a wrong type or range where it is written, and accept the spellings that people try."""
+        for limit, kind in (("timeout", Real), ("memory", Real), ("cores", Integral)):
+            _check_limit(limit, getattr(self, limit), kind)
+        for role in ("algorithm", *DEFAULTS):
+            if not isinstance(name := getattr(self, role), str | None):
+                raise TypeError(f"{role} is a name, not {name!r}; a class of your own goes in a file in plugins")
+        if self.bounders is not None:
+            names = (name for item in _texts("bounders", self.bounders) for name in item.replace(",", " ").split())
+            object.__setattr__(self, "bounders", tuple(names))
+        object.__setattr__(self, "plugins", _texts("plugins", self.plugins))
+        if not isinstance(self.precision, Fraction) or not 0 <= self.precision <= 1:
+            from probta.language import probability
+
+            object.__setattr__(self, "precision", probability(self.precision, "precision"))
+
+
+def _check_limit(name: str, value: float | None, kind: type) -> None:
+    if value is None:
+        return
+    expected = f"the {name} must be a positive {'whole number' if kind is Integral else 'number'}, not {value!r}"
+    if type(value) is bool or not issubclass(type(value), kind):
+        raise TypeError(expected)
+    if not 0 < value < math.inf:
+        raise InputError(expected)
+
+
+def _texts(option: str, given: object) -> tuple[str, ...]:
+    """One name or path, or any collection of them."""
+    items = tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else (given,)
+    if not all(isinstance(item, str | os.PathLike) for item in items):
+        raise TypeError(f"{option} takes {'files' if option == 'plugins' else 'names'}, not {given!r}")
+    return tuple(map(os.fspath, items))
+
+
+def require_options(options: Options | None) -> Options:
+    if not isinstance(options, Options | None):
+        raise TypeError(f"expected probta.Options(...) or None, not {options!r}")
+    return options or Options()
+
 
 def resolve(options: Options) -> Options:
     """Check the options and fill in the components, before anything runs."""
     if options.algorithm not in ALGORITHMS:
         raise InputError(f"there is no algorithm {options.algorithm!r}; choose from {', '.join(ALGORITHMS)}")
-    for limit in ("timeout", "memory", "cores"):
-        if (value := getattr(options, limit)) is not None and not 0 < value < math.inf:
-            raise InputError(f"the {limit} must be a positive number, not {value}")
     if options.bounders is not None and (options.algorithm != "auto" or not options.bounders):
         raise InputError("bounders are for the algorithm auto, which needs at least one")
     registry = Registry(options.plugins)
@@ -76,6 +116,17 @@ def _implied(registry: Registry, role: str) -> str:
     if len(names) > 1:
         raise InputError(f"the plugins define {' and '.join(names)}; choose one with --{role.replace('_', '-')}")
     return names[0] if names else DEFAULTS[role]
+
+
+def cautions(options: Options) -> list[str]:
+    """Someone who tries a strategy under `auto` could take a verdict for a sign that it works."""
+    if options.algorithm != "auto" or options.bounders == ("refine",):
+        return []
+    return [
+        f"auto may never call the strategy {getattr(options, role)}; to try it, use --algorithm cegar"
+        for role in ("strategy", "violating_strategy")
+        if getattr(options, role) != DEFAULTS[role]
+    ]
 
 
 def techniques(options: Options) -> tuple[str, ...]:

@@ -16,7 +16,7 @@ from typing import TypeAlias
 
 from probta._numbers import write_bound, write_number
 from probta.algorithm.languages import Language, Languages
-from probta.algorithm.options import Options, resolve
+from probta.algorithm.options import Options, require_options, resolve
 from probta.algorithm.result import Result
 from probta.algorithm.supervisor import solve
 from probta.certificate.file import parse
@@ -89,7 +89,7 @@ def check_rule(
     if require_problem(problem).threshold is None:
         raise InputError("the proof rule needs a threshold", problem.name)
     q, a = _modules(certified, "Q"), _modules(violating, "A")
-    rule = _Rule(problem, [*q, *a], options or Options())
+    rule = _Rule(problem, [*q, *a], require_options(options))
     languages = rule.languages
     rest = languages.without(languages.of(problem.program), languages.of_union(q))
     in_a = languages.of_union(a)

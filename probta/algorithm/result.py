@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from fractions import Fraction
 from typing import Any, Literal, NamedTuple, TypeAlias
 
-from probta._numbers import write_bound, write_number
+from probta._numbers import rounded, write_bound, write_number
 
 Verdict: TypeAlias = Literal["safe", "unsafe", "unknown", "bounded"]
 
@@ -22,6 +22,18 @@ class WeightedTrace(NamedTuple):
     steps: tuple[Step, ...]
 
 
+def _shown(record: Counterexample | Result) -> str:
+    """A dataclass's usual repr, which would fail on a fraction of more than 4,300 digits."""
+
+    def show(value: object) -> str:
+        if isinstance(value, Fraction) and value.denominator > 10**60:
+            return f"<about {rounded(value, 17, None):g}>"
+        return repr(value)
+
+    parts = (f"{part.name}={show(getattr(record, part.name))}" for part in fields(record) if part.repr)
+    return f"{type(record).__name__}({', '.join(parts)})"
+
+
 @dataclass(frozen=True)
 class Counterexample:
     """From `initial_state`, one strategy violates with at least `probability`."""
@@ -30,9 +42,11 @@ class Counterexample:
     precondition: str
     """The error precondition: the same holds from every allowed initial state that satisfies it."""
     probability: Fraction
-    traces: tuple[WeightedTrace, ...]
+    traces: tuple[WeightedTrace, ...] = field(repr=False)
     """The heaviest few. There are none when they are too long to list."""
     strategy: str
+
+    __repr__ = _shown
 
 
 class Usage(NamedTuple):
@@ -78,6 +92,8 @@ class Result:
     """The certificate as JSON data, if it was asked for. With `unknown` it proves the bounds."""
     _evidence: tuple[Mapping[str, Any], ...] = field(default=(), repr=False)
     """For both bounds, while a certificate holds only what its verdict needs."""
+
+    __repr__ = _shown
 
     @property
     def value(self) -> Fraction | None:

@@ -8,7 +8,7 @@ from fractions import Fraction
 from functools import cached_property, partial
 from typing import Any
 
-from probta.algorithm.conditioning import qualify
+from probta.algorithm.conditioning import VACUOUS, qualify
 from probta.algorithm.counterexample import explain
 from probta.algorithm.ledger import Finding, Ledger, Update, settles
 from probta.algorithm.metering import Meter, Observer
@@ -23,7 +23,6 @@ from probta.logic import FALSE, Atom, Var, conjuncts
 from probta.model import Problem
 
 _SECONDS_BETWEEN_UPDATES = 0.05
-_VACUOUS = "no state satisfies the precondition (declared ranges and --init included), so the claim holds vacuously"
 _NOTABLE = Fraction(7, 8)
 
 
@@ -87,7 +86,7 @@ class Session:
         """Run the technique, pausing wherever it yields. Raises `Undecided` when it has no more to give."""
         try:
             if self._is_vacuous():
-                self._update(self._check(Modules(())), (_VACUOUS,))
+                self._update(self._check(Modules(())), (VACUOUS,))
                 yield
             yield from self._run(self._bounder())
         except RecursionError:

@@ -86,6 +86,8 @@ class _Supervisor:
             self.seconds_used[technique] += time.monotonic() - started
         for key, _ in ready:
             self._hear(key.data)
+        if not ready:
+            self.ledger.show_progress(chosen[0])  # Time goes on during a long solver call.
         if not self.ledger.settled and (self.options.memory or self.ledger.seconds > 0.2):
             self._limit_memory()
 

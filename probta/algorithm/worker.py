@@ -12,6 +12,7 @@ import traceback
 from fractions import Fraction
 from typing import Any, BinaryIO, NamedTuple, NoReturn
 
+from probta._processes import aborted, serve_parent
 from probta.algorithm.ledger import Update
 from probta.algorithm.metering import Observer
 from probta.algorithm.options import Options
@@ -19,7 +20,6 @@ from probta.algorithm.session import Session
 from probta.errors import InternalError, ProbTAError, Undecided
 from probta.model import Problem
 
-_PR_SET_PDEATHSIG = 1
 _START = """
 import sys
 sys.path[:] = sys.argv[4:]
@@ -74,9 +74,7 @@ class Worker:
         try:
             message: Update | ProbTAError | None = pickle.load(self._input)
         except (EOFError, pickle.UnpicklingError):
-            status = self.stop()
-            how = signal.strsignal(-status) if status < 0 else f"exit code {status}"
-            return Undecided(f"its process was aborted ({how})")
+            return Undecided(aborted(self.stop()))
         if message is None:
             self.send(self._unsent)
         return message
@@ -151,18 +149,7 @@ def _serve(parent: int, input_descriptor: int, output_descriptor: int, job: Job 
 
 def _detach(parent: int) -> None:
     os.setpgid(0, 0)
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    signal.pthread_sigmask(signal.SIG_SETMASK, ())
-    if sys.platform == "linux":
-        import ctypes
-
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
-    if os.getppid() != parent:
-        os._exit(0)
-    # Standard output belongs to the answer, but libraries and plugins print to it.
-    os.dup2(2, 1)
-    sys.stdout = sys.stderr = os.fdopen(2, "w", buffering=1, errors="backslashreplace", closefd=False)
+    serve_parent(parent)
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     sys.set_int_max_str_digits(0)
     sys.setrecursionlimit(max(sys.getrecursionlimit(), 5_000))

@@ -2,3 +2,5 @@
 
 Only `probta.bench.benchexec` is public here. The command and the files that it writes are the interface.
 """
+
+__all__: list[str] = []

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import contextlib
+import errno
 import io
 import json
 import os
@@ -11,10 +12,12 @@ import signal
 import sys
 import traceback
 from collections.abc import Sequence
+from fractions import Fraction
 from importlib import import_module
 from typing import NoReturn
 
 from probta import __version__
+from probta.cli.limits import OutOfTime, interrupt_on_signals
 from probta.errors import InputError
 
 BAD_INPUT, UNKNOWN, INTERNAL_ERROR = 2, 3, 4
@@ -32,35 +35,52 @@ _EXIT_CODES = "exit codes: 0 safe or valid, 1 unsafe or invalid, 2 bad input, 3 
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        self.print_usage(sys.stderr)
-        raise InputError(message)
+        raise InputError(f"{message}; see `{self.prog} --help`")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     sys.set_int_max_str_digits(0)
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
-    with contextlib.suppress(ValueError):  # Only the main thread can handle signals.
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
+    _prepare_streams()
+    interrupt_on_signals()
     try:
-        code = _dispatch(words)
+        code = _answer(words)
         sys.stdout.flush()
         return code
+    except OSError as error:
+        is_unread = isinstance(error, BrokenPipeError)
+        with contextlib.suppress(OSError):
+            if not is_unread:
+                print(f"error: cannot write the output: {error.strerror}", file=sys.stderr)
+        for descriptor in (1, 2):  # Or Python would fail at exit on what is still buffered.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
+        return 128 + signal.SIGPIPE if is_unread else BAD_INPUT
+    except KeyboardInterrupt:
+        return UNKNOWN
+
+
+def _prepare_streams() -> None:
+    """A closed stream becomes /dev/null, or else a worker's pipe would take its number."""
+    for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
+        if getattr(sys, name) is None:
+            setattr(sys, name, open(os.devnull, mode))  # noqa: SIM115
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+
+
+def _answer(words: list[str]) -> int:
+    try:
+        return _dispatch(words)
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         _print_json_error(words, message=error.message, file=error.file, line=error.line, column=error.column)
         return BAD_INPUT
-    except KeyboardInterrupt:
-        print("interrupted", file=sys.stderr)
-        if "--json" in words:
-            answer = {"verdict": "unknown", "lower": "0", "upper": "1", "reason": "interrupted", "warnings": []}
-            print(json.dumps(answer))
+    except (KeyboardInterrupt, OutOfTime) as error:
+        _print_unknown(words, str(error) or "interrupted")
         return UNKNOWN
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 128 + signal.SIGPIPE
     except Exception as error:
+        if isinstance(error, OSError) and error.errno in (errno.EPIPE, errno.ENOSPC):
+            raise
         traceback.print_exc()
         print("internal error: this is a fault in ProbTA, and no verdict", file=sys.stderr)
         _print_json_error(words, message=f"internal error: {error!r}")
@@ -77,9 +97,30 @@ def _dispatch(words: list[str]) -> int:
             module = import_module(f"probta.cli.{module_name}")
             module.add_arguments(command)
             command.set_defaults(run=module.run)
-    arguments = parser.parse_args(words)
+    if not words:
+        parser.print_help(sys.stderr)
+        return BAD_INPUT
+    arguments = parser.parse_args(_conditions_attached(words))
     code: int = arguments.run(arguments)
     return code
+
+
+def _conditions_attached(words: list[str]) -> list[str]:
+    """argparse would take the condition in `--pre -x<3` for an option."""
+    attached: list[str] = []
+    for word in words:
+        if attached[-1:] in (["--pre"], ["--post"]) and not word.startswith("--"):
+            attached[-1] += f"={word}"
+        else:
+            attached.append(word)
+    return attached
+
+
+def _print_unknown(words: list[str], reason: str) -> None:
+    from probta.algorithm.result import Result
+
+    result = Result("unknown", None, Fraction(0), Fraction(1), reason=reason)
+    print(json.dumps(result.to_json()) if "--json" in words else f"unknown: {reason}")
 
 
 def _print_json_error(words: list[str], **details: object) -> None:

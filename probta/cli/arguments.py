@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import argparse
+import os
 import time
 from dataclasses import replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from probta._files import require_writable
@@ -13,6 +13,16 @@ from probta.errors import InputError
 
 if TYPE_CHECKING:
     from probta.algorithm.options import Options
+
+_LIMITS = ("timeout", "memory", "cores")
+
+
+def add_file_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", type=_input, help="a pGCL program, or - for standard input")
+
+
+def _input(name: str) -> str:
+    return "/dev/stdin" if name == "-" else name
 
 
 def add_problem_arguments(parser: argparse.ArgumentParser, threshold: bool = True) -> None:
@@ -63,8 +73,7 @@ def run_options(arguments: argparse.Namespace) -> Options:
 
     _check_outputs([arguments.file, *arguments.plugin], [arguments.certificate, arguments.report])
     return Options(
-        **{name: getattr(arguments, name) for name in ("algorithm", *DEFAULTS, "timeout", "memory", "cores")},
-        bounders=None if arguments.bounders is None else tuple(arguments.bounders.replace(",", " ").split()),
+        **{name: getattr(arguments, name) for name in ("algorithm", *DEFAULTS, "bounders", *_LIMITS)},
         plugins=tuple(arguments.plugin),
         certify=arguments.report is not None,
     )
@@ -72,16 +81,16 @@ def run_options(arguments: argparse.Namespace) -> Options:
 
 def with_time_left(options: Options, started: float, runs: int = 1) -> Options:
     """`--timeout` is for the whole command, so each of the remaining runs gets its share of what is left."""
-    if options.timeout is None or not options.timeout > 0:
+    if options.timeout is None:
         return options
     return replace(options, timeout=max((started + options.timeout - time.monotonic()) / runs, 0.001))
 
 
 def _check_outputs(inputs: list[str], outputs: list[str | None]) -> None:
-    taken = {Path(name).resolve() for name in inputs}
+    taken = {os.path.realpath(name) for name in inputs}
     for name in outputs:
         if name is not None:
             require_writable(name)
-            if Path(name).resolve() in taken:
+            if os.path.realpath(name) in taken:
                 raise InputError("this run already reads or writes that file, so it would be overwritten", name)
-            taken.add(Path(name).resolve())
+            taken.add(os.path.realpath(name))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from fractions import Fraction
 from itertools import groupby
@@ -13,6 +13,7 @@ from probta._numbers import rounded, write_bound, write_number
 from probta.algorithm.result import Counterexample, Progress, Result, WeightedTrace
 
 _MOST_LINES_OF_A_TRACE = 24
+_STEPS_WIDTH = 44
 _QUIET_SECONDS = 0.5
 
 
@@ -31,6 +32,7 @@ def interval(lower: Fraction, upper: Fraction, threshold: Fraction | None = None
 
 def print_verdict(result: Result, source: str) -> None:
     assert result.threshold is not None
+    print_warnings(result)
     threshold = number(result.threshold, result.verdict == "safe")
     headlines = {
         "safe": f"the violation probability is at most {threshold}",
@@ -42,6 +44,7 @@ def print_verdict(result: Result, source: str) -> None:
         _print_counterexample(result.counterexample, result.threshold, source.split("\n"))
     if result.technique:
         print(f"\ndecided by {result.technique} in {result.seconds:.2f} s")
+    sys.stdout.flush()
 
 
 def print_warnings(result: Result) -> None:
@@ -58,6 +61,10 @@ def _print_counterexample(found: Counterexample, threshold: Fraction, lines: lis
     print(f"  strategy:           {found.strategy}")
     if not found.traces:
         print("  traces:             too long or too many to list")
+    labels = {step.label.partition("(")[0] for trace in found.traces for step in trace.steps}
+    for mark, meaning in (("Pb", "probabilistic"), ("*", "nondeterministic")):
+        if mark in labels:
+            print(f"  {f'{mark}(i,L), {mark}(i,R):':<19} the left and right side of {meaning} choice i")
     for position, trace in enumerate(found.traces, 1):
         print(f"\n  trace {position}, weight {number(trace.weight, False)}")
         print(*_trace_lines(trace, lines), sep="\n")
@@ -68,9 +75,22 @@ def _trace_lines(trace: WeightedTrace, lines: list[str]) -> list[str]:
     for line, steps in groupby(trace.steps, lambda step: step.line):
         text = lines[line - 1].strip() if line and line <= len(lines) else ""
         text = "".join(character if character.isprintable() else " " for character in text[:60])
-        rows.append(f"    line {line or '?':<4} {'; '.join(step.label for step in steps):<34} | {text}")
+        first, *others = _wrapped(step.label for step in steps)
+        rows.append(f"    line {line or '?':<4} {first:<{_STEPS_WIDTH}} | {text}")
+        rows += [f"{'':14}{row}" for row in others]
     if (hidden := len(rows) - _MOST_LINES_OF_A_TRACE) > 1:
         rows[_MOST_LINES_OF_A_TRACE // 2 : -_MOST_LINES_OF_A_TRACE // 2] = [f"    ... {hidden} more lines"]
+    return rows
+
+
+def _wrapped(labels: Iterable[str]) -> list[str]:
+    """A loop on one source line can take hundreds of steps there."""
+    rows: list[str] = []
+    for label in labels:
+        if rows and len(joined := f"{rows[-1]}; {label}") <= _STEPS_WIDTH:
+            rows[-1] = joined
+        else:
+            rows.append(label)
     return rows
 
 

@@ -5,32 +5,43 @@ from __future__ import annotations
 import argparse
 import json
 import time
+from dataclasses import replace
 
 from probta import api, language
 from probta.algorithm.result import Result
-from probta.cli import UNKNOWN, display
-from probta.cli.arguments import add_problem_arguments, add_run_arguments, problem_options, run_options, with_time_left
+from probta.cli import UNKNOWN, display, limits
+from probta.cli.arguments import (
+    add_file_argument,
+    add_problem_arguments,
+    add_run_arguments,
+    problem_options,
+    run_options,
+    with_time_left,
+)
 from probta.model import Problem
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="a pGCL program")
+    add_file_argument(parser)
     add_problem_arguments(parser)
     add_run_arguments(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     started, options = time.monotonic(), run_options(arguments)
-    problem = language.load(arguments.file, **problem_options(arguments))
+    with limits.reading(options.timeout):
+        problem = language.load(arguments.file, **problem_options(arguments))
     options = with_time_left(options, started)
     with display.live_progress() as progress:
         result = api.verify(problem, options, certificate=arguments.certificate, dump=arguments.dump, progress=progress)
+    if arguments.certificate and result.verdict == "unknown":
+        result = replace(result, warnings=(*result.warnings, "there is no verdict, so no certificate was written"))
+    if not arguments.json:
+        display.print_verdict(result, problem.source)
+    # After the verdict, which should not wait for a long page. But before the JSON, as it may end in an error instead.
     write_report(arguments.report, problem, result)
     if arguments.json:
         print(json.dumps(result.to_json()))
-    else:
-        display.print_warnings(result)
-        display.print_verdict(result, problem.source)
     return {"safe": 0, "unsafe": 1}.get(result.verdict, UNKNOWN)
 
 

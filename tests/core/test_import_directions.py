@@ -7,7 +7,7 @@ import pytest
 
 ROOT = Path(__file__).parents[2]
 LAYERS = [
-    {"errors", "_numbers", "_files", "_notebook"},
+    {"errors", "_numbers", "_files", "_notebook", "_processes"},
     {"logic"},
     {"model"},
     {"language", "interfaces"},

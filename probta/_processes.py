@@ -1,0 +1,30 @@
+"""What every child process needs."""
+
+from __future__ import annotations
+
+import os
+import signal
+import sys
+
+_PR_SET_PDEATHSIG = 1
+
+
+def serve_parent(parent: int) -> None:
+    """Leave Ctrl-C and standard output to the parent, and die with it."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    signal.pthread_sigmask(signal.SIG_SETMASK, ())
+    if sys.platform == "linux":
+        import ctypes
+
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+    if os.getppid() != parent:
+        os._exit(0)
+    # Libraries and plugins print to standard output, which belongs to the answer.
+    os.dup2(2, 1)
+    sys.stdout = sys.stderr = os.fdopen(2, "w", buffering=1, errors="backslashreplace", closefd=False)
+
+
+def aborted(status: int) -> str:
+    """Why a child gave no answer, from its exit status."""
+    return f"its process was aborted ({signal.strsignal(-status) if status < 0 else f'exit code {status}'})"
