@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+import traceback
 from collections.abc import Callable, Iterator
 from fractions import Fraction
 from functools import cached_property, partial
@@ -137,7 +138,8 @@ class Session:
         except Exception as error:
             if not foreign or isinstance(error, ProbTAError | MemoryError):
                 raise
-            raise PluginError(f"the bounder {self._technique} failed: {error!r}") from error
+            place = "".join(f" at {f.filename}:{f.lineno}" for f in traceback.extract_tb(error.__traceback__)[1:2])
+            raise PluginError(f"the bounder {self._technique} failed: {error!r}{place}") from error
 
     def _check(self, evidence: Evidence) -> Finding | None:
         with self._meter.measuring("checker"):

@@ -122,3 +122,11 @@ def test_an_unrelated_warning_does_not_hide_an_undefined_answer():
 
     problem = probta.parse("nat x; ensures x = 0; threshold 0; x := 0; observe(x = 1)")
     assert "undefined" in qualify(problem, probta.Options(), solve).reason
+
+
+def test_a_bounder_that_raises_is_shown_its_line(write):
+    plugin = write(
+        "b.py", "from probta.interfaces import Bounder\nclass B(Bounder):\n def bounds(self, context): 1 / 0"
+    )
+    with pytest.raises(probta.PluginError, match=r"ZeroDivisionError.* at .*b\.py:3"):
+        solve_here(probta.parse(THIRD), probta.Options(plugins=plugin, bounders="B"))
