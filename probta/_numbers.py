@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import math
 import re
+from dataclasses import fields
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from fractions import Fraction
+from typing import Any
 
 _SHORT_BITS = 2_000
 _RATIO = re.compile(r"(-?[0-9]+)(?:/([0-9]+))?")
@@ -55,3 +57,15 @@ def write_bound(value: Fraction, up: bool, threshold: Fraction | None = None, lo
             return f"{near:g}"
         digits *= 2
     return exact
+
+
+def record_repr(record: Any) -> str:
+    """A dataclass's usual repr, which would fail on a fraction of more than 4,300 digits."""
+
+    def show(value: object) -> str:
+        if isinstance(value, Fraction) and value.denominator > 10**60:
+            return f"<about {rounded(value, 17, None):g}>"
+        return repr(value)
+
+    parts = (f"{part.name}={show(getattr(record, part.name))}" for part in fields(record) if part.repr)
+    return f"{type(record).__name__}({', '.join(parts)})"

@@ -35,8 +35,9 @@ def qualify(problem: Problem, options: Options, solve: Callable[[Problem, Option
     if passing.upper > 0:
         warning = "no run was found that passes every observation; if there is none, the answer is undefined"
         return replace(result, warnings=(*result.warnings, warning))
-    how = "every run fails an observation" if failing.lower == 1 else "no run ends without failing an observation"
-    reason = f"the answer is undefined: {how}"
+    reason = "the answer is undefined: every run fails an observation"
+    if failing.lower < 1:
+        reason = "the answer may be undefined: no run ends without failing an observation"
     kept = {name: getattr(result, name) for name in ("rounds", "seconds", "peak_memory", "usage", "configuration")}
     return Result("unknown", problem.threshold, Fraction(0), Fraction(1), reason=reason, **kept)
 

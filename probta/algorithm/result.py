@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any, Literal, NamedTuple, TypeAlias
 
-from probta._numbers import rounded, write_bound, write_number
+from probta._numbers import record_repr, write_bound, write_number
 
 Verdict: TypeAlias = Literal["safe", "unsafe", "unknown", "bounded"]
 
@@ -22,18 +22,6 @@ class WeightedTrace(NamedTuple):
     steps: tuple[Step, ...]
 
 
-def _shown(record: Counterexample | Result) -> str:
-    """A dataclass's usual repr, which would fail on a fraction of more than 4,300 digits."""
-
-    def show(value: object) -> str:
-        if isinstance(value, Fraction) and value.denominator > 10**60:
-            return f"<about {rounded(value, 17, None):g}>"
-        return repr(value)
-
-    parts = (f"{part.name}={show(getattr(record, part.name))}" for part in fields(record) if part.repr)
-    return f"{type(record).__name__}({', '.join(parts)})"
-
-
 @dataclass(frozen=True)
 class Counterexample:
     """From `initial_state`, one strategy violates with at least `probability`."""
@@ -46,7 +34,7 @@ class Counterexample:
     """The heaviest few. There are none when they are too long to list."""
     strategy: str
 
-    __repr__ = _shown
+    __repr__ = record_repr
 
 
 class Usage(NamedTuple):
@@ -93,7 +81,7 @@ class Result:
     _evidence: tuple[Mapping[str, Any], ...] = field(default=(), repr=False)
     """For both bounds, while a certificate holds only what its verdict needs."""
 
-    __repr__ = _shown
+    __repr__ = record_repr
 
     @property
     def value(self) -> Fraction | None:

@@ -12,7 +12,8 @@ from collections.abc import Mapping
 # `values` alone can need long for an answer that it is sure to reach.
 _SHARES = {"values": (12, 3), "counter": (6, 1)}
 _EARLY_SECONDS = 2.5
-_FIRST_TURN_SECONDS = 0.1
+_TURN_SECONDS = 0.1
+"""Long enough to decide a small problem, which then goes to the same technique each time."""
 
 
 def processors() -> int:
@@ -24,7 +25,7 @@ def next_to_run(seconds_used: Mapping[str, float], cores: int) -> list[str]:
 
     def charge(technique: str) -> float:
         early_share, late_share = _SHARES.get(technique, (1, 1))
-        seconds = seconds_used[technique] + _FIRST_TURN_SECONDS
+        seconds = (seconds_used[technique] // _TURN_SECONDS + 1) * _TURN_SECONDS
         return min(seconds, _EARLY_SECONDS) / early_share + max(seconds - _EARLY_SECONDS, 0) / late_share
 
     return sorted(seconds_used, key=charge)[:cores]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
@@ -10,7 +11,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any, Literal
 
-from probta._numbers import write_bound, write_number
+from probta._numbers import record_repr, write_bound, write_number
 from probta.certificate.codec import Codec, Malformed, expect
 from probta.certificate.kinds import check_evidence, read_evidence
 from probta.certificate.proved import Proved, require
@@ -36,6 +37,8 @@ class Checked:
     upper: Fraction = Fraction(1)
     failed: str | None = None
     """The obligation that does not hold."""
+
+    __repr__ = record_repr
 
     def __bool__(self) -> bool:
         return self.valid
@@ -88,6 +91,10 @@ def check(
     Raises `InputError` if it is malformed, and `Undecided` if the solver gives up or one call outlasts `patience`.
     """
     require_problem(problem)
+    if not isinstance(certificate, str | os.PathLike | Mapping):
+        raise TypeError(f"expected a file's name or a result's certificate, not a {type(certificate).__name__}")
+    if patience is not None and not patience > 0:
+        raise InputError(f"the patience must be a positive number, not {patience}")
     registry = Registry()
     if smt != "z3":
         registry.load("smt", smt)

@@ -85,6 +85,10 @@ class _Checked:
     def __init__(self, text: str, options: Options) -> None:
         if unknown := options.keys() - Options.__annotations__.keys():
             raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
+        if not isinstance(text, str):
+            raise TypeError(f"expected a program's text, not a {type(text).__name__}; `load` reads a file")
+        if not all(isinstance(options.get(name), str | None) for name in ("pre", "post")):
+            raise TypeError('pre and post are pGCL text, such as "x > 0" or "true"')
         self.source = Source(text, options.get("name", "<program>"))
         self.scope = Scope()
         with self.source.blamed():

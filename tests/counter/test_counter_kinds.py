@@ -204,3 +204,11 @@ print(sorted({{"flint", "z3", "numpy"}} & set(sys.modules)))
     ).stdout.splitlines()
     assert ["two counters" in line for line in lines[:-1]] == [True] * 3
     assert lines[-1] == "[]"
+
+
+def test_stalling_across_resets_gives_no_invalid_evidence():
+    body = "{ x := x + 1 } [] { { f := 1 } [1/2] { f := 2 } }; if (x >= 500) { x := 0 }"
+    lower, upper = interval(
+        evidence_for(parse(f"nat x; nat f; ensures f != 1; x := 0; f := 0; while (f = 0) {{ {body} }}"))
+    )
+    assert Fraction(49, 100) < lower <= Fraction(1, 2) <= upper
