@@ -6,6 +6,7 @@ from itertools import product
 
 from probta.interfaces.registry import Registry
 from probta.logic import Var, all_of, between, evaluate, weighted_sum
+from probta_plugins.bounders.inductive.invariants import Invariant
 from probta_plugins.bounders.inductive.linear import ONE, solve, value
 from probta_plugins.bounders.inductive.polyhedra import dot, dual, generators, span
 from probta_plugins.bounders.inductive.simplex import Simplex
@@ -49,3 +50,13 @@ def test_optima_are_feasible_and_cannot_be_improved():
             rows.append({"goal": -1, ONE: solution["goal"] - Fraction(1, 10**9)})
         assert solve(smt, rows) is None
     assert outcomes == {True, False}
+
+
+def test_an_invariant_never_loses_a_point_that_it_held():
+    u, v, w = Var("u"), Var("v"), Var("w")
+    invariant = Invariant([u, v, w], [])
+    # Widening lets the far point in unnoticed, and the last adds a dimension and so forces a new hull.
+    points = [(0, 0, 0), (1, 0, 0), (2, 0, 0), (3, 0, 0), (4, 0, 0), (50, 0, 0), (0, 1, 0)]
+    for point in points:
+        invariant.include([(1, *point)], may_repeat=True)
+    assert all(evaluate(invariant.formula, dict(zip((u, v, w), point, strict=True))) for point in points)

@@ -28,11 +28,12 @@ class Invariant:
 
     def include(self, points: Sequence[Vector], may_repeat: bool) -> bool:
         """Did it grow? Growth that may repeat forever soon only drops constraints, so that it ends."""
-        kept = _satisfied(self._constraints, points)
-        if not points or (self._points and len(kept) == len(self._constraints)):
-            return False
-        gains_dimension = not self._points or any(dot(row, point) for row in self._equations for point in points)
+        kept, is_first = _satisfied(self._constraints, points), not self._points
+        # Even a point that fits is kept: the constraints may be looser than a later hull.
         self._points.update(dict.fromkeys(points))
+        if not points or (not is_first and len(kept) == len(self._constraints)):
+            return False
+        gains_dimension = is_first or any(dot(row, point) for row in self._equations for point in points)
         widens = may_repeat and not gains_dimension
         self._steps += widens
         self._constraints = kept if widens and self._steps > _STEPS_BEFORE_WIDENING else self._hull(list(self._points))
