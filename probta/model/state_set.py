@@ -90,14 +90,22 @@ class StateSet:
         self._dense = prod(extents) <= max(_ALWAYS_DENSE, _MOST_CELLS_PER_STATE * room)
         self._cells = np.zeros(prod(extents) if self._dense else 4 << room.bit_length(), np.int32)
         self._strides = [prod(extents[i + 1 :]) for i in range(len(extents))]
+        if not self._dense:
+            self._store = np.ascontiguousarray(self._store)  # Otherwise each `take` would copy all of it.
         for start in range(0, self.size, _CHUNK):
-            numbers = np.arange(start, min(start + _CHUNK, self.size))
-            while len(numbers):
-                states = self._store.take(numbers, axis=1)
-                cells = self._cell_of(states) if self._dense else self._probe(states)
-                free = self._cells[cells] == 0
-                self._cells[cells[free]] = numbers[free] + 1
-                numbers = numbers[:0] if self._dense else numbers[free & (self._cells[cells] != numbers + 1)]
+            states = self.states[:, start : start + _CHUNK]
+            self._enter(states, np.arange(start + 1, start + 1 + states.shape[1]))
+
+    def _enter(self, states: Matrix, entries: NDArray[np.int64]) -> None:
+        if self._dense:
+            self._cells[self._cell_of(states)] = entries
+            return
+        while len(entries):
+            cells = self._probe(states)
+            free = self._cells[cells] == 0
+            self._cells[cells[free]] = entries[free]
+            lost = free & (self._cells[cells] != entries)
+            states, entries = states[:, lost], entries[lost]
 
     def _cell_of(self, states: Matrix) -> NDArray[np.int64]:
         if not len(states):
