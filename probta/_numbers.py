@@ -34,6 +34,11 @@ def read_number(text: str) -> Fraction:
     return Fraction(int(gmpy2.mpz(match[1])), int(gmpy2.mpz(match[2] or 1)))
 
 
+def logarithm(number: Fraction) -> float:
+    """Of a positive number, even one that is too small for a float."""
+    return math.log(number.numerator) - math.log(number.denominator)
+
+
 def rounded(value: Fraction, digits: int, up: bool | None) -> Decimal:
     """Round to that many significant digits: up, down, or with None to the nearest."""
     if not value:

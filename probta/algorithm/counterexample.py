@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import heapq
-import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 from itertools import count, islice
 
+from probta._numbers import logarithm
 from probta.algorithm.result import Counterexample, Step, WeightedTrace
 from probta.certificate.proved import Witness
 from probta.logic import Formula, State, all_of, equal, evaluate
@@ -71,5 +71,5 @@ def _heaviest_paths(problem: Problem, witness: Witness) -> Iterator[Sequence[Edg
             searched += len(labels)
             if (after := execute(labels, state)) is not None:
                 # Exact weights would grow by thousands of digits along a path.
-                further = cost + math.log((step := weight(labels)).denominator) - math.log(step.numerator)
+                further = cost - logarithm(weight(labels))
                 heapq.heappush(queue, (further, -next(order), piece[-1].target, after, path + piece))

@@ -12,6 +12,7 @@ from probta.interfaces import Context
 from probta.interfaces.explain import explain, explain_violation
 from probta.logic import FALSE, TRUE, Formula
 from probta.model import Assign, Assume, Edge, FloydHoare, Label, Skip, Trace
+from probta.model.liveness import live_before
 from probta.model.shapes import reachable
 
 _Result = TypeVar("_Result")
@@ -122,11 +123,6 @@ class Generalisation:
 
 def _framed(pre: Formula, label: Label, post: Formula) -> tuple[Formula, Label, Formula]:
     """Leave out what cannot matter, so that many triples become one. If the result is valid, so is the triple."""
-    read = post.variables
-    if isinstance(label, Assign) and label.variable in read:
-        read = read - {label.variable} | label.value.variables
-    elif isinstance(label, Assume):
-        read |= label.condition.variables
-    else:
-        label = _SKIP
-    return TRUE if read.isdisjoint(pre.variables) else pre, label, post
+    matters = isinstance(label, Assume) or (isinstance(label, Assign) and label.variable in post.variables)
+    is_read = not live_before(label, post.variables).isdisjoint(pre.variables)
+    return pre if is_read else TRUE, label if matters else _SKIP, post

@@ -8,14 +8,14 @@ from __future__ import annotations
 
 import heapq
 from collections.abc import Iterator
-from fractions import Fraction
-from math import log
 from typing import NamedTuple, TypeAlias
 
+from probta._numbers import logarithm
 from probta.algorithm.generalisation import Work
 from probta.logic import Formula, State, Var, evaluate, sorted_variables
-from probta.model import CFMC, Assign, Assume, Coin, Edge, Label, Trace, execute
+from probta.model import CFMC, Assign, Coin, Edge, Label, Trace, execute
 from probta.model.heaviest import HeaviestPaths
+from probta.model.liveness import live_at_locations
 from probta.model.shapes import trim
 
 _Node: TypeAlias = tuple[int, tuple[int, ...]]
@@ -34,7 +34,8 @@ class Unrolled(NamedTuple):
 
 def unroll(reason: CFMC, state: State, post: Formula, most_nodes: int, most_misses: int) -> Work[Unrolled]:
     """Likely nodes come first. The reason must be trimmed and must not accept the empty trace."""
-    live, onwards = _live_variables(reason, post), HeaviestPaths(reason)
+    live = [sorted_variables(*variables) for variables in live_at_locations(reason, post)]
+    onwards = HeaviestPaths(reason)
     start = reason.initial, tuple(state.get(var, 0) for var in live[reason.initial])
     numbers: dict[_Node, int] = {start: _INITIAL}
     parents: dict[int, Edge] = {}
@@ -62,9 +63,7 @@ def _step(label: Label, values: dict[Var, int], live: list[Var]) -> dict[Var, in
 
 
 def _cost(label: Label) -> float:
-    """Logarithms of the two parts, as a float may not hold the probability itself."""
-    probability = label.probability if isinstance(label, Coin) else Fraction(1)
-    return log(probability.denominator) - log(probability.numerator)
+    return -logarithm(label.probability) if isinstance(label, Coin) else 0.0
 
 
 def _prefix(parents: dict[int, Edge], node: int) -> Iterator[Label]:
@@ -73,24 +72,3 @@ def _prefix(parents: dict[int, Edge], node: int) -> Iterator[Label]:
         node, label, _ = parents[node]
         labels.append(label)
     return reversed(labels)
-
-
-def _live_variables(chain: CFMC, post: Formula) -> list[list[Var]]:
-    """At each location, the variables whose values can reach an assumption or the postcondition."""
-    incoming: list[list[Edge]] = [[] for _ in range(chain.size)]
-    for edge in chain.edges:
-        incoming[edge.target].append(edge)
-    live = [frozenset[Var]()] * chain.size
-    live[chain.ending] = post.variables
-    pending = dict.fromkeys(range(chain.size))
-    while pending:
-        for source, label, target in incoming[pending.popitem()[0]]:
-            needed = live[target]
-            if isinstance(label, Assume):
-                needed |= label.condition.variables
-            elif isinstance(label, Assign) and label.variable in needed:
-                needed = needed - {label.variable} | label.value.variables
-            if not needed <= live[source]:
-                live[source] |= needed
-                pending[source] = None
-    return [sorted_variables(*variables) for variables in live]

@@ -10,19 +10,15 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from itertools import product
 from math import prod
 
-from probta.certificate.proved import Solver, Witness, require
-from probta.errors import InvalidEvidence
+from probta.certificate.proved import Solver, Witness, check_cuts, require
 from probta.logic import FALSE, State, Var, all_of, any_of, between, conjuncts, equal, evaluate
 from probta.model import Edge, Problem
-from probta.model.blocks import Blocks, fuse, needed_variables
+from probta.model.blocks import Blocks, needed_variables
 
 
 def checked_blocks(problem: Problem, tracked: Mapping[int, Sequence[Var]]) -> Blocks:
     """The variables that are not tracked must have no influence."""
-    try:
-        blocks = fuse(problem, tracked)
-    except ValueError as error:
-        raise InvalidEvidence(f"cut points: {error}") from error
+    blocks = check_cuts(problem, tracked)
     declared = set(problem.variables)
     for cut, variables in tracked.items():
         require(len(declared & set(variables)) == len(variables), f"variables: strange or repeated at location {cut}")

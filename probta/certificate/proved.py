@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import TypeAlias
@@ -11,6 +11,7 @@ from probta.errors import InvalidEvidence
 from probta.interfaces import SmtSolver
 from probta.logic import Formula, State, Var, evaluate, value_range
 from probta.model import Edge, Problem, Trace
+from probta.model.blocks import Blocks, fuse
 
 Solver: TypeAlias = Callable[[], SmtSolver]
 """Gives the SMT backend, which loads on first use because much evidence needs none."""
@@ -44,6 +45,14 @@ class Proved:
 def require(holds: object, obligation: str) -> None:
     if not holds:
         raise InvalidEvidence(obligation)
+
+
+def check_cuts(problem: Problem, cuts: Iterable[int]) -> Blocks:
+    """The program, fused between cut points that the evidence names."""
+    try:
+        return fuse(problem, cuts)
+    except ValueError as error:
+        raise InvalidEvidence(f"cut points: {error}") from error
 
 
 def check_initial_state(problem: Problem, state: State) -> dict[Var, int]:

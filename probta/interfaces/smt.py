@@ -11,6 +11,7 @@ from typing import Any, Literal, NamedTuple
 
 from probta.interfaces.component import Component
 from probta.logic import FALSE, TRUE, Atom, Formula, Var, all_of, conjuncts, evaluate, value_range
+from probta.logic.ranges import pinned_value
 from probta.model import Assign, Assume, Label, Trace, wlp
 from probta.model.slicing import sliced
 
@@ -123,7 +124,7 @@ class SmtSolver(Component):
             guess = {var: _near_zero(units[var]) if var in units else 0 for var in formula.variables}
             if evaluate(formula, guess):
                 return True
-            if all(var in units and _admits_one_value(units[var]) for var in formula.variables):
+            if all(var in units and pinned_value(units[var]) is not None for var in formula.variables):
                 return False
             if any(evaluate(formula, guess | model) for model in self._models):
                 return True
@@ -139,13 +140,6 @@ def _near_zero(atom: Atom) -> int:
     ends = (end for cut in atom.cuts for end in (cut, cut - 1))
     allowed = (v for v in (0, *ends) if (least is None or least <= v) and (most is None or v <= most))
     return min(filter(atom.admits, allowed), key=abs, default=0)
-
-
-def _admits_one_value(atom: Atom) -> bool:
-    least, most = value_range(atom.form)
-    (low, high), *others = atom.intervals
-    low, high = least if low is None else low, most if high is None else high
-    return not others and low is not None and low == high
 
 
 def _remember(cache: dict[Any, Any], key: object, value: object) -> None:

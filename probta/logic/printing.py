@@ -23,7 +23,7 @@ from probta.logic.nodes import (
     Truth,
     Var,
 )
-from probta.logic.ranges import value_range
+from probta.logic.ranges import only_value
 from probta.logic.terms import weighted_sum
 
 _OR, _AND, _COMPARISON, _SUM, _PRODUCT, _TIGHTEST = range(6)
@@ -104,10 +104,9 @@ def _atom(atom: Atom) -> tuple[str, int]:
 
 
 def _interval(form: Term, interval: Interval) -> tuple[str, int]:
-    (low, high), (least, most) = interval, value_range(form)
-    only = least if low is None else low
-    if only is not None and only == (most if high is None else high):
+    if (only := only_value(form, interval)) is not None:
         return _compare(form, "=", only), _COMPARISON
+    low, high = interval
     sides = [_compare(form, relation, end) for relation, end in ((">=", low), ("<=", high)) if end is not None]
     return " & ".join(sides), _AND if len(sides) == 2 else _COMPARISON
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from functools import reduce
 
-from probta.logic.nodes import Clamp, Const, Interval, Ite, Product, Quotient, Remainder, Sum, Term, Var
+from probta.logic.nodes import Atom, Clamp, Const, Interval, Ite, Product, Quotient, Remainder, Sum, Term, Var
 
 _SORT_RANGES: dict[str, Interval] = {"int": (None, None), "nat": (0, None), "bool": (0, 1)}
 
@@ -20,6 +20,19 @@ def value_range(term: Term, box: Mapping[Var, Interval] | None = None) -> Interv
         term.__dict__["_range"] = _combine(term, value_range)
     cached: Interval = term.__dict__["_range"]
     return cached
+
+
+def only_value(term: Term, interval: Interval) -> int | None:
+    """The interval's value, if it has just one once the term's own range closes its open ends."""
+    (low, high), (least, most) = interval, value_range(term)
+    low, high = least if low is None else low, most if high is None else high
+    return low if low == high else None
+
+
+def pinned_value(atom: Atom) -> int | None:
+    """The value of the atom's form, if the atom is an equation."""
+    first, *others = atom.intervals
+    return None if others else only_value(atom.form, first)
 
 
 def _combine(term: Term, of: Callable[[Term], Interval]) -> Interval:

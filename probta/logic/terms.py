@@ -4,11 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from probta.logic.nodes import FALSE, TRUE, Clamp, Const, Formula, Ite, Product, Quotient, Remainder, Sum, Term
+from probta.logic.nodes import FALSE, TRUE, Clamp, Const, Formula, Ite, Product, Quotient, Remainder, Sum, Term, Var
 
 
 def as_term(value: Term | int) -> Term:
     return value if isinstance(value, Term) else Const(int(value))
+
+
+def is_linear(term: Term) -> bool:
+    return all(isinstance(part, Var) for part, _ in term.linear[0])
 
 
 def weighted_sum(summands: Iterable[tuple[Term | int, int]], offset: int = 0) -> Term:

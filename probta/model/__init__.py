@@ -3,11 +3,11 @@
 from probta.model.floyd_hoare import FloydHoare
 from probta.model.heaviest import traces_by_weight
 from probta.model.labels import Action, Assign, Assume, Choice, Coin, Label, Skip, Trace, execute, weight, wlp, wp
+from probta.model.liveness import live_variables
 from probta.model.merging import is_mergeable, merge
 from probta.model.pcfa import CFMC, CFMDP, PCFA, Edge
 from probta.model.problem import Problem
 from probta.model.shapes import is_normalised, normalise
-from probta.model.slicing import live_variables
 from probta.model.strategy import Strategy
 from probta.model.transformers import sp, wlp_sequence
 

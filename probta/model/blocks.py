@@ -13,6 +13,7 @@ from functools import lru_cache
 from typing import TypeAlias
 
 from probta.logic import FALSE, TRUE, Formula, Term, Var, assuming, sorted_variables, substitute
+from probta.logic.terms import is_linear
 from probta.model.labels import Assign, Assume, Coin
 from probta.model.pcfa import CFMDP, Edge
 from probta.model.problem import Problem
@@ -158,7 +159,7 @@ def choose_cuts(problem: Problem, guarded_outcomes: bool = True) -> frozenset[in
 
 def _cost(edge: Edge) -> int:
     """Composing assignments that are not linear multiplies the size of terms."""
-    if isinstance(edge.label, Assign) and not all(isinstance(part, Var) for part, _ in edge.label.value.linear[0]):
+    if isinstance(edge.label, Assign) and not is_linear(edge.label.value):
         return _NONLINEAR_COST
     return 1
 

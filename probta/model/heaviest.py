@@ -9,6 +9,7 @@ from itertools import count
 
 from probta.model.labels import Coin, Label, Trace
 from probta.model.pcfa import CFMDP, Edge
+from probta.model.shapes import incoming
 
 
 class HeaviestPaths:
@@ -17,10 +18,7 @@ class HeaviestPaths:
     def __init__(self, automaton: CFMDP) -> None:
         self.weights: dict[int, Fraction] = {}
         self.first: dict[int, Edge] = {}
-        incoming: list[list[Edge]] = [[] for _ in range(automaton.size)]
-        for edge in automaton.edges:
-            incoming[edge.target].append(edge)
-        ties = count()
+        entering, ties = incoming(automaton), count()
         queue: list[tuple[Fraction, int, int, Edge | None]] = [(Fraction(-1), next(ties), automaton.ending, None)]
         while queue:
             negated, _, location, first = heapq.heappop(queue)
@@ -29,7 +27,7 @@ class HeaviestPaths:
             self.weights[location] = -negated
             if first is not None:
                 self.first[location] = first
-            for edge in incoming[location]:
+            for edge in entering[location]:
                 heapq.heappush(queue, (scaled(negated, edge.label), next(ties), edge.source, edge))
 
     def edges(self, location: int) -> Iterator[Edge]:

@@ -22,6 +22,14 @@ def reachable(starts: Iterable[_Node], arcs: Iterable[tuple[_Node, _Node]]) -> s
     return seen
 
 
+def incoming(automaton: PCFA) -> list[list[Edge]]:
+    """The edges into each location."""
+    table: list[list[Edge]] = [[] for _ in range(automaton.size)]
+    for edge in automaton.edges:
+        table[edge.target].append(edge)
+    return table
+
+
 def trim(automaton: _Kind) -> _Kind:
     """Drop the locations that no accepted trace visits. The others keep their order."""
     forwards = reachable([automaton.initial], ((source, target) for source, _, target in automaton.edges))

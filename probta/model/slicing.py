@@ -7,6 +7,7 @@ from typing import NamedTuple, TypeAlias
 
 from probta.errors import Undecided
 from probta.logic import FALSE, TRUE, Formula, Term, Var, all_of, conjuncts, equal, substitute
+from probta.logic.terms import is_linear
 from probta.model.labels import Assign, Assume, Label, Skip, Trace
 
 UnsatCore: TypeAlias = Callable[[Sequence[Formula]], list[int] | None]
@@ -26,19 +27,6 @@ class _Condition(NamedTuple):
 def version(variable: Var, position: int) -> Var:
     """The value that the assignment at this position of a trace stores."""
     return Var(f"{variable.name}#{position}", variable.sort)
-
-
-def live_variables(trace: Sequence[Label], post: Formula) -> list[frozenset[Var]]:
-    """At each of the n + 1 points, the variables whose value can reach an assumption or `post`."""
-    live = [post.variables]
-    for label in reversed(trace):
-        if isinstance(label, Assume):
-            live.append(live[-1] | label.condition.variables)
-        elif isinstance(label, Assign) and label.variable in live[-1]:
-            live.append(live[-1] - {label.variable} | label.value.variables)
-        else:
-            live.append(live[-1])
-    return live[::-1]
 
 
 def sliced(pre: Formula, trace: Sequence[Label], post: Formula, core: UnsatCore) -> tuple[Formula, Trace, Formula]:
@@ -67,7 +55,7 @@ def _run(pre: Formula, trace: Sequence[Label], post: Formula) -> tuple[list[_Con
             conditions += [_Condition(position, *pair) for pair in meanings if pair[1] is not TRUE]
         elif isinstance(label, Assign):
             value = substitute(label.value, state)
-            if not all(isinstance(part, Var) for part, _ in value.linear[0]):
+            if not is_linear(value):
                 stored = version(label.variable, position)
                 definitions[stored], value = equal(stored, value), stored
             state[label.variable] = value

@@ -21,6 +21,7 @@ from probta.logic import (
     value_range,
     weighted_sum,
 )
+from probta.logic.ranges import only_value
 from probta.model import Assign, Assume, Trace, live_variables
 from probta.model.slicing import version
 
@@ -94,9 +95,8 @@ def _case(position: int, formula: Formula) -> Case:
 
 
 def _interval(position: int, term: Term, low: int | None, high: int | None) -> list[Row]:
-    least, most = value_range(term)
     # For a `nat`, x = 0 has the normal form x ≤ 0.
-    if (only := least if low is None else low) is not None and only == (most if high is None else high):
+    if (only := only_value(term, (low, high))) is not None:
         return [Row(position, term - only, True)]
     above = [] if low is None else [Row(position, low - term)]
     return above if high is None else [*above, Row(position, term - high)]

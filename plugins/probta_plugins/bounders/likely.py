@@ -7,6 +7,7 @@ import math
 from collections.abc import Generator, Iterator, Sequence
 from itertools import count
 
+from probta._numbers import logarithm
 from probta.errors import Undecided
 from probta.interfaces import Bounder, Context, Evidence
 from probta.logic import State
@@ -66,7 +67,7 @@ class _Search:
 
     def __init__(self, context: Context, space: Space, starts: Sequence[Point], covers: bool) -> None:
         self.context, self.space, self.starts, self.covers = context, space, len(starts), covers
-        self.costs = [math.log(p.denominator) - math.log(p.numerator) + _COST_OF_A_STEP for p in space.probabilities]
+        self.costs = [_COST_OF_A_STEP - logarithm(p) for p in space.probabilities]
         self.queue = [(0.0, start) for start in starts]
         self.reached: dict[Point, float] = {VIOLATED: 0.0, **dict.fromkeys(starts, 0.0)}
         self.expanded: list[Point] = []

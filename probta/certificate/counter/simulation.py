@@ -11,18 +11,14 @@ from fractions import Fraction
 
 from probta.certificate.counter.automaton import period
 from probta.certificate.counter.evidence import START, VIOLATES, Cell, Counter, Move, Phase, Rule
-from probta.certificate.proved import Solver, require
-from probta.errors import InvalidEvidence
+from probta.certificate.proved import Solver, check_cuts, require
 from probta.logic import FALSE, TRUE, Formula, Term, Var, all_of, any_of, between, conjuncts, equal, substitute
 from probta.model import Problem
-from probta.model.blocks import VIOLATION, Blocks, Command, Outcome, fuse
+from probta.model.blocks import VIOLATION, Blocks, Command, Outcome
 
 
 def blocks_from_start(problem: Problem, cuts: Iterable[int]) -> Blocks:
-    try:
-        blocks = fuse(problem, cuts)
-    except ValueError as error:
-        raise InvalidEvidence(f"cut points: {error}") from error
+    blocks = check_cuts(problem, cuts)
     return {START: (Command(TRUE, (Outcome(TRUE, Fraction(1), {}, problem.program.initial, ()),)),), **blocks}
 
 

@@ -21,9 +21,9 @@ from probta.logic import (
     conjuncts,
     evaluate,
     substitute,
-    value_range,
     weighted_sum,
 )
+from probta.logic.ranges import pinned_value
 from probta.model.blocks import VIOLATION, Command, Outcome
 
 Locate: TypeAlias = Callable[[int, State], tuple[int, Formula]]
@@ -93,7 +93,7 @@ def equations(region: Formula) -> dict[Var, Term]:
     """A substitution that changes no value within the region, from the equations among its conjuncts."""
     solved: dict[Var, Term] = {}
     for atom in conjuncts(region):
-        if not isinstance(atom, Atom) or (value := _only_value(atom)) is None:
+        if not isinstance(atom, Atom) or (value := pinned_value(atom)) is None:
             continue
         zero = substitute(atom.form - value, solved)
         for var, k in zero.linear[0]:
@@ -102,10 +102,3 @@ def equations(region: Formula) -> dict[Var, Term]:
                 solved[var] = solution
                 break
     return solved
-
-
-def _only_value(atom: Atom) -> int | None:
-    least, most = value_range(atom.form)
-    (low, high), *others = atom.intervals
-    low, high = least if low is None else low, most if high is None else high
-    return low if low == high and not others else None

@@ -7,12 +7,12 @@ from fractions import Fraction
 from probta.certificate.function.cases import Case, cases, entering
 from probta.certificate.function.data import Function, Piece
 from probta.certificate.function.inequality import Summand, nonnegative
-from probta.certificate.proved import Proved, Solver, Witness, check_initial_state, require
+from probta.certificate.proved import Proved, Solver, Witness, check_cuts, check_initial_state, require
 from probta.errors import InvalidEvidence
 from probta.interfaces import SmtSolver
 from probta.logic import Formula, State, all_of, any_of, between, equal, evaluate, substitute
 from probta.model import Choice, Problem
-from probta.model.blocks import VIOLATION, Command, fuse, live_variables
+from probta.model.blocks import VIOLATION, Command, live_variables
 
 MOST_BITS = 1 << 16
 
@@ -38,10 +38,7 @@ class _Checker:
     def __init__(self, function: Function, problem: Problem, smt: SmtSolver) -> None:
         self.function, self.problem, self.smt = function, problem, smt
         self.sign = Fraction(1 if function.side == "upper" else -1)
-        try:
-            self.blocks = fuse(problem, function.cuts)
-        except ValueError as error:
-            raise InvalidEvidence(f"cut points: {error}") from error
+        self.blocks = check_cuts(problem, function.cuts)
         self.live = live_variables(self.blocks)
 
     def check_shape(self, piece: Piece, name: str) -> None:

@@ -19,32 +19,24 @@ from probta.logic import (
     substitute,
     value_range,
 )
-from probta.model import Assign, Assume, Edge, Label, Problem
+from probta.model import Assign, Edge, Problem
+from probta.model.liveness import live_at_locations
 from probta.model.problem import initial_value
+from probta.model.shapes import incoming
 
 
 class Flow:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.program = problem, problem.program
-        self.incoming: list[list[Edge]] = [[] for _ in range(self.program.size)]
+        self.incoming = incoming(self.program)
         self._reads: dict[Var, set[Var]] = {}
         for edge in self.program.edges:
-            self.incoming[edge.target].append(edge)
             if isinstance(edge.label, Assign):
                 self._reads.setdefault(edge.label.variable, set()).update(edge.label.value.variables)
 
     @cached_property
     def live(self) -> list[frozenset[Var]]:
-        """At each location, the variables that can still influence a guard or the postcondition."""
-        live = [frozenset[Var]()] * self.program.size
-        live[self.program.ending] = self.problem.post.variables
-        changed = dict.fromkeys(range(self.program.size))
-        while changed:
-            for source, label, target in self.incoming[changed.popitem()[0]]:
-                if not (needed := _needed(label, live[target])) <= live[source]:
-                    live[source] |= needed
-                    changed[source] = None
-        return live
+        return live_at_locations(self.program, self.problem.post)
 
     def sources(self, variables: Iterable[Var]) -> set[Var]:
         """The variables, and all that flow into them."""
@@ -111,14 +103,6 @@ class Flow:
     def has_unknown_input(self) -> bool:
         store, known = self.inputs(TRUE)
         return known is FALSE or not all(isinstance(store[var], Const) for var in self.live[self.program.initial])
-
-
-def _needed(label: Label, after: frozenset[Var]) -> frozenset[Var]:
-    if isinstance(label, Assume):
-        return after | label.condition.variables
-    if isinstance(label, Assign) and label.variable in after:
-        return after - {label.variable} | label.value.variables
-    return after
 
 
 def hull(atom: Atom) -> tuple[int | None, int | None]:

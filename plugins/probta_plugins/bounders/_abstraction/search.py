@@ -8,7 +8,6 @@ from dataclasses import replace
 from fractions import Fraction
 from heapq import heappop, heappush
 from itertools import count, islice
-from math import log
 from typing import Any, Generic, Self
 
 from probta.certificate import Cell, Modules
@@ -128,8 +127,3 @@ class Refuter:
             self._state, self._run = state, islice(refute_from(self._context, state), self._most_steps)
             steps += _FIRST_STEPS
         yield from islice(self._run, steps)
-
-
-def logarithm(number: Fraction) -> float:
-    """Probabilities can be too small for a float."""
-    return log(number.numerator) - log(number.denominator)

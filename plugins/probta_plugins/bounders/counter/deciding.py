@@ -25,6 +25,7 @@ from probta.logic import (
     weighted_sum,
 )
 from probta.logic.formulas import atom as make_atom
+from probta.logic.terms import is_linear
 from probta_plugins.bounders.counter.shape import box_of, hull, meet, undivided
 
 
@@ -131,9 +132,9 @@ class Decider:
 
     def resolve(self, term: Term) -> Term:
         """The term with its conditions decided."""
-        parts, offset = term.linear
-        if all(isinstance(part, Var) for part, _ in parts):
+        if is_linear(term):
             return term
+        parts, offset = term.linear
         return weighted_sum(((self._resolve_part(part), factor) for part, factor in parts), offset)
 
     def _resolve_part(self, part: Term) -> Term:

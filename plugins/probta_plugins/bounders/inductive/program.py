@@ -7,7 +7,8 @@ from itertools import islice, product
 from typing import TypeAlias, TypeVar
 
 from probta.errors import Undecided
-from probta.logic import FALSE, Atom, Formula, Term, Var, atoms, substitute
+from probta.logic import FALSE, Atom, Formula, Term, atoms, substitute
+from probta.logic.terms import is_linear
 from probta.model import Choice, Problem
 from probta.model.blocks import Command, Outcome, choose_cuts, fuse, live_variables
 
@@ -38,10 +39,6 @@ def cycles(successors: Mapping[int, Iterable[int]]) -> list[frozenset[int]]:
     after = {node: reachable(successors, [node]) for node in successors}
     found = (frozenset(other for other in after[node] if node in after.get(other, ())) for node in successors)
     return [component for component in dict.fromkeys(found) if component]
-
-
-def is_linear(term: Term) -> bool:
-    return all(isinstance(part, Var) for part, _ in term.linear[0])
 
 
 class Program:

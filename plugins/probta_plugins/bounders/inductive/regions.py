@@ -13,10 +13,11 @@ from probta.certificate.function.cases import Case, Locate, Step, cases, enterin
 from probta.errors import Undecided
 from probta.interfaces import SmtSolver
 from probta.logic import FALSE, Atom, Formula, Interval, State, Term, all_of, atoms, between, evaluate
+from probta.logic.terms import is_linear
 from probta.model.blocks import VIOLATION
 from probta_plugins.bounders.inductive.invariants import Invariant
 from probta_plugins.bounders.inductive.polyhedra import Vector, extent, generators
-from probta_plugins.bounders.inductive.program import Program, Strategy, cycles, is_linear, reachable
+from probta_plugins.bounders.inductive.program import Program, Strategy, cycles, reachable
 
 Split: TypeAlias = tuple[int, Term, int]
 """At this cut point, a new cell starts where this form reaches this value."""

@@ -9,8 +9,9 @@ from itertools import combinations, islice
 from typing import NamedTuple
 
 from probta.logic import TRUE, Const, Formula, Term, Var, substitute
+from probta.logic.terms import is_linear
 from probta.model.blocks import VIOLATION
-from probta_plugins.bounders.inductive.program import Program, is_linear, reachable
+from probta_plugins.bounders.inductive.program import Program, reachable
 from probta_plugins.bounders.inductive.regions import Graph
 from probta_plugins.bounders.inductive.roots import Root, roots
 

@@ -7,9 +7,9 @@ from heapq import heappop, heappush
 from itertools import count
 from typing import TypeAlias
 
+from probta._numbers import logarithm
 from probta.logic import Formula
 from probta.model import Edge, Label, Trace
-from probta_plugins.bounders._abstraction.search import logarithm
 from probta_plugins.bounders._abstraction.unfolding import Unfolding, probability
 
 _Prefix: TypeAlias = "tuple[_Prefix, Label] | None"
