@@ -14,8 +14,7 @@ from measuring import FIGURES, HEADINGS, Figures, figures, machine, parse_argume
 
 from probta.bench.suite import Task, bundled_folder, load_tasks
 from probta.cli.bench import read_task_arguments
-from probta.errors import InputError
-from probta.interfaces.registry import missing_extra
+from probta.errors import InputError, missing_extra
 
 STORM = """
 import sys, stormpy

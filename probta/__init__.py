@@ -12,18 +12,18 @@ from typing import TYPE_CHECKING
 from probta.errors import InputError, InternalError, PluginError, ProbTAError, Undecided
 
 if TYPE_CHECKING:
-    from probta.algorithm.options import Options
-    from probta.algorithm.result import Counterexample, Progress, Result
-    from probta.api import bound, verify
     from probta.certificate.file import Checked, check
     from probta.language import load, parse
     from probta.model import Problem
+    from probta.runner.api import bound, verify
+    from probta.runner.options import Options
+    from probta.runner.result import Counterexample, Progress, Result
 else:
     # Loaded on first use, so that importing the checker does not import the algorithm.
     _HOMES = {
-        "algorithm.options": ("Options",),
-        "algorithm.result": ("Counterexample", "Progress", "Result"),
-        "api": ("bound", "verify"),
+        "runner.options": ("Options",),
+        "runner.result": ("Counterexample", "Progress", "Result"),
+        "runner.api": ("bound", "verify"),
         "certificate.file": ("Checked", "check"),
         "language": ("load", "parse"),
         "model": ("Problem",),

@@ -51,3 +51,7 @@ class InvalidEvidence(ProbTAError):
 
 class InternalError(ProbTAError):
     """A fault in ProbTA itself. The command line exits 4."""
+
+
+def missing_extra(what: str, extra: str) -> str:
+    return f"{what} needs the extra probta[{extra}]; in a checkout, run: pip install '.[{extra}]'"

@@ -1,4 +1,4 @@
-"""The proof rule, the CEGAR loops and the default schedule, written against the interfaces alone."""
+"""The paper: its proof rule, the CEGAR loops and the examination, written against the interfaces alone."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING

@@ -9,10 +9,10 @@ from typing import ClassVar
 from probta.algorithm.decomposition import Decomposition
 from probta.algorithm.examination import Examination, counterexample
 from probta.algorithm.standing import Standing
+from probta.analysis.paths import PathConditions
 from probta.errors import Undecided
 from probta.interfaces import Bounder, Context, Evidence
 from probta.model import weight
-from probta.model.paths import PathConditions
 
 __all__ = ["Cegar"]
 

@@ -12,13 +12,13 @@ from probta.algorithm.decomposition import Decomposition, Side
 from probta.algorithm.reason import UpperBound
 from probta.algorithm.standing import Search, Standing
 from probta.algorithm.unrolling import unroll
+from probta.analysis.paths import PathConditions
 from probta.certificate import Traces
 from probta.certificate.chain import Chain
 from probta.errors import InternalError
 from probta.interfaces import Context, SmtSolver
 from probta.logic import Formula, State
 from probta.model import CFMC, Trace, traces_by_weight
-from probta.model.paths import PathConditions
 
 # With β at the answer, the weight of fakes reaches p - β only in the limit, so refinement starts after a batch.
 _BATCH = 8

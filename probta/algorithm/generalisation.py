@@ -7,13 +7,13 @@ from collections.abc import Generator, Iterable, Sequence
 from typing import TypeAlias, TypeVar
 
 from probta.algorithm.languages import Language, Languages
+from probta.analysis import reachable
 from probta.errors import Undecided
 from probta.interfaces import Context
 from probta.interfaces.explain import explain, explain_violation
 from probta.logic import FALSE, TRUE, Formula
 from probta.model import Assign, Assume, Edge, FloydHoare, Label, Skip, Trace
 from probta.model.liveness import live_before
-from probta.model.shapes import reachable
 
 _Result = TypeVar("_Result")
 Work: TypeAlias = Generator[None, None, _Result]
@@ -94,7 +94,10 @@ class Generalisation:
                         pending.append(following)
 
         ends = [(s, at) for s, at in seen if propositions[at] is FALSE or (s in nfa.accepting and at in accepting)]
-        useful = reachable(ends, ((after, before) for before, _, after in arcs))
+        sources: dict[tuple[int, int], list[tuple[int, int]]] = {}
+        for before, _, after in arcs:
+            sources.setdefault(after, []).append(before)
+        useful = reachable(ends, lambda node: sources.get(node, ()))
         edges = sorted({(before[1], letter, after[1]) for before, letter, after in arcs if after in useful})
         return FloydHoare(propositions, tuple(Edge(s, alphabet[letter], t) for s, letter, t in edges), 0, accepting)
 

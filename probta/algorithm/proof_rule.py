@@ -16,9 +16,6 @@ from typing import TypeAlias
 
 from probta._numbers import write_bound, write_number
 from probta.algorithm.languages import Language, Languages
-from probta.algorithm.options import Options, require_options, resolve
-from probta.algorithm.result import Result
-from probta.algorithm.supervisor import solve
 from probta.certificate.file import parse
 from probta.certificate.kinds import check_evidence
 from probta.errors import InputError, Undecided
@@ -27,6 +24,9 @@ from probta.interfaces.registry import Registry
 from probta.logic import Var, sorted_variables, substitute
 from probta.model import PCFA, Assign, Assume, Choice, Edge, FloydHoare, Problem, Trace
 from probta.model.problem import initial_value, require_problem
+from probta.runner.options import Options, require_options, resolve
+from probta.runner.result import Result
+from probta.runner.supervisor import solve
 
 __all__ = ["Premise", "RuleCheck", "check_rule"]
 

@@ -12,10 +12,10 @@ from typing import NamedTuple, TypeAlias
 
 from probta._numbers import logarithm
 from probta.algorithm.generalisation import Work
+from probta.analysis import live_at_locations
 from probta.logic import Formula, State, Var, evaluate, sorted_variables
 from probta.model import CFMC, Assign, Coin, Edge, Label, Trace, execute
 from probta.model.heaviest import HeaviestPaths
-from probta.model.liveness import live_at_locations
 from probta.model.shapes import trim
 
 _Node: TypeAlias = tuple[int, tuple[int, ...]]

@@ -11,8 +11,7 @@ from typing import Any
 
 from probta.bench.runs import Job, Run, execute
 from probta.bench.sweep import Record
-from probta.errors import InputError, ProbTAError
-from probta.interfaces.registry import missing_extra
+from probta.errors import InputError, ProbTAError, missing_extra
 
 _CONNECT_SECONDS = 10
 

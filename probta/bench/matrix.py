@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 from itertools import product
 from typing import Any, NamedTuple
 
-from probta.algorithm.options import DEFAULTS, Options, resolve
 from probta.errors import InputError
 from probta.interfaces.registry import Registry
+from probta.runner.options import DEFAULTS, Options, resolve
 
 
 class Configuration(NamedTuple):

@@ -8,12 +8,11 @@ from contextlib import suppress
 from fractions import Fraction
 from typing import NamedTuple
 
-from probta import api, language
+from probta import language
+from probta._text import counted
 from probta.algorithm.languages import Language, Languages
-from probta.algorithm.options import Options
 from probta.algorithm.proof_rule import Premise, check_rule
 from probta.algorithm.reason import UpperBound
-from probta.algorithm.result import Result
 from probta.bench import paper_figures as figures
 from probta.bench.suite import bundled_folder
 from probta.certificate import Traces
@@ -24,7 +23,9 @@ from probta.interfaces.registry import Registry
 from probta.logic import equal
 from probta.model import PCFA, FloydHoare, Problem, merge, wp
 from probta.report import to_dot, to_svg
-from probta.report.text import counted
+from probta.runner import api
+from probta.runner.options import Options
+from probta.runner.result import Result
 
 _GAME, _FLIPS = "motivating_example", "union_bound"
 _SECONDS_PER_RUN = 60

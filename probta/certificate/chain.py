@@ -16,7 +16,7 @@ from probta.errors import InvalidEvidence
 from probta.interfaces import Evidence
 from probta.logic import Formula, Var, evaluate
 from probta.model import CFMC, CFMDP, Assign, Assume, Label, Problem, traces_by_weight, weight
-from probta.model.shapes import reachable
+from probta.model.shapes import arriving
 
 _SHOWN_TRACES = 5
 
@@ -37,7 +37,7 @@ def check(evidence: Chain, problem: Problem, smt: Solver) -> Proved:
     require(len(bounds) == chain.size, "chain, bounds: it needs one for each location")
     _check_inclusion(chain, problem.program)
     _check_violation(chain, problem.post, state)
-    arrive = reachable([chain.ending], ((edge.target, edge.source) for edge in chain.edges))
+    arrive = arriving(chain)
     for location, edges in enumerate(chain.outgoing):
         require(location in arrive, f"chain: location {location} cannot reach the ending location")
         most = 1 if location == chain.ending else sum(weight([edge.label]) * bounds[edge.target] for edge in edges)

@@ -10,10 +10,10 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from itertools import product
 from math import prod
 
+from probta.analysis.blocks import Blocks, needed_variables
 from probta.certificate.proved import Solver, Witness, check_cuts, require
 from probta.logic import FALSE, State, Var, all_of, any_of, between, conjuncts, equal, evaluate
 from probta.model import Edge, Problem
-from probta.model.blocks import Blocks, needed_variables
 
 
 def checked_blocks(problem: Problem, tracked: Mapping[int, Sequence[Var]]) -> Blocks:

@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import TypeAlias
 
+from probta.analysis.blocks import Blocks, fuse
 from probta.errors import InvalidEvidence
 from probta.interfaces import SmtSolver
 from probta.logic import Formula, State, Var, evaluate, value_range
 from probta.model import Edge, Problem, Trace
-from probta.model.blocks import Blocks, fuse
 
 Solver: TypeAlias = Callable[[], SmtSolver]
 """Gives the SMT backend, which loads on first use because much evidence needs none."""

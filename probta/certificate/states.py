@@ -11,12 +11,12 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple
 
+from probta.analysis.blocks import VIOLATION, Command
 from probta.certificate.explicit import check_starts, checked_blocks, table_witness
 from probta.certificate.proved import Proved, Solver, check_initial_state, require
 from probta.interfaces import Evidence
 from probta.logic import FALSE, Var, evaluate
 from probta.model import Problem
-from probta.model.blocks import VIOLATION, Command
 
 
 class Row(NamedTuple):

@@ -13,15 +13,15 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import NDArray
 
+from probta.analysis.blocks import VIOLATION
+from probta.analysis.tables.column_blocks import ColumnBlock, ColumnCommand
+from probta.analysis.tables.columns import LIMIT
+from probta.analysis.tables.state_set import Matrix, StateSet
 from probta.certificate.explicit import check_starts, checked_blocks, table_witness
 from probta.certificate.proved import Proved, Solver, check_initial_state, require
 from probta.interfaces import Evidence
 from probta.logic import Var
-from probta.logic.columns import LIMIT
 from probta.model import Problem
-from probta.model.blocks import VIOLATION
-from probta.model.column_blocks import ColumnBlock, ColumnCommand
-from probta.model.state_set import Matrix, StateSet
 
 _CHUNK = 2**14
 

@@ -6,12 +6,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 
+from probta.analysis.paths import PathConditions
 from probta.certificate.proved import Proved, Solver, Witness, check_initial_state, require
 from probta.errors import InvalidEvidence, Undecided
 from probta.interfaces import Evidence
 from probta.logic import Formula, Var, all_of, evaluate
 from probta.model import Problem, Trace, execute, merge, weight
-from probta.model.paths import PathConditions
 
 _LARGEST_PRECONDITION = 300
 

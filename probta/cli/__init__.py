@@ -117,7 +117,7 @@ def _conditions_attached(words: list[str]) -> list[str]:
 
 
 def _print_unknown(words: list[str], reason: str) -> None:
-    from probta.algorithm.result import Result
+    from probta.runner.result import Result
 
     result = Result("unknown", None, Fraction(0), Fraction(1), reason=reason)
     print(json.dumps(result.to_json()) if "--json" in words else f"unknown: {reason}")

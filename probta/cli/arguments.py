@@ -12,7 +12,7 @@ from probta._files import require_writable
 from probta.errors import InputError
 
 if TYPE_CHECKING:
-    from probta.algorithm.options import Options
+    from probta.runner.options import Options
 
 _LIMITS = ("timeout", "memory", "cores")
 
@@ -69,7 +69,7 @@ def add_run_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run_options(arguments: argparse.Namespace) -> Options:
-    from probta.algorithm.options import DEFAULTS, Options
+    from probta.runner.options import DEFAULTS, Options
 
     _check_outputs([arguments.file, *arguments.plugin], [arguments.certificate, arguments.report])
     return Options(

@@ -16,6 +16,7 @@ from typing import Any, NoReturn, TypeAlias
 
 from tqdm import tqdm
 
+from probta._text import clipped, counted
 from probta.bench.cluster import SchedulerLost, connect, run_on_cluster
 from probta.bench.judge import Row
 from probta.bench.matrix import AXES, expand
@@ -24,11 +25,10 @@ from probta.bench.store import Store
 from probta.bench.suite import load_tasks
 from probta.bench.summary import caveats, totals
 from probta.bench.sweep import Record, Sweep, key, run_locally
+from probta.bench.sweep_files import file_names, write_files
 from probta.cli.arguments import add_problem_arguments, problem_options
 from probta.errors import InputError
 from probta.report.pdf import require_matplotlib
-from probta.report.sweep_files import file_names, write_files
-from probta.report.text import clipped, counted
 
 _Runner: TypeAlias = Callable[[Sequence[Job], Record], None]
 _MOST_REMARKS = 20

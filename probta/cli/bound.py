@@ -8,8 +8,7 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
-from probta import api, language
-from probta.algorithm.result import Result
+from probta import language
 from probta.cli import UNKNOWN, display, limits
 from probta.cli.arguments import (
     add_file_argument,
@@ -22,6 +21,8 @@ from probta.cli.arguments import (
 from probta.cli.verify import write_report
 from probta.errors import InputError
 from probta.model import Problem
+from probta.runner import api
+from probta.runner.result import Result
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -10,7 +10,7 @@ from fractions import Fraction
 from itertools import groupby
 
 from probta._numbers import rounded, write_bound, write_number
-from probta.algorithm.result import Counterexample, Progress, Result, WeightedTrace
+from probta.runner.result import Counterexample, Progress, Result, WeightedTrace
 
 _MOST_LINES_OF_A_TRACE = 24
 _STEPS_WIDTH = 44

@@ -12,8 +12,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import NoReturn, TypeVar
 
-from probta._processes import aborted, serve_parent
 from probta.errors import InputError, InternalError, ProbTAError, Undecided
+from probta.runner.processes import aborted, serve_parent
 
 _T = TypeVar("_T")
 _LEAST_SECONDS_TO_READ = 1

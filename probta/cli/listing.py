@@ -7,9 +7,9 @@ import json
 from typing import Any
 
 from probta import __version__
-from probta.algorithm.options import ALGORITHMS, DEFAULT_BOUNDERS, DEFAULTS
 from probta.errors import InputError
 from probta.interfaces.registry import ROLES, Registry, installed
+from probta.runner.options import ALGORITHMS, DEFAULT_BOUNDERS, DEFAULTS
 
 _HEADINGS = {
     "algorithm": "algorithms (--algorithm)",

@@ -7,8 +7,7 @@ import json
 import time
 from dataclasses import replace
 
-from probta import api, language
-from probta.algorithm.result import Result
+from probta import language
 from probta.cli import UNKNOWN, display, limits
 from probta.cli.arguments import (
     add_file_argument,
@@ -19,6 +18,8 @@ from probta.cli.arguments import (
     with_time_left,
 )
 from probta.model import Problem
+from probta.runner import api
+from probta.runner.result import Result
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -13,7 +13,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
-from probta.errors import InputError, PluginError, ProbTAError
+from probta.errors import InputError, PluginError, ProbTAError, missing_extra
 from probta.interfaces import Automata, Bounder, Generaliser, MdpSolver, SmtSolver, ViolatingGeneraliser
 from probta.interfaces.component import Component
 
@@ -95,10 +95,6 @@ class Registry:
 
         libraries = self.load(role, name).libraries
         return {library: found.version for library in libraries for found in distributions(name=library)}
-
-
-def missing_extra(what: str, extra: str) -> str:
-    return f"{what} needs the extra probta[{extra}]; in a checkout, run: pip install '.[{extra}]'"
 
 
 def _read_plugin(file: Path) -> list[tuple[str, type[Component]]]:

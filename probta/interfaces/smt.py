@@ -9,11 +9,11 @@ from contextlib import contextmanager
 from fractions import Fraction
 from typing import Any, Literal, NamedTuple
 
+from probta.analysis.slicing import sliced
 from probta.interfaces.component import Component
 from probta.logic import FALSE, TRUE, Atom, Formula, Var, all_of, conjuncts, evaluate, value_range
 from probta.logic.ranges import pinned_value
 from probta.model import Assign, Assume, Label, Trace, wlp
-from probta.model.slicing import sliced
 
 _CACHE_SIZE = 50_000
 _KEPT_MODELS = 3

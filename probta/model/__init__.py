@@ -6,13 +6,13 @@ from probta.model.labels import Action, Assign, Assume, Choice, Coin, Label, Ski
 from probta.model.liveness import live_variables
 from probta.model.merging import is_mergeable, merge
 from probta.model.pcfa import CFMC, CFMDP, PCFA, Edge
-from probta.model.problem import Problem
+from probta.model.problem import Problem, initial_value
 from probta.model.shapes import is_normalised, normalise
 from probta.model.strategy import Strategy
-from probta.model.transformers import sp, wlp_sequence
+from probta.model.transformers import sp, version, wlp_sequence
 
 __all__ = [
     "CFMC", "CFMDP", "PCFA", "Action", "Assign", "Assume", "Choice", "Coin", "Edge", "FloydHoare", "Label", "Problem",
-    "Skip", "Strategy", "Trace", "execute", "is_mergeable", "is_normalised", "live_variables", "merge", "normalise",
-    "sp", "traces_by_weight", "weight", "wlp", "wlp_sequence", "wp",
+    "Skip", "Strategy", "Trace", "execute", "initial_value", "is_mergeable", "is_normalised", "live_variables", "merge",
+    "normalise", "sp", "traces_by_weight", "version", "weight", "wlp", "wlp_sequence", "wp",
 ]  # fmt: skip

@@ -54,6 +54,6 @@ class FloydHoare:
         return self.is_infeasible(current) or not current.isdisjoint(self.accepting)
 
     def _repr_svg_(self) -> str | None:
-        from probta._notebook import draw
+        from probta.model.diagrams import notebook_svg
 
-        return draw(self)
+        return notebook_svg(self)

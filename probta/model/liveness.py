@@ -1,4 +1,4 @@
-"""Which variables can still reach an assumption or the postcondition."""
+"""Which variables of a trace can still reach an assumption or the postcondition."""
 
 from __future__ import annotations
 
@@ -6,8 +6,6 @@ from collections.abc import Sequence
 
 from probta.logic import Formula, Var
 from probta.model.labels import Assign, Assume, Label
-from probta.model.pcfa import PCFA
-from probta.model.shapes import incoming
 
 
 def live_before(label: Label, after: frozenset[Var]) -> frozenset[Var]:
@@ -24,16 +22,3 @@ def live_variables(trace: Sequence[Label], post: Formula) -> list[frozenset[Var]
     for label in reversed(trace):
         live.append(live_before(label, live[-1]))
     return live[::-1]
-
-
-def live_at_locations(automaton: PCFA, post: Formula) -> list[frozenset[Var]]:
-    """The same for each location, over all of the traces that go on from there."""
-    entering, live = incoming(automaton), [frozenset[Var]()] * automaton.size
-    live[automaton.ending] = post.variables
-    pending = dict.fromkeys(range(automaton.size))
-    while pending:
-        for source, label, target in entering[pending.popitem()[0]]:
-            if not (needed := live_before(label, live[target])) <= live[source]:
-                live[source] |= needed
-                pending[source] = None
-    return live

@@ -57,9 +57,9 @@ class PCFA:
         return self.ending in current
 
     def _repr_svg_(self) -> str | None:
-        from probta._notebook import draw
+        from probta.model.diagrams import notebook_svg
 
-        return draw(self)
+        return notebook_svg(self)
 
 
 class CFMDP(PCFA):

@@ -2,24 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from typing import TypeVar
 
+from probta._graphs import reachable
 from probta.model.pcfa import CFMDP, PCFA, Edge
 
 _Kind = TypeVar("_Kind", bound=PCFA)
-_Node = TypeVar("_Node")
-
-
-def reachable(starts: Iterable[_Node], arcs: Iterable[tuple[_Node, _Node]]) -> set[_Node]:
-    successors: dict[_Node, list[_Node]] = {}
-    for source, target in arcs:
-        successors.setdefault(source, []).append(target)
-    seen, pending = set(), list(starts)
-    while pending:
-        seen.add(node := pending.pop())
-        pending += successors.pop(node, ())
-    return seen
 
 
 def incoming(automaton: PCFA) -> list[list[Edge]]:
@@ -30,10 +18,16 @@ def incoming(automaton: PCFA) -> list[list[Edge]]:
     return table
 
 
+def arriving(automaton: PCFA) -> set[int]:
+    """The locations from which a path leads to the ending location."""
+    entering = incoming(automaton)
+    return reachable([automaton.ending], lambda at: (edge.source for edge in entering[at]))
+
+
 def trim(automaton: _Kind) -> _Kind:
     """Drop the locations that no accepted trace visits. The others keep their order."""
-    forwards = reachable([automaton.initial], ((source, target) for source, _, target in automaton.edges))
-    backwards = reachable([automaton.ending], ((target, source) for source, _, target in automaton.edges))
+    forwards = reachable([automaton.initial], lambda at: (edge.target for edge in automaton.outgoing[at]))
+    backwards = arriving(automaton)
     edges = [edge for edge in automaton.edges if edge.source in forwards and edge.target in backwards]
     kept = sorted({automaton.initial, automaton.ending, *(edge.source for edge in edges)})
     if len(edges) == len(automaton.edges) and len(kept) == automaton.size:

@@ -4,10 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from probta.logic import Formula, equal, substitute
+from probta.logic import Formula, Var, equal, substitute
 from probta.logic.projection import exists
 from probta.model.labels import Assign, Assume, Label, wlp
-from probta.model.slicing import version
+
+
+def version(variable: Var, position: int) -> Var:
+    """The value that the assignment at this position of a trace stores."""
+    return Var(f"{variable.name}#{position}", variable.sort)
 
 
 def sp(pre: Formula, label: Label) -> Formula | None:

@@ -1,5 +1,5 @@
 """Pages, tables and pictures. See docs/reports.md. Only the names below are public."""
 
-from probta.report.diagrams import to_dot, to_svg
+from probta.model.diagrams import to_dot, to_svg
 
 __all__ = ["to_dot", "to_svg"]

@@ -11,13 +11,13 @@ from typing import Any, NamedTuple
 
 from markupsafe import Markup
 
+from probta._text import clipped, counted
 from probta.certificate.kinds import kind_of
 from probta.errors import InputError
 from probta.interfaces import Evidence
 from probta.logic import Node
 from probta.model import PCFA, Edge, FloydHoare, Label
-from probta.report.diagrams import MOST_ARROWS_DRAWN, caption, nearest_first, to_svg
-from probta.report.text import clipped, counted
+from probta.model.diagrams import MOST_ARROWS_DRAWN, caption, nearest_first, to_svg
 
 _MOST_DRAWINGS = 16
 _MOST_EDGES_LISTED = 200

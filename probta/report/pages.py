@@ -9,7 +9,8 @@ from functools import cache
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from probta.report import charts, text
+from probta import _text as text
+from probta.report import charts
 
 
 def render(template: str, **values: object) -> str:

@@ -6,10 +6,9 @@ import io
 from importlib.util import find_spec
 from typing import Any
 
-from probta.errors import InputError
-from probta.interfaces.registry import missing_extra
+from probta._text import clipped
+from probta.errors import InputError, missing_extra
 from probta.report.charts import Bars, Plot, colour, dashes
-from probta.report.text import clipped
 
 # Names are not mathematics, and publishers ask for TrueType fonts.
 _SETTINGS: Any = {"text.parse_math": False, "text.usetex": False, "pdf.fonttype": 42, "font.size": 9}

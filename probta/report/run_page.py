@@ -8,13 +8,13 @@ from pathlib import Path
 
 from probta import __version__
 from probta._files import write_atomically
-from probta.algorithm.result import Progress, Result
+from probta._text import bound
 from probta.certificate.kinds import read_evidence
 from probta.model import Problem
 from probta.report.charts import Axis, Plot, Point, Series
 from probta.report.evidence import Exhibits, describe
 from probta.report.pages import render
-from probta.report.text import bound
+from probta.runner.result import Progress, Result
 
 _MOST_LINES = 20_000
 _MOST_IMPROVEMENTS = 200

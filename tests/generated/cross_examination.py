@@ -8,7 +8,7 @@ from itertools import product
 from brute_force import Space, holds
 
 import probta
-from probta.algorithm.session import solve_here
+from probta.runner.session import solve_here
 
 ALGORITHMS = ("auto", "cegar", "complete")
 BOUNDERS = ("values", "counter", "likely", "symbolic", "refine", "inductive")

@@ -12,12 +12,12 @@ from playwright.sync_api import sync_playwright
 from report_samples import HOSTILE, sample_sweep
 
 from probta import language
-from probta.algorithm.options import Options
-from probta.algorithm.result import Counterexample, Progress, Result, Step, WeightedTrace
-from probta.algorithm.session import solve_here
+from probta.bench.sweep_files import sweep_page
 from probta.report.evidence import Exhibits
 from probta.report.run_page import run_page
-from probta.report.sweep_files import sweep_page
+from probta.runner.options import Options
+from probta.runner.result import Counterexample, Progress, Result, Step, WeightedTrace
+from probta.runner.session import solve_here
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 OFFLINE = [

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Container, Iterable
 from typing import TypeAlias
 
-from probta.interfaces.automata import Nfa
+from probta.interfaces import Nfa
 
 Arcs: TypeAlias = Callable[[int], Iterable[tuple[int, int]]]
 """A state's (letter, target) pairs."""

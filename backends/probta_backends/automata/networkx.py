@@ -10,7 +10,7 @@ from typing import TypeAlias, TypeVar
 
 import networkx as nx
 
-from probta.interfaces.automata import Automata, Nfa
+from probta.interfaces import Automata, Nfa
 from probta_backends.automata.canonical import first_word, numbered
 
 _State = TypeVar("_State", bound=Hashable)

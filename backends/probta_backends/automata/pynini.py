@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 import pywrapfst as fst
 
-from probta.interfaces.automata import Automata, Nfa
+from probta.interfaces import Automata, Nfa
 from probta_backends.automata.canonical import first_word, numbered
 
 _Fst: TypeAlias = Any

@@ -9,8 +9,8 @@ from __future__ import annotations
 from fractions import Fraction
 from typing import TypeAlias
 
-from probta.interfaces.mdp import Mdp, Values
-from probta_backends.mdp.components import sinks_first
+from probta.analysis import components
+from probta.interfaces.mdp import GOAL, Mdp, Values
 from probta_backends.mdp.elimination import Equation, solve_chain
 from probta_backends.mdp.numbers import Number, as_list, fraction, rationals_for
 
@@ -23,7 +23,7 @@ _REHEARSED = 60
 
 def exact_values(mdp: Mdp) -> Values:
     solver = _Solver(mdp)
-    for component in sinks_first(mdp.size, solver.successors):
+    for component in components(reversed(range(mdp.size)), solver.successors):
         if len(component) == 1:
             solver.solve_state(component[0])
         else:
@@ -42,7 +42,8 @@ class _Solver:
         self.strategy = [0] * mdp.size
 
     def successors(self, state: int) -> list[int]:
-        return self.targets[self.rows[self.choices[state]] : self.rows[self.choices[state + 1]]]
+        targets = self.targets[self.rows[self.choices[state]] : self.rows[self.choices[state + 1]]]
+        return [target for target in targets if target != GOAL]
 
     def equations(self, state: int, unsolved: set[int]) -> list[Equation]:
         equations = []

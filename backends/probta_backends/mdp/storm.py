@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 import stormpy
 from gmpy2 import mpq
 
-from probta.errors import Undecided
+from probta import Undecided
 from probta.interfaces.mdp import Bounds, Mdp, MdpSolver, Values
 from probta_backends.mdp.numbers import fraction
 

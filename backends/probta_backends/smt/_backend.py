@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from fractions import Fraction
 from typing import Any, ClassVar, Literal, TypeAlias
 
-from probta.errors import Undecided
+from probta import Undecided
 from probta.interfaces import Linear, SmtSolver
 from probta.logic import Formula, Var, sorted_variables
 from probta.logic.encoding import Encoding

@@ -14,7 +14,7 @@ from fractions import Fraction
 from math import lcm
 from typing import NamedTuple, TypeAlias
 
-from probta.errors import Undecided
+from probta import Undecided
 from probta.interfaces import Linear
 from probta.logic import Const, Formula, Term, Var, all_of, any_of, substitute, weighted_sum
 from probta.model import Trace

@@ -16,11 +16,11 @@ from fractions import Fraction
 from itertools import pairwise
 from typing import TypeAlias
 
-from probta.errors import Undecided
+from probta import Undecided
+from probta.analysis import sliced
 from probta.interfaces import Linear, SmtSolver
 from probta.logic import FALSE, TRUE, Clamp, Formula, all_of, conjuncts
 from probta.model import Assign, Assume, Trace, wlp, wlp_sequence
-from probta.model.slicing import sliced
 from probta_backends.smt._farkas import Iteration, farkas_interpolants
 
 _Guards: TypeAlias = dict[int, tuple[int, Formula]]

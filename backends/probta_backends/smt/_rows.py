@@ -22,8 +22,7 @@ from probta.logic import (
     weighted_sum,
 )
 from probta.logic.ranges import only_value
-from probta.model import Assign, Assume, Trace, live_variables
-from probta.model.slicing import version
+from probta.model import Assign, Assume, Trace, live_variables, version
 
 
 class Row(NamedTuple):

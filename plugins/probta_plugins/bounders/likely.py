@@ -7,8 +7,8 @@ import math
 from collections.abc import Generator, Iterator, Sequence
 from itertools import count
 
-from probta._numbers import logarithm
-from probta.errors import Undecided
+from probta import Undecided
+from probta.analysis import logarithm
 from probta.interfaces import Bounder, Context, Evidence
 from probta.logic import State
 from probta_plugins.bounders.explicit.inputs import all_starts, promising_starts

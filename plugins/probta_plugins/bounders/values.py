@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Generator, Iterator
 from typing import TYPE_CHECKING
 
+from probta import Undecided
 from probta.certificate import Modules
-from probta.errors import Undecided
 from probta.interfaces import Bounder, Context, Evidence
 from probta_plugins.bounders.explicit.inputs import all_starts
 from probta_plugins.bounders.explicit.solving import Fragment

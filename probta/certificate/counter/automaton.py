@@ -8,10 +8,10 @@ from math import lcm
 from typing import NamedTuple, TypeAlias
 
 from probta import logic
+from probta.analysis.blocks import VIOLATION, Blocks
 from probta.certificate.counter.evidence import Cell, Node, Phase, Rule
 from probta.certificate.proved import require
 from probta.logic import TRUE, Remainder, Term, Var, evaluate
-from probta.model.blocks import VIOLATION, Blocks
 
 
 class Fixed(NamedTuple):

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple
 
+from probta.analysis.blocks import VIOLATION
 from probta.interfaces import Evidence
 from probta.logic import Formula, Term, Var
-from probta.model.blocks import VIOLATION
 
 START = -2
 """The cut point of phase 0. Its one command goes to the initial location and changes nothing."""

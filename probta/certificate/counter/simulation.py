@@ -9,12 +9,12 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
 
+from probta.analysis.blocks import VIOLATION, Blocks, Command, Outcome
 from probta.certificate.counter.automaton import period
 from probta.certificate.counter.evidence import START, VIOLATES, Cell, Counter, Move, Phase, Rule
 from probta.certificate.proved import Solver, check_cuts, require
 from probta.logic import FALSE, TRUE, Formula, Term, Var, all_of, any_of, between, conjuncts, equal, substitute
 from probta.model import Problem
-from probta.model.blocks import VIOLATION, Blocks, Command, Outcome
 
 
 def blocks_from_start(problem: Problem, cuts: Iterable[int]) -> Blocks:

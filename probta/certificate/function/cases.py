@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from fractions import Fraction
 from typing import NamedTuple, TypeAlias
 
+from probta.analysis.blocks import VIOLATION, Command, Outcome
 from probta.interfaces import SmtSolver
 from probta.logic import (
     FALSE,
@@ -24,7 +25,6 @@ from probta.logic import (
     weighted_sum,
 )
 from probta.logic.ranges import pinned_value
-from probta.model.blocks import VIOLATION, Command, Outcome
 
 Locate: TypeAlias = Callable[[int, State], tuple[int, Formula]]
 """The number and the region of a piece that holds this state at this cut point."""

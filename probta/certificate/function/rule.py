@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from fractions import Fraction
 
+from probta.analysis.blocks import VIOLATION, Command, live_at_cuts
 from probta.certificate.function.cases import Case, cases, entering
 from probta.certificate.function.data import Function, Piece
 from probta.certificate.function.inequality import Summand, nonnegative
@@ -12,7 +13,6 @@ from probta.errors import InvalidEvidence
 from probta.interfaces import SmtSolver
 from probta.logic import Formula, State, all_of, any_of, between, equal, evaluate, substitute
 from probta.model import Choice, Problem
-from probta.model.blocks import VIOLATION, Command, live_variables
 
 MOST_BITS = 1 << 16
 
@@ -39,7 +39,7 @@ class _Checker:
         self.function, self.problem, self.smt = function, problem, smt
         self.sign = Fraction(1 if function.side == "upper" else -1)
         self.blocks = check_cuts(problem, function.cuts)
-        self.live = live_variables(self.blocks)
+        self.live = live_at_cuts(self.blocks)
 
     def check_shape(self, piece: Piece, name: str) -> None:
         require(piece.cut in self.blocks, f"function: {name} is not at a cut point")

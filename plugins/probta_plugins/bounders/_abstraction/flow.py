@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from functools import cached_property
 
+from probta.analysis import live_at_locations
 from probta.logic import (
     FALSE,
     TRUE,
@@ -19,9 +20,7 @@ from probta.logic import (
     substitute,
     value_range,
 )
-from probta.model import Assign, Edge, Problem
-from probta.model.liveness import live_at_locations
-from probta.model.problem import initial_value
+from probta.model import Assign, Edge, Problem, initial_value
 from probta.model.shapes import incoming
 
 

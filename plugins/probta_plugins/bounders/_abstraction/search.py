@@ -10,8 +10,8 @@ from heapq import heappop, heappush
 from itertools import count, islice
 from typing import Any, Generic, Self
 
+from probta import Undecided
 from probta.certificate import Cell, Modules
-from probta.errors import Undecided
 from probta.interfaces import Context, Evidence
 from probta.logic import Formula, Var
 from probta_plugins.bounders._abstraction.flow import Flow

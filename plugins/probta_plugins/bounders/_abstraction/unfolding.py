@@ -6,8 +6,8 @@ from collections.abc import Generator, Hashable, Iterator
 from fractions import Fraction
 from typing import Generic, Protocol, TypeVar
 
+from probta import Undecided
 from probta.certificate import Cell
-from probta.errors import Undecided
 from probta.interfaces import GOAL, Mdp, MdpSolver, SmtSolver
 from probta.logic import FALSE, Formula
 from probta.model import CFMDP, Coin, Edge, FloydHoare

@@ -21,11 +21,11 @@ from probta.logic import (
     Var,
     conjuncts,
     evaluate,
+    is_linear,
     value_range,
     weighted_sum,
 )
 from probta.logic.formulas import atom as make_atom
-from probta.logic.terms import is_linear
 from probta_plugins.bounders.counter.shape import box_of, hull, meet, undivided
 
 

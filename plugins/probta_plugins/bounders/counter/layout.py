@@ -10,9 +10,9 @@ from dataclasses import dataclass, field
 from math import gcd, lcm
 from typing import NamedTuple
 
+from probta import Undecided
 from probta.certificate.counter.automaton import FIRST, Automaton, Behaviour, Fixed, placed
 from probta.certificate.counter.evidence import Node
-from probta.errors import Undecided
 
 _SHORTEST_REGION = 4
 _MOST_NODES = 20_000

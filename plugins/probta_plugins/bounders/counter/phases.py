@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
+from probta import Undecided
+from probta.analysis import VIOLATION, Command, Outcome
 from probta.certificate.counter.automaton import find_cell
 from probta.certificate.counter.evidence import START, VIOLATES, Cell, Move, Phase, Rule
-from probta.errors import Undecided
 from probta.logic import (
     FALSE,
     TRUE,
@@ -22,7 +23,6 @@ from probta.logic import (
     conjuncts,
     substitute,
 )
-from probta.model.blocks import VIOLATION, Command, Outcome
 from probta_plugins.bounders.counter.deciding import Decider, Extent, Impossible, Split
 from probta_plugins.bounders.counter.shape import FEW_VALUES, MOST_VALUES, Shape, coefficient, meet
 

@@ -8,13 +8,13 @@ from fractions import Fraction
 from itertools import groupby
 from typing import NamedTuple
 
+from probta import Undecided
 from probta.certificate.counter.advantage import ORDER, Advantage, Comparison
 from probta.certificate.counter.automaton import FIRST, Automaton, placed
 from probta.certificate.counter.balls import Ball, ball, working_precision
 from probta.certificate.counter.bounds import MOST_BITS, Chain, Worth
 from probta.certificate.counter.evidence import Node, Segment
 from probta.certificate.counter.leaps import Summary
-from probta.errors import Undecided
 from probta.interfaces import MdpSolver
 from probta_plugins.bounders.counter.anchors import GOAL_WORTH, anchor_mdp, rounded_down
 from probta_plugins.bounders.counter.layout import Layout, Leap, Region

@@ -9,11 +9,11 @@ from fractions import Fraction
 from itertools import islice
 from math import ceil, floor
 
+from probta import Undecided
 from probta.certificate.counter import Counter
 from probta.certificate.counter.automaton import Automaton
 from probta.certificate.counter.balls import working_precision
 from probta.certificate.counter.evidence import START
-from probta.errors import Undecided
 from probta.interfaces import Context
 from probta.logic import Atom, Formula, Var, all_of, equal
 from probta_plugins.bounders.counter.phases import LARGEST_MODULUS, Phases, Settings

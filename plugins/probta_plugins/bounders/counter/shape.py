@@ -7,9 +7,10 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from math import lcm
 
+from probta import Undecided
+from probta.analysis import VIOLATION, Outcome, choose_cuts, live_at_cuts
 from probta.certificate.counter.evidence import START
 from probta.certificate.counter.simulation import blocks_from_start
-from probta.errors import Undecided
 from probta.logic import (
     FALSE,
     Atom,
@@ -31,7 +32,6 @@ from probta.logic import (
 )
 from probta.logic.formulas import atom as make_atom
 from probta.model import Problem
-from probta.model.blocks import VIOLATION, Outcome, choose_cuts, live_variables
 
 FEW_VALUES = 200
 """A variable with more values than this is worth counting with, and too wide for a matrix."""
@@ -108,7 +108,7 @@ class Loops:
         if len(problem.program.edges) > _MOST_EDGES or len(cuts := choose_cuts(problem)) > _MOST_CUTS:
             raise Undecided("the program is too long for it")
         self.cuts, self.blocks = cuts, blocks_from_start(problem, cuts)
-        self.live = {**live_variables(self.blocks), VIOLATION: ()}
+        self.live = {**live_at_cuts(self.blocks), VIOLATION: ()}
         self.outcomes = {
             cut: [outcome for command in commands if command.guard is not FALSE for outcome in command.outcomes]
             for cut, commands in self.blocks.items()

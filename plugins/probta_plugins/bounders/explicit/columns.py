@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from probta.analysis import VIOLATION
+from probta.analysis.tables import ColumnBlock, Matrix, StateSet
 from probta.certificate.table import Section
 from probta.interfaces import GOAL, Mdp
-from probta.model.blocks import VIOLATION
-from probta.model.column_blocks import ColumnBlock
-from probta.model.state_set import Matrix, StateSet
 from probta_plugins.bounders.explicit.fragment import Model
 from probta_plugins.bounders.explicit.space import Point, Space
 

@@ -7,7 +7,7 @@ from itertools import product
 from math import prod
 from typing import TypeGuard
 
-from probta.errors import Undecided
+from probta import Undecided
 from probta.interfaces import Context
 from probta.logic import (
     FALSE,

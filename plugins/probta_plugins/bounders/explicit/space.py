@@ -8,9 +8,9 @@ from functools import lru_cache
 from typing import Any, TypeAlias
 
 from probta import logic
+from probta.analysis import VIOLATION, choose_cuts, fuse, live_at_cuts
 from probta.logic import FALSE, TRUE, Node, Var
 from probta.model import Problem
-from probta.model.blocks import VIOLATION, choose_cuts, fuse, live_variables
 
 Point: TypeAlias = tuple[int, ...]
 """A cut point, followed by the values of the variables that are live there."""
@@ -26,7 +26,7 @@ class Space:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.blocks = fuse(problem, choose_cuts(problem))
-        self.tracked = live_variables(self.blocks)
+        self.tracked = live_at_cuts(self.blocks)
         self.inputs = self.tracked[problem.program.initial]
         outcomes = (outcome for block in self.blocks.values() for command in block for outcome in command.outcomes)
         self.probabilities = tuple(dict.fromkeys(outcome.probability for outcome in outcomes))

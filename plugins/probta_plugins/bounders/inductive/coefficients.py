@@ -12,11 +12,11 @@ from itertools import count
 from math import lcm
 from typing import Literal, NamedTuple
 
+from probta.analysis import VIOLATION
 from probta.certificate.function import Function, Piece, Power
 from probta.certificate.function.cases import Case, equations
 from probta.certificate.function.powers import Group, grouped
 from probta.logic import FALSE, Const, Formula, Term, Var, substitute, weighted_sum
-from probta.model.blocks import VIOLATION
 from probta_plugins.bounders.inductive.linear import ONE, Affine, Solution, combine, distinct
 from probta_plugins.bounders.inductive.polyhedra import generators, span
 from probta_plugins.bounders.inductive.program import Program

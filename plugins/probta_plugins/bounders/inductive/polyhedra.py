@@ -12,7 +12,7 @@ from math import gcd
 from operator import mul
 from typing import TypeAlias
 
-from probta.errors import Undecided
+from probta import Undecided
 from probta.logic import (
     FALSE,
     TRUE,

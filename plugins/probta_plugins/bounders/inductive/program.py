@@ -6,11 +6,10 @@ from collections.abc import Hashable, Iterable, Iterator, Mapping
 from itertools import islice, product
 from typing import TypeAlias, TypeVar
 
-from probta.errors import Undecided
-from probta.logic import FALSE, Atom, Formula, Term, atoms, substitute
-from probta.logic.terms import is_linear
+from probta import Undecided
+from probta.analysis import Command, Outcome, choose_cuts, fuse, live_at_cuts
+from probta.logic import FALSE, Atom, Formula, Term, atoms, is_linear, substitute
 from probta.model import Choice, Problem
-from probta.model.blocks import Command, Outcome, choose_cuts, fuse, live_variables
 
 T = TypeVar("T", bound=Hashable)
 Strategy: TypeAlias = frozenset[Choice]
@@ -50,7 +49,7 @@ class Program:
         self.problem = problem
         self.cuts = choose_cuts(problem)
         self.blocks = fuse(problem, self.cuts)
-        self.live = live_variables(self.blocks)
+        self.live = live_at_cuts(self.blocks)
         if len(self.cuts) > _MOST_CUTS or sum(len(self.outcomes(cut)) for cut in self.cuts) > _MOST_OUTCOMES:
             raise Undecided("the program has too many paths")
         if max(map(len, self.live.values())) > _MOST_VARIABLES:

@@ -9,12 +9,11 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
+from probta import Undecided
+from probta.analysis import VIOLATION
 from probta.certificate.function.cases import Case, Locate, Step, cases, entering
-from probta.errors import Undecided
 from probta.interfaces import SmtSolver
-from probta.logic import FALSE, Atom, Formula, Interval, State, Term, all_of, atoms, between, evaluate
-from probta.logic.terms import is_linear
-from probta.model.blocks import VIOLATION
+from probta.logic import FALSE, Atom, Formula, Interval, State, Term, all_of, atoms, between, evaluate, is_linear
 from probta_plugins.bounders.inductive.invariants import Invariant
 from probta_plugins.bounders.inductive.polyhedra import Vector, extent, generators
 from probta_plugins.bounders.inductive.program import Program, Strategy, cycles, reachable

@@ -7,8 +7,8 @@ from collections.abc import Generator, Iterator, Mapping
 from dataclasses import replace
 from fractions import Fraction
 
+from probta import Undecided
 from probta.certificate.function import Function
-from probta.errors import Undecided
 from probta.interfaces import SmtSolver
 from probta.logic import Var, all_of, equal
 from probta_plugins.bounders.inductive.coefficients import best_function

@@ -13,7 +13,7 @@ from typing import Any, TypeAlias
 
 from gmpy2 import context, mpfr, mpq
 
-from probta.errors import Undecided
+from probta import Undecided
 from probta_plugins.bounders.inductive.linear import ONE, Affine, Solution, combine, distinct
 
 _Row: TypeAlias = dict[int, Any]

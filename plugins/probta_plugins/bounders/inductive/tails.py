@@ -12,10 +12,10 @@ from fractions import Fraction
 from math import lcm
 from typing import Literal, TypeAlias
 
+from probta.analysis import VIOLATION
 from probta.certificate.function.cases import Case, Step
 from probta.interfaces import SmtSolver
 from probta.logic import Const, Term, Var, sorted_variables, substitute, weighted_sum
-from probta.model.blocks import VIOLATION
 from probta_plugins.bounders.inductive.linear import ONE, Affine, Solution, combine, solve, value
 from probta_plugins.bounders.inductive.polyhedra import extent, generators
 from probta_plugins.bounders.inductive.program import Program

@@ -8,9 +8,8 @@ from fractions import Fraction
 from itertools import combinations, islice
 from typing import NamedTuple
 
-from probta.logic import TRUE, Const, Formula, Term, Var, substitute
-from probta.logic.terms import is_linear
-from probta.model.blocks import VIOLATION
+from probta.analysis import VIOLATION
+from probta.logic import TRUE, Const, Formula, Term, Var, is_linear, substitute
 from probta_plugins.bounders.inductive.program import Program, reachable
 from probta_plugins.bounders.inductive.regions import Graph
 from probta_plugins.bounders.inductive.roots import Root, roots

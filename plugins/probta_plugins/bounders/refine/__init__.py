@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from probta import Undecided
 from probta.certificate import Modules
-from probta.errors import Undecided
 from probta.interfaces import Bounder, Context, Evidence
 from probta.logic import TRUE
 from probta_plugins.bounders._abstraction.flow import Flow

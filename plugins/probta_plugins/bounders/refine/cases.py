@@ -7,13 +7,12 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from itertools import islice
 
+from probta import Undecided
 from probta.certificate import Traces
-from probta.errors import Undecided
 from probta.interfaces import Context, Evidence
 from probta.interfaces.explain import explain
 from probta.logic import TRUE, Formula, atoms
-from probta.model import Trace, weight, wp
-from probta.model.transformers import wlp_sequence
+from probta.model import Trace, weight, wlp_sequence, wp
 from probta_plugins.bounders._abstraction.flow import Flow
 from probta_plugins.bounders._abstraction.search import Case, Refuter
 from probta_plugins.bounders._abstraction.unfolding import Unfolding, possible

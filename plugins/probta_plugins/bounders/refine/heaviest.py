@@ -7,7 +7,7 @@ from heapq import heappop, heappush
 from itertools import count
 from typing import TypeAlias
 
-from probta._numbers import logarithm
+from probta.analysis import logarithm
 from probta.logic import Formula
 from probta.model import Edge, Label, Trace
 from probta_plugins.bounders._abstraction.unfolding import Unfolding, probability

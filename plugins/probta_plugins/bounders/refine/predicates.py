@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TypeAlias
 
-from probta.errors import Undecided
+from probta import Undecided
 from probta.interfaces import SmtSolver
 from probta.logic import FALSE, TRUE, Atom, Formula, Term, all_of, conjuncts, evaluate
 from probta.model import Assign, Assume, Edge, Label, Trace, wlp

@@ -7,11 +7,10 @@ from heapq import heappop, heappush
 from math import inf, log
 from typing import NamedTuple
 
-from probta._numbers import logarithm
+from probta.analysis import logarithm
 from probta.interfaces import Context, Evidence
 from probta.logic import TRUE, Atom, Formula, Var, atoms, substitute
-from probta.model import Assume
-from probta.model.problem import initial_value
+from probta.model import Assume, initial_value
 from probta_plugins.bounders._abstraction.flow import Flow
 from probta_plugins.bounders._abstraction.search import Case, Refuter
 from probta_plugins.bounders._abstraction.unfolding import Unfolding, possible, probability

@@ -1,0 +1,1 @@
+"""Running techniques on a problem: options, worker processes, the schedule, limits and results."""

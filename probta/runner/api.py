@@ -1,0 +1,72 @@
+"""`verify` and `bound` for Python callers."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+from probta._files import require_writable, write_atomically
+from probta.errors import InputError
+from probta.model import Problem
+from probta.model.problem import require_problem
+from probta.runner.options import Options, require_options
+from probta.runner.result import Progress, Result
+from probta.runner.supervisor import solve
+
+
+def verify(
+    problem: Problem,
+    options: Options | None = None,
+    *,
+    certificate: str | Path | None = None,
+    dump: str | Path | None = None,
+    progress: Callable[[Progress], None] | None = None,
+) -> Result:
+    """Decide the problem: `safe`, `unsafe` with a counterexample, or `unknown` with a reason.
+
+    `certificate` is a file to write unless the verdict is `unknown`, and `dump` is a folder for the MDPs and SMT
+    queries. Limits and Ctrl-C give `unknown`, and no process outlives the call.
+    """
+    if require_problem(problem).threshold is None:
+        message = "there is no threshold: add a `threshold` line, pass one (--threshold P), or use `bound`"
+        raise InputError(message, problem.name)
+    return _run(problem, options, certificate, dump, progress)
+
+
+def bound(
+    problem: Problem,
+    options: Options | None = None,
+    *,
+    certificate: str | Path | None = None,
+    dump: str | Path | None = None,
+    progress: Callable[[Progress], None] | None = None,
+) -> Result:
+    """Narrow the proved interval to `options.precision`, whatever the problem's threshold.
+
+    The verdict is `bounded` if it got there and `unknown` if not. The certificate proves the interval either way.
+    """
+    return _run(replace(require_problem(problem), threshold=None), options, certificate, dump, progress)
+
+
+def _run(
+    problem: Problem,
+    options: Options | None,
+    certificate: str | Path | None,
+    dump: str | Path | None,
+    progress: Callable[[Progress], None] | None,
+) -> Result:
+    options, observer = require_options(options), None
+    if certificate is not None:
+        require_writable(certificate)
+    if dump is not None:
+        from probta.runner.dump.observer import Dump
+
+        observer = Dump(dump)
+    if certificate is None:
+        return solve(problem, options, progress, observer)
+    result = solve(problem, replace(options, certify=True), progress, observer)
+    if result.certificate and (result.verdict != "unknown" or problem.threshold is None):
+        write_atomically(certificate, json.dumps(result.certificate, separators=(",", ":")) + "\n")
+    return result

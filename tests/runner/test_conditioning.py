@@ -1,0 +1,25 @@
+from fractions import Fraction
+
+import pytest
+
+import probta
+from probta.runner.session import solve_here
+
+
+def solve(body):
+    return solve_here(probta.parse(f"nat x; ensures x < 5; {body}", threshold=0), probta.Options(timeout=60))
+
+
+@pytest.mark.parametrize(
+    "body", ["observe(false)", "x := bernoulli(1/2); observe(x = 2)", "x := unif(0, 3); observe(x > 3); assert(x = 0)"]
+)
+def test_an_impossible_observation_leaves_the_answer_undefined(body):
+    result = solve(body)
+    assert (result.verdict, result.lower, result.upper) == ("unknown", 0, 1)
+    assert "undefined" in result.reason
+
+
+@pytest.mark.parametrize("rest", ["skip", "assert(true)", "assume(false)", "abort", "while (true) { skip }"])
+def test_one_passing_run_defines_it(rest):
+    result = solve(f"x := bernoulli(1/2); observe(x = 1); {rest}")
+    assert (result.verdict, result.upper, result.warnings) == ("safe", Fraction(0), ())

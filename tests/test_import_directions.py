@@ -1,0 +1,100 @@
+import ast
+import re
+import subprocess
+import sys
+from importlib import import_module
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+LAYERS = [
+    {"errors", "_numbers", "_files", "_graphs", "_text"},
+    {"logic"},
+    {"model"},
+    {"analysis"},
+    {"language"},
+    {"interfaces"},
+    {"certificate"},
+    {"algorithm"},
+    {"runner"},
+    {"testing"},
+    {"report"},
+    {"bench"},
+    {"cli"},
+    {"__init__", "__main__"},
+]
+RANK = {part: rank for rank, layer in enumerate(LAYERS) for part in layer}
+PUBLIC = set(re.findall(r"`(probta[\w.]*)`", (ROOT / "docs/python.md").read_text().partition("## What is public")[2]))
+SOLVERS = {"z3", "cvc5", "stormpy", "pynini", "pywrapfst", "networkx"}
+
+
+def imports(file):
+    """Late imports count too."""
+    for node in ast.walk(ast.parse(file.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, f"{file} has a relative import"
+            yield from ([*node.module.split("."), alias.name] for alias in node.names)
+
+
+def sources(folder):
+    files = sorted((ROOT / folder).rglob("*.py"))
+    assert files
+    return files
+
+
+def test_the_core_imports_only_downwards():
+    for file in sources("probta"):
+        own = file.relative_to(ROOT / "probta").parts[0].removesuffix(".py")
+        for top, part, *_ in (name for name in imports(file) if name[0] == "probta" and name[1:]):
+            if part in RANK and part != own:
+                is_peer = RANK[part] == RANK[own] == 0
+                assert RANK[part] < RANK[own] or is_peer, f"{file} imports {top}.{part}"
+
+
+def test_the_core_imports_no_solver_backend_or_plugin():
+    for file in sources("probta"):
+        assert not {name[0] for name in imports(file)} & {*SOLVERS, "probta_backends", "probta_plugins"}, file
+
+
+@pytest.mark.parametrize(
+    ("folder", "forbidden"),
+    [("backends", {"probta_plugins"}), ("plugins/probta_plugins", {"probta_backends", *SOLVERS})],
+)
+def test_backends_and_plugins_import_only_what_a_stranger_may(folder, forbidden):
+    for file in sources(folder):
+        for name in imports(file):
+            assert name[0] not in forbidden, file
+            if name[0] == "probta":
+                module, item = ".".join(name[:-1]), name[-1]
+                is_public = module in PUBLIC and item in import_module(module).__all__
+                assert is_public or ".".join(name) in PUBLIC, f"{file} imports the private {'.'.join(name)}"
+
+
+def modules_after(code):
+    script = f"import sys\n{code}\nprint(*sys.modules, file=sys.stderr)"
+    return set(
+        subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stderr.split()
+    )
+
+
+def test_checking_loads_no_search_code(command, suites, tmp_path):
+    problem = [str(suites / "core/coin_game.pgcl"), "--threshold", "0.5", "--certificate", str(tmp_path / "c.json")]
+    assert command("verify", *problem).code == 0
+    loaded = modules_after(f"from probta.cli import main\nassert main({['check', *problem]}) == 0")
+    assert "probta.certificate.file" in loaded
+    assert not [
+        name for name in loaded if name.startswith(("probta.algorithm", "probta.runner.session", "probta_plugins"))
+    ]
+
+
+def test_a_small_problem_loads_no_heavy_library():
+    loaded = modules_after(
+        "import probta, probta.cli.verify\n"
+        "from probta.runner.session import solve_here\n"
+        "problem = probta.parse('nat x; ensures x = 0; x := bernoulli(1/3)', threshold='1/2')\n"
+        "assert solve_here(problem, probta.Options(bounders=('values',))).verdict == 'safe'"
+    )
+    assert not loaded & {"numpy", "scipy", "matplotlib", "distributed", "dask", "pygraphviz", "jinja2", *SOLVERS}
