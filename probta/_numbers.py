@@ -13,8 +13,10 @@ _SHORT_BITS = 2_000
 _RATIO = re.compile(r"(-?[0-9]+)(?:/([0-9]+))?")
 
 
-def write_number(value: Fraction | int) -> str:
-    """An integer, or a fraction such as 3/8."""
+def write_number(value: Fraction | int | float) -> str:
+    """An integer, a fraction such as 3/8, or `inf`, which is the only float."""
+    if isinstance(value, float):
+        return str(value)
     if max(value.numerator.bit_length(), value.denominator.bit_length()) < _SHORT_BITS:
         return str(value)
     import gmpy2
@@ -51,17 +53,21 @@ def rounded(value: Fraction, digits: int, up: bool | None) -> Decimal:
     return context.normalize(context.scaleb(Decimal(math.ceil(scaled) if up else math.floor(scaled)), -shift))
 
 
-def write_bound(value: Fraction, up: bool, threshold: Fraction | None = None, longest: int = 1_000) -> str:
+def write_bound(value: Fraction | float, up: bool, threshold: Fraction | None = None, longest: int = 1_000) -> str:
     """The exact value if it is short. Otherwise round outwards, but never across the threshold."""
-    if len(exact := write_number(value)) <= longest:
+    if len(exact := write_number(value)) <= longest or isinstance(value, float):
         return exact
     digits = min(longest, 17)
     while digits < len(exact):
         near = rounded(value, digits, up)
-        if threshold is None or (Fraction(near) <= threshold) == (value <= threshold):
+        if threshold is None or _side(Fraction(near), threshold) == _side(value, threshold):
             return f"{near:g}"
         digits *= 2
     return exact
+
+
+def _side(value: Fraction, threshold: Fraction) -> int:
+    return (value > threshold) - (value < threshold)
 
 
 def record_repr(record: Any) -> str:

@@ -22,7 +22,7 @@ class Standing:
         self._waiting: dict[str, Callable[[], Evidence]] = {}
 
     @property
-    def tolerance(self) -> Fraction:
+    def tolerance(self) -> Fraction | float:
         """β. With no threshold it is the best lower bound, as nothing at or below that needs a closer look."""
         threshold = self._context.problem.threshold
         return max(self.lower, self._context.lower) if threshold is None else threshold

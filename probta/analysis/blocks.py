@@ -2,26 +2,47 @@
 
 From a cut point a strategy picks a command whose guard holds. Each outcome whose own guard holds then
 happens with its probability. The probability that is left over ends harmlessly.
+
+A minimum or a cost cannot ignore the runs that end harmlessly. For those questions the blocks are total: in every
+state some command is enabled, and its enabled outcomes add up to 1, with the target `LOST` for such runs.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import lru_cache
 from typing import TypeAlias
 
-from probta.logic import FALSE, TRUE, Formula, Term, Var, assuming, sorted_variables, substitute
+from probta.logic import (
+    FALSE,
+    TRUE,
+    Expectation,
+    Formula,
+    Ratio,
+    Term,
+    Var,
+    any_of,
+    assuming,
+    sorted_variables,
+    substitute,
+)
 from probta.logic.terms import is_linear
-from probta.model.labels import Assign, Assume, Coin
+from probta.model.labels import Assign, Assume, Coin, StateCoin, Tick
 from probta.model.pcfa import CFMDP, Edge
 from probta.model.problem import Problem
+from probta.model.question import UNIT_PAYOFF, Feature
 
 VIOLATION = -1
 """The target of an outcome that ends the program and falsifies the postcondition."""
 LOST = -2
+"""In total blocks, the target of an outcome that satisfies the postcondition, aborts or is dropped."""
 FAULT = -3
+"""On request, the target of an outcome whose path ends with one of the problem's faults."""
+
+_NEEDS_TOTAL = Feature.COST | Feature.MINIMUM | Feature.MUST_END
+_ZERO, _ONE = Ratio(0), Ratio(1)
 
 _MOST_PATHS_AFTER_JOIN = 12
 _LONGEST_BLOCK = 200
@@ -30,13 +51,24 @@ _NONLINEAR_COST = 45
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """Guard and updates both speak of the state at the start of the block."""
+    """All of its terms speak of the state at the start of the block, and mean something only where its guard holds."""
 
     guard: Formula
     probability: Fraction
     updates: Mapping[Var, Term]
     target: int
     path: tuple[Edge, ...]
+    factor: Ratio = _ONE
+    """The outcome happens with `probability` times this. The guard says that it is positive."""
+    cost: Ratio = _ZERO
+    """The ticks on the path."""
+    payoff: Expectation = UNIT_PAYOFF
+    """What the run is paid, if the target is `VIOLATION`."""
+
+    @property
+    def reads(self) -> frozenset[Var]:
+        """The variables of all but the updates."""
+        return self.guard.variables | self.factor.variables | self.cost.variables | self.payoff.variables
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,73 +81,114 @@ Blocks: TypeAlias = Mapping[int, tuple[Command, ...]]
 """The commands at each cut point. One whose guard is `false` keeps its place, as certificates count them."""
 
 
-def fuse(problem: Problem, cuts: Iterable[int]) -> Blocks:
-    """Raises ValueError if the cuts miss the start, a cycle, or a choice that follows a coin."""
-    return _fuse(problem, frozenset(cuts))
+def fuse(problem: Problem, cuts: Iterable[int], faults: bool = False) -> Blocks:
+    """Raises ValueError if the cuts miss the start, a cycle, or a choice that follows a coin.
+
+    Without `faults`, a run that takes one of the problem's faults is dropped like any other.
+    """
+    return _fuse(problem, frozenset(cuts), faults and bool(problem.faults))
 
 
 @lru_cache(maxsize=4)
-def _fuse(problem: Problem, cuts: frozenset[int]) -> Blocks:
+def _fuse(problem: Problem, cuts: frozenset[int], faults: bool) -> Blocks:
     program = problem.program
     if program.initial not in cuts or not cuts <= set(range(program.size)):
         raise ValueError("the cut points must be locations and include the initial one")
-    fuser = _Fuser(problem, cuts)
+    fuser = _Fuser(problem, cuts, faults)
     return {cut: tuple(fuser.commands(cut)) for cut in sorted(cuts)}
 
 
 class _Fuser:
-    def __init__(self, problem: Problem, cuts: frozenset[int]) -> None:
+    def __init__(self, problem: Problem, cuts: frozenset[int], faults: bool) -> None:
         self.program, self.post, self.cuts = problem.program, problem.post, cuts
+        self.payoff, self.faults = problem.question.payoff, problem.faults if faults else {}
+        self.is_total = bool(problem.features & _NEEDS_TOTAL)
         self.steps_left = 10_000 + 4 * _LONGEST_BLOCK * len(self.program.edges)
 
     def commands(self, cut: int) -> Iterable[Command]:
         stack = [Outcome(TRUE, Fraction(1), {}, cut, ())]
         while stack:
             prefix = stack.pop()
-            if finished := self._finish(prefix, TRUE):
+            for finished in self._finished(prefix, TRUE):
                 yield Command(finished.guard, (replace(finished, guard=TRUE),))
+            if self._stops(prefix):
                 continue
             for edges in reversed(self.program.actions(prefix.target).values()):
-                if isinstance(edges[0].label, Coin):
+                if isinstance(edges[0].label, Coin | StateCoin):
                     yield Command(prefix.guard, tuple(self._outcomes(replace(prefix, guard=TRUE), edges, prefix.guard)))
                 else:
                     stack.append(self._follow(prefix, edges[0], TRUE))
 
     def _outcomes(self, prefix: Outcome, coin: list[Edge], context: Formula) -> Iterable[Outcome]:
-        stack = [self._follow(prefix, edge, context) for edge in reversed(coin)]
+        stack = self._toss(prefix, coin, context)
         while stack:
             prefix = stack.pop()
-            finished = self._finish(prefix, context)
-            if context & (finished or prefix).guard is FALSE:
+            if context & prefix.guard is FALSE:
                 continue
-            if finished:
-                yield finished
-            elif _offers_choice(self.program, prefix.target):
+            yield from (end for end in self._finished(prefix, context) if context & end.guard is not FALSE)
+            if self._stops(prefix):
+                continue
+            if _offers_choice(self.program, prefix.target):
                 raise ValueError(f"location {prefix.target} follows a coin and offers a choice, so it must be a cut")
-            else:
-                stack += [self._follow(prefix, edge, context) for edge in self.program.outgoing[prefix.target][::-1]]
+            stack += self._toss(prefix, self.program.outgoing[prefix.target], context)
 
-    def _finish(self, prefix: Outcome, context: Formula) -> Outcome | None:
-        if prefix.path and prefix.target in self.cuts:
-            return prefix
+    def _toss(self, prefix: Outcome, edges: Sequence[Edge], context: Formula) -> list[Outcome]:
+        """The prefix extended by each edge, the first one last. A coin that lacks a side loses that side's share."""
+        extended = [self._follow(prefix, edge, context) for edge in reversed(edges)]
+        if self.is_total and edges and isinstance(edges[0].label, Coin):
+            rest = prefix.probability - sum(outcome.probability for outcome in extended)
+            extended[:0] = [replace(prefix, probability=rest, target=LOST)] if rest else []
+        return extended
+
+    def _stops(self, prefix: Outcome) -> bool:
+        target = prefix.target
+        return target < 0 or target == self.program.ending or (bool(prefix.path) and target in self.cuts)
+
+    def _finished(self, prefix: Outcome, context: Formula) -> Iterable[Outcome]:
+        """The outcomes whose path is the prefix."""
+        if prefix.target < 0 or (prefix.path and prefix.target in self.cuts):
+            yield prefix
+            return
         if prefix.target == self.program.ending:
-            violated = substitute(~self.post, prefix.updates)
-            return replace(prefix, guard=_strengthen(prefix.guard, violated, context), target=VIOLATION)
-        return None
+            guard = _strengthen(prefix.guard, substitute(~self.post, prefix.updates), context)
+            yield replace(prefix, guard=guard, target=VIOLATION, payoff=self.payoff.substitute(prefix.updates))
+        if self.is_total:
+            lost = self.post if prefix.target == self.program.ending else _disabled(self.program, prefix.target)
+            if (guard := _strengthen(prefix.guard, substitute(lost, prefix.updates), context)) is not FALSE:
+                yield replace(prefix, guard=guard, target=LOST)
 
     def _follow(self, prefix: Outcome, edge: Edge, context: Formula) -> Outcome:
         self.steps_left -= 1
         if self.steps_left < 0 or len(prefix.path) > 2 * _LONGEST_BLOCK:
             raise ValueError("the cut points leave a cycle or too many paths uncut")
         guard, probability, updates = prefix.guard, prefix.probability, prefix.updates
+        factor, cost = prefix.factor, prefix.cost
         match edge.label:
             case Assign(variable, value):
                 updates = {**updates, variable: assuming(substitute(value, updates), context & guard)}
             case Assume(condition):
                 guard = _strengthen(guard, substitute(condition, updates), context)
-            case Coin(probability=factor):
-                probability *= factor
-        return Outcome(guard, probability, updates, edge.target, (*prefix.path, edge))
+            case Coin(probability=share):
+                probability *= share
+            case StateCoin(probability=ratio):
+                ratio = ratio.substitute(updates)
+                guard = _strengthen(guard, ratio.numerator > 0, context)
+                if constant := ratio.constant:
+                    probability *= constant
+                else:
+                    factor *= ratio
+            case Tick(amount):
+                cost += amount.substitute(updates)
+        target = FAULT if self.faults and edge in self.faults else edge.target
+        return Outcome(guard, probability, updates, target, (*prefix.path, edge), factor, cost)
+
+
+def _disabled(program: CFMDP, location: int) -> Formula:
+    """The states in which no edge out of the location can be taken."""
+    labels = [edge.label for edge in program.outgoing[location]]
+    conditions = [label.condition if isinstance(label, Assume) else TRUE for label in labels]
+    # An else branch is written as the negation of the others, which the normal form would not always see.
+    return FALSE if conditions and conditions[-1] is ~any_of(conditions[:-1]) else ~any_of(conditions)
 
 
 def _strengthen(guard: Formula, condition: Formula, context: Formula) -> Formula:
@@ -146,7 +219,7 @@ def choose_cuts(problem: Problem, guarded_outcomes: bool = True) -> frozenset[in
         if location in after_coin and (_offers_choice(program, location) or (tests and not guarded_outcomes)):
             cuts.add(location)
         tossed = location in after_coin and location not in cuts
-        after_coin.update(edge.target for edge in edges if tossed or isinstance(edge.label, Coin))
+        after_coin.update(edge.target for edge in edges if tossed or isinstance(edge.label, Coin | StateCoin))
     paths, length = dict.fromkeys(order, 1), dict.fromkeys(order, 0)
     for location in order:
         if location not in cuts and (edges := program.outgoing[location]):
@@ -191,15 +264,15 @@ def needed_variables(commands: Iterable[Command], live: Mapping[int, Iterable[Va
         if command.guard is not FALSE:
             needed |= command.guard.variables
             for outcome in command.outcomes:
-                needed |= outcome.guard.variables
+                needed |= outcome.reads
                 for var in live.get(outcome.target, ()):
                     needed |= outcome.updates.get(var, var).variables
     return needed
 
 
 def live_at_cuts(blocks: Blocks) -> dict[int, tuple[Var, ...]]:
-    """At each cut point, the variables that can still influence a guard or the postcondition."""
-    sources: dict[int, set[int]] = {cut: set() for cut in (*blocks, VIOLATION)}
+    """At each cut point, the variables that can still influence the quantity."""
+    sources: dict[int, set[int]] = {cut: set() for cut in (*blocks, VIOLATION, LOST, FAULT)}
     for cut, commands in blocks.items():
         for command in commands:
             for outcome in command.outcomes:

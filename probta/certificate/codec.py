@@ -6,6 +6,7 @@ Reading builds only the annotated types, and rebuilds formulas through their nor
 from __future__ import annotations
 
 import dataclasses
+import inspect
 from collections.abc import Mapping
 from fractions import Fraction
 from functools import cache, cached_property
@@ -15,7 +16,7 @@ from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 from probta import logic
 from probta._numbers import read_number, write_number
 from probta.errors import InvalidEvidence
-from probta.logic import Formula, Node, Term, Var
+from probta.logic import INFINITY, Extended, Formula, Node, Term, Var
 from probta.logic.formulas import atom
 from probta.model import Label, Problem
 from probta.model.problem import initial_value
@@ -38,13 +39,21 @@ def _fields(kind: Any) -> dict[str, Any] | None:
 
 
 @cache
+def _required(kind: Any) -> list[str]:
+    parameters = inspect.signature(kind).parameters.values()
+    return [parameter.name for parameter in parameters if parameter.default is parameter.empty]
+
+
+@cache
 def _shape(kind: Any) -> tuple[Any, tuple[Any, ...]]:
-    """The type's constructor and arguments. The only unions are `Label` and `X | None`."""
+    """The type's constructor and arguments. The only unions are `Label`, `Extended` and `X | None`."""
+    if kind == Extended:
+        return float, ()
     origin, arguments = get_origin(kind) or kind, get_args(kind)
     if origin not in (Union, UnionType):
         return origin, arguments
     rest = [argument for argument in arguments if argument is not NoneType]
-    present = rest[0] if len(rest) == 1 else Label
+    present = rest[0] if len(rest) == 1 else Extended if float in rest else Label
     return (Label, ()) if len(rest) == len(arguments) else (NoneType, (present,))
 
 
@@ -65,8 +74,8 @@ class Codec:
             return None if value is None else self.write(value, arguments[0])
         if origin is int:
             return _write_integer(value.__index__())
-        if origin is Fraction:
-            return write_number(Fraction(value))
+        if origin in (Fraction, float):
+            return "inf" if origin is float and value == INFINITY else write_number(Fraction(value))
         if origin in (bool, str, Literal):
             return value
         if origin is Label:
@@ -99,8 +108,8 @@ class Codec:
             return None if data is None else self.read(data, arguments[0])
         if origin is int:
             return _read_integer(data)
-        if origin is Fraction:
-            return _read_fraction(data)
+        if origin in (Fraction, float):
+            return INFINITY if origin is float and data == "inf" else _read_fraction(data)
         if origin in (bool, str):
             return expect(data, origin)
         if origin is Literal:
@@ -128,14 +137,17 @@ class Codec:
         return read_array(data, get_args(arguments[1])[0])
 
     def _read_record(self, data: Any, kind: Any, fields: dict[str, Any]) -> Any:
+        """A field that has a default may be left out, so that a kind can grow and its stored evidence still be read."""
+        required = _required(kind)
         if issubclass(kind, tuple):
-            values = self._read(data, tuple, tuple(fields.values()))
-        elif missing := [name for name in fields if name not in expect(data, dict)]:
+            present = max(len(required), len(expect(data, list)))
+            values = dict(zip(fields, self._read(data, tuple, tuple(fields.values())[:present]), strict=False))
+        elif missing := [name for name in required if name not in expect(data, dict)]:
             raise Malformed(f"the field {missing[0]!r} is missing")
         else:
-            values = [self.read(data[name], part, name) for name, part in fields.items()]
+            values = {name: self.read(data[name], fields[name], name) for name in fields if name in expect(data, dict)}
         try:
-            return kind(*values)
+            return kind(**values)
         except ValueError as error:
             raise InvalidEvidence(f"structure: {error}") from error
 

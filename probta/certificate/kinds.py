@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from importlib import import_module
 from typing import Any
 
@@ -10,6 +11,7 @@ from probta.certificate.proved import Proved, Solver
 from probta.errors import InvalidEvidence
 from probta.interfaces import Evidence
 from probta.model import Problem
+from probta.model.question import described
 
 KINDS = {
     "modules": "Modules",
@@ -37,7 +39,15 @@ def kind_of(evidence: object) -> str:
 
 def check_evidence(evidence: Evidence, problem: Problem, smt: Solver) -> Proved:
     """Raises `InvalidEvidence` with the failed obligation, or `Undecided` if the solver gives up."""
-    proved: Proved = _module(kind_of(evidence)).check(evidence, problem, smt)
+    kind, question = kind_of(evidence), problem.question
+    if beyond := problem.features & ~evidence.handles:
+        raise InvalidEvidence(f"question: evidence of the kind {kind} says nothing about {described(beyond)}")
+    proved: Proved = _module(kind).check(evidence, problem, smt)
+    proved = replace(proved, upper=min(proved.upper, problem.ceiling))
+    if question.limit is not None and proved.witness is not None:
+        limit = question.limit.evaluate(proved.witness.initial_state)
+        if proved.lower > limit if question.claims_at_most else proved.upper < limit:
+            return replace(proved, holds=False)
     return proved
 
 

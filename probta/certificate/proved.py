@@ -10,7 +10,7 @@ from typing import TypeAlias
 from probta.analysis.blocks import Blocks, fuse
 from probta.errors import InvalidEvidence
 from probta.interfaces import SmtSolver
-from probta.logic import Formula, State, Var, evaluate, value_range
+from probta.logic import INFINITY, Extended, Formula, State, Var, evaluate, value_range
 from probta.model import Edge, Problem, Trace
 
 Solver: TypeAlias = Callable[[], SmtSolver]
@@ -19,7 +19,7 @@ Solver: TypeAlias = Callable[[], SmtSolver]
 
 @dataclass(frozen=True)
 class Witness:
-    """Where a lower bound comes from."""
+    """The initial state that attains a bound: the lower one of a maximum over inputs, or the upper one of a minimum."""
 
     initial_state: Mapping[Var, int]
     """A value for every variable. It satisfies the precondition."""
@@ -35,11 +35,17 @@ class Witness:
 
 @dataclass(frozen=True)
 class Proved:
-    """lower ≤ violation probability ≤ upper. A positive `lower` has a witness."""
+    """lower ≤ quantity ≤ upper. The side that one initial state is enough for has a witness, unless it is trivial."""
 
-    lower: Fraction = Fraction(0)
-    upper: Fraction = Fraction(1)
+    lower: Extended = Fraction(0)
+    upper: Extended = INFINITY
     witness: Witness | None = None
+    holds: bool | None = None
+    """For a question with a limit: True if the claim is proved for every input. `check_evidence` derives False."""
+    function: str | None = None
+    """A bound for every input as `--threshold` reads it: an upper one of a maximum, or a lower one of a minimum."""
+    is_faultless: bool = False
+    """The evidence also shows that no run takes one of the problem's faults."""
 
 
 def require(holds: object, obligation: str) -> None:
@@ -47,10 +53,10 @@ def require(holds: object, obligation: str) -> None:
         raise InvalidEvidence(obligation)
 
 
-def check_cuts(problem: Problem, cuts: Iterable[int]) -> Blocks:
+def check_cuts(problem: Problem, cuts: Iterable[int], faults: bool = False) -> Blocks:
     """The program, fused between cut points that the evidence names."""
     try:
-        return fuse(problem, cuts)
+        return fuse(problem, cuts, faults)
     except ValueError as error:
         raise InvalidEvidence(f"cut points: {error}") from error
 

@@ -5,18 +5,22 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Iterator
 from fractions import Fraction
-from typing import Any, Protocol
+from typing import Any, ClassVar, Protocol
 
 from probta.interfaces.automata import Automata
 from probta.interfaces.component import Component
 from probta.interfaces.generaliser import Generaliser, ViolatingGeneraliser
 from probta.interfaces.mdp import MdpSolver
 from probta.interfaces.smt import SmtSolver
-from probta.model import Problem
+from probta.logic import INFINITY, Extended
+from probta.model import Feature, Problem
 
 
 class Evidence:
     """Plain data from which the checker derives a bound. The kinds are in `probta.certificate`."""
+
+    handles: ClassVar[Feature] = Feature.NONE
+    """The checker rejects it for a problem with any other feature."""
 
 
 class Context(Protocol):
@@ -36,17 +40,17 @@ class Context(Protocol):
     def violating_strategy(self) -> ViolatingGeneraliser: ...
 
     @property
-    def lower(self) -> Fraction:
+    def lower(self) -> Extended:
         """The best lower bound that any bounder has proved."""
 
     @property
-    def upper(self) -> Fraction:
+    def upper(self) -> Extended:
         """The best upper bound that any bounder has proved."""
 
-    def settles(self, lower: Fraction | float = 0, upper: Fraction | float = 1) -> bool:
+    def settles(self, lower: Fraction | float = 0, upper: Fraction | float = INFINITY) -> bool:
         """Would the run be over once these bounds were proved?"""
 
-    def wants(self, lower: Fraction | float = 0, upper: Fraction | float = 1) -> bool:
+    def wants(self, lower: Fraction | float = 0, upper: Fraction | float = INFINITY) -> bool:
         """Are these bounds worth the cost of checking: do they settle the run, or narrow the interval notably?"""
 
     def next_round(self) -> None:
@@ -55,6 +59,9 @@ class Context(Protocol):
 
 class Bounder(Component):
     """Nothing that a bounder says is trusted: a bound counts once the checker has derived it from evidence."""
+
+    handles: ClassVar[Feature] = Feature.NONE
+    """It is not run on a problem with any other feature."""
 
     @abstractmethod
     def bounds(self, context: Context) -> Iterator[Evidence | None]:

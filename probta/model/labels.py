@@ -7,7 +7,21 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Literal, TypeAlias
 
-from probta.logic import Const, Formula, Ite, State, Term, Var, as_term, clamp, evaluate, ite, substitute, value_range
+from probta.logic import (
+    Const,
+    Formula,
+    Ite,
+    Ratio,
+    State,
+    Term,
+    Var,
+    as_term,
+    clamp,
+    evaluate,
+    ite,
+    substitute,
+    value_range,
+)
 
 Side: TypeAlias = Literal["L", "R"]
 
@@ -72,14 +86,49 @@ class Choice:
         return f"*({self.identifier},{self.side})"
 
 
-Label: TypeAlias = Skip | Assign | Assume | Coin | Choice
+@dataclass(frozen=True)
+class StateCoin:
+    """One side of a coin whose probability depends on the state.
+
+    Wherever a run reaches the coin, the probabilities of its sides lie in [0, 1] and add up to 1.
+    """
+
+    identifier: int
+    side: Side
+    probability: Ratio
+
+    def __str__(self) -> str:
+        return f"Pb({self.identifier},{self.side}) with {self.probability}"
+
+
+@dataclass(frozen=True)
+class Tick:
+    """Adds `amount` to the run's cost. Wherever a run reaches it, the amount is not negative."""
+
+    amount: Ratio
+
+    def __str__(self) -> str:
+        return f"tick({self.amount})"
+
+
+Label: TypeAlias = Skip | Assign | Assume | Coin | Choice | StateCoin | Tick
 Trace: TypeAlias = tuple[Label, ...]
 Action: TypeAlias = int | Label
 """What a strategy picks: a coin's identifier, or any other label."""
 
 
 def action(label: Label) -> Action:
-    return label.identifier if isinstance(label, Coin) else label
+    return label.identifier if isinstance(label, Coin | StateCoin) else label
+
+
+def reads(label: Label) -> frozenset[Var]:
+    """The variables whose values the label uses."""
+    match label:
+        case Assign(_, node) | Assume(node):
+            return node.variables
+        case StateCoin(_, _, ratio) | Tick(ratio):
+            return ratio.variables
+    return frozenset()
 
 
 def weight(trace: Iterable[Label]) -> Fraction:

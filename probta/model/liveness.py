@@ -5,15 +5,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from probta.logic import Formula, Var
-from probta.model.labels import Assign, Assume, Label
+from probta.model.labels import Assign, Label, reads
 
 
 def live_before(label: Label, after: frozenset[Var]) -> frozenset[Var]:
-    if isinstance(label, Assume):
-        return after | label.condition.variables
-    if isinstance(label, Assign) and label.variable in after:
-        return after - {label.variable} | label.value.variables
-    return after
+    if isinstance(label, Assign):
+        return after - {label.variable} | reads(label) if label.variable in after else after
+    return after | reads(label)
 
 
 def live_variables(trace: Sequence[Label], post: Formula) -> list[frozenset[Var]]:

@@ -5,15 +5,21 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import cached_property
 
-from probta.logic import TRUE, Formula, Var, sorted_variables
-from probta.model.labels import Assign, Assume
+from probta.errors import InputError
+from probta.logic import INFINITY, TRUE, Extended, Formula, State, Var, sorted_variables
+from probta.model.labels import Assign, StateCoin, Tick, reads
 from probta.model.pcfa import CFMDP, Edge
+from probta.model.question import UNIT_PAYOFF, Feature, Question
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """⊢β {pre} program {post}, where β is `threshold`. Without a threshold it asks for bounds."""
+    """⊢β {pre} program {post}, where β is `threshold`. Without a threshold it asks for bounds.
+
+    `question` can ask for another quantity than the violation probability, or make another claim about it.
+    """
 
     program: CFMDP
     pre: Formula = TRUE
@@ -27,18 +33,29 @@ class Problem:
     """The source line of each edge."""
     observations: tuple[Edge, ...] = field(default=(), repr=False)
     """The edges on which an `observe` has failed and the program restarts."""
+    question: Question = field(default=Question(), repr=False)
+    faults: Mapping[Edge, str] = field(default_factory=dict, repr=False)
+    """`assume` edges into dead ends that no run may take, each with what is wrong with the input if one does."""
+    texts: Mapping[Edge, str] = field(default_factory=dict, repr=False)
+    """What the source calls an edge, where that is not its label. Traces skip an edge whose text is empty."""
+    warnings: tuple[str, ...] = field(default=(), repr=False)
+    """What the reader noticed. Every answer repeats them."""
 
     def __post_init__(self) -> None:
         if not isinstance(self.program, CFMDP):
             raise ValueError("the program must be a CFMDP")
-        if self.threshold is not None and not (isinstance(self.threshold, Fraction | int) and 0 <= self.threshold <= 1):
-            raise ValueError(f"the threshold is a Fraction in [0, 1], not {self.threshold!r}")
-        labels = self.program.alphabet
+        threshold, question, labels = self.threshold, self.question, self.program.alphabet
+        if threshold is not None and not (isinstance(threshold, Fraction | int) and 0 <= threshold <= self.ceiling):
+            raise ValueError(f"the threshold is a Fraction in [0, {self.ceiling}], not {threshold!r}")
+        if threshold is not None and question.limit is not None:
+            raise ValueError("a problem has a threshold or a limit, not both")
         used = sorted_variables(
             self.pre,
             self.post,
-            *(label.condition for label in labels if isinstance(label, Assume)),
-            *(node for label in labels if isinstance(label, Assign) for node in (label.variable, label.value)),
+            *question.payoff.variables,
+            *(question.limit.variables if question.limit else ()),
+            *(var for label in labels for var in reads(label)),
+            *(label.variable for label in labels if isinstance(label, Assign)),
         )
         variables = tuple(dict.fromkeys([*self.variables, *used]))
         if len({var.name for var in variables}) < len(variables):
@@ -46,6 +63,34 @@ class Problem:
         if any("@" in var.name for var in variables):
             raise ValueError("a variable's name cannot contain @, which proofs use for initial values")
         object.__setattr__(self, "variables", variables)
+
+    @cached_property
+    def features(self) -> Feature:
+        question, kinds = self.question, set(map(type, self.program.alphabet))
+        present = {
+            Feature.STATE_COINS: StateCoin in kinds,
+            Feature.COST: Tick in kinds,
+            Feature.PAYOFF: question.payoff != UNIT_PAYOFF,
+            Feature.MINIMUM: "min" in (question.strategies, question.inputs),
+            Feature.MUST_END: question.must_end,
+        }
+        return Feature(sum(feature.value for feature, is_present in present.items() if is_present))
+
+    @property
+    def ceiling(self) -> Extended:
+        """The trivial upper bound: 1 for a probability, and ∞ for anything else."""
+        return INFINITY if self.features & (Feature.COST | Feature.PAYOFF | Feature.MUST_END) else Fraction(1)
+
+    @property
+    def has_claim(self) -> bool:
+        return self.threshold is not None or self.question.limit is not None
+
+    def fault(self, edge: Edge, state: State) -> InputError:
+        """The error for a run that takes one of `faults` in this state, which may leave variables out."""
+        shown = (var for var in self.variables if var in state and "'" not in var.name)
+        values = [f"{var} = {str(bool(state[var])).lower() if var.sort == 'bool' else state[var]}" for var in shown]
+        where = f", in a state with {', '.join(values)}" if values else ""
+        return InputError(self.faults[edge] + where, self.name, self.lines.get(edge))
 
 
 def initial_value(variable: Var) -> Var:

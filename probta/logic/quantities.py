@@ -1,0 +1,137 @@
+"""Numbers that depend on the state and need not be whole: probabilities, costs, payoffs and thresholds."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import NamedTuple, TypeAlias
+
+from probta._numbers import write_number
+from probta.logic.nodes import FALSE, TRUE, Const, Formula, State, Term, Var
+from probta.logic.terms import as_term, weighted_sum
+from probta.logic.walk import evaluate, substitute
+
+INFINITY = math.inf
+Extended: TypeAlias = Fraction | float
+"""An exact value. The only float is `INFINITY`."""
+
+_ONE = Const(1)
+
+
+@dataclass(frozen=True, init=False)
+class Ratio:
+    """numerator / denominator, exactly. Its maker sees to it that the denominator is positive where it is used."""
+
+    numerator: Term
+    denominator: Term
+
+    def __init__(self, numerator: Term | Fraction | int, denominator: Term | int = 1) -> None:
+        if isinstance(numerator, Fraction):
+            numerator, denominator = numerator.numerator, denominator * numerator.denominator
+        above, below = as_term(numerator), as_term(denominator)
+        if (common := math.gcd(_content(above), _content(below))) > 1:
+            above, below = _divided(above, common), _divided(below, common)
+        object.__setattr__(self, "numerator", above)
+        object.__setattr__(self, "denominator", _ONE if above is Const(0) else below)
+
+    @property
+    def constant(self) -> Fraction | None:
+        """The value, if it is the same in every state."""
+        match self.numerator, self.denominator:
+            case Const(above), Const(below) if below > 0:
+                return Fraction(above, below)
+        return None
+
+    @property
+    def variables(self) -> frozenset[Var]:
+        return self.numerator.variables | self.denominator.variables
+
+    def evaluate(self, state: State) -> Fraction:
+        return Fraction(evaluate(self.numerator, state), evaluate(self.denominator, state))
+
+    def substitute(self, values: Mapping[Var, Term | int]) -> Ratio:
+        return Ratio(substitute(self.numerator, values), substitute(self.denominator, values))
+
+    def __add__(self, other: Ratio) -> Ratio:
+        if self.denominator is other.denominator:
+            return Ratio(self.numerator + other.numerator, self.denominator)
+        above = self.numerator * other.denominator + other.numerator * self.denominator
+        return Ratio(above, self.denominator * other.denominator)
+
+    def __neg__(self) -> Ratio:
+        return Ratio(-self.numerator, self.denominator)
+
+    def __sub__(self, other: Ratio) -> Ratio:
+        return self + -other
+
+    def __mul__(self, other: Ratio) -> Ratio:
+        return Ratio(self.numerator * other.numerator, self.denominator * other.denominator)
+
+    def __str__(self) -> str:
+        return (
+            str(self.numerator)
+            if self.denominator is _ONE
+            else f"{_operand(self.numerator)}/{_operand(self.denominator)}"
+        )
+
+
+def _content(term: Term) -> int:
+    parts, offset = term.linear
+    return math.gcd(offset, *(coefficient for _, coefficient in parts))
+
+
+def _divided(term: Term, divisor: int) -> Term:
+    parts, offset = term.linear
+    return weighted_sum(((part, coefficient // divisor) for part, coefficient in parts), offset // divisor)
+
+
+def _operand(term: Term) -> str:
+    return str(term) if isinstance(term, Var) or (isinstance(term, Const) and term.value >= 0) else f"({term})"
+
+
+class Exponential(NamedTuple):
+    """coefficient · base^exponent, with a positive base."""
+
+    coefficient: Ratio
+    base: Fraction
+    exponent: Term
+
+
+@dataclass(frozen=True)
+class Expectation:
+    """A function from states to numbers: ∞ where `infinite` holds, and `ratio` + Σ `exponentials` elsewhere."""
+
+    ratio: Ratio
+    exponentials: tuple[Exponential, ...] = ()
+    infinite: Formula = FALSE
+
+    @property
+    def constant(self) -> Extended | None:
+        """The value, if it is the same in every state."""
+        if self.infinite is TRUE:
+            return INFINITY
+        return self.ratio.constant if self.infinite is FALSE and not self.exponentials else None
+
+    @property
+    def variables(self) -> frozenset[Var]:
+        powers = (coefficient.variables | exponent.variables for coefficient, _, exponent in self.exponentials)
+        return self.ratio.variables.union(self.infinite.variables, *powers)
+
+    def evaluate(self, state: State) -> Extended:
+        if evaluate(self.infinite, state):
+            return INFINITY
+        powers = (k.evaluate(state) * base ** evaluate(exponent, state) for k, base, exponent in self.exponentials)
+        return sum(powers, self.ratio.evaluate(state))
+
+    def substitute(self, values: Mapping[Var, Term | int]) -> Expectation:
+        powers = (Exponential(k.substitute(values), base, substitute(e, values)) for k, base, e in self.exponentials)
+        return Expectation(self.ratio.substitute(values), tuple(powers), substitute(self.infinite, values))
+
+    def __str__(self) -> str:
+        if self.infinite is TRUE:
+            return "\\infty"
+        parts = [f"({k}) * ({write_number(base)})^{_operand(e)}" for k, base, e in self.exponentials]
+        finite = " + ".join([str(self.ratio), *parts] if self.ratio.constant != 0 or not parts else parts)
+        return finite if self.infinite is FALSE else f"[{~self.infinite}] * ({finite}) + [{self.infinite}] * \\infty"
