@@ -16,6 +16,8 @@ __all__ = ["smtlib"]
 
 # A longer term gets a name, which keeps a script as small as the shared terms that it prints.
 _LONGEST_INLINED = 200
+_KEPT_IN_NAMES = "'@#[](),:=<>+*/!?&$^ "
+"""Anything else is percent-encoded, as a quoted symbol cannot hold a bar or a backslash."""
 _BOOLEAN = ("and", "or", "not", "=", "<=", "<")
 
 
@@ -34,6 +36,7 @@ class _Script(Encoding[str]):
         super().__init__()
         self._number_sort = number_sort
         self._lines: list[str] = []
+        self._divides = False
 
     def truth(self, value: bool) -> str:
         return "true" if value else "false"
@@ -48,12 +51,13 @@ class _Script(Encoding[str]):
 
     def variable(self, variable: Var) -> str:
         # Bars alone do not free a name such as `div`, but the sort after it does.
-        return self._declared("|{}:{}|".format(quote(variable.name, safe="'@#"), variable.sort))
+        return self._declared("|{}:{}|".format(quote(variable.name, safe=_KEPT_IN_NAMES), variable.sort))
 
     def unknown(self, index: int) -> str:
         return self._declared(f"u{index}")
 
     def apply(self, operator: Operator, *operands: str) -> str:
+        self._divides |= operator in ("div", "mod")
         text = f"({operator} {' '.join(operands)})"
         if len(text) <= _LONGEST_INLINED:
             return text
@@ -62,7 +66,8 @@ class _Script(Encoding[str]):
         return name
 
     def text(self, assertions: Sequence[str], option: str, follow_up: str) -> str:
-        logic = "QF_LRA" if self._number_sort == "Real" else "QF_NIA" if self.nonlinear else "QF_LIA"
+        # QF_LIA has neither div nor mod, even by a constant.
+        logic = "QF_LRA" if self._number_sort == "Real" else "QF_NIA" if self.nonlinear or self._divides else "QF_LIA"
         head = [f"(set-option :{option} true)", f"(set-logic {logic})"]
         body = [*self._lines, *(f"(assert {assertion})" for assertion in assertions)]
         return "\n".join([*head, *body, "(check-sat)", f"; {follow_up}", ""])
@@ -101,7 +106,7 @@ def _interpolants(pre: Formula, trace: Sequence[Label], post: Formula) -> str:
             parts.append(substitute(label.condition, versions) if isinstance(label, Assume) else TRUE)
     parts.append(substitute(~post, versions))
     script, names = _Script("Int"), " ".join(f"f{i}" for i in range(len(parts)))
-    return script.text(script.named(parts), "produce-unsat-cores", f"If unsat: (get-interpolants {names})")
+    return script.text(script.named(parts), "produce-interpolants", f"If unsat: (get-interpolants {names})")
 
 
 def _rational_model(constraints: Sequence[Linear], alternatives: Sequence[Sequence[Sequence[Linear]]] = ()) -> str:

@@ -16,8 +16,9 @@ from probta_backends.smt.z3 import Z3Solver
 
 
 def run_z3(script):
+    """Z3 does not interpolate, and complains of that option."""
     context = z3.Context()
-    return z3.Z3_eval_smtlib2_string(context.ref(), script)
+    return z3.Z3_eval_smtlib2_string(context.ref(), script.replace("(set-option :produce-interpolants true)", ""))
 
 
 def run_cvc5(script):
@@ -61,6 +62,22 @@ def test_sorts_products_and_huge_numbers():
     assert is_sat("model", equal(X * Y, 6) & equal(X, -2))
     assert not is_sat("model", (X < -(10**5000)) & (Y < X) & (Y >= -(10**5000) - 1))
     assert is_sat("model", TRUE) and not is_sat("model", FALSE)
+
+
+@pytest.mark.parametrize(
+    ("formula", "logic"), [(2 * X < Y, "QF_LIA"), (X % 3 < Y, "QF_NIA"), (X // 3 < Y, "QF_NIA"), (X * Y < 1, "QF_NIA")]
+)
+def test_the_logic_allows_the_operators(formula, logic):
+    assert f"(set-logic {logic})" in smtlib("model", (formula,))
+
+
+def test_an_interpolation_query_sets_its_option():
+    assert "(set-option :produce-interpolants true)" in smtlib("interpolants", (X > 1, [], X > 0))
+
+
+def test_an_array_cell_keeps_its_name():
+    assert "|a[2]:int|" in smtlib("model", (Var("a[2]") > 0,))
+    assert is_sat("model", Var("a[2]") > Var("a[3]"))
 
 
 def test_shared_terms_are_written_once():
