@@ -4,13 +4,18 @@ from __future__ import annotations
 
 import html
 import json
+import logging
+import os
 from collections.abc import Iterable
 from contextlib import suppress
 from decimal import Decimal
+from itertools import pairwise
+from pathlib import Path
 from typing import Any
 
+import yaml  # type: ignore[import-untyped]
 from benchexec import result
-from benchexec.tools.template import BaseTool2
+from benchexec.tools.template import BaseTool2, UnsupportedFeatureException
 
 __all__ = ["Tool"]
 
@@ -19,10 +24,14 @@ _RESULTS = {
     ("unsafe", 1): result.RESULT_FALSE_PROP,
     ("unknown", 3): result.RESULT_UNKNOWN,
 }
+_VALUED = ("pre", "post", "threshold", "init", "expect", "at_least", "prop", "props")
+# BenchExec kills a run at a limit, so ProbTA must stop before it to print its bounds so far.
+_SHARE_OF_LIMIT = 0.9
+_SECONDS_TO_START = 1
 
 
 class Tool(BaseTool2):  # type: ignore[misc]
-    """Runs `probta verify`. A task definition's options may state pre, post, threshold, init and const."""
+    """Runs `probta verify`. A task definition's options may state the problem."""
 
     def name(self) -> str:
         return "ProbTA"
@@ -34,11 +43,10 @@ class Tool(BaseTool2):  # type: ignore[misc]
         return self._version_from_tool(executable).rpartition(" ")[2]
 
     def cmdline(self, executable: str, options: list[str], task: Any, rlimits: Any) -> list[str]:
+        file = task.single_input_file
         stated = task.options if isinstance(task.options, dict) else {}
-        problem = [f"--{name}={_text(stated[name])}" for name in ("pre", "post", "threshold", "init") if name in stated]
-        problem += [f"--const={name}={_text(value)}" for name, value in stated.get("const", {}).items()]
-        cores = [f"--cores={rlimits.cpu_cores}"] if rlimits.cpu_cores else []
-        return [executable, "verify", task.single_input_file, "--json", *problem, *cores, *options]
+        problem = _problem(_as_written(stated, Path(file)) if _has_float(stated) else stated, Path(file))
+        return [executable, "verify", file, "--json", *problem, *_limits(rlimits, options), *options]
 
     def determine_result(self, run: Any) -> Any:
         if run.exit_code.value == 2:
@@ -51,6 +59,63 @@ class Tool(BaseTool2):  # type: ignore[misc]
         for step in identifier.split("."):
             value = value.get(step) if isinstance(value, dict) else None
         return None if value is None else html.escape(str(value))
+
+
+def _problem(stated: dict[str, Any], file: Path) -> list[str]:
+    arguments = []
+    for written, value in stated.items():
+        name = str(written).replace("-", "_")
+        if name == "const":
+            arguments += [f"--const={constant}={_text(setting)}" for constant, setting in value.items()]
+        elif name == "cost" and _text(value) in ("true", "false"):
+            arguments += ["--cost"] * (_text(value) == "true")
+        elif name in _VALUED:
+            arguments.append(f"--{name.replace('_', '-')}={file.parent / value if name == 'props' else _text(value)}")
+        else:
+            logging.warning("ProbTA ignores the option %s in the task definition for %s", written, file)
+    return arguments
+
+
+def _has_float(value: object) -> bool:
+    return any(map(_has_float, value.values())) if isinstance(value, dict) else isinstance(value, float)
+
+
+def _as_written(stated: dict[str, Any], file: Path) -> dict[str, Any]:
+    """BenchExec has rounded each unquoted decimal, and does not say where it read them. So look beside the program."""
+
+    class Exact(yaml.SafeLoader):  # type: ignore[misc]
+        pass
+
+    Exact.add_constructor("tag:yaml.org,2002:float", Exact.construct_scalar)
+    found = []
+    for definition in file.parent.glob("*.yml"):
+        with suppress(OSError, yaml.YAMLError, AttributeError):
+            text = definition.read_bytes()
+            if yaml.safe_load(text).get("options") == stated:
+                exact = yaml.load(text, Exact)
+                inputs = exact.get("input_files") or []
+                if any(map(file.match, [inputs] if isinstance(inputs, str) else inputs)):
+                    found.append(exact["options"])
+    if not found or any(other != found[0] for other in found):
+        raise UnsupportedFeatureException(
+            f'YAML rounds decimals: in the task definition for {file}, put them in quotes, as in threshold: "0.3"'
+        )
+    return dict(found[0])
+
+
+def _limits(rlimits: Any, options: list[str]) -> list[str]:
+    """The definition's own options come later, and so override these."""
+    words = [word for option in options for word in option.split("=", 1)]
+    given = dict(pairwise(words))
+    is_parallel = given.get("--algorithm", "auto") == "auto"
+    busy = int(given.get("--cores") or rlimits.cpu_cores or os.cpu_count() or 1) if is_parallel else 1
+    seconds = min(filter(None, [rlimits.walltime, rlimits.cputime and rlimits.cputime / busy]), default=None)
+    limits = {
+        "timeout": seconds and round(max(_SHARE_OF_LIMIT * seconds - _SECONDS_TO_START, seconds / 2), 3),
+        "memory": rlimits.memory and int(_SHARE_OF_LIMIT * rlimits.memory / 2**20),
+        "cores": rlimits.cpu_cores,
+    }
+    return [f"--{name}={value}" for name, value in limits.items() if value]
 
 
 def _text(value: object) -> str:
