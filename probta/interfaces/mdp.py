@@ -138,6 +138,14 @@ class Mdp:
         yield [{goal: Fraction(1)}]
         yield [{lost: Fraction(1)}]
 
+    def row_rewards(self) -> Iterator[Extended]:
+        """The reward of each choice that `distributions` yields, in the same order."""
+        for first, last in pairwise([*self.choices, self.choices[-1], self.choices[-1]]):
+            if self.rewards is None or first == last:
+                yield from [Fraction(0)] * max(1, int(last - first))
+            else:
+                yield from (self.amounts[reward] for reward in self.rewards[first:last])
+
 
 class Values(NamedTuple):
     """The exact value of each state."""

@@ -13,7 +13,7 @@ from gmpy2 import mpq
 
 from probta import Undecided
 from probta.interfaces.mdp import Bounds, Mdp, MdpSolver, Values
-from probta_backends.mdp.numbers import fraction
+from probta_backends.mdp.exact.numbers import fraction
 
 _Answer: TypeAlias = tuple[Sequence[Any], Sequence[int]]
 _ITERATIONS = 100_000

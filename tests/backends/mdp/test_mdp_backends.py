@@ -42,7 +42,12 @@ def test_the_suite_rejects_wrong_values(value, choice, complaint):
 
 @pytest.mark.parametrize(
     ("lower", "upper", "choice", "complaint"),
-    [(0.4, 0.5, 1, "upper.* room"), (0.5, 0.6, 1, "lower.* room"), (0.4, 0.6, 0, "lower.* room"), (0, 1, 1, "wide")],
+    [
+        (0.4, 0.5, 1, "upper.* not proved"),
+        (0.5, 0.6, 1, "lower.* not proved"),
+        (0.4, 0.6, 0, "lower.* not proved"),
+        (0, 1, 1, "wide"),
+    ],
 )
 def test_the_suite_rejects_wrong_bounds(lower, upper, choice, complaint):
     with pytest.raises(AssertionError, match=complaint):

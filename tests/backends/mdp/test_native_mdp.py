@@ -14,8 +14,9 @@ from mdp_families import HALF, ONE
 from probta.interfaces import GOAL, Mdp
 from probta.testing._examples import seeded
 from probta.testing.mdp import assert_bounds, assert_exact, mdps
-from probta_backends.mdp import linear, quotient, rational, stages
+from probta_backends.mdp import linear, quotient, stages
 from probta_backends.mdp.arrays import Model
+from probta_backends.mdp.exact import policy
 from probta_backends.mdp.iteration import iterated_bounds
 from probta_backends.mdp.layers import layered_bounds
 from probta_backends.mdp.native import NativeSolver
@@ -174,7 +175,7 @@ def test_a_linear_solver_that_returns_nonsense_costs_only_precision(monkeypatch,
 
 @pytest.mark.parametrize("prize", [ONE, HALF])
 def test_a_prize_that_is_sure_everywhere_needs_no_equations(monkeypatch, prize):
-    mdp, solves = families.lingering(400, prize), calls(monkeypatch, rational, "solve_chain")
+    mdp, solves = families.lingering(400, prize), calls(monkeypatch, policy, "solve_chain")
     exact = NativeSolver().exact(mdp)
     assert_exact(mdp, exact)
     assert set(exact.values) == {prize}

@@ -1,0 +1,1 @@
+"""Exact values, in rational arithmetic."""

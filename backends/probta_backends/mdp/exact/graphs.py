@@ -1,0 +1,111 @@
+"""Graph arguments on a set of states, whose equations stand for everything outside it by their constants."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Container
+from typing import TypeAlias
+
+from probta.analysis import components
+from probta.logic import INFINITY
+from probta_backends.mdp.exact.elimination import Equation
+
+Choices: TypeAlias = dict[int, dict[int, Equation]]
+"""For each state, the equations of its choices by their numbers."""
+Strategy: TypeAlias = dict[int, int]
+_Test: TypeAlias = Callable[[Equation], bool]
+
+
+def leaves(equation: Equation) -> bool:
+    return bool(sum(equation.coefficients.values()) != 1)
+
+
+def only(choices: Choices, test: _Test) -> Choices:
+    return {
+        state: {choice: equation for choice, equation in options.items() if test(equation)}
+        for state, options in choices.items()
+    }
+
+
+def picking(choices: Choices, test: _Test) -> Strategy:
+    """For each state that has one, a choice that passes the test."""
+    return {state: next(iter(options)) for state, options in only(choices, test).items() if options}
+
+
+def without(choices: Choices, worthless: Container[int]) -> Choices:
+    """The other states, for which a step to a worthless one is a loss."""
+    return {
+        state: {
+            choice: Equation(constant, {target: p for target, p in row.items() if target not in worthless})
+            for choice, (constant, row) in options.items()
+        }
+        for state, options in choices.items()
+        if state not in worthless
+    }
+
+
+def _sources(choices: Choices) -> dict[int, list[tuple[int, int]]]:
+    sources: dict[int, list[tuple[int, int]]] = {}
+    for state, options in choices.items():
+        for choice, equation in options.items():
+            for target in equation.coefficients:
+                sources.setdefault(target, []).append((state, choice))
+    return sources
+
+
+def attractor(choices: Choices, aims: Strategy) -> Strategy:
+    """Extend a strategy by a choice on a shortest way to its states, wherever there is such a way."""
+    strategy, queue, sources = dict(aims), list(aims), _sources(choices)
+    for target in queue:
+        for state, choice in sources.get(target, ()):
+            if state not in strategy:
+                strategy[state] = choice
+                queue.append(state)
+    return strategy
+
+
+def closed(choices: Choices) -> Choices:
+    """The greatest part in which each state has a choice, and no choice leads to a state outside it."""
+    kept = {state: dict(options) for state, options in choices.items() if options}
+    sources = _sources(choices)
+    dropped = [target for target in sources if target not in kept]
+    for target in dropped:
+        for state, choice in sources.get(target, ()):
+            if state in kept and kept[state].pop(choice, None) and not kept[state]:
+                del kept[state]
+                dropped.append(state)
+    return kept
+
+
+def end_components(choices: Choices) -> Choices:
+    """The states and choices that some strategy can take again and again, for ever."""
+    kept = closed(only(choices, lambda equation: not leaves(equation)))
+    while (inner := _within_components(kept)) != kept:
+        kept = closed(inner)
+    return kept
+
+
+def _within_components(choices: Choices) -> Choices:
+    inner: Choices = {}
+    for component in components(choices, lambda state: [t for _, row in choices[state].values() for t in row]):
+        members = set(component)
+        for state in component:
+            inner[state] = {c: each for c, each in choices[state].items() if members.issuperset(each.coefficients)}
+    return inner
+
+
+def earning_infinity(choices: Choices, must_end: bool) -> Strategy:
+    """A strategy that earns ∞ from each of its states. It is empty if no strategy does so from any."""
+    if at_once := picking(choices, lambda equation: equation.constant is INFINITY):
+        return at_once
+    staying = end_components(choices)
+    return attractor(staying, picking(staying, lambda equation: must_end or equation.constant > 0))
+
+
+def surely_leaving(choices: Choices) -> tuple[Choices, Strategy]:
+    """The greatest part that some strategy leaves with probability 1, with no step to the rest; and that strategy."""
+    while True:
+        choices = closed(choices)
+        strategy = attractor(choices, picking(choices, leaves))
+        if len(strategy) == len(choices):
+            return choices, strategy
+        choices = {state: choices[state] for state in strategy}
