@@ -12,16 +12,19 @@ from pathlib import Path
 from typing import Any, Literal
 
 from probta._numbers import record_repr, write_bound, write_number
+from probta.certificate.claim import claim_holds
 from probta.certificate.codec import Codec, Malformed, expect
 from probta.certificate.kinds import check_evidence, read_evidence
 from probta.certificate.proved import Proved, require
 from probta.errors import InputError, InvalidEvidence, Undecided
 from probta.interfaces import Evidence, SmtSolver
 from probta.interfaces.registry import Registry
+from probta.logic import Extended
 from probta.model import Problem
 from probta.model.problem import require_problem
 
-FORMAT, VERSION = "probta-certificate", 1
+FORMAT, VERSION = "probta-certificate", 2
+"""Version 2 only adds kinds, fields with defaults and `inf`, so version 1 is read as it stands."""
 
 _Claim = Literal["safe", "unsafe", "bounds"]
 
@@ -33,10 +36,12 @@ class Checked:
     valid: bool
     proves: str | None = None
     """`safe`, `unsafe`, or `bounds` if the problem has no threshold."""
-    lower: Fraction = Fraction(0)
-    upper: Fraction = Fraction(1)
+    lower: Extended = Fraction(0)
+    upper: Extended = Fraction(1)
     failed: str | None = None
     """The obligation that does not hold."""
+    function: str | None = None
+    """A bound in terms of the inputs, if the evidence proves one."""
 
     __repr__ = record_repr
 
@@ -44,7 +49,7 @@ class Checked:
         return self.valid
 
 
-def assemble(claim: str, lower: Fraction, upper: Fraction, evidence: Iterable[Mapping[str, Any]]) -> dict[str, Any]:
+def assemble(claim: str, lower: Extended, upper: Extended, evidence: Iterable[Mapping[str, Any]]) -> dict[str, Any]:
     """From evidence that is already JSON."""
     bounds = {"lower": write_number(lower), "upper": write_number(upper)}
     return {"format": FORMAT, "version": VERSION, "claim": claim, **bounds, "evidence": list(evidence)}
@@ -67,10 +72,10 @@ def parse(data: Any, problem: Problem, name: str = "<certificate>") -> tuple[str
     try:
         if expect(data, dict).get("format") != FORMAT:
             raise Malformed(f"its format is not {FORMAT!r}")
-        if (version := codec.read(data.get("version"), int, "version")) != VERSION:
-            raise Malformed(f"this release reads version {VERSION}, not {write_number(version)}")
+        if (version := codec.read(data.get("version"), int, "version")) not in range(1, VERSION + 1):
+            raise Malformed(f"this release reads versions up to {VERSION}, not {write_number(version)}")
         claim = codec.read(data.get("claim"), _Claim, "claim")
-        claimed = Proved(*(codec.read(data.get(side), Fraction, side) for side in ("lower", "upper")))
+        claimed = Proved(*(codec.read(data.get(side), Extended, side) for side in ("lower", "upper")))
         place, evidence = ".evidence", []
         for number, item in enumerate(expect(data.get("evidence"), list)):
             place = f".evidence[{number}]"
@@ -108,25 +113,35 @@ def check(
     data, name = (dict(certificate), "<certificate>") if isinstance(certificate, Mapping) else _read(certificate)
     try:
         claim, claimed, evidence = parse(data, problem, name)
-        results = [Proved(), *(check_evidence(item, problem, solver) for item in evidence)]
-        lower, upper = max(result.lower for result in results), min(result.upper for result in results)
-        return Checked(True, _judge(claim, claimed, Proved(lower, upper), problem.threshold), lower, upper)
+        return _judge(problem, claim, claimed, [check_evidence(item, problem, solver) for item in evidence])
     except InvalidEvidence as error:
-        return Checked(False, failed=str(error))
+        return Checked(False, upper=problem.ceiling, failed=str(error))
     except RecursionError as error:
         raise Undecided("the certificate's formulas are nested too deeply") from error
 
 
-def _judge(claim: str, claimed: Proved, proved: Proved, threshold: Fraction | None) -> str:
-    lower, upper = write_bound(proved.lower, False, threshold, 20), write_bound(proved.upper, True, threshold, 20)
-    verdict = "bounds"
-    if threshold is not None:
-        verdict = "safe" if proved.upper <= threshold else "unsafe" if proved.lower > threshold else "neither"
+def _judge(problem: Problem, claim: str, claimed: Proved, results: list[Proved]) -> Checked:
+    lower = max((result.lower for result in results), default=Fraction(0))
+    upper = min((result.upper for result in results), default=problem.ceiling)
+    holds = next((result.holds for result in results if result.holds is not None), claim_holds(problem, lower, upper))
+    lower, upper = problem.question.as_asked(lower, upper)
+    threshold, verdict = problem.threshold_as_asked, "bounds"
+    least, most = write_bound(lower, False, threshold, 20), write_bound(upper, True, threshold, 20)
+    if problem.has_claim:
+        verdict = "neither" if holds is None else "safe" if holds else "unsafe"
         require(
             verdict == claim or (claim == "bounds" and verdict != "neither"),
-            f"threshold: the proved bounds [{lower}, {upper}] do not show the program "
-            f"{'safe or unsafe' if claim == 'bounds' else claim} at {write_number(threshold)}",
+            f"threshold: the proved bounds [{least}, {most}] do not show the program "
+            f"{'safe or unsafe' if claim == 'bounds' else claim} "
+            f"at {problem.question.limit if threshold is None else write_number(threshold)}",
         )
-    require(claimed.lower <= proved.lower, f"claim: the evidence proves the lower bound {lower}, and no more")
-    require(claimed.upper >= proved.upper, f"claim: the evidence proves the upper bound {upper}, and no less")
-    return verdict
+    require(claimed.lower <= lower, f"claim: the evidence proves the lower bound {least}, and no more")
+    require(claimed.upper >= upper, f"claim: the evidence proves the upper bound {most}, and no less")
+    function = next((result.function for result in reversed(results) if result.function), None)
+    return Checked(True, verdict, lower, upper, function=function)
+
+
+def claims_bounds_only(path: str | Path) -> bool:
+    """Did `bound` write this file?"""
+    data = _read(path)[0]
+    return isinstance(data, dict) and data.get("claim") == "bounds"

@@ -6,6 +6,7 @@ from dataclasses import replace
 from importlib import import_module
 from typing import Any
 
+from probta.certificate.claim import limit_holds
 from probta.certificate.codec import Codec, Malformed, expect
 from probta.certificate.proved import Proved, Solver
 from probta.errors import InvalidEvidence
@@ -21,6 +22,7 @@ KINDS = {
     "table": "Table",
     "counter": "Counter",
     "function": "Function",
+    "vacuous": "Vacuous",
 }
 """The name in a certificate, which is also the module's, and the dataclass."""
 
@@ -39,16 +41,12 @@ def kind_of(evidence: object) -> str:
 
 def check_evidence(evidence: Evidence, problem: Problem, smt: Solver) -> Proved:
     """Raises `InvalidEvidence` with the failed obligation, or `Undecided` if the solver gives up."""
-    kind, question = kind_of(evidence), problem.question
+    kind = kind_of(evidence)
     if beyond := problem.features & ~evidence.handles:
         raise InvalidEvidence(f"question: evidence of the kind {kind} says nothing about {described(beyond)}")
     proved: Proved = _module(kind).check(evidence, problem, smt)
     proved = replace(proved, upper=min(proved.upper, problem.ceiling))
-    if question.limit is not None and proved.witness is not None:
-        limit = question.limit.evaluate(proved.witness.initial_state)
-        if proved.lower > limit if question.claims_at_most else proved.upper < limit:
-            return replace(proved, holds=False)
-    return proved
+    return replace(proved, holds=limit_holds(problem, proved, smt))
 
 
 def write_evidence(evidence: Evidence, problem: Problem) -> dict[str, Any]:

@@ -41,7 +41,7 @@ class Proved:
     upper: Extended = INFINITY
     witness: Witness | None = None
     holds: bool | None = None
-    """For a question with a limit: True if the claim is proved for every input. `check_evidence` derives False."""
+    """True if the claim is proved for every input, which the bounds cannot say of a limit. False if it is refuted."""
     function: str | None = None
     """A bound for every input as `--threshold` reads it: an upper one of a maximum, or a lower one of a minimum."""
     is_faultless: bool = False

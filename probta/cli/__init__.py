@@ -7,13 +7,16 @@ import contextlib
 import errno
 import io
 import json
+import math
 import os
+import re
 import signal
 import sys
 import traceback
 from collections.abc import Sequence
 from fractions import Fraction
 from importlib import import_module
+from pathlib import Path
 from typing import NoReturn
 
 from probta import __version__
@@ -23,13 +26,16 @@ from probta.errors import InputError
 BAD_INPUT, UNKNOWN, INTERNAL_ERROR = 2, 3, 4
 
 _COMMANDS = {
-    "verify": ("verify", "prove or refute a bound on the violation probability"),
-    "bound": ("bound", "narrow a proved interval round the violation probability"),
+    "verify": ("verify", "prove or refute a bound on a probability or an expected value"),
+    "bound": ("bound", "narrow a proved interval round a probability or an expected value"),
     "check": ("check", "replay a certificate"),
+    "export": ("export", "write a finite problem as a PRISM or JANI model"),
     "list": ("listing", "show the installed backends, strategies and algorithms"),
     "bench": ("bench", "compare configurations on a suite of programs"),
+    "replay": ("replay", "repeat recorded backend calls on every backend"),
     "reproduce": ("reproduce", "recompute the paper's claims"),
 }
+_OTHER_QUANTITY = r"\b(expect|cost|Ex|module|automata)\b"
 _EXIT_CODES = "exit codes: 0 safe or valid, 1 unsafe or invalid, 2 bad input, 3 unknown, 4 internal error"
 
 
@@ -109,7 +115,13 @@ def _conditions_attached(words: list[str]) -> list[str]:
     """argparse would take the condition in `--pre -x<3` for an option."""
     attached: list[str] = []
     for word in words:
-        if attached[-1:] in (["--pre"], ["--post"]) and not word.startswith("--"):
+        if attached[-1:] in (
+            ["--pre"],
+            ["--post"],
+            ["--expect"],
+            ["--threshold"],
+            ["--at-least"],
+        ) and not word.startswith("--"):
             attached[-1] += f"={word}"
         else:
             attached.append(word)
@@ -119,8 +131,17 @@ def _conditions_attached(words: list[str]) -> list[str]:
 def _print_unknown(words: list[str], reason: str) -> None:
     from probta.runner.result import Result
 
-    result = Result("unknown", None, Fraction(0), Fraction(1), reason=reason)
+    result = Result("unknown", None, Fraction(0), Fraction(1) if _asks_probability(words) else math.inf, reason=reason)
     print(json.dumps(result.to_json()) if "--json" in words else f"unknown: {reason}")
+
+
+def _asks_probability(words: list[str]) -> bool:
+    """Is that certain from the look of the arguments and their files, although the question was never read?"""
+    texts = list(words)
+    for word in words[1:]:
+        with contextlib.suppress(OSError, ValueError):
+            texts.append(Path(word).read_text("latin-1").replace("\0", "") if Path(word).is_file() else "")
+    return "-" not in words and not any(re.search(_OTHER_QUANTITY, text) for text in texts)
 
 
 def _print_json_error(words: list[str], **details: object) -> None:

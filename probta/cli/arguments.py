@@ -4,21 +4,29 @@ from __future__ import annotations
 
 import argparse
 import os
+import re
 import time
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from probta import language
 from probta._files import require_writable
 from probta.errors import InputError
+from probta.language.loading import language_of
 
 if TYPE_CHECKING:
+    from probta.model import Problem
     from probta.runner.options import Options
 
 _LIMITS = ("timeout", "memory", "cores")
+_STATED = ("pre", "post", "threshold", "at_least", "expect", "cost", "minimum", "props", "prop", "init")
+_MOST_LISTED = 12
 
 
 def add_file_argument(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", type=_input, help="a pGCL program, or - for standard input")
+    parser.add_argument(
+        "file", metavar="FILE", type=_input, help="a pGCL program (- for standard input), or a PRISM or JANI model"
+    )
 
 
 def _input(name: str) -> str:
@@ -30,21 +38,47 @@ def add_problem_arguments(parser: argparse.ArgumentParser, threshold: bool = Tru
     group.add_argument("--pre", metavar="C", help="the precondition, in place of `requires`")
     group.add_argument("--post", metavar="C", help="the postcondition, in place of `ensures`")
     if threshold:
-        group.add_argument("--threshold", metavar="P", help="the bound to decide, such as 0.3, 1/3 or 1e-6")
-    group.add_argument("--const", metavar="N=V", action="append", default=[], help="override a constant")
-    group.add_argument("--init", choices=("any", "zero"), default="any", help="initial values (default: any)")
+        group.add_argument("--threshold", metavar="T", help="claim at most this, such as 0.3, 1/3, 1e-6 or 2*n")
+        group.add_argument("--at-least", metavar="T", help="claim at least this")
+    group.add_argument("--expect", metavar="E", help="ask about the expected value of E at the end")
+    group.add_argument("--cost", action="store_true", help="ask about the expected sum of the ticks")
+    group.add_argument("--min", dest="minimum", action="store_true", help="the least value, in place of the greatest")
+    group.add_argument("--props", metavar="FILE", help="a PRISM properties file")
+    group.add_argument("--prop", "--query", metavar="P", help="a query's number, or a property's name or text")
+    group.add_argument("--const", metavar="N=V,..", action="append", default=[], help="give or override constants")
+    group.add_argument("--init", choices=("any", "zero"), help="initial values (default: any)")
 
 
 def problem_options(arguments: argparse.Namespace) -> dict[str, Any]:
-    """The keywords for `probta.load`."""
-    constants = {}
-    for setting in arguments.const:
+    """The keywords for `probta.load` that the user gave."""
+    constants: dict[str, str] = {}
+    # A comma that no name and = follow is part of a value, as in min(a, b).
+    for setting in (part for given in arguments.const for part in re.split(r",(?=\s*\w+\s*=)", given)):
         name, equals, value = setting.partition("=")
         if not equals:
             raise InputError(f"expected NAME=VALUE, not {setting!r}", "--const")
         constants[name.strip()] = value
-    conditions = {name: getattr(arguments, name, None) for name in ("pre", "post", "threshold", "init")}
-    return {**conditions, "const": constants}
+    stated = {name: getattr(arguments, name, None) for name in _STATED} | {"const": constants or None}
+    return {name: value for name, value in stated.items() if value is not None and value is not False}
+
+
+def questions(arguments: argparse.Namespace) -> list[tuple[str | None, Problem]]:
+    """The file's queries or properties, each with its name, or else its one question."""
+    text, statement = language.read(arguments.file), problem_options(arguments)
+    may_ask = "?" in text or language_of(arguments.file) != "pgcl"  # Saves a parse.
+    queries = language.queries(text, name=arguments.file, **statement) if may_ask else []
+    return [*queries] or [(None, language.parse(text, name=arguments.file, **statement))]
+
+
+def only_question(asked: list[tuple[str | None, Problem]], file: str, why: str) -> Problem:
+    if len(asked) > 1:
+        is_numbered = language_of(file) == "pgcl"
+        names = [
+            f"--prop {n} for {query}" if is_numbered else f"--prop {query!r}" for n, (query, _) in enumerate(asked, 1)
+        ]
+        listed = ", ".join(names[:_MOST_LISTED] + ["..."] * (len(names) > _MOST_LISTED))
+        raise InputError(f"{why}, and there are {len(asked)}; choose one: {listed}", file)
+    return asked[0][1]
 
 
 def add_run_arguments(parser: argparse.ArgumentParser) -> None:
@@ -59,19 +93,23 @@ def add_run_arguments(parser: argparse.ArgumentParser) -> None:
     how.add_argument("--plugin", metavar="FILE", action="append", default=[], help="a Python file of plugins")
     limits = parser.add_argument_group("limits")
     limits.add_argument("--timeout", metavar="SECONDS", type=float, help="default: none")
-    limits.add_argument("--memory", "--memory-limit", metavar="MB", type=float, help="default: 3/4 of the machine's")
+    limits.add_argument("--memory", "--memory-limit", metavar="MB", type=float, help="default: 3/4 of all there is")
     limits.add_argument("--cores", metavar="N", type=int, help="techniques at work at once (default: all processors)")
     output = parser.add_argument_group("output")
     output.add_argument("--json", action="store_true", help="print one JSON object")
     output.add_argument("--certificate", metavar="OUT", help="write a certificate for `probta check`")
     output.add_argument("--report", metavar="FILE.html", help="write a page about the run")
     output.add_argument("--dump", metavar="DIR", help="save the MDPs as DRN and the SMT queries as SMT-LIB")
+    output.add_argument("--record", metavar="FILE", help="save the backend calls for `probta replay`")
 
 
 def run_options(arguments: argparse.Namespace) -> Options:
     from probta.runner.options import DEFAULTS, Options
 
-    _check_outputs([arguments.file, *arguments.plugin], [arguments.certificate, arguments.report])
+    _check_outputs(
+        [arguments.file, *arguments.plugin, *filter(None, [arguments.props])],
+        [arguments.certificate, arguments.report, arguments.record],
+    )
     return Options(
         **{name: getattr(arguments, name) for name in ("algorithm", *DEFAULTS, "bounders", *_LIMITS)},
         plugins=tuple(arguments.plugin),

@@ -6,13 +6,12 @@ import argparse
 import json
 from fractions import Fraction
 
-from probta import language
 from probta._numbers import write_bound
-from probta.certificate.file import Checked, check
+from probta.certificate.file import Checked, check, claims_bounds_only
 from probta.cli import UNKNOWN, limits
-from probta.cli.arguments import add_file_argument, add_problem_arguments, problem_options
+from probta.cli.arguments import add_file_argument, add_problem_arguments, only_question, questions
+from probta.cli.display import named
 from probta.errors import Undecided
-from probta.model import Problem
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     try:
-        question, threshold, checked = limits.in_child(lambda: _replay(arguments), arguments.timeout)
+        quantity, threshold, checked = limits.in_child(lambda: _replay(arguments), arguments.timeout)
     except (Undecided, KeyboardInterrupt) as error:
         reason = str(error) or "interrupted"
         print(json.dumps({"valid": None, "reason": reason}) if arguments.json else f"unknown: {reason}")
@@ -35,24 +34,28 @@ def run(arguments: argparse.Namespace) -> int:
     upper = write_bound(checked.upper, True, threshold, 30)
     if arguments.json:
         details = {"proves": checked.proves, "lower": lower, "upper": upper, "failed": checked.failed}
+        details |= {"function": checked.function} if checked.function else {}
         print(json.dumps({"valid": checked.valid, **details}))
     elif checked.valid:
-        verdict = "" if threshold is None else f", so the program is {checked.proves}"
-        print(f"valid: {question} is in [{lower}, {upper}]{verdict}")
+        verdict = (
+            ""
+            if checked.proves == "bounds"
+            else f", {'and' if threshold is None else 'so'} the program is {checked.proves}"
+        )
+        print(f"valid: {quantity} is in [{lower}, {upper}]{verdict}")
+        if checked.function:
+            print(f"for every input it is bounded by {checked.function}")
     else:
         print(f"invalid: {checked.failed}")
     return 0 if checked.valid else 1
 
 
 def _replay(arguments: argparse.Namespace) -> tuple[str, Fraction | None, Checked]:
-    question, problem = _problem(arguments)
-    return question, problem.threshold, check(problem, arguments.certificate, arguments.smt)
-
-
-def _problem(arguments: argparse.Namespace) -> tuple[str, Problem]:
-    """With a threshold it is the question of `verify`, and without one that of `bound`."""
-    text, statement = language.read(arguments.file), problem_options(arguments)
-    problem = language.parse(text, name=arguments.file, **statement)
-    may_ask = problem.threshold is None and "?" in text
-    queries = language.queries(text, name=arguments.file, **statement) if may_ask else []
-    return queries[0] if len(queries) == 1 else ("the violation probability", problem)
+    problem = only_question(questions(arguments), arguments.file, "a certificate is about one question")
+    # `bound` sets the file's own threshold aside, so its certificate need not settle that.
+    is_asked = arguments.threshold is not None or arguments.at_least is not None
+    checked = check(problem, arguments.certificate, arguments.smt)
+    if not checked and problem.has_claim and not is_asked and claims_bounds_only(arguments.certificate):
+        problem = problem.without_claim()
+        checked = check(problem, arguments.certificate, arguments.smt)
+    return named(problem.question.text), problem.threshold_as_asked, checked

@@ -10,38 +10,69 @@ from fractions import Fraction
 from itertools import groupby
 
 from probta._numbers import rounded, write_bound, write_number
+from probta.logic import Extended
+from probta.model import Problem
 from probta.runner.result import Counterexample, Progress, Result, WeightedTrace
 
 _MOST_LINES_OF_A_TRACE = 24
 _STEPS_WIDTH = 44
 _QUIET_SECONDS = 0.5
+_RELATIONS = {
+    "<=": ("is at most", "exceeds"),
+    "<": ("is below", "is not below"),
+    ">=": ("is at least", "falls short of"),
+    ">": ("exceeds", "does not exceed"),
+}
+"""How to say that a claim holds, and that it does not."""
 
 
-def number(value: Fraction, up: bool, threshold: Fraction | None = None) -> str:
+def number(value: Extended, up: bool, threshold: Fraction | None = None) -> str:
     """A short fraction with its decimal value, or a decimal that is rounded outwards."""
     if len(exact := write_number(value)) > 24:
         return write_bound(value, up, threshold, longest=10)
-    return exact if value.denominator == 1 else f"{exact} ({float(value):.6g})"
+    return exact if isinstance(value, float) or value.denominator == 1 else f"{exact} ({float(value):.6g})"
 
 
-def interval(lower: Fraction, upper: Fraction, threshold: Fraction | None = None) -> str:
-    if lower == upper and len(write_number(lower)) <= 200:
-        return f"= {write_number(lower)}" + (f" ({rounded(lower, 10, None):g})" if lower.denominator > 1 else "")
+def interval(lower: Extended, upper: Extended, threshold: Fraction | None = None) -> str:
+    if lower == upper and len(exact := write_number(lower)) <= 200:
+        is_whole = isinstance(lower, float) or lower.denominator == 1
+        return f"= {exact}" if is_whole else f"= {exact} ({rounded(Fraction(lower), 10, None):g})"
     return f"in [{number(lower, False, threshold)}, {number(upper, True, threshold)}]"
 
 
-def print_verdict(result: Result, source: str) -> None:
-    assert result.threshold is not None
+def named(quantity: str) -> str:
+    """Words take an article, and a query or a property does not."""
+    return f"the {quantity}" if quantity.startswith(("violation ", "expected ", "cost", "least ")) else quantity
+
+
+def print_bounds(quantity: str, result: Result, problem: Problem) -> None:
     print_warnings(result)
-    threshold = number(result.threshold, result.verdict == "safe")
-    headlines = {
-        "safe": f"the violation probability is at most {threshold}",
-        "unsafe": f"the violation probability exceeds {threshold}",
-    }
-    print(f"{result.verdict}: {headlines.get(result.verdict, result.reason)}")
-    print(f"proved: violation probability {interval(result.lower, result.upper, result.threshold)}")
+    print(quantity, interval(result.lower, result.upper))
+    _print_function(result, problem)
+    if result.reason:
+        print(f"unknown: {result.reason}")
+
+
+def _print_function(result: Result, problem: Problem) -> None:
+    if result.function:
+        print(
+            f"for every input: {result.quantity} {'<=' if problem.question.inputs == 'max' else '>='} {result.function}"
+        )
+
+
+def print_verdict(result: Result, problem: Problem) -> None:
+    print_warnings(result)
+    is_safe, headline = result.verdict == "safe", result.reason
+    if result.verdict != "unknown":
+        up = is_safe == result.relation.startswith("<")
+        threshold = result.limit if result.threshold is None else number(result.threshold, up)
+        headline = f"{named(result.quantity)} {_RELATIONS[result.relation][not is_safe]} {threshold}"
+    print(f"{result.verdict}: {headline}")
+    if result.limit is None or (result.lower, result.upper) != (0, problem.ceiling):
+        print(f"proved: {result.quantity} {interval(result.lower, result.upper, result.threshold)}")
+    _print_function(result, problem)
     if result.counterexample:
-        _print_counterexample(result.counterexample, result.threshold, source.split("\n"))
+        _print_counterexample(result.counterexample, result.threshold, problem)
     if result.technique:
         print(f"\ndecided by {result.technique} in {result.seconds:.2f} s")
     sys.stdout.flush()
@@ -52,14 +83,19 @@ def print_warnings(result: Result) -> None:
         print(f"warning: {warning}", file=sys.stderr)
 
 
-def _print_counterexample(found: Counterexample, threshold: Fraction, lines: list[str]) -> None:
+def _print_counterexample(found: Counterexample, threshold: Fraction | None, problem: Problem) -> None:
+    is_probability, lines = problem.ceiling == 1, problem.source.split("\n")
     state = ", ".join(f"{name} = {str(value).lower()}" for name, value in found.initial_state.items())
     print("\ncounterexample")
     print(f"  initial state:      {state or '(no variables)'}")
     print(f"  error precondition: {found.precondition}")
-    print(f"  probability:        at least {number(found.probability, False, threshold)}")
+    near = found.threshold if isinstance(found.threshold, Fraction) else threshold
+    value = f"at {'least' if found.at_least else 'most'} {number(found.probability, not found.at_least, near)}"
+    print(f"  {'probability:' if is_probability else 'value:':<19} {value}")
+    if found.threshold is not None:
+        print(f"  threshold there:    {number(found.threshold, found.at_least)}")
     print(f"  strategy:           {found.strategy}")
-    if not found.traces:
+    if not found.traces and is_probability and found.at_least != problem.question.complemented:
         print("  traces:             too long or too many to list")
     labels = {step.label.partition("(")[0] for trace in found.traces for step in trace.steps}
     for mark, meaning in (("Pb", "probabilistic"), ("*", "nondeterministic")):
@@ -106,7 +142,7 @@ def live_progress() -> Iterator[Callable[[Progress], None] | None]:
         nonlocal due
         if time.monotonic() >= due:
             due = time.monotonic() + 0.1
-            bounds = f"[{rounded(now.lower, 7, False):g}, {rounded(now.upper, 7, True):g}]"
+            bounds = f"[{write_bound(now.lower, False, longest=7)}, {write_bound(now.upper, True, longest=7)}]"
             print(
                 f"\r\033[K{now.seconds:5.1f} s  round {now.round}  bounds {bounds}", end="", file=sys.stderr, flush=True
             )

@@ -7,13 +7,13 @@ import json
 import time
 from dataclasses import replace
 
-from probta import language
 from probta.cli import UNKNOWN, display, limits
 from probta.cli.arguments import (
     add_file_argument,
     add_problem_arguments,
     add_run_arguments,
-    problem_options,
+    only_question,
+    questions,
     run_options,
     with_time_left,
 )
@@ -31,14 +31,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     started, options = time.monotonic(), run_options(arguments)
     with limits.reading(options.timeout):
-        problem = language.load(arguments.file, **problem_options(arguments))
+        problem = only_question(questions(arguments), arguments.file, "`verify` decides one question")
     options = with_time_left(options, started)
     with display.live_progress() as progress:
-        result = api.verify(problem, options, certificate=arguments.certificate, dump=arguments.dump, progress=progress)
+        result = api.verify(
+            problem,
+            options,
+            certificate=arguments.certificate,
+            dump=arguments.dump,
+            record=arguments.record,
+            progress=progress,
+        )
     if arguments.certificate and result.verdict == "unknown":
         result = replace(result, warnings=(*result.warnings, "there is no verdict, so no certificate was written"))
     if not arguments.json:
-        display.print_verdict(result, problem.source)
+        display.print_verdict(result, problem)
     # After the verdict, which should not wait for a long page. But before the JSON, as it may end in an error instead.
     write_report(arguments.report, problem, result)
     if arguments.json:

@@ -13,7 +13,7 @@ from contextlib import contextmanager
 
 from probta._text import clipped, counted, printable
 from probta.errors import InputError, missing_extra
-from probta.model import PCFA, Choice, Coin, Edge, FloydHoare, Label
+from probta.model import PCFA, Choice, Coin, Edge, FloydHoare, Label, StateCoin
 
 MOST_ARROWS_DRAWN = 120
 """What a page or a notebook draws. Graphviz takes minutes on thousands, and nobody can read them."""
@@ -112,7 +112,7 @@ def _arrow(source: int, target: int, labels: Sequence[Label], is_brief: bool) ->
     if len(shown) < len(labels):
         lines.append(f" and {counted(len(labels) - len(shown), 'more label')} ")
     kinds = {type(label) for label in labels}
-    colour = "#0b62a8" if kinds == {Coin} else "#b4500a" if kinds == {Choice} else None
+    colour = "#0b62a8" if kinds <= {Coin, StateCoin} else "#b4500a" if kinds == {Choice} else None
     style = f', color="{colour}", fontcolor="{colour}"' if colour else ""
     return f"{source} -> {target} [label={_quoted(lines)}{style}]"
 

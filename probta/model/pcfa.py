@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
-from probta.model.labels import Action, Coin, Label, action
+from probta.model.labels import Action, Assume, Coin, Label, action
 
 _MOST_UNUSED_LOCATIONS = 100_000
 
@@ -84,6 +84,14 @@ class CFMDP(PCFA):
         for edge in self.outgoing[location]:
             groups.setdefault(action(edge.label), []).append(edge)
         return groups
+
+    def offers_choice(self, location: int) -> bool:
+        """Can two actions be enabled in one state, so far as the labels show?"""
+        labels = [edges[0].label for edges in self.actions(location).values()]
+        match labels:
+            case [Assume(one), Assume(other)]:
+                return one is not ~other
+        return len(labels) > 1
 
     def step(self, location: int, label: Label) -> int | None:
         return next((edge.target for edge in self.outgoing[location] if edge.label == label), None)

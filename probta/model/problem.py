@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 
@@ -84,6 +84,13 @@ class Problem:
     @property
     def has_claim(self) -> bool:
         return self.threshold is not None or self.question.limit is not None
+
+    @property
+    def threshold_as_asked(self) -> Fraction | None:
+        return 1 - self.threshold if self.threshold is not None and self.question.complemented else self.threshold
+
+    def without_claim(self) -> Problem:
+        return replace(self, threshold=None, question=replace(self.question, limit=None)) if self.has_claim else self
 
     def fault(self, edge: Edge, state: State) -> InputError:
         """The error for a run that takes one of `faults` in this state, which may leave variables out."""

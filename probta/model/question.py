@@ -87,6 +87,10 @@ class Question:
     def relation_as_asked(self) -> Relation:
         return _MIRRORED[self.relation] if self.complemented else self.relation
 
+    def as_asked(self, lower: Extended, upper: Extended) -> tuple[Extended, Extended]:
+        """Bounds on the quantity as bounds on what the user asked about."""
+        return (1 - upper, 1 - lower) if self.complemented else (lower, upper)
+
     def judge(self, lower: Extended, upper: Extended, threshold: Extended) -> bool | None:
         """Does the claim hold for every value between the bounds (True), or for none (False)?"""
         answers = {_COMPARISONS[self.relation](end, threshold) for end in (lower, upper)}

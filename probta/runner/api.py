@@ -11,6 +11,7 @@ from probta._files import require_writable, write_atomically
 from probta.errors import InputError
 from probta.model import Problem
 from probta.model.problem import require_problem
+from probta.runner.metering import Observer
 from probta.runner.options import Options, require_options
 from probta.runner.result import Progress, Result
 from probta.runner.supervisor import solve
@@ -22,17 +23,21 @@ def verify(
     *,
     certificate: str | Path | None = None,
     dump: str | Path | None = None,
+    record: str | Path | None = None,
     progress: Callable[[Progress], None] | None = None,
 ) -> Result:
     """Decide the problem: `safe`, `unsafe` with a counterexample, or `unknown` with a reason.
 
     `certificate` is a file to write unless the verdict is `unknown`, and `dump` is a folder for the MDPs and SMT
-    queries. Limits and Ctrl-C give `unknown`, and no process outlives the call.
+    queries. `record` is a file for the backend calls, which `probta replay` reads.
+    Limits and Ctrl-C give `unknown`, and no process outlives the call.
     """
-    if require_problem(problem).threshold is None:
-        message = "there is no threshold: add a `threshold` line, pass one (--threshold P), or use `bound`"
+    if not require_problem(problem).has_claim:
+        message = (
+            "there is no threshold: add a `threshold` line, pass one (--threshold T or --at-least T), or use `bound`"
+        )
         raise InputError(message, problem.name)
-    return _run(problem, options, certificate, dump, progress)
+    return _run(problem, options, certificate, _observer(dump, record), progress)
 
 
 def bound(
@@ -41,32 +46,43 @@ def bound(
     *,
     certificate: str | Path | None = None,
     dump: str | Path | None = None,
+    record: str | Path | None = None,
     progress: Callable[[Progress], None] | None = None,
 ) -> Result:
     """Narrow the proved interval to `options.precision`, whatever the problem's threshold.
 
     The verdict is `bounded` if it got there and `unknown` if not. The certificate proves the interval either way.
     """
-    return _run(replace(require_problem(problem), threshold=None), options, certificate, dump, progress)
+    return _run(require_problem(problem).without_claim(), options, certificate, _observer(dump, record), progress)
+
+
+def _observer(dump: str | Path | None, record: str | Path | None) -> Observer | None:
+    if dump is not None and record is not None:
+        raise InputError("a run can be dumped or recorded, but not both at once")
+    if dump is not None:
+        from probta.runner.dump.observer import Dump
+
+        return Dump(dump)
+    if record is not None:
+        from probta.runner.dump.recording import Recorder
+
+        return Recorder(record)
+    return None
 
 
 def _run(
     problem: Problem,
     options: Options | None,
     certificate: str | Path | None,
-    dump: str | Path | None,
+    observer: Observer | None,
     progress: Callable[[Progress], None] | None,
 ) -> Result:
-    options, observer = require_options(options), None
+    options = require_options(options)
     if certificate is not None:
         require_writable(certificate)
-    if dump is not None:
-        from probta.runner.dump.observer import Dump
-
-        observer = Dump(dump)
     if certificate is None:
         return solve(problem, options, progress, observer)
     result = solve(problem, replace(options, certify=True), progress, observer)
-    if result.certificate and (result.verdict != "unknown" or problem.threshold is None):
+    if result.certificate and (result.verdict != "unknown" or not problem.has_claim):
         write_atomically(certificate, json.dumps(result.certificate, separators=(",", ":")) + "\n")
     return result

@@ -6,54 +6,80 @@ although the conditional probability is 0/0.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from fractions import Fraction
 
+from probta.analysis import components
 from probta.logic import FALSE
-from probta.model import CFMDP, Assume, Edge, Problem, Skip
-from probta.runner.options import Options
+from probta.model import CFMDP, Assume, Edge, Problem, Question, Skip, Tick
 from probta.runner.result import Result
 
 VACUOUS = "no state satisfies the precondition (declared ranges and --init included), so the claim holds vacuously"
-_MOST_SECONDS = 3.0
 
 
-def qualify(problem: Problem, options: Options, solve: Callable[[Problem, Options], Result]) -> Result:
-    """Solve the problem, and withdraw a harmless-looking answer that rests on an impossible observation."""
-    result = solve(problem, options)
-    if not problem.observations or result.lower > 0 or result.verdict == "unknown" or VACUOUS in result.warnings:
+def conditioned(problem: Problem, result: Result, solve: Callable[[Problem], Result]) -> Result:
+    """Withdraw a harmless-looking answer that rests on an impossible observation.
+
+    The answer is defined as soon as one initial state and one strategy can get by without failing an observation.
+    """
+    if not problem.observations or result.lower > 0:
         return result
-    left = _MOST_SECONDS if options.timeout is None else options.timeout - result.seconds
-    brief = replace(options, timeout=min(max(left / 2, 0.1), _MOST_SECONDS), certify=False, precision=Fraction(1, 2))
-    passing = solve(_first_attempt(problem, failing=False), brief)
-    if passing.lower > 0:
+    stopping = solve(_stopping(problem))
+    if stopping.lower > 0:
         return result
-    failing = solve(_first_attempt(problem, failing=True), brief)
-    if failing.upper < 1:
-        return result
-    if passing.upper > 0:
+    is_undefined = stopping.upper == 0 and not _can_loop(problem)
+    if not is_undefined:
+        # A run that never ends fails no observation either.
+        least = solve(_failing(problem, Question(strategies="min", inputs="min", relation=">=")))
+        is_undefined = least.verdict == "safe"
+        if not is_undefined and (least.upper < 1 or solve(_failing(problem, Question(relation="<"))).upper < 1):
+            return result
+    if is_undefined:
+        reason = "the answer is undefined: every run fails an observation"
+    elif stopping.upper == 0:
+        reason = "the answer may be undefined: no run ends without failing an observation"
+    else:
         warning = "no run was found that passes every observation; if there is none, the answer is undefined"
         return replace(result, warnings=(*result.warnings, warning))
-    reason = "the answer is undefined: every run fails an observation"
-    if failing.lower < 1:
-        reason = "the answer may be undefined: no run ends without failing an observation"
-    kept = {name: getattr(result, name) for name in ("rounds", "seconds", "peak_memory", "usage", "configuration")}
-    return Result("unknown", problem.threshold, Fraction(0), Fraction(1), reason=reason, **kept)
+    withdrawn = Result("unknown", result.threshold, Fraction(0), problem.ceiling, reason=reason)
+    kept = ("rounds", "seconds", "peak_memory", "usage", "configuration", "quantity", "relation", "limit")
+    return replace(withdrawn, warnings=problem.warnings, **{name: getattr(result, name) for name in kept})
 
 
-def _first_attempt(problem: Problem, failing: bool) -> Problem:
-    """Without restarts: can a run stop, or how likely is it to fail an observation?"""
+def without_ticks(edges: Iterable[Edge]) -> tuple[Edge, ...]:
+    return tuple(edge._replace(label=Skip()) if isinstance(edge.label, Tick) else edge for edge in edges)
+
+
+def _first_attempt(problem: Problem) -> tuple[Edge, ...]:
+    restarts = set(problem.observations)
+    return without_ticks(edge for edge in problem.program.edges if edge not in restarts)
+
+
+def _can_loop(problem: Problem) -> bool:
     program, restarts = problem.program, set(problem.observations)
-    edges = [edge for edge in program.edges if edge not in restarts]
-    if not failing:
-        # A run that aborts or is dropped by an assumption has failed no observation either.
-        for location, leaving in enumerate(program.outgoing):
-            match leaving:
-                case () if location != program.ending:
-                    edges.append(Edge(location, Skip(), program.ending))
-                case (Edge(label=Assume(condition)) as edge,) if edge not in restarts:
-                    edges.append(Edge(location, Assume(~condition), program.ending))
-        return Problem(CFMDP(tuple(edges), program.initial, program.ending), problem.pre, FALSE, Fraction(0))
-    edges += [Edge(source, label, program.size) for source, label, _ in problem.observations]
-    return Problem(CFMDP(tuple(edges), program.initial, program.size), problem.pre, FALSE)
+
+    def successors(location: int) -> list[int]:
+        return [edge.target for edge in program.outgoing[location] if edge not in restarts]
+
+    return any(len(part) > 1 or part[0] in successors(part[0]) for part in components([program.initial], successors))
+
+
+def _stopping(problem: Problem) -> Problem:
+    """Can a first attempt stop? One that aborts or is dropped by an assumption has failed no observation either."""
+    program, edges, restarts = problem.program, list(_first_attempt(problem)), set(problem.observations)
+    for location, leaving in enumerate(program.outgoing):
+        match leaving:
+            case () if location != program.ending:
+                edges.append(Edge(location, Skip(), program.ending))
+            case (Edge(label=Assume(condition)) as edge,) if edge not in restarts:
+                edges.append(Edge(location, Assume(~condition), program.ending))
+    return Problem(CFMDP(tuple(edges), program.initial, program.ending), problem.pre, FALSE, Fraction(0))
+
+
+def _failing(problem: Problem, question: Question) -> Problem:
+    """Is a first attempt sure to fail an observation?"""
+    program = problem.program
+    failures = (Edge(source, label, program.size) for source, label, _ in problem.observations)
+    failing = CFMDP((*_first_attempt(problem), *failures), program.initial, program.size)
+    return Problem(failing, problem.pre, FALSE, Fraction(1), question=question)

@@ -1,52 +1,104 @@
-"""Turning the witness of a lower bound into something that a person can follow."""
+"""Turning the witness of a bound into something that a person can follow."""
 
 from __future__ import annotations
 
 import heapq
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from itertools import count, islice
 
-from probta._numbers import logarithm
-from probta.analysis.blocks import choose_cuts, fuse, live_at_cuts
-from probta.certificate.proved import Witness
-from probta.logic import Formula, State, all_of, equal, evaluate
-from probta.model import Choice, Edge, Problem, execute, weight
-from probta.runner.result import Counterexample, Step, WeightedTrace
+from probta.analysis import live_at_locations, logarithm
+from probta.certificate.proved import Proved, Witness
+from probta.logic import FALSE, TRUE, Formula, State, all_of, between, equal, evaluate
+from probta.model import Assign, Assume, Coin, Edge, Problem, StateCoin, weight
+from probta.runner.result import Counterexample, Result, Step, WeightedTrace
 
 _MOST_TRACES = 5
 _MOST_EDGES_SEARCHED = 2_000
+"""Longer traces are not worth reading."""
+_LARGEST_SMALL_INPUT = 100
 
 
-def explain(problem: Problem, probability: Fraction, witness: Witness) -> Counterexample:
-    paths: Iterable[Sequence[Edge]] = islice(_heaviest_paths(problem, witness), _MOST_TRACES)
+def explain(problem: Problem, proved: Proved, witness: Witness, is_lower: bool) -> Counterexample:
+    """Traces add up to a lower bound. They show nothing of an upper one."""
+    question, start = problem.question, witness.initial_state
+    paths: Iterable[Sequence[Edge]] = ()
     if witness.traces:
         paths = [problem.program.path(trace) or [] for trace in heapq.nlargest(_MOST_TRACES, witness.traces, weight)]
+    elif is_lower and problem.post is not TRUE:
+        paths = islice(_heaviest_paths(problem, witness), _MOST_TRACES)
     strategy = witness.strategy or "choose as the violating traces do"
-    state = {var: value for var, value in witness.initial_state.items() if "'" not in var.name}
-    precondition = _same_inputs(problem, state) if witness.precondition is None else witness.precondition
+    state = {var: value for var, value in start.items() if "'" not in var.name}
+    is_known = witness.precondition is not None and question.limit is None
+    at_least = is_lower != question.complemented
     return Counterexample(
         initial_state={var.name: bool(value) if var.sort == "bool" else value for var, value in state.items()},
-        precondition=str(precondition),
-        probability=probability,
-        traces=tuple(_located(problem, path) for path in paths),
+        precondition=str(witness.precondition if is_known else _same_inputs(problem, state)),
+        probability=question.as_asked(proved.lower, proved.upper)[0 if at_least else 1],
+        traces=tuple(_located(problem, path, start) for path in paths),
         strategy=strategy if _has_choices(problem) else "the program makes no nondeterministic choice",
+        at_least=at_least,
+        threshold=None if question.limit is None else question.limit.evaluate(start),
     )
 
 
+def shrunk(problem: Problem, result: Result, search: Callable[[], Result]) -> Result:
+    """Swap a counterexample with large inputs for a smaller one, if a brief search from small inputs finds it."""
+    found = result.counterexample
+    if result.verdict != "unsafe" or found is None or result.technique == "likely":
+        return result
+    large = [var for var in problem.variables if abs(found.initial_state.get(var.name, 0)) > _LARGEST_SMALL_INPUT]
+    if all(problem.pre & between(var, -_LARGEST_SMALL_INPUT, _LARGEST_SMALL_INPUT) is FALSE for var in large):
+        return result
+    other = search()
+    if other.verdict != "unsafe" or other.counterexample is None or _size(other.counterexample) >= _size(found):
+        return result
+    return replace(
+        result, counterexample=other.counterexample, certificate=other.certificate, _evidence=other._evidence
+    )
+
+
+def _size(found: Counterexample) -> int:
+    return sum(map(abs, found.initial_state.values()))
+
+
+def followed(path: Iterable[Edge], state: State) -> tuple[State, Fraction] | None:
+    """The state after a path and the product of its coins, or None if no run from this state takes it."""
+    current, probability = dict(state), Fraction(1)
+    for edge in path:
+        match edge.label:
+            case Assign(variable, value):
+                current[variable] = evaluate(value, current)
+            case Assume(condition) if not evaluate(condition, current):
+                return None
+            case Coin(probability=share):
+                probability *= share
+            case StateCoin(probability=ratio):
+                probability *= ratio.evaluate(current)
+                if not probability:
+                    return None
+    return current, probability
+
+
 def _has_choices(problem: Problem) -> bool:
-    return any(isinstance(label, Choice) for label in problem.program.alphabet)
+    return any(map(problem.program.offers_choice, range(problem.program.size)))
 
 
 def _same_inputs(problem: Problem, state: State) -> Formula:
-    live = live_at_cuts(fuse(problem, choose_cuts(problem)))[problem.program.initial]
-    return all_of(equal(var, state[var]) for var in live if var in state)
+    question = problem.question
+    live = live_at_locations(problem.program, problem.post)[problem.program.initial]
+    if question.payoff.variables:
+        live = frozenset(state)
+    live |= question.limit.variables if question.limit else frozenset()
+    return all_of(equal(var, value) for var, value in state.items() if var in live)
 
 
-def _located(problem: Problem, path: Sequence[Edge]) -> WeightedTrace:
-    steps = tuple(Step(problem.lines.get(edge), str(edge.label)) for edge in path)
-    return WeightedTrace(weight(edge.label for edge in path), steps)
+def _located(problem: Problem, path: Sequence[Edge], start: State) -> WeightedTrace:
+    steps = (Step(problem.lines.get(edge), problem.texts.get(edge, str(edge.label))) for edge in path)
+    run = followed(path, start)
+    return WeightedTrace(run[1] if run else weight(edge.label for edge in path), tuple(s for s in steps if s.label))
 
 
 def _heaviest_paths(problem: Problem, witness: Witness) -> Iterator[Sequence[Edge]]:
@@ -67,9 +119,8 @@ def _heaviest_paths(problem: Problem, witness: Witness) -> Iterator[Sequence[Edg
         if visits[key] > _MOST_TRACES:
             continue
         for piece in (follows(location, state) or ()) if follows else [(edge,) for edge in program.outgoing[location]]:
-            labels = [edge.label for edge in piece]
-            searched += len(labels)
-            if (after := execute(labels, state)) is not None:
+            searched += len(piece) or 1
+            if piece and (run := followed(piece, state)):
                 # Exact weights would grow by thousands of digits along a path.
-                further = cost - logarithm(weight(labels))
-                heapq.heappush(queue, (further, -next(order), piece[-1].target, after, path + piece))
+                further = cost - logarithm(run[1])
+                heapq.heappush(queue, (further, -next(order), piece[-1].target, run[0], path + piece))

@@ -4,26 +4,35 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
+from probta.certificate.claim import claim_holds
 from probta.certificate.file import assemble
 from probta.errors import InternalError
+from probta.logic import INFINITY, Extended
+from probta.model import Problem
 from probta.runner.metering import METERED
-from probta.runner.options import DEFAULTS, Options, cautions
+from probta.runner.options import DEFAULTS, Options
 from probta.runner.result import Counterexample, Progress, Result, Usage, Verdict
+
+_SECONDS_AFTER_FUNCTION = 1.5
+"""How long `bound` still looks for a constant once it has an unbounded function, as there may be none."""
 
 
 @dataclass(frozen=True)
 class Finding:
     """Bounds that have passed the checker."""
 
-    lower: Fraction = Fraction(0)
-    upper: Fraction = Fraction(1)
+    lower: Extended
+    upper: Extended
     technique: str | None = None
     counterexample: Counterexample | None = None
     evidence: Mapping[str, Any] | None = None
+    holds: bool | None = None
+    function: str | None = None
+    is_faultless: bool = False
 
 
 @dataclass(frozen=True)
@@ -35,25 +44,36 @@ class Update:
     usage: Mapping[str, Usage]
     finding: Finding | None = None
     warnings: tuple[str, ...] = ()
+    loading: Mapping[str, float] = field(default_factory=dict)
+    roles: frozenset[str] = frozenset()
+    """Those of the backends and strategies that it has used."""
 
 
-def settles(lower: Fraction | float, upper: Fraction | float, threshold: Fraction | None, options: Options) -> bool:
-    if threshold is None:
-        return Fraction(upper) - Fraction(lower) <= options.precision
-    return upper <= threshold or lower > threshold
+def settles(lower: Extended, upper: Extended, problem: Problem, options: Options) -> bool:
+    """The bounds may also be floats that a technique is about to prove."""
+    if problem.has_claim:
+        return claim_holds(problem, lower, upper) is not None
+    if upper == INFINITY:
+        return lower == INFINITY
+    lower, upper = problem.question.as_asked(Fraction(min(lower, upper)), Fraction(upper))
+    return upper - lower <= options.precision * (lower if options.relative else 1)
 
 
 class Ledger:
-    def __init__(
-        self, threshold: Fraction | None, options: Options, progress: Callable[[Progress], None] | None = None
-    ) -> None:
-        self.threshold, self.options, self.progress = threshold, options, progress
+    def __init__(self, problem: Problem, options: Options, progress: Callable[[Progress], None] | None = None) -> None:
+        self.problem, self.options, self.progress = problem, options, progress
         self.started = time.monotonic()
-        self.below = self.above = Finding()
+        self.below = self.above = self.trivial = Finding(Fraction(0), problem.ceiling)
+        self.decisive: Finding | None = None
+        """One that settles the claim in a way that its bounds do not show."""
+        self.symbolic: Finding | None = None
+        """The last one with a function."""
+        self.is_faultless = not problem.faults
         self.latest: dict[str, Update] = {}
         self.history: list[Progress] = []
-        self.warnings: dict[str, None] = dict.fromkeys(cautions(options))
+        self.warnings: dict[str, None] = dict.fromkeys(problem.warnings)
         self.gave_up: dict[str, str] = {}
+        self._function_found = INFINITY
 
     @property
     def seconds(self) -> float:
@@ -66,21 +86,25 @@ class Ledger:
     @property
     def settled(self) -> bool:
         """Even a threshold of 1 waits for one update, which brings the warnings about the problem."""
-        return bool(self.latest) and settles(self.below.lower, self.above.upper, self.threshold, self.options)
+        return bool(self.latest) and self._verdict() != "unknown"
 
     @property
-    def out_of_time(self) -> str | None:
-        timeout = self.options.timeout
-        return "timeout: the time limit was reached" if timeout is not None and self.seconds >= timeout else None
+    def stopped(self) -> str | None:
+        """Why the run ends although it is not settled."""
+        if self.options.timeout is not None and self.seconds >= self.options.timeout:
+            return "timeout: the time limit was reached"
+        is_overdue = self.seconds > self._function_found + _SECONDS_AFTER_FUNCTION
+        if is_overdue and not self.problem.has_claim and self.above.upper == INFINITY:
+            return "the bound that was proved grows with the inputs; restrict them with --pre to get a number"
+        return None
 
-    def enter(self, update: Update) -> tuple[Fraction, Fraction]:
+    def enter(self, update: Update) -> tuple[Extended, Extended]:
         """Returns the best bounds, for the technique to go on with."""
         self.latest[update.technique] = update
         self.warnings.update(dict.fromkeys(update.warnings))
         before = self.below.lower, self.above.upper
         if found := update.finding:
-            self.below = max(self.below, found, key=lambda finding: finding.lower)
-            self.above = min(self.above, found, key=lambda finding: finding.upper)
+            self._keep(found)
         lower, upper = self.below.lower, self.above.upper
         if lower > upper:
             raise InternalError(f"{self.below.technique} and {self.above.technique} proved contradicting bounds")
@@ -89,26 +113,44 @@ class Ledger:
         self.show_progress(update.technique)
         return lower, upper
 
+    def _keep(self, found: Finding) -> None:
+        self.below = max(self.below, found, key=lambda finding: finding.lower)
+        self.above = min(self.above, found, key=lambda finding: finding.upper)
+        self.is_faultless |= found.is_faultless
+        if found.holds is not None and self.problem.has_claim:
+            self.decisive = self.decisive or found
+        if found.function:
+            self.symbolic, self._function_found = found, self.seconds
+
     def show_progress(self, technique: str) -> None:
         if self.progress:
             self.progress(self._now(technique))
 
     def _now(self, technique: str) -> Progress:
-        return Progress(self.rounds, self.seconds, self.below.lower, self.above.upper, technique)
+        return Progress(self.rounds, self.seconds, *self._as_asked(self.below, self.above), technique)
+
+    def _as_asked(self, below: Finding, above: Finding) -> tuple[Extended, Extended]:
+        return self.problem.question.as_asked(below.lower, above.upper)
+
+    def roles_in_answer(self) -> frozenset[str]:
+        """The backends and strategies that were used by the techniques on which the verdict rests."""
+        names = {finding.technique for finding in self._needed(self._verdict())}
+        return frozenset(role for name, update in self.latest.items() if name in names for role in update.roles)
 
     def result(self, stopped: str | None = None, peak_memory: float = 0.0) -> Result:
         """`stopped` says what ended the run, if its techniques did not all give up."""
-        verdict, options = self._verdict(), self.options
+        verdict, options, question = self._verdict(), self.options, self.problem.question
         reasons = [f"{technique}: {reason}" for technique, reason in self.gave_up.items()]
+        last = self.decisive or (self.history[-1] if self.history else None)
+        shown = self.decisive or self.symbolic
         return Result(
-            verdict=verdict,
-            threshold=self.threshold,
-            lower=self.below.lower,
-            upper=self.above.upper,
-            counterexample=self.below.counterexample if verdict == "unsafe" or self.threshold is None else None,
+            verdict,
+            self.problem.threshold_as_asked,
+            *self._as_asked(self.below, self.above),
+            counterexample=self._counterexample(verdict),
             reason="; ".join([stopped, *reasons] if stopped else reasons) if verdict == "unknown" else None,
             warnings=tuple(self.warnings),
-            technique=self.history[-1].technique if self.history and verdict != "unknown" else None,
+            technique=last.technique if last and verdict != "unknown" else None,
             rounds=self.rounds,
             seconds=self.seconds,
             peak_memory=peak_memory,
@@ -117,26 +159,44 @@ class Ledger:
             | ({"bounders": ",".join(options.bounders)} if options.bounders else {}),
             history=tuple(self.history),
             certificate=self._certificate(verdict) if options.certify else None,
-            _evidence=_evidence_of(self.below, self.above),
+            _evidence=_evidence_of([self.below, self.above, *filter(None, [shown])]),
+            quantity=question.text,
+            relation=question.relation_as_asked,
+            limit=None if question.limit is None else str(question.limit),
+            function=shown.function if shown else None,
+            loading={role: sum(update.loading.get(role, 0) for update in self.latest.values()) for role in METERED},
         )
 
     def _verdict(self) -> Verdict:
-        if not settles(self.below.lower, self.above.upper, self.threshold, self.options):
-            return "unknown"
-        if self.threshold is None:
-            return "bounded"
-        return "safe" if self.above.upper <= self.threshold else "unsafe"
+        lower, upper = self.below.lower, self.above.upper
+        if not self.problem.has_claim:
+            return "bounded" if settles(lower, upper, self.problem, self.options) else "unknown"
+        holds = self.decisive.holds if self.decisive else claim_holds(self.problem, lower, upper)
+        return "unknown" if holds is None else "safe" if holds else "unsafe"
+
+    def _needed(self, verdict: Verdict) -> list[Finding]:
+        if verdict not in ("safe", "unsafe"):
+            return [self.below, self.above, *filter(None, [self.symbolic])]
+        from_above = (verdict == "safe") == self.problem.question.claims_at_most
+        return [self.decisive or (self.above if from_above else self.below)]
+
+    def _counterexample(self, verdict: Verdict) -> Counterexample | None:
+        if self.problem.has_claim:
+            return self._needed(verdict)[0].counterexample if verdict == "unsafe" else None
+        return (self.below if self.problem.question.inputs == "max" else self.above).counterexample
 
     def _usage(self, role: str) -> Usage:
         parts = [update.usage[role] for update in self.latest.values()]
         return Usage(sum(part.calls for part in parts), sum(part.seconds for part in parts))
 
     def _certificate(self, verdict: Verdict) -> dict[str, Any]:
-        below = Finding() if verdict == "safe" else self.below
-        above = Finding() if verdict == "unsafe" else self.above
+        needed, below, above = self._needed(verdict), self.below, self.above
+        if verdict in ("safe", "unsafe"):
+            from_above = (verdict == "safe") == self.problem.question.claims_at_most
+            below, above = (self.trivial, needed[0]) if from_above else (needed[0], self.trivial)
         claim = verdict if verdict in ("safe", "unsafe") else "bounds"
-        return assemble(claim, below.lower, above.upper, _evidence_of(below, above))
+        return assemble(claim, *self._as_asked(below, above), _evidence_of(needed))
 
 
-def _evidence_of(below: Finding, above: Finding) -> tuple[Mapping[str, Any], ...]:
-    return tuple(found.evidence for found in ([below] if below is above else [below, above]) if found.evidence)
+def _evidence_of(findings: list[Finding]) -> tuple[Mapping[str, Any], ...]:
+    return tuple({id(found): found.evidence for found in findings if found.evidence}.values())

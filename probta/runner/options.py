@@ -45,13 +45,15 @@ class Options:
     timeout: float | None = None
     """In seconds."""
     memory: float | None = None
-    """In megabytes. By default three quarters of the machine's."""
+    """In megabytes. By default three quarters of what the machine or its control group allows."""
     cores: int | None = None
     """How many bounders run at once. By default as many as there are processors."""
     precision: Fraction = Fraction(1, 10**6)
     """Without a threshold, the width of interval at which to stop."""
     certify: bool = False
     """Keep the certificate in the result."""
+    relative: bool = False
+    """The precision is a share of the lower bound."""
 
     def __post_init__(self) -> None:
         """Refuse a wrong type or range where it is written, and accept the spellings that people try."""
@@ -118,15 +120,10 @@ def _implied(registry: Registry, role: str) -> str:
     return names[0] if names else DEFAULTS[role]
 
 
-def cautions(options: Options) -> list[str]:
-    """Someone who tries a strategy under `auto` could take a verdict for a sign that it works."""
-    if options.algorithm != "auto" or options.bounders == ("refine",):
-        return []
-    return [
-        f"auto may never call the strategy {getattr(options, role)}; to try it, use --algorithm cegar"
-        for role in ("strategy", "violating_strategy")
-        if getattr(options, role) != DEFAULTS[role]
-    ]
+def chosen_by_user(given: Options, resolved: Options) -> dict[str, str]:
+    """The components that were named, or that a plugin file brought in."""
+    names = {role: getattr(resolved, role) for role in DEFAULTS}
+    return {role: name for role, name in names.items() if getattr(given, role) or name != DEFAULTS[role]}
 
 
 def techniques(options: Options) -> tuple[str, ...]:

@@ -8,6 +8,7 @@ from fractions import Fraction
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 from probta._numbers import record_repr, write_bound, write_number
+from probta.logic import Extended
 
 Verdict: TypeAlias = Literal["safe", "unsafe", "unknown", "bounded"]
 
@@ -24,15 +25,19 @@ class WeightedTrace(NamedTuple):
 
 @dataclass(frozen=True)
 class Counterexample:
-    """From `initial_state`, one strategy violates with at least `probability`."""
+    """From `initial_state`, one strategy attains `probability`, which for another quantity is its value."""
 
     initial_state: Mapping[str, int]
     precondition: str
     """The error precondition: the same holds from every allowed initial state that satisfies it."""
-    probability: Fraction
+    probability: Extended
     traces: tuple[WeightedTrace, ...] = field(repr=False)
     """The heaviest few. There are none when they are too long to list."""
     strategy: str
+    at_least: bool = True
+    """The true value there is at least `probability`, or else at most that."""
+    threshold: Extended | None = None
+    """The value there of a threshold that mentions the inputs."""
 
     __repr__ = record_repr
 
@@ -47,20 +52,20 @@ class Progress(NamedTuple):
 
     round: int
     seconds: float
-    lower: Fraction
-    upper: Fraction
+    lower: Extended
+    upper: Extended
     technique: str
 
 
 @dataclass(frozen=True)
 class Result:
-    """`lower` and `upper` are proved bounds on the violation probability, whatever the verdict."""
+    """`lower` and `upper` are proved bounds on the quantity, whatever the verdict: `Fraction`s, or `math.inf`."""
 
     verdict: Verdict
     """`bounded` means that a run with no threshold reached its precision."""
     threshold: Fraction | None
-    lower: Fraction
-    upper: Fraction
+    lower: Extended
+    upper: Extended
     counterexample: Counterexample | None = None
     reason: str | None = None
     """Why the verdict is `unknown`."""
@@ -70,7 +75,7 @@ class Result:
     rounds: int = 0
     seconds: float = 0.0
     peak_memory: float = 0.0
-    """In megabytes, summed over the worker processes."""
+    """In megabytes: what the worker processes took together, beyond what they share with the caller."""
     usage: Mapping[str, Usage] = field(default_factory=dict, repr=False)
     """For `automata`, `mdp`, `smt` and `checker`. The checker's time leaves out its SMT calls."""
     configuration: Mapping[str, str] = field(default_factory=dict, repr=False)
@@ -80,12 +85,21 @@ class Result:
     """The certificate as JSON data, if it was asked for. With `unknown` it proves the bounds."""
     _evidence: tuple[Mapping[str, Any], ...] = field(default=(), repr=False)
     """For both bounds, while a certificate holds only what its verdict needs."""
+    quantity: str = field(default="violation probability", repr=False)
+    relation: str = field(default="<=", repr=False)
+    """The claim is `quantity relation threshold`."""
+    limit: str | None = field(default=None, repr=False)
+    """In place of `threshold`, one that mentions the inputs."""
+    function: str | None = field(default=None, repr=False)
+    """A bound that was proved for every input, as `--threshold` reads it: an upper one, or of a minimum a lower one."""
+    loading: Mapping[str, float] = field(default_factory=dict, repr=False)
+    """The seconds spent importing and building each backend, which `usage` leaves out."""
 
     __repr__ = record_repr
 
     @property
-    def value(self) -> Fraction | None:
-        """The exact violation probability, if the bounds meet."""
+    def value(self) -> Extended | None:
+        """The exact value, if the bounds meet."""
         return self.lower if self.lower == self.upper else None
 
     def to_json(self) -> dict[str, Any]:
@@ -95,20 +109,24 @@ class Result:
             "threshold": None if self.threshold is None else write_number(self.threshold),
             "lower": self._write(self.lower, up=False),
             "upper": self._write(self.upper, up=True),
+            "quantity": self.quantity,
+            "relation": self.relation,
         }
+        answer |= {name: text for name, text in (("limit", self.limit), ("function", self.function)) if text}
         if self.value is not None:
             answer["value"] = write_number(self.value)
         if found := self.counterexample:
             answer["counterexample"] = {
                 "initial_state": dict(found.initial_state),
                 "precondition": found.precondition,
-                "probability": self._write(found.probability, up=False),
+                "probability": self._write(found.probability, up=not found.at_least, near=found.threshold),
+                "at_least": found.at_least,
                 "strategy": found.strategy,
                 "traces": [
                     {"weight": write_bound(weight, False), "steps": [step._asdict() for step in steps]}
                     for weight, steps in found.traces
                 ],
-            }
+            } | ({} if found.threshold is None else {"threshold": write_number(found.threshold)})
         if self.reason is not None:
             answer["reason"] = self.reason
         return answer | {
@@ -118,8 +136,12 @@ class Result:
             "rounds": self.rounds,
             "seconds": round(self.seconds, 4),
             "peak_memory_mb": round(self.peak_memory, 1),
-            "usage": {name: {"calls": calls, "seconds": round(took, 4)} for name, (calls, took) in self.usage.items()},
+            "usage": {
+                name: {"calls": calls, "seconds": round(took, 4), "loading": round(self.loading.get(name, 0), 4)}
+                for name, (calls, took) in self.usage.items()
+            },
         }
 
-    def _write(self, bound: Fraction, up: bool) -> str:
-        return write_bound(bound, up, self.threshold, longest=1_000 if self.value is not None else 30)
+    def _write(self, bound: Extended, up: bool, near: Extended | None = None) -> str:
+        threshold = near if isinstance(near, Fraction) else self.threshold
+        return write_bound(bound, up, threshold, longest=1_000 if self.value is not None else 30)

@@ -6,25 +6,30 @@ import time
 import traceback
 from collections.abc import Callable, Iterator
 from fractions import Fraction
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
-from probta.certificate import Modules
+from probta.certificate.claim import claim_holds
 from probta.certificate.kinds import check_evidence, read_evidence, write_evidence
+from probta.certificate.proved import Proved, Witness
+from probta.certificate.vacuous import Vacuous
 from probta.errors import InternalError, InvalidEvidence, PluginError, ProbTAError, Undecided
 from probta.interfaces import Automata, Bounder, Evidence, Generaliser, MdpSolver, SmtSolver, ViolatingGeneraliser
 from probta.interfaces.registry import Registry, is_built_in
-from probta.logic import FALSE, Atom, Var, conjuncts
-from probta.model import Problem
-from probta.runner.conditioning import VACUOUS, qualify
+from probta.logic import FALSE, INFINITY, Atom, Extended, Var, conjuncts
+from probta.model import Feature, Problem
+from probta.model.question import described
+from probta.runner.answer import answer
+from probta.runner.conditioning import VACUOUS
 from probta.runner.counterexample import explain
 from probta.runner.ledger import Finding, Ledger, Update, settles
-from probta.runner.metering import Meter, Observer
-from probta.runner.options import Options, resolve, techniques
-from probta.runner.result import Result
+from probta.runner.metering import METERED, Meter, Observer
+from probta.runner.options import Options, techniques
+from probta.runner.result import Counterexample, Result
 
 _SECONDS_BETWEEN_UPDATES = 0.05
 _NOTABLE = Fraction(7, 8)
+"""A check is worth its time if it leaves less than this share of the interval."""
 
 
 class Session:
@@ -35,14 +40,17 @@ class Session:
         technique: str,
         problem: Problem,
         options: Options,
-        report: Callable[[Update], tuple[Fraction, Fraction]],
+        report: Callable[[Update], tuple[Extended, Extended]],
         observer: Observer | None = None,
     ) -> None:
         self.problem = problem
-        self.lower, self.upper = Fraction(0), Fraction(1)
+        self.lower: Extended = Fraction(0)
+        self.upper = problem.ceiling
         self._technique, self._options, self._report = technique, options, report
         self._registry = Registry(options.plugins)
-        self._meter = Meter(technique, observer)
+        self.meter = Meter(technique, observer)
+        self._components: dict[str, Any] = {}
+        self._warnings: list[str] = []
         self._rounds = 0
         self._next_update = 0.0
 
@@ -52,7 +60,13 @@ class Session:
 
     @cached_property
     def mdp(self) -> MdpSolver:
-        return self._backend("mdp")  # type: ignore[no-any-return]
+        chosen: MdpSolver = self._backend("mdp")
+        if beyond := self.problem.features & ~(chosen.handles | Feature.STATE_COINS):
+            self._warnings.append(
+                f"the MDP backend {chosen.name} does not handle {described(beyond)}, so native stood in"
+            )
+            return self._backend("mdp", "native")  # type: ignore[no-any-return]
+        return chosen
 
     @cached_property
     def smt(self) -> SmtSolver:
@@ -66,19 +80,26 @@ class Session:
     def violating_strategy(self) -> ViolatingGeneraliser:
         return self._backend("violating_strategy")  # type: ignore[no-any-return]
 
-    def _backend(self, role: str) -> Any:
-        backend = self._registry.create(role, getattr(self._options, role))
-        if role in self._meter.usage:
-            self._meter.attach(role, backend)
-        return backend
+    def _backend(self, role: str, name: str | None = None) -> Any:
+        name = name or getattr(self._options, role)
+        if role in METERED:
+            with self.meter.measuring(role, is_loading=True):
+                self._components[role] = self._registry.create(role, name)
+            self.meter.attach(role, self._components[role])
+        else:
+            self._components[role] = self._registry.create(role, name)
+        return self._components[role]
 
-    def settles(self, lower: Fraction | float = 0, upper: Fraction | float = 1) -> bool:
-        return settles(max(lower, self.lower), min(upper, self.upper), self.problem.threshold, self._options)
+    def settles(self, lower: Fraction | float = 0, upper: Fraction | float = INFINITY) -> bool:
+        return settles(max(lower, self.lower), min(upper, self.upper), self.problem, self._options)
 
-    def wants(self, lower: Fraction | float = 0, upper: Fraction | float = 1) -> bool:
+    def wants(self, lower: Fraction | float = 0, upper: Fraction | float = INFINITY) -> bool:
+        if lower > 2 * self.lower or self.settles(lower, upper):
+            return True
+        if self.upper == INFINITY:
+            return upper < INFINITY or _NOTABLE * Fraction(lower) > self.lower
         gap = Fraction(min(upper, self.upper)) - Fraction(max(lower, self.lower))
-        narrows = gap < _NOTABLE * (self.upper - self.lower)
-        return narrows or lower > 2 * self.lower or self.settles(lower, upper)
+        return gap < _NOTABLE * (self.upper - self.lower)
 
     def next_round(self) -> None:
         self._rounds += 1
@@ -87,7 +108,8 @@ class Session:
         """Run the technique, pausing wherever it yields. Raises `Undecided` when it has no more to give."""
         try:
             if self._is_vacuous():
-                self._update(self._check(Modules(())), (VACUOUS,))
+                self._warnings.append(VACUOUS)
+                self._update(self._check(Vacuous()))
                 yield
             yield from self._run(self._bounder())
         except RecursionError:
@@ -123,6 +145,8 @@ class Session:
         return self._registry.create("bounder", self._technique)  # type: ignore[no-any-return]
 
     def _run(self, bounder: Bounder) -> Iterator[None]:
+        if beyond := self.problem.features & ~bounder.handles:
+            raise Undecided(f"it does not handle {described(beyond)}")
         foreign = not is_built_in(bounder)
         try:
             for evidence in bounder.bounds(self):
@@ -142,36 +166,57 @@ class Session:
             raise PluginError(f"the bounder {self._technique} failed: {error!r}{place}") from error
 
     def _check(self, evidence: Evidence) -> Finding | None:
-        with self._meter.measuring("checker"):
+        with self.meter.measuring("checker"):
             proved = check_evidence(evidence, self.problem, lambda: self.smt)
-        if proved.lower <= self.lower and proved.upper >= self.upper:
+        is_better = proved.lower > self.lower or proved.upper < self.upper
+        if not (is_better or proved.holds is not None or proved.function or proved.is_faultless):
             return None
-        threshold = self.problem.threshold
-        is_shown = proved.lower > (self.lower if threshold is None else threshold)
         return Finding(
             proved.lower,
             proved.upper,
             self._technique,
-            explain(self.problem, proved.lower, proved.witness) if is_shown and proved.witness else None,
+            self._counterexample(proved),
             write_evidence(evidence, self.problem) if self._options.certify else None,
+            proved.holds,
+            proved.function,
+            proved.is_faultless,
         )
 
-    def _update(self, finding: Finding | None = None, warnings: tuple[str, ...] = ()) -> None:
-        update = Update(self._technique, self._rounds, dict(self._meter.usage), finding, warnings)
+    def _counterexample(self, proved: Proved) -> Counterexample | None:
+        """Explaining takes time, so only a refutation is explained, or without a claim the best witness so far."""
+        problem, witness = self.problem, proved.witness
+        is_lower = problem.question.inputs == "max"
+        if not problem.has_claim:
+            is_best = proved.lower > self.lower if is_lower else proved.upper < self.upper
+            return explain(problem, proved, witness, is_lower) if witness and is_best else None
+        if proved.holds is not False and claim_holds(problem, proved.lower, proved.upper) is not False:
+            return None
+        if problem.question.claims_at_most != is_lower:
+            # The refuting bound holds for every input.
+            state = witness.initial_state if witness else self.smt.model(problem.pre) or {}
+            witness = Witness({var: state.get(var, 0) for var in problem.variables}, problem.pre, strategy="any")
+        return explain(problem, proved, witness, problem.question.claims_at_most) if witness else None
+
+    def _update(self, finding: Finding | None = None) -> None:
+        meter, used = self.meter, self._components
+        notes = [note for backend in used.values() for note in getattr(backend, "notes", ())]
+        warnings = tuple(dict.fromkeys([*self._warnings, *notes]))
+        usage, loading = dict(meter.usage), dict(meter.loading)
+        update = Update(self._technique, self._rounds, usage, finding, warnings, loading, frozenset(used))
         self.lower, self.upper = self._report(update)
         self._next_update = time.monotonic() + _SECONDS_BETWEEN_UPDATES
 
 
 def solve_here(problem: Problem, options: Options, observer: Observer | None = None) -> Result:
     """Run the techniques in turns in this process: easy to debug, but the timeout holds only between steps."""
-    return qualify(problem, resolve(options), partial(_take_turns, observer=observer))
+    return answer(problem, options, _take_turns, observer=observer)
 
 
-def _take_turns(problem: Problem, options: Options, observer: Observer | None) -> Result:
-    ledger = Ledger(problem.threshold, options)
+def _take_turns(ledger: Ledger, observer: Observer | None) -> Result:
+    problem, options = ledger.problem, ledger.options
     running = {name: Session(name, problem, options, ledger.enter, observer).steps() for name in techniques(options)}
     used = dict.fromkeys(running, 0.0)
-    while running and not ledger.settled and not ledger.out_of_time:
+    while running and not ledger.settled and not ledger.stopped:
         name = min(running, key=lambda name: used[name] // _SECONDS_BETWEEN_UPDATES)
         started = time.monotonic()
         try:
@@ -180,4 +225,4 @@ def _take_turns(problem: Problem, options: Options, observer: Observer | None) -
             ledger.gave_up[name] = str(error)
             del running[name]
         used[name] += time.monotonic() - started
-    return ledger.result(ledger.out_of_time)
+    return ledger.result(ledger.stopped)

@@ -11,17 +11,17 @@ from contextlib import contextmanager, suppress
 
 from probta.errors import InternalError, Undecided
 from probta.model import Problem
-from probta.runner.conditioning import qualify
+from probta.runner.answer import answer
 from probta.runner.ledger import Ledger, Update
+from probta.runner.memory import MEGABYTE, available
 from probta.runner.metering import Observer
-from probta.runner.options import Options, resolve, techniques
+from probta.runner.options import Options, techniques
 from probta.runner.result import Progress, Result
 from probta.runner.schedule import next_to_run, processors
 from probta.runner.session import solve_here
 from probta.runner.worker import Job, Worker
 
 _TICK_SECONDS = 0.03
-_MEGABYTE = 2**20
 
 
 def solve(
@@ -32,18 +32,12 @@ def solve(
 ) -> Result:
     if not hasattr(os, "fork"):
         return solve_here(problem, options, observer)
-
-    def supervise(question: Problem, options: Options) -> Result:
-        is_own = question is problem
-        ledger = Ledger(question.threshold, options, progress if is_own else None)
-        return _Supervisor(question, ledger, observer if is_own else None).run()
-
-    return qualify(problem, resolve(options), supervise)
+    return answer(problem, options, lambda ledger, observer: _Supervisor(ledger, observer).run(), progress, observer)
 
 
 class _Supervisor:
-    def __init__(self, problem: Problem, ledger: Ledger, observer: Observer | None) -> None:
-        self.problem, self.ledger, self.options, self.observer = problem, ledger, ledger.options, observer
+    def __init__(self, ledger: Ledger, observer: Observer | None) -> None:
+        self.problem, self.ledger, self.options, self.observer = ledger.problem, ledger, ledger.options, observer
         self.seconds_used = dict.fromkeys(techniques(self.options), 0.0)
         self.workers: dict[str, Worker] = {}
         self.faults: list[InternalError] = []
@@ -52,9 +46,9 @@ class _Supervisor:
 
     def run(self) -> Result:
         try:
-            while self.seconds_used and not self.ledger.settled and not self.ledger.out_of_time:
+            while self.seconds_used and not self.ledger.settled and not self.ledger.stopped:
                 self._tick()
-            stopped = self.ledger.out_of_time
+            stopped = self.ledger.stopped
         except KeyboardInterrupt:
             stopped = "interrupted"
         finally:
@@ -66,7 +60,7 @@ class _Supervisor:
                 self.selector.close()
         if len(self.faults) == len(techniques(self.options)):
             raise self.faults[0]
-        return self.ledger.result(stopped, self.peak_bytes / _MEGABYTE)
+        return self.ledger.result(stopped, self.peak_bytes / MEGABYTE)
 
     def _tick(self) -> None:
         chosen = next_to_run(self.seconds_used, self.options.cores or processors())
@@ -110,18 +104,11 @@ class _Supervisor:
 
     def _limit_memory(self) -> None:
         """Stop the largest worker, so that the others can go on."""
-        import psutil
-
-        limit = (self.options.memory or 0.75 * psutil.virtual_memory().total / _MEGABYTE) * _MEGABYTE
-        ours = psutil.Process().memory_info().rss
-        sizes = {}
-        for technique, worker in self.workers.items():
-            with suppress(psutil.Error):
-                # A forked worker shares our pages, which are not its doing.
-                sizes[technique] = max(psutil.Process(worker.pid).memory_info().rss - ours * worker.forked, 0)
+        sizes = {technique: worker.measure() for technique, worker in self.workers.items()}
         self.peak_bytes = max(self.peak_bytes, sum(sizes.values()))
+        limit = self.options.memory * MEGABYTE if self.options.memory else 0.75 * available()
         if sum(sizes.values()) > limit:
-            self._give_up(max(sizes, key=sizes.__getitem__), f"memory limit of {limit / _MEGABYTE:.0f} MB reached")
+            self._give_up(max(sizes, key=sizes.__getitem__), f"memory limit of {limit / MEGABYTE:.0f} MB reached")
 
     def _give_up(self, technique: str, reason: str) -> None:
         self.ledger.gave_up[technique] = reason

@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import contextlib
+import gc
 import os
 import pickle
 import signal
 import sys
 import threading
 import traceback
-from fractions import Fraction
 from typing import Any, BinaryIO, NamedTuple, NoReturn
 
 from probta.errors import InternalError, ProbTAError, Undecided
+from probta.logic import Extended
 from probta.model import Problem
 from probta.runner.ledger import Update
+from probta.runner.memory import resident
 from probta.runner.metering import Observer
 from probta.runner.options import Options
 from probta.runner.processes import aborted, serve_parent
@@ -65,6 +67,17 @@ class Worker:
         os.close(their_input)
         os.close(their_output)
         self._unsent = None if self.forked else job
+        # A forked worker starts out with our heap, which is not its doing.
+        start = resident(self.pid) if self.forked else None
+        self._inherited = start.now if start else 0
+
+    def measure(self) -> int:
+        """The bytes that the worker has added to what it started with."""
+        size = resident(self.pid) if self._status is None else None
+        if size is None:
+            return 0
+        self.peak_bytes = max(self.peak_bytes, size.peak - self._inherited)
+        return max(size.now - self._inherited, 0)
 
     def fileno(self) -> int:
         return self._descriptor
@@ -75,6 +88,7 @@ class Worker:
             message: Update | ProbTAError | None = pickle.load(self._input)
         except (EOFError, pickle.UnpicklingError):
             return Undecided(aborted(self.stop()))
+        self.measure()
         if message is None:
             self.send(self._unsent)
         return message
@@ -94,6 +108,7 @@ class Worker:
             self._paused = False
 
     def kill(self) -> None:
+        self.measure()
         self._signal(signal.SIGKILL)
 
     def _signal(self, number: int) -> None:
@@ -107,9 +122,7 @@ class Worker:
             self.kill()
             self._status = 0
             with contextlib.suppress(ChildProcessError):
-                _, status, usage = os.wait4(self.pid, 0)
-                self._status = os.waitstatus_to_exitcode(status)
-                self.peak_bytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+                self._status = os.waitstatus_to_exitcode(os.waitpid(self.pid, 0)[1])
             if not self.forked:
                 self._process.returncode = self._status
             self._input.close()
@@ -132,12 +145,14 @@ def _serve(parent: int, input_descriptor: int, output_descriptor: int, job: Job 
             _send(outgoing, message)
             return pickle.load(incoming)
 
-        def report(update: Update) -> tuple[Fraction, Fraction]:
+        def report(update: Update) -> tuple[Extended, Extended]:
             return ask(update)  # type: ignore[no-any-return]
 
         try:
             technique, problem, options, observer = job or ask(None)
-            for _ in Session(technique, problem, options, report, observer).steps():
+            session = Session(technique, problem, options, report, observer)
+            session.meter.watch_imports()
+            for _ in session.steps():
                 pass
         except ProbTAError as error:
             _send(outgoing, error)
@@ -150,6 +165,7 @@ def _serve(parent: int, input_descriptor: int, output_descriptor: int, job: Job 
 def _detach(parent: int) -> None:
     os.setpgid(0, 0)
     serve_parent(parent)
+    gc.freeze()  # Collecting the inherited heap would copy its pages.
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     sys.set_int_max_str_digits(0)
     sys.setrecursionlimit(max(sys.getrecursionlimit(), 5_000))

@@ -1,0 +1,58 @@
+"""Looking for a run that shows the input to be faulty, such as an update out of range or a negative cost.
+
+A technique that lists every state meets such a run by itself. The others drop it, and need this second look.
+"""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Callable
+from fractions import Fraction
+
+from probta.errors import InputError
+from probta.logic import FALSE, State
+from probta.model import CFMDP, Problem
+from probta.runner.conditioning import without_ticks
+from probta.runner.counterexample import followed
+from probta.runner.result import Result
+
+_MOST_STATES_SEARCHED = 50_000
+"""About a second's search for the faulty state. Past that, the error names the initial state."""
+
+
+def fault_warnings(problem: Problem, solve: Callable[[Problem], Result]) -> list[str]:
+    """Raises `InputError` if a run can take one of the problem's faults."""
+    program = problem.program
+    edges = (edge._replace(target=program.size) if edge in problem.faults else edge for edge in program.edges)
+    reaching = CFMDP(without_ticks(edges), program.initial, program.size)
+    result = solve(Problem(reaching, problem.pre, FALSE, Fraction(0), problem.variables))
+    if found := result.counterexample:
+        raise _first_fault(problem, {var: int(found.initial_state.get(var.name, 0)) for var in problem.variables})
+    if result.verdict == "safe":
+        return []
+    return [
+        f"a run that meets a fault counts as dropped, and none was found, but it was not ruled out: {_all(problem)}"
+    ]
+
+
+def _all(problem: Problem) -> str:
+    places = dict.fromkeys(f"{text} (line {problem.lines.get(edge, '?')})" for edge, text in problem.faults.items())
+    first, *others = places
+    return f"{first}, or one of {len(others)} more" if others else first
+
+
+def _first_fault(problem: Problem, start: State) -> InputError:
+    program = problem.program
+    pending, seen = deque([(program.initial, start)]), set[tuple[int, ...]]()
+    while pending and len(seen) < _MOST_STATES_SEARCHED:
+        location, state = pending.popleft()
+        for edge in program.outgoing[location]:
+            if step := followed([edge], state):
+                if edge in problem.faults:
+                    return problem.fault(edge, state)
+                if (key := (edge.target, *step[0].values())) not in seen:
+                    seen.add(key)
+                    pending.append((edge.target, step[0]))
+    values = ", ".join(f"{var} = {value}" for var, value in start.items() if "'" not in var.name)
+    line = problem.lines.get(next(iter(problem.faults)))
+    return InputError(f"a long run from {values or 'the start'} meets a fault: {_all(problem)}", problem.name, line)
