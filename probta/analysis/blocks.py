@@ -270,8 +270,8 @@ def needed_variables(commands: Iterable[Command], live: Mapping[int, Iterable[Va
     return needed
 
 
-def live_at_cuts(blocks: Blocks) -> dict[int, tuple[Var, ...]]:
-    """At each cut point, the variables that can still influence the quantity."""
+def live_at_cuts(blocks: Blocks, kept: Mapping[int, Iterable[Var]] | None = None) -> dict[int, tuple[Var, ...]]:
+    """At each cut point, the variables that can still influence the quantity, or one that is `kept` at a cut point."""
     sources: dict[int, set[int]] = {cut: set() for cut in (*blocks, VIOLATION, LOST, FAULT)}
     for cut, commands in blocks.items():
         for command in commands:
@@ -281,7 +281,7 @@ def live_at_cuts(blocks: Blocks) -> dict[int, tuple[Var, ...]]:
     pending = dict.fromkeys(blocks)
     while pending:
         cut, _ = pending.popitem()
-        needed = needed_variables(blocks[cut], live)
+        needed = needed_variables(blocks[cut], live).union((kept or {}).get(cut, ()))
         if needed != live[cut]:
             live[cut] = needed
             pending.update(dict.fromkeys(sources[cut]))

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from fractions import Fraction
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,8 +16,8 @@ from probta.analysis.blocks import VIOLATION
 from probta.analysis.tables.column_blocks import ColumnBlock, ColumnCommand
 from probta.analysis.tables.columns import LIMIT
 from probta.analysis.tables.state_set import Matrix, StateSet
-from probta.certificate.explicit import check_starts, checked_blocks, table_witness
-from probta.certificate.proved import Proved, Solver, check_initial_state, require
+from probta.certificate.explicit import checked_blocks, for_every_input, for_one_input
+from probta.certificate.proved import Proved, Solver, require
 from probta.interfaces import Evidence
 from probta.logic import Var
 from probta.model import Problem
@@ -55,16 +54,14 @@ def check(evidence: Table, problem: Problem, smt: Solver) -> Proved:
     require(initial in evidence.sections, "rows: there is none at the initial location")
     for location in evidence.sections:
         checker.check_section(location)
-    bounds, variables = evidence.sections[initial].bounds, evidence.tracked[initial]
+    bounds = evidence.sections[initial].bounds
     if evidence.initial_state is None:
-        starts = checker.sets[initial].states[:, : evidence.starts].T.tolist()
-        check_starts(problem, variables, [tuple(start) for start in starts], smt)
-        return Proved(upper=Fraction(bounds[: evidence.starts].max(initial=0)))
-    state = check_initial_state(problem, evidence.initial_state)
-    row = checker.row(initial, tuple(state[var] for var in variables))
+        starts = [tuple(start) for start in checker.sets[initial].states[:, : evidence.starts].T.tolist()]
+        return for_every_input(problem, evidence.tracked, starts, bounds[: evidence.starts].tolist(), False, smt)
     size = sum(len(section.bounds) for section in evidence.sections.values())
-    witness = table_witness(state, checker.blocks, evidence.tracked, checker.command_at, size)
-    return Proved(lower=Fraction(0 if row is None else bounds[row]), witness=witness)
+    return for_one_input(
+        Proved(), problem, checker.blocks, evidence.tracked, evidence.initial_state, checker.look_up, size
+    )
 
 
 class _Checker:
@@ -125,9 +122,10 @@ class _Checker:
         number = int(self.sets[location].find(np.array(values, np.int64).reshape(-1, 1))[0])
         return None if number < 0 else number
 
-    def command_at(self, location: int, values: tuple[int, ...]) -> int | None:
+    def look_up(self, location, values):
         row = self.row(location, values)
-        if row is None or not self.sections[location].bounds[row]:
-            return None
-        commands = self.sections[location].commands
-        return None if commands is None else int(commands[row])
+        return (
+            None
+            if row is None
+            else (float(self.sections[location].bounds[row]), int(self.sections[location].commands[row]))
+        )

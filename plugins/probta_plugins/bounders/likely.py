@@ -11,9 +11,11 @@ from probta import Undecided
 from probta.analysis import logarithm
 from probta.interfaces import Bounder, Context, Evidence
 from probta.logic import State
+from probta.model import Feature
+from probta_plugins.bounders.explicit.fragment import Points
 from probta_plugins.bounders.explicit.inputs import all_starts, promising_starts
-from probta_plugins.bounders.explicit.solving import Fragment
-from probta_plugins.bounders.explicit.space import VIOLATED, Point, Space, space_of
+from probta_plugins.bounders.explicit.solving import Prover
+from probta_plugins.bounders.explicit.space import ENDS, Point, Space, space_of
 
 _MOST_STARTS = 500
 _MOST_POINTS = 1_000_000
@@ -27,6 +29,8 @@ _COST_OF_A_START = 200
 
 class LikelyFirst(Bounder):
     """The likeliest states first, from all initial states or from solver-chosen ones."""
+
+    handles = Feature.ALL
 
     def bounds(self, context: Context) -> Iterator[Evidence | None]:
         space = space_of(context.problem)
@@ -67,9 +71,9 @@ class _Search:
 
     def __init__(self, context: Context, space: Space, starts: Sequence[Point], covers: bool) -> None:
         self.context, self.space, self.starts, self.covers = context, space, len(starts), covers
-        self.costs = [_COST_OF_A_STEP - logarithm(p) for p in space.probabilities]
+        self.costs: list[float] = []
         self.queue = [(0.0, start) for start in starts]
-        self.reached: dict[Point, float] = {VIOLATED: 0.0, **dict.fromkeys(starts, 0.0)}
+        self.reached: dict[Point, float] = dict.fromkeys([*ENDS, *starts], 0.0)
         self.expanded: list[Point] = []
 
     def run(self) -> Iterator[Evidence | None]:
@@ -82,11 +86,10 @@ class _Search:
         while self.queue and len(self.expanded) < budget:
             self._expand(min(budget, len(self.expanded) + _BATCH))
             yield None
-        context, threshold = self.context, self.context.problem.threshold
-        context.next_round()
-        most = yield from Fragment(context, self.space, self.expanded, self.starts, self.covers).prove()
-        is_promising = most > (context.lower if threshold is None else threshold)
-        return bool(self.queue) and (self.covers or is_promising) and len(self.expanded) < _MOST_POINTS
+        self.context.next_round()
+        fragment = Points(self.space, self.expanded)
+        is_promising = yield from Prover(self.context, self.space, fragment, self.starts, self.covers).prove()
+        return bool(self.queue) and is_promising and len(self.expanded) < _MOST_POINTS
 
     def _expand(self, until: int) -> None:
         queue, reached, step = self.queue, self.reached, self.space.step
@@ -95,7 +98,9 @@ class _Search:
             if cost > reached[point]:
                 continue
             self.expanded.append(point)
-            for _, weight, successor in step[point[0]](point):
+            transitions = step[point[0]](point)
+            self.costs += [_COST_OF_A_STEP - logarithm(p) for p, _ in self.space.effects.listed[len(self.costs) :]]
+            for _, weight, successor in transitions:
                 if (further := cost + self.costs[weight]) < reached.get(successor, math.inf):
                     reached[successor] = further
                     heapq.heappush(queue, (further, successor))

@@ -1,6 +1,5 @@
-"""Many states at once, in NumPy arrays. Importing this package imports NumPy. Only the names below are public."""
+"""Concrete states and the transitions between them. See docs/states.md. Only the names below are public."""
 
-from probta.analysis.tables.column_blocks import ColumnBlock
-from probta.analysis.tables.state_set import Matrix, StateSet
+from probta.analysis.tables.effects import Effect, Effects, plus
 
-__all__ = ["ColumnBlock", "Matrix", "StateSet"]
+__all__ = ["Effect", "Effects", "plus"]

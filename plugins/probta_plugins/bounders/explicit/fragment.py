@@ -1,36 +1,100 @@
-"""Part of a state space, as a list of points."""
+"""Part of a state space, as an MDP. The frontier is the states that are reached and have not been expanded."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from typing import Protocol
 
-from probta.interfaces import GOAL, Mdp
-from probta.interfaces.mdp import Indices
-from probta_plugins.bounders.explicit.space import VIOLATED, Point, Space
-
-
-class Model(NamedTuple):
-    mdp: Mdp
-    commands: Indices
-    """The command behind each row of the MDP."""
-    is_closed: bool
-    """No transition leaves the fragment, so the model serves both bounds."""
+from probta.analysis import VIOLATION
+from probta.analysis.tables import plus
+from probta.certificate.states import Row, States
+from probta.interfaces import GOAL, Bounds, Evidence, Mdp
+from probta.logic import INFINITY, Extended, Var
+from probta_plugins.bounders.explicit.space import Point, Space
 
 
-def model_of(space: Space, points: Sequence[Point], frontier_violates: bool) -> Model:
-    numbers = {point: number for number, point in enumerate(points)} | {VIOLATED: GOAL}
-    choices, rows, targets, weights, commands = [0], [], list[int](), [], []
-    is_closed = True
-    for point in points:
-        previous = None
-        for command, weight, successor in space.step[point[0]](point):
-            if command != previous:
-                rows.append(len(targets))
-                commands.append(previous := command)
-            is_closed &= successor in numbers
-            if frontier_violates or successor in numbers:
-                targets.append(numbers.get(successor, GOAL))
-                weights.append(weight)
-        choices.append(len(rows))
-    return Model(Mdp(choices, [*rows, len(targets)], targets, weights, space.probabilities), commands, is_closed)
+class Fragment(Protocol):
+    """The MDP's first states are the expanded ones, and the initial ones are the first of those."""
+
+    @property
+    def size(self) -> int: ...
+    @property
+    def is_closed(self) -> bool:
+        """There is no frontier, so one MDP serves both bounds."""
+
+    def mdp(self, for_upper: bool) -> Mdp:
+        """The frontier is worth the ceiling for an upper bound, and 0 for a lower one."""
+
+    def points(self, count: int) -> Sequence[Point]: ...
+    def commands(self, strategy: Sequence[int]) -> Sequence[int]:
+        """The number of the command behind each state's choice."""
+
+    def table(self, bounds: Bounds, starts: int | None, state: Mapping[Var, int] | None) -> list[Evidence]:
+        """Evidence for the side of the bounds that needs the starts, for the one that needs a state, or for both."""
+
+
+class Points:
+    """A fragment in Python's own lists and integers: quick to start, and free of overflow."""
+
+    def __init__(self, space: Space, points: Sequence[Point]) -> None:
+        self.space, self._points, self.size = space, points, len(points)
+        self._commands: list[int] = []
+        self.is_closed = True
+        self._below = self._build(for_upper=False)
+
+    def mdp(self, for_upper: bool) -> Mdp:
+        return self._build(for_upper) if for_upper and not self.is_closed else self._below
+
+    def points(self, count: int) -> Sequence[Point]:
+        return self._points[:count]
+
+    def commands(self, strategy: Sequence[int]) -> list[int]:
+        firsts = self._below.choices
+        return [self._commands[firsts[s] + strategy[s]] if firsts[s] < firsts[s + 1] else 0 for s in range(self.size)]
+
+    def table(self, bounds: Bounds, starts: int | None, state: Mapping[Var, int] | None) -> list[Evidence]:
+        every, one = (bounds.upper, bounds.lower)[:: 1 if self.space.problem.question.inputs == "max" else -1]
+        strategy, tables = bounds.strategy.tolist(), list[Evidence]()
+        for floats, side_starts, side_state in ((one, None, state), (every, starts, None)):
+            if side_starts is not None or side_state is not None:
+                values = [value if value == INFINITY else Fraction(value) for value in floats.tolist()]
+                tables.append(States(self.space.tracked, rows_of(self, values, strategy), side_starts, side_state))
+        return tables
+
+    def _build(self, for_upper: bool) -> Mdp:
+        space, question = self.space, self.space.problem.question
+        effects, has_rewards = space.effects.listed, space.effects.has_rewards
+        numbers = {point: number for number, point in enumerate(self._points)} | {(VIOLATION,): GOAL}
+        choices, rows, targets, weights, commands, rewards = [0], [], list[int](), [], [], list[Extended]()
+        nothing = Fraction(0)
+        for point in self._points:
+            previous = None
+            for command, effect, successor in space.step[point[0]](point):
+                if command != previous:
+                    rows.append(len(targets))
+                    commands.append(previous := command)
+                    rewards.append(nothing)
+                if has_rewards and (reward := effects[effect].reward):
+                    rewards[-1] = plus(rewards[-1], reward)
+                target = numbers.get(successor)
+                if target is None and successor[0] >= 0:
+                    self.is_closed = False
+                    target = GOAL if for_upper or has_rewards else None
+                    rewards[-1] = INFINITY if for_upper else rewards[-1]
+                if target is not None:
+                    targets.append(target)
+                    weights.append(effect)
+            choices.append(len(rows))
+        self._commands = commands
+        amounts: dict[Extended, int] = {}
+        earned = [amounts.setdefault(reward, len(amounts)) for reward in rewards] if has_rewards else None
+        return Mdp(
+            choices, [*rows, len(targets)], targets, weights, [effect.probability for effect in effects],
+            earned, tuple(amounts), Fraction(not has_rewards), question.strategies, question.must_end,
+        )  # fmt: skip
+
+
+def rows_of(fragment: Fragment, values: Sequence[Extended], strategy: Sequence[int]) -> tuple[Row, ...]:
+    listed = zip(fragment.points(fragment.size), values, fragment.commands(strategy), strict=False)
+    return tuple(Row(point[0], point[1:], value, command) for point, value, command in listed)

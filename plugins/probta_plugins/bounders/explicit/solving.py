@@ -1,130 +1,139 @@
-"""From a fragment of the state space to evidence. The frontier violates for the upper bound and not for the lower."""
+"""From a fragment of the state space to evidence."""
 
 from __future__ import annotations
 
-from collections.abc import Generator, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Generator, Iterator, Mapping, Sequence
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from functools import cached_property
 
-from probta.certificate.states import Row, States
-from probta.interfaces import GOAL, Bounds, Context, Evidence, Values
-from probta.logic import Var
-from probta_plugins.bounders.explicit.fragment import Model, model_of
+from probta.certificate.states import States
+from probta.interfaces import GOAL, Context, Evidence, Mdp
+from probta.logic import INFINITY, Extended, Var
+from probta_plugins.bounders.explicit.fragment import Fragment, rows_of
 from probta_plugins.bounders.explicit.inputs import nearest_state
-from probta_plugins.bounders.explicit.space import Point, Space
+from probta_plugins.bounders.explicit.space import Space
 
-if TYPE_CHECKING:
-    from probta_plugins.bounders.explicit.columns import Columns
-
+# Exact arithmetic beats importing NumPy while there are few states, or while the numbers stay short and elimination
+# fills in little.
 _ALWAYS_EXACT = 400
 _MOST_EXACT_BITS = 8_000
 _WIDEST_EXACT_BAND = 16
+_NOTICEABLE = 1e-6
+"""From an input that others may beat, a smaller gain is not worth exact arithmetic on a large fragment."""
 
 
-class Fragment:
-    """Expanded states, of which the first `starts` are initial. With `covers`, no initial state is missing."""
+def is_easy(mdp: Mdp) -> bool:
+    if mdp.size <= _ALWAYS_EXACT:
+        return True
+    if mdp.size * max((p.denominator.bit_length() for p in mdp.probabilities), default=1) > _MOST_EXACT_BITS:
+        return False
+    return all(
+        target == GOAL or state - target <= _WIDEST_EXACT_BAND
+        for state in range(mdp.size)
+        for target in mdp.targets[mdp.rows[mdp.choices[state]] : mdp.rows[mdp.choices[state + 1]]]
+    )
 
-    def __init__(
-        self, context: Context, space: Space, states: Sequence[Point] | Columns, starts: int, covers: bool
-    ) -> None:
-        self.context, self.space, self.states, self.starts, self.covers = context, space, states, starts, covers
 
-    def prove(self) -> Generator[Evidence, None, Fraction]:
-        """Yields what is worth checking, and returns the most that further exploring could show from these starts."""
-        states = self.states
-        if isinstance(states, Sequence):
-            if self._is_easy(states):
-                return (yield from self._exactly(states))
-            from probta_plugins.bounders.explicit.columns import Columns
+class Prover:
+    """The fragment's first `starts` states are initial. With `covers`, no initial state is missing.
 
-            with suppress(OverflowError):
-                states = Columns(self.space, states, len(states))
-        self.states = states
-        below = self._model(frontier_violates=False)
-        bounds = self.context.mdp.bounds(below.mdp)
-        best = int(bounds.lower[: self.starts].argmax())
-        upper = bounds.upper[: self.starts].max() if below.is_closed else 1
-        if self.context.wants(lower=bounds.lower[best]) and not (self.covers and self.context.settles(upper=upper)):
-            yield self._lower_table(below, bounds, best)
-        if not below.is_closed:
-            bounds = self.context.mdp.bounds(self._model(frontier_violates=True).mdp)
-            upper = bounds.upper[: self.starts].max()
-        if self.covers and self.context.wants(upper=upper):
-            yield self._table(bounds.upper, None, None)
-        if below.is_closed and upper > self._bar():
-            return (yield from self._exactly(states if isinstance(states, Sequence) else states.points()))
-        return Fraction(upper)
+    Of the two bounds, one input is enough for one: the lower bound of a maximum over inputs, or the upper bound of
+    a minimum. The other speaks of every input, and needs `covers`.
+    """
 
-    def _bar(self) -> Fraction | float:
-        """An interval that floats leave open is worth exact arithmetic only if it reaches above this."""
-        threshold = self.context.problem.threshold
-        if self.covers:
-            return 0
-        return float(self.context.lower) + 1e-6 if threshold is None else threshold
+    def __init__(self, context: Context, space: Space, fragment: Fragment, starts: int, covers: bool) -> None:
+        self.context, self.space, self.fragment, self.starts, self.covers = context, space, fragment, starts, covers
+        self.question = context.problem.question
+        self.is_max = self.question.inputs == "max"
+        self.strategies: dict[bool, Sequence[int]] = {}
+        """The best strategies, if the frontier is worth the ceiling (True) or nothing (False)."""
 
-    def _model(self, frontier_violates: bool) -> Model:
-        if isinstance(self.states, Sequence):
-            return model_of(self.space, self.states, frontier_violates)
-        return self.states.model(frontier_violates)
+    def prove(self) -> Generator[Evidence, None, bool]:
+        """Yields what is worth checking. Returns whether these starts may have more to show."""
+        if is_easy(self.fragment.mdp(for_upper=False)):
+            return (yield from self._exactly())
+        is_promising = yield from self._in_floats()
+        if self.fragment.is_closed and is_promising:
+            return (yield from self._exactly())
+        return is_promising
 
-    def _is_easy(self, points: Sequence[Point]) -> bool:
-        """Exact arithmetic is cheap while the numbers stay short and elimination fills in little."""
-        if len(points) <= _ALWAYS_EXACT:
-            return True
-        if len(points) * max(p.denominator.bit_length() for p in self.space.probabilities) > _MOST_EXACT_BITS:
+    def _in_floats(self) -> Generator[Evidence, None, bool]:
+        fragment, solve = self.fragment, self.context.mdp.bounds
+        bounds = solve(fragment.mdp(for_upper=not self.is_max))
+        self.strategies[not self.is_max] = bounds.strategy  # type: ignore[assignment]
+        one = (bounds.lower if self.is_max else bounds.upper)[: self.starts].tolist()
+        state = self._witness(one)
+        if not fragment.is_closed:
+            yield from fragment.table(bounds, None, state) if state is not None else ()
+            state, bounds = None, solve(fragment.mdp(for_upper=self.is_max))
+            self.strategies[self.is_max] = bounds.strategy  # type: ignore[assignment]
+        every = (bounds.upper if self.is_max else bounds.lower)[: self.starts].tolist()
+        starts = self.starts if self._is_wanted(every) else None
+        if (
+            starts is not None
+            and self.context.settles(**self._of_every_input(every))
+            and self.context.problem.has_claim
+        ):
+            state = None
+        if starts is not None or state is not None:
+            yield from fragment.table(bounds, starts, state)
+        return self._is_promising(every, _NOTICEABLE)
+
+    def _exactly(self) -> Generator[Evidence, None, bool]:
+        fragment, solve, tracked = self.fragment, self.context.mdp.exact, self.space.tracked
+        values, self.strategies[not self.is_max] = solution = solve(fragment.mdp(for_upper=not self.is_max))
+        is_all = fragment.is_closed and self.covers
+        if (state := self._witness(values[: self.starts], is_all)) is not None:
+            yield States(tracked, rows_of(fragment, *solution), self.starts if is_all else None, state)
+        if fragment.is_closed:
             return False
-        mdp = model_of(self.space, points, frontier_violates=False).mdp
-        return all(
-            target == GOAL or state - target <= _WIDEST_EXACT_BAND
-            for state in range(mdp.size)
-            for target in mdp.targets[mdp.rows[mdp.choices[state]] : mdp.rows[mdp.choices[state + 1]]]
-        )
+        values, self.strategies[self.is_max] = solution = solve(fragment.mdp(for_upper=self.is_max))
+        if self._is_wanted(values[: self.starts]):
+            yield States(tracked, rows_of(fragment, *solution), self.starts, None)
+        return self._is_promising(values[: self.starts], 0)
 
-    def _exactly(self, points: Sequence[Point]) -> Generator[Evidence, None, Fraction]:
-        below = model_of(self.space, points, frontier_violates=False)
-        solution = self.context.mdp.exact(below.mdp)
-        best = max(range(self.starts), key=solution.values.__getitem__)
-        value, is_all = solution.values[best], below.is_closed and self.covers
-        if is_all or self.context.wants(lower=value):
-            rows = _rows(points, solution.values, _commands(below, solution))
-            yield States(self.space.tracked, rows, self.starts if is_all else None, self._state(points[best][1:]))
-        if below.is_closed:
-            return value
-        values = self.context.mdp.exact(model_of(self.space, points, frontier_violates=True).mdp).values
-        upper = max(values[: self.starts])
-        if self.covers and self.context.wants(upper=upper):
-            yield States(self.space.tracked, _rows(points, values, None), self.starts, None)
-        return upper
+    def _witness(self, values: Sequence[Extended], is_needed: bool = False) -> Mapping[Var, int] | None:
+        """The best initial state, if its bound is worth checking."""
+        best = next(self._beyond_limit(values), None)
+        if best is None:
+            best = values.index(max(values) if self.is_max else min(values))
+            if not is_needed and (self.question.limit or not self.context.wants(**self._of_one_input(values[best]))):
+                return None
+        return nearest_state(self.context, self.space.state(self.fragment.points(best + 1)[best]))
 
-    def _state(self, inputs: Sequence[int]) -> Mapping[Var, int]:
-        return nearest_state(self.context, dict(zip(self.space.inputs, inputs, strict=True)))
+    def _is_wanted(self, values: Sequence[Extended]) -> bool:
+        """Is the bound on every input worth checking?"""
+        if self.covers and self.question.limit is not None:
+            return next(self._beyond_limit(values), None) is None
+        shows_no_faults = self.fragment.is_closed and bool(self.context.problem.faults)
+        return self.covers and (shows_no_faults or self.context.wants(**self._of_every_input(values)))
 
-    def _lower_table(self, model: Model, bounds: Bounds, best: int) -> Evidence:
-        import numpy as np
+    def _is_promising(self, hopes: Sequence[Extended], margin: float) -> bool:
+        """Would it help if the starts turned out to reach these values?"""
+        context = self.context
+        if self.question.limit is not None:
+            return next(self._beyond_limit(hopes), None) is not None
+        if self.covers:
+            return True
+        hope = max(hopes) if self.is_max else min(hopes)
+        if context.problem.threshold is not None:
+            return context.settles(**self._of_one_input(hope))
+        slack = Fraction(margin)
+        return hope > context.lower + slack if self.is_max else context.upper > hope + slack
 
-        rows = np.asarray(model.mdp.choices)[:-1] + bounds.strategy
-        commands = np.append(model.commands, np.int8(0)).take(rows)
-        if isinstance(self.states, Sequence):
-            inputs = self.states[best][1:]
-        else:
-            inputs = self.states.sets[self.space.problem.program.initial].states[:, best].tolist()
-        return self._table(bounds.lower, commands, self._state(inputs))
+    def _of_one_input(self, value: Extended) -> dict[str, Extended]:
+        return {"lower" if self.is_max else "upper": value if value == INFINITY else Fraction(value)}
 
-    def _table(self, bounds: Any, commands: Any, state: Mapping[Var, int] | None) -> Evidence:
-        if isinstance(self.states, Sequence):
-            rows = _rows(self.states, [*map(Fraction, bounds.tolist())], None if state is None else commands.tolist())
-            return States(self.space.tracked, rows, self.starts if state is None else None, state)
-        from probta.certificate.table import Table
+    def _of_every_input(self, values: Sequence[Extended]) -> dict[str, Extended]:
+        value = max(values) if self.is_max else min(values)
+        return {"upper" if self.is_max else "lower": value if value == INFINITY else Fraction(value)}
 
-        return Table(self.space.tracked, self.states.sections(bounds, commands), self.starts, state)
+    def _beyond_limit(self, values: Sequence[Extended]) -> Iterator[int]:
+        """The starts at which these values would refute the claim about the question's limit."""
+        pairs = enumerate(zip(values, self._limits, strict=False))
+        return (start for start, (value, limit) in pairs if not self.question.judge(value, value, limit))
 
-
-def _commands(model: Model, solution: Values) -> list[int]:
-    chosen = zip(model.mdp.choices, solution.strategy, solution.values, strict=False)
-    return [int(model.commands[first + choice]) if value else 0 for first, choice, value in chosen]
-
-
-def _rows(points: Sequence[Point], values: Sequence[Fraction], commands: Sequence[int] | None) -> tuple[Row, ...]:
-    listed = zip(points, values, commands or [0] * len(points), strict=True)
-    return tuple(Row(point[0], point[1:], value, command) for point, value, command in listed)
+    @cached_property
+    def _limits(self) -> list[Extended]:
+        limit = self.question.limit
+        return [limit.evaluate(self.space.state(p)) for p in self.fragment.points(self.starts)] if limit else []

@@ -3,55 +3,77 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from fractions import Fraction
-from functools import lru_cache
-from typing import Any, TypeAlias
+from functools import lru_cache, partial
+from typing import Any, TypeAlias, TypeVar
 
-from probta import logic
-from probta.analysis import VIOLATION, choose_cuts, fuse, live_at_cuts
-from probta.logic import FALSE, TRUE, Node, Var
+from probta import InputError, Undecided, logic
+from probta.analysis import FAULT, LOST, VIOLATION, Outcome, choose_cuts, fuse, live_at_cuts
+from probta.analysis.tables import Effects
+from probta.logic import FALSE, TRUE, Node, Var, evaluate
 from probta.model import Problem
 
+_Key = TypeVar("_Key")
+_Value = TypeVar("_Value")
+
 Point: TypeAlias = tuple[int, ...]
-"""A cut point, followed by the values of the variables that are live there."""
+"""A cut point, followed by the values of the variables that are live there. Or a negative target by itself."""
 Transition: TypeAlias = tuple[int, int, Point]
-"""The command's number, an index into `Space.probabilities`, and the successor."""
+"""The command's number, the number of the effect, and the successor."""
 
 VIOLATED: Point = (VIOLATION,)
+ENDS: tuple[Point, ...] = (VIOLATED, (LOST,))
 
+# Python limits the nesting of expressions.
 _LARGEST_INLINED = 40
 
 
 class Space:
     def __init__(self, problem: Problem) -> None:
-        self.problem = problem
-        self.blocks = fuse(problem, choose_cuts(problem))
-        self.tracked = live_at_cuts(self.blocks)
-        self.inputs = self.tracked[problem.program.initial]
-        outcomes = (outcome for block in self.blocks.values() for command in block for outcome in command.outcomes)
-        self.probabilities = tuple(dict.fromkeys(outcome.probability for outcome in outcomes))
-        self.weights: dict[Fraction, int] = {p: number for number, p in enumerate(self.probabilities)}
-        self.step = _Compiled(self._compile)
-        """`step[point[0]](point)` lists the point's transitions, command by command."""
+        self.problem, initial, limit = problem, problem.program.initial, problem.question.limit
+        self.blocks = fuse(problem, choose_cuts(problem), faults=True)
+        self.tracked = live_at_cuts(self.blocks, {initial: limit.variables if limit else ()})
+        self.inputs = self.tracked[initial]
+        self.effects = Effects(problem)
+        self.step = _Lazy(self._compile)
+        """`step[point[0]](point)` lists the point's transitions, command by command. It raises the problem's faults."""
+
+    def state(self, point: Point) -> dict[Var, int]:
+        return dict(zip(self.tracked[point[0]], point[1:], strict=True))
 
     def _compile(self, location: int) -> Callable[[Point], list[Transition]]:
         """Generated code is some twenty times faster than walking terms. It contains no text of the program."""
         writer = _Writer(self.tracked[location])
+        scope: dict[str, Any] = {}
         body = []
         for number, command in enumerate(self.blocks[location]):
             if command.guard is FALSE or not command.outcomes:
                 continue
             body.append(f"if {writer.text(command.guard)}:")
             for outcome in command.outcomes:
-                terms = [outcome.updates.get(var, var) for var in self.tracked.get(outcome.target, ())]
-                successor = ", ".join([str(outcome.target), *map(writer.text, terms)])
-                test = "" if outcome.guard is TRUE else f"if {writer.text(outcome.guard)}: "
-                body.append(f" {test}out.append(({number}, {self.weights[outcome.probability]}, ({successor},)))")
-        lines = [*writer.preamble, "out = []", *body, "return out"]
-        scope: dict[str, Any] = {}
-        exec("\n ".join(["def step(point):", *lines]), scope)
+                test, name = "" if outcome.guard is TRUE else f"if {writer.text(outcome.guard)}: ", f"o{len(body)}"
+                if outcome.target == FAULT:
+                    scope[name] = partial(self._fault, outcome)
+                    body.append(f" {test}raise {name}(point)")
+                    continue
+                scope[name] = _Lazy(partial(self._effect, outcome))
+                effect = f"{name}[({writer.items(self.effects.terms(outcome))})]"
+                values = writer.items([outcome.updates.get(var, var) for var in self.tracked.get(outcome.target, ())])
+                body.append(f" {test}out.append(({number}, {effect}, ({outcome.target}, {values})))")
+        exec("\n ".join(["def step(point):", *writer.preamble, "out = []", *body, "return out"]), scope)
         step: Callable[[Point], list[Transition]] = scope["step"]
         return step
+
+    def _effect(self, outcome: Outcome, values: Sequence[int]) -> int:
+        number = self.effects.number(outcome, values)
+        if self.effects.listed[number].reward < 0:
+            raise Undecided("a cost or a payoff is negative")
+        return number
+
+    def _fault(self, outcome: Outcome, point: Point) -> InputError:
+        before = self.state(point)
+        terms = {var: outcome.updates.get(var, var) for var in self.problem.variables}
+        after = {var: evaluate(term, before) for var, term in terms.items() if term.variables <= before.keys()}
+        return self.problem.fault(outcome.path[-1], after)
 
 
 @lru_cache(maxsize=1)
@@ -59,12 +81,12 @@ def space_of(problem: Problem) -> Space:
     return Space(problem)
 
 
-class _Compiled(dict[int, Callable[[Point], list[Transition]]]):
-    def __init__(self, compile_at: Callable[[int], Callable[[Point], list[Transition]]]) -> None:
-        self.compile_at = compile_at
+class _Lazy(dict[_Key, _Value]):
+    def __init__(self, make: Callable[[_Key], _Value]) -> None:
+        self.make = make
 
-    def __missing__(self, location: int) -> Callable[[Point], list[Transition]]:
-        return self.setdefault(location, self.compile_at(location))
+    def __missing__(self, key: _Key) -> _Value:
+        return self.setdefault(key, self.make(key))
 
 
 class _Writer:
@@ -73,6 +95,9 @@ class _Writer:
     def __init__(self, variables: Sequence[Var]) -> None:
         self.names: dict[Node, str] = {var: f"v{number}" for number, var in enumerate(variables)}
         self.preamble = [f"_, {', '.join(self.names.values())} = point"]
+
+    def items(self, nodes: Sequence[Node]) -> str:
+        return "".join(f"{self.text(node)}, " for node in nodes)
 
     def text(self, node: Node) -> str:
         if node in self.names:
