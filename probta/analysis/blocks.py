@@ -128,7 +128,7 @@ class _Fuser:
             yield from (end for end in self._finished(prefix, context) if context & end.guard is not FALSE)
             if self._stops(prefix):
                 continue
-            if _offers_choice(self.program, prefix.target):
+            if self.program.offers_choice(prefix.target):
                 raise ValueError(f"location {prefix.target} follows a coin and offers a choice, so it must be a cut")
             stack += self._toss(prefix, self.program.outgoing[prefix.target], context)
 
@@ -195,15 +195,6 @@ def _strengthen(guard: Formula, condition: Formula, context: Formula) -> Formula
     return guard if context is not TRUE and context & ~condition is FALSE else guard & condition
 
 
-def _offers_choice(program: CFMDP, location: int) -> bool:
-    """Can two actions be enabled in one state?"""
-    labels = [edges[0].label for edges in program.actions(location).values()]
-    match labels:
-        case [Assume(one), Assume(other)]:
-            return one is not ~other
-    return len(labels) > 1
-
-
 def choose_cuts(problem: Problem, guarded_outcomes: bool = True) -> frozenset[int]:
     """Few cut points that keep blocks small. Without `guarded_outcomes` every outcome's guard is `true`."""
     program = problem.program
@@ -216,7 +207,7 @@ def choose_cuts(problem: Problem, guarded_outcomes: bool = True) -> frozenset[in
     for location in reversed(order):
         edges = program.outgoing[location]
         tests = location == program.ending or any(isinstance(edge.label, Assume) for edge in edges)
-        if location in after_coin and (_offers_choice(program, location) or (tests and not guarded_outcomes)):
+        if location in after_coin and (program.offers_choice(location) or (tests and not guarded_outcomes)):
             cuts.add(location)
         tossed = location in after_coin and location not in cuts
         after_coin.update(edge.target for edge in edges if tossed or isinstance(edge.label, Coin | StateCoin))
