@@ -9,13 +9,14 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable, Mapping
 from fractions import Fraction
 
+from probta.analysis.strategies import StrategyRules
 from probta.certificate.counter.advantage import Comparison
 from probta.certificate.counter.automaton import EXCESS, FIRST, HARMLESS, VIOLATED, Automaton, find_cell, placed
 from probta.certificate.counter.balls import Ball, Row, absorb, ball, row_of, then, working_precision
 from probta.certificate.counter.evidence import Cell, Counter, Node, Phase
 from probta.certificate.counter.leaps import Summary
 from probta.certificate.counter.simulation import Simulation, blocks_from_start
-from probta.certificate.counter.words import strategy_in_words
+from probta.certificate.counter.words import decisions
 from probta.certificate.proved import Proved, Solver, Witness, check_initial_state, require
 from probta.logic import all_of, equal
 from probta.model import Problem
@@ -91,9 +92,8 @@ def prove(evidence: Counter, problem: Problem, smt: Solver) -> Proved:
             return Proved(upper=evidence.bound)
         reached = chain.value(FIRST, Worth(False, {})) >= ball(evidence.bound)
         require(reached, "bound: the strategy is not shown to reach it")
-    return Proved(
-        lower=evidence.bound, witness=Witness(state, strategy=strategy_in_words(evidence, automaton, problem))
-    )
+    rules = StrategyRules(problem, blocks, decisions(evidence, automaton))
+    return Proved(lower=evidence.bound, witness=Witness(state, strategy=str(rules), follows=rules.follows))
 
 
 def _check_upper(evidence: Counter, chain: Chain, summaries: list[tuple[Summary, tuple[tuple[int, int], ...]]]) -> None:

@@ -171,10 +171,10 @@ def test_a_witness_names_the_worst_input():
 
 
 def test_a_witness_names_the_strategy():
-    assert witness("up").strategy == "any, as the violating runs meet no nondeterministic choice"
+    assert witness("up").strategy == "any, as the runs that count meet no nondeterministic choice"
     assert witness("choice and input").strategy.startswith("at the choice in line 3, ")
     assert "go right when c = 0 & x <= 999999999" in witness("riskier side").strategy
-    assert "go right when c = 0 & x <= 999999998, and otherwise go left" in witness("change of mind").strategy
+    assert "go left when c = 0 & x = 999999999, and otherwise go right" in witness("change of mind").strategy
 
 
 def test_a_thousand_times_the_bound_needs_few_more_products(monkeypatch):
