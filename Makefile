@@ -2,8 +2,9 @@ PYTHON ?= $(shell command -v python3.11 || command -v python3)
 VENV ?= .venv
 BIN := $(VENV)/bin
 SOURCES := probta backends plugins/probta_plugins
+PARALLEL := -q -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test test-long lint bench clean
+.PHONY: demo test test-long test-lowest lint bench clean
 
 # The paper's example, proved at 1/2 and refuted at 0.3. A refutation exits 1.
 demo: $(VENV)/.plain
@@ -12,10 +13,17 @@ demo: $(VENV)/.plain
 
 test: $(VENV)/.dev
 	$(BIN)/python -m compileall -q $(SOURCES)
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+	$(BIN)/pytest $(PARALLEL)
 
 test-long: $(VENV)/.dev
 	PROBTA_EXAMPLES=2000 $(BIN)/pytest -q -s tests/generated
+
+# The oldest versions that pyproject.toml allows, in an environment of their own.
+test-lowest: $(VENV)/.dev
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-lowest
+	$(BIN)/uv pip install --quiet --python .venv-lowest/bin/python --compile-bytecode --resolution lowest-direct \
+		--editable '.[dev]'
+	.venv-lowest/bin/pytest $(PARALLEL)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -41,4 +49,4 @@ $(VENV)/.dev: pyproject.toml | $(BIN)/python
 	touch $@ $(VENV)/.plain
 
 clean:
-	rm -rf .venv .benchmarks .hypothesis .mypy_cache .pytest_cache .ruff_cache build dist
+	rm -rf .venv .venv-lowest .benchmarks .hypothesis .mypy_cache .pytest_cache .ruff_cache build dist

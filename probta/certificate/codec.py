@@ -16,6 +16,7 @@ from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 from probta import logic
 from probta._numbers import read_number, write_number
 from probta.errors import InvalidEvidence
+from probta.interfaces import Evidence
 from probta.logic import INFINITY, Extended, Formula, Node, Term, Var
 from probta.logic.formulas import atom
 from probta.model import Label, Problem
@@ -61,7 +62,7 @@ class Codec:
     """A label is written as the number of the first edge of the program that carries it."""
 
     def __init__(self, problem: Problem) -> None:
-        self.edges = problem.program.edges
+        self.problem, self.edges = problem, problem.program.edges
         self.variables = {v.name: v for var in problem.variables for v in (var, initial_value(var))}
 
     @cached_property
@@ -89,7 +90,11 @@ class Codec:
             return items if origin is tuple else sorted(items, key=lambda item: (len(str(item)), str(item)))
         if origin is Mapping:
             return [self.write(pair, tuple[arguments]) for pair in value.items()]  # type: ignore[valid-type]
-        if fields := _fields(origin):
+        if origin is Evidence:
+            from probta.certificate.kinds import write_evidence
+
+            return write_evidence(value, self.problem)
+        if (fields := _fields(origin)) is not None:
             written = {name: self.write(getattr(value, name), part) for name, part in fields.items()}
             return list(written.values()) if issubclass(origin, tuple) else written
         from probta.certificate.arrays import write_array
@@ -130,7 +135,11 @@ class Codec:
             return origin(self.read(item, arguments[0], i) for i, item in enumerate(expect(data, list)))
         if origin is Mapping:
             return dict(self._read(data, tuple, (tuple[arguments], ...)))  # type: ignore[valid-type]
-        if fields := _fields(origin):
+        if origin is Evidence:
+            from probta.certificate.kinds import read_evidence
+
+            return read_evidence(data, self.problem)
+        if (fields := _fields(origin)) is not None:
             return self._read_record(data, origin, fields)
         from probta.certificate.arrays import read_array
 

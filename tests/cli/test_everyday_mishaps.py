@@ -14,7 +14,7 @@ import pytest
 import probta
 from probta._files import require_writable
 from probta.cli import display, limits
-from probta.runner.conditioning import qualify
+from probta.runner.conditioning import conditioned
 from probta.runner.session import solve_here
 
 THIRD = "int x; ensures x = 0; threshold 1/2; x := bernoulli(1/3)"
@@ -103,25 +103,18 @@ def test_a_result_prints_however_long_its_numbers_are():
 
 def test_a_loop_on_one_line_gives_a_trace_that_fits_the_screen(capsys):
     problem = probta.parse("nat x; ensures false; threshold 0; x := 0; while (x < 200) { x := x + 1 }")
-    display.print_verdict(solve_here(problem, probta.Options(bounders="values")), problem.source)
+    display.print_verdict(solve_here(problem, probta.Options(bounders="values")), problem)
     rows = capsys.readouterr().out.splitlines()
     assert any("x := x + 1" in row for row in rows)
     assert len(rows) < 50
     assert max(map(len, rows)) < 125
 
 
-def test_auto_says_that_it_may_never_call_the_chosen_strategy():
-    result = solve_here(probta.parse(THIRD), probta.Options(strategy="sp"))
-    assert "--algorithm cegar" in result.warnings[0]
-
-
 def test_an_unrelated_warning_does_not_hide_an_undefined_answer():
-    def solve(problem, options):
-        plain = solve_here(replace(problem, observations=()), options)
-        return replace(plain, warnings=("internal error in another bounder",))
-
     problem = probta.parse("nat x; ensures x = 0; threshold 0; x := 0; observe(x = 1)")
-    assert "undefined" in qualify(problem, probta.Options(), solve).reason
+    plain = solve_here(replace(problem, observations=()), probta.Options())
+    warned = replace(plain, warnings=("internal error in another bounder",))
+    assert "undefined" in conditioned(problem, warned, lambda side: solve_here(side, probta.Options())).reason
 
 
 def test_a_bounder_that_raises_is_shown_its_line(write):

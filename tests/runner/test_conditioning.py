@@ -23,3 +23,16 @@ def test_an_impossible_observation_leaves_the_answer_undefined(body):
 def test_one_passing_run_defines_it(rest):
     result = solve(f"x := bernoulli(1/2); observe(x = 1); {rest}")
     assert (result.verdict, result.upper, result.warnings) == ("safe", Fraction(0), ())
+
+
+@pytest.mark.parametrize(
+    "program",
+    [
+        "bool b; ensures false; observe(b); while (true) { skip }",
+        "nat x; ensures false; observe(x = 3); while (true) { skip }",
+        "bool b; ensures false; { b := true } [] { b := false }; observe(b); while (true) { skip }",
+    ],
+)
+def test_it_is_defined_if_only_some_inputs_or_strategies_always_fail(program):
+    result = solve_here(probta.parse(program, threshold=0), probta.Options(timeout=60))
+    assert (result.verdict, result.upper, result.warnings) == ("safe", 0, ())

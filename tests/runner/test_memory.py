@@ -1,0 +1,70 @@
+import subprocess
+import sys
+
+import pytest
+
+from probta.runner.memory import control_group_limit
+
+HUNGRY = """
+import time
+from probta.interfaces import Bounder
+
+class Hungry(Bounder):
+    def bounds(self, context):
+        held = b"x" * (150 * 2**20)
+        for _ in range(200):
+            time.sleep(0.02)
+            yield None
+"""
+CALLER = """
+import mmap, sys, threading, time, probta
+{ballast}
+problem = probta.parse("nat x; ensures x = 0; x := bernoulli(1/3)", threshold="1/2")
+result = probta.verify(problem, probta.Options({options}))
+print(result.peak_memory, result.reason)
+"""
+MAPPING = """
+file = open("ballast", "w+b")
+file.truncate(400 * 2**20)
+mapped = mmap.mmap(file.fileno(), 0, prot=mmap.PROT_READ)
+sum(mapped[at] for at in range(0, len(mapped), 4096))
+"""
+HEAP = "heap = b'x' * (400 * 2**20)"
+THREAD = "threading.Thread(target=time.sleep, args=(99,), daemon=True).start()"
+
+
+def called(folder, ballast, options):
+    script = CALLER.format(ballast=ballast, options=options)
+    out = subprocess.run([sys.executable, "-c", script], cwd=folder, capture_output=True, text=True, check=True).stdout
+    peak, reason = out.split(maxsplit=1)
+    return float(peak), reason
+
+
+@pytest.mark.parametrize("ballast", [MAPPING, HEAP], ids=["mapping", "heap"])
+def test_a_large_caller_does_not_defeat_the_limit(tmp_path, write, ballast):
+    write("hungry.py", HUNGRY)
+    _, reason = called(tmp_path, ballast, "memory=40, plugins='hungry.py', bounders='Hungry'")
+    assert "memory limit of 40 MB reached" in reason
+
+
+@pytest.mark.parametrize("ballast", [HEAP, f"{HEAP}\n{THREAD}"], ids=["forked", "started afresh"])
+def test_the_peak_leaves_out_the_caller(tmp_path, ballast):
+    peak, _ = called(tmp_path, ballast, "bounders='values'")
+    assert 0 < peak < 100
+
+
+@pytest.mark.parametrize(
+    ("groups", "files", "limit"),
+    [
+        ("0::/jobs/7", {"jobs/7/memory.max": "max", "jobs/memory.max": "2000"}, 2000),
+        ("0::/", {"memory.max": "3000\n"}, 3000),
+        ("5:cpu:/a\n4:memory:/job", {"memory/job/memory.limit_in_bytes": "1000", "a/memory.max": "5"}, 1000),
+        ("0::/free", {"free/memory.max": "max"}, None),
+    ],
+)
+def test_the_limit_of_a_control_group_is_found(tmp_path, groups, files, limit):
+    contents = {"proc/self/cgroup": groups} | {f"sys/fs/cgroup/{name}": text for name, text in files.items()}
+    for name, text in contents.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    assert control_group_limit(tmp_path) == limit
