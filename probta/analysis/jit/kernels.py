@@ -1,0 +1,100 @@
+"""Calling a kernel from Python."""
+
+from __future__ import annotations
+
+import ast
+import ctypes
+import struct
+from collections.abc import Callable, Mapping
+from contextvars import ContextVar
+from threading import Lock
+from typing import Any, Generic, ParamSpec, TypeVar
+
+from probta.analysis.jit.functions import Source, source_of, translate
+from probta.analysis.jit.values import FLOAT, Record, Type, flatten, leaves, unflatten
+
+_P, _R = ParamSpec("_P"), TypeVar("_R")
+_is_interpreting = ContextVar("is_interpreting", default=False)
+_compiling = Lock()
+"""All modules share one LLVM context."""
+
+
+class Kernel(Generic[_P, _R]):
+    """A function that is compiled when it is first called, and again for other types of arguments."""
+
+    def __init__(self, function: Callable[_P, _R], source: Source | None = None) -> None:
+        self.function, self.source, self.__doc__ = function, source, function.__doc__
+        self._compiled: dict[Type, Callable[[list[int | float]], _R]] = {}
+
+    def __call__(self, *arguments: _P.args, **named: _P.kwargs) -> _R:
+        if _is_interpreting.get():
+            return self.function(*arguments, **named)
+        if named:
+            raise TypeError("a kernel takes its arguments by position")
+        words: list[int | float] = []
+        return self._for(flatten(arguments, words))(words)
+
+    def prepare(self, *arguments: _P.args, **named: _P.kwargs) -> None:
+        """Compile for arguments like these, without running. Another thread can do so ahead of time."""
+        self._for(flatten(arguments, []))
+
+    def interpreted(self, *arguments: _P.args, **named: _P.kwargs) -> _R:
+        """Run in Python, as do the kernels that it calls. Integers do not wrap round then."""
+        token = _is_interpreting.set(True)
+        try:
+            return self.function(*_viewed(arguments), **named)  # type: ignore[call-arg]
+        finally:
+            _is_interpreting.reset(token)
+
+    def _for(self, types: Type) -> Callable[[list[int | float]], _R]:
+        if (compiled := self._compiled.get(types)) is None:
+            with _compiling:
+                compiled = self._compiled[types] = self._compiled.get(types) or self._compile(types)
+        return compiled
+
+    def _compile(self, types: Type) -> Callable[[list[int | float]], _R]:
+        from probta.analysis.jit.machine import load
+
+        assert isinstance(types, Record)
+        text, result = translate(source_of(self), types.members)
+        entry = load(text, lasting=self.source is None)
+        given, returned = (
+            struct.Struct("".join("d" if leaf == FLOAT else "q" for leaf in leaves(each))) for each in (types, result)
+        )
+        memory = ctypes.c_int64 * (max(given.size, returned.size) // 8)
+
+        def run(words: list[int | float]) -> Any:
+            given.pack_into(buffer := memory(), 0, *words)
+            entry(buffer)
+            return unflatten(result, iter(returned.unpack_from(buffer)))
+
+        return run
+
+
+def _viewed(argument: Any) -> Any:
+    """A memoryview gives Python's own numbers, where a NumPy array would give narrow ones that overflow."""
+    if isinstance(argument, tuple):
+        return tuple.__new__(type(argument), map(_viewed, argument))
+    if hasattr(argument, "dtype"):
+        return memoryview(argument) if argument.ndim else argument.item()
+    return argument
+
+
+def kernel(function: Callable[_P, _R]) -> Kernel[_P, _R]:
+    """Mark a function that Python calls. One that only kernels call needs no mark."""
+    return Kernel(function)
+
+
+def compile_source(text: str, namespace: Mapping[str, Any] | None = None) -> dict[str, Kernel[..., Any]]:
+    """A kernel for each function of generated text, which may also use the names in `namespace`.
+
+    The text is run as Python, so nothing that a user wrote may get into it unchecked.
+    """
+    tree, names = ast.parse(text), {"kernel": kernel, **(namespace or {})}
+    definitions = [node for node in tree.body if isinstance(node, ast.FunctionDef)]
+    exec(compile(tree, "<generated>", "exec"), names)
+    kernels: dict[str, Kernel[..., Any]] = {}
+    for node in definitions:
+        function = getattr(names[node.name], "function", names[node.name])
+        kernels[node.name] = names[node.name] = Kernel(function, Source(node, names, "<generated>"))
+    return kernels
