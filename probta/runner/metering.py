@@ -63,7 +63,7 @@ class Meter:
     def _metered(self, role: str, method: str, call: Callable[..., Any]) -> Callable[..., Any]:
         def metered(*arguments: Any, **keywords: Any) -> Any:
             after = None
-            if self.observer:
+            if self.observer and self._role != role:  # What a backend asks of itself is part of the outer call.
                 ordered = inspect.signature(call).bind(*arguments, **keywords).args if keywords else arguments
                 after = self.observer(self.technique, role, method, ordered)
             with self.measuring(role):
