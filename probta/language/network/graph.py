@@ -1,0 +1,113 @@
+"""Draws the edges of a CFMDP: fans of guards, coins with many sides, and updates that happen all at once."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from itertools import count
+
+from probta.language.network.model import NOWHERE
+from probta.language.network.values import Number, as_ratio, constant_of
+from probta.logic import Formula, Ratio, Term, Var, product, substitute, weighted_sum
+from probta.model import Assign, Assume, Choice, Coin, Edge, Label, StateCoin
+from probta.model.labels import Side
+
+_SIDES: tuple[Side, Side] = ("L", "R")
+
+
+class Graph:
+    """Built from the back: each method takes the locations to go on to, and returns the one to start from."""
+
+    def __init__(self) -> None:
+        self.edges: list[Edge] = []
+        self.places: dict[Edge, int] = {}
+        self.texts: dict[Edge, str] = {}
+        self._locations, self._identifiers = count(), count()
+
+    def location(self) -> int:
+        return next(self._locations)
+
+    def edge(self, source: int, label: Label, target: int, at: int = NOWHERE, text: str | None = "") -> Edge:
+        """With the text None, the label speaks for itself."""
+        edge = Edge(source, label, target)
+        self.edges.append(edge)
+        if at != NOWHERE:
+            self.places[edge] = at
+        if text is not None:
+            self.texts[edge] = text
+        return edge
+
+    def step(self, label: Label, target: int, at: int = NOWHERE, text: str | None = "") -> int:
+        return self.edge(self.location(), label, target, at, text).source
+
+    def fan(self, source: int, branches: Sequence[tuple[Formula, int, int, str]]) -> None:
+        """A strategy picks a branch (guard, target, at, text) whose guard holds."""
+        groups = defaultdict(list)
+        for guard, *rest in branches:
+            groups[guard].append(tuple(rest))
+        for guard, group in groups.items():
+            self._choice(source, Assume(guard), group)
+
+    def _choice(self, source: int, label: Label, group: Sequence[tuple[int, int, str]]) -> None:
+        if len(group) == 1:
+            self.edge(source, label, *group[0])
+            return
+        fork, identifier, middle = self.location(), next(self._identifiers), len(group) // 2
+        self.edge(source, label, fork, group[0][1])
+        for side, half in zip(_SIDES, (group[:middle], group[middle:]), strict=True):
+            self._choice(fork, Choice(identifier, side), half)
+
+    def toss(self, shares: Sequence[Number], targets: Sequence[int], at: int) -> int:
+        """Goes to each target in proportion to its share. Not all shares are 0, and none is negative."""
+        return self._toss(_weights(shares), targets, at) if len(targets) > 1 else targets[0]
+
+    def _toss(self, weights: Sequence[Term | int], targets: Sequence[int], at: int) -> int:
+        if len(targets) == 1:
+            return targets[0]
+        source, identifier, middle = self.location(), next(self._identifiers), len(targets) // 2
+        for side, half in zip(_SIDES, (slice(middle), slice(middle, None)), strict=True):
+            share = _share(weights[half], weights)
+            if share != 0:
+                coin = (
+                    Coin(identifier, side, share) if isinstance(share, Fraction) else StateCoin(identifier, side, share)
+                )
+                self.edge(source, coin, self._toss(weights[half], targets[half], at), at, None)
+        return source
+
+    def updates(self, updates: Mapping[Var, Term], target: int, at: int) -> int:
+        """Assigns a variable once no other update reads it. A cycle, as in a swap, is broken with a copy."""
+        pending, labels = dict(updates), []
+        while pending:
+            read = {var for owner, value in pending.items() for var in value.variables if var is not owner}
+            ready = [variable for variable in pending if variable not in read]
+            labels += [Assign(variable, pending.pop(variable)) for variable in ready]
+            if not ready:
+                variable = next(iter(pending))
+                copy = Var(f"{variable}'was", variable.sort)
+                labels.append(Assign(copy, variable))
+                pending = {owner: substitute(value, {variable: copy}) for owner, value in pending.items()}
+        for label in reversed(labels):
+            target = self.step(label, target, at, "" if "'" in label.variable.name else None)
+        return target
+
+
+def _weights(shares: Sequence[Number]) -> Sequence[Term | int]:
+    """The numerators over a common denominator."""
+    constants = [value for value in map(constant_of, shares) if value is not None]
+    if len(constants) == len(shares):
+        scale = math.lcm(*(value.denominator for value in constants))
+        return [value.numerator * (scale // value.denominator) for value in constants]
+    ratios = [as_ratio(share) for share in shares]
+    below = dict.fromkeys(ratio.denominator for ratio in ratios)
+    return [product([r.numerator, *(other for other in below if other is not r.denominator)]) for r in ratios]
+
+
+def _share(part: Sequence[Term | int], whole: Sequence[Term | int]) -> Fraction | Ratio:
+    if isinstance(whole[0], int):
+        return Fraction(sum(part), sum(whole))
+    ratio = Ratio(*(weighted_sum((weight, 1) for weight in weights) for weights in (part, whole)))
+    constant = ratio.constant
+    # A constant outside [0, 1] belongs to a command that a fault has disabled.
+    return constant if constant is not None and 0 <= constant <= 1 else ratio

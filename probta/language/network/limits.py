@@ -1,0 +1,13 @@
+"""How large a PRISM or JANI model may be. docs/prism.md lists these."""
+
+FILE_BYTES = 256_000_000
+NESTING = 100
+"""Of an expression with its formulas and functions written out. A chain of one operator counts once."""
+JSON_NESTING = 5_000
+"""JANI writes a chain of n operands as n nested objects."""
+EXPRESSION_SIZE = 1_000_000
+"""Formulas that each use the one before twice double in size."""
+CASES = 4_096
+"""The values of a divisor or an exponent that depends on the state."""
+COMBINATIONS = 100_000
+"""The updates of one synchronisation whose automata must be multiplied out."""

@@ -1,0 +1,151 @@
+"""A network of automata and a property of it, with every name resolved and every type checked.
+
+Each `at` is an offset into `Sources`. An automaton's location is a variable like any other.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import NamedTuple, TypeAlias
+
+from probta.language.network.ranges import Ranges
+from probta.language.network.values import UNDEFINED, Box, Number, Value
+from probta.language.source import Refusal
+from probta.logic import FALSE, TRUE, Const, Formula, Term, Var, all_of, any_of, between
+from probta.model.question import Direction, Relation
+
+ZERO = Value(Const(0))
+NOWHERE = -1
+"""The place of what the translation adds."""
+
+
+class Fault(NamedTuple):
+    """The model is wrong if a run reaches a state in which the condition holds."""
+
+    condition: Formula
+    message: str
+    at: int
+
+
+def undefined(value: Value, what: str, at: int) -> tuple[Fault, ...]:
+    return () if value.undefined is FALSE else (Fault(value.undefined, f"{what} has {UNDEFINED}", at),)
+
+
+@dataclass(frozen=True, eq=False)
+class Destination:
+    probability: Number
+    updates: Mapping[Var, Term]
+    """All at once."""
+    at: int
+    faults: tuple[Fault, ...] = ()
+    """These count where the probability is positive."""
+    cost: Number = Const(0)  # noqa: RUF009
+
+
+@dataclass(frozen=True, eq=False)
+class Command:
+    guard: Formula
+    destinations: tuple[Destination, ...]
+    at: int
+    owners: tuple[str, ...] = ()
+    """The automata that take it."""
+    faults: tuple[Fault, ...] = ()
+    """These count where the guard holds."""
+
+
+Part: TypeAlias = tuple[Command, ...]
+"""What one automaton offers to a move."""
+
+
+@dataclass(frozen=True, eq=False)
+class Move:
+    """One enabled command of each part, taken together. They all read the old state, and write different variables."""
+
+    action: str
+    parts: tuple[Part, ...]
+
+    @property
+    def commands(self) -> Iterator[Command]:
+        return (command for part in self.parts for command in part)
+
+    @property
+    def enabled(self) -> Formula:
+        return all_of(any_of(command.guard for command in part) for part in self.parts)
+
+
+@dataclass(frozen=True)
+class Network:
+    is_chain: bool
+    """In a DTMC, chance picks among the enabled commands. In an MDP, a strategy does."""
+    box: Box
+    """Every variable, with its range."""
+    initial: Formula
+    moves: tuple[Move, ...]
+    faults: tuple[Fault, ...] = ()
+    """These count in every state."""
+
+    @property
+    def has_one_initial_state(self) -> bool:
+        box = Ranges(self.box).within(self.initial) or {}
+        return all(low == high is not None for low, high in box.values())
+
+
+def initial_states(condition: Value, box: Box, at: int) -> Formula:
+    """The states within the ranges in which the condition holds."""
+    states = all_of([condition.formula(at, "the initial condition"), *(between(var, *box[var]) for var in box)])
+    ranges = Ranges(box)
+    if ranges.is_possible(condition.undefined):
+        raise Refusal(f"the initial condition can have {UNDEFINED}", at)
+    if not ranges.is_possible(states):
+        raise Refusal("no state satisfies the initial condition", at)
+    return states
+
+
+@dataclass(frozen=True)
+class Reward:
+    """A step earns the sum of the three. In each move, at most one part has destinations that earn."""
+
+    at: int
+    in_state: Value = ZERO
+    on_move: Mapping[Move, Value] = field(default_factory=dict)
+    on_destination: Mapping[Destination, Value] = field(default_factory=dict)
+
+
+class Limit(NamedTuple):
+    value: Fraction
+    is_strict: bool = False
+
+
+class Bound(NamedTuple):
+    """The goal counts only while what the run has earned lies between the limits."""
+
+    reward: Reward | None
+    """None counts steps."""
+    lower: Limit | None = None
+    upper: Limit | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Property:
+    """The probability of `stay U goal` within the bounds, or with `cost` or `payoff` an expected value."""
+
+    at: int
+    goal: Value
+    stay: Value = Value(TRUE)  # noqa: RUF009
+    bounds: tuple[Bound, ...] = ()
+    complemented: bool = False
+    """One minus that probability."""
+    cost: Reward | None = None
+    """Earned until the goal."""
+    payoff: Value | None = None
+    """Earned at the goal."""
+    must_end: bool = False
+    strategies: Direction | None = None
+    inputs: Direction | None = None
+    claim: tuple[Relation, Fraction] | None = None
+
+    @property
+    def is_probability(self) -> bool:
+        return self.cost is None and self.payoff is None

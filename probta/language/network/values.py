@@ -1,0 +1,368 @@
+"""Typed values of expressions, and the operators of PRISM and JANI on them.
+
+A Boolean is a `Formula` and an integer a `Term`. A real is exact: a `Fraction` if constant, or else a `Ratio`.
+"""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections.abc import Callable, Mapping, Sequence
+from fractions import Fraction
+from functools import reduce
+from typing import Literal, NamedTuple, TypeAlias
+
+from probta.language.limits import CONSTANT_DIGITS, DEGREE
+from probta.language.network import limits
+from probta.language.network.sources import Unsupported
+from probta.language.numbers import TOO_MANY_DIGITS, bounded
+from probta.language.source import Refusal
+from probta.logic import (
+    FALSE,
+    TRUE,
+    Const,
+    Formula,
+    Interval,
+    Ratio,
+    Term,
+    Var,
+    all_of,
+    any_of,
+    equal,
+    ite,
+    product,
+    value_range,
+    weighted_sum,
+)
+
+Type: TypeAlias = Literal["bool", "int", "real"]
+Number: TypeAlias = Term | Fraction | Ratio
+Box: TypeAlias = Mapping[Var, Interval]
+
+UNDEFINED = "a division by zero, a `mod` by a number below 1 or an integer to a negative power"
+_NOUNS = {"bool": "a Boolean", "int": "an integer", "real": "a real number"}
+_LONGEST_CHAIN = 8
+_ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+
+
+class Value(NamedTuple):
+    meaning: Formula | Number
+    undefined: Formula = FALSE
+    """The states in which evaluating it divides by zero or the like. The meaning is arbitrary there."""
+
+    @property
+    def type(self) -> Type:
+        return "bool" if isinstance(self.meaning, Formula) else "int" if isinstance(self.meaning, Term) else "real"
+
+    def formula(self, at: int, what: str = "this") -> Formula:
+        if not isinstance(self.meaning, Formula):
+            raise Refusal(f"{what} must be a Boolean, but it is {_NOUNS[self.type]}", at)
+        return self.meaning
+
+    def number(self, at: int, what: str = "this") -> Number:
+        if isinstance(self.meaning, Formula):
+            raise Refusal(f"{what} must be a number, but it is a Boolean", at)
+        return self.meaning
+
+    def term(self, at: int, what: str = "this") -> Term:
+        if not isinstance(self.meaning, Term):
+            hint = "; `/` always gives one, and `floor` rounds it down" if self.type == "real" else ""
+            raise Refusal(f"{what} must be an integer, but it is {_NOUNS[self.type]}{hint}", at)
+        return self.meaning
+
+    def cast(self, wanted: Type, at: int, what: str) -> Value:
+        """The value as one of a declared type. Only an integer converts, to a real."""
+        if wanted == "real":
+            return Value(_real(as_ratio(self.number(at, what))), self.undefined)
+        return Value(self.formula(at, what) if wanted == "bool" else self.term(at, what), self.undefined)
+
+    def fixed(self, at: int, what: str) -> Value:
+        """The value, which must be the same in every state."""
+        if self.undefined.variables or (not isinstance(self.meaning, Fraction) and self.meaning.variables):
+            raise Refusal(f"{what} must be constant, but it depends on a variable", at)
+        if self.undefined is TRUE:
+            raise Refusal(f"{what} has {UNDEFINED}", at)
+        return self
+
+    def constant(self, at: int, what: str) -> Fraction:
+        value = constant_of(self.fixed(at, what).number(at, what))
+        assert value is not None
+        return value
+
+    def whole(self, at: int, what: str) -> int:
+        self.term(at, what)
+        return int(self.constant(at, what))
+
+
+def literal(value: bool | int | Fraction) -> Value:
+    if isinstance(value, bool):
+        return Value(TRUE if value else FALSE)
+    return Value(Const(value) if isinstance(value, int) else value)
+
+
+def value_of(variable: Var) -> Value:
+    return Value(variable >= 1 if variable.sort == "bool" else variable)
+
+
+def stored(value: Value, variable: Var, at: int) -> Term:
+    """What an assignment of the value puts into the variable."""
+    what = f"the value of `{variable}`"
+    return ite(value.formula(at, what), 1, 0) if variable.sort == "bool" else value.term(at, what)
+
+
+def as_ratio(number: Number) -> Ratio:
+    return number if isinstance(number, Ratio) else Ratio(number)
+
+
+def constant_of(number: Number) -> Fraction | None:
+    if isinstance(number, Const):
+        return Fraction(number.value)
+    return number if isinstance(number, Fraction) else None
+
+
+def either(condition: Formula, then: Number, otherwise: Number) -> Number:
+    if isinstance(then, Term) and isinstance(otherwise, Term):
+        return ite(condition, then, otherwise)
+    a, b = as_ratio(then), as_ratio(otherwise)
+    if isinstance(a.denominator, Const) and isinstance(b.denominator, Const):
+        below = math.lcm(a.denominator.value, b.denominator.value)
+        left, right = (
+            side.numerator * (below // value.value) for side, value in ((a, a.denominator), (b, b.denominator))
+        )
+        return _real(Ratio(ite(condition, left, right), below))
+    return _real(Ratio(ite(condition, a.numerator, b.numerator), ite(condition, a.denominator, b.denominator)))
+
+
+def total(numbers: Sequence[Number]) -> Number:
+    terms = [(number, 1) for number in numbers if isinstance(number, Term)]
+    if len(terms) == len(numbers):
+        return weighted_sum(terms)
+    constants = [value for value in map(constant_of, numbers) if value is not None]
+    others = [as_ratio(number) for number in numbers if constant_of(number) is None]
+    fixed = sum(constants, Fraction(0))
+    return _real(sum(others, Ratio(fixed))) if others else fixed
+
+
+def compare(relation: str, left: Number, right: Number) -> Formula:
+    gap = total([left, _negative(right)])
+    sign = gap if isinstance(gap, Term) else as_ratio(gap).numerator
+    if relation in _ORDERS:
+        result: Formula = _ORDERS[relation](sign, 0)
+        return result
+    return equal(sign, 0) if relation == "=" else ~equal(sign, 0)
+
+
+def _real(ratio: Ratio) -> Fraction | Ratio:
+    constant = ratio.constant
+    return ratio if constant is None else constant
+
+
+def _negative(number: Number) -> Number:
+    return Const(-number.value) if isinstance(number, Const) else -number
+
+
+def times(left: Number, right: Number) -> Number:
+    if isinstance(left, Term) and isinstance(right, Term):
+        return left * right
+    a, b = constant_of(left), constant_of(right)
+    return _real(as_ratio(left) * as_ratio(right)) if a is None or b is None else a * b
+
+
+class Operators:
+    """Applies operators by their PRISM names. Models repeat themselves, so each result is remembered."""
+
+    def __init__(self, box: Box) -> None:
+        self._box = box
+        self._results: dict[tuple[str, tuple[Value, ...]], Value] = {}
+
+    def apply(self, name: str, operands: tuple[Value, ...], at: int) -> Value:
+        result = self._results.get((name, operands))
+        if result is None:
+            result = self._results[name, operands] = self._apply(name, operands, at)
+            if isinstance(result.meaning, Fraction | Const):
+                bounded(result.meaning if isinstance(result.meaning, Fraction) else result.meaning.value, at)
+            elif _size(result.meaning) + result.undefined.size > limits.EXPRESSION_SIZE:
+                raise Refusal(f"written out, this has more than the limit of {limits.EXPRESSION_SIZE:,} operators", at)
+        return result
+
+    def _apply(self, name: str, operands: tuple[Value, ...], at: int) -> Value:
+        what = f"an operand of `{name}`"
+        if name == "?":
+            return _conditional(operands, at)
+        if name in ("&", "|", "=>"):
+            return _junction(name, [Value(value.formula(at, what), value.undefined) for value in operands], at)
+        if name == "!":
+            result = Value(~operands[0].formula(at, "the operand of `!`"))
+        elif name == "<=>" or (name in ("=", "!=") and operands[0].type == "bool"):
+            left, right = (value.formula(at, what) for value in operands)
+            right = ~right if name == "!=" else right
+            result = Value((left & right) | (~left & ~right))
+        else:
+            result = self._arithmetic(name, [value.number(at, what) for value in operands], at)
+        undefined = [value.undefined for value in operands if value.undefined is not FALSE]
+        return Value(result.meaning, any_of([result.undefined, *undefined])) if undefined else result
+
+    def _arithmetic(self, name: str, numbers: list[Number], at: int) -> Value:
+        first, last = numbers[0], numbers[-1]
+        match name:
+            case "=" | "!=" | "<" | "<=" | ">" | ">=":
+                return Value(compare(name, first, last))
+            case "+":
+                return Value(total(numbers))
+            case "-":
+                return Value(_negative(first) if len(numbers) == 1 else total([first, _negative(last)]))
+            case "*":
+                return Value(reduce(times, numbers))
+            case "/":
+                return self._quotient(first, last)
+            case "min" | "max":
+                return Value(_extreme("<=" if name == "min" else ">=", numbers))
+            case "abs":
+                return Value(_extreme(">=", [first, _negative(first)]))
+            case "sgn":
+                return Value(ite(compare(">", first, Const(0)), 1, ite(compare("<", first, Const(0)), -1, 0)))
+            case "floor":
+                return Value(self._floor(first, at))
+            case "ceil":
+                return Value(-self._floor(_negative(first), at))
+            case "round":
+                return Value(self._floor(total([first, Fraction(1, 2)]), at))
+            case "trc":
+                down, up = self._floor(first, at), -self._floor(_negative(first), at)
+                return Value(ite(compare(">=", first, Const(0)), down, up))
+            case "mod":
+                dividend, divisor = (Value(number).term(at, "an operand of `mod`") for number in numbers)
+                return Value(self._by_cases(divisor, 1, lambda value: dividend % value, at), divisor < 1)
+            case "pow":
+                return self._power(first, last, at)
+            case "log":
+                return Value(_logarithm(constant_of(first), constant_of(last), at))
+        raise ValueError(f"unknown operator {name}")
+
+    def _quotient(self, dividend: Number, divisor: Number) -> Value:
+        if (constant := constant_of(divisor)) is not None:
+            return Value(times(dividend, 1 / constant)) if constant else Value(Fraction(0), TRUE)
+        ratio = as_ratio(divisor)
+        low, _ = value_range(ratio.numerator, self._box)
+        inverse: Number = Ratio(ratio.denominator, ratio.numerator)
+        if low is None or low < 0:
+            inverse = either(ratio.numerator >= 0, inverse, Ratio(-ratio.denominator, -ratio.numerator))
+        return Value(times(dividend, inverse), equal(ratio.numerator, 0))
+
+    def _floor(self, number: Number, at: int) -> Term:
+        if isinstance(number, Term):
+            return number
+        ratio = as_ratio(number)
+        result = self._by_cases(ratio.denominator, 1, lambda value: ratio.numerator // value, at)
+        assert isinstance(result, Term)
+        return result
+
+    def _power(self, base: Number, exponent: Number, at: int) -> Value:
+        if isinstance(base, Term) and isinstance(exponent, Term):
+            return Value(self._by_cases(exponent, 0, lambda value: _raised(base, value, at), at), exponent < 0)
+        real, ratio = _real(as_ratio(base)), as_ratio(exponent)
+        if ratio.denominator is not Const(1):
+            real = _root(constant_of(real), ratio.denominator, at)
+        inverse = self._quotient(Const(1), real) if (ratio.numerator < 0) is not FALSE else Value(real)
+
+        def raised(value: int) -> Number:
+            return _raised(real if value >= 0 else inverse.number(at), abs(value), at)
+
+        return Value(self._by_cases(ratio.numerator, None, raised, at), (ratio.numerator < 0) & inverse.undefined)
+
+    def _by_cases(self, term: Term, least: int | None, case: Callable[[int], Number], at: int) -> Number:
+        """`case` of the term's value, which is at least `least` wherever the result counts."""
+        low, high = value_range(term, self._box)
+        if least is not None:
+            low, high = least if low is None else max(low, least), high if high is None else max(high, least)
+        if low is None or high is None or high - low >= limits.CASES:
+            raise Unsupported(f"this divisor or exponent can take more than the limit of {limits.CASES:,} values", at)
+
+        def search(low: int, high: int) -> Number:
+            middle = (low + high) // 2
+            return case(low) if low == high else either(term <= middle, search(low, middle), search(middle + 1, high))
+
+        return search(low, high)
+
+
+def _size(meaning: Formula | Term | Ratio) -> int:
+    return meaning.numerator.size + meaning.denominator.size if isinstance(meaning, Ratio) else meaning.size
+
+
+def _junction(name: str, operands: list[Value], at: int) -> Value:
+    """An operand is evaluated only if those before it leave the result open."""
+    formulas = [value.formula(at) for value in operands]
+    if name == "=>":
+        formulas[0] = ~formulas[0]
+    undefined = [
+        all_of([value.undefined, *(before if name == "&" else ~before for before in formulas[:index])])
+        for index, value in enumerate(operands)
+        if value.undefined is not FALSE
+    ]
+    return Value(all_of(formulas) if name == "&" else any_of(formulas), any_of(undefined) if undefined else FALSE)
+
+
+def _conditional(operands: Sequence[Value], at: int) -> Value:
+    """The operands are conditions and their values in turn, and last the value if none holds."""
+    if len(operands) == 1:
+        return operands[0]
+    # A long table is halved, since terms must not nest deeply.
+    half = 2 * (len(operands) // 4 if len(operands) > 2 * _LONGEST_CHAIN else 1)
+    tests = [Value(test.formula(at, "a condition"), test.undefined) for test in operands[:half:2]]
+    test = _junction("|", tests, at)
+    then, otherwise = _conditional([*operands[: half - 2], operands[half - 1]], at), _conditional(operands[half:], at)
+    condition = test.formula(at)
+    undefined = any_of([test.undefined, condition & then.undefined, ~condition & otherwise.undefined])
+    what = "like the branch before it, a branch"
+    if isinstance(then.meaning, Formula):
+        return Value((condition & then.meaning) | (~condition & otherwise.formula(at, what)), undefined)
+    return Value(either(condition, then.meaning, otherwise.number(at, what)), undefined)
+
+
+def _extreme(relation: str, numbers: Sequence[Number]) -> Number:
+    """By halves, since each step writes both of its operands twice."""
+    if len(numbers) == 1:
+        return numbers[0]
+    left, right = _extreme(relation, numbers[: len(numbers) // 2]), _extreme(relation, numbers[len(numbers) // 2 :])
+    return either(compare(relation, left, right), left, right)
+
+
+def _raised(base: Number, exponent: int, at: int) -> Number:
+    if (constant := constant_of(base)) is not None:
+        if exponent * math.log10(max(abs(constant.numerator), constant.denominator)) > CONSTANT_DIGITS:
+            raise Refusal(TOO_MANY_DIGITS, at)
+        return Const(int(constant) ** exponent) if isinstance(base, Term) else constant**exponent
+    if exponent > DEGREE:
+        raise Unsupported(f"a power of a variable has an exponent above the limit of {DEGREE}", at)
+    if isinstance(base, Term):
+        return product([base] * exponent)
+    ratio = as_ratio(base)
+    return _real(Ratio(product([ratio.numerator] * exponent), product([ratio.denominator] * exponent)))
+
+
+def _root(radicand: Fraction | None, degree: Term, at: int) -> Fraction:
+    if radicand is not None and radicand >= 0 and isinstance(degree, Const) and degree.value <= DEGREE:
+        root = Fraction(*(_whole_root(part, degree.value) for part in radicand.as_integer_ratio()))
+        if root**degree.value == radicand:
+            return root
+    raise Unsupported("irrational values are not supported, and this power can be one", at)
+
+
+def _whole_root(number: int, degree: int) -> int:
+    root = 0
+    for bit in reversed(range(number.bit_length() // degree + 1)):
+        if (root | 1 << bit) ** degree <= number:
+            root |= 1 << bit
+    return root
+
+
+def _logarithm(number: Fraction | None, base: Fraction | None, at: int) -> Fraction:
+    if number is not None and base is not None:
+        if number <= 0 or base <= 0 or base == 1:
+            raise Refusal("a logarithm needs a positive number, and a positive base other than 1", at)
+        above, below = (math.log(value.numerator) - math.log(value.denominator) for value in (number, base))
+        # The float only proposes an exponent.
+        guess = Fraction(above / below if below else 0).limit_denominator(DEGREE)
+        if abs(guess) <= CONSTANT_DIGITS and base**guess.numerator == number**guess.denominator:
+            return guess
+    raise Unsupported("irrational values are not supported, and this logarithm can be one", at)

@@ -1,0 +1,183 @@
+"""Checks a PRISM model, and turns its modules into a network."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from fractions import Fraction
+from typing import NamedTuple
+
+from probta.language.network.model import Command, Destination, Fault, Move, Network, Reward, initial_states, undefined
+from probta.language.network.monitoring import added
+from probta.language.network.problems import Options, given_constants
+from probta.language.network.sources import Unsupported
+from probta.language.network.values import Operators, Value, literal, stored, value_of
+from probta.language.prism import syntax
+from probta.language.prism.scope import Missing, Scope
+from probta.language.source import Refusal
+from probta.logic import Formula, Interval, Term, Var, all_of, any_of, equal
+
+
+class _Instance(NamedTuple):
+    name: str
+    module: syntax.Module
+    scope: Scope
+
+
+class Modules:
+    def __init__(self, model: syntax.Model, more: list[syntax.Definition], options: Options) -> None:
+        """`more` has the definitions of the properties file."""
+        self._box: dict[Var, Interval] = {}
+        self._variables: dict[str, tuple[Var, str | None]] = {}
+        """Each with the module that owns it."""
+        self._faults: list[Fault] = []
+        self.rewards = model.rewards
+        self.scope = scope = Scope(Operators(self._box))
+        scope.define([*model.definitions, *more])
+        constants = {name: item.type for name, item in scope.definitions.items() if item.type is not None}
+        scope.values.update(given_constants(options, constants))
+        instances = list(self._instances(model))
+        declared = [(variable, None, scope) for variable in model.globals]
+        declared += [(variable, name, inner) for name, module, inner in instances for variable in module.variables]
+        variables = [self._declare(*item) for item in declared]
+        for var, (variable, _, inner) in zip(variables, declared, strict=True):
+            self._box[var] = _range(variable, inner)
+        if model.initial is None:
+            starts = zip(variables, declared, strict=True)
+            initial = all_of(equal(var, self._start(var, variable, inner)) for var, (variable, _, inner) in starts)
+        else:
+            initial = self._initial_block(model.initial, [variable for variable, _, _ in declared])
+        moves = self._moves(instances)
+        self.network = Network(model.is_chain, self._box, initial, moves, tuple(self._faults))
+        self._check_the_rest()
+
+    def _instances(self, model: syntax.Model) -> Iterator[_Instance]:
+        originals = {module.name.text: module for module in model.modules if isinstance(module, syntax.Module)}
+        seen = set()
+        for module in model.modules:
+            at, name = module.name
+            if name in seen:
+                raise Refusal(f"there are two modules called `{name}`", at)
+            seen.add(name)
+            if isinstance(module, syntax.Module):
+                yield _Instance(name, module, self.scope)
+                continue
+            original = originals.get(module.original.text)
+            if original is None:
+                raise Refusal(f"`{module.original.text}` is not a module that is written out", module.original.at)
+            for variable in original.variables:
+                if variable.name.text not in module.renaming:
+                    raise Refusal(f"`{name}` must rename the variable `{variable.name.text}`", at)
+            yield _Instance(name, original, self.scope.renamed(module.renaming))
+
+    def _declare(self, variable: syntax.Variable, owner: str | None, scope: Scope) -> Var:
+        name = scope.renaming.get(variable.name.text, variable.name.text)
+        scope.require_new(syntax.Name(variable.name.at, name))
+        var = Var(name, "bool" if variable.type == "bool" else "int")
+        self._variables[name] = var, owner
+        scope.values[name] = value_of(var)
+        return var
+
+    def _start(self, var: Var, variable: syntax.Variable, scope: Scope) -> int:
+        low, high = self._box[var]
+        if variable.initial is None:
+            return low or 0
+        at, what = variable.initial.at, f"the initial value of `{var}`"
+        value = Value(stored(scope.value(variable.initial).fixed(at, what), var, at)).whole(at, what)
+        if low is not None and high is not None and not low <= value <= high:
+            raise Refusal(f"{what} is {value}, which is outside its range [{low}..{high}]", at)
+        return value
+
+    def _initial_block(self, block: syntax.Expression, variables: list[syntax.Variable]) -> Formula:
+        for variable in variables:
+            if variable.initial is not None:
+                raise Refusal("a model with an `init` block gives no initial values elsewhere", variable.initial.at)
+        return initial_states(self.scope.value(block), self._box, block.at)
+
+    def _moves(self, instances: list[_Instance]) -> tuple[Move, ...]:
+        moves: list[Move] = []
+        parts: dict[str, dict[str, list[Command]]] = defaultdict(lambda: defaultdict(list))
+        for name, module, scope in instances:
+            for command in module.commands:
+                action = scope.renaming.get(command.action, command.action)
+                translated = self._command(command, name, scope)
+                if action:
+                    parts[action][name].append(translated)
+                else:
+                    moves.append(Move("", ((translated,),)))
+        return (*moves, *(Move(action, tuple(map(tuple, owners.values()))) for action, owners in parts.items()))
+
+    def _command(self, command: syntax.Command, owner: str, scope: Scope) -> Command:
+        guard = scope.value(command.guard)
+        condition = guard.formula(command.guard.at, "a guard")
+        self._faults += undefined(guard, "a guard", command.at)
+        destinations, faults = [], list[Fault]()
+        for at, probability, assignments in command.updates:
+            share = literal(Fraction(1)) if probability is None else scope.value(probability)
+            faults += undefined(share, "a probability", at)
+            updates: dict[Var, Term] = {}
+            own_faults: list[Fault] = []
+            for name, expression in assignments:
+                var = self._target(name, command, owner, scope.renaming)
+                if var in updates:
+                    raise Refusal(f"this update sets `{var}` twice", name.at)
+                value = scope.value(expression)
+                updates[var] = stored(value, var, name.at)
+                own_faults += undefined(value, f"the update of `{var}`", name.at)
+            destinations.append(Destination(share.number(at, "a probability"), updates, at, tuple(own_faults)))
+        return Command(condition, tuple(destinations), command.at, (owner,), tuple(faults))
+
+    def _target(self, name: syntax.Name, command: syntax.Command, module: str, renaming: Mapping[str, str]) -> Var:
+        text = renaming.get(name.text, name.text)
+        if text not in self._variables:
+            raise Refusal(f"`{text}` is not a variable", name.at)
+        var, owner = self._variables[text]
+        if owner is None and command.action:
+            raise Refusal(f"a command with an action cannot update the global variable `{text}`", name.at)
+        if owner not in (None, module):
+            raise Refusal(f"`{module}` cannot update `{text}`, which belongs to `{owner}`", name.at)
+        return var
+
+    def _check_the_rest(self) -> None:
+        """A mistake is reported even where no property looks."""
+        for name in ('"init"', '"deadlock"'):
+            if name in self.scope.definitions:
+                raise Refusal(f"the label {name} is built in", self.scope.definitions[name].name.at)
+        self.scope.built_in = self._built_in
+        for definition in self.scope.definitions.values():
+            with suppress(Unsupported, Missing):
+                self.scope.value(definition.name)
+        for index, rewards in enumerate(self.rewards):
+            if rewards.name is not None and any(other.name == rewards.name for other in self.rewards[:index]):
+                raise Refusal(f"there are two reward structures called {rewards.name}", rewards.at)
+            with suppress(Unsupported, Missing):
+                self.reward(rewards)
+
+    def _built_in(self, label: str) -> Value | None:
+        if label == '"deadlock"':
+            return Value(~any_of(move.enabled for move in self.network.moves))
+        return Value(self.network.initial) if label == '"init"' else None
+
+    def reward(self, rewards: syntax.Rewards) -> Reward:
+        amounts: dict[str | None, list[Value]] = defaultdict(list)
+        actions = {None, "", *(move.action for move in self.network.moves)}
+        for at, action, guard, amount in rewards.items:
+            if action not in actions:
+                raise Refusal(f"no command has the action `{action}`", at)
+            condition, value = self.scope.value(guard), self.scope.value(amount)
+            condition.formula(guard.at, "the guard of a reward")
+            value.number(amount.at, "a reward")
+            amounts[action].append(self.scope.operators.apply("?", (condition, value, literal(0)), at))
+        totals = {action: added(values) for action, values in amounts.items()}
+        on_move = {move: totals[move.action] for move in self.network.moves if move.action in totals}
+        return Reward(rewards.at, added(amounts[None]), on_move)
+
+
+def _range(variable: syntax.Variable, scope: Scope) -> Interval:
+    if variable.range is None:
+        return (0, 1) if variable.type == "bool" else (None, None)
+    low, high = (scope.value(end).whole(end.at, "an end of a range") for end in variable.range)
+    if low > high:
+        raise Refusal(f"the range [{low}..{high}] is empty", variable.name.at)
+    return low, high

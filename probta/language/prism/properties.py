@@ -1,0 +1,235 @@
+"""Reads PRISM properties, with Storm's `T` and its reward bounds."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from fractions import Fraction
+from typing import NamedTuple, cast
+
+from probta.language.network.model import Bound, Limit, Property, Reward
+from probta.language.network.problems import listed
+from probta.language.network.properties import after_steps, filtered, path
+from probta.language.network.sources import Unsupported
+from probta.language.network.values import Value, literal
+from probta.language.prism import syntax
+from probta.language.prism.modules import Modules
+from probta.language.prism.parser import definition, is_definition
+from probta.language.prism.tokens import ARITHMETIC, END, Tokens
+from probta.language.source import Refusal
+from probta.model.question import Direction, Relation
+
+_RELATIONS = ("<", "<=", ">", ">=")
+_OPERATORS = {kind + direction for kind in "PRT" for direction in ("", "min", "max")}
+_LONG_RUN = "long-run averages are not supported"
+_REFUSED = {
+    **dict.fromkeys(("S", "Smin", "Smax", "LRA", "LRAmin", "LRAmax"), _LONG_RUN),
+    **dict.fromkeys("AE", "the path quantifiers A and E are not supported; ask P>=1 or P>0"),
+    "multi": "multi-objective properties are not supported",
+    "quantile": "quantiles are not supported",
+}
+_NESTED = "nested temporal operators (LTL) and nested P, R and T operators are not supported"
+_TRUE = literal(True)
+
+
+class Span(NamedTuple):
+    """One property among the tokens of a file."""
+
+    name: str | None
+    text: str
+    first: int
+    past: int
+
+
+class PropertyTokens(Tokens):
+    def __init__(self, text: str, start: int) -> None:
+        super().__init__(text, start)
+        self._text, self._start = text, start
+        self.declared: set[str] = set()
+
+    def operand(self) -> syntax.Expression:
+        word = self.peek()
+        if word == "|" == self.peek(-1) and self.peek(1) == "F":
+            raise Unsupported("conditional probabilities are not supported", self.at)
+        if word not in self.declared and (word in _REFUSED or word in _OPERATORS or word in ("F", "G", "X", "filter")):
+            raise Unsupported(_REFUSED.get(word, _NESTED), self.at)
+        return super().operand()
+
+    def contents(self) -> tuple[list[syntax.Definition], list[Span]]:
+        definitions, spans = [], list[Span]()
+        while self.peek() != END:
+            if is_definition(self):
+                definitions.append(definition(self))
+            elif not self.accept(";"):
+                at, span = self.at, self._span()
+                if span.name is not None and any(other.name == span.name for other in spans):
+                    raise Refusal(f"there are two properties called {span.name}", at)
+                spans.append(span)
+        return definitions, spans
+
+    def _span(self) -> Span:
+        """A property ends at a semicolon, or where a new line starts with a word after its closing bracket."""
+        name = None
+        if self.is_quoted() and self.peek(1) == ":":
+            name = self.take()[1:-1]
+            self.take()
+        first, depth = self.index, 0
+        while self.peek() not in (END, ";"):
+            depth += (self.peek() in ("(", "[", "{")) - (self.peek() in (")", "]", "}"))
+            is_closed = self.take() in (")", "]") and depth <= 0
+            if is_closed and (self.peek().isidentifier() or self.is_quoted()) and "\n" in self._between(self.index - 1):
+                break
+        if self.index == first:
+            self.fail("a property")
+        gaps = (" " * bool(self._between(index)) for index in range(first, self.index))
+        text = "".join(word + gap for word, gap in zip(self.texts[first : self.index], gaps, strict=True))
+        return Span(name, text.strip(), first, self.index)
+
+    def _between(self, index: int) -> str:
+        """What stands between a token and the next."""
+        end = self.offsets[index] + len(self.texts[index])
+        return self._text[end - self._start : self.offsets[index + 1] - self._start]
+
+
+def read_property(tokens: PropertyTokens, span: Span, modules: Modules) -> Property:
+    tokens.index, tokens.declared = span.first, {*modules.scope.values, *modules.scope.definitions}
+    prop = _Reader(tokens, modules).property()
+    if tokens.index != span.past:
+        if tokens.peek() in ("&", "|", "=>", "<=>", "+", "-", "*", "/", "=", *_RELATIONS):
+            raise Unsupported("a property is one P, R or T operator; combining them is not supported", tokens.at)
+        tokens.fail("the end of the property")
+    return prop
+
+
+class _Reader:
+    def __init__(self, tokens: PropertyTokens, modules: Modules) -> None:
+        self.tokens, self.modules = tokens, modules
+
+    def property(self) -> Property:
+        tokens = self.tokens
+        if not tokens.accept("filter"):
+            return self._operator()
+        tokens.expect("(")
+        at, function = tokens.at, tokens.take()
+        tokens.expect(",")
+        prop = self._operator()
+        if not (tokens.accept(",") and tokens.accept('"init"') and tokens.accept(")")):
+            raise Unsupported('a filter over other states than "init" is not supported', tokens.at)
+        return filtered(prop, {"&": "forall", "|": "exists"}.get(function, function), self.modules.network, at)
+
+    def _operator(self) -> Property:
+        tokens = self.tokens
+        at, word = tokens.at, tokens.peek()
+        if word in _REFUSED:
+            raise Unsupported(_REFUSED[word], at)
+        if word not in _OPERATORS:
+            if any(text in _OPERATORS for text in tokens.texts[tokens.index + 1 : tokens.index + 4]):
+                raise Unsupported("a property is one P, R or T operator; computing with it is not supported", at)
+            tokens.fail("a property such as P=? [F x=1]")
+        kind, direction = tokens.take()[0], word[1:]
+        reward = self._structure(at) if kind == "R" else Reward(at, literal(1))
+        if not direction and tokens.peek() in ("min", "max"):
+            direction = tokens.take()
+        claim = None
+        if tokens.peek() in _RELATIONS:
+            claim = cast(Relation, tokens.take()), self._constant("the bound")
+        elif not (tokens.accept("=") and tokens.accept("?")):
+            tokens.fail("`=?` or a comparison such as `>=0.5`")
+        tokens.expect("[")
+        prop = self._path(at) if kind == "P" else self._expectation(reward, at)
+        if tokens.peek() in ("U", "W", "R"):
+            raise Unsupported(_NESTED, tokens.at)
+        if tokens.peek() == "{":
+            raise Unsupported('a filter in braces is not supported; write filter(max, ..., "init")', tokens.at)
+        tokens.expect("]")
+        return replace(prop, strategies=cast(Direction, direction) or None, claim=claim)
+
+    def _structure(self, at: int) -> Reward:
+        tokens, structures = self.tokens, self.modules.rewards
+        names = listed((item.name for item in structures if item.name), "named ones")
+        found, which = structures[:1], ""
+        if tokens.accept("{"):
+            at = tokens.at
+            if tokens.is_quoted():
+                which = tokens.take()
+                found = [item for item in structures if item.name == which]
+            else:
+                which = str(number := self._whole("the number of a reward structure"))
+                found = structures[number - 1 : number] if number else []
+            tokens.expect("}")
+        if not found:
+            raise Refusal(f"the model has no reward structure{f' {which}: {names}' if which else ''}", at)
+        return self.modules.reward(found[0])
+
+    def _path(self, at: int) -> Property:
+        tokens = self.tokens
+        if tokens.accept("X"):
+            return Property(at=at, goal=self._condition(), bounds=after_steps(1))
+        left = _TRUE if tokens.peek() in ("F", "G") else self._condition()
+        if tokens.peek() not in ("F", "G", "U", "W", "R"):
+            tokens.fail("a path such as F goal, G safe, X next or safe U goal")
+        operator, bounds = tokens.take(), self._bounds()
+        return path(operator, left, self._condition(), bounds, self.modules.scope.operators, at)
+
+    def _expectation(self, reward: Reward, at: int) -> Property:
+        tokens = self.tokens
+        if tokens.peek() in _REFUSED:
+            raise Unsupported(_REFUSED[tokens.peek()], tokens.at)
+        if tokens.accept("F"):
+            if self._bounds():
+                raise Unsupported("an expected reward until a goal takes no bound; C<=k is a bounded one", at)
+            return Property(at=at, goal=self._condition(), cost=reward, must_end=True)
+        if tokens.accept("C"):
+            if not tokens.accept("<="):
+                return Property(at=at, goal=literal(False), cost=reward)
+            return Property(at=at, goal=_TRUE, cost=reward, bounds=after_steps(self._whole("a number of steps")))
+        if not tokens.accept("I"):
+            tokens.fail("F goal, C<=k, C or I=k")
+        tokens.expect("=")
+        return Property(at=at, goal=_TRUE, payoff=reward.in_state, bounds=after_steps(self._whole("a number of steps")))
+
+    def _bounds(self) -> tuple[Bound, ...]:
+        """`<=k`, `[a,b]`, or in Storm's words `^{rew{"r"}<=k, steps<=n}` and `{"r"}<=k`."""
+        tokens, bounds = self.tokens, list[Bound]()
+        if tokens.accept("^"):
+            tokens.expect("{")
+            while not bounds or tokens.accept(","):
+                is_reward = tokens.accept("rew") or not (tokens.accept("steps") or tokens.accept("time"))
+                bounds.append(self._bound(self._structure(tokens.at) if is_reward else None))
+            tokens.expect("}")
+        elif tokens.peek() in ("{", "[", "=", *_RELATIONS):
+            while not bounds or tokens.accept(","):
+                bounds.append(self._bound(self._structure(tokens.at) if tokens.peek() == "{" else None))
+        return tuple(bounds)
+
+    def _bound(self, reward: Reward | None) -> Bound:
+        def limit(is_strict: bool = False) -> Limit:
+            value = self._constant("a bound") if reward else Fraction(self._whole("a number of steps"))
+            return Limit(value, is_strict)
+
+        tokens = self.tokens
+        if tokens.accept("["):
+            lower = limit()
+            tokens.expect(",")
+            upper = limit()
+            tokens.expect("]")
+            return Bound(reward, lower, upper)
+        if tokens.peek() not in ("=", *_RELATIONS):
+            tokens.fail("a bound such as <=10")
+        relation = tokens.take()
+        end = limit(relation in ("<", ">"))
+        return Bound(reward, None if relation[0] == "<" else end, None if relation[0] == ">" else end)
+
+    def _condition(self) -> Value:
+        at, expression = self.tokens.at, self.tokens.expression()
+        return self.modules.scope.value(expression).cast("bool", at, "a condition on states")
+
+    def _constant(self, what: str) -> Fraction:
+        at = self.tokens.at
+        return self.modules.scope.value(self.tokens.expression(ARITHMETIC)).constant(at, what)
+
+    def _whole(self, what: str) -> int:
+        at = self.tokens.at
+        value = self.modules.scope.value(self.tokens.expression(ARITHMETIC)).whole(at, what)
+        if value < 0:
+            raise Refusal(f"{what} cannot be negative", at)
+        return value

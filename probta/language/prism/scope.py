@@ -1,0 +1,87 @@
+"""Gives PRISM's names their meaning, and its expressions their values."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from copy import copy
+
+from probta.language.network import limits
+from probta.language.network.values import Operators, Value
+from probta.language.prism.syntax import Definition, Expression, Literal, Name
+from probta.language.prism.tokens import TOO_DEEP
+from probta.language.source import Refusal
+
+
+class Missing(Refusal):
+    """A constant without a value. That does no harm until something needs it."""
+
+
+class Scope:
+    """Definitions may come in any order, so each is evaluated when it is first used."""
+
+    def __init__(self, operators: Operators) -> None:
+        self.operators = operators
+        self.values: dict[str, Value] = {}
+        """Of variables, and of the definitions that are known by now."""
+        self.definitions: dict[str, Definition] = {}
+        self.renaming: Mapping[str, str] = {}
+        self.built_in: Callable[[str], Value | None] = lambda label: None
+        self._plain = self
+        self._formulas: dict[str, Value] = {}
+        self._open: list[str] = []
+
+    def define(self, definitions: Iterable[Definition]) -> None:
+        for definition in definitions:
+            self.require_new(definition.name)
+            self.definitions[definition.name.text] = definition
+
+    def require_new(self, name: Name) -> None:
+        if name.text in self.definitions or name.text in self.values:
+            raise Refusal(f"`{name.text}` is declared twice", name.at)
+
+    def renamed(self, renaming: Mapping[str, str]) -> Scope:
+        """The scope of a copied module. Formulas are written out first, so the renaming reaches into them."""
+        scope = copy(self)
+        scope.renaming, scope._formulas = renaming, {}
+        return scope
+
+    def value(self, expression: Expression, depth: int = 0) -> Value:
+        if isinstance(expression, Literal):
+            return expression.value
+        if depth > limits.NESTING:
+            raise Refusal(TOO_DEEP, expression.at)
+        if isinstance(expression, Name):
+            return self._named(expression, depth)
+        operands = tuple([self.value(operand, depth + 1) for operand in expression.operands])
+        return self.operators.apply(expression.operator, operands, expression.at)
+
+    def _named(self, name: Name, depth: int) -> Value:
+        text = name.text
+        if self.renaming:
+            definition = self.definitions.get(text)
+            if definition is None or definition.type is not None:
+                return self._plain._named(Name(name.at, self.renaming.get(text, text)), depth)
+        known = self._formulas if self.renaming else self.values
+        if text not in known:
+            if text not in self.definitions:
+                if (value := self.built_in(text)) is not None:
+                    return value
+                kind = f"the label {text}" if text[0] == '"' else f"`{text}`"
+                raise Refusal(f"{kind} is not declared", name.at)
+            if text in self._open:
+                raise Refusal(f"`{text}` is defined in terms of itself", name.at)
+            self._open.append(text)
+            try:
+                known[text] = self._defined(self.definitions[text], depth + 1)
+            finally:
+                self._open.pop()
+        return known[text]
+
+    def _defined(self, definition: Definition, depth: int) -> Value:
+        (at, name), kind, expression = definition
+        if expression is None:
+            raise Missing(f"the constant `{name}` has no value; give it one with --const {name}=...", at)
+        value = self.value(expression, depth)
+        if kind is not None:
+            return value.fixed(at, f"`{name}`").cast(kind, at, f"`{name}`")
+        return value.cast("bool", at, f"the label {name}") if name[0] == '"' else value
