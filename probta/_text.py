@@ -19,11 +19,12 @@ def clipped(value: object, longest: int) -> str:
     return printable(text if len(text) <= longest else f"{text[: longest - 1]}…")
 
 
-def decimal(value: Fraction, up: bool | None, digits: int = 17) -> str:
-    return f"{rounded(value, digits, up):g}"
+def decimal(value: Fraction | float, up: bool | None, digits: int = 17) -> str:
+    """The only float is ∞."""
+    return "inf" if isinstance(value, float) else f"{rounded(value, digits, up):g}"
 
 
-def bound(value: Fraction, up: bool, threshold: Fraction | None = None) -> str:
+def bound(value: Fraction | float, up: bool, threshold: Fraction | None = None) -> str:
     """Exact if it is short, and otherwise rounded outwards."""
     return write_bound(value, up, threshold, longest=12)
 

@@ -21,7 +21,7 @@ def sample_sweep(answers=ANSWERS):
     tasks = [Task(name=name, group="", file=name, source=name, args=(), threshold=Fraction(1, 2)) for name in answers]
     sweep = Sweep(tasks, expand({"algorithm": ["cegar"], "strategy": ["wp", "sp"]}, []), Limits(30, 4096, 1))
     runs = {
-        (name, chosen): Run(
+        (name, chosen, 1): Run(
             verdict=verdict,
             lower=lower,
             upper=upper,
@@ -31,6 +31,8 @@ def sample_sweep(answers=ANSWERS):
             peak_memory=50 + seconds,
             calls={"smt": 7},
             backend_seconds={"smt": seconds / 4},
+            loading_seconds={"smt": 0.0},
+            rounds=3,
         )
         for name, pair in answers.items()
         for chosen, (verdict, lower, upper, seconds) in zip(sweep.matrix, pair, strict=False)

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from importlib.metadata import version
 from itertools import islice
 from typing import Any
@@ -27,16 +28,36 @@ def connect(address: str) -> Iterator[Any]:
         from distributed import Client
     except ImportError as error:
         raise InputError(missing_extra("--scheduler", "cluster")) from error
+    with _quietly(), _checked(Client, address) as client:
+        yield client
+
+
+@contextmanager
+def _checked(make_client: Any, address: str) -> Iterator[Any]:
     try:
-        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        client = make_client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, RuntimeError) as error:
         raise InputError(f"cannot reach a Dask scheduler at {address}: {error}", "--scheduler") from error
     try:
-        _check_workers(client)
+        try:
+            _check_workers(client)
+        except (OSError, CancelledError) as error:
+            raise InputError(f"lost the Dask scheduler at {address}: {error}", "--scheduler") from error
         yield client
     finally:
         with suppress(OSError):
             client.close()
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """Dask logs a traceback for each attempt to reach a scheduler that is gone. The sweep says so in one line."""
+    loggers = [logging.getLogger(name) for name in ("distributed", "distributed.client", "tornado", "asyncio")]
+    with ExitStack() as stack:
+        for logger in loggers:
+            stack.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.CRITICAL + 1)
+        yield
 
 
 def _check_workers(client: Any) -> None:
@@ -58,7 +79,7 @@ def run_on_cluster(jobs: Sequence[Job], record: Record, at_once: int | None, cli
         for job in islice(waiting, count):
             if client.status != "running":
                 raise SchedulerLost("the connection to the scheduler was lost")
-            future = client.submit(execute, job, pure=False)
+            future = client.submit(execute, job, is_on_dask=True, pure=False)
             submitted[future] = job
             futures.add(future)
 

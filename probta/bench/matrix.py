@@ -20,6 +20,8 @@ class Configuration(NamedTuple):
     violating_strategy: str
     bounders: str
     """Joined by +. Empty when the algorithm chooses."""
+    trace_order: str = ""
+    """Empty for the default."""
 
     def arguments(self) -> list[str]:
         """The options of `probta verify`."""
@@ -30,30 +32,38 @@ class Configuration(NamedTuple):
 AXES = Configuration._fields
 
 
-def expand(axes: Mapping[str, Sequence[str]], plugins: Sequence[str]) -> list[Configuration]:
-    """Every combination, checked. An empty axis takes what the plugin files define, or else the default."""
+def expand(
+    axes: Mapping[str, Sequence[str]], plugins: Sequence[str], earlier: Sequence[Configuration] = ()
+) -> list[Configuration]:
+    """Every combination, checked.
+
+    An empty axis takes what the plugin files define, or else the default. If an `earlier` sweep that is being
+    resumed has one value there, that is the default, as releases may differ in theirs.
+    """
     registry = Registry(plugins)
     from_files = registry.from_files
     for role, names in from_files.items():
         for name in names:
             registry.create(role, name)  # One that cannot be built would otherwise fail in every run.
-    values = {role: axes.get(role) or list(from_files[role]) or [default] for role, default in DEFAULTS.items()}
-    values["algorithm"] = axes.get("algorithm") or ["auto"]
-    values["bounders"] = axes.get("bounders") or [""]
+    defaults = {**DEFAULTS, "algorithm": "auto", "bounders": "", "trace_order": ""}
+    defaults |= {role: getattr(earlier[0], role) for role in DEFAULTS if earlier and role not in varying(earlier)}
+    values = {axis: axes.get(axis) or list(from_files.get(axis, ())) or [defaults[axis]] for axis in AXES}
     if axes.get("bounders") and "auto" not in values["algorithm"]:
         raise InputError("bounders are for the algorithm auto", "--bounders")
     combinations = (Configuration(*chosen) for chosen in product(*(values[axis] for axis in AXES)))
     matrix = list(dict.fromkeys(c if c.algorithm == "auto" else c._replace(bounders="") for c in combinations))
     for chosen in matrix:
         bounders = tuple(chosen.bounders.split("+")) if chosen.bounders else None
-        fields: dict[str, Any] = {**chosen._asdict(), "bounders": bounders}
+        fields: dict[str, Any] = {axis: name for axis, name in chosen._asdict().items() if name} | {
+            "bounders": bounders
+        }
         resolve(Options(**fields, plugins=tuple(plugins)))
     return matrix
 
 
 def libraries(configuration: Configuration, registry: Registry) -> tuple[str, ...]:
     """The distributions whose versions a run's row records."""
-    components = [(role, getattr(configuration, role)) for role in DEFAULTS]
+    components = [(role, getattr(configuration, role)) for role in DEFAULTS if getattr(configuration, role)]
     components += [("bounder", name) for name in configuration.bounders.split("+") if name]
     found = (library for role, name in components for library in registry.load(role, name).libraries)
     return tuple(dict.fromkeys(["probta", *found]))

@@ -9,7 +9,7 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import IO
@@ -33,7 +33,11 @@ class Measurement:
 
 
 def measure(
-    command: Sequence[str], seconds: float, megabytes: float, stop: threading.Event | None = None
+    command: Sequence[str],
+    seconds: float,
+    megabytes: float,
+    stop: threading.Event | None = None,
+    environment: Mapping[str, str] | None = None,
 ) -> Measurement:
     """Past either limit, or once `stop` is set, the command is killed with all that it started."""
     measured = Measurement()
@@ -41,7 +45,7 @@ def measure(
         started = time.perf_counter()
         # In its own session it misses a Ctrl-C, which it would report as an answer.
         process = subprocess.Popen(
-            command, stdin=subprocess.DEVNULL, stdout=stdout, stderr=stderr, start_new_session=True
+            command, stdin=subprocess.DEVNULL, stdout=stdout, stderr=stderr, start_new_session=True, env=environment
         )
         family = _Family(process.pid)
         waiter = threading.Thread(target=_wait, args=(process, started, measured), daemon=True)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import os
 import platform
 import signal
 import sys
@@ -18,10 +19,11 @@ from importlib.metadata import distributions
 from pathlib import Path
 from typing import NamedTuple
 
-from probta._numbers import read_number, write_number
+from probta._numbers import read_number
 from probta.bench.matrix import Configuration
 from probta.bench.process import Measurement, measure
 from probta.bench.suite import Task
+from probta.logic import INFINITY, Extended
 
 PROBTA = (sys.executable, "-P", "-m", "probta")
 """-P keeps a file such as z3.py in the current folder from hiding the library."""
@@ -30,6 +32,14 @@ _VERDICTS = {0: ("safe", "bounded"), 1: ("unsafe",), 3: ("unknown",)}
 # `probta` keeps to its own limits and then still reports its bounds. These margins are for when it does not.
 _GRACE_SECONDS = 10
 _GRACE_MEGABYTES = 1024
+_SET_BY_DASK = (
+    "MALLOC_TRIM_THRESHOLD_",
+    "PYTHONHASHSEED",
+    "OMP_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+)
+"""Dask tunes its workers with these. The first slows a run that allocates much, and none should be measured."""
 
 
 class Limits(NamedTuple):
@@ -50,15 +60,16 @@ class Job:
     limits: Limits
     plugins: tuple[Plugin, ...] = ()
     libraries: tuple[str, ...] = ()
+    repetition: int = 1
 
 
 @dataclass(frozen=True, kw_only=True)
 class Run:
-    """What a job gave. The verdict is `error` when there was no answer."""
+    """What a job gave. The verdict is `refused` when the task was bad input, and `error` with no answer at all."""
 
     verdict: str
     lower: str = "0"
-    upper: str = "1"
+    upper: str = "inf"
     reason: str = ""
     technique: str = ""
     rounds: int = 0
@@ -70,24 +81,39 @@ class Run:
     peak_memory: float = 0.0
     calls: Mapping[str, int] = field(default_factory=dict)
     backend_seconds: Mapping[str, float] = field(default_factory=dict)
+    loading_seconds: Mapping[str, float] = field(default_factory=dict)
+    """Importing and building each backend. Empty in sweeps of format 1, where that is part of the other times."""
     versions: Mapping[str, str] = field(default_factory=dict)
     host: str = ""
 
     @property
-    def bounds(self) -> tuple[Fraction, Fraction]:
+    def bounds(self) -> tuple[Extended, Extended]:
         return _number(self.lower), _number(self.upper)
 
+    @property
+    def has_answer(self) -> bool:
+        return self.verdict not in ("error", "refused")
 
-def _number(text: str) -> Fraction:
+    @property
+    def net_seconds(self) -> float:
+        """Without start-up, parsing and the loading of backends."""
+        # Backends can load side by side, so their sum may exceed the time by the clock.
+        return max(self.solve_seconds - sum(self.loading_seconds.values()), *self.backend_seconds.values(), 0.001)
+
+
+def _number(text: str) -> Extended:
+    if text == "inf":
+        return INFINITY
     return read_number(text) if "/" in text else Fraction(Decimal(text))
 
 
-def execute(job: Job, stop: threading.Event | None = None) -> Run:
+def execute(job: Job, stop: threading.Event | None = None, is_on_dask: bool = False) -> Run:
     """Needs nothing from the machine that made the job."""
     seconds, megabytes = job.limits.timeout + _GRACE_SECONDS, 1.5 * job.limits.memory + _GRACE_MEGABYTES
+    environment = {name: value for name, value in os.environ.items() if not (is_on_dask and name in _SET_BY_DASK)}
     with tempfile.TemporaryDirectory(prefix="probta-") as folder:
-        measured = measure(_command(job, Path(folder)), seconds, megabytes, stop)
-    run = read_answer(measured)
+        measured = measure(_command(job, Path(folder)), seconds, megabytes, stop, environment)
+    run = _refusal(measured, Path(folder), job.task) or read_answer(measured)
     return replace(
         run,
         seconds=round(measured.seconds, 4),
@@ -108,12 +134,19 @@ def _version(library: str) -> str:
 
 
 def _command(job: Job, folder: Path) -> list[str]:
-    task, program = job.task, folder / "program.pgcl"
+    task, program, props = job.task, folder / f"program{Path(job.task.file).suffix}", folder / "properties"
     program.write_text(task.source, encoding="utf-8")
-    question = ["bound"] if task.threshold is None else ["verify", f"--threshold={write_number(task.threshold)}"]
+    question = ["verify" if task.is_claim else "bound", str(program), *task.args]
+    if task.props is not None:
+        props.write_text(task.props, encoding="utf-8")
+        question.append(f"--props={props}")
+    if task.added_threshold is not None:
+        question.append(f"--threshold={task.added_threshold}")
+    if task.is_relative and not task.is_claim:
+        question.append("--relative")
     limits = [f"--{name}={value}" for name, value in job.limits._asdict().items() if value is not None]
     plugins = [f"--plugin={_place(plugin, folder / str(number))}" for number, plugin in enumerate(job.plugins)]
-    return [*PROBTA, *question, str(program), *task.args, *job.configuration.arguments(), *limits, *plugins, "--json"]
+    return [*PROBTA, *question, *job.configuration.arguments(), *limits, *plugins, "--json"]
 
 
 def _place(plugin: Plugin, folder: Path) -> Path:
@@ -127,12 +160,23 @@ def _place(plugin: Plugin, folder: Path) -> Path:
     return folder / original.name
 
 
+def _refusal(measured: Measurement, folder: Path, task: Task) -> Run | None:
+    """If the run blamed the task's files or options, and not a plugin."""
+    with suppress(ValueError, LookupError, TypeError):
+        error = json.loads(measured.stdout)["error"] if measured.code == 2 else {}
+        if (file := Path(error["file"])).parent == folder or file.name.startswith("--"):
+            name = task.file if file.stem == "program" else file.name
+            place = ":".join(str(part) for part in (name, error["line"]) if part)
+            return Run(verdict="refused", reason=f"{place}: {error['message']}")
+    return None
+
+
 def read_answer(measured: Measurement) -> Run:
     if measured.killed_for is not None:
         return Run(verdict="error", reason=f"killed for {measured.killed_for}, as it did not stop by itself")
     with suppress(ValueError, LookupError, TypeError, AttributeError):
         answer = json.loads(measured.stdout, parse_int=Decimal)
-        # Of several ?Pr lines, one that is still open decides.
+        # Of several queries, one that is still open decides.
         deciding = next((query for query in answer.get("queries", ()) if query["verdict"] == "unknown"), answer)
         if deciding.get("reason", "").startswith("interrupted"):
             return Run(verdict="error", reason="interrupted by a signal")
@@ -148,6 +192,7 @@ def read_answer(measured: Measurement) -> Run:
                 peak_memory=float(answer["peak_memory_mb"]),
                 calls={name: int(used["calls"]) for name, used in answer["usage"].items()},
                 backend_seconds={name: float(used["seconds"]) for name, used in answer["usage"].items()},
+                loading_seconds={name: float(used["loading"]) for name, used in answer["usage"].items()},
             )
     ending = f"exit {measured.code}" if measured.code >= 0 else f"signal: {signal.strsignal(-measured.code)}"
     return Run(verdict="error", reason=f"no answer ({ending}) {_shortened(measured.stderr.strip())}".strip())

@@ -14,13 +14,14 @@ from typing import Any, Self
 
 from probta._files import write_atomically
 from probta.bench.matrix import Configuration
-from probta.bench.runs import Job, Limits, Run, versions
+from probta.bench.runs import Job, Limits, Run
 from probta.bench.sweep import Key, Sweep, key
 from probta.errors import InputError
 
-FORMAT, VERSION = "probta-sweep", 1
+FORMAT, VERSION = "probta-sweep", 2
+"""Version 2 adds repetitions, loading times, infinite bounds and the trace order. Version 1 is read as it is."""
 _DESCRIPTION, _JOURNAL = "sweep.json", "runs.jsonl"
-_SHAPE = {"limits": dict, "versions": dict, "plugins": list, "tasks": dict, "configurations": list, "outputs": list}
+_SHAPE = {"limits": dict, "plugins": list, "tasks": dict, "configurations": list, "outputs": list}
 _WAYS_OUT = "choose another --out, or give --restart to discard its runs"
 
 
@@ -51,6 +52,14 @@ class Store:
         """Those of the sweep that the folder holds."""
         return None if self._stored is None else Limits(**self._stored["limits"])
 
+    @property
+    def repeat(self) -> int:
+        return 1 if self._stored is None else int(self._stored.get("repeat", 1))
+
+    @property
+    def matrix(self) -> list[Configuration]:
+        return [] if self._stored is None else [Configuration(**chosen) for chosen in self._stored["configurations"]]
+
     def begin(self, sweep: Sweep, restart: bool = False) -> None:
         """Start the sweep, or resume it. It may have more tasks and configurations than before."""
         description = _describe(sweep) | {"outputs": self._outputs}
@@ -71,7 +80,8 @@ class Store:
 
     def record(self, job: Job, run: Run) -> None:
         """The run is on disk when this returns."""
-        line = json.dumps({"task": job.task.title, "configuration": job.configuration._asdict(), **asdict(run)})
+        place = {"task": job.task.title, "configuration": job.configuration._asdict(), "repetition": job.repetition}
+        line = json.dumps(place | asdict(run))
         with self._writing:
             try:
                 self._journal.write(f"{line}\n".encode())
@@ -111,7 +121,7 @@ class Store:
     def _adopt(self, line: bytes) -> bool:
         try:
             fields = json.loads(line)
-            place = fields.pop("task"), Configuration(**fields.pop("configuration"))
+            place = fields.pop("task"), Configuration(**fields.pop("configuration")), fields.pop("repetition", 1)
             run, blank = Run(**fields), Run(verdict="")
             if run.bounds and all(type(value) is type(getattr(blank, name)) for name, value in fields.items()):
                 self.runs[place] = run
@@ -126,7 +136,8 @@ def _describe(sweep: Sweep) -> dict[str, Any]:
         "format": FORMAT,
         "version": VERSION,
         "limits": sweep.limits._asdict(),
-        "versions": versions(dict.fromkeys(library for job in sweep.jobs for library in job.libraries)),
+        "repeat": sweep.repeat,
+        "versions": sweep.versions,
         "plugins": [hashlib.sha256(plugin.content).hexdigest() for plugin in sweep.plugins],
         "configurations": [chosen._asdict() for chosen in sweep.matrix],
         "tasks": {task.title: task.fingerprint for task in sweep.tasks},
@@ -144,13 +155,23 @@ def _read_description(path: Path) -> dict[str, Any] | None:
         stored = None
     if not isinstance(stored, dict) or stored.get("format") != FORMAT:
         raise InputError("this file describes no ProbTA sweep; move it or choose another --out", str(path))
-    if stored.get("version") != VERSION:
-        message = f"this release resumes version {VERSION}, not {stored.get('version')}; choose another --out"
+    if stored.get("version") not in range(1, VERSION + 1):
+        message = f"this release resumes versions up to {VERSION}, not {stored.get('version')}; choose another --out"
         raise InputError(message, str(path))
-    is_whole = all(isinstance(stored.get(name), kind) for name, kind in _SHAPE.items())
-    if not is_whole or stored["limits"].keys() != set(Limits._fields):
+    if not _is_whole(stored):
         raise InputError("this file is damaged; choose another --out", str(path))
+    stored["configurations"] = [Configuration(**chosen)._asdict() for chosen in stored["configurations"]]
     return stored
+
+
+def _is_whole(stored: dict[str, Any]) -> bool:
+    try:
+        Limits(**stored["limits"])
+        names = [name for chosen in stored["configurations"] for name in Configuration(**chosen)]
+    except (TypeError, KeyError):
+        return False
+    has_shape = all(isinstance(stored.get(name), kind) for name, kind in _SHAPE.items())
+    return has_shape and all(isinstance(name, str) for name in names) and isinstance(stored.get("repeat", 1), int)
 
 
 def _changes(old: dict[str, Any], new: dict[str, Any]) -> Iterator[str]:
@@ -168,6 +189,3 @@ def _changes(old: dict[str, Any], new: dict[str, Any]) -> Iterator[str]:
             yield f"it has the configuration `{' '.join(filter(None, chosen.values()))}`, which this one lacks"
     if old["plugins"] != new["plugins"]:
         yield "the plugin files changed"
-    for library, version in old["versions"].items():
-        if new["versions"].get(library) != version:
-            yield f"it ran with {library} {version}"

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from statistics import geometric_mean
 
 from probta._text import counted
-from probta.bench.judge import Row
+from probta.bench.judge import Row, medians
 from probta.bench.matrix import varying
-from probta.bench.summary import Total, totals
+from probta.bench.runs import Run
+from probta.bench.summary import BACKENDS, Total, totals
 from probta.bench.sweep import Sweep
 from probta.report.charts import Axis, Bars, Plot, Point, Series
 
@@ -17,19 +18,43 @@ from probta.report.charts import Axis, Bars, Plot, Point, Series
 def sweep_charts(sweep: Sweep, rows: Sequence[Row]) -> list[Plot | Bars]:
     """Which charts there are depends on the matrix alone."""
     summed = totals(sweep, rows)
-    return [_cactus(summed), *_scatters(sweep, rows), _memory(summed), _time_spent(summed)]
+    return [*_cacti(summed, sweep.repeat > 1), *_scatters(sweep, medians(rows)), _memory(summed), _time_spent(summed)]
 
 
-def _cactus(summed: Sequence[Total]) -> Plot:
+def _cacti(summed: Sequence[Total], is_repeated: bool) -> Iterator[Plot]:
+    whiskers = " Whiskers span the repetitions." * is_repeated
+    caption = f"Whole processes of solved tasks, fastest first. Lower and further right is better.{whiskers}"
+    yield _cactus("cactus", "Cactus plot", caption, "seconds", lambda run: run.seconds, summed)
+    caption = "Rounds of refinement until the answer, fewest first."
+    yield _cactus("rounds", "Rounds", caption, "rounds", lambda run: run.rounds, summed)
+    for role in ("automata", "mdp", "smt"):
+        title, caption = f"Inside the {BACKENDS[role]} backend", "Processor time in its calls, without loading it."
+        yield _cactus(f"inside-{role}", title, caption, "seconds", partial(_seconds_inside, role), summed)
+
+
+def _seconds_inside(role: str, run: Run) -> float:
+    return run.backend_seconds.get(role, 0)
+
+
+def _cactus(
+    name: str, title: str, caption: str, unit: str, amount: Callable[[Run], float], summed: Sequence[Total]
+) -> Plot:
+    """An amount of 0 has no place on the axis, so such a task is counted and not drawn."""
+
+    def point(count: int, row: Row) -> Point:
+        amounts = [amount(repeat.run) for repeat in row.repeats]
+        note = f"{row.task.title}, {row.label}: {amount(row.run):.4g} {unit}"
+        return Point(count, amount(row.run), note, (min(amounts), max(amounts)) if amounts[1:] else None)
+
     series = []
     for total in summed:
-        solved = sorted((row for row in total.rows if row.status == "solved"), key=lambda row: row.run.seconds)
-        points = [Point(count, row.run.seconds, _note(row)) for count, row in enumerate(solved, 1)]
-        series.append(Series(total.label, points, "line"))
+        solved = sorted((row for row in total.rows if row.status == "solved"), key=lambda row: amount(row.run))
+        series.append(
+            Series(total.label, [point(n, row) for n, row in enumerate(solved, 1) if amount(row.run)], "line")
+        )
     x = Axis.linear("tasks solved", max(len(total.rows) for total in summed), least_step=1)
-    y = Axis.logarithmic("seconds", (point.y for line in series for point in line.points))
-    caption = "Each configuration's solved tasks, fastest first. Lower and further right is better."
-    return Plot("cactus", "Cactus plot", caption, x, y, series)
+    y = Axis.logarithmic(unit, (end for line in series for dot in line.points for end in dot.spread or [dot.y]))
+    return Plot(name, title, caption, x, y, series)
 
 
 def _scatters(sweep: Sweep, rows: Sequence[Row]) -> Iterator[Plot]:
@@ -48,7 +73,7 @@ def _scatters(sweep: Sweep, rows: Sequence[Row]) -> Iterator[Plot]:
 
 def _scatter(name: str, axis: str, values: tuple[str, str], pairs: Sequence[tuple[Row, Row]], timeout: float) -> Plot:
     def seconds(row: Row) -> float:
-        return row.run.seconds if row.status == "solved" else timeout
+        return row.run.net_seconds if row.status == "solved" else timeout
 
     both: list[Point] = []
     rest: list[Point] = []
@@ -59,14 +84,32 @@ def _scatter(name: str, axis: str, values: tuple[str, str], pairs: Sequence[tupl
     x, y = (Axis.logarithmic(f"{value} (seconds)", times) for value in values)
     diagonal = Series("equal", [Point(end, end) for end in (x.ticks[0], x.ticks[-1])], "rule")
     series = [Series("both solved", both), Series("not solved, drawn at the time limit", rest), diagonal]
-    ratio = geometric_mean(point.y / point.x for point in both) if both else math.nan
+    solved = [(a.run, b.run) for a, b in pairs if a.status == b.status == "solved"]
+    title = f"{axis.replace('_', ' ')}: {values[1]} against {values[0]}"
+    return Plot(name, title, _comparison(axis, values, solved), x, y, series)
+
+
+def _comparison(axis: str, values: tuple[str, str], solved: Sequence[tuple[Run, Run]]) -> str:
+    if not solved:
+        return "No task was solved by both."
+    knows_loading = all(run.loading_seconds or not run.has_answer for pair in solved for run in pair)
+    ratio = geometric_mean(b.net_seconds / a.net_seconds for a, b in solved)
     caption = (
-        f"On {counted(len(both), 'pair')} that both solved, {values[1]} takes {ratio:.2f} times as long "
-        f"as {values[0]} (geometric mean)."
-        if both
-        else "No task was solved by both."
+        f"On {counted(len(solved), 'pair')} that both solved, {values[1]} takes {ratio:.2f} times as long as "
+        f"{values[0]} (geometric mean), without start-up"
     )
-    return Plot(name, f"{axis.replace('_', ' ')}: {values[1]} against {values[0]}", caption, x, y, series)
+    if not knows_loading:
+        return (
+            f"{caption}. Some runs were stored with the loading of libraries included, which may be all they differ in."
+        )
+    if axis not in BACKENDS:
+        return f"{caption} and loading."
+    theirs, ours = zip(*solved, strict=True)
+    inside = (sum(run.backend_seconds.get(axis, 0) for run in runs) for runs in (ours, theirs))
+    loading = (sum(run.loading_seconds.get(axis, 0) for run in runs) for runs in (ours, theirs))
+    return "{} and loading. Its calls took {:.2f} s against {:.2f} s, and loading it {:.2f} s against {:.2f} s.".format(
+        caption, *inside, *loading
+    )
 
 
 def _memory(summed: Sequence[Total]) -> Plot:
@@ -80,7 +123,7 @@ def _memory(summed: Sequence[Total]) -> Plot:
 
 
 def _time_spent(summed: Sequence[Total]) -> Bars:
-    caption = "Seconds over all runs. Loading is that of the libraries, and start-up includes parsing."
+    caption = "Seconds over all tasks. Loading is importing and building backends, and start-up includes parsing."
     return Bars("time", "Where the time went", caption, {total.label: total.time_spent() for total in summed})
 
 

@@ -35,6 +35,7 @@ def write_files(folder: Path, title: str, sweep: Sweep, rows: Sequence[Row], lat
 def sweep_page(title: str, sweep: Sweep, rows: Sequence[Row]) -> str:
     *plots, bars = sweep_charts(sweep, rows)
     return render(
+        "probta.bench",
         "sweep.html",
         title=title,
         sweep=sweep,
@@ -44,7 +45,7 @@ def sweep_page(title: str, sweep: Sweep, rows: Sequence[Row]) -> str:
         found=by_task(sweep, rows),
         totals=totals(sweep, rows),
         caveats=list(caveats(sweep, rows)),
-        plots=plots,
+        plots=[plot for plot in plots if any(series.points for series in plot.series)],
         bars=bars,
         backends=BACKENDS,
         versions=list(dict.fromkeys(pair for row in rows for pair in row.run.versions.items())),

@@ -15,10 +15,12 @@ from probta.bench.summary import BACKENDS, by_task, totals
 from probta.bench.sweep import Sweep
 
 COLUMNS = (
-    "group", "task", "file", "threshold", "expect", *AXES, "status", "verdict", "lower", "upper", "lower_decimal",
+    "group", "task", "file", "threshold", "expect", *AXES[:-1], "status", "verdict", "lower", "upper", "lower_decimal",
     "upper_decimal", "seconds", "solve_seconds", "cpu_seconds", "peak_memory_mb", "rounds", "technique",
     *(f"{backend}_{unit}" for backend in BACKENDS for unit in ("calls", "seconds")), "remark", "versions", "host",
+    AXES[-1], "repetition", "relation", *(f"{backend}_loading" for backend in BACKENDS),
 )  # fmt: skip
+"""New columns go last, for scripts that count them."""
 
 _LATEX = {character: f"\\{character}" for character in "#$%&_{}"} | {
     "\\": r"\textbackslash{}",
@@ -48,7 +50,9 @@ def _cells(row: Row) -> dict[str, object]:
         "group": task.group,
         "task": task.name,
         "file": task.file,
-        "threshold": None if task.threshold is None else write_number(task.threshold),
+        "threshold": task.added_threshold if task.threshold is None else write_number(task.threshold),
+        "relation": None if task.threshold is None else task.relation,
+        "repetition": row.repetition,
         "expect": task.expect,
         **row.configuration._asdict(),
         "status": row.status,
@@ -60,12 +64,13 @@ def _cells(row: Row) -> dict[str, object]:
         "versions": " ".join(f"{library}={version}" for library, version in run.versions.items()),
         "host": run.host,
     }
-    if run.verdict != "error":
+    if run.has_answer:
         lower, upper = run.bounds
         cells |= {name: getattr(run, name) for name in ("lower", "upper", "solve_seconds", "rounds", "technique")}
         cells |= {"lower_decimal": decimal(lower, up=False), "upper_decimal": decimal(upper, up=True)}
         cells |= {f"{backend}_calls": run.calls.get(backend, 0) for backend in BACKENDS}
         cells |= {f"{backend}_seconds": run.backend_seconds.get(backend, 0) for backend in BACKENDS}
+        cells |= {f"{backend}_loading": run.loading_seconds.get(backend) for backend in BACKENDS}
     return cells
 
 
@@ -88,7 +93,7 @@ def to_latex(sweep: Sweep, rows: Sequence[Row]) -> str:
         body.append(_line([_latex(task.title), verdict, *(_latex_cell(row, best) for row in across)]))
     headings = (r"\shortstack[r]{" + r"\\".join(map(_latex, total.label.split())) + "}" for total in summed)
     lines = [
-        r"% Seconds for each whole process, the fastest in bold. Needs \usepackage{booktabs}.",
+        r"% Seconds for each whole process (of several, the median), the fastest in bold. Needs \usepackage{booktabs}.",
         rf"\begin{{tabular}}{{ll{'r' * len(summed)}}}",
         r"\toprule",
         _line(["task", "verdict", *headings]),

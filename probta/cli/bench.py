@@ -9,7 +9,6 @@ import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NoReturn, TypeAlias
@@ -23,9 +22,9 @@ from probta.bench.matrix import AXES, expand
 from probta.bench.runs import Job, Limits, Run
 from probta.bench.store import Store
 from probta.bench.suite import load_tasks
-from probta.bench.summary import caveats, totals
+from probta.bench.summary import Total, caveats, totals
 from probta.bench.sweep import Record, Sweep, key, run_locally
-from probta.bench.sweep_files import file_names, write_files
+from probta.bench.sweep_files import PAGE, file_names, write_files
 from probta.cli.arguments import add_problem_arguments, problem_options
 from probta.errors import InputError
 from probta.report.pdf import require_matplotlib
@@ -36,9 +35,10 @@ _MOST_REMARKS = 20
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("suites", nargs="+", metavar="SUITE", help="a bundled name (paper, core, ...), a manifest or a folder")
+    add("suites", nargs="+", metavar="SUITE", help="a bundled name (paper, hard, ...), a manifest, a file or a folder")
     add("--out", required=True, metavar="DIR", help="the folder for the results; the same command resumes a sweep")
     add("--only", type=_names, action="extend", default=[], metavar="A,B", help="these groups, tasks or patterns")
+    add("--max-states", type=_count, metavar="N", help="only instances of the benchmark set (QVBS) of this size")
     add("--threshold", metavar="P", help="for the programs that state none; without it they are bounded")
 
     add = parser.add_argument_group("the matrix", "Every combination runs. `probta list` has the names.").add_argument
@@ -51,6 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--timeout", type=_positive, metavar="SECONDS", help="for each run (default: 30)")
     add("--memory", type=_positive, metavar="MB", help="for each run (default: 4096)")
     add("--cores", type=_count, metavar="N", help="for each run (default: 1 if runs are side by side, else all)")
+    add("--repeat", type=_count, metavar="N", help="run everything N times, and show medians and their spread")
     add("--jobs", type=_count, metavar="N", help="runs at once (default: 1, or every thread of the cluster)")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler's workers")
     add("--retry-errors", action="store_true", help="repeat the stored runs that gave no answer")
@@ -62,12 +63,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    sweep, folder = _plan(arguments), Path(arguments.out)
+    folder = Path(arguments.out)
+    sweep = _plan(arguments, None if arguments.restart else Store(folder, []))
+    for line in _at_most([f"warning: {warning}" for warning in sweep.warnings]):
+        _say(line)
     names = file_names(sweep, arguments.latex, arguments.pdf)
     with Store(folder, names) as store, ExitStack() as stack:
-        if store.limits is not None and not arguments.restart:
-            # A resumed sweep keeps the limits that it began with, unless others are asked for.
-            sweep = replace(sweep, limits=_limits(arguments, store.limits))
         runner: _Runner = partial(run_locally, at_once=arguments.jobs or 1)
         if arguments.scheduler is not None:
             client = stack.enter_context(connect(arguments.scheduler))
@@ -85,17 +86,28 @@ def run(arguments: argparse.Namespace) -> int:
     return _exit_code(sweep, rows)
 
 
-def _plan(arguments: argparse.Namespace) -> Sweep:
+def _plan(arguments: argparse.Namespace, stored: Store | None) -> Sweep:
+    """A resumed sweep keeps the settings that it began with, unless others are asked for."""
     if arguments.pdf:
         require_matplotlib()
-    matrix = expand({axis: getattr(arguments, axis) for axis in AXES}, arguments.plugin)
-    tasks = load_tasks(arguments.suites, read_task_arguments, arguments.only, arguments.threshold)
+    matrix = expand(
+        {axis: getattr(arguments, axis) for axis in AXES}, arguments.plugin, stored.matrix if stored else ()
+    )
+    warnings: list[str] = []
+    tasks = load_tasks(
+        arguments.suites,
+        read_task_arguments,
+        arguments.only,
+        arguments.threshold,
+        max_states=arguments.max_states,
+        warnings=warnings,
+    )
     is_shared = (arguments.jobs or 1) > 1 or arguments.scheduler is not None
-    return Sweep(tasks, matrix, _limits(arguments, Limits(30, 4096, 1 if is_shared else None)), arguments.plugin)
-
-
-def _limits(arguments: argparse.Namespace, defaults: Limits) -> Limits:
-    return Limits(**{name: getattr(arguments, name) or default for name, default in defaults._asdict().items()})
+    defaults = (stored and stored.limits) or Limits(30, 4096, 1 if is_shared else None)
+    limits = Limits(**{name: getattr(arguments, name) or default for name, default in defaults._asdict().items()})
+    return Sweep(
+        tasks, matrix, limits, arguments.plugin, arguments.repeat or (stored.repeat if stored else 1), warnings
+    )
 
 
 def _run_pending(sweep: Sweep, store: Store, runner: _Runner, retry_errors: bool) -> None:
@@ -129,18 +141,34 @@ def _hangup_interrupts() -> Iterator[None]:
 def _summary(sweep: Sweep, rows: Sequence[Row]) -> Iterator[str]:
     summed = totals(sweep, rows)
     width = max(len("configuration"), *(len(total.label) for total in summed))
-    yield f"{'configuration':{width}}  solved  unknown  errors  wrong  PAR-2 (s)  peak MB"
+    yield f"{'configuration':{width}}  solved  unknown  errors  wrong  PAR-2 (s)  peak MB" + "  PAR-2 of each pass" * (
+        sweep.repeat > 1
+    )
     for total in summed:
         counts = f"{total.count['solved']:6}  {total.count['unknown']:7}  {total.count['error']:6}  {total.faults:5}"
-        yield f"{total.label:{width}}  {counts}  {total.par2:9.2f}  {total.peak_memory:7.0f}"
+        passes = "  {:.2f} to {:.2f}".format(*total.par2_spread) if total.par2_spread else ""
+        yield f"{total.label:{width}}  {counts}  {total.par2:9.2f}  {total.peak_memory:7.0f}{passes}"
+    yield ""
+    yield from _processor_time(summed, width)
     yield from (f"\n{caveat}" for caveat in caveats(sweep, rows))
     for status in ("error", "conflict", "wrong"):
         if found := [row for row in rows if row.status == status]:
             yield ""
-            for row in found[:_MOST_REMARKS]:
-                yield clipped(f"{status.upper()}  {row.task.title} with {row.label}: {row.remark}", 600)
-            if len(found) > _MOST_REMARKS:
-                yield f"and {len(found) - _MOST_REMARKS} more"
+            yield from _at_most([f"{status.upper()}  {row.task.title} with {row.label}: {row.remark}" for row in found])
+
+
+def _processor_time(summed: Sequence[Total], width: int) -> Iterator[str]:
+    spent = {total.label: total.time_spent() for total in summed}
+    widths = {part: max(len(part), 7) for part in spent[summed[0].label]}
+    yield "  ".join([f"{'seconds in':{width}}", *(f"{part:>{own}}" for part, own in widths.items())])
+    for label, parts in spent.items():
+        yield "  ".join([f"{label:{width}}", *(f"{parts[part]:{own}.2f}" for part, own in widths.items())])
+
+
+def _at_most(remarks: Sequence[str]) -> Iterator[str]:
+    yield from (clipped(remark, 600) for remark in remarks[:_MOST_REMARKS])
+    if len(remarks) > _MOST_REMARKS:
+        yield f"and {len(remarks) - _MOST_REMARKS} more, which {PAGE} lists"
 
 
 def _exit_code(sweep: Sweep, rows: Sequence[Row]) -> int:
@@ -157,7 +185,7 @@ def _say(message: str) -> None:
 
 class _TaskParser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        raise InputError(f'"args" takes --pre, --post, --threshold, --const and --init: {message}')
+        raise InputError(f'"args" takes the options that state a problem, such as --const: {message}')
 
 
 def read_task_arguments(args: Sequence[str]) -> dict[str, Any]:

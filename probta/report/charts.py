@@ -19,6 +19,8 @@ class Point(NamedTuple):
     x: float
     y: float
     note: str = ""
+    spread: tuple[float, float] | None = None
+    """The least and the greatest y of repeated measurements."""
 
 
 @dataclass(frozen=True)

@@ -55,6 +55,8 @@ def _draw_plot(axes: Any, plot: Plot) -> dict[str, Any]:
         if points := series.path or series.points:
             xs, ys = [point.x for point in points], [point.y for point in points]
             [legend[series.name]] = axes.plot(xs, ys, linewidth=1, clip_on=False, **style)
+        for point in (point for point in series.points if point.spread):
+            axes.plot([point.x] * 2, point.spread, color=colour(number), linewidth=0.6)
     return legend
 
 

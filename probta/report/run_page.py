@@ -31,6 +31,7 @@ def run_page(problem: Problem, result: Result) -> str:
     lines = problem.source.removesuffix("\n").expandtabs(4).split("\n") if problem.source else []
     exhibits, history = Exhibits(), _thinned(result.history)
     return render(
+        "probta.report",
         "run.html",
         name=Path(problem.name).name,
         problem=problem,

@@ -8,7 +8,9 @@ import sys
 import time
 from pathlib import Path
 
+from probta.bench.suite import load_tasks
 from probta.cli import main
+from probta.cli.bench import read_task_arguments
 
 COIN = "nat x; ensures x = 0; { x := 1 } [1/4] { x := 0 }\n"
 
@@ -44,6 +46,10 @@ def write_suite(folder, **orders):
     write_manifest(folder, *({"id": name, "file": f"{name}.pgcl", "threshold": "1/4"} for name in orders))
     (folder / "obedient.py").write_text(OBEDIENT)
     return [folder / "tasks.jsonl", "--plugin", folder / "obedient.py", "--bounders=obedient", "--out", folder / "out"]
+
+
+def tasks(*suites, **options):
+    return load_tasks([str(suite) for suite in suites], read_task_arguments, **options)
 
 
 def write_manifest(folder, *tasks):

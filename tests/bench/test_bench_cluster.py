@@ -37,6 +37,8 @@ def start_node(tmp_path, monkeypatch):
     monkeypatch.setenv("DASK_TEMPORARY_DIRECTORY", str(tmp_path))
     monkeypatch.setenv("DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED", "False")
 
+    monkeypatch.setenv("MALLOC_TRIM_THRESHOLD_", "65536")  # As the nanny of `dask worker` does.
+
     def start(*scheduler):
         nodes.append(subprocess.Popen([sys.executable, "-c", NODE, *scheduler], stdout=subprocess.PIPE, text=True))
         address = nodes[-1].stdout.readline().strip()
@@ -59,6 +61,7 @@ def test_a_sweep_survives_a_killed_worker_and_a_lost_scheduler(tmp_path, start_n
     with start_bench(*arguments) as sweep:
         try:
             run = psutil.Process(waiting_pid(tmp_path))
+            assert "MALLOC_TRIM_THRESHOLD_" not in run.environ()
             # From here on the workers have none of the client's files.
             for file in [*tmp_path.glob("*.pgcl"), tmp_path / "obedient.py"]:
                 file.unlink()
@@ -86,6 +89,7 @@ def test_a_sweep_survives_a_killed_worker_and_a_lost_scheduler(tmp_path, start_n
             sweep.kill()
     assert sweep.returncode == 3, errors
     assert "the connection to the scheduler was lost" in errors
+    assert "Traceback" not in errors
     assert len(journal(out)) == len(results(out)) == 3
 
 

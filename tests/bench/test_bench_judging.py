@@ -1,3 +1,4 @@
+import math
 from dataclasses import replace
 from fractions import Fraction
 
@@ -37,6 +38,16 @@ def row(verdict, lower, upper, **task):
         ([row("safe", "0", "0.1"), row("unsafe", "0.3", "1", threshold=Fraction(1, 5))], "conflict conflict"),
         ([row("safe", "0", "0.1"), row("unsafe", "0.6", "1", args=("--init", "zero"))], "solved solved"),
         ([row("safe", "0", "0.1", expect="safe"), row("unsafe", "0.6", "1", expect="safe")], "solved wrong"),
+        (
+            [row("safe", "1/2", "inf", relation=">="), row("unsafe", "0", "1/2", relation=">", name="u")],
+            "solved solved",
+        ),
+        ([row("safe", "0", "1/2", relation=">="), row("safe", "1/2", "1", relation=">")], "wrong wrong"),
+        ([row("bounded", "inf", "inf", threshold=None, value=(math.inf, math.inf))], "solved"),
+        ([row("unknown", "7", "1e99", threshold=None, value=(math.inf, math.inf))], "wrong"),
+        ([row("safe", "0", "inf", threshold=None), row("unsafe", "0", "inf", threshold=None)], "conflict conflict"),
+        ([row("refused", "0", "inf", expect="refused"), row("refused", "0", "inf")], "solved error"),
+        ([row("bounded", "0", "0", expect="refused"), row("unknown", "0", "1", expect="refused")], "wrong unknown"),
     ],
 )
 def test_status(rows, statuses):

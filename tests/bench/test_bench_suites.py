@@ -3,19 +3,13 @@ import sys
 from fractions import Fraction
 
 import pytest
-from bench_helpers import COIN, bench, write_manifest
+from bench_helpers import COIN, bench, tasks, write_manifest
 
 from probta.bench.matrix import expand, labels
-from probta.bench.suite import load_tasks
-from probta.cli.bench import read_task_arguments
 from probta.errors import InputError
 
 WEAKEST = "from probta_plugins.generalisers.weakest import WeakestPreconditions as Base\n"
 GOOD = '{"id": "café", "file": "sub/coin.pgcl", "args": ["--init", "zero"], "threshold": "0.1", "expect": "unsafe"}'
-
-
-def tasks(*suites, **options):
-    return load_tasks([str(suite) for suite in suites], read_task_arguments, **options)
 
 
 @pytest.fixture
@@ -63,7 +57,7 @@ def test_manifests_read_however_they_were_saved(manifest, data):
         ('{"file": "sub/coin.pgcl", "file": "b"}', "given twice"),
         ('{"file": "sub/coin.pgcl", "expected": "safe"}', 'did you mean "expect"'),
         ('{"file": "sub/coin.pgcl", "threshold": 1.5}', "between 0 and 1"),
-        ('{"file": "sub/coin.pgcl", "threshold": 1, "expect": "yes"}', '"safe" or "unsafe"'),
+        ('{"file": "sub/coin.pgcl", "threshold": 1, "expect": "yes"}', '"unsafe" or "refused"'),
         ('{"file": "sub/coin.pgcl", "expect": "safe"}', '"expect" needs a "threshold"'),
         ('{"file": "sub/coin.pgcl", "value": [0.5, 0.4]}', "lower end first"),
         ('{"file": "sub/coin.pgcl", "value": {"a": 1, "b": 2}}', "a pair"),
@@ -116,7 +110,7 @@ def test_bad_options_and_missing_extras_exit_2(tmp_path, monkeypatch, capsys, ar
 def test_every_bundled_task_loads_and_has_its_answer():
     everything = tasks("all")
     assert {task.group for task in everything} >= {"paper", "core", "finite", "large", "unbounded", "counter"}
-    assert all(task.expect and task.value for task in everything)
+    assert all(task.expect or task.value for task in everything)
 
 
 def test_a_bundled_name_wins_over_a_folder(tmp_path, monkeypatch):
@@ -141,6 +135,12 @@ def test_only_selects_by_group_name_or_pattern(tmp_path):
     manifest = write_manifest(tmp_path, *({"file": "coin.pgcl", "group": group, "id": name} for group, name in names))
     for only, expected in [(["g"], "a@1 b@1"), (["a"], "a@1 a@2"), (["h/a*", "c[1]"], "a@2 c[1]")]:
         assert [task.name for task in tasks(manifest, only=only)] == expected.split()
+
+
+def test_a_pattern_that_adds_nothing_is_only_a_warning():
+    warnings = []
+    assert tasks("core", only=["coin_game", "brp*"], warnings=warnings) == tasks("core", only=["coin_game"])
+    assert warnings == ["--only: no group or task matches 'brp*'"]
 
 
 def test_an_empty_manifest_is_refused(tmp_path):

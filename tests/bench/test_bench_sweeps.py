@@ -8,6 +8,7 @@ import struct
 import sys
 import termios
 from contextlib import suppress
+from pathlib import Path
 
 import psutil
 import pytest
@@ -157,9 +158,8 @@ def test_a_wrong_answer_fails_the_command(again, tmp_path, capsys, claim, remark
         (("coin.pgcl", "1/4", "1/5"), [], "threshold of coin changed"),
         (("tasks.jsonl", "0.25", "0.3"), [], "threshold of coin changed"),
         (("tasks.jsonl", '"coin"', '"other"'), [], "it has the task coin"),
-        (("out/sweep.json", '"probta": "', '"probta": "0.0.'), [], "it ran with probta 0.0."),
         (("out/sweep.json", '"plugins": []', '"plugins": ["a"]'), [], "the plugin files changed"),
-        (("out/sweep.json", '"version": 1', '"version": 2'), [], "resumes version 1, not 2"),
+        (("out/sweep.json", '"version": 2', '"version": 3'), [], "resumes versions up to 2, not 3"),
         (("out/sweep.json", '"tasks"', '"t"'), [], "damaged"),
         (("out/runs.jsonl", '"1/4"', '"?"'), [], "runs.jsonl:1: this run is damaged"),
         (None, ["--timeout=5"], "it ran with --timeout 30"),
@@ -174,6 +174,31 @@ def test_another_sweep_is_not_mixed_in(again, tmp_path, capsys, change, argument
     assert again(*arguments) == 2
     assert cause in capsys.readouterr().err
     assert {file: file.read_bytes() for file in (tmp_path / "out").iterdir()} == before
+
+
+def test_runs_of_another_version_are_pointed_out(again, tmp_path, capsys):
+    edit(tmp_path / "out/runs.jsonl", '"probta": "', '"probta": "0.0.')
+    assert again() == 0
+    assert "Some runs were made with other versions: probta 0.0." in capsys.readouterr().out
+
+
+def test_a_sweep_of_format_1_resumes_whole(tmp_path):
+    shutil.copytree(Path(__file__).parent / "version1", tmp_path, dirs_exist_ok=True)
+    out, stored = tmp_path / "out", journal(tmp_path / "out")
+    (out / "runs.jsonl").write_text("".join(f"{line}\n" for line in stored[:-1]))
+    assert bench(tmp_path / "tasks.jsonl", "--algorithm=auto,cegar", "--out", out) == 0
+    assert journal(out)[:-1] == stored[:-1]
+    rows = results(out)
+    assert [(row["status"], row["upper"]) for row in rows[-4:]] == [("solved", "1/4")] * 2 + [("solved", "1/8")] * 2
+    assert [float(row["seconds"]) for row in rows[:-1]] == [json.loads(line)["seconds"] for line in stored[:-1]]
+
+
+def test_repetitions_can_be_added_and_are_kept(again, tmp_path, capsys):
+    [first] = journal(tmp_path / "out")
+    assert again("--repeat=2") == again() == 0
+    assert journal(tmp_path / "out")[:-1] == [first]
+    assert [row["repetition"] for row in results(tmp_path / "out")] == ["1", "2"]
+    assert "PAR-2 of each pass" in capsys.readouterr().out
 
 
 def test_a_sweep_can_grow_and_restart(again, tmp_path, capsys):

@@ -2,11 +2,16 @@ import csv
 import io
 import shutil
 import subprocess
+from dataclasses import replace
 
 import pytest
 from report_samples import HOSTILE, sample_sweep
 
+from probta.bench.matrix import expand
+from probta.bench.runs import Run
+from probta.bench.summary import totals
 from probta.bench.sweep_charts import sweep_charts
+from probta.bench.sweep_files import sweep_page
 from probta.bench.tables import to_csv, to_latex
 from probta.report.charts import Axis, Bars
 from probta.report.pdf import to_pdf
@@ -66,12 +71,47 @@ def test_latex_compiles_whatever_the_names(tmp_path):
 
 
 def test_the_charts_hold_the_runs():
-    cactus, scatter, _, spent = sweep_charts(*sample_sweep())
+    cactus, rounds, _, _, smt, scatter, _, spent = sweep_charts(*sample_sweep())
     assert [[point[:2] for point in line.points] for line in cactus.series] == [[(1, 0.5), (2, 9), (3, 12)], [(1, 2)]]
     both, rest, _ = ([point[:2] for point in dots.points] for dots in scatter.series)
-    assert (both, rest) == ([(0.5, 2)], [(12, 30), (30, 30), (9, 30)])
+    assert (both, rest) == ([(0.25, 1)], [(6, 30), (30, 30), (4.5, 30)])
+    assert [[point.y for point in plot.series[0].points] for plot in (rounds, smt)] == [[3, 3, 3], [0.125, 2.25, 3]]
     assert "sp takes 4.00 times as long as wp" in scatter.caption
     assert (spent.rows["wp"]["SMT"], sum(spent.rows["wp"].values())) == (24.5 / 4, 24.5)
+
+
+def timed(seconds, inside=0.0, loading=0.0, verdict="safe"):
+    times = {"backend_seconds": {"smt": inside}, "loading_seconds": {} if loading is None else {"smt": loading}}
+    return Run(verdict=verdict, upper="0", seconds=seconds, solve_seconds=seconds, **times)
+
+
+def two_solvers(z3, cvc5):
+    sweep = replace(sample_sweep({"t": []})[0], matrix=expand({"smt": ["z3", "cvc5"]}, []), repeat=len(z3))
+    sides = zip(sweep.matrix, (z3, cvc5), strict=True)
+    return sweep, sweep.rows({("t", chosen, n): run for chosen, runs in sides for n, run in enumerate(runs, 1)})
+
+
+def test_a_backend_is_not_judged_by_its_import():
+    caption = sweep_charts(*two_solvers([timed(1.25, 0.5, 0.25)], [timed(4, 0.5, 3)]))[5].caption
+    assert "cvc5 takes 1.00 times as long as z3" in caption
+    assert "0.50 s against 0.50 s, and loading it 3.00 s against 0.25 s" in caption
+    assert "loading of libraries included" in sweep_charts(*two_solvers([timed(1, 0, None)], [timed(4)]))[5].caption
+
+
+def test_repetitions_show_their_median_and_spread():
+    sweep, rows = two_solvers([timed(3), timed(1), timed(8)], [timed(2), timed(30, verdict="unknown"), timed(4)])
+    assert [(total.count["solved"], total.par2, total.par2_spread) for total in totals(sweep, rows)] == [
+        (1, 3, (1, 8)),
+        (1, 4, (2, 60)),
+    ]
+    assert sweep_charts(sweep, rows)[0].series[0].points[0].spread == (1, 8)
+    assert [row["repetition"] for row in table(rows)] == ["1", "1", "2", "2", "3", "3"]
+    assert "(1.00 to 8.00)" in sweep_page("", sweep, rows)
+
+
+def test_one_wrong_repetition_is_not_outvoted():
+    sweep, rows = two_solvers([timed(1), timed(2), timed(3, verdict="unsafe")], [])
+    assert totals(sweep, rows)[0].faults == 1
 
 
 @pytest.mark.parametrize("values", [[], [0], [1], [0.3, 0.31], [0.001, 3600], [1e-200, 0.9]])

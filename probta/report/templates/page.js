@@ -6,12 +6,12 @@ function sortBy(table, heading) {
   const collator = new Intl.Collator("en", { numeric: true });
   const keyed = Array.from(table.tBodies[0].rows, (row) => {
     const cell = row.cells[heading.cellIndex];
-    return { row, key: (cell.dataset.key ?? cell.textContent).trim() };
+    return { row, key: (cell.dataset.key ?? cell.textContent).trim().replace(/^inf$/, "Infinity") };
   });
   const isNumeric = keyed.every(({ key }) => !Number.isNaN(Number(key)));
   keyed.sort((a, b) => {
     if (a.key === "" || b.key === "") return (a.key === "") - (b.key === "");
-    return sign * (isNumeric ? Number(a.key) - Number(b.key) : collator.compare(a.key, b.key));
+    return sign * (isNumeric ? Number(a.key) - Number(b.key) || 0 : collator.compare(a.key, b.key));
   });
   const sorted = document.createDocumentFragment();
   for (const { row } of keyed) sorted.append(row);

@@ -51,7 +51,7 @@ class _Script(Encoding[str]):
 
     def variable(self, variable: Var) -> str:
         # Bars alone do not free a name such as `div`, but the sort after it does.
-        return self._declared("|{}:{}|".format(quote(variable.name, safe=_KEPT_IN_NAMES), variable.sort))
+        return self._declared(f"|{quote(variable.name, safe=_KEPT_IN_NAMES)}:{variable.sort}|")
 
     def unknown(self, index: int) -> str:
         return self._declared(f"u{index}")
