@@ -6,5 +6,6 @@ See docs/certificates.md.
 from probta.certificate.chain import Chain
 from probta.certificate.modules import Cell, Modules
 from probta.certificate.traces import Traces
+from probta.errors import InvalidEvidence
 
-__all__ = ["Cell", "Chain", "Modules", "Traces"]
+__all__ = ["Cell", "Chain", "InvalidEvidence", "Modules", "Traces"]
