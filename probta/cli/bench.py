@@ -15,7 +15,7 @@ from typing import Any, NoReturn, TypeAlias
 
 from tqdm import tqdm
 
-from probta._text import clipped, counted
+from probta._text import clipped, counted, table
 from probta.bench.cluster import SchedulerLost, connect, run_on_cluster
 from probta.bench.judge import Row
 from probta.bench.matrix import AXES, expand
@@ -37,22 +37,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("suites", nargs="+", metavar="SUITE", help="a bundled name (paper, hard, ...), a manifest, a file or a folder")
     add("--out", required=True, metavar="DIR", help="the folder for the results; the same command resumes a sweep")
-    add("--only", type=_names, action="extend", default=[], metavar="A,B", help="these groups, tasks or patterns")
-    add("--max-states", type=_count, metavar="N", help="only instances of the benchmark set (QVBS) of this size")
+    add("--only", type=names, action="extend", default=[], metavar="A,B", help="these groups, tasks or patterns")
+    add("--max-states", type=count, metavar="N", help="only instances of the benchmark set (QVBS) of this size")
     add("--threshold", metavar="P", help="for the programs that state none; without it they are bounded")
 
     add = parser.add_argument_group("the matrix", "Every combination runs. `probta list` has the names.").add_argument
     for axis in (axis for axis in AXES if axis != "bounders"):
-        add(f"--{axis.replace('_', '-')}", type=_names, action="extend", metavar="A,B")
+        add(f"--{axis.replace('_', '-')}", type=names, action="extend", metavar="A,B")
     add("--bounders", type=_bounders, action="append", metavar="A,B", help="one set for auto; repeat to compare sets")
     add("--plugin", action="append", default=[], metavar="FILE", help="a Python file with strategies or bounders")
 
     add = parser.add_argument_group("running").add_argument
-    add("--timeout", type=_positive, metavar="SECONDS", help="for each run (default: 30)")
-    add("--memory", type=_positive, metavar="MB", help="for each run (default: 4096)")
-    add("--cores", type=_count, metavar="N", help="for each run (default: 1 if runs are side by side, else all)")
-    add("--repeat", type=_count, metavar="N", help="run everything N times, and show medians and their spread")
-    add("--jobs", type=_count, metavar="N", help="runs at once (default: 1, or every thread of the cluster)")
+    add("--timeout", type=positive, metavar="SECONDS", help="for each run (default: 30)")
+    add("--memory", type=positive, metavar="MB", help="for each run (default: 4096)")
+    add("--cores", type=count, metavar="N", help="for each run (default: 1 if runs are side by side, else all)")
+    add("--repeat", type=count, metavar="N", help="run everything N times, and show medians and their spread")
+    add("--jobs", type=count, metavar="N", help="runs at once (default: 1, or every thread of the cluster)")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler's workers")
     add("--retry-errors", action="store_true", help="repeat the stored runs that gave no answer")
     add("--restart", action="store_true", help="discard the runs that are stored in DIR")
@@ -67,8 +67,8 @@ def run(arguments: argparse.Namespace) -> int:
     sweep = _plan(arguments, None if arguments.restart else Store(folder, []))
     for line in _at_most([f"warning: {warning}" for warning in sweep.warnings]):
         _say(line)
-    names = file_names(sweep, arguments.latex, arguments.pdf)
-    with Store(folder, names) as store, ExitStack() as stack:
+    files = file_names(sweep, arguments.latex, arguments.pdf)
+    with Store(folder, files) as store, ExitStack() as stack:
         runner: _Runner = partial(run_locally, at_once=arguments.jobs or 1)
         if arguments.scheduler is not None:
             client = stack.enter_context(connect(arguments.scheduler))
@@ -82,7 +82,7 @@ def run(arguments: argparse.Namespace) -> int:
             _say(f"Stopped: {str(error) or 'interrupted'}. Every finished run is kept.")
         rows = sweep.rows(store.runs)
         write_files(folder, ", ".join(arguments.suites), sweep, rows, arguments.latex, arguments.pdf)
-    print("\n".join(_summary(sweep, rows)), f"\n\nWrote {', '.join(names)} in {clipped(folder, 500)}", sep="")
+    print("\n".join(_summary(sweep, rows)), f"\n\nWrote {', '.join(files)} in {clipped(folder, 500)}", sep="")
     return _exit_code(sweep, rows)
 
 
@@ -140,16 +140,10 @@ def _hangup_interrupts() -> Iterator[None]:
 
 def _summary(sweep: Sweep, rows: Sequence[Row]) -> Iterator[str]:
     summed = totals(sweep, rows)
-    width = max(len("configuration"), *(len(total.label) for total in summed))
-    yield f"{'configuration':{width}}  solved  unknown  errors  wrong  PAR-2 (s)  peak MB" + "  PAR-2 of each pass" * (
-        sweep.repeat > 1
-    )
-    for total in summed:
-        counts = f"{total.count['solved']:6}  {total.count['unknown']:7}  {total.count['error']:6}  {total.faults:5}"
-        passes = "  {:.2f} to {:.2f}".format(*total.par2_spread) if total.par2_spread else ""
-        yield f"{total.label:{width}}  {counts}  {total.par2:9.2f}  {total.peak_memory:7.0f}{passes}"
-    yield ""
-    yield from _processor_time(summed, width)
+    yield from table(_scores(summed))
+    spent = {total.label: total.time_spent() for total in summed}
+    times = ([label, *(f"{seconds:.2f}" for seconds in parts.values())] for label, parts in spent.items())
+    yield from ["", *table([["seconds in", *spent[summed[0].label]], *times])]
     yield from (f"\n{caveat}" for caveat in caveats(sweep, rows))
     for status in ("error", "conflict", "wrong"):
         if found := [row for row in rows if row.status == status]:
@@ -157,12 +151,13 @@ def _summary(sweep: Sweep, rows: Sequence[Row]) -> Iterator[str]:
             yield from _at_most([f"{status.upper()}  {row.task.title} with {row.label}: {row.remark}" for row in found])
 
 
-def _processor_time(summed: Sequence[Total], width: int) -> Iterator[str]:
-    spent = {total.label: total.time_spent() for total in summed}
-    widths = {part: max(len(part), 7) for part in spent[summed[0].label]}
-    yield "  ".join([f"{'seconds in':{width}}", *(f"{part:>{own}}" for part, own in widths.items())])
-    for label, parts in spent.items():
-        yield "  ".join([f"{label:{width}}", *(f"{parts[part]:{own}.2f}" for part, own in widths.items())])
+def _scores(summed: Sequence[Total]) -> list[list[str]]:
+    rows = [["configuration", "solved", "unknown", "errors", "wrong", "PAR-2 (s)", "peak MB", "PAR-2 of each pass"]]
+    for total in summed:
+        counts = [*(total.count[status] for status in ("solved", "unknown", "error")), total.faults]
+        passes = "{:.2f} to {:.2f}".format(*total.par2_spread) if total.par2_spread else ""
+        rows.append([total.label, *map(str, counts), f"{total.par2:.2f}", f"{total.peak_memory:.0f}", passes])
+    return rows if any(total.par2_spread for total in summed) else [row[:-1] for row in rows]
 
 
 def _at_most(remarks: Sequence[str]) -> Iterator[str]:
@@ -195,17 +190,17 @@ def read_task_arguments(args: Sequence[str]) -> dict[str, Any]:
     return problem_options(parser.parse_args(args))
 
 
-def _names(text: str) -> list[str]:
-    if names := [name.strip() for name in text.split(",") if name.strip()]:
-        return names
+def names(text: str) -> list[str]:
+    if found := [name.strip() for name in text.split(",") if name.strip()]:
+        return found
     raise argparse.ArgumentTypeError("expected names with commas between them")
 
 
 def _bounders(text: str) -> str:
-    return "+".join(_names(text))
+    return "+".join(names(text))
 
 
-def _positive(text: str) -> float:
+def positive(text: str) -> float:
     try:
         if 0 < float(text) < math.inf:
             return float(text)
@@ -214,7 +209,7 @@ def _positive(text: str) -> float:
     raise argparse.ArgumentTypeError(f"expected a positive number, not {text!r}")
 
 
-def _count(text: str) -> int:
+def count(text: str) -> int:
     if not text.isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError(f"expected a positive whole number, not {text!r}")
     return int(text)

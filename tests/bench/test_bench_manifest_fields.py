@@ -95,6 +95,12 @@ def test_an_ambiguous_sheet_is_refused(folder, text, cause):
         tasks(folder)
 
 
+@pytest.mark.parametrize("written", ["1,500.5", "1.500,5", "1\u00a0500,5", "1500,5"])
+def test_grouped_thousands(folder, written):
+    [task] = tasks(write_manifest(folder, {"file": "coin.pgcl", "value": [written, math.inf]}))
+    assert task.value == (Fraction(3001, 2), math.inf)
+
+
 def test_a_guessed_code_page_is_shown(folder):
     (folder / "tasks.csv").write_bytes("file,id\ncoin.pgcl,Łódź\n".encode("cp1250"))
     write_manifest(folder)

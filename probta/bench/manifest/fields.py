@@ -182,6 +182,8 @@ def _plain(text: str, key: str) -> str:
         raise InputError(f'"{key}": {text} looks like a fraction that a spreadsheet took for a date; write it again')
     if re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+", text):
         raise InputError(f'"{key}": the comma in {text} may group thousands or mark decimals; write it without one')
+    if found := re.fullmatch(r"([1-9]\d{0,2}([,.\s])\d{3}(?:\2\d{3})*)(?!\2)[.,](\d+)", text):
+        return f"{found[1].replace(found[2], '')}.{found[3]}"
     if found := re.fullmatch(r"(-?\d*)[.,]?(\d*(?:[eE][-+]?\d+)?)(\s*%)?", text):
         number = text.removesuffix(found[3] or "").replace(",", ".")
         return f"{number}/100" if found[3] else number

@@ -21,7 +21,7 @@ def is_json(text: str) -> bool:
 
 def objects(text: str, name: str) -> Iterator[tuple[int, Pairs]]:
     # Numbers stay text, so that 0.1 is exactly 1/10.
-    decoder = json.JSONDecoder(parse_float=str, parse_int=str, object_pairs_hook=Pairs)
+    decoder = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str, object_pairs_hook=Pairs)
     text = _STRING_OR_LAST_COMMA.sub(lambda found: " " if found[0] == "," else found[0], text)
     line, start, end = 1, 0, 0
     while (filler := _FILLER.match(text, end)) and filler.end() < len(text):

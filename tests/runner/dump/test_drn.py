@@ -1,5 +1,7 @@
+import math
 from fractions import Fraction
 
+import pytest
 import stormpy
 from hypothesis import given, settings
 
@@ -25,6 +27,27 @@ def assert_storm_agrees(mdp, folder):
 @given(mdp=mdps(extreme=True))
 def test_storm_reads_the_file_and_finds_the_same_values(mdp, tmp_path):
     assert_storm_agrees(mdp, tmp_path)
+
+
+@pytest.mark.parametrize("direction", ["max", "min"])
+@pytest.mark.parametrize("must_end", [False, True])
+def test_rewards_and_the_property_in_the_first_line(tmp_path, direction, must_end):
+    half = Fraction(1, 2)
+    states = [
+        [[(half, 0), (half, GOAL)], [(half, GOAL)]],
+        [[(1, GOAL)], [(1, 0)]],
+        [[(half, 0), (half, 3)]],
+        [],
+    ]
+    rewards = [Fraction(1, 3), Fraction(5), math.inf, Fraction(0), Fraction(2)]
+    mdp = Mdp.build(states, rewards, payoff=Fraction(7, 2), direction=direction, must_end=must_end)
+    (tmp_path / "model.drn").write_text(text := drn(mdp))
+    model = stormpy.build_model_from_drn[stormpy.Rational](tmp_path / "model.drn")
+    result = stormpy.model_checking(model, stormpy.parse_property(text.partition("\n")[0].removeprefix("// ")))
+    found = [str(result.get_value(state)) for state in range(mdp.size)]
+    # Storm's exact mode has a large number stand for infinity.
+    found = [math.inf if value == "inf" or Fraction(value) >= 10**11 else Fraction(value) for value in found]
+    assert found == list(NativeSolver().exact(mdp).values)
 
 
 def test_a_probability_with_five_thousand_digits(tmp_path):
