@@ -1,13 +1,21 @@
-"""A piecewise linear and exponential function f that bounds the violation probability. See docs/inductive.md.
+"""A function f of the state that bounds the quantity, given in pieces. See docs/inductive.md.
 
-Upper bound: f ≥ 0, and no command raises the expected value of f.
-Lower bound: f ≤ 1, the chosen commands do not lower the expected value of f, and a bounded variant shows
-that the run almost surely ends or gives up.
+Upper bound: f ≥ 0, and f is at least what a step earns plus the expected value of f after it.
+Lower bound: f is at most that, and a termination argument shows that no part of f is carried along for ever.
 
-In both, a violation counts as 1 and any other ending as 0.
+For `while (x > 0) { { x := x - 1 } [3/4] { x := x + 1 }; tick(1) }`, the function 2x is both.
+
+`Function`, `Piece` and `Power` are the evidence, and `check` is its rule. The other names let a search set up the
+inequalities that the checker will test: `Cases` splits a region into `Case`s made of `Step`s, `equations` and
+`expanded` simplify terms, and `grouped` sorts powers into `Group`s.
 """
 
+from probta.certificate.function.cases import Case, Cases, Step, equations
 from probta.certificate.function.data import Function, Piece, Power
+from probta.certificate.function.polynomials import expanded
+from probta.certificate.function.powers import Group, grouped
 from probta.certificate.function.rule import check
 
-__all__ = ["Function", "Piece", "Power", "check"]
+__all__ = [
+    "Case", "Cases", "Function", "Group", "Piece", "Power", "Step", "check", "equations", "expanded", "grouped",
+]  # fmt: skip

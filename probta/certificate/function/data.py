@@ -5,10 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Literal
+from functools import cached_property
+from typing import ClassVar, Literal
 
 from probta.interfaces import Evidence
-from probta.logic import Const, Formula, Term, Var
+from probta.logic import Const, Expectation, Exponential, Extended, Formula, Ratio, Term, Var
+from probta.model import Feature
 
 _ZERO, _ONE = Const(0), Const(1)
 
@@ -34,17 +36,28 @@ class Piece:
     denominator: Term = _ONE
     powers: tuple[Power, ...] = ()
     command: int | None = None
-    """For a lower bound: the command that the strategy picks, or None where it gives up."""
+    """The command that the strategy picks, where one strategy is enough for the bound."""
     variant: Term = _ZERO
-    """For a lower bound: it lies between 0 and the function's `height`, and some outcome lowers it."""
+    """The measure of progress in the termination argument."""
+    rise: Term = _ZERO
+    """With a ranking: how much a step may raise f for free. No step raises this term itself."""
+
+    @cached_property
+    def value(self) -> Expectation:
+        ratio = Ratio(self.constant)
+        if self.factor:
+            ratio += Ratio(self.factor) * Ratio(self.numerator, self.denominator)
+        return Expectation(ratio, tuple(Exponential(Ratio(p.coefficient), p.base, p.exponent) for p in self.powers))
 
 
 @dataclass(frozen=True)
 class Function(Evidence):
     """The pieces cover every state that can be reached. They may overlap."""
 
+    handles: ClassVar[Feature] = Feature.ALL
+
     side: Literal["upper", "lower"]
-    bound: Fraction
+    bound: Extended
     cuts: frozenset[int]
     pieces: tuple[Piece, ...]
     marks: Mapping[Term, tuple[int, ...]] = field(default_factory=dict)
@@ -52,4 +65,14 @@ class Function(Evidence):
     bits: int = 256
     """Long powers are rounded outwards to this many binary places."""
     initial_state: Mapping[Var, int] = field(default_factory=dict)
+    """Where the bound holds, if one input is enough for it."""
     height: int = 0
+    """The greatest value of a bounded variant."""
+    cap: Fraction = Fraction(1)
+    """The greatest value of a lower bound whose variant is bounded."""
+    rate: int | None = None
+    """If given, the variants are a ranking: their expected fall in a step, plus `rate` times its cost, is ≥ 1."""
+    limit: Expectation | None = None
+    """A further bound, as a function of the input."""
+    direction: Mapping[Var, int] = field(default_factory=dict)
+    """For an infinite supremum over inputs: f ≥ k at `initial_state` + k · `direction`, for every k."""

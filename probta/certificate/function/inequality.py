@@ -1,51 +1,59 @@
-"""Prove that a weighted sum of pieces is not negative anywhere in a region."""
+"""Prove that a weighted sum of functions is not negative anywhere in a region."""
 
 from __future__ import annotations
 
 from bisect import bisect_left
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
-from math import lcm
+from math import gcd, lcm
 from typing import NamedTuple
 
 from probta.certificate.function.cases import equations
-from probta.certificate.function.data import Function, Piece
+from probta.certificate.function.data import Function
+from probta.certificate.function.polynomials import is_nonnegative
 from probta.certificate.function.powers import Group, grouped
 from probta.interfaces import SmtSolver
-from probta.logic import Const, Formula, Term, Var, product, substitute, weighted_sum
+from probta.logic import FALSE, TRUE, Const, Expectation, Formula, Ratio, Term, Var, product, substitute, weighted_sum
+
+_ONE = Const(1)
 
 
 class Summand(NamedTuple):
-    """weight · the piece's value after the updates"""
+    """weight · factor · the value after the updates. The value is infinite everywhere or nowhere."""
 
-    weight: Fraction
-    piece: Piece
-    updates: Mapping[Var, Term]
+    weight: Fraction | int
+    value: Expectation
+    updates: Mapping[Var, Term] = {}
+    factor: Ratio = Ratio(1)
+    """It is positive."""
 
 
-def nonnegative(
-    constant: Fraction, summands: Iterable[Summand], region: Formula, function: Function, smt: SmtSolver
-) -> bool:
-    """Replace each group of powers by its least value in the region, and leave the rest to the solver.
-
-    The denominators must be positive in the region.
-    """
+def nonnegative(summands: Iterable[Summand], region: Formula, function: Function, smt: SmtSolver) -> bool:
+    """Replace each group of powers by its least value in the region, and clear the denominators of the rest."""
+    summands = list(summands)
+    if infinite := [each for each in summands if each.value.infinite is not FALSE]:
+        return all(each.weight > 0 and each.value.infinite is TRUE for each in infinite)
     solved = equations(region)
     ratios, powers = [], []
-    for weight, piece, updates in summands:
+    for weight, value, updates, factor in summands:
         values = {**solved, **{var: substitute(term, solved) for var, term in updates.items()}}
-        constant += weight * piece.constant
-        powers += [(weight * p.coefficient, p.base, substitute(p.exponent, values)) for p in piece.powers]
-        if piece.factor:
-            numerator, denominator = substitute(piece.numerator, values), substitute(piece.denominator, values)
-            ratios.append((weight * piece.factor, numerator, denominator))
+        above, below = substitute(factor.numerator, solved), substitute(factor.denominator, solved)
+        numerator, denominator = substitute(value.ratio.numerator, values), substitute(value.ratio.denominator, values)
+        ratios.append((Fraction(weight), numerator * above, denominator * below))
+        for coefficient, base, exponent in value.exponentials:
+            constant = (coefficient.substitute(values) * Ratio(above, below)).constant
+            if constant is None:
+                return False
+            powers.append((weight * constant, base, substitute(exponent, values)))
     for group, members in grouped(powers, function.bits).items():
-        coefficient = sum((min(c * low, c * high) for c, low, high in members), Fraction(0))
-        least = _least(coefficient, group, region, function, smt)
+        total = sum((min(c * low, c * high) for c, low, high in members), Fraction(0))
+        least = _least(total, group, region, function, smt)
         if least is None:
             return False
-        constant += least
-    return smt.implies(region, _cleared([(constant, Const(1), Const(1)), *ratios]) >= 0)
+        ratios.append((least, _ONE, _ONE))
+    if not all(smt.implies(region, below >= 1) for below in dict.fromkeys(below for _, _, below in ratios)):
+        return False
+    return is_nonnegative(_cleared(ratios), region, smt)
 
 
 def _least(coefficient: Fraction, group: Group, region: Formula, function: Function, smt: SmtSolver) -> Fraction | None:
@@ -63,14 +71,15 @@ def _least(coefficient: Fraction, group: Group, region: Formula, function: Funct
 
 
 def _cleared(ratios: list[tuple[Fraction, Term, Term]]) -> Term:
-    """A term with the sign of Σ factor · numerator / denominator."""
-    ratios = [
-        (factor / below.value, above, Const(1)) if isinstance(below, Const) and below.value else (factor, above, below)
-        for factor, above, below in ratios
-    ]
-    denominators = dict.fromkeys(below for _, _, below in ratios)
-    scale = lcm(*(factor.denominator for factor, _, _ in ratios))
+    """A term with the sign of Σ weight · numerator / denominator, where the denominators are positive."""
+    reduced = []
+    for weight, above, below in ratios:
+        parts, offset = below.linear
+        common = gcd(offset, *(k for _, k in parts)) or 1
+        reduced.append((weight / common, above, weighted_sum(((p, k // common) for p, k in parts), offset // common)))
+    denominators = dict.fromkeys(below for _, _, below in reduced)
+    scale = lcm(*(weight.denominator for weight, _, _ in reduced))
     return weighted_sum(
-        (product([above, *(other for other in denominators if other is not below)]), int(factor * scale))
-        for factor, above, below in ratios
+        (product([above, *(other for other in denominators if other is not below)]), int(weight * scale))
+        for weight, above, below in reduced
     )

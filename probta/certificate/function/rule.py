@@ -1,47 +1,83 @@
-"""The obligations of a function."""
+"""The obligations of a function. docs/inductive.md lists them by name, and says why they are enough."""
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator
 from fractions import Fraction
 
-from probta.analysis.blocks import VIOLATION, Command, live_at_cuts
-from probta.certificate.function.cases import Case, cases, entering
+from probta.analysis import FAULT, Command
+from probta.analysis.strategies import Decision, StrategyRules
+from probta.certificate.function.cases import Case, Cases
 from probta.certificate.function.data import Function, Piece
 from probta.certificate.function.inequality import Summand, nonnegative
 from probta.certificate.proved import Proved, Solver, Witness, check_cuts, check_initial_state, require
 from probta.errors import InvalidEvidence
 from probta.interfaces import SmtSolver
-from probta.logic import Formula, State, all_of, any_of, between, equal, evaluate, substitute
-from probta.model import Choice, Problem
+from probta.logic import (
+    INFINITY,
+    Expectation,
+    Formula,
+    Ratio,
+    State,
+    Term,
+    Var,
+    all_of,
+    any_of,
+    between,
+    equal,
+    evaluate,
+    substitute,
+)
+from probta.model import Problem
 
 MOST_BITS = 1 << 16
 
+_DISTANCE = Var("distance@", "nat")
+
 
 def check(evidence: Function, problem: Problem, smt: Solver) -> Proved:
+    """What the function proves. Raises `InvalidEvidence` with the obligation that fails."""
     require(evidence.side in ("upper", "lower"), "function: the side is neither upper nor lower")
-    require(0 <= evidence.bound <= 1, "function: the bound is no probability")
+    kind = "probability" if problem.ceiling == 1 else "expected value"
+    require(0 <= evidence.bound <= problem.ceiling, f"function: the bound is no {kind}")
     require(0 < evidence.bits <= MOST_BITS, f"function: the precision is not between 1 and {MOST_BITS} bits")
+    require(evidence.rate is None or evidence.rate >= 0, "function: the rate is negative")
     checker = _Checker(evidence, problem, smt())
-    for number, piece in enumerate(evidence.pieces):
-        checker.check_shape(piece, f"piece {number}")
-    for number, piece in enumerate(evidence.pieces):
-        (checker.check_upper if evidence.side == "upper" else checker.check_lower)(piece, f"piece {number}")
-    if evidence.side == "upper":
-        checker.check_start(problem.pre)
-        return Proved(upper=Fraction(evidence.bound))
-    state = check_initial_state(problem, evidence.initial_state)
-    checker.check_start(all_of(equal(var, value) for var, value in state.items()))
-    return Proved(lower=Fraction(evidence.bound), witness=Witness(state, strategy=checker.strategy()))
+    checker.check_pieces()
+    if checker.is_upper == (problem.question.inputs == "max"):
+        return checker.for_every_input()
+    return checker.along_a_ray() if evidence.direction else checker.for_one_input()
+
+
+def _value(number: Term | Fraction | int) -> Expectation:
+    return Expectation(Ratio(number))
 
 
 class _Checker:
     def __init__(self, function: Function, problem: Problem, smt: SmtSolver) -> None:
         self.function, self.problem, self.smt = function, problem, smt
-        self.sign = Fraction(1 if function.side == "upper" else -1)
+        self.is_upper = function.side == "upper"
+        self.sign = 1 if self.is_upper else -1
+        self.may_pick = self.is_upper == (problem.question.strategies == "min")
+        self.scales = not self.is_upper and function.bound == INFINITY and not function.direction
+        """An infinite lower bound does not count on earnings. Then every multiple of f is a lower bound too."""
         self.blocks = check_cuts(problem, function.cuts)
-        self.live = live_at_cuts(self.blocks)
+        self.cases = Cases(problem, self.blocks, smt)
+        self.running: dict[int, Piece] = {}
+        """The pieces, except those in which a lower bound gives up."""
 
-    def check_shape(self, piece: Piece, name: str) -> None:
+    def check_pieces(self) -> None:
+        for number, piece in enumerate(self.function.pieces):
+            self._check_shape(piece, f"piece {number}")
+            if not self._gives_up(piece, f"piece {number}"):
+                self.running[number] = piece
+        for number, piece in self.running.items():
+            self._check_range(piece, f"piece {number}")
+            for command in self._commands(piece, f"piece {number}"):
+                for case in self.cases.of_command(command, piece.region, self._locate):
+                    self._check_step(piece, case, f"piece {number}")
+
+    def _check_shape(self, piece: Piece, name: str) -> None:
         require(piece.cut in self.blocks, f"function: {name} is not at a cut point")
         commands = range(len(self.blocks[piece.cut]))
         require(piece.command is None or piece.command in commands, f"strategy: {name} picks no command of its cut")
@@ -49,34 +85,148 @@ class _Checker:
         positive = self.smt.implies(piece.region, piece.denominator >= 1)
         require(positive, f"function: the denominator of {name} is not positive")
 
-    def check_upper(self, piece: Piece, name: str) -> None:
-        require(self._inductive(piece, Case(piece.region, ())), f"range: {name} is not shown to be at least 0")
-        for command in self.blocks[piece.cut]:
-            for case in self._cases(piece.region, command):
-                holds = not case.steps or self._inductive(piece, case)
-                require(holds, f"induction: a step from {name} may raise the expected value")
+    def _gives_up(self, piece: Piece, name: str) -> bool:
+        if self.is_upper or piece.command is not None:
+            return False
+        is_worthless = self._holds([Summand(-1, piece.value)], piece.region)
+        require(is_worthless or not self.may_pick, f"range: {name} gives up but may be above 0")
+        return is_worthless
 
-    def check_lower(self, piece: Piece, name: str) -> None:
-        if piece.command is None:
-            require(self._inductive(piece, Case(piece.region, ())), f"range: {name} gives up but may be above 0")
-            return
-        at_most_one = nonnegative(Fraction(1), [Summand(self.sign, piece, {})], piece.region, self.function, self.smt)
-        require(at_most_one, f"range: {name} is not shown to be at most 1")
-        bounded = self.smt.implies(piece.region, between(piece.variant, 0, self.function.height))
-        require(bounded, f"termination: the variant of {name} is not between 0 and the height")
+    def _commands(self, piece: Piece, name: str) -> Iterable[Command]:
+        if piece.command is None or not self.may_pick:
+            return self.blocks[piece.cut]
         command = self.blocks[piece.cut][piece.command]
         require(self.smt.implies(piece.region, command.guard), f"strategy: the command of {name} may be disabled")
-        for case in self._cases(piece.region, command):
-            require(self._inductive(piece, case), f"induction: a step from {name} may lower the expected value")
+        return [command]
+
+    def _check_range(self, piece: Piece, name: str) -> None:
+        function, region = self.function, piece.region
+        if self.is_upper:
+            require(self._holds([Summand(1, piece.value)], region), f"range: {name} is not shown to be at least 0")
+            if not self.problem.question.must_end:
+                return
+        if function.rate is not None:
+            ranked = self._holds([Summand(1, _value(piece.variant))], region)
+            require(ranked, f"termination: the ranking of {name} is not shown to be at least 0")
+            return
+        capped = self.is_upper or self._holds([Summand(1, _value(function.cap)), Summand(-1, piece.value)], region)
+        require(capped, f"range: {name} is not shown to be at most the cap")
+        bounded = self.smt.implies(region, between(piece.variant, 0, function.height))
+        require(bounded, f"termination: the variant of {name} is not between 0 and the height")
+
+    def _check_step(self, piece: Piece, case: Case, name: str) -> None:
+        if case.steps or not self.is_upper:
+            holds = self._holds([Summand(self.sign, piece.value), *self._afterwards(case)], case.region)
+            way = "raise" if self.is_upper else "lower"
+            require(holds, f"induction: a step from {name} may {way} the expected value")
+        if self.is_upper and not self.problem.question.must_end:
+            return
+        if self.function.rate is None:
             require(self._progresses(piece, case), f"termination: from {name}, no outcome need lower the variant")
+        else:
+            self._check_ranking(piece, case, self.function.rate, name)
 
-    def check_start(self, states: Formula) -> None:
-        start = Piece(self.problem.program.initial, states, Fraction(self.function.bound))
-        for case in self._cases(states, entering(start.cut)):
-            require(self._inductive(start, case), "bound: the function is not shown to meet it at the start")
+    def _afterwards(self, case: Case) -> Iterator[Summand]:
+        """What the steps earn and the value of f after them, with the sign of the smaller side of an inequality."""
+        for step in case.steps:
+            weight = -self.sign * step.probability
+            if step.target >= 0:
+                yield Summand(weight, self.function.pieces[step.target].value, step.updates, step.factor)
+            elif not self.scales:
+                yield Summand(weight, step.payoff, {}, step.factor)
+            if step.cost.constant != 0 and not self.scales:
+                yield Summand(weight, Expectation(step.cost), {}, step.factor)
 
-    def _cases(self, region: Formula, command: Command) -> list[Case]:
-        return list(cases(region, command, self.live, self._locate, self.smt))
+    def _progresses(self, piece: Piece, case: Case) -> bool:
+        """Does each state have an outcome that ends the run or lowers the variant, with a fixed probability?"""
+        steady = [step for step in case.steps if step.is_steady]
+        if any(step.target not in self.running for step in steady):
+            return True
+        if len(steady) == len(case.steps) and sum(step.probability for step in steady) < 1:
+            return True
+        after = (substitute(self.running[step.target].variant, step.updates) for step in steady)
+        return self.smt.implies(case.region, any_of(variant < piece.variant for variant in after))
+
+    def _check_ranking(self, piece: Piece, case: Case, rate: int, name: str) -> None:
+        """A step's progress pays for the step itself, and for whatever it adds to f beyond the free rise."""
+        onward = [(step, self.running[step.target]) for step in case.steps if step.target in self.running]
+        if not onward:
+            return
+        progress = [Summand(1, _value(piece.variant))]
+        progress += [Summand(-s.probability, _value(target.variant), s.updates, s.factor) for s, target in onward]
+        progress += [Summand(rate * s.probability, Expectation(s.cost), {}, s.factor) for s in case.steps]
+        falls = self._holds([*progress, Summand(-1, _value(1))], case.region)
+        require(falls, f"termination: a step from {name} need not lower the ranking")
+        allowed = [*progress, Summand(1, _value(piece.rise)), Summand(1, piece.value)]
+        for step, target in () if self.is_upper else onward:
+            is_paid = self._holds([*allowed, Summand(-1, target.value, step.updates)], case.region)
+            require(is_paid, f"growth: a step from {name} may raise the function by more than is allowed")
+            is_steady = self.smt.implies(case.region, substitute(target.rise, step.updates) <= piece.rise)
+            require(is_steady, f"growth: a step from {name} may raise the free rise")
+
+    def for_every_input(self) -> Proved:
+        function, problem, limit = self.function, self.problem, self.function.limit
+        is_trivial = function.bound == (problem.ceiling if self.is_upper else 0)
+        if not is_trivial:
+            self._check_start(problem.pre, self._bound())
+        for region, plain in self.cases.of_function(limit, problem.pre) if limit and not self.scales else ():
+            if not self.is_upper or plain.constant != INFINITY:
+                self._check_start(region, plain, "limit")
+        return Proved(
+            Fraction(0) if self.is_upper else function.bound,
+            function.bound if self.is_upper else INFINITY,
+            holds=True if limit is not None and limit == problem.question.limit else None,
+            function=None if limit is None else str(limit),
+            is_faultless=self._is_faultless(),
+        )
+
+    def for_one_input(self) -> Proved:
+        state = check_initial_state(self.problem, self.function.initial_state)
+        require(not self.is_upper or self.function.bound != INFINITY, "bound: it says nothing")
+        self._check_start(all_of(equal(var, value) for var, value in state.items()), self._bound())
+        picks = (Decision(p.cut, p.region, p.command) for p in self.function.pieces if p.command is not None)
+        rules = StrategyRules(self.problem, self.blocks, picks)
+        witness = Witness(state, strategy=str(rules), follows=rules.follows)
+        witness = witness if self.may_pick else Witness(state, strategy="any")
+        if self.is_upper:
+            return Proved(upper=self.function.bound, witness=witness)
+        return Proved(lower=self.function.bound, witness=witness)
+
+    def along_a_ray(self) -> Proved:
+        direction = self.function.direction
+        require(not self.is_upper and self.function.bound == INFINITY, "bound: a ray only shows an infinite supremum")
+        state = check_initial_state(self.problem, self.function.initial_state)
+        for var, stride in direction.items():
+            is_sorted = var.sort == "int" or stride == 0 or (var.sort == "nat" and stride > 0)
+            require(is_sorted, f"initial state: along the ray, {var} does not stay a {var.sort}")
+        ray = all_of(equal(var, value + direction.get(var, 0) * _DISTANCE) for var, value in state.items())
+        require(self.smt.implies(ray, self.problem.pre), "initial state: the ray leaves the precondition")
+        self._check_start(ray, _value(_DISTANCE))
+        return Proved(lower=INFINITY)
+
+    def _bound(self) -> Expectation:
+        return _value(1 if self.scales else Fraction(self.function.bound))
+
+    def _check_start(self, inputs: Formula, bound: Expectation, name: str = "bound") -> None:
+        for case in self.cases.of_start(inputs, self._locate):
+            holds = self._holds([Summand(self.sign, bound), *self._afterwards(case)], case.region)
+            require(holds, f"{name}: the function is not shown to meet it at the start")
+
+    def _is_faultless(self) -> bool:
+        """If the pieces are closed under every command, they are an invariant that may exclude the faults."""
+        problem, pieces = self.problem, self.function.pieces
+        if not problem.faults or self.may_pick or len(self.running) < len(pieces):
+            return False
+        blocks = check_cuts(problem, self.function.cuts, faults=True)
+        faults = (
+            piece.region & command.guard & outcome.guard
+            for piece in pieces
+            for command in blocks[piece.cut]
+            for outcome in command.outcomes
+            if outcome.target == FAULT
+        )
+        covered = any_of(piece.region for piece in pieces if piece.cut == problem.program.initial)
+        return self.smt.implies(problem.pre, covered) and not any(map(self.smt.satisfiable, faults))
 
     def _locate(self, cut: int, state: State) -> tuple[int, Formula]:
         for number, piece in enumerate(self.function.pieces):
@@ -84,37 +234,5 @@ class _Checker:
                 return number, piece.region
         raise InvalidEvidence(f"invariant: a state at location {cut} is in no piece")
 
-    def _inductive(self, piece: Piece, case: Case) -> bool:
-        """Is the piece on the right side of its expected value after the steps?"""
-        constant, summands = Fraction(0), [Summand(self.sign, piece, {})]
-        for probability, target, updates in case.steps:
-            if target == VIOLATION:
-                constant -= self.sign * probability
-            else:
-                summands.append(Summand(-self.sign * probability, self.function.pieces[target], updates))
-        return nonnegative(constant, summands, case.region, self.function, self.smt)
-
-    def _progresses(self, piece: Piece, case: Case) -> bool:
-        """Does each state have an outcome that ends the run or lowers the variant?"""
-        steps = [step for step in case.steps if step.target != VIOLATION]
-        if sum(step.probability for step in steps) < 1:
-            return True
-        after = (substitute(self.function.pieces[step.target].variant, step.updates) for step in steps)
-        return self.smt.implies(case.region, any_of(variant < piece.variant for variant in after))
-
-    def strategy(self) -> str:
-        """The nondeterministic choices on the way of each piece's command, in words."""
-        regions: dict[str, dict[str, list[Formula]]] = {}
-        for piece in self.function.pieces:
-            outcomes = () if piece.command is None else self.blocks[piece.cut][piece.command].outcomes
-            for edge in outcomes[0].path if outcomes else ():
-                if isinstance(edge.label, Choice):
-                    line = f" on line {self.problem.lines[edge]}" if edge in self.problem.lines else ""
-                    sides = regions.setdefault(f"at choice {edge.label.identifier}{line}", {})
-                    sides.setdefault("left" if edge.label.side == "L" else "right", []).append(piece.region)
-        rules = []
-        for place, sides in regions.items():
-            for side, where in sides.items():
-                when = "every time" if len(sides) == 1 else f"if {any_of(where)} held at the last cut point"
-                rules.append(f"{place} go {side} {when}")
-        return "; ".join(rules) or "any: the runs that count meet no nondeterministic choice"
+    def _holds(self, summands: Iterable[Summand], region: Formula) -> bool:
+        return nonnegative(summands, region, self.function, self.smt)

@@ -4,6 +4,7 @@ import json
 import math
 import random
 from fractions import Fraction
+from functools import partial
 
 import pytest
 
@@ -12,9 +13,11 @@ from probta.certificate.function import check
 from probta.errors import Undecided
 from probta.interfaces.registry import Registry
 from probta.runner.session import solve_here
+from probta_plugins.bounders.inductive.aims import Constant
 from probta_plugins.bounders.inductive.program import Program
-from probta_plugins.bounders.inductive.refinement import initial_states
-from probta_plugins.bounders.inductive.search import LowerSearch, UpperSearch
+from probta_plugins.bounders.inductive.regions import abstract
+from probta_plugins.bounders.inductive.search import Search
+from probta_plugins.bounders.inductive.starts import Inputs
 
 
 def step(p, up=1, down=1, x="x"):
@@ -148,7 +151,7 @@ def test_a_counterexample_names_its_state_and_strategy():
     text, answer = EXACT["either bias"]
     counterexample = solve(text, answer / 2)[1].counterexample
     assert counterexample.initial_state == {"x": 8}
-    assert "go right every time" in counterexample.strategy
+    assert "always go right" in counterexample.strategy
 
 
 def test_a_loop_that_need_not_end_gets_no_lower_bound_of_one():
@@ -204,10 +207,11 @@ def test_every_function_passes_the_checker_and_agrees_with_enumeration(seed):
     problem, exact = solve(random_walk(random.Random(seed)), bounder="values")
     smt = Registry().create("smt", ("z3", "cvc5")[seed % 2])
     program = Program(problem)
-    upper = UpperSearch(program, smt)
+    graphs = partial(abstract, program, smt=smt)
+    upper = Search(program, smt, graphs, Constant(program, "upper"))
     functions = list(upper.coarse())
-    for _, state in initial_states(program, *upper.best, smt)[:1]:
-        functions += LowerSearch(program, smt, state, program.strategies()[-1]).coarse()
+    for _, state in Inputs(program, upper.best[0], smt).extremes(upper.best[1])[:1]:
+        functions += Search(program, smt, graphs, Constant(program, "lower", state), program.strategies()[-1]).coarse()
     for function in filter(None, functions):
         proved = check(function, problem, lambda: smt)
         assert proved.lower <= exact.upper and exact.lower <= proved.upper

@@ -1,72 +1,162 @@
-"""The order of the searches."""
+"""The order of the searches.
+
+One side of the answer must hold for every input: the upper bound of a maximum, or the lower bound of a minimum. That
+comes first. Its function then shows from which single inputs the other side is worth a try.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from itertools import islice, product
+from collections.abc import Generator, Iterator
+from functools import cache, partial
+from itertools import islice
 
+from probta import Undecided
 from probta.certificate.function import Function, check
-from probta.errors import InvalidEvidence, Undecided
+from probta.errors import InvalidEvidence
 from probta.interfaces import Bounder, Context, Evidence
-from probta_plugins.bounders.inductive.program import Program
-from probta_plugins.bounders.inductive.refinement import initial_states
-from probta_plugins.bounders.inductive.regions import Graph
-from probta_plugins.bounders.inductive.search import LowerSearch, UpperSearch
+from probta.logic import INFINITY, Extended
+from probta.model import Feature
+from probta_plugins.bounders.inductive.aims import Aim, Constant, Infinite, Limit, Tight, Unbounded
+from probta_plugins.bounders.inductive.program import Program, Side
+from probta_plugins.bounders.inductive.regions import Scope, abstract
+from probta_plugins.bounders.inductive.search import Attempts, Search
+from probta_plugins.bounders.inductive.starts import Inputs
 
+# The queries are small, so one that takes longer than this is nonlinear and hopeless.
 _PATIENCE = 5.0
-_MOST_LOWER_SEARCHES = 16
+_MOST_SEARCHES_FROM_ONE_INPUT = 16
 
 
 class InductiveBounds(Bounder):
-    """Piecewise linear and exponential bounds for loops over unbounded or huge ranges."""
+    """Piecewise polynomial and exponential bounds for loops over unbounded or huge ranges."""
+
+    handles = Feature.ALL
 
     def bounds(self, context: Context) -> Iterator[Evidence | None]:
-        program, smt = Program(context.problem), context.smt
-        failures: list[str] = []
-        upper = UpperSearch(program, smt)
-        yield from _wanted(upper.coarse(), context, failures)
-        if upper.best is None:
-            raise Undecided(failures[0] if failures else "its linear programs are too large")
-        lower = _lower_bounds(program, *upper.best, context)
-        yield from _in_turns([lower, _wanted(upper.fine(), context, [])])
+        return _Plan(context).run()
 
 
-def _lower_bounds(program: Program, graph: Graph, upper: Function, context: Context) -> Iterator[Function | None]:
-    """Try each initial state with each strategy, then go on with the best pair."""
-    with context.smt.limited(_PATIENCE):
-        states = initial_states(program, graph, upper, context.smt)
-    searches = []
-    for (most, state), strategy in islice(product(states, program.strategies()), _MOST_LOWER_SEARCHES):
-        if context.wants(lower=most):
-            searches.append(LowerSearch(program, context.smt, state, strategy))
-            yield from _wanted(searches[-1].coarse(), context, [])
-    if searches:
-        yield from _wanted(max(searches, key=lambda search: search.bound).fine(), context, [])
+class _Plan:
+    def __init__(self, context: Context) -> None:
+        self.context, self.problem = context, context.problem
+        self.program, self.smt = Program(context.problem), context.smt
+        self.graphs = cache(partial(abstract, self.program, smt=self.smt))
+        self.side: Side = "upper" if self.problem.question.inputs == "max" else "lower"
+        self.other: Side = "lower" if self.side == "upper" else "upper"
+        self.failures: list[str] = []
+
+    def run(self) -> Attempts:
+        problem, program, limit = self.problem, self.program, self.problem.question.limit
+        with self.smt.limited(_PATIENCE):
+            aim = Limit(program, self.side, limit, self.smt) if limit else Constant(program, self.side)
+        main = yield from self._coarse(aim, only_if=bool(limit) or problem.has_claim or problem.ceiling == 1)
+        with self.smt.limited(_PATIENCE):
+            inputs = Inputs(program, self.graphs(Scope(problem.pre)), self.smt)
+            is_open = not problem.has_claim or not (main and main.best)
+            needs_function = bool(limit) or (is_open and inputs.are_unbounded())
+            samples = inputs.samples() if needs_function else []
+        tight = yield from self._coarse(Tight(program, self.side, samples, self.smt), only_if=needs_function)
+        main = main or (yield from self._coarse(aim))
+        assert main is not None
+        guide = (tight and tight.best) or (None if limit else main.best)
+        if guide is None and program.is_plain:
+            raise Undecided(self.failures[0] if self.failures else "its linear programs are too large")
+        if guide and main.best and not limit and program.is_plain:
+            guide = main.best
+        turns = [self._fine(main)]
+        if tight and not tight.best and not problem.has_claim:
+            turns.append(self._fine(tight))
+        inputs = Inputs(program, guide[0], self.smt) if guide else inputs
+        yield from _in_turns([self._from_single_inputs(inputs, guide[1] if guide else None), *turns])
+
+    def _from_single_inputs(self, inputs: Inputs, guide: Function | None) -> Attempts:
+        """Try each input with each strategy, then go on with the best pair."""
+        problem = self.problem
+        with self.smt.limited(_PATIENCE):
+            may_be_infinite = self.other == "lower" and self.context.upper == INFINITY and not problem.has_claim
+            rays = inputs.rays(guide) if may_be_infinite else []
+            is_claimed = problem.has_claim and not self.program.is_plain
+            states = (is_claimed and inputs.suspects(guide)) or (
+                [] if problem.question.limit else inputs.extremes(guide)
+            )
+        for state, direction in rays:
+            yield from self._coarse(Unbounded(state, direction))
+        tried: list[tuple[Extended, Search]] = []
+        pairs = ((best, s) for best, state in states for s in self._searches(Constant(self.program, self.other, state)))
+        for best, search in islice(pairs, _MOST_SEARCHES_FROM_ONE_INPUT):
+            if problem.question.limit or self.context.wants(**{self.other: best}):
+                yield from self._run(search)
+                tried.append((self._shortfall(search), search))
+        if tried:
+            yield from self._fine(min(tried, key=lambda pair: pair[0])[1])
+
+    def _shortfall(self, search: Search) -> Extended:
+        """Orders the searches from single inputs, the most promising first."""
+        limit, aim = self.problem.question.limit, search.aim
+        assert isinstance(aim, Constant)
+        if limit is None or search.goal == INFINITY or (claimed := limit.evaluate(aim.state)) == INFINITY:
+            return search.goal
+        return (search.goal - aim.sign * claimed) / (1 + abs(claimed))
+
+    def _searches(self, aim: Aim) -> Iterator[Search]:
+        """One for each strategy if a single one is enough, and for each termination argument if one is needed."""
+        program = self.program
+        arguments = [True, False] if program.must_terminate(aim.side) and not program.is_plain else [False]
+        for is_ranked in arguments[:1] if isinstance(aim, Infinite | Unbounded) else arguments:
+            for strategy in program.strategies() if program.may_pick(aim.side) else [frozenset()]:
+                yield Search(program, self.smt, self.graphs, aim, strategy, is_ranked)
+
+    def _coarse(self, aim: Aim, only_if: bool = True) -> Generator[Function | None, None, Search | None]:
+        """Returns the best of the aim's searches."""
+        best = None
+        for search in self._searches(aim) if only_if else ():
+            yield from self._run(search)
+            best = search if best is None or search.goal < best.goal else best
+            if best.goal == aim.least:
+                break
+        return best
+
+    def _run(self, search: Search) -> Attempts:
+        yield from self._wanted(search.coarse())
+        aim = search.aim
+        if isinstance(aim, Constant) and aim.side == "lower" and search.goal == aim.least < -1:
+            yield from self._coarse(Infinite(aim))
+
+    def _fine(self, search: Search) -> Attempts:
+        return self._wanted(search.fine())
+
+    def _wanted(self, attempts: Attempts) -> Attempts:
+        """Pass on the functions that are worth it. A failure ends these attempts and no others."""
+        while True:
+            try:
+                with self.smt.limited(_PATIENCE):
+                    function = next(attempts)
+                    if function is not None and self._is_wanted(function):
+                        # Should the solver give up on an obligation, that must not end the other searches.
+                        check(function, self.problem, lambda: self.smt)
+                    else:
+                        function = None
+            except StopIteration:
+                return
+            except (Undecided, InvalidEvidence) as error:
+                self.failures.append(str(error))
+                return
+            self.context.next_round()
+            yield function
+
+    def _is_wanted(self, function: Function) -> bool:
+        limit = self.problem.question.limit
+        if function.limit is not None:
+            return function.limit == limit or not self.problem.has_claim
+        if limit is None:
+            return self.context.wants(**{function.side: function.bound})
+        claimed = limit.evaluate(function.initial_state)
+        return function.bound > claimed if function.side == "lower" else function.bound < claimed
 
 
-def _in_turns(searches: list[Iterator[Function | None]]) -> Iterator[Function | None]:
+def _in_turns(searches: list[Attempts]) -> Attempts:
     while searches:
         search = searches.pop(0)
         for function in islice(search, 1):
             yield function
             searches.append(search)
-
-
-def _wanted(attempts: Iterator[Function | None], context: Context, failures: list[str]) -> Iterator[Function | None]:
-    """Pass on the functions that are worth it. A failure ends these attempts and no others."""
-    while True:
-        try:
-            with context.smt.limited(_PATIENCE):
-                function = next(attempts)
-                if function is not None and context.wants(**{function.side: function.bound}):
-                    # Should the solver give up on an obligation, that must not end the other searches.
-                    check(function, context.problem, lambda: context.smt)
-                else:
-                    function = None
-        except StopIteration:
-            return
-        except (Undecided, InvalidEvidence) as error:
-            failures.append(str(error))
-            return
-        context.next_round()
-        yield function

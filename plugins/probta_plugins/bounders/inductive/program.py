@@ -2,42 +2,43 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from itertools import islice, product
-from typing import TypeAlias, TypeVar
+from typing import Literal, TypeAlias
 
 from probta import Undecided
-from probta.analysis import Command, Outcome, choose_cuts, fuse, live_at_cuts
+from probta.analysis import Command, Outcome, choose_cuts, components, fuse, live_at_cuts, reachable
 from probta.logic import FALSE, Atom, Formula, Term, atoms, is_linear, substitute
 from probta.model import Choice, Problem
 
-T = TypeVar("T", bound=Hashable)
+Side: TypeAlias = Literal["upper", "lower"]
 Strategy: TypeAlias = frozenset[Choice]
 """The sides of nondeterministic choices that are never taken."""
 
+# Beyond these sizes the linear programs take longer than the other techniques do.
 _MOST_EDGES = 2_000
 _MOST_CUTS = 40
 _MOST_OUTCOMES = 400
-_MOST_VARIABLES = 8
+# A box has 2^n corners. For other questions than the paper's, there is no other technique for unbounded inputs.
+_MOST_VARIABLES_IF_PLAIN, _MOST_VARIABLES = 8, 14
+# Each strategy costs a whole search.
 _MOST_STRATEGIES = 8
 
 
-def reachable(successors: Mapping[T, Iterable[T]], sources: Iterable[T]) -> set[T]:
-    """What one or more steps lead to."""
-    seen: set[T] = set()
-    stack = list(sources)
-    while stack:
-        fresh = set(successors.get(stack.pop(), ())) - seen
-        seen |= fresh
-        stack += fresh
-    return seen
-
-
-def cycles(successors: Mapping[int, Iterable[int]]) -> list[frozenset[int]]:
+def cycles(successors: Mapping[int, Collection[int]]) -> list[frozenset[int]]:
     """The strongly connected components that have a cycle."""
-    after = {node: reachable(successors, [node]) for node in successors}
-    found = (frozenset(other for other in after[node] if node in after.get(other, ())) for node in successors)
-    return [component for component in dict.fromkeys(found) if component]
+    found = map(frozenset, components(successors, lambda node: successors.get(node, ())))
+    return sorted((nodes for nodes in found if not nodes.isdisjoint(successors.get(min(nodes), ()))), key=min)
+
+
+def leading_to(targets: Iterable[int], successors: Mapping[int, Collection[int]]) -> set[int]:
+    """The targets, and the nodes from which one can be reached."""
+    sources = defaultdict[int, list[int]](list)
+    for node, following in successors.items():
+        for target in following:
+            sources[target].append(node)
+    return reachable(targets, sources.__getitem__)
 
 
 class Program:
@@ -46,19 +47,31 @@ class Program:
     def __init__(self, problem: Problem) -> None:
         if len(problem.program.edges) > _MOST_EDGES:
             raise Undecided(f"the program has more than {_MOST_EDGES:,} edges")
-        self.problem = problem
+        self.problem, self.question = problem, problem.question
+        self.is_plain = not problem.features and problem.question.limit is None
+        """The question is the paper's: how the violation probability compares with a number."""
         self.cuts = choose_cuts(problem)
         self.blocks = fuse(problem, self.cuts)
         self.live = live_at_cuts(self.blocks)
         if len(self.cuts) > _MOST_CUTS or sum(len(self.outcomes(cut)) for cut in self.cuts) > _MOST_OUTCOMES:
             raise Undecided("the program has too many paths")
-        if max(map(len, self.live.values())) > _MOST_VARIABLES:
-            raise Undecided(f"more than {_MOST_VARIABLES} variables are live at once")
+        self.width = max(map(len, self.live.values()))
+        """The most variables that are live at once."""
+        if self.width > (most := _MOST_VARIABLES_IF_PLAIN if self.is_plain else _MOST_VARIABLES):
+            raise Undecided(f"more than {most} variables are live at once")
         self.successors = {cut: {outcome.target for outcome in self.outcomes(cut)} for cut in self.blocks}
         self.loops = {cut: loop for loop in cycles(self.successors) for cut in sorted(loop)}
         """For each cut point in a loop, all of the loop's."""
-        if not self.loops:
+        if not self.loops and self.is_plain:
             raise Undecided("the program has no loop")
+
+    def may_pick(self, side: Side) -> bool:
+        """Is one strategy enough for a bound on this side?"""
+        return (side == "upper") == (self.question.strategies == "min")
+
+    def must_terminate(self, side: Side) -> bool:
+        """Does a bound on this side need a termination argument?"""
+        return side == "lower" or self.question.must_end
 
     def commands(self, cut: int, strategy: Strategy = frozenset()) -> Iterator[tuple[int, Command]]:
         for number, command in enumerate(self.blocks[cut]):

@@ -1,26 +1,39 @@
-"""Finer cells, the states to start a lower bound from, and where to give its runs up."""
+"""Finer cells, for when the function needs more pieces than the guards give, and where to give runs up."""
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
-from fractions import Fraction
 from math import gcd
 
-from probta.certificate.function import Function, Piece
-from probta.certificate.function.cases import equations
-from probta.certificate.function.powers import enclose
-from probta.certificate.proved import fits_sort
-from probta.interfaces import SmtSolver
-from probta.logic import FALSE, Const, Formula, State, Term, Var, atoms, evaluate, substitute
-from probta_plugins.bounders.inductive.polyhedra import Vector, generators, span
+from probta.certificate.function import equations
+from probta.logic import Const, Node, Term, Var, atoms, is_linear, substitute
+from probta_plugins.bounders.inductive.polyhedra import span
 from probta_plugins.bounders.inductive.program import Program
 from probta_plugins.bounders.inductive.regions import Graph, Scope, Split
 
+# Each value, and each combination of values, becomes a piece.
 _MOST_VALUES = 24
 _MOST_COMBINATIONS = 48
-_MOST_STATES = 6
-_FAR = 2**40
+FAR = 2**40
+"""A fair walk gets this far with a probability that no precision asked for in practice can see."""
+
+
+def comparisons(program: Program, cut: int, conditions: Iterable[Node]) -> frozenset[Split]:
+    """A border at each linear comparison of live variables."""
+    usable = (a for a in atoms(*conditions) if is_linear(a.form) and a.variables <= set(program.live[cut]))
+    return frozenset((cut, atom.form, value) for atom in usable for value in atom.cuts)
+
+
+def preimages(program: Program, graph: Graph, nodes: Iterable[int]) -> frozenset[Split]:
+    """A cell for each case of these nodes, so that the function is exact one step further, as in k-induction."""
+    splits: set[Split] = set()
+    for node in (graph.nodes[number] for number in nodes):
+        for cut, form, value in comparisons(program, node.cut, [case.region for _, case in node.moves]):
+            low, high = span(node.region, form)
+            if (low is None or low < value) and (high is None or value <= high):
+                splits.add((cut, form, value))
+    return frozenset(splits)
 
 
 def small_values(program: Program, graph: Graph) -> frozenset[Split]:
@@ -85,58 +98,17 @@ def _shifts(program: Program, graph: Graph, cut: int, form: Term) -> set[int]:
 
 def horizons(program: Program, graph: Graph, scope: Scope) -> Iterator[Scope]:
     """Give up far away, so that a variant can be bounded: first only where a form can also come back."""
-    far = _FAR * max([1, *(abs(value) for node in graph.nodes for atom in atoms(node.region) for value in atom.cuts)])
+    far = FAR * max([1, *(abs(value) for node in graph.nodes for atom in atoms(node.region) for value in atom.cuts)])
     previous = scope
     for only_returning in (True, False):
-        splits, horizon = set(scope.splits), dict(scope.horizon)
+        splits, horizon = set(scope.splits), set(scope.horizon)
         for node in (graph.nodes[number] for number in graph.cyclic):
             for form in program.forms(node.cut):
                 for sign, end in zip((-1, 1), span(node.region, form), strict=True):
                     returns = any(sign * shift < 0 for shift in _shifts(program, graph, node.cut, form))
                     if end is None and (returns or not only_returning):
                         splits.add((node.cut, form, sign * far))
-                        beyond = form >= far if sign > 0 else form < -far
-                        horizon[node.cut] = horizon.get(node.cut, FALSE) | beyond
+                        horizon.add((node.cut, form >= far if sign > 0 else form < -far))
         if splits != previous.splits:
-            previous = replace(scope, splits=frozenset(splits), horizon=horizon)
+            previous = replace(scope, splits=frozenset(splits), horizon=frozenset(horizon))
             yield previous
-
-
-def initial_states(
-    program: Program, graph: Graph, upper: Function, smt: SmtSolver
-) -> list[tuple[Fraction, dict[Var, int]]]:
-    """Bounds tend to peak at a corner of the states that start in one piece, or far along an edge.
-
-    Each comes with its upper bound, the highest first. The function must be one for this graph.
-    """
-    problem = program.problem
-    live = program.live[problem.program.initial]
-    variables = [var for var in problem.variables if var in live or var in problem.pre.variables]
-    found: dict[Vector, tuple[Fraction, dict[Var, int]]] = {}
-    for region, (step,) in graph.entries:
-        for state in _extremes(region, variables, smt) if step.target in graph.dangerous else ():
-            if evaluate(region, state):
-                bound = _estimate(upper.pieces[step.target], state, upper.bits)
-                found.setdefault(tuple(state[var] for var in live), (min(bound, Fraction(1)), state))
-    return sorted(found.values(), key=lambda pair: -pair[0])[:_MOST_STATES]
-
-
-def _extremes(region: Formula, variables: Sequence[Var], smt: SmtSolver) -> Iterator[dict[Var, int]]:
-    points = generators(region, variables)
-    model = smt.model(region) or {}
-    inside = [model.get(var, 0) for var in variables]
-    corners = [[sign * (sign * x // t) for x in point] for t, *point in points if t for sign in (1, -1)]
-    rays = [point for t, *point in points if not t]
-    distant = [[x + _FAR * step for x, step in zip(start, ray, strict=True)] for start in corners for ray in rays]
-    for point in (*corners, inside, *distant):
-        state = dict(zip(variables, point, strict=True))
-        if all(fits_sort(*pair) for pair in state.items()):
-            yield state
-
-
-def _estimate(piece: Piece, state: State, bits: int) -> Fraction:
-    linear = piece.factor * evaluate(piece.numerator, state) / evaluate(piece.denominator, state)
-    powers = (
-        power.coefficient * enclose(power.base, evaluate(power.exponent, state), bits)[0] for power in piece.powers
-    )
-    return piece.constant + linear + sum(powers)

@@ -1,28 +1,35 @@
-"""The abstraction: each cut point's states in cells, an invariant for each cell, and the steps between them."""
+"""Find the regions of the pieces, and the steps between them.
+
+The guards split the states at each cut point into cells, and abstract interpretation gives each cell an invariant.
+For `x := 0; while (x < n) { x := x + 1 }` the cells are x < n and x ≥ n, and x ≥ 0 is an invariant of both.
+"""
 
 from __future__ import annotations
 
 from bisect import bisect_right
 from collections import deque
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
 from probta import Undecided
-from probta.analysis import VIOLATION
-from probta.certificate.function.cases import Case, Locate, Step, cases, entering
+from probta.certificate.function import Case, Cases, Step
 from probta.interfaces import SmtSolver
-from probta.logic import FALSE, Atom, Formula, Interval, State, Term, all_of, atoms, between, evaluate, is_linear
+from probta.logic import Atom, Formula, Interval, State, Term, all_of, any_of, atoms, between, evaluate, is_linear
 from probta_plugins.bounders.inductive.invariants import Invariant
 from probta_plugins.bounders.inductive.polyhedra import Vector, extent, generators
-from probta_plugins.bounders.inductive.program import Program, Strategy, cycles, reachable
+from probta_plugins.bounders.inductive.program import Program, Strategy, cycles, leading_to
 
 Split: TypeAlias = tuple[int, Term, int]
 """At this cut point, a new cell starts where this form reaches this value."""
 
+_Locate: TypeAlias = Callable[[int, State], tuple[int, Formula]]
+
+# Beyond these the linear program would exceed its own limit.
 _MOST_CELLS = 240
 _MOST_CASES = 2_000
+# One round recovers a loop's bounds after widening, and the second those of the code behind it.
 _NARROWINGS = 2
 
 
@@ -33,8 +40,8 @@ class Scope:
     start: Formula
     strategy: Strategy = frozenset()
     splits: frozenset[Split] = frozenset()
-    horizon: Mapping[int, Formula] = field(default_factory=dict)
-    """Where runs are given up. It is a union of cells."""
+    horizon: frozenset[tuple[int, Formula]] = frozenset()
+    """Where runs are given up: cut points, each with a union of cells."""
 
 
 class Node(NamedTuple):
@@ -54,17 +61,34 @@ class Graph:
         return {n: {s.target for _, case in node.moves for s in case.steps} for n, node in enumerate(self.nodes)}
 
     @cached_property
-    def dangerous(self) -> list[int]:
-        """The nodes that can lead to a violation."""
-        return [number for number in self.successors if VIOLATION in reachable(self.successors, [number])]
+    def earning(self) -> list[int]:
+        """The nodes that can lead to a cost or a payoff. Everywhere else the function is 0."""
+        paid = (n for n, node in enumerate(self.nodes) if any(_earns(case) for _, case in node.moves))
+        return sorted(leading_to(paid, self.successors))
 
     @cached_property
     def cyclic(self) -> list[int]:
-        """The dangerous nodes that can lead to themselves."""
-        return sorted(set(self.dangerous) & set().union(*cycles(self.successors)))
+        """The earning nodes that can lead to themselves."""
+        return sorted(set(self.earning) & set().union(*cycles(self.successors)))
 
     def span(self, nodes: Iterable[int], term: Term) -> Interval:
         return extent([point for number in nodes for point in generators(self.nodes[number].region, [term])])
+
+    def without_idling(self) -> Graph:
+        """For a minimum: no moves from the nodes in which some strategy never earns anything."""
+        idle, before = set(self.successors), None
+        while idle != before:
+            before, idle = idle, {number for number in idle if _may_idle(self.nodes[number], idle)}
+        return Graph([n._replace(moves=[]) if i in idle else n for i, n in enumerate(self.nodes)], self.entries)
+
+
+def _earns(case: Case) -> bool:
+    return any(step.cost.constant != 0 or step.payoff.constant != 0 for step in case.steps)
+
+
+def _may_idle(node: Node, idle: set[int]) -> bool:
+    busy = (c for c, case in node.moves if _earns(case) or any(0 <= s.target not in idle for s in case.steps))
+    return not node.moves or bool({command for command, _ in node.moves} - set(busy))
 
 
 def abstract(program: Program, scope: Scope, smt: SmtSolver) -> Graph:
@@ -78,6 +102,7 @@ def abstract(program: Program, scope: Scope, smt: SmtSolver) -> Graph:
 class _Analysis:
     def __init__(self, program: Program, scope: Scope, smt: SmtSolver) -> None:
         self.program, self.scope, self.smt = program, scope, smt
+        self.cases = Cases(program.problem, program.blocks, smt)
         borders: dict[int, dict[Term, set[int]]] = {cut: {} for cut in program.blocks}
         tested = [(cut, a.form, value) for cut in borders for a in atoms(*program.guards(cut)) for value in a.cuts]
         for cut, form, value in (*tested, *scope.splits):
@@ -114,16 +139,15 @@ class _Analysis:
     def _region(self, number: int) -> Formula:
         return self.cells[number][1] & self.invariants[number].formula
 
-    def _entries(self, locate: Locate) -> list[Case]:
-        command = entering(self.program.problem.program.initial)
-        return list(cases(self.scope.start, command, self.program.live, locate, self.smt))
+    def _entries(self, locate: _Locate) -> list[Case]:
+        return list(self.cases.of_start(self.scope.start, locate))
 
-    def _moves(self, number: int, region: Formula, locate: Locate) -> Iterator[tuple[int, Case]]:
+    def _moves(self, number: int, region: Formula, locate: _Locate) -> Iterator[tuple[int, Case]]:
         cut, cell = self.cells[number]
-        if self.smt.implies(cell, self.scope.horizon.get(cut, FALSE)):
+        if self.smt.implies(cell, any_of(beyond for place, beyond in self.scope.horizon if place == cut)):
             return
         for index, command in self.program.commands(cut, self.scope.strategy):
-            for case in cases(region, command, self.program.live, locate, self.smt):
+            for case in self.cases.of_command(command, region, locate):
                 self.cases_left -= 1
                 if self.cases_left < 0:
                     raise Undecided(f"the function would need more than {_MOST_CASES:,} cases")
@@ -137,7 +161,7 @@ class _Analysis:
 
         def arrive(region: Formula, case: Case, loop: frozenset[int]) -> None:
             for step in case.steps:
-                if step.target != VIOLATION:
+                if step.target >= 0:
                     may_repeat = self.cells[step.target][0] in loop
                     grew = self.invariants[step.target].include(self._image(region, step), may_repeat)
                     if grew and step.target not in pending:

@@ -13,10 +13,10 @@ from functools import lru_cache
 from itertools import islice, product
 from typing import NamedTuple, TypeAlias
 
-from probta.certificate.function.cases import Case, equations
+from probta.certificate.function import Case, equations
 from probta.logic import Const, Term, substitute
 from probta_plugins.bounders.inductive.polyhedra import span
-from probta_plugins.bounders.inductive.program import cycles, reachable
+from probta_plugins.bounders.inductive.program import cycles, leading_to
 from probta_plugins.bounders.inductive.regions import Graph
 
 _Row: TypeAlias = tuple[tuple[Fraction, int, int], ...]
@@ -45,13 +45,13 @@ def roots(graph: Graph, form: Term) -> Iterator[Root]:
     """For the form and its negation, in each set of pieces among which it can move far."""
     rows = {
         number: [(command, row) for command, case in graph.nodes[number].moves if (row := _row(case, form))]
-        for number in graph.dangerous
+        for number in graph.earning
     }
     successors = {number: {target for _, row in rows[number] for _, target, _ in row} for number in rows}
     for nodes in cycles(successors):
         index = {number: i for i, number in enumerate(sorted(nodes))}
         policies = list(islice(product(*(_options(rows[number], index) for number in index)), _MOST_POLICIES))
-        carriers = frozenset(number for number in rows if nodes & reachable(successors, [number]))
+        carriers = frozenset(leading_to(nodes, successors))
         for sign in (1, -1):
             if found := [ends for policy in policies if (ends := _root(policy, sign))]:
                 # The power is at most 1 where that is possible, which keeps the coefficients moderate.
@@ -62,6 +62,8 @@ def roots(graph: Graph, form: Term) -> Iterator[Root]:
 
 def _row(case: Case, form: Term) -> _Row:
     """The steps that shift the form by a constant, or none if the case is at a border."""
+    if not all(step.is_steady for step in case.steps):
+        return ()
     solved = equations(case.region)
     shifts = [(step, substitute(substitute(form, step.updates) - form, solved)) for step in case.steps]
     row = tuple((step.probability, step.target, shift.value) for step, shift in shifts if isinstance(shift, Const))

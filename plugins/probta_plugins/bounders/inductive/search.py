@@ -1,135 +1,195 @@
-"""The search for a function of one side, on ever finer cells: the guards', small values, then wider borders."""
+"""The search for a function with one aim: each template in turn, on ever finer cells."""
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
-from collections.abc import Generator, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import replace
 from fractions import Fraction
+from typing import TypeAlias
 
 from probta import Undecided
-from probta.certificate.function import Function
+from probta.certificate.function import Function, expanded
 from probta.interfaces import SmtSolver
-from probta.logic import Var, all_of, equal
+from probta.logic import INFINITY, Extended, Node
+from probta_plugins.bounders.inductive.aims import Aim
 from probta_plugins.bounders.inductive.coefficients import best_function
 from probta_plugins.bounders.inductive.program import Program, Strategy
-from probta_plugins.bounders.inductive.refinement import borders, horizons, small_values
-from probta_plugins.bounders.inductive.regions import Graph, Scope, abstract
+from probta_plugins.bounders.inductive.refinement import borders, comparisons, horizons, preimages, small_values
+from probta_plugins.bounders.inductive.regions import Graph, Scope, Split
 from probta_plugins.bounders.inductive.tails import chernoff
 from probta_plugins.bounders.inductive.templates import Template, characteristic, fractional
-from probta_plugins.bounders.inductive.termination import variant
+from probta_plugins.bounders.inductive.termination import variant, with_ranking, with_variant
 
+Attempts: TypeAlias = Iterator[Function | None]
+"""A function or None for each attempt. It may raise `Undecided`."""
+
+# The error near a barrier falls exponentially with the border's width, and the work grows with its cube.
 _BORDER_WIDTHS = (4, 12, 30, 75)
+# Each round can multiply the pieces. Borders go further where the steps are shifts.
+_PREIMAGE_ROUNDS = 3
+# With few pieces an attempt costs next to nothing, and with many the next one would be too large.
 _FEW_PIECES, _MANY_PIECES = 12, 100
 _NOTABLE = Fraction(1, 10**6)
+# Rounded powers must be far more exact than the threshold is long.
 _LEAST_BITS, _MOST_BITS = 192, 8_192
+# For each degree, the live variables up to which a piece has no more than about 50 coefficients.
+_WIDEST = {2: 8, 3: 5}
 
 
-class Search(ABC):
-    """`coarse` and then `fine` yield a function or None for each attempt, and may raise `Undecided`."""
+class Search:
+    """Run `coarse` and then `fine`. `is_ranked` chooses the termination argument, where one is needed."""
 
-    def __init__(self, program: Program, smt: SmtSolver, scope: Scope, trivial: int) -> None:
-        self.program, self.smt, self.scope = program, smt, scope
+    def __init__(
+        self,
+        program: Program,
+        smt: SmtSolver,
+        graphs: Callable[[Scope], Graph],
+        aim: Aim,
+        strategy: Strategy = frozenset(),
+        is_ranked: bool = False,
+    ) -> None:
+        self.program, self.smt, self.graphs, self.aim, self.is_ranked = program, smt, graphs, aim, is_ranked
+        self.scope = Scope(aim.start, strategy)
         threshold = program.problem.threshold or Fraction(1)
         self.bits = min(_LEAST_BITS + 2 * threshold.denominator.bit_length(), _MOST_BITS)
-        self.trivial = self.bound = Fraction(trivial)
+        self.goal: Extended = INFINITY
         self.best: tuple[Graph, Function] | None = None
-        self._last: tuple[Graph, list[tuple[Template, Fraction]]] | None = None
-        """The finest coarse cells, and the bound that each template gave on them."""
+        self._last: tuple[Graph, list[tuple[Template, Extended]]] | None = None
+        """The finest coarse cells, and the goal that each template reached on them."""
 
-    def coarse(self) -> Iterator[Function | None]:
+    def coarse(self) -> Attempts:
+        """The cells of the guards, then one for each value of the small variables."""
         graph = self._first_graph()
         yield from self._fit_all(graph)
-        if splits := small_values(self.program, graph):
-            scope = replace(self.scope, splits=self.scope.splits | splits)
-            finer = abstract(self.program, scope, self.smt)
+        if self.goal > self.aim.least and (splits := small_values(self.program, graph) | self._asked()):
+            scope = self._split(self.scope, splits)
+            finer = self._graph(scope)
             if len(finer.nodes) > len(graph.nodes):
                 self.scope = scope
                 yield from self._fit_all(finer)
 
-    def fine(self) -> Iterator[Function | None]:
-        """Go on with the templates for which a wider border helps, or costs little."""
+    def fine(self) -> Attempts:
+        """Cells for the states a few steps before a border, then wider and wider borders."""
         if self._last is None:
             return
-        coarse, bounds = self._last
-        for width in _BORDER_WIDTHS:
-            if not bounds or not (splits := borders(self.program, coarse, width)):
-                return
-            graph = abstract(self.program, replace(self.scope, splits=self.scope.splits | splits), self.smt)
-            helped = []
-            for template, before in bounds:
-                bound = yield from self._attempt(graph, template)
-                if len(graph.nodes) <= _FEW_PIECES or (bound == self.bound and abs(bound - before) > _NOTABLE * bound):
-                    helped.append((template, bound))
-            bounds = helped if len(graph.nodes) <= _MANY_PIECES else []
-
-    def _fit_all(self, graph: Graph) -> Iterator[Function | None]:
-        bounds: list[tuple[Template, Fraction]] = []
-        self._last = graph, bounds
-        for template in self._templates(graph):
-            bounds.append((template, (yield from self._attempt(graph, template))))
-        bounds.sort(key=lambda pair: -abs(pair[1] - self.trivial))
-
-    def _attempt(self, graph: Graph, template: Template) -> Generator[Function | None, None, Fraction]:
-        try:
-            function = self._fit(graph, template)
-        except Undecided:
-            function = None
-        if function and (not self.best or abs(function.bound - self.trivial) > abs(self.bound - self.trivial)):
-            self.bound, self.best = function.bound, (graph, function)
-        yield function
-        return function.bound if function else self.trivial
-
-    @abstractmethod
-    def _first_graph(self) -> Graph: ...
-
-    @abstractmethod
-    def _templates(self, graph: Graph) -> Iterator[Template]: ...
-
-    @abstractmethod
-    def _fit(self, graph: Graph, template: Template) -> Function | None: ...
-
-
-class UpperSearch(Search):
-    def __init__(self, program: Program, smt: SmtSolver) -> None:
-        super().__init__(program, smt, Scope(program.problem.pre), 1)
-
-    def _first_graph(self) -> Graph:
-        return abstract(self.program, self.scope, self.smt)
-
-    def _templates(self, graph: Graph) -> Iterator[Template]:
-        yield characteristic(self.program, graph)
-        yield from fractional(self.program, graph)
-        yield from chernoff(self.program, graph, "upper", self.smt)
-
-    def _fit(self, graph: Graph, template: Template) -> Function | None:
-        return best_function(self.program, graph, template, "upper", self.bits)
-
-
-class LowerSearch(Search):
-    def __init__(self, program: Program, smt: SmtSolver, state: Mapping[Var, int], strategy: Strategy) -> None:
-        super().__init__(program, smt, Scope(all_of(equal(*pair) for pair in state.items()), strategy), 0)
-        self.state = state
-
-    def _first_graph(self) -> Graph:
-        """With a horizon if the runs may go on forever without one."""
-        graph = abstract(self.program, self.scope, self.smt)
-        for scope in horizons(self.program, graph, self.scope):
-            if variant(self.program, graph, self.smt):
+        coarse, goals = self._last
+        scope, graph = self.scope, coarse
+        for _ in range(0 if self.program.is_plain else _PREIMAGE_ROUNDS):
+            if len(graph.nodes) > _MANY_PIECES // 4 or not (splits := preimages(self.program, graph, graph.earning)):
                 break
-            self.scope, graph = scope, abstract(self.program, scope, self.smt)
+            try:
+                graph = self._graph(scope := self._split(scope, splits))
+            except Undecided:
+                break
+            yield from self._fit_all(graph)
+        for width in _BORDER_WIDTHS:
+            if not goals or self.goal == self.aim.least or not (splits := borders(self.program, coarse, width)):
+                return
+            graph = self._graph(self._split(self.scope, splits))
+            helped = []
+            for template, before in goals:
+                goal = yield from self._attempt(graph, template)
+                is_better = goal == self.goal < INFINITY and (
+                    before == INFINITY or before - goal > _NOTABLE * abs(goal)
+                )
+                if len(graph.nodes) <= _FEW_PIECES or is_better:
+                    helped.append((template, goal))
+            goals = helped if len(graph.nodes) <= _MANY_PIECES else []
+
+    def _split(self, scope: Scope, splits: frozenset[Split]) -> Scope:
+        return replace(scope, splits=scope.splits | splits)
+
+    def _graph(self, scope: Scope) -> Graph:
+        graph = self.graphs(scope)
+        is_least = self.aim.side == "lower" and not self.program.may_pick("lower")
+        return graph.without_idling() if is_least else graph
+
+    def _first_graph(self) -> Graph:
+        program, graph = self.program, self._graph(self.scope)
+        # Outside loops, splitting by cases ends by itself and loses nothing.
+        for _ in () if program.is_plain else program.cuts:
+            splits = preimages(program, graph, set(graph.earning) - set(graph.cyclic))
+            if not splits or len(graph.nodes) + len(splits) > 2 * _FEW_PIECES:
+                break
+            self.scope = self._split(self.scope, splits)
+            graph = self._graph(self.scope)
+        if self.aim.side == "lower" and not self.is_ranked:
+            for scope in horizons(program, graph, self.scope):
+                if variant(program, graph, graph.earning, self.smt):
+                    break
+                self.scope, graph = scope, self._graph(scope)
         return graph
 
-    def _templates(self, graph: Graph) -> Iterator[Template]:
-        yield characteristic(self.program, graph)
-        yield from chernoff(self.program, graph, "lower", self.smt)
+    def _asked(self) -> frozenset[Split]:
+        """Borders at the conditions of the question's functions, and at 0 for the variables that they multiply."""
+        question = self.program.question
+        conditions: list[Node] = []
+        for function in filter(None, (question.payoff, question.limit)):
+            conditions += [
+                function.ratio.numerator,
+                *(n for k, _, e in function.exponentials for n in (k.numerator, e)),
+            ]
+            products = (monomial for monomial in expanded(function.ratio.numerator) if len(monomial) > 1)
+            conditions += [factor >= 0 for monomial in products for factor in monomial]
+        return frozenset(split for cut in self.program.cuts for split in comparisons(self.program, cut, conditions))
 
-    def _fit(self, graph: Graph, template: Template) -> Function | None:
-        function = best_function(self.program, graph, template, "lower", self.bits)
-        if function is None or not function.bound or not (argument := variant(self.program, graph, self.smt)):
-            return None
-        variants, height = argument
-        pieces = list(function.pieces)
-        for number, term in variants.items():
-            pieces[number] = replace(pieces[number], command=graph.nodes[number].moves[0][0], variant=term)
-        return replace(function, pieces=tuple(pieces), initial_state=self.state, height=height)
+    def _templates(self, graph: Graph) -> Iterator[Template]:
+        program, side = self.program, self.aim.side
+        is_probability = program.problem.ceiling == 1
+        if not is_probability:
+            yield Template()
+            if program.width <= _WIDEST[2]:
+                yield Template(degree=2)
+        template = characteristic(program, graph, self.aim.given)
+        if is_probability or any(template.powers.values()):
+            yield template
+        if side == "upper" or not program.is_plain:
+            yield from fractional(program, graph)
+        if is_probability and all(s.is_steady for node in graph.nodes for _, c in node.moves for s in c.steps):
+            yield from chernoff(program, graph, side, self.smt)
+        if is_probability and not program.is_plain and program.width <= _WIDEST[2]:
+            yield Template(degree=2)
+        if self.best is None and not is_probability and program.width <= _WIDEST[3] and self._may_be_cubic():
+            yield Template(degree=3)
+
+    def _may_be_cubic(self) -> bool:
+        """With nested loops, or products in the question."""
+        functions = (self.program.question.payoff, *self.aim.given)
+        has_product = any(len(monomial) > 1 for each in functions for monomial in expanded(each.ratio.numerator))
+        return has_product or any(len(loop) > 1 for loop in self.program.loops.values())
+
+    def _fit_all(self, graph: Graph) -> Attempts:
+        goals: list[tuple[Template, Extended]] = []
+        self._last = graph, goals
+        for template in self._templates(graph):
+            if self.goal == self.aim.least:
+                break
+            goals.append((template, (yield from self._attempt(graph, template))))
+        goals.sort(key=lambda pair: pair[1])
+
+    def _attempt(self, graph: Graph, template: Template) -> Generator[Function | None, None, Extended]:
+        try:
+            found = best_function(self.program, graph, template, self.aim, not self.is_ranked, self.bits)
+            function = self._completed(found[1], graph, template) if found and found[0] < self.goal else None
+        except Undecided:
+            found = function = None
+        if found and function:
+            self.goal, self.best = found[0], (graph, function)
+            function = self.aim.finish(function, found[0], graph)
+        yield function
+        return found[0] if found and found[0] >= self.goal else INFINITY
+
+    def _completed(self, function: Function, graph: Graph, template: Template) -> Function | None:
+        """With its strategy and its termination argument, as far as it needs them."""
+        program, side = self.program, self.aim.side
+        running = [n for n, piece in enumerate(function.pieces) if side == "upper" or piece.value.constant != 0]
+        if program.may_pick(side):
+            picks = {number: graph.nodes[number].moves[0][0] for number in running if graph.nodes[number].moves}
+            pieces = (replace(piece, command=picks.get(number)) for number, piece in enumerate(function.pieces))
+            function = replace(function, pieces=tuple(pieces))
+        if not program.must_terminate(side):
+            return function
+        if not self.is_ranked:
+            return with_variant(function, program, graph, running, self.smt)
+        degrees = (d for d in range(1, max(2, template.degree) + 1) if d == 1 or program.width <= _WIDEST[d])
+        return next(filter(None, (with_ranking(function, program, graph, running, d, self.smt) for d in degrees)), None)

@@ -28,7 +28,7 @@ _SHORT_BITS = 150
 class Simplex:
     """Minimises one unknown. Constraints may be added between calls, which then go on from the last optimum."""
 
-    def __init__(self, goal: Hashable, least: int, bits: int) -> None:
+    def __init__(self, goal: Hashable, least: Fraction | int, bits: int) -> None:
         """`bits` is about the length of the coefficients."""
         self._columns: dict[Hashable, int] = {ONE: 0, goal: _GOAL}
         self._constraints: list[_Row] = []
@@ -39,12 +39,13 @@ class Simplex:
         with context(self._context):
             self._rough.enter(1, _GOAL)
 
-    def eliminate(self, unknown: Hashable, equation: Affine) -> None:
-        """Solve equation = 0 for the unknown, before any constraint is added."""
+    def eliminate(self, unknown: Hashable, equation: Affine) -> bool:
+        """Solve equation = 0 for the unknown, if that is possible, before any constraint is added."""
         row = self._numbered(equation)
         if self._columns.get(unknown) not in row:
-            raise Undecided("its linear program is singular")
+            return False
         self._eliminated.substitute(self._columns[unknown], row)
+        return True
 
     def add(self, constraints: Iterable[Affine]) -> None:
         rows = list(map(self._numbered, distinct(constraints)))

@@ -10,15 +10,15 @@ from collections.abc import Hashable, Iterator, Mapping, Sequence
 from decimal import MAX_EMAX, MIN_EMIN, Decimal, localcontext
 from fractions import Fraction
 from math import lcm
-from typing import Literal, TypeAlias
+from typing import TypeAlias
 
 from probta.analysis import VIOLATION
-from probta.certificate.function.cases import Case, Step
+from probta.certificate.function import Case, Step
 from probta.interfaces import SmtSolver
-from probta.logic import Const, Term, Var, sorted_variables, substitute, weighted_sum
+from probta.logic import Const, Expectation, Ratio, Term, Var, sorted_variables, substitute, weighted_sum
 from probta_plugins.bounders.inductive.linear import ONE, Affine, Solution, combine, solve, value
 from probta_plugins.bounders.inductive.polyhedra import extent, generators
-from probta_plugins.bounders.inductive.program import Program
+from probta_plugins.bounders.inductive.program import Program, Side
 from probta_plugins.bounders.inductive.regions import Graph
 from probta_plugins.bounders.inductive.roots import Root, roots
 from probta_plugins.bounders.inductive.simplex import Simplex
@@ -36,7 +36,7 @@ _DIGITS = 40
 _LEAST_LOG = -100_000
 
 
-def chernoff(program: Program, graph: Graph, side: Literal["upper", "lower"], smt: SmtSolver) -> Iterator[Template]:
+def chernoff(program: Program, graph: Graph, side: Side, smt: SmtSolver) -> Iterator[Template]:
     """A lower bound is 1 less such a bound on the harmless endings."""
     cuts = sorted({graph.nodes[number].cut for number in graph.cyclic})
     spans = {var: graph.span(graph.cyclic, var) for cut in cuts for var in program.live[cut]}
@@ -58,12 +58,13 @@ def chernoff(program: Program, graph: Graph, side: Literal["upper", "lower"], sm
 
 def _complement(graph: Graph) -> Graph:
     """The same runs, with violations and harmless endings exchanged."""
-    dangerous = set(graph.dangerous)
+    earning = set(graph.earning)
 
     def exchanged(case: Case) -> Case:
-        harmless = 1 - sum((s.probability for s in case.steps if s.target in {*dangerous, VIOLATION}), Fraction(0))
-        steps = [step for step in case.steps if step.target in dangerous]
-        return Case(case.region, (*steps, Step(harmless, VIOLATION, {})) if harmless else tuple(steps))
+        harmless = 1 - sum((s.probability for s in case.steps if s.target in {*earning, VIOLATION}), Fraction(0))
+        steps = [step for step in case.steps if step.target in earning]
+        paid = Step(harmless, VIOLATION, {}, payoff=Expectation(Ratio(1)))
+        return Case(case.region, (*steps, paid) if harmless else tuple(steps))
 
     nodes = [node._replace(moves=[(command, exchanged(case)) for command, case in node.moves]) for node in graph.nodes]
     return Graph(nodes, list(map(exchanged, graph.entries)))
@@ -74,7 +75,7 @@ def _anchored(program: Program, graph: Graph, cut: int, form: Term, base: Fracti
     nodes = frozenset(number for number in graph.cyclic if graph.nodes[number].cut == cut)
     exponent = substitute(form, dict.fromkeys(form.variables - set(program.live[cut]), 0))
     inside = {number for number in graph.cyclic if graph.nodes[number].cut in program.loops[cut]}
-    outside = {*graph.dangerous, VIOLATION} - inside
+    outside = {*graph.earning, VIOLATION} - inside
     exits = [case for n in nodes for _, case in graph.nodes[n].moves if any(s.target in outside for s in case.steps)]
     least = extent([point for case in exits for point in generators(case.region, [exponent])])[0]
     return Root(nodes, exponent - (least or 0), base, base)
@@ -85,7 +86,7 @@ class _Search:
         self.variables = variables
         self.logs: dict[int, dict[Hashable, Term]] = {VIOLATION: {}}
         """The term that each unknown multiplies. The pieces of loops share θ, which is keyed by variable."""
-        for number in graph.dangerous:
+        for number in graph.earning:
             live = program.live[graph.nodes[number].cut]
             own: dict[Hashable, Term] = {(number, var): var for var in live}
             shared: dict[Hashable, Term] = {var: var for var in live if var in variables}
@@ -94,7 +95,7 @@ class _Search:
         self.mixtures: dict[Hashable, _Mixture] = {}
         for case in graph.entries:
             self._add({_GOAL: Const(1)}, case)
-        for number in graph.dangerous:
+        for number in graph.earning:
             for _, case in graph.nodes[number].moves:
                 self._add(self.logs[number], case)
 

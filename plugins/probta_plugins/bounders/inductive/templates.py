@@ -8,9 +8,9 @@ from fractions import Fraction
 from itertools import combinations, islice
 from typing import NamedTuple
 
-from probta.analysis import VIOLATION
-from probta.logic import TRUE, Const, Formula, Term, Var, is_linear, substitute
-from probta_plugins.bounders.inductive.program import Program, reachable
+from probta.analysis import reachable
+from probta.logic import TRUE, Const, Expectation, Formula, Term, Var, is_linear, substitute
+from probta_plugins.bounders.inductive.program import Program
 from probta_plugins.bounders.inductive.regions import Graph
 from probta_plugins.bounders.inductive.roots import Root, roots
 
@@ -27,17 +27,22 @@ class Exponential(NamedTuple):
 
 @dataclass(frozen=True)
 class Template:
-    """A constant, a linear term over the denominator, and a multiple of each power."""
+    """A constant, a polynomial over the denominator, and a multiple of each power."""
 
     powers: Mapping[int, Sequence[Exponential]] = field(default_factory=dict)
     denominators: Mapping[int, Term] = field(default_factory=dict)
+    degree: int = 1
 
 
-def characteristic(program: Program, graph: Graph) -> Template:
-    """Powers of each form that a loop compares, with the bases that the loop's steps call for."""
+def characteristic(program: Program, graph: Graph, given: Iterable[Expectation] = ()) -> Template:
+    """Powers of each form that a loop compares, with the bases that its steps call for, and those of the question."""
     cuts = sorted({graph.nodes[number].cut for number in graph.cyclic})
     forms = dict.fromkeys(form for cut in cuts for form in program.forms(cut) if program.changes(cut, form))
-    return exponential(program, graph, [root for form in forms for root in roots(graph, form)])
+    found = [root for form in forms for root in roots(graph, form)]
+    payoffs = (step.payoff for node in graph.nodes for _, case in node.moves for step in case.steps)
+    for _, base, exponent in dict.fromkeys(power for each in (*given, *payoffs) for power in each.exponentials):
+        found.append(Root(frozenset(graph.earning), exponent, base, base))
+    return exponential(program, graph, found)
 
 
 def exponential(program: Program, graph: Graph, found: Iterable[Root]) -> Template:
@@ -55,7 +60,9 @@ def exponential(program: Program, graph: Graph, found: Iterable[Root]) -> Templa
 
     for root in found:
         for node in (graph.nodes[number] for number in sorted(root.nodes)):
-            if node.cut in program.loops and root.exponent.variables <= set(program.live[node.cut]):
+            if (node.cut in program.loops or not program.is_plain) and root.exponent.variables <= set(
+                program.live[node.cut]
+            ):
                 add(node.cut, Exponential(root.inner, root.exponent, (node.region,)))
                 add(node.cut, Exponential(root.outer, root.exponent, (node.region,)))
     for cut, target, updates in _edges_backwards(program, graph):
@@ -73,15 +80,15 @@ def _form(term: Term) -> Term:
 
 def _edges_backwards(program: Program, graph: Graph) -> list[tuple[int, int, Mapping[Var, Term]]]:
     """Steps between cut points, those near the end first, and those of a loop once for each of its cut points."""
-    dangerous = set(graph.dangerous)
+    earning = set(graph.earning)
     edges = {
         (node.cut, graph.nodes[step.target].cut, frozenset(step.updates.items())): step.updates
         for node in graph.nodes
         for _, case in node.moves
         for step in case.steps
-        if step.target in dangerous
+        if step.target in earning
     }
-    depth = {cut: len(reachable(program.successors, [cut]) - {VIOLATION} | {cut}) for cut in program.blocks}
+    depth = {cut: len(reachable([cut], lambda c: program.successors[c] & program.cuts)) for cut in program.blocks}
     rounds = [(turn, key) for key in edges for turn in range(len(program.loops.get(key[0], [key[0]])))]
     rounds.sort(key=lambda item: (depth[item[1][0]], item[0], depth[item[1][1]]))
     return [(key[0], key[1], edges[key]) for _, key in rounds]

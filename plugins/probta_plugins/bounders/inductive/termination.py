@@ -1,46 +1,106 @@
-"""A bounded variant, linear in each piece, that some outcome of every case lowers."""
+"""The two termination arguments. Without one, the constant 1 would pass as a lower bound of any walk that escapes.
+
+A bounded variant is linear in each piece, and some outcome of every case lowers it. It suits bounded functions.
+A ranking falls in expectation, so it bounds the number of steps. It suits functions that rise slowly.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
 from math import lcm
 
+from probta.certificate.function import Function
 from probta.interfaces import SmtSolver
-from probta.logic import Const, Formula, Term, Var, substitute, weighted_sum
-from probta_plugins.bounders.inductive.coefficients import free_variables
-from probta_plugins.bounders.inductive.linear import ONE, Affine, combine, solve
-from probta_plugins.bounders.inductive.polyhedra import generators
+from probta.logic import Term, weighted_sum
+from probta_plugins.bounders.inductive.coefficients import polynomial
+from probta_plugins.bounders.inductive.inequalities import Summand, System, after, known, times, weighted
+from probta_plugins.bounders.inductive.linear import ONE, Solution, solve
 from probta_plugins.bounders.inductive.program import Program
 from probta_plugins.bounders.inductive.regions import Graph
 
-_HEIGHT = "height"
+_HEIGHT, _RATE = "height", "rate"
+_MINUS_ONE = Summand(ONE, -1)
 
 
-def variant(program: Program, graph: Graph, smt: SmtSolver) -> tuple[dict[int, Term], int] | None:
-    """Its term in each dangerous piece, and its height. It is at least 1 there, and 0 where runs are given up."""
-    terms: dict[int, list[Term]] = {n: [Const(1), *free_variables(program, graph.nodes[n])] for n in graph.dangerous}
-
-    def at_least(
-        constant: Affine, summands: Sequence[tuple[int, int, Mapping[Var, Term]]], region: Formula
-    ) -> list[Affine]:
-        pairs: list[tuple[Affine, Term]] = [
-            ({(n, term): k}, substitute(term, updates)) for k, n, updates in summands for term in terms[n]
-        ]
-        affines = [constant, *(affine for affine, _ in pairs)]
-        return [combine(*zip(point, affines, strict=True)) for point in generators(region, [t for _, t in pairs])]
-
-    constraints, alternatives = [], []
-    for number in terms:
+def variant(
+    program: Program, graph: Graph, running: Collection[int], smt: SmtSolver
+) -> tuple[dict[int, Term], int] | None:
+    """Its term in each running piece, and its height. It is at least 1 there, and 0 where runs are given up."""
+    shapes = {number: polynomial(program, graph.nodes[number], number, 1) for number in running}
+    system, alternatives = System(0), []
+    for number, shape in shapes.items():
         node = graph.nodes[number]
-        constraints += at_least({ONE: -1}, [(1, number, {})], node.region)
-        constraints += at_least({_HEIGHT: 1}, [(-1, number, {})], node.region)
+        system.require([*shape, _MINUS_ONE], node.region)
+        system.require([Summand(_HEIGHT), *times(-1, shape)], node.region)
         for _, case in node.moves:
-            if sum(step.probability for step in case.steps if step.target in terms) == 1:
-                falls = [[(1, number, {}), (-1, step.target, step.updates)] for step in case.steps]
-                alternatives.append([at_least({ONE: -1}, fall, case.region) for fall in falls])
-    solution = solve(smt, constraints, alternatives)
+            steady = [step for step in case.steps if step.is_steady]
+            may_lose = len(steady) == len(case.steps) and sum(step.probability for step in steady) < 1
+            if not may_lose and all(step.target in shapes for step in steady):
+                falls = [[*shape, _MINUS_ONE, *times(-1, after(step, shapes[step.target]))] for step in steady]
+                if not falls:
+                    return None
+                alternatives.append([system.nonnegative(fall, case.region) for fall in falls])
+    solution = solve(smt, system.rows, alternatives)
     if solution is None:
         return None
+    solution = _whole(solution)
+    return {number: _term(shape, solution) for number, shape in shapes.items()}, int(solution[_HEIGHT])
+
+
+def with_variant(
+    function: Function, program: Program, graph: Graph, running: Collection[int], smt: SmtSolver
+) -> Function | None:
+    if (found := variant(program, graph, running, smt)) is None:
+        return None
+    variants, height = found
+    pieces = (replace(p, variant=variants[n]) if n in variants else p for n, p in enumerate(function.pieces))
+    return replace(function, pieces=tuple(pieces), height=height)
+
+
+def with_ranking(
+    function: Function, program: Program, graph: Graph, running: Collection[int], degree: int, smt: SmtSolver
+) -> Function | None:
+    ranks = {number: polynomial(program, graph.nodes[number], ("rank", number), degree) for number in running}
+    rises = {number: polynomial(program, graph.nodes[number], ("rise", number), 1) for number in running}
+    values = {number: known(function.pieces[number].value) for number in running}
+    system = System(function.bits // 4)
+    system.rows.append({_RATE: 1})
+    for number in running:
+        node = graph.nodes[number]
+        system.require(ranks[number], node.region)
+        system.require(rises[number], node.region)
+        for _, case in node.moves:
+            onward = [step for step in case.steps if step.target in ranks]
+            progress = list(ranks[number])
+            for step in case.steps:
+                progress += weighted(step, after(step, ranks.get(step.target, ())), -1)
+                progress += weighted(step, [Summand(_RATE, 1, step.cost.numerator, step.cost.denominator)])
+            if onward:
+                system.require([*progress, _MINUS_ONE], case.region)
+            for step in onward if function.side == "lower" else ():
+                rise = [*after(step, values[step.target]), *times(-1, values[number])]
+                system.require([*progress, *rises[number], *times(-1, rise)], case.region)
+                system.require([*rises[number], *times(-1, after(step, rises[step.target]))], case.region)
+    if (solution := solve(smt, system.rows)) is None:
+        return None
+    solution = _whole(solution)
+    pieces = (
+        replace(piece, variant=_term(ranks.get(n, ()), solution), rise=_term(rises.get(n, ()), solution))
+        for n, piece in enumerate(function.pieces)
+    )
+    marks: Mapping[Term, Iterable[int]] = system.marks
+    merged = {form: tuple(sorted({*ends, *function.marks.get(form, ())})) for form, ends in marks.items()}
+    return replace(function, pieces=tuple(pieces), rate=int(solution[_RATE]), marks={**function.marks, **merged})
+
+
+def _whole(solution: Solution) -> Solution:
+    """Both arguments stay valid when they are scaled up."""
     scale = lcm(*(value.denominator for value in solution.values()))
-    variants = {n: weighted_sum((term, int(solution[n, term] * scale)) for term in terms[n]) for n in terms}
-    return variants, int(solution[_HEIGHT] * scale)
+    for unknown in solution:
+        solution[unknown] *= scale
+    return solution
+
+
+def _term(shape: Iterable[Summand], solution: Solution) -> Term:
+    return weighted_sum((each.term, int(solution[each.unknown])) for each in shape)

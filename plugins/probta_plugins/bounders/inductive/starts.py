@@ -1,0 +1,134 @@
+"""The inputs to try. Bounds tend to peak at a corner of the inputs that start in one piece, or far along an edge."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from itertools import combinations
+from typing import TypeAlias
+
+from probta.certificate.function import Function
+from probta.interfaces import SmtSolver
+from probta.logic import INFINITY, Expectation, Extended, Formula, Ratio, State, Var, evaluate, value_range
+from probta_plugins.bounders.inductive.aims import estimate
+from probta_plugins.bounders.inductive.inequalities import known
+from probta_plugins.bounders.inductive.polyhedra import generators
+from probta_plugins.bounders.inductive.program import Program
+from probta_plugins.bounders.inductive.refinement import FAR
+from probta_plugins.bounders.inductive.regions import Graph
+
+Guide: TypeAlias = tuple[Graph, Function | None]
+"""A graph for every input, and the best function on it. That shows where a bound from the other side can be good."""
+
+# Each input costs a whole search.
+_MOST_STATES, _MOST_RAYS = 6, 4
+# Far enough for slopes to outweigh constants, and near enough for constants to break ties.
+_SAMPLED = 2**10
+_LADDER = (1, 4, 16, 2**6, 2**8, 2**10, 2**12, 2**16, 2**24, FAR)
+# A limit is evaluated exactly at a counterexample.
+_LARGEST_EXPONENT = 10_000
+
+
+class Inputs:
+    def __init__(self, program: Program, graph: Graph, smt: SmtSolver) -> None:
+        self.program, self.graph, self.smt = program, graph, smt
+        problem, limit = program.problem, program.question.limit
+        used = {*program.live[problem.program.initial], *problem.pre.variables, *(limit.variables if limit else ())}
+        self.variables = [var for var in problem.variables if var in used]
+
+    def are_unbounded(self) -> bool:
+        live = self.program.live[self.program.problem.program.initial]
+        return any(not t for region, _ in self.graph.entries for t, *_ in generators(region, live))
+
+    def samples(self) -> list[State]:
+        return [state for region, _ in self.graph.entries for state in self._states(region, [_SAMPLED])]
+
+    def extremes(self, function: Function | None) -> list[tuple[Extended, State]]:
+        """Some inputs with the function's value, those first at which the quantity may be most extreme."""
+        live = self.program.live[self.program.problem.program.initial]
+        found: dict[tuple[int, ...], tuple[Extended, State]] = {}
+        for value, state in self._rated(function, [FAR]):
+            found.setdefault(tuple(state[var] for var in live), (value, state))
+        sign = -1 if self.program.question.inputs == "max" else 1
+        return sorted(found.values(), key=lambda pair: sign * pair[0])[:_MOST_STATES]
+
+    def suspects(self, function: Function | None) -> list[tuple[Extended, State]]:
+        """Inputs at which the function leaves the claim open: the smallest, the worst, and some of each size."""
+        problem, question = self.program.problem, self.program.question
+        limit = question.limit or Expectation(Ratio(problem.threshold or 0))
+        found = []
+        for value, state in self._rated(function, _LADDER):
+            if all(abs(evaluate(power.exponent, state)) <= _LARGEST_EXPONENT for power in limit.exponentials):
+                claimed = limit.evaluate(state)
+                low, high = (claimed, value) if question.inputs == "max" else (value, claimed)
+                if low < high:
+                    found.append((sum(map(abs, state.values())), 0 if high == INFINITY else low / high, value, state))
+        found.sort(key=lambda each: each[:2])
+        worst = sorted(found, key=lambda each: each[1])[:1]
+        spread = [found[k * (len(found) - 1) // (_MOST_STATES - 2)] for k in range(1, _MOST_STATES - 1) if found]
+        return list({tuple(each[3].values()): each[2:] for each in (*found[:1], *worst, *spread)}.values())
+
+    def rays(self, function: Function | None) -> list[tuple[State, State]]:
+        """Rays of inputs along which the function grows, as a state and a direction."""
+        found = []
+        for region, (step,) in self.graph.entries:
+            corners, directions = self._generators(region)
+            for corner in (
+                [c for c in corners if self._admits(region, c)][:1] if step.target in self.graph.earning else ()
+            ):
+                for direction in directions:
+                    near, far = (self._moved(corner, direction, k) for k in (_SAMPLED, FAR))
+                    if self._admits(region, near) and self._admits(region, far):
+                        low, high = (self._value(function, step.target, state) for state in (near, far))
+                        found += [(high, corner, direction)] * (high >= 2 * low + 1)
+        return [(corner, direction) for _, corner, direction in sorted(found, key=lambda f: -f[0])[:_MOST_RAYS]]
+
+    def _rated(self, function: Function | None, distances: Sequence[int]) -> list[tuple[Extended, State]]:
+        is_greatest = self.program.question.inputs == "max"
+        return [
+            (self._value(function, step.target, state), state)
+            for region, (step,) in self.graph.entries
+            if step.target in self.graph.earning or not is_greatest
+            for state in self._states(region, distances)
+        ]
+
+    def _value(self, function: Function | None, number: int, state: State) -> Extended:
+        ceiling = self.program.problem.ceiling
+        if function is None:
+            return ceiling if self.program.question.inputs == "max" else Fraction(0)
+        summands = known(function.pieces[number].value)
+        return max(
+            Fraction(0), min(sum((estimate(each, state, function.bits) for each in summands), Fraction(0)), ceiling)
+        )
+
+    def _states(self, region: Formula, distances: Sequence[int]) -> Iterator[State]:
+        corners, directions = self._generators(region)
+        distant = (
+            self._moved(start, way, k) for k in distances for start in corners[:-1] or corners for way in directions
+        )
+        return (state for state in (*corners, *distant) if self._admits(region, state))
+
+    def _generators(self, region: Formula) -> tuple[list[State], list[State]]:
+        """The corners, rounded both ways, and last some state of the region. Then the edges, and sums of them."""
+        points, model = generators(region, self.variables), self.smt.model(region) or {}
+        corners = {tuple(sign * (sign * x // t) for x in point): None for t, *point in points if t for sign in (1, -1)}
+        rays = [tuple(point) for t, *point in points if not t]
+        if not self.program.is_plain and len(rays) > 1:
+            groups = [rays, *(combinations(rays, 2) if len(rays) <= _MOST_RAYS else ())]
+            rays += [total for group in groups if any(total := tuple(map(sum, zip(*group, strict=True))))]
+        inside = tuple(model.get(var, 0) for var in self.variables)
+        return [*map(self._state, corners), self._state(inside)], list(map(self._state, dict.fromkeys(rays)))
+
+    def _state(self, values: Sequence[int]) -> State:
+        return dict(zip(self.variables, values, strict=True))
+
+    def _moved(self, start: State, direction: State, distance: int) -> State:
+        return {var: start[var] + distance * direction[var] for var in self.variables}
+
+    def _admits(self, region: Formula, state: State) -> bool:
+        return all(_fits_sort(var, value) for var, value in state.items()) and bool(evaluate(region, state))
+
+
+def _fits_sort(var: Var, value: int) -> bool:
+    low, high = value_range(var)
+    return (low is None or low <= value) and (high is None or value <= high)
