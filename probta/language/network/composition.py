@@ -14,11 +14,11 @@ from fractions import Fraction
 from math import prod
 from typing import NamedTuple
 
-from probta.language.network.model import Command, Destination, Move, Part
+from probta.language.network.model import NOWHERE, Command, Destination, Move, Part
 from probta.language.network.ranges import Ranges
 from probta.language.network.slicing import reads, writes
 from probta.language.network.values import Number, constant_of, either, times, total
-from probta.logic import TRUE, Const, Formula, Ratio, Term, Var, any_of, equal, substitute
+from probta.logic import TRUE, Const, Formula, Term, Var, any_of, equal
 
 # Listing combinations is best while they are hardly more than the commands themselves.
 _FEW_COMBINATIONS = 16
@@ -34,8 +34,8 @@ class Stage(NamedTuple):
     """Several of the commands may be enabled at once."""
 
 
-def composed(move: Move, ranges: Ranges) -> Move:
-    """The same move, with a single part if that is small."""
+def composed(move: Move, ranges: Ranges) -> tuple[Part, ...]:
+    """Parts that do the same as the move's: a single one, if that is small."""
     parts = move.parts
     if len(parts) > 1 and not _is_small(parts):
         parts = tuple(part if overlaps(part, ranges) else tuple(_joined(part)) for part in parts)
@@ -45,7 +45,7 @@ def composed(move: Move, ranges: Ranges) -> Move:
             pairs = (_both(one, other) for one in commands for other in part)
             commands = tuple(command for command in pairs if ranges.within(command.guard) is not None)
         parts = (commands,)
-    return replace(move, parts=parts)
+    return parts
 
 
 def overlaps(part: Part, ranges: Ranges) -> bool:
@@ -82,10 +82,13 @@ def _joined(part: Part) -> Iterator[Command]:
     for group in groups.values():
         for start in range(0, len(group), _MOST_JOINED):
             commands = group[start : start + _MOST_JOINED]
+            if len(commands) == 1:
+                yield commands[0]
+                continue
             guards = [command.guard for command in commands]
             columns = zip(*(command.destinations for command in commands), strict=True)
             destinations = tuple(_joined_destination(guards, column) for column in columns)
-            yield replace(commands[0], guard=any_of(guards), destinations=destinations)
+            yield Command(any_of(guards), destinations, NOWHERE, commands[0].owners)
 
 
 def _joined_destination(guards: Sequence[Formula], column: Sequence[Destination]) -> Destination:
@@ -104,7 +107,8 @@ def _joined_destination(guards: Sequence[Formula], column: Sequence[Destination]
         return value
 
     variables = dict.fromkeys(variable for destination in column for variable in destination.updates)
-    return replace(column[0], updates={var: update(var) for var in variables}, cost=selected(lambda d: d.cost))
+    updates = {variable: update(variable) for variable in variables}
+    return Destination(column[0].probability, updates, NOWHERE, cost=selected(lambda destination: destination.cost))
 
 
 def stages(move: Move, ranges: Ranges, *, is_chain: bool) -> Iterator[Stage]:
@@ -128,7 +132,7 @@ def stages(move: Move, ranges: Ranges, *, is_chain: bool) -> Iterator[Stage]:
         spoilt = {p: written[p] & set().union(*(read[other] for other in pending if other is not p)) for p in pending}
         part = min(pending, key=lambda p: (_tosses(p), _tosses(p) and not pending[p], len(spoilt[p])))
         saved = {old_value(var): var for var in sorted(spoilt[part], key=lambda var: var.key)}
-        commands = tuple(_reading(command, copies) for command in part) if read[part] & copies.keys() else part
+        commands = tuple(command.substituted(copies) for command in part) if read[part] & copies.keys() else part
         yield Stage(saved, commands, pending.pop(part))
         copies.update({var: copy for copy, var in saved.items()})
 
@@ -139,21 +143,3 @@ def old_value(variable: Var) -> Var:
 
 def _tosses(part: Part) -> bool:
     return any(len(command.destinations) > 1 for command in part)
-
-
-def _reading(command: Command, copies: Mapping[Var, Var]) -> Command:
-    def moved(number: Number) -> Number:
-        if isinstance(number, Fraction):
-            return number
-        return number.substitute(copies) if isinstance(number, Ratio) else substitute(number, copies)
-
-    destinations = tuple(
-        replace(
-            d,
-            probability=moved(d.probability),
-            updates={variable: substitute(value, copies) for variable, value in d.updates.items()},
-            cost=moved(d.cost),
-        )
-        for d in command.destinations
-    )
-    return replace(command, guard=substitute(command.guard, copies), destinations=destinations)

@@ -6,13 +6,13 @@ a fault for the states with x = 3.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from probta._numbers import write_number
 from probta.language.network.model import Command, Destination, Fault, Move
 from probta.language.network.ranges import Ranges
-from probta.language.network.values import Box, compare, constant_of, total
+from probta.language.network.values import Box, Number, compare, constant_of, total
 from probta.logic import TRUE, Const, Formula, Interval, Term, Var, all_of, any_of, between, value_range
 
 
@@ -43,27 +43,32 @@ def _faults(command: Command, ranges: Ranges) -> Iterator[Fault]:
     box = ranges.within(command.guard)
     assert box is not None
     yield from command.faults
-    mass = total([destination.probability for destination in command.destinations])
-    if (constant := constant_of(mass)) is None:
-        yield Fault(compare("!=", mass, Const(1)), "the probabilities do not add up to 1", command.at)
-    elif constant != 1:
-        yield Fault(TRUE, f"the probabilities add up to {write_number(constant)}, not to 1", command.at)
+    yield from distribution_faults([(d.probability, d.at) for d in command.destinations], command.at)
     for destination in command.destinations:
-        share = constant_of(destination.probability)
-        if share is None or share < 0:
-            yield Fault(compare("<", destination.probability, Const(0)), "a probability is negative", destination.at)
         for fault in _of_destination(destination, box, ranges.box):
             yield fault._replace(condition=fault.condition & compare(">", destination.probability, Const(0)))
+
+
+def distribution_faults(shares: Sequence[tuple[Number, int]], at: int) -> Iterator[Fault]:
+    """Each probability comes with its place."""
+    mass = total([share for share, _ in shares])
+    if (constant := constant_of(mass)) is None:
+        yield Fault(compare("!=", mass, Const(1)), "the probabilities do not add up to 1", at)
+    elif constant != 1:
+        yield Fault(TRUE, f"the probabilities add up to {write_number(constant)}, not to 1", at)
+    for share, place in shares:
+        if (constant := constant_of(share)) is None or constant < 0:
+            yield Fault(compare("<", share, Const(0)), "a probability is negative", place)
 
 
 def _of_destination(destination: Destination, box: Box, declared: Box) -> Iterator[Fault]:
     yield from destination.faults
     for variable, value in destination.updates.items():
         if "'" not in variable.name and not _includes(declared[variable], value_range(value, box)):
-            yield out_of_range(variable, value, declared[variable], destination.at)
+            yield _out_of_range(variable, value, declared[variable], destination.at)
 
 
-def out_of_range(variable: Var, value: Term, interval: Interval, at: int) -> Fault:
+def _out_of_range(variable: Var, value: Term, interval: Interval, at: int) -> Fault:
     low, high = ("" if end is None else end for end in interval)
     outside: Formula = ~between(value, *interval)
     return Fault(outside, f"an update takes `{variable}` out of its range [{low}..{high}]", at)

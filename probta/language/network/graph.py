@@ -7,55 +7,80 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from itertools import count
+from typing import NamedTuple
 
 from probta.language.network.model import NOWHERE
 from probta.language.network.values import Number, as_ratio, constant_of
 from probta.logic import Formula, Ratio, Term, Var, product, substitute, weighted_sum
-from probta.model import Assign, Assume, Choice, Coin, Edge, Label, StateCoin
+from probta.model import CFMDP, Assign, Assume, Choice, Coin, Edge, Label, StateCoin
 from probta.model.labels import Side
 
 _SIDES: tuple[Side, Side] = ("L", "R")
+
+
+class Note(NamedTuple):
+    """What the source says about an edge."""
+
+    at: int = NOWHERE
+    text: str | None = None
+    """None lets the label speak for itself, and an empty text hides the edge from traces."""
+    is_fault: bool = False
+
+
+class Branch(NamedTuple):
+    guard: Formula
+    target: int
+    note: Note
+
+
+_HIDDEN = Note(text="")
 
 
 class Graph:
     """Built from the back: each method takes the locations to go on to, and returns the one to start from."""
 
     def __init__(self) -> None:
-        self.edges: list[Edge] = []
-        self.places: dict[Edge, int] = {}
-        self.texts: dict[Edge, str] = {}
-        self._locations, self._identifiers = count(), count()
+        self._outgoing: list[list[tuple[Label, int, Note]]] = []
+        self._identifiers = count()
 
     def location(self) -> int:
-        return next(self._locations)
+        self._outgoing.append([])
+        return len(self._outgoing) - 1
 
-    def edge(self, source: int, label: Label, target: int, at: int = NOWHERE, text: str | None = "") -> Edge:
-        """With the text None, the label speaks for itself."""
-        edge = Edge(source, label, target)
-        self.edges.append(edge)
-        if at != NOWHERE:
-            self.places[edge] = at
-        if text is not None:
-            self.texts[edge] = text
-        return edge
+    def edge(self, source: int, label: Label, target: int, note: Note = _HIDDEN) -> None:
+        self._outgoing[source].append((label, target, note))
 
-    def step(self, label: Label, target: int, at: int = NOWHERE, text: str | None = "") -> int:
-        return self.edge(self.location(), label, target, at, text).source
+    def finished(self, initial: int, ending: int) -> tuple[CFMDP, dict[Edge, Note]]:
+        """What the initial location reaches, numbered in breadth-first order."""
+        order, numbers, notes = [initial], {initial: 0}, {}
+        for source in order:
+            for label, target, note in self._outgoing[source]:
+                if target not in numbers:
+                    numbers[target] = len(order)
+                    order.append(target)
+                notes[Edge(numbers[source], label, numbers[target])] = note
+        return CFMDP(tuple(notes), 0, numbers.get(ending, len(order))), notes
 
-    def fan(self, source: int, branches: Sequence[tuple[Formula, int, int, str]]) -> None:
-        """A strategy picks a branch (guard, target, at, text) whose guard holds."""
+    def step(self, label: Label, target: int, note: Note) -> int:
+        source = self.location()
+        self.edge(source, label, target, note)
+        return source
+
+    def fan(self, source: int, branches: Sequence[Branch]) -> None:
+        """A strategy picks a branch whose guard holds."""
         groups = defaultdict(list)
-        for guard, *rest in branches:
-            groups[guard].append(tuple(rest))
+        for branch in branches:
+            groups[branch.guard].append(branch)
         for guard, group in groups.items():
             self._choice(source, Assume(guard), group)
 
-    def _choice(self, source: int, label: Label, group: Sequence[tuple[int, int, str]]) -> None:
+    def _choice(self, source: int, label: Label, group: Sequence[Branch]) -> None:
+        """A location has no two edges with one label, so equal guards share an edge that leads to a choice."""
         if len(group) == 1:
-            self.edge(source, label, *group[0])
+            self.edge(source, label, group[0].target, group[0].note)
             return
         fork, identifier, middle = self.location(), next(self._identifiers), len(group) // 2
-        self.edge(source, label, fork, group[0][1])
+        self.edge(source, label, fork)
         for side, half in zip(_SIDES, (group[:middle], group[middle:]), strict=True):
             self._choice(fork, Choice(identifier, side), half)
 
@@ -73,7 +98,7 @@ class Graph:
                 coin = (
                     Coin(identifier, side, share) if isinstance(share, Fraction) else StateCoin(identifier, side, share)
                 )
-                self.edge(source, coin, self._toss(weights[half], targets[half], at), at, None)
+                self.edge(source, coin, self._toss(weights[half], targets[half], at), Note(at))
         return source
 
     def updates(self, updates: Mapping[Var, Term], target: int, at: int) -> int:
@@ -89,7 +114,7 @@ class Graph:
                 labels.append(Assign(copy, variable))
                 pending = {owner: substitute(value, {variable: copy}) for owner, value in pending.items()}
         for label in reversed(labels):
-            target = self.step(label, target, at, "" if "'" in label.variable.name else None)
+            target = self.step(label, target, _HIDDEN if "'" in label.variable.name else Note(at))
         return target
 
 

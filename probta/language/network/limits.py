@@ -3,6 +3,7 @@
 FILE_BYTES = 256_000_000
 NESTING = 100
 """Of an expression with its formulas and functions written out. A chain of one operator counts once."""
+TOO_DEEP = f"this expression is nested deeper than the limit of {NESTING} levels"
 JSON_NESTING = 5_000
 """JANI writes a chain of n operands as n nested objects."""
 EXPRESSION_SIZE = 1_000_000

@@ -6,14 +6,29 @@ Each `at` is an offset into `Sources`. An automaton's location is a variable lik
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
 from probta.language.network.ranges import Ranges
-from probta.language.network.values import UNDEFINED, Box, Number, Value
+from probta.language.network.values import UNDEFINED, Box, Number, Value, substituted
 from probta.language.source import Refusal
-from probta.logic import FALSE, TRUE, Const, Formula, Term, Var, all_of, any_of, between
+from probta.logic import (
+    FALSE,
+    TRUE,
+    Const,
+    Formula,
+    Term,
+    Var,
+    all_of,
+    any_of,
+    between,
+    ite,
+    product,
+    substitute,
+    weighted_sum,
+)
 from probta.model.question import Direction, Relation
 
 ZERO = Value(Const(0))
@@ -54,6 +69,19 @@ class Command:
     faults: tuple[Fault, ...] = ()
     """These count where the guard holds."""
 
+    def substituted(self, values: Mapping[Var, Term | int]) -> Command:
+        """The command, reading these values in place of the variables."""
+        destinations = tuple(
+            replace(
+                destination,
+                probability=substituted(destination.probability, values),
+                updates={variable: substitute(value, values) for variable, value in destination.updates.items()},
+                cost=substituted(destination.cost, values),
+            )
+            for destination in self.destinations
+        )
+        return replace(self, guard=substitute(self.guard, values), destinations=destinations)
+
 
 Part: TypeAlias = tuple[Command, ...]
 """What one automaton offers to a move."""
@@ -70,9 +98,15 @@ class Move:
     def commands(self) -> Iterator[Command]:
         return (command for part in self.parts for command in part)
 
-    @property
+    @cached_property
     def enabled(self) -> Formula:
-        return all_of(any_of(command.guard for command in part) for part in self.parts)
+        guards = [part[0].guard if len(part) == 1 else any_of(c.guard for c in part) for part in self.parts]
+        return guards[0] if len(guards) == 1 else all_of(guards)
+
+    @property
+    def combinations(self) -> Term:
+        """In how many ways the move can be taken."""
+        return product(weighted_sum((ite(command.guard, 1, 0), 1) for command in part) for part in self.parts)
 
 
 @dataclass(frozen=True)
@@ -85,6 +119,15 @@ class Network:
     moves: tuple[Move, ...]
     faults: tuple[Fault, ...] = ()
     """These count in every state."""
+    control: Var | None = None
+    """The location, if there is one automaton: each guard fixes its value, and each destination sets it."""
+    warnings: tuple[str, ...] = ()
+
+    def label(self, name: str) -> Value | None:
+        """The labels that every model has."""
+        if name == '"deadlock"':
+            return Value(~any_of(move.enabled for move in self.moves))
+        return Value(self.initial) if name == '"init"' else None
 
     @property
     def has_one_initial_state(self) -> bool:

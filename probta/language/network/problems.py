@@ -14,6 +14,7 @@ from typing import NamedTuple, TypeAlias, TypedDict
 from probta.errors import InputError
 from probta.language.limits import CONSTANT_DIGITS, THRESHOLD_DIGITS
 from probta.language.network.model import Network, Property
+from probta.language.network.properties import MIRRORED
 from probta.language.network.sources import Sources, Unsupported
 from probta.language.network.translation import translate
 from probta.language.network.values import Type, Value, as_ratio, literal
@@ -21,14 +22,13 @@ from probta.language.numbers import DECIMAL, decimal
 from probta.language.source import Refusal, Source
 from probta.logic import FALSE, Expectation, Ratio
 from probta.model import Direction, Problem, Question
-from probta.model.question import UNIT_PAYOFF, Relation
+from probta.model.question import UNIT_PAYOFF
 
 Given: TypeAlias = str | bool | int | float | Fraction
 
 _PGCL_ONLY = ("pre", "post", "init", "expect", "cost")
 _NUMBER = re.compile(rf"\s*([-+]?)\s*({DECIMAL})\s*(?:/\s*({DECIMAL})\s*)?")
 _OPPOSITE: dict[Direction, Direction] = {"max": "min", "min": "max"}
-MIRRORED: dict[str, Relation] = {"<=": ">=", "<": ">", ">=": "<=", ">": "<"}
 
 
 class Options(TypedDict, total=False):
@@ -105,10 +105,6 @@ def _reading(text: str, options: Options) -> Iterator[Sources]:
             gc.enable()
 
 
-def named(found: Sequence[Query], name: str) -> list[Query]:
-    return [query for query in found if query.name == name.strip().strip('"')]
-
-
 def listed(names: Iterable[str], what: str) -> str:
     names = list(names)
     return f"its {what} are {', '.join(names[:20])}{', ...' * (len(names) > 20)}" if names else f"it has no {what}"
@@ -151,24 +147,23 @@ def _problem(query: Query, sources: Sources, options: Options, warnings: Sequenc
     question, threshold = _question(network, _with_options(prop, options), query.text)
     translation = translate(network, prop, maximises=question.strategies == "max")
     if translation.overlap is not None:
-        lines = " and ".join(str(line) for line in dict.fromkeys(map(sources.line, translation.overlap)))
-        warnings = [
-            *warnings,
-            f"guards may overlap in this DTMC (see line {lines}); each enabled command is then equally likely",
-        ]
+        lines = [f"line {line}" for line in dict.fromkeys(map(sources.line, translation.overlap)) if line]
+        where = f" ({' and '.join(lines)})" if lines else ""
+        warnings = [*warnings, f"guards may overlap in this DTMC{where}; each enabled command is then equally likely"]
+    notes = translation.notes.items()
     return Problem(
         program=translation.program,
         pre=translation.pre,
         post=FALSE,
         threshold=threshold,
-        variables=tuple(network.box),
+        variables=translation.variables,
         name=sources.model.name,
         source=sources.model.text,
-        lines={edge: line for edge, at in translation.places.items() if (line := sources.line(at)) is not None},
+        lines={edge: line for edge, note in notes if (line := sources.line(note.at)) is not None},
         question=question,
-        faults=translation.faults,
-        texts=translation.texts,
-        warnings=tuple(warnings),
+        faults={edge: note.text or "" for edge, note in notes if note.is_fault},
+        texts={edge: note.text for edge, note in notes if note.text is not None},
+        warnings=(*network.warnings, *warnings),
     )
 
 

@@ -9,6 +9,9 @@ from probta.language.network.model import Bound, Limit, Network, Property
 from probta.language.network.sources import Unsupported
 from probta.language.network.values import Operators, Value
 from probta.language.source import Refusal
+from probta.model.question import Relation
+
+MIRRORED: dict[Relation, Relation] = {"<=": ">=", "<": ">", ">=": "<=", ">": "<"}
 
 
 def after_steps(count: int) -> tuple[Bound, ...]:

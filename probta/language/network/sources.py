@@ -13,6 +13,14 @@ class Unsupported(Refusal):
     """Valid input that ProbTA does not handle. It does no harm in a formula or a property that goes unused."""
 
 
+class Missing(Refusal):
+    """A constant without a value. That does no harm until something needs it."""
+
+    @classmethod
+    def constant(cls, name: str, at: int) -> Missing:
+        return cls(f"the constant `{name}` has no value; give it one with --const {name}=...", at)
+
+
 class Sources:
     """Lays the texts end to end, so that one offset says both which text and where. The model comes first."""
 

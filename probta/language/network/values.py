@@ -31,6 +31,7 @@ from probta.logic import (
     equal,
     ite,
     product,
+    substitute,
     value_range,
     weighted_sum,
 )
@@ -118,6 +119,12 @@ def constant_of(number: Number) -> Fraction | None:
     if isinstance(number, Const):
         return Fraction(number.value)
     return number if isinstance(number, Fraction) else None
+
+
+def substituted(number: Number, values: Mapping[Var, Term | int]) -> Number:
+    if isinstance(number, Fraction):
+        return number
+    return _real(number.substitute(values)) if isinstance(number, Ratio) else substitute(number, values)
 
 
 def either(condition: Formula, then: Number, otherwise: Number) -> Number:

@@ -11,12 +11,12 @@ from typing import NamedTuple
 from probta.language.network.model import Command, Destination, Fault, Move, Network, Reward, initial_states, undefined
 from probta.language.network.monitoring import added
 from probta.language.network.problems import Options, given_constants
-from probta.language.network.sources import Unsupported
+from probta.language.network.sources import Missing, Unsupported
 from probta.language.network.values import Operators, Value, literal, stored, value_of
 from probta.language.prism import syntax
-from probta.language.prism.scope import Missing, Scope
+from probta.language.prism.scope import Scope
 from probta.language.source import Refusal
-from probta.logic import Formula, Interval, Term, Var, all_of, any_of, equal
+from probta.logic import Formula, Interval, Term, Var, all_of, equal
 
 
 class _Instance(NamedTuple):
@@ -144,7 +144,7 @@ class Modules:
         for name in ('"init"', '"deadlock"'):
             if name in self.scope.definitions:
                 raise Refusal(f"the label {name} is built in", self.scope.definitions[name].name.at)
-        self.scope.built_in = self._built_in
+        self.scope.built_in = self.network.label
         for definition in self.scope.definitions.values():
             with suppress(Unsupported, Missing):
                 self.scope.value(definition.name)
@@ -153,11 +153,6 @@ class Modules:
                 raise Refusal(f"there are two reward structures called {rewards.name}", rewards.at)
             with suppress(Unsupported, Missing):
                 self.reward(rewards)
-
-    def _built_in(self, label: str) -> Value | None:
-        if label == '"deadlock"':
-            return Value(~any_of(move.enabled for move in self.network.moves))
-        return Value(self.network.initial) if label == '"init"' else None
 
     def reward(self, rewards: syntax.Rewards) -> Reward:
         amounts: dict[str | None, list[Value]] = defaultdict(list)

@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple, cast
 
-from probta.language.network.model import Bound, Limit, Property, Reward
+from probta.language.network.model import Bound, Limit, Network, Property, Reward
 from probta.language.network.problems import listed
 from probta.language.network.properties import after_steps, filtered, path
 from probta.language.network.sources import Unsupported
 from probta.language.network.values import Value, literal
 from probta.language.prism import syntax
-from probta.language.prism.modules import Modules
 from probta.language.prism.parser import definition, is_definition
+from probta.language.prism.scope import Scope
 from probta.language.prism.tokens import ARITHMETIC, END, Tokens
 from probta.language.source import Refusal
 from probta.model.question import Direction, Relation
@@ -27,6 +28,7 @@ _REFUSED = {
     "multi": "multi-objective properties are not supported",
     "quantile": "quantiles are not supported",
 }
+_NOT_OPERANDS = {*_REFUSED, *_OPERATORS, "F", "G", "X", "filter"}
 _NESTED = "nested temporal operators (LTL) and nested P, R and T operators are not supported"
 _TRUE = literal(True)
 
@@ -40,17 +42,26 @@ class Span(NamedTuple):
     past: int
 
 
+class Subject(NamedTuple):
+    """What a property can speak of."""
+
+    scope: Scope
+    network: Network
+    rewards: list[tuple[str | None, Callable[[], Reward]]]
+    """Each with its name in quotes, if it has one."""
+
+
 class PropertyTokens(Tokens):
     def __init__(self, text: str, start: int) -> None:
         super().__init__(text, start)
         self._text, self._start = text, start
-        self.declared: set[str] = set()
+        self.is_declared: Callable[[str], bool] = lambda name: False
 
     def operand(self) -> syntax.Expression:
         word = self.peek()
         if word == "|" == self.peek(-1) and self.peek(1) == "F":
             raise Unsupported("conditional probabilities are not supported", self.at)
-        if word not in self.declared and (word in _REFUSED or word in _OPERATORS or word in ("F", "G", "X", "filter")):
+        if word in _NOT_OPERANDS and not self.is_declared(word):
             raise Unsupported(_REFUSED.get(word, _NESTED), self.at)
         return super().operand()
 
@@ -90,19 +101,19 @@ class PropertyTokens(Tokens):
         return self._text[end - self._start : self.offsets[index + 1] - self._start]
 
 
-def read_property(tokens: PropertyTokens, span: Span, modules: Modules) -> Property:
-    tokens.index, tokens.declared = span.first, {*modules.scope.values, *modules.scope.definitions}
-    prop = _Reader(tokens, modules).property()
+def read_property(tokens: PropertyTokens, span: Span, subject: Subject) -> tuple[Network, Property]:
+    tokens.index, tokens.is_declared = span.first, subject.scope.knows
+    prop = _Reader(tokens, subject).property()
     if tokens.index != span.past:
         if tokens.peek() in ("&", "|", "=>", "<=>", "+", "-", "*", "/", "=", *_RELATIONS):
             raise Unsupported("a property is one P, R or T operator; combining them is not supported", tokens.at)
         tokens.fail("the end of the property")
-    return prop
+    return subject.network, prop
 
 
 class _Reader:
-    def __init__(self, tokens: PropertyTokens, modules: Modules) -> None:
-        self.tokens, self.modules = tokens, modules
+    def __init__(self, tokens: PropertyTokens, subject: Subject) -> None:
+        self.tokens, self.subject = tokens, subject
 
     def property(self) -> Property:
         tokens = self.tokens
@@ -114,7 +125,7 @@ class _Reader:
         prop = self._operator()
         if not (tokens.accept(",") and tokens.accept('"init"') and tokens.accept(")")):
             raise Unsupported('a filter over other states than "init" is not supported', tokens.at)
-        return filtered(prop, {"&": "forall", "|": "exists"}.get(function, function), self.modules.network, at)
+        return filtered(prop, {"&": "forall", "|": "exists"}.get(function, function), self.subject.network, at)
 
     def _operator(self) -> Property:
         tokens = self.tokens
@@ -144,21 +155,21 @@ class _Reader:
         return replace(prop, strategies=cast(Direction, direction) or None, claim=claim)
 
     def _structure(self, at: int) -> Reward:
-        tokens, structures = self.tokens, self.modules.rewards
-        names = listed((item.name for item in structures if item.name), "named ones")
+        tokens, structures = self.tokens, self.subject.rewards
+        names = listed((name for name, _ in structures if name), "named ones")
         found, which = structures[:1], ""
         if tokens.accept("{"):
             at = tokens.at
             if tokens.is_quoted():
                 which = tokens.take()
-                found = [item for item in structures if item.name == which]
+                found = [item for item in structures if item[0] == which]
             else:
                 which = str(number := self._whole("the number of a reward structure"))
                 found = structures[number - 1 : number] if number else []
             tokens.expect("}")
         if not found:
             raise Refusal(f"the model has no reward structure{f' {which}: {names}' if which else ''}", at)
-        return self.modules.reward(found[0])
+        return found[0][1]()
 
     def _path(self, at: int) -> Property:
         tokens = self.tokens
@@ -168,7 +179,7 @@ class _Reader:
         if tokens.peek() not in ("F", "G", "U", "W", "R"):
             tokens.fail("a path such as F goal, G safe, X next or safe U goal")
         operator, bounds = tokens.take(), self._bounds()
-        return path(operator, left, self._condition(), bounds, self.modules.scope.operators, at)
+        return path(operator, left, self._condition(), bounds, self.subject.scope.operators, at)
 
     def _expectation(self, reward: Reward, at: int) -> Property:
         tokens = self.tokens
@@ -221,15 +232,15 @@ class _Reader:
 
     def _condition(self) -> Value:
         at, expression = self.tokens.at, self.tokens.expression()
-        return self.modules.scope.value(expression).cast("bool", at, "a condition on states")
+        return self.subject.scope.value(expression).cast("bool", at, "a condition on states")
 
     def _constant(self, what: str) -> Fraction:
         at = self.tokens.at
-        return self.modules.scope.value(self.tokens.expression(ARITHMETIC)).constant(at, what)
+        return self.subject.scope.value(self.tokens.expression(ARITHMETIC)).constant(at, what)
 
     def _whole(self, what: str) -> int:
         at = self.tokens.at
-        value = self.modules.scope.value(self.tokens.expression(ARITHMETIC)).whole(at, what)
+        value = self.subject.scope.value(self.tokens.expression(ARITHMETIC)).whole(at, what)
         if value < 0:
             raise Refusal(f"{what} cannot be negative", at)
         return value

@@ -6,14 +6,10 @@ from collections.abc import Callable, Iterable, Mapping
 from copy import copy
 
 from probta.language.network import limits
+from probta.language.network.sources import Missing
 from probta.language.network.values import Operators, Value
 from probta.language.prism.syntax import Definition, Expression, Literal, Name
-from probta.language.prism.tokens import TOO_DEEP
 from probta.language.source import Refusal
-
-
-class Missing(Refusal):
-    """A constant without a value. That does no harm until something needs it."""
 
 
 class Scope:
@@ -25,7 +21,8 @@ class Scope:
         """Of variables, and of the definitions that are known by now."""
         self.definitions: dict[str, Definition] = {}
         self.renaming: Mapping[str, str] = {}
-        self.built_in: Callable[[str], Value | None] = lambda label: None
+        self.built_in: Callable[[str], Value | None] = lambda name: None
+        """The names that nothing here defines."""
         self._plain = self
         self._formulas: dict[str, Value] = {}
         self._open: list[str] = []
@@ -35,8 +32,11 @@ class Scope:
             self.require_new(definition.name)
             self.definitions[definition.name.text] = definition
 
+    def knows(self, name: str) -> bool:
+        return name in self.definitions or name in self.values or self.built_in(name) is not None
+
     def require_new(self, name: Name) -> None:
-        if name.text in self.definitions or name.text in self.values:
+        if self.knows(name.text):
             raise Refusal(f"`{name.text}` is declared twice", name.at)
 
     def renamed(self, renaming: Mapping[str, str]) -> Scope:
@@ -49,7 +49,7 @@ class Scope:
         if isinstance(expression, Literal):
             return expression.value
         if depth > limits.NESTING:
-            raise Refusal(TOO_DEEP, expression.at)
+            raise Refusal(limits.TOO_DEEP, expression.at)
         if isinstance(expression, Name):
             return self._named(expression, depth)
         operands = tuple([self.value(operand, depth + 1) for operand in expression.operands])
@@ -80,7 +80,7 @@ class Scope:
     def _defined(self, definition: Definition, depth: int) -> Value:
         (at, name), kind, expression = definition
         if expression is None:
-            raise Missing(f"the constant `{name}` has no value; give it one with --const {name}=...", at)
+            raise Missing.constant(name, at)
         value = self.value(expression, depth)
         if kind is not None:
             return value.fixed(at, f"`{name}`").cast(kind, at, f"`{name}`")

@@ -32,7 +32,6 @@ _KEYWORDS = {
     "endsystem", "false", "formula", "func", "global", "init", "int", "invariant", "label", "max", "mdp", "min",
     "module", "nondeterministic", "probabilistic", "pta", "rewards", "stochastic", "system", "true",
 }  # fmt: skip
-TOO_DEEP = f"this expression is nested deeper than the limit of {limits.NESTING} levels"
 
 
 class Tokens:
@@ -100,7 +99,7 @@ class Tokens:
         self._depth += 1
         try:
             if self._depth > limits.NESTING:
-                raise Refusal(TOO_DEEP, self.at)
+                raise Refusal(limits.TOO_DEEP, self.at)
             left, chain = self.operand(), None
             while (level := _LEVELS.get(self.texts[self.index], -1)) >= least:
                 at, operator = self.at, self.take()

@@ -1,0 +1,73 @@
+"""Puts a JANI model, its properties and the caller's options together."""
+
+from __future__ import annotations
+
+from functools import cache, partial
+from typing import Unpack
+
+from probta.language.jani.automata import Automata
+from probta.language.jani.declarations import Declarations, is_chain
+from probta.language.jani.document import parse_document
+from probta.language.jani.expressions import Variable, base_type
+from probta.language.jani.properties import read_property
+from probta.language.network import problems
+from probta.language.network.model import Reward
+from probta.language.network.problems import Options, Query, given_constants
+from probta.language.network.sources import Sources
+from probta.language.network.values import Value
+from probta.language.prism.properties import Subject
+from probta.language.prism.scope import Scope
+from probta.language.prism.selection import PropertiesFile
+from probta.model import Problem
+
+
+def parse(text: str, **options: Unpack[Options]) -> Problem:
+    """The problem for the chosen property, or else for the first. Raises `InputError` for bad input."""
+    return problems.parse(_read, text, options)
+
+
+def queries(text: str, **options: Unpack[Options]) -> list[tuple[str, Problem]]:
+    """The chosen property, or else each one, with its name and its problem."""
+    return problems.queries(_read, text, options)
+
+
+def _read(sources: Sources, options: Options) -> list[Query]:
+    model = parse_document(sources.model.text)
+    is_chain(model)
+    file = PropertiesFile(sources, options)
+    constants = {name: base_type(constant) for name, constant in model.named("constants").items()}
+    constants |= {name.text: kind for name, kind, _ in file.definitions if kind is not None}
+    given = given_constants(options, constants)
+    declared = Declarations(model, given)
+    automata = Automata(model, declared)
+    own = [
+        Query(name, name, partial(read_property, declaration, declared, automata))
+        for name, declaration in model.named("properties").items()
+    ]
+    return file.chosen(cache(lambda: _subject(declared, automata, file, given)), own)
+
+
+def _subject(declared: Declarations, automata: Automata, file: PropertiesFile, given: dict[str, Value]) -> Subject:
+    """The model as PRISM properties see it: transient Booleans are its labels, and transient numbers its rewards."""
+    names = declared.scope.names
+    transients = [item for item in names.values() if isinstance(item, Variable) and item.var is None]
+    rewarded = {variable for variable in transients if variable.type != "bool"}
+    network = automata.network(rewarded)
+
+    def look_up(name: str) -> Value | None:
+        if name[0] == '"' and not any(item.name == name[1:-1] and item.type == "bool" for item in transients):
+            return network.label(name)
+        return declared.scope.given(declared.in_state).value(name.strip('"'), 0) if name.strip('"') in names else None
+
+    def reward(variable: Variable) -> Reward:
+        when = ["exit"] if variable in declared.in_state else []
+        when += ["steps"] if automata.is_assigned(variable) or not when else []
+        return automata.reward(network, rewarded, variable.name, when, 0)
+
+    scope = Scope(declared.scope.operators)
+    scope.built_in = look_up
+    scope.define(file.definitions)
+    scope.values.update({name: value for name, value in given.items() if name in scope.definitions})
+    return Subject(
+        scope, network, [(f'"{item.name}"', partial(reward, item)) for item in transients if item in rewarded]
+    )

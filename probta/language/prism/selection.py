@@ -1,0 +1,50 @@
+"""Finds the properties that --props and --prop name."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Callable, Sequence
+
+from probta.errors import InputError
+from probta.language.network.problems import Options, Query, listed
+from probta.language.network.sources import Sources
+from probta.language.prism.properties import PropertyTokens, Span, Subject, read_property
+from probta.language.source import Source, read
+
+
+class PropertiesFile:
+    """The file that --props names. Without the option it is empty."""
+
+    def __init__(self, sources: Sources, options: Options) -> None:
+        self._sources, self._chosen = sources, options.get("prop")
+        path = options.get("props")
+        self._name = None if path is None else os.fspath(path)
+        self._tokens = self._read(Source("", "") if self._name is None else Source(read(self._name), self._name))
+        self.definitions, self._spans = self._tokens.contents()
+
+    def chosen(self, subject: Callable[[], Subject], own: Sequence[Query] = ()) -> list[Query]:
+        """What --prop names or says. Without it, the file's properties, or else the model's own."""
+
+        def query(tokens: PropertyTokens, span: Span) -> Query:
+            return Query(span.name or span.text, span.text, lambda: read_property(tokens, span, subject()))
+
+        in_file, place = [query(self._tokens, span) for span in self._spans], self._name or self._sources.model.name
+        if self._chosen is None:
+            if not (found := in_file if self._name else list(own)):
+                raise InputError("there is no property: give one with --prop, or a file of them with --props", place)
+            return found
+        chosen, found = str(self._chosen).strip(), [*in_file, *own]
+        if matching := [item for item in found if chosen in (item.name, f'"{item.name}"')]:
+            return matching[:1]
+        if not re.search(r"[\[(=]", chosen):
+            known = listed((item.name for item in found), "properties") if found or self._name else "--props is missing"
+            raise InputError(f"there is no property called `{chosen}`: {known}", place)
+        tokens = self._read(Source(chosen, "--prop"))
+        definitions, spans = tokens.contents()
+        if definitions or len(spans) != 1:
+            raise InputError("expected one property; definitions and further properties go in a --props file", "--prop")
+        return [query(tokens, spans[0])]
+
+    def _read(self, source: Source) -> PropertyTokens:
+        return PropertyTokens(source.text, self._sources.add(source))
