@@ -37,21 +37,23 @@ def bounded(value: Fraction | int, at: int) -> Fraction:
 
 def probability(text: str | Fraction | int | float, what: str = "--threshold") -> Fraction:
     """Read `0.25`, `1/4` or `2.5e-1` exactly, and a float as it prints. Errors name `what`."""
-    if isinstance(text, Fraction | int):
-        value, shown = Fraction(text), None
-    else:
-        shown = str(text)
-        value = _ratio(shown, what)
+    value, shown = number(text, what), None if isinstance(text, Fraction | int) else str(text)
+    if value is None:
+        raise InputError("expected a probability such as 0.25, 1/4 or 1e-6", what, source_line=shown)
     if not 0 <= value <= 1:
         side = "negative" if value < 0 else "above 1"
         raise InputError(f"expected a probability between 0 and 1, but this is {side}", what, source_line=shown)
     return value
 
 
-def _ratio(text: str, what: str) -> Fraction:
+def number(given: str | Fraction | int | float, what: str) -> Fraction | None:
+    """The value of a decimal or a fraction of any sign and size, or None if the text is neither."""
+    if isinstance(given, Fraction | int):
+        return Fraction(given)
+    text = str(given)
     match = _RATIO.fullmatch(text.strip())
     if match is None:
-        raise InputError("expected a probability such as 0.25, 1/4 or 1e-6", what, source_line=text)
+        return None
     numerator, denominator = (decimal(part or "1", limits.THRESHOLD_DIGITS) for part in match.group(2, 3))
     if numerator is None or denominator is None:
         message = f"this number has more than the limit of {limits.THRESHOLD_DIGITS:,} digits"

@@ -15,7 +15,6 @@ from probta.language import limits
 # UTF-32 comes first because its little-endian mark begins with UTF-16's.
 _WIDE_ENCODINGS = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
 _LINE_END = re.compile("\r{0,2}\n|[\r\u2028\u2029]")
-TOO_LARGE = f"the program is larger than the limit of {limits.FILE_BYTES // 10**6} MB"
 
 
 class Refusal(Exception):
@@ -30,15 +29,19 @@ class Refusal(Exception):
 class Source:
     """The text of a file or an option, with the name that errors give it."""
 
-    def __init__(self, text: str, name: str) -> None:
-        if len(text) > limits.FILE_BYTES:
-            raise InputError(TOO_LARGE, name)
+    def __init__(self, text: str, name: str, limit: int = limits.FILE_BYTES) -> None:
+        _require_within(len(text), limit, name)
         self.text = _clean(text)
         self.name = name
         self._starts = [0, *(match.end() for match in re.finditer("\n", self.text))]
 
     def line(self, at: int) -> int:
         return bisect_right(self._starts, at)
+
+    def placed(self, message: str, at: int) -> str:
+        """A warning that begins with its place, as errors do."""
+        line = self.line(at)
+        return f"{self.name}:{line}:{at - self._starts[line - 1] + 1}: {message}"
 
     @contextmanager
     def blamed(self) -> Iterator[None]:
@@ -51,27 +54,31 @@ class Source:
             raise InputError(refusal.message, self.name, line, refusal.at - start + 1, shown) from None
 
 
-def read(path: str | os.PathLike[str]) -> str:
+def read(path: str | os.PathLike[str], limit: int = limits.FILE_BYTES) -> str:
     """The text of a program file, whichever common encoding and line ends it was saved with."""
     name = os.fspath(path)
     try:
         with open(name, "rb") as file:
-            data = file.read(limits.FILE_BYTES + 1)
+            data = file.read(limit + 1)
     except FileNotFoundError:
         raise InputError("no such file", name) from None
     except (OSError, ValueError) as error:
         reason = "it is a directory" if os.path.isdir(name) else getattr(error, "strerror", None) or error
         raise InputError(f"cannot read the program: {reason}", name) from None
-    if len(data) > limits.FILE_BYTES:
-        raise InputError(TOO_LARGE, name)
+    _require_within(len(data), limit, name)
     text = _decode(data)
     if text is None:
-        raise InputError("expected a pGCL program, but this is not a text file, or it is cut short", name)
-    source = Source(text, name)
+        raise InputError("this is not a text file, or it is cut short", name)
+    source = Source(text, name, limit)
     with source.blamed():
         if (at := source.text.find("\0")) >= 0:
-            raise Refusal("expected a pGCL program, but this is not a text file: it has a NUL byte", at)
+            raise Refusal("this is not a text file: it has a NUL byte", at)
     return source.text
+
+
+def _require_within(size: int, limit: int, name: str) -> None:
+    if size > limit:
+        raise InputError(f"the program is larger than the limit of {limit // 10**6:,} MB", name)
 
 
 def _decode(data: bytes) -> str | None:

@@ -1,6 +1,7 @@
 """Terms and formulas as text for people.
 
-Text without `max` and `ite` means the same when it is read back as pGCL, where a subtraction of `nat`s stops at 0.
+The text means the same when it is read back as pGCL, where a subtraction of `nat`s stops at 0. In a probability, an
+expectation or a threshold `/` does not round, so for those places there is an `exact` form.
 """
 
 from __future__ import annotations
@@ -23,42 +24,54 @@ from probta.logic.nodes import (
     Truth,
     Var,
 )
-from probta.logic.ranges import only_value
+from probta.logic.ranges import only_value, value_range
 from probta.logic.terms import weighted_sum
 
 _OR, _AND, _COMPARISON, _SUM, _PRODUCT, _TIGHTEST = range(6)
 _LARGEST_SHOWN = 5_000
 
 
-def show(node: Node) -> str:
-    return _at(node, _OR) if node.size <= _LARGEST_SHOWN else f"<an expression of {node.size} nodes>"
+def show(node: Node, exact: bool = False, as_operand: bool = False) -> str:
+    if node.size > _LARGEST_SHOWN:
+        return f"<an expression of {node.size} nodes>"
+    if isinstance(node, Var) and not exact:
+        return node.name
+    return _at(node, _TIGHTEST if as_operand else _OR, exact)
 
 
-def _at(node: Node, context: int) -> str:
-    text, level = _text(node)
+def _at(node: Node, context: int, exact: bool = False) -> str:
+    text, level = _text(node, exact)
     return text if level >= context else f"({text})"
 
 
-def _text(node: Node) -> tuple[str, int]:
+def _text(node: Node, exact: bool) -> tuple[str, int]:
     match node:
-        case Var(name):
-            return name, _TIGHTEST
+        case Var(name, sort):
+            return f"[{name}]" if sort == "bool" else name, _TIGHTEST
         case Const(value):
             return write_number(value), _TIGHTEST if value >= 0 else _SUM
         case Truth(value):
             return str(value).lower(), _TIGHTEST
         case Sum():
-            return _sum(node), _SUM
+            return _sum(node, exact), _SUM
         case Product(factors):
-            return " * ".join(_at(factor, _TIGHTEST) for factor in factors), _PRODUCT
+            return " * ".join(_at(factor, _TIGHTEST, exact) for factor in factors), _PRODUCT
         case Quotient(dividend, divisor):
-            return f"{_at(dividend, _TIGHTEST)} / {write_number(divisor)}", _PRODUCT
+            text = f"{_at(dividend, _TIGHTEST, exact)} / {write_number(divisor)}"
+            return (f"floor({text})", _TIGHTEST) if exact else (text, _PRODUCT)
         case Remainder(dividend, divisor):
-            return f"{_at(dividend, _TIGHTEST)} % {write_number(divisor)}", _PRODUCT
+            return f"{_at(dividend, _TIGHTEST, exact)} % {write_number(divisor)}", _PRODUCT
+        case Clamp(_, Sum(parts) as then, _) if all(k > 0 or _never_negative(part) for part, k in parts):
+            text = _sum(then, exact, may_stop=True)
+            subtracts = then.offset < 0 or any(k < 0 for _, k in parts)
+            stops_anyway = all(var.sort == "nat" for var in then.variables) and subtracts
+            return (text, _SUM) if exact and stops_anyway else (f"max({text}, 0)", _TIGHTEST)
         case Clamp(_, then, _):
-            return f"max({_sum(then, may_stop=True) if isinstance(then, Sum) else then}, 0)", _TIGHTEST
+            return f"max({_at(then, _OR, exact)}, 0)", _TIGHTEST
+        case Ite(condition, Const(1), Const(0)):
+            return f"[{condition}]", _TIGHTEST
         case Ite(condition, then, otherwise):
-            return f"ite({condition}, {then}, {otherwise})", _TIGHTEST
+            return f"({condition} ? {_at(then, _OR, exact)} : {_at(otherwise, _OR, exact)})", _TIGHTEST
         case Atom():
             return _atom(node)
         case And(operands):
@@ -68,25 +81,30 @@ def _text(node: Node) -> tuple[str, int]:
     raise TypeError(f"not a term or formula: {type(node)}")
 
 
-def _sum(term: Sum, may_stop: bool = False) -> str:
+def _sum(term: Sum, exact: bool, may_stop: bool = False) -> str:
     """Unless it may stop at 0, a `-` is written only once the sum has mentioned an `int`."""
     summands = [*term.parts, *([(None, term.offset)] if term.offset else [])]
     text, subtracts = "", may_stop
     for part, k in sorted(summands, key=lambda summand: summand[1] < 0):
         subtracts = subtracts or (part is not None and _is_signed(part))
         if k < 0 and subtracts:
-            text = f"{text or 0} - {_multiple(part, -k)}"
+            text = f"{text or 0} - {_multiple(part, -k, exact)}"
         else:
-            text = f"{text} + {_multiple(part, k)}" if text else _multiple(part, k)
+            text = f"{text} + {_multiple(part, k, exact)}" if text else _multiple(part, k, exact)
     return text
 
 
-def _multiple(part: Term | None, k: int) -> str:
+def _multiple(part: Term | None, k: int, exact: bool) -> str:
     if part is None:
         return write_number(k)
     if k == 1:
-        return _at(part, _PRODUCT)
-    return ("-" if k == -1 else f"{write_number(k)} * ") + _at(part, _TIGHTEST)
+        return _at(part, _PRODUCT, exact)
+    return ("-" if k == -1 else f"{write_number(k)} * ") + _at(part, _TIGHTEST, exact)
+
+
+def _never_negative(term: Term) -> bool:
+    low, _ = value_range(term)
+    return low is not None and low >= 0
 
 
 def _is_signed(term: Term) -> bool:
@@ -119,4 +137,4 @@ def _compare(form: Term, relation: str, constant: int) -> str:
     right = weighted_sum(((part, -k) for part, k in parts if k < 0), constant)
     if constant < 0 and right.variables and not _is_signed(right):
         left, right = left - constant, right - constant
-    return f"{left} {relation} {right}"
+    return f"{_at(left, _SUM)} {relation} {_at(right, _SUM)}"

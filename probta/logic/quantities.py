@@ -10,6 +10,7 @@ from typing import NamedTuple, TypeAlias
 
 from probta._numbers import write_number
 from probta.logic.nodes import FALSE, TRUE, Const, Formula, State, Term, Var
+from probta.logic.printing import show
 from probta.logic.terms import as_term, weighted_sum
 from probta.logic.walk import evaluate, substitute
 
@@ -70,11 +71,10 @@ class Ratio:
         return Ratio(self.numerator * other.numerator, self.denominator * other.denominator)
 
     def __str__(self) -> str:
-        return (
-            str(self.numerator)
-            if self.denominator is _ONE
-            else f"{_operand(self.numerator)}/{_operand(self.denominator)}"
-        )
+        """In pGCL, for a place where `/` is exact."""
+        if self.denominator is _ONE:
+            return show(self.numerator, exact=True)
+        return f"{_operand(self.numerator)}/{_operand(self.denominator)}"
 
 
 def _content(term: Term) -> int:
@@ -88,7 +88,7 @@ def _divided(term: Term, divisor: int) -> Term:
 
 
 def _operand(term: Term) -> str:
-    return str(term) if isinstance(term, Var) or (isinstance(term, Const) and term.value >= 0) else f"({term})"
+    return show(term, exact=True, as_operand=True)
 
 
 class Exponential(NamedTuple):
@@ -97,6 +97,12 @@ class Exponential(NamedTuple):
     coefficient: Ratio
     base: Fraction
     exponent: Term
+
+    def __str__(self) -> str:
+        base = write_number(self.base) if self.base.denominator == 1 else f"({write_number(self.base)})"
+        power, factor = f"{base}^{_operand(self.exponent)}", self.coefficient
+        is_plain = factor.denominator is _ONE and isinstance(factor.numerator, Const | Var)
+        return power if factor.constant == 1 else f"{factor} * {power}" if is_plain else f"({factor}) * {power}"
 
 
 @dataclass(frozen=True)
@@ -130,8 +136,9 @@ class Expectation:
         return Expectation(self.ratio.substitute(values), tuple(powers), substitute(self.infinite, values))
 
     def __str__(self) -> str:
+        """As `--threshold` and `--expect` read it."""
         if self.infinite is TRUE:
             return "\\infty"
-        parts = [f"({k}) * ({write_number(base)})^{_operand(e)}" for k, base, e in self.exponentials]
+        parts = [str(power) for power in self.exponentials]
         finite = " + ".join([str(self.ratio), *parts] if self.ratio.constant != 0 or not parts else parts)
         return finite if self.infinite is FALSE else f"[{~self.infinite}] * ({finite}) + [{self.infinite}] * \\infty"

@@ -6,14 +6,19 @@ from probta.language.pgcl.lexer import Token
 from probta.language.source import Refusal
 
 _COMPARISONS = {"=", "!=", "<", "<=", ">", ">="}
-_OPERATORS = {*"+-*/%^&(", "||", *_COMPARISONS}
-_CLOSING = {"{": "}", "(": ")", "[": "]", "QUERY": "]"}
-_DECLARATIONS = {"nat", "int", "bool", "const", "requires", "ensures", "threshold"}
+_OPERATORS = {*"+-*/%^&(?", "||", "->", "INDEX", *_COMPARISONS}
+_CLOSING = {"{": "}", "(": ")", "[": "]", "QUERY": "]", "INDEX": "]"}
+_DECLARATIONS = {
+    "nat", "int", "bool", "const", "rparam", "nparam", "proc",
+    "requires", "ensures", "threshold", "at_least", "expect", "cost", "minimum",
+}  # fmt: skip
 # When the first kind of token may come next, the phrase stands for all those in the set.
 _PHRASES = [
-    ("skip", "a statement", {"NAME", "QUERY", "IGNORED", "$END", *_DECLARATIONS, *"{;[⊕⊛", "else", "if", "while",
-                             "loop", "skip", "abort", "assert", "assume", "observe", "tick", ":"}),
-    ("NUMBER", "an expression", {"NAME", "NUMBER", "(", "-", "not", "true", "false", "∞"}),
+    ("skip", "a statement", {"NAME", "QUERY", "EXPECTATION", "IGNORED", "$END", *_DECLARATIONS, *"{;[⊕⊛:", "else", "if",
+                             "while", "loop", "for", "skip", "abort", "assert", "assume", "observe", "tick", "break",
+                             "continue", "return", "RESULT"}),
+    (":=", "`:=`", {":=", "+=", "-=", "(", "INDEX"}),
+    ("NUMBER", "an expression", {"NAME", "NUMBER", "(", "-", "not", "true", "false", "∞", "["}),
     ("||", "an operator", _OPERATORS),
     ("*", "an operator", _OPERATORS),
     ("NAME", "a name", {"NAME"}),
@@ -39,7 +44,7 @@ def complaint(text: str, seen: list[Token], expected: set[str]) -> Refusal:
 
 
 def _described(expected: set[str]) -> str:
-    phrases, left = [], set(expected)
+    phrases, left = [], expected - {"*"} if "NUMBER" in expected else set(expected)
     for witness, phrase, kinds in _PHRASES:
         if witness in left:
             phrases.append(phrase)
@@ -60,10 +65,12 @@ def _advice(before: list[Token], found: Token, expected: set[str]) -> str:
         return "equality is written `=`"
     if found.kind in _COMPARISONS and "&" in expected:
         return "join two comparisons with `&`"
-    if found.kind == "(" and expected == {":="}:
-        return f"`{before[-1].text[:40]}` is not supported"
-    if found.kind == "[" and "NUMBER" in expected:
-        return "Iverson brackets are not supported, so write the condition itself"
+    if found.kind == "[" and "INDEX" in expected:
+        return f"`{before[-1].text[:40]}` is not an array, which is declared like `int[8] a`"
+    if found.kind == "[" and len(before) > 1 and before[-1].kind == "]":
+        return "an array has one dimension, so write `a[i * N + j]`"
+    if found.kind == "?" and "skip" in expected:
+        return "the queries are `?Pr[..]` and `?Ex[..]`"
     if found.kind == "," and before and before[-1].kind == "NUMBER":
         return "numbers are written like 1000 and 0.5"
     return ""

@@ -1,42 +1,56 @@
-"""The few typed statements that every pGCL statement comes down to. `at` is an offset in the text."""
+"""The few typed statements that every pGCL statement comes down to.
+
+`at` is an offset in the text. A `text` is what traces show in place of an edge's label, and "" hides the edge.
+"""
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from fractions import Fraction
-from typing import NamedTuple, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
-from probta.logic import Formula
+from probta.logic import Formula, Ratio
 from probta.model import Label
+
+Guard: TypeAlias = Formula | Fraction | Ratio | None
+"""A condition, a probability strictly between 0 and 1, a probability that depends on the state, or (None) at will."""
+Texts: TypeAlias = tuple[str | None, str | None]
+"""For the edge on which a guard holds, and for the other one."""
+HIDDEN: Texts = ("", "")
 
 
 class Step(NamedTuple):
     at: int
     label: Label
+    text: str | None = None
 
 
 class Check(NamedTuple):
-    """`assert` or `observe`."""
+    """Where the condition is false, the run is a violation, restarts, or shows that the input is faulty."""
 
     at: int
-    keyword: str
+    keyword: Literal["assert", "observe", "fault"]
     condition: Formula
+    texts: Texts = (None, None)
 
 
 class Fork(NamedTuple):
-    """Go left when a condition holds, with a probability strictly between 0 and 1, or (None) at will."""
-
     at: int
-    guard: Formula | Fraction | None
+    guard: Guard
     left: Code
     right: Code
+    texts: Texts = (None, None)
 
 
 class While(NamedTuple):
-    """Run the body again while a condition holds, or with a probability strictly between 0 and 1."""
-
     at: int
-    guard: Formula | Fraction
+    guard: Guard
     body: Code
+    texts: Texts = (None, None)
+    head: Code = []  # noqa: RUF012
+    """What runs before each test of the guard."""
+    is_finite: bool = False
+    """The loop stands for something that always ends, such as `for`. With the guard None, that is `x := *`."""
 
 
 class Repeat(NamedTuple):
@@ -45,5 +59,31 @@ class Repeat(NamedTuple):
     body: Code
 
 
-Statement: TypeAlias = Step | Check | Fork | While | Repeat
+@dataclass(eq=False)
+class Region:
+    """Code that a `Jump` may leave: a loop for `break`, its body for `continue`, a procedure for `return`."""
+
+    at: int
+    body: Code
+    jumps: int = 0
+
+
+class Jump(NamedTuple):
+    at: int
+    region: Region
+    text: str
+
+
+Statement: TypeAlias = Step | Check | Fork | While | Repeat | Region | Jump
 Code: TypeAlias = list[Statement]
+
+
+def blocks(statement: Statement) -> tuple[Code, ...]:
+    match statement:
+        case Fork():
+            return statement.left, statement.right
+        case While():
+            return statement.head, statement.body
+        case Repeat() | Region():
+            return (statement.body,)
+    return ()

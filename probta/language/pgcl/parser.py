@@ -1,80 +1,120 @@
-"""Tokens to a syntax tree, with Lark's LALR parser."""
+"""Tokens to a syntax tree.
+
+Lark turns pgcl.lark into LALR tables. Importing Lark takes longer than reading most programs, so the tables are kept
+on disk where possible, and the short loop in `_parse` runs them.
+"""
 
 from __future__ import annotations
 
+import json
 import os
-import sys
 import zlib
+from collections.abc import Iterable, Set
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 from probta.language.pgcl import syntax
 from probta.language.pgcl.builder import Builder
 from probta.language.pgcl.complaints import complaint
 from probta.language.pgcl.lexer import Token, tokens
 
-if TYPE_CHECKING:
-    from lark import Lark
+
+class _Tables(NamedTuple):
+    actions: list[dict[str, int]]
+    """By state and symbol: the state to shift to, or ~i to reduce by rule i."""
+    rules: list[tuple[str, int, str]]
+    """The symbol that a rule makes, how many it takes, and the method of `Builder`, or "" to pass one part on."""
+    starts: dict[str, tuple[int, int]]
+    """The first and the last state."""
 
 
 def parse_program(text: str) -> syntax.Program:
-    program: syntax.Program = _parse(text, "program", frozenset())
+    program: syntax.Program = _parse(text, tokens(text), "program")
     return program
 
 
-def parse_expression(text: str, names: frozenset[str]) -> syntax.Expression:
-    expression: syntax.Expression = _parse(text, "formula", names)
+def parse_expression(text: str, names: Set[str], arrays: Set[str], start: int = 0) -> syntax.Expression:
+    expression: syntax.Expression = _parse(text, tokens(text, names, arrays, start), "formula")
     return expression
 
 
-def _parse(text: str, start: str, names: frozenset[str]) -> Any:
-    from lark.exceptions import UnexpectedToken
+def _parse(text: str, stream: Iterable[Token], goal: str) -> Any:
+    (actions, rules, starts), builder = _tables(), Builder()
+    reductions = [(symbol, size, method and getattr(builder, method)) for symbol, size, method in rules]
+    first, last = starts[goal]
+    states, parts, seen = [first], list[Any](), list[Token]()
+    for token in stream:
+        seen.append(token)
+        while (action := actions[states[-1]].get(token.kind)) is not None and action < 0:
+            symbol, size, build = reductions[~action]
+            if build:
+                kept = len(parts) - size
+                parts[kept:] = [build(parts[kept:])]
+                states[kept + 1 :] = [actions[states[kept]][symbol]]
+            else:
+                states[-1] = actions[states[-2]][symbol]
+        if action is not None:
+            states.append(action)
+            parts.append(token)
+        elif states[-1] != last:
+            break
+    else:
+        return parts[0]
+    raise complaint(text, seen, {kind for kind in actions[states[-1]] if _accepts(states, kind, last)})
 
-    lark = _lark()
-    terminals = {terminal.pattern.value: terminal.name for terminal in lark.terminals}
-    parser = lark.parse_interactive("", start)
-    feed = parser.parser_state.feed_token
-    seen: list[Token] = []
-    try:
-        for token in tokens(text, names):
-            seen.append(token)
-            token.type = terminals.get(token.kind, token.kind)
-            result = feed(token, token.kind == "$END")  # type: ignore[arg-type]
-    except UnexpectedToken:
-        kinds = {name: kind for kind, name in terminals.items()}
-        expected = {kinds.get(name, name) for name in parser.accepts()}  # type: ignore[no-untyped-call]
-        raise complaint(text, seen, expected) from None
-    return result
+
+def _accepts(states: list[int], kind: str, last: int) -> bool:
+    actions, rules, _ = _tables()
+    states = states.copy()
+    while (action := actions[states[-1]].get(kind)) is not None and action < 0:
+        symbol, size, _ = rules[~action]
+        del states[len(states) - size :]
+        states.append(actions[states[-1]][symbol])
+    return not kind.startswith("rule ") and (action is not None or states[-1] == last)
 
 
 @cache
-def _lark() -> Lark:
-    """Building the tables takes longer than reading most programs, so they are kept on disk where possible."""
-    import lark
-
-    def build(file: Path | None) -> Lark:
-        options = {"parser": "lalr", "lexer": "basic", "start": ["program", "formula"], "keep_all_tokens": True}
-        return lark.Lark(grammar, transformer=Builder(), cache=str(file) if file else False, **options)
-
+def _tables() -> _Tables:
     grammar = Path(__file__).with_name("pgcl.lark").read_text(encoding="utf-8")
     folder = _private_cache()
     if folder is None:
-        return build(None)
-    tables = folder / f"pgcl-{zlib.crc32(grammar.encode()):08x}-{lark.__version__}-{sys.implementation.cache_tag}"
-    if os.path.exists(tables):
-        return build(tables)
-    # Lark writes in place, so a process that starts meanwhile must not see the file yet.
-    draft = folder / f"draft-{os.urandom(8).hex()}"
-    parser = build(draft)
-    with suppress(OSError):
-        draft.replace(tables)
-    return parser
+        return _built(grammar)
+    file = folder / f"pgcl-1-{zlib.crc32(grammar.encode()):08x}.json"
+    with suppress(OSError, ValueError, TypeError):
+        return _Tables(*json.loads(file.read_bytes()))
+    tables = _built(grammar)
+    with suppress(OSError):  # A process that starts meanwhile must not see half a file.
+        draft = folder / f"draft-{os.urandom(8).hex()}"
+        draft.write_text(json.dumps(tables), encoding="ascii")
+        draft.replace(file)
+    return tables
+
+
+def _built(grammar: str) -> _Tables:
+    from lark import Lark
+
+    goals = ["program", "formula"]
+    lark = Lark(grammar, parser="lalr", lexer="basic", start=goals, keep_all_tokens=True, maybe_placeholders=False)
+    table = lark.parse_interactive("", goals[0]).parser_state.parse_conf.parse_table
+    kinds = {terminal.name: terminal.pattern.value for terminal in lark.terminals}
+    kinds |= {str(rule.origin.name): f"rule {rule.origin.name}" for rule in lark.rules}
+    numbers = {rule: number for number, rule in enumerate(lark.rules)}
+    actions = [
+        {kinds.get(name, name): to if isinstance(to, int) else ~numbers[to] for name, (_, to) in row.items()}
+        for _, row in sorted(table.states.items())
+    ]
+    rules = []
+    for rule in lark.rules:
+        passes_on = rule.options.expand1 and len(rule.expansion) == 1
+        method = rule.alias or ("" if passes_on else rule.origin.name)
+        rules.append((kinds[rule.origin.name], len(rule.expansion), str(method)))
+    return _Tables(actions, rules, {goal: (table.start_states[goal], table.end_states[goal]) for goal in goals})
 
 
 def _private_cache() -> Path | None:
-    """A folder that nobody else can write to. Lark's cache is a pickle, and loading one runs code."""
+    """A folder that nobody else can write to. Other tables would give a program another meaning."""
     try:
         base = Path(os.environ.get("XDG_CACHE_HOME", ""))
         folder = (base if base.is_absolute() else Path.home() / ".cache") / "probta"

@@ -4,47 +4,37 @@ from __future__ import annotations
 
 import gc
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
-from fractions import Fraction
-from typing import Literal, TypedDict, TypeVar, Unpack, cast
+from dataclasses import replace
+from typing import Unpack
 
 from probta.errors import InputError
 from probta.language import limits
-from probta.language.numbers import bounded, probability
-from probta.language.pgcl import syntax
 from probta.language.pgcl.core import Code
-from probta.language.pgcl.expressions import Scope
-from probta.language.pgcl.parser import parse_expression, parse_program
-from probta.language.pgcl.statements import lower
-from probta.language.pgcl.translation import translate
-from probta.language.pgcl.values import Value
-from probta.language.source import Refusal, Source, read
-from probta.logic import Formula, Sort, Term, Var, all_of, between, equal
-from probta.model import Problem
+from probta.language.pgcl.graph import FAILED
+from probta.language.pgcl.specification import Options, Quantity, Specification
+from probta.language.pgcl.statements import Lowering
+from probta.language.pgcl.translation import Goal, translate
+from probta.language.source import Refusal, read
+from probta.logic import INFINITY, TRUE, Expectation, Ratio
+from probta.model import Problem, Question, Tick
 
-_T = TypeVar("_T")
-
-
-class Options(TypedDict, total=False):
-    """What a caller may say about a program. `pre`, `post` and `threshold` replace the file's own."""
-
-    name: str
-    """What errors and reports call the program."""
-    pre: str | None
-    post: str | None
-    threshold: str | Fraction | int | float | None
-    const: Mapping[str, str | int | Fraction] | None
-    """New values for declared constants."""
-    init: Literal["any", "zero"]
-    """With "zero", the precondition also says that every variable is 0 or false."""
+_MOST_WARNINGS = 20
 
 
 def parse(text: str, **options: Unpack[Options]) -> Problem:
     """The problem that a pGCL program states. Raises `InputError` for a fault in the text or the options."""
     with _collector_paused():
-        checked = _Checked(text, options)
-        return checked.problem(checked.code, checked.post, checked.post_at, asserts_violate=True)
+        program = _Program(text, options)
+        with program.source.blamed():
+            asked = next(program.queries(), None)
+            if asked is None:
+                return program.problem(program.specification.quantity())
+            if len(program.tree.queries) > 1 and options.get("prop") is None:
+                count = len(program.tree.queries)
+                program.scope.warn(f"only {asked.text} is answered: --prop chooses among the {count} queries", asked.at)
+            return program.problem(asked)
 
 
 def load(path: str | os.PathLike[str], **options: Unpack[Options]) -> Problem:
@@ -54,16 +44,16 @@ def load(path: str | os.PathLike[str], **options: Unpack[Options]) -> Problem:
 
 
 def queries(text: str, **options: Unpack[Options]) -> list[tuple[str, Problem]]:
-    """Each `?Pr[C]` as written, with a problem whose violation is to end in C. Empty if there is a postcondition."""
+    """Each `?Pr[C]` and then each `?Ex[E]` as written, with its problem. Empty if another quantity is asked for."""
     with _collector_paused():
-        checked = _Checked(text, options)
+        program = _Program(text, options)
         answers, edges = [], 0
-        with checked.source.blamed():
-            for query in [] if checked.has_post else checked.tree.queries:
+        with program.source.blamed():
+            for query in list(program.queries()):
                 if edges > limits.EDGES:
                     raise Refusal(f"the queries together expand past the limit of {limits.EDGES:,} edges", query.at)
-                problem = checked.query(query)
-                answers.append((checked.source.text[query.at : query.end], problem))
+                problem = program.problem(query)
+                answers.append((query.text, problem))
                 edges += len(problem.program.edges)
         return answers
 
@@ -80,116 +70,96 @@ def _collector_paused() -> Iterator[None]:
             gc.enable()
 
 
-class _Checked:
+class _Program:
     """A program that has passed the type check."""
 
     def __init__(self, text: str, options: Options) -> None:
-        if unknown := options.keys() - Options.__annotations__.keys():
-            raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
-        if not isinstance(text, str):
-            raise TypeError(f"expected a program's text, not a {type(text).__name__}; `load` reads a file")
-        if not all(isinstance(options.get(name), str | None) for name in ("pre", "post")):
-            raise TypeError('pre and post are pGCL text, such as "x > 0" or "true"')
-        self.source = Source(text, options.get("name", "<program>"))
-        self.scope = Scope()
+        self.options = options
+        self.specification = spec = Specification(text, options)
+        self.source, self.tree, self.scope = spec.source, spec.tree, spec.scope
         with self.source.blamed():
-            self.tree = parse_program(self.source.text)
-            if not any(self.tree):
-                raise Refusal("expected a program, but there is none", 0)
-            ranges = self._declare(options.get("const") or {})
-            self.pre = all_of([*ranges, self._condition("requires", "--pre", options.get("pre"))])
-            self.post = self._condition("ensures", "--post", options.get("post"))
-            self.threshold = self._threshold(options.get("threshold"))
-            self.code = lower(self.tree.statements, self.scope)
-        init = options.get("init", "any")
-        if init not in ("any", "zero"):
-            raise InputError(f"expected any or zero, not {init!r}", "--init")
-        if init == "zero":
-            self.pre = all_of([self.pre, *(equal(var, 0) for var in self.scope.variables.values())])
-        ensures = self._clauses("ensures")
-        self.has_post = bool(ensures) or options.get("post") is not None
-        in_file = ensures and options.get("post") is None
-        self.post_at = ensures[0].at if in_file else max(len(self.source.text.rstrip()) - 1, 0)
+            lowering = Lowering(self.scope, counts_ticks=spec.counts_ticks, is_minimum=spec.is_minimum)
+            self.codes = lowering.lower(self.tree.statements)
+        self.ticks = lowering.ticks
 
-    def problem(self, code: Code, post: Formula, post_at: int, *, asserts_violate: bool) -> Problem:
-        translation = translate(code, post, post_at, asserts_violate=asserts_violate)
-        return Problem(
-            program=translation.program,
-            pre=self.pre,
-            post=translation.post,
-            threshold=self.threshold,
-            variables=tuple(self.scope.variables.values()),
+    def queries(self) -> Iterator[Quantity]:
+        """The queries to answer. Those with `?Pr` come first."""
+        spec, wanted = self.specification, self.options.get("prop")
+        if wanted is not None:
+            yield self._chosen(str(wanted).strip())
+        elif not spec.states_quantity:
+            probabilities = [query for query in self.tree.queries if query.condition]
+            yield from map(spec.query, probabilities)
+            for query in (query for query in self.tree.queries if not query.condition):
+                try:
+                    yield spec.query(query)
+                except Refusal as refusal:
+                    if not probabilities:
+                        raise
+                    self.scope.warn(f"this query is not answered: {refusal.message}", refusal.at)
+
+    def _chosen(self, wanted: str) -> Quantity:
+        written = [self.source.text[query.at : query.end] for query in self.tree.queries]
+        for number, (query, text) in enumerate(zip(self.tree.queries, written, strict=True), 1):
+            if "".join(wanted.split()) in (str(number), "".join(text.split()), "".join(text[1:].split())):
+                return self.specification.query(query)
+        if wanted.lstrip("?").startswith(("Pr[", "Ex[")) and wanted.endswith("]"):
+            return self.specification.new_query("?" + wanted.lstrip("?"))
+        known = ", ".join(f"{number} is {text}" for number, text in enumerate(written[:20], 1))
+        message = f"expected a query such as ?Pr[C], or the number of one: {known or 'the program has none'}"
+        raise InputError(message, "--prop", source_line=wanted)
+
+    def problem(self, quantity: Quantity) -> Problem:
+        spec = self.specification
+        # A query between statements asks about the state there.
+        before = [c for s, c in zip(self.tree.statements, self.codes, strict=True) if s.at < quantity.position]
+        code: Code = [*spec.entry, *(statement for code in before for statement in code), *quantity.code]
+        direction = spec.direction
+        question = Question(
+            payoff=quantity.payoff, strategies=direction, inputs=direction, relation=spec.relation, text=quantity.text
+        )
+        goal = Goal(quantity.post, quantity.at, question, quantity.asserts_violate, quantity.post_text)
+        program, post, question, arcs, observations, faults = translate(code, goal)
+        has_ticks = spec.counts_ticks and any(isinstance(edge.label, Tick) for edge in program.edges)
+        if spec.counts_ticks and not has_ticks and post is TRUE:  # Still a cost, which a threshold may exceed 1 for.
+            question = replace(question, payoff=Expectation(Ratio(0)))
+        problem = Problem(
+            program=program,
+            pre=spec.pre,
+            post=post,
+            variables=spec.variables,
             name=self.source.name,
             source=self.source.text,
-            lines={edge: self.source.line(at) for edge, at in translation.offsets.items()},
-            observations=translation.observations,
+            lines={edge: self.source.line(arc.at) for edge, arc in arcs.items()},
+            observations=observations,
+            question=question,
+            faults=faults,
+            texts={edge: arc.text for edge, arc in arcs.items() if arc.text is not None},
+            warnings=self._warnings(quantity, can_fail=any(arc.target == FAILED for arc in arcs.values())),
         )
+        if spec.claim is None:
+            return problem
+        threshold = spec.claim.constant
+        if threshold is not None and threshold != INFINITY and threshold <= problem.ceiling:
+            return replace(problem, threshold=threshold)  # type: ignore[arg-type]
+        if threshold is not None and quantity.is_probability and not spec.counts_ticks and spec.is_all_probabilities:
+            raise spec.about_claim("expected a probability between 0 and 1, but this is above 1")
+        if spec.is_minimum and spec.relation == "<=":
+            raise spec.about_claim("a threshold that depends on the input holds for every strategy, so not for --min")
+        return replace(problem, question=replace(question, limit=spec.claim))
 
-    def query(self, query: syntax.Query) -> Problem:
-        value = self.scope.value(query.condition)
-        # A fraction is 0 when its numerator is, and rounding it first could make it so.
-        meaning = value.meaning.numerator if isinstance(value.meaning, Fraction) else value.meaning
-        missed = ~meaning if isinstance(meaning, Formula) else equal(meaning, 0)
-        # A query between statements asks about the state there.
-        code = [statement for statement in self.code if statement.at < query.at]
-        if self.code and not code:
-            raise Refusal("a query comes after the statements that it asks about", query.at)
-        return self.problem(code, missed, query.at, asserts_violate=False)
-
-    def _declare(self, overrides: Mapping[str, str | int | Fraction]) -> list[Formula]:
-        """Fill the scope, and return the declared ranges."""
-        constants = [item.name for item in self.tree.declarations if isinstance(item, syntax.Constant)]
-        for name in overrides:
-            if name not in constants:
-                known = f"its constants are {', '.join(constants[:20])}" if constants else "it has no constants"
-                raise InputError(f"{self.source.name} declares no constant `{name}`: {known}", "--const")
-        variables = []
-        for item in self.tree.declarations:
-            if item.name in self.scope.variables or item.name in self.scope.constants:
-                raise Refusal(f"`{item.name}` is declared twice", item.at)
-            if isinstance(item, syntax.Constant):
-                self.scope.constants[item.name] = self._constant(item, overrides.get(item.name))
-            else:
-                self.scope.variables[item.name] = Var(item.name, cast(Sort, item.sort))
-                variables.append(item)
-        return [self._range(variable) for variable in variables]
-
-    def _constant(self, constant: syntax.Constant, override: str | int | Fraction | None) -> Fraction | Formula:
-        def meaning(value: Value) -> Fraction | Formula:
-            if isinstance(value.meaning, Term) or (isinstance(value.meaning, Formula) and value.meaning.variables):
-                raise Refusal(f"`{constant.name}` must be a constant, but this mentions a variable", value.at)
-            return value.meaning
-
-        declared = meaning(self.scope.value(constant.value))
-        if override is None:
-            return declared
-        option = f"--const {constant.name}"
-        if isinstance(override, int | Fraction):
-            with Source("", option).blamed():
-                bounded(override, 0)
-        return self._option(str(override), option, meaning)
-
-    def _range(self, variable: syntax.Variable) -> Formula:
-        low, high = (end and self.scope.value(end).whole("an end of a range") for end in (variable.low, variable.high))
-        if variable.sort == "bool" and (variable.low or variable.high):
-            raise Refusal("a bool has no range", variable.at)
-        return between(self.scope.variables[variable.name], low, high)
-
-    def _clauses(self, keyword: str) -> list[syntax.Clause]:
-        return [clause for clause in self.tree.clauses if clause.keyword == keyword]
-
-    def _condition(self, keyword: str, option: str, text: str | None) -> Formula:
-        stated = all_of(self.scope.value(clause.value).formula() for clause in self._clauses(keyword))
-        return stated if text is None else self._option(text, option, Value.formula)
-
-    def _threshold(self, given: str | Fraction | int | float | None) -> Fraction | None:
-        clauses = self._clauses("threshold")
-        if len(clauses) > 1:
-            raise Refusal("the threshold is given twice", clauses[1].at)
-        stated = self.scope.value(clauses[0].value).probability("the threshold") if clauses else None
-        return stated if given is None else probability(given)
-
-    def _option(self, text: str, option: str, expected: Callable[[Value], _T]) -> _T:
-        source = Source(text, option)
-        with source.blamed():
-            return expected(self.scope.value(parse_expression(source.text, self.scope.names)))
+    def _warnings(self, quantity: Quantity, can_fail: bool) -> tuple[str, ...]:
+        spec, placed = self.specification, [*self.scope.warnings, *self.tree.unused]
+        placed += spec.unused(quantity)
+        if self.ticks and not spec.counts_ticks:
+            placed.append((self.ticks[0], "`tick` is ignored: --cost asks for the expected sum of the ticks"))
+        general = list(spec.warnings)
+        if spec.counts_ticks and not self.ticks:
+            general.append("the program has no `tick`, so its cost is 0")
+        if quantity.asserts_violate and not can_fail and quantity.post is TRUE and not spec.has_post:
+            general.append(
+                "there is nothing to violate: the program has no `ensures`, `assert` or query, and no --post"
+            )
+        warnings = [*general, *(self.source.placed(message, at) for at, message in sorted(set(placed)))]
+        more = len(warnings) - _MOST_WARNINGS
+        return (*warnings[:_MOST_WARNINGS], *([f"and {more:,} more warnings"] if more > 0 else []))

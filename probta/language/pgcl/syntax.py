@@ -18,6 +18,18 @@ class Name(NamedTuple):
     name: str
 
 
+class Element(NamedTuple):
+    """`name[index]`"""
+
+    at: int
+    name: str
+    position: Expression
+
+
+class Infinity(NamedTuple):
+    at: int
+
+
 class Call(NamedTuple):
     at: int
     name: str
@@ -25,6 +37,8 @@ class Call(NamedTuple):
 
 
 class Unary(NamedTuple):
+    """`-`, `not`, or `[` for the indicator of a condition."""
+
     at: int
     operator: str
     operand: Expression
@@ -47,29 +61,47 @@ class Chain(NamedTuple):
     rest: list[tuple[Token, Expression]]
 
 
-Expression: TypeAlias = Literal | Name | Call | Unary | Binary | Chain
+class Selection(NamedTuple):
+    """`condition ? then : otherwise`"""
+
+    at: int
+    condition: Expression
+    then: Expression
+    otherwise: Expression
+
+
+Target: TypeAlias = Name | Element
+Expression: TypeAlias = Literal | Infinity | Name | Element | Call | Unary | Binary | Chain | Selection
 
 
 class Assignment(NamedTuple):
     at: int
-    name: str
-    value: Expression
+    target: Target
+    value: Expression | None
+    """None for `*`."""
 
 
 class Categorical(NamedTuple):
-    """`name := e1 : P1 + e2 : P2`"""
+    """`target := e1 : P1 + e2 : P2`"""
 
     at: int
-    name: str
+    target: Target
     outcomes: list[tuple[Expression, Expression]]
 
 
+class Invocation(NamedTuple):
+    """A call whose result, if any, is not used."""
+
+    at: int
+    call: Call
+
+
 class Command(NamedTuple):
-    """`skip` or `abort`, or else `assert`, `assume` or `observe` with its condition."""
+    """A keyword such as `skip`, `assert` or `return`, with its operand if it has one."""
 
     at: int
     keyword: str
-    condition: Expression | None = None
+    operand: Expression | None = None
 
 
 class Block(NamedTuple):
@@ -79,7 +111,8 @@ class Block(NamedTuple):
 
 class If(NamedTuple):
     at: int
-    condition: Expression
+    condition: Expression | None
+    """None for `*`."""
     then: Block
     otherwise: list[Statement]
     """The else block or the next `if`. Empty when there is neither."""
@@ -87,7 +120,15 @@ class If(NamedTuple):
 
 class While(NamedTuple):
     at: int
-    condition: Expression
+    condition: Expression | None
+    body: Block
+
+
+class For(NamedTuple):
+    at: int
+    counter: Name
+    first: Expression
+    last: Expression
     body: Block
 
 
@@ -105,7 +146,7 @@ class Choice(NamedTuple):
     right: Statement
 
 
-Statement: TypeAlias = Assignment | Categorical | Command | Block | If | While | Loop | Choice
+Statement: TypeAlias = Assignment | Categorical | Invocation | Command | Block | If | While | For | Loop | Choice
 
 
 class Variable(NamedTuple):
@@ -114,16 +155,29 @@ class Variable(NamedTuple):
     sort: str
     low: Expression | None = None
     high: Expression | None = None
+    length: Expression | None = None
+    """Of an array."""
 
 
 class Constant(NamedTuple):
     at: int
     name: str
-    value: Expression
+    value: Expression | None
+    """None for a parameter, whose value the caller gives."""
+    keyword: str = "const"
+
+
+class Procedure(NamedTuple):
+    at: int
+    name: str
+    parameters: list[Variable]
+    result: str | None
+    variables: list[Variable]
+    body: Block
 
 
 class Clause(NamedTuple):
-    """`requires`, `ensures` or `threshold`."""
+    """A part of the specification, such as `requires C` or `cost`."""
 
     at: int
     keyword: str
@@ -131,15 +185,19 @@ class Clause(NamedTuple):
 
 
 class Query(NamedTuple):
-    """`?Pr[condition]`, whose text stops before the offset `end`."""
+    """`?Pr[condition]` or `?Ex[..]`, whose text stops before the offset `end`."""
 
     at: int
     end: int
-    condition: Expression
+    condition: Expression | None
+    """None for `?Ex`, which is read only when it is asked, since other tools allow more in it."""
 
 
 class Program(NamedTuple):
-    declarations: list[Variable | Constant]
+    declarations: list[Variable | Constant | Procedure]
     clauses: list[Clause]
     statements: list[Statement]
     queries: list[Query]
+    unused: list[tuple[int, str]]
+    """What was read and has no effect, each with its place."""
+    asserts: list[int]

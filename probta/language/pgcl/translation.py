@@ -7,129 +7,97 @@ locations, the left or true side first.
 
 from __future__ import annotations
 
-from collections import defaultdict
-from fractions import Fraction
-from itertools import count
+from dataclasses import replace
 from typing import NamedTuple
 
-from probta.language.pgcl.core import Check, Code, Fork, Repeat, Statement, Step, While
-from probta.logic import FALSE, Formula, Var, sorted_variables
-from probta.model import CFMDP, Assign, Assume, Choice, Coin, Edge, Label, Skip
+from probta.language.pgcl import exact
+from probta.language.pgcl.core import Code, Step
+from probta.language.pgcl.graph import DROPPED, END, FAILED, FAULTY, REJECTED, START, Arc, Graph
+from probta.language.pgcl.restarts import add_restart, catch_dropped, defer_ticks, may_depend_on_choices
+from probta.language.pgcl.termination import ends
+from probta.language.source import Refusal
+from probta.logic import FALSE, Formula, Var
+from probta.model import CFMDP, Assign, Assume, Edge, Question, Skip
 
-# Provisional locations. The last two are where a failed `assert` and a failed `observe` lead.
-_START, _END, _FAILED, _REJECTED = range(4)
-_Pending = list[tuple[Statement, int, int]]
+_PAID = Var("is paid'", "bool")
+
+
+class Goal(NamedTuple):
+    """What is asked at the end of the code."""
+
+    post: Formula
+    at: int
+    question: Question
+    asserts_violate: bool
+    text: str | None = None
+    """What traces call ending in a state that falsifies `post`."""
 
 
 class Translation(NamedTuple):
     program: CFMDP
     post: Formula
-    offsets: dict[Edge, int]
-    """Where in the text each edge comes from."""
+    question: Question
+    arcs: dict[Edge, Arc]
+    """Where each edge comes from."""
     observations: tuple[Edge, ...]
+    faults: dict[Edge, str]
 
 
-def translate(code: Code, post: Formula, post_at: int, *, asserts_violate: bool) -> Translation:
-    graph = _Graph(asserts_violate)
-    graph.add(code or [Step(post_at, Skip())], _START, _END)
-    initial, ending = _START, _END
-    if any(edge.target == _FAILED for edge, _ in graph.edges):
-        graph.add([Step(post_at, Assume(~post))], _END, _FAILED)
-        ending, post = _FAILED, FALSE
-    restart = _REJECTED
-    if rejections := [at for edge, at in graph.edges if edge.target == _REJECTED]:
-        initial, restart = graph.add_restart(ending, post, rejections[0])
+def translate(code: Code, goal: Goal) -> Translation:
+    graph, post, question = Graph(goal.asserts_violate), goal.post, goal.question
+    graph.add(code or [Step(goal.at, Skip())], START, END)
+    graph.prune()
+    initial, ending, restart = START, END, REJECTED
+    if any(arc.target == FAILED for arc in graph.arcs):
+        graph.add([Step(goal.at, Assume(~post), goal.text)], END, FAILED)
+        ending, post = FAILED, FALSE
+    rejections = [arc.at for arc in graph.arcs if arc.target == REJECTED]
+    if rejections:
+        defer_ticks(graph)
+    if question.strategies == "min" and _needs_to_end(graph, bool(rejections)):
+        ending, post = _end_every_run(graph, ending, post, goal.at), FALSE
+        question = replace(question, must_end=True, payoff=exact.select(_PAID >= 1, question.payoff, exact.ZERO))
+    if rejections:
+        initial, restart = add_restart(graph, ending, post.variables | question.payoff.variables, rejections[0])
 
-    order = dict.fromkeys([*(edge.source for edge, _ in graph.edges), ending])
+    targets = {arc.target for arc in graph.arcs}
+    order = dict.fromkeys([*(arc.source for arc in graph.arcs), *sorted(targets & {FAULTY, DROPPED}), ending])
     number = {location: index for index, location in enumerate(order)}
-    number[_REJECTED] = number.get(restart, -1)
-    edges = [Edge(number[source], label, number[target]) for (source, label, target), _ in graph.edges]
+    number[REJECTED] = number.get(restart, -1)
+    arcs = {Edge(number[arc.source], arc.label, number[arc.target]): arc for arc in graph.arcs}
     return Translation(
-        CFMDP(tuple(edges), number[initial], number[ending]),
+        CFMDP(tuple(arcs), number[initial], number[ending]),
         post,
-        {edge: at for edge, (_, at) in zip(edges, graph.edges, strict=True)},
-        tuple(edge for edge, (old, _) in zip(edges, graph.edges, strict=True) if old.target == _REJECTED),
+        question,
+        arcs,
+        tuple(edge for edge, arc in arcs.items() if arc.target == REJECTED),
+        {edge: arc.text or "" for edge, arc in arcs.items() if arc.target == FAULTY},
     )
 
 
-class _Graph:
-    def __init__(self, asserts_violate: bool) -> None:
-        self.edges: list[tuple[Edge, int]] = []
-        self._asserts_violate = asserts_violate
-        self._locations = count(_REJECTED + 1)
-        self._identifiers = count()
+def _needs_to_end(graph: Graph, has_restarts: bool) -> bool:
+    """Should a minimum range only over the strategies under which the automaton ends?
 
-    def add(self, code: Code, source: int, target: int) -> None:
-        pending = self._sequence(code, source, target)[::-1]
-        while pending:
-            pending.extend(reversed(self._statement(*pending.pop())))
-
-    def add_restart(self, ending: int, post: Formula, at: int) -> tuple[int, int]:
-        """Save and restore what a restart needs. Returns the initial location and where restarts begin."""
-        edges = [edge for edge, _ in self.edges]
-        modified = {edge.label.variable for edge in edges if isinstance(edge.label, Assign)}
-        copies = {var: Var(f"{var.name}'", var.sort) for var in _live_at_start(edges, ending, post) if var in modified}
-        if not copies:
-            return _START, _START
-        body, self.edges, initial = self.edges, [], next(self._locations)
-        self.add([Step(at, Assign(copy, var)) for var, copy in copies.items()], initial, _START)
-        self.edges += body
-        self.add([Step(at, Assign(var, copy)) for var, copy in copies.items()], _REJECTED, _START)
-        return initial, _REJECTED
-
-    def _sequence(self, code: Code, source: int, target: int) -> _Pending:
-        stops = [source, *(next(self._locations) for _ in code[1:]), target]
-        return list(zip(code, stops, stops[1:], strict=False))
-
-    def _statement(self, statement: Statement, source: int, target: int) -> _Pending:
-        """Add the edges out of `source`, and return the statements that are left to add."""
-        match statement:
-            case Step(at, label):
-                self.edges.append((Edge(source, label, target), at))
-            case Check(at, keyword, condition):
-                self.edges.append((Edge(source, Assume(condition), target), at))
-                if keyword == "observe" or self._asserts_violate:
-                    failure = _REJECTED if keyword == "observe" else _FAILED
-                    self.edges.append((Edge(source, Assume(~condition), failure), at))
-            case Fork(at, guard, left, right):
-                yes, no = self._sides(guard)
-                return self._branch(at, source, yes, left, target) + self._branch(at, source, no, right, target)
-            case While(at, guard, body):
-                yes, no = self._sides(guard)
-                return self._branch(at, source, yes, body, source) + self._branch(at, source, no, [], target)
-            case Repeat(_, times, body):
-                return self._sequence(body * times, source, target)
-        return []
-
-    def _branch(self, at: int, source: int, label: Label, code: Code, target: int) -> _Pending:
-        entry = next(self._locations) if code else target
-        self.edges.append((Edge(source, label, entry), at))
-        return self._sequence(code, entry, target)
-
-    def _sides(self, guard: Formula | Fraction | None) -> tuple[Label, Label]:
-        if isinstance(guard, Formula):
-            return Assume(guard), Assume(~guard)
-        identifier = next(self._identifiers)
-        if guard is None:
-            return Choice(identifier, "L"), Choice(identifier, "R")
-        return Coin(identifier, "L", guard), Coin(identifier, "R", 1 - guard)
+    Counting up for ever in `x := *`, or having every attempt rejected, earns 0 and is no behaviour of the program.
+    If the program's own loops all end, these are the only ways not to.
+    """
+    picks = any(loop.is_finite and loop.guard is None for _, loop in graph.loops)
+    if not picks and not (has_restarts and may_depend_on_choices(graph)):
+        return False
+    doubtful = next((loop for _, loop in graph.loops if not ends(loop)), None)
+    if picks and doubtful:
+        raise Refusal(
+            "the minimum of a program with `x := *` is supported only if each loop plainly ends, and this one might "
+            "not. Bound each pick, like `x := *; assume(0 <= x & x <= 9)`",
+            doubtful.at,
+        )
+    return doubtful is None
 
 
-def _live_at_start(edges: list[Edge], ending: int, post: Formula) -> list[Var]:
-    """The variables that some path reads before it writes them. A set of variables is a bit mask here."""
-    bits: defaultdict[Var, int] = defaultdict(lambda: 1 << len(bits))
-    live = defaultdict(int, {ending: sum(bits[var] for var in post.variables)})
-    incoming: defaultdict[int, list[tuple[int, int, int]]] = defaultdict(list)
-    for source, label, target in edges:
-        read = label.value if isinstance(label, Assign) else label.condition if isinstance(label, Assume) else FALSE
-        written = bits[label.variable] if isinstance(label, Assign) else 0
-        incoming[target].append((source, sum(bits[var] for var in read.variables), written))
-    # Last in, first out: the sweep goes backwards through the text, as liveness does.
-    changed = dict.fromkeys([*(edge.source for edge in edges), *incoming])
-    while changed:
-        location, _ = changed.popitem()
-        for source, reads, written in incoming[location]:
-            grown = live[source] | reads | (live[location] & ~written)
-            if grown != live[source]:
-                live[source], changed[source] = grown, None
-    return sorted_variables(*(var for var, bit in bits.items() if live[_START] & bit))
+def _end_every_run(graph: Graph, ending: int, post: Formula, at: int) -> int:
+    """Lead the runs that earn no payoff to a new ending location too, and return it."""
+    paid, last = graph.location(), graph.location()
+    catch_dropped(graph, {arc.source for arc in graph.arcs})
+    graph.arcs += [Arc(ending, Assume(~post), paid, at, ""), Arc(ending, Assume(post), DROPPED, at, "")]
+    graph.arcs += [Arc(paid, Assign(_PAID, 1), last, at, ""), Arc(DROPPED, Assign(_PAID, 0), last, at, "")]
+    return last

@@ -4,22 +4,17 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable
+from dataclasses import replace
 from fractions import Fraction
-from math import ceil, floor
+from functools import reduce
 from typing import Any, NamedTuple
 
 from probta.language import limits
 from probta.language.numbers import TOO_MANY_DIGITS, bounded
+from probta.language.pgcl import exact
 from probta.language.pgcl.lexer import Token
 from probta.language.source import Refusal
-from probta.logic import (
-    FALSE,
-    TRUE,
-    Formula,
-    Term,
-    equal,
-    product,
-)
+from probta.logic import FALSE, TRUE, Const, Expectation, Formula, Ratio, Term, equal, ite, product, weighted_sum
 
 _ORDERS: dict[str, Callable[[Any, Any], Any]] = {
     "<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge,
@@ -30,42 +25,56 @@ _ARITHMETIC: dict[str, tuple[Callable[[Any, Any], Any], Callable[[int, int], int
     "*": (operator.mul, operator.mul),
     "/": (operator.truediv, operator.floordiv),
 }
-_MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
 
 
 class Value(NamedTuple):
-    """What an expression means. It is a `Fraction` when it is a number that mentions no variable."""
+    """What an expression means.
 
-    meaning: Fraction | Term | Formula
+    A number is a `Fraction` if it mentions no variable, a `Term` if it is whole, and an `Expectation` otherwise.
+    """
+
+    meaning: Fraction | Term | Expectation | Formula
     at: int
     signed: bool = False
-    """Whether it mentions an `int` variable, so that subtraction does not stop at 0."""
+    """Whether it mentions a variable that is no `nat`, so that subtraction does not stop at 0."""
     rounded: int | None = None
     """For a constant made from whole numbers, its value if every `/` rounded down as it does on variables."""
+    stopped: Term | None = None
+    """For a sum, a difference in it that stops at 0."""
 
     def formula(self) -> Formula:
         if not isinstance(self.meaning, Formula):
             raise Refusal("expected a condition, but this is a number: compare it with something", self.at)
         return self.meaning
 
-    def number(self) -> Fraction | Term:
+    def truth(self) -> Formula:
+        """What a `bool` makes of it: a condition, or one of the constants 0 and 1."""
+        if isinstance(self.meaning, Fraction) and self.meaning in (0, 1):
+            return TRUE if self.meaning else FALSE
+        return self.formula()
+
+    def number(self) -> Fraction | Term | Expectation:
         if isinstance(self.meaning, Formula):
-            raise Refusal("expected a number, but this is a condition", self.at)
+            raise Refusal("expected a number, but this is a condition: `[C]` is 1 if C holds, else 0", self.at)
         return self.meaning
+
+    def expectation(self) -> Expectation:
+        number = self.number()
+        return number if isinstance(number, Expectation) else Expectation(Ratio(number))
+
+    def ratio(self, use: str) -> Ratio:
+        try:
+            return exact.plain(self.expectation(), use)
+        except exact.Inexpressible as error:
+            raise Refusal(str(error), self.at) from None
 
     def constant(self, role: str = "this") -> Fraction:
         number = self.number()
+        if isinstance(number, Expectation) and number.infinite is TRUE:
+            raise Refusal(f"{role} cannot be ∞", self.at)
         if not isinstance(number, Fraction):
             raise Refusal(f"{role} must be a constant, but this mentions a variable", self.at)
         return number
-
-    def whole(self, role: str = "this") -> int:
-        constant = self.constant(role)
-        if constant.denominator == 1:
-            return constant.numerator
-        if self.rounded is None or abs(self.rounded - constant) >= 1:
-            raise Refusal(f"expected a whole number, but this is {brief(constant)}", self.at)
-        return self.rounded
 
     def probability(self, role: str = "a probability") -> Fraction:
         constant = self.constant(role)
@@ -73,12 +82,19 @@ class Value(NamedTuple):
             raise Refusal(f"expected a probability between 0 and 1, but this is {brief(constant)}", self.at)
         return constant
 
-    def integer(self) -> Term | int:
-        return self.meaning if isinstance(self.meaning, Term) else self.whole()
-
     @property
     def is_fraction(self) -> bool:
         return isinstance(self.meaning, Fraction) and self.meaning.denominator != 1
+
+    @property
+    def is_whole(self) -> bool:
+        return isinstance(self.meaning, Fraction | Term) and not self.is_fraction
+
+
+def simplest(number: Expectation, at: int) -> Value:
+    """The value of a number that mentions variables."""
+    is_whole = number.ratio.denominator is Const(1) and not number.exponentials and number.infinite is FALSE
+    return Value(number.ratio.numerator if is_whole else number, at)
 
 
 def brief(number: Fraction) -> str:
@@ -100,74 +116,74 @@ def fold(left: Value, sign: Token, right: Value) -> Value:
     return Value(exact, left.at, False, bounded(rounding(left.rounded, right.rounded), sign.at).numerator)
 
 
-def multiply(left: Value, sign: Token, right: Value) -> Value:
-    a, b = left.number(), right.number()
-    if isinstance(a, Fraction) and isinstance(b, Fraction):
-        return fold(left, sign, right)
-    for factor in (left, right):
-        if factor.is_fraction:
-            raise Refusal("a variable cannot be multiplied by a fraction: multiply first, then divide", factor.at)
-    return Value(_product([left.integer(), right.integer()], sign.at), left.at, left.signed or right.signed)
-
-
-def _product(factors: list[Term | int], at: int) -> Term:
+def bounded_product(factors: list[Term | int], at: int) -> Term:
     result = product(factors)
     parts, offset = result.linear
     bounded(max([abs(offset), *(abs(coefficient) for _, coefficient in parts)]), at)
     return result
 
 
-def divide(left: Value, sign: Token, right: Value) -> Value:
-    dividend, divisor = left.number(), right.constant("a divisor")
-    if divisor == 0:
-        raise Refusal("division by zero", right.at)
-    if isinstance(dividend, Fraction) and sign.kind == "/":
-        return fold(left, sign, right)
-    if divisor < 0 or right.is_fraction:
-        raise Refusal(f"expected a positive whole divisor, but this is {brief(divisor)}", right.at)
-    if isinstance(dividend, Fraction):
-        return given(Fraction(left.whole() % divisor), left.at)
-    return Value(dividend // int(divisor) if sign.kind == "/" else dividend % int(divisor), left.at, left.signed)
-
-
-def power(left: Value, sign: Token, right: Value) -> Value:
-    base, exponent = left.number(), right._replace(rounded=None).whole("an exponent")
+def power(left: Value, sign: Token, right: Value, is_exact: bool) -> Value:
+    base, exponent = left.number(), right.number()
+    if isinstance(base, Fraction) and is_exact and not isinstance(exponent, Fraction | Const):
+        if not isinstance(exponent, Term):
+            raise Refusal("an exponent must be a whole number: round it with floor or ceil", right.at)
+        return simplest(exact.exponential(base, exponent), left.at)
+    times = Fraction(exponent.value) if isinstance(exponent, Const) else right.constant("an exponent")
+    if times.denominator != 1:
+        raise Refusal(f"expected a whole number, but this is {brief(times)}", right.at)
     if isinstance(base, Fraction):
-        if base == 0 and exponent < 0:
+        if base == 0 and times < 0:
             raise Refusal("division by zero", right.at)
         bits = max(abs(base.numerator), base.denominator).bit_length() - 1
-        if bits * abs(exponent) > 4 * limits.CONSTANT_DIGITS:
+        if bits * abs(times) > 4 * limits.CONSTANT_DIGITS:
             raise Refusal(TOO_MANY_DIGITS, sign.at)
-        return given(bounded(base**exponent, sign.at), left.at)
-    if not 0 <= exponent <= limits.DEGREE:
+        return given(bounded(base**times.numerator, sign.at), left.at)
+    if not 0 <= times <= limits.DEGREE:
         raise Refusal(f"the exponent of a variable must be between 0 and the limit of {limits.DEGREE}", right.at)
-    return Value(_product([base] * exponent, sign.at), left.at, left.signed)
+    if isinstance(base, Term):
+        return Value(bounded_product([base] * times.numerator, sign.at), left.at)
+    return simplest(reduce(exact.multiply, [base] * times.numerator, exact.ONE), left.at)
 
 
-def compare(left: Value, sign: Token, right: Value) -> Value:
-    if sign.kind in _ORDERS:
-        return Value(_order(left, sign.kind, right), left.at)
-    if isinstance(left.meaning, Formula):
-        a, b = left.formula(), right.formula()
+def compare(left: Value, sign: Token, right: Value) -> Formula:
+    """Exactly, whatever fractions the two sides hold."""
+    if isinstance(left.meaning, Formula) or isinstance(right.meaning, Formula):
+        a, b = left.truth(), right.truth()
         if a.size + b.size > limits.EDGES:
             raise Refusal("these conditions are too large to compare", sign.at)
-        same = (a & b) | (~a & ~b)
-    elif isinstance(left.meaning, Fraction) and isinstance(right.meaning, Fraction):
-        same = TRUE if left.meaning == right.meaning else FALSE
+        if sign.kind not in _ORDERS:
+            same = (a & b) | (~a & ~b)
+            return same if sign.kind == "=" else ~same
+        difference = ite(a, 1, 0) - ite(b, 1, 0)
+    elif left.is_whole and right.is_whole:
+        difference = weighted_sum([(_whole(left), 1), (_whole(right), -1)])
     else:
-        same = equal(left.integer(), right.integer())
-    return Value(same if sign.kind == "=" else ~same, left.at)
+        difference = (left.ratio("a comparison") - right.ratio("a comparison")).numerator
+    if sign.kind in _ORDERS:
+        formula: Formula = _ORDERS[sign.kind](difference, 0)
+        return formula
+    return equal(difference, 0) if sign.kind == "=" else ~equal(difference, 0)
 
 
-def _order(left: Value, relation: str, right: Value) -> Formula:
-    a, b = left.number(), right.number()
-    if isinstance(a, Fraction):
-        if isinstance(b, Fraction):
-            return TRUE if _ORDERS[relation](a, b) else FALSE
-        return _order(right, _MIRRORED[relation], left)
-    limit = b if isinstance(b, Term) else ceil(b) if relation in ("<", ">=") else floor(b)
-    if right.is_fraction and right.rounded is not None and right.rounded != limit:
-        fraction = brief(right.constant())
-        raise Refusal(f"this is {fraction}, and rounding would change the comparison: use a whole number", right.at)
-    formula: Formula = _ORDERS[relation](a, limit)
-    return formula
+def select(condition: Formula, then: Value, otherwise: Value, at: int) -> Value:
+    if isinstance(then.meaning, Formula) or isinstance(otherwise.meaning, Formula):
+        return Value((condition & then.truth()) | (~condition & otherwise.truth()), at)
+    if condition is TRUE or condition is FALSE:
+        return (then if condition is TRUE else otherwise)._replace(at=at)
+    return simplest(exact.select(condition, then.expectation(), otherwise.expectation()), at)
+
+
+def greater(left: Value, right: Value, sign: int, at: int) -> Value:
+    """The maximum, or with the sign -1 the minimum."""
+    if isinstance(left.meaning, Fraction) and isinstance(right.meaning, Fraction):
+        return (left if sign * (left.meaning - right.meaning) >= 0 else right)._replace(at=at)
+    if sign > 0 and Fraction(0) in (left.meaning, right.meaning):
+        return simplest(exact.at_least_zero(exact.add(left.expectation(), right.expectation())), at)
+    larger, smaller = (left.expectation(), right.expectation())[::sign]
+    difference = exact.add(larger, exact.negate(replace(smaller, infinite=FALSE)))
+    return select(exact.is_negative(difference) | smaller.infinite, right, left, at)
+
+
+def _whole(value: Value) -> Term | int:
+    return value.meaning if isinstance(value.meaning, Term) else value.constant().numerator

@@ -106,7 +106,7 @@ def test_arithmetic(expression, value):
         ("true || false & false", True), ("not n = 3 || b", True), ("!b && false", False), ("not not b", True),
         ("n == 3 and b or false", True), ("n ≥ 3 ∧ n ≤ 3 ∧ ¬(n ≠ 3) ∨ false", True), ("b = (n > 3)", False),
         ("b != false", True), ("n < 3.5", True), ("n >= 3.5", False), ("2.5 < n", True), ("n <= 7/2", True),
-        ("n > 7/2", False), ("n = 7/2", True), ("1/3 < 1/2", True), ("n - 4 < 0", False), ("0.1 + 0.2 = 0.3", True),
+        ("n > 7/2", False), ("n = 7/2", False), ("1/3 < 1/2", True), ("n - 4 < 0", False), ("0.1 + 0.2 = 0.3", True),
     ],
 )  # fmt: skip
 def test_conditions(condition, holds):
@@ -139,7 +139,7 @@ def test_conditions(condition, holds):
         ("x := geometric(0)", {}),
         ("x := 7; x := geometric(1)", {0: 1}),
         ("x := unif(-60, 39)", {0: F(61, 100)} | dict.fromkeys(range(1, 40), F(1, 100))),
-        ("tick(x + 1); ?Ex[[x = 1] * 2]\n!Print\n!Plot[x, \\infty] x := 1", {1: 1}),
+        ("tick(x + 1)\n!Print\n!Plot[x, \\infty] x := 1", {1: 1}),
     ],
 )
 def test_statements(statements, expected):

@@ -1,0 +1,90 @@
+"""Gives the declared names their meaning."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from fractions import Fraction
+from typing import cast
+
+from probta.language import limits
+from probta.language.pgcl import syntax
+from probta.language.pgcl.expressions import Evaluator
+from probta.language.pgcl.scope import Array, Scope, variables_of
+from probta.language.pgcl.values import Value
+from probta.language.source import Refusal
+from probta.logic import Formula, Sort, Var, between
+
+Override = Callable[[syntax.Constant], Fraction | Formula | None]
+"""The value that the caller gives a constant."""
+
+
+def declare(program: syntax.Program, scope: Scope, override: Override) -> list[Formula]:
+    """Fill the scope, and return the declared ranges."""
+    elements = 0
+    for item in program.declarations:
+        if item.name in scope.declared:
+            raise Refusal(f"`{item.name}` is declared twice", item.at)
+        if isinstance(item, syntax.Constant):
+            scope.declared[item.name] = _constant(item, scope, override)
+        elif isinstance(item, syntax.Variable):
+            scope.declared[item.name] = variable = _variable(item, scope, lambda name, sort: Var(name, sort), elements)
+            elements += len(variable.elements) if isinstance(variable, Array) else 0
+        else:
+            scope.declared[item.name] = item
+    return [r for item in program.declarations if isinstance(item, syntax.Variable) for r in _ranges(item, scope)]
+
+
+def local_variables(procedure: syntax.Procedure, scope: Scope) -> dict[str, Var | Array]:
+    """Without recursion, all calls of a procedure can share one set of variables."""
+    variables: dict[str, Var | Array] = {}
+    for item in (*procedure.parameters, *procedure.variables):
+        if item.name in variables:
+            raise Refusal(f"`{item.name}` is declared twice", item.at)
+        if item.low or item.high:
+            raise Refusal("a local variable starts at 0, so it has no range", item.at)
+        variables[item.name] = _variable(item, scope, lambda name, sort: scope.hidden(f"{procedure.name}.{name}", sort))
+    return variables
+
+
+def constant_value(constant: syntax.Constant, value: Value) -> Fraction | Formula:
+    if isinstance(value.meaning, Formula) and not value.meaning.variables and constant.keyword == "const":
+        return value.meaning
+    if not isinstance(value.meaning, Fraction) and value.meaning.variables:
+        raise Refusal(f"`{constant.name}` must be a constant, but this mentions a variable", value.at)
+    number = value.constant(f"`{constant.name}`")
+    if constant.keyword == "nparam" and (number < 0 or value.is_fraction):
+        raise Refusal(f"`nparam {constant.name}` must be a natural number", value.at)
+    return number
+
+
+def _constant(constant: syntax.Constant, scope: Scope, override: Override) -> Fraction | Formula:
+    stated = constant_value(constant, Evaluator(scope).value(constant.value)) if constant.value else None
+    if (given := override(constant)) is not None:
+        return given
+    if stated is None:
+        example = "1/2" if constant.keyword == "rparam" else "5"
+        message = (
+            f"`{constant.keyword} {constant.name}` needs a value: give one, like `--const {constant.name}={example}`"
+        )
+        raise Refusal(message, constant.at)
+    return stated
+
+
+def _variable(item: syntax.Variable, scope: Scope, make: Callable[[str, Sort], Var], so_far: int = 0) -> Var | Array:
+    if item.length is None:
+        return make(item.name, cast(Sort, item.sort))
+    reader = Evaluator(scope)
+    length = reader.whole(reader.value(item.length), "the length of an array")
+    if length < 1:
+        raise Refusal("an array needs at least one element", item.length.at)
+    if so_far + length > limits.ELEMENTS:
+        raise Refusal(f"the arrays have more than the limit of {limits.ELEMENTS:,} elements", item.length.at)
+    return Array(tuple(make(f"{item.name}[{index}]", cast(Sort, item.sort)) for index in range(length)))
+
+
+def _ranges(variable: syntax.Variable, scope: Scope) -> list[Formula]:
+    reader = Evaluator(scope)
+    low, high = (end and reader.whole(reader.value(end), "an end of a range") for end in (variable.low, variable.high))
+    if variable.sort == "bool" and (variable.low or variable.high):
+        raise Refusal("a bool has no range", variable.at)
+    return [between(var, low, high) for var in variables_of(scope.declared[variable.name])]

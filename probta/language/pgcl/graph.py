@@ -1,0 +1,111 @@
+"""Core code as edges between provisional locations."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable
+from itertools import count
+from typing import NamedTuple
+
+from probta._graphs import reachable
+from probta.language.pgcl.core import Check, Code, Fork, Guard, Jump, Region, Repeat, Statement, Step, While
+from probta.logic import Formula, Ratio
+from probta.model import Assume, Choice, Coin, Label, Skip, StateCoin
+
+# The last four are where a failed `assert`, a failed `observe`, a fault and a dropped run lead.
+START, END, FAILED, REJECTED, FAULTY, DROPPED = range(6)
+_Pending = list[tuple[Statement, int, int]]
+
+
+class Arc(NamedTuple):
+    """An edge, with its offset in the text and what traces call it."""
+
+    source: int
+    label: Label
+    target: int
+    at: int
+    text: str | None = None
+
+
+class Graph:
+    def __init__(self, asserts_violate: bool) -> None:
+        self.arcs: list[Arc] = []
+        self.loops: list[tuple[int, While]] = []
+        """Each with the location at its top."""
+        self._failures = {"assert": FAILED if asserts_violate else None, "observe": REJECTED, "fault": FAULTY}
+        self._locations = count(DROPPED + 1)
+        self._identifiers = count()
+        self._exits: dict[Region, int] = {}
+
+    def location(self) -> int:
+        return next(self._locations)
+
+    def add(self, code: Code, source: int, target: int) -> None:
+        pending = self._sequence(code, source, target)[::-1]
+        while pending:
+            pending.extend(reversed(self._statement(*pending.pop())))
+
+    def prune(self) -> None:
+        """Drop what only follows a jump."""
+        if self._exits:
+            reached = self.reached([START])
+            self.arcs = [arc for arc in self.arcs if arc.source in reached]
+            self.loops = [(top, loop) for top, loop in self.loops if top in reached]
+
+    def reached(self, starts: Iterable[int], backwards: bool = False) -> set[int]:
+        neighbours = defaultdict(list)
+        for source, _, target, _, _ in self.arcs:
+            neighbours[target if backwards else source].append(source if backwards else target)
+        return set(reachable(starts, neighbours.__getitem__))
+
+    def _sequence(self, code: Code, source: int, target: int) -> _Pending:
+        stops = [source, *(next(self._locations) for _ in code[1:]), target]
+        return list(zip(code, stops, stops[1:], strict=False))
+
+    def _statement(self, statement: Statement, source: int, target: int) -> _Pending:
+        """Add the edges out of `source`, and return the statements that are left to add."""
+        match statement:
+            case Step(at, label, text):
+                self.arcs.append(Arc(source, label, target, at, text))
+            case Check(at, keyword, condition, (passed, failed)):
+                self.arcs.append(Arc(source, Assume(condition), target, at, passed))
+                if (failure := self._failures[keyword]) is not None:
+                    self.arcs.append(Arc(source, Assume(~condition), failure, at, failed))
+            case Fork(_, _, left, right):
+                return self._branches(statement, source, (left, target), (right, target))
+            case While(head=head):
+                self.loops.append((source, statement))
+                if not head:
+                    return self._branches(statement, source, (statement.body, source), ([], target))
+                again = Region(statement.at, [])
+                self._exits[again] = source
+                body = [*statement.body, Jump(statement.at, again, "")]
+                return self._sequence(
+                    [*head, Fork(statement.at, statement.guard, body, [], statement.texts)], source, target
+                )
+            case Repeat(_, times, body):
+                return self._sequence(body * times, source, target)
+            case Region():
+                self._exits[statement] = target
+                return self._sequence(statement.body, source, target)
+            case Jump(at, region, text):
+                self.arcs.append(Arc(source, Skip(), self._exits[region], at, text))
+        return []
+
+    def _branches(self, statement: Fork | While, source: int, *sides: tuple[Code, int]) -> _Pending:
+        pending: _Pending = []
+        for label, text, (code, target) in zip(self._labels(statement.guard), statement.texts, sides, strict=True):
+            entry = next(self._locations) if code else target
+            self.arcs.append(Arc(source, label, entry, statement.at, text))
+            pending += self._sequence(code, entry, target)
+        return pending
+
+    def _labels(self, guard: Guard) -> tuple[Label, Label]:
+        if isinstance(guard, Formula):
+            return Assume(guard), Assume(~guard)
+        identifier = next(self._identifiers)
+        if guard is None:
+            return Choice(identifier, "L"), Choice(identifier, "R")
+        if isinstance(guard, Ratio):
+            return StateCoin(identifier, "L", guard), StateCoin(identifier, "R", Ratio(1) - guard)
+        return Coin(identifier, "L", guard), Coin(identifier, "R", 1 - guard)

@@ -1,0 +1,82 @@
+"""What names stand for."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from typing import NamedTuple, TypeAlias
+
+from probta.language.pgcl import syntax
+from probta.language.source import Refusal
+from probta.logic import Formula, Node, Sort, Term, Var
+
+
+class Array(NamedTuple):
+    """Each element is a variable of its own, named like `a[2]`."""
+
+    elements: tuple[Var, ...]
+
+
+class Counter(NamedTuple):
+    """The variable of a `for` loop, inside the loop. Its term is a constant where the loop is unrolled."""
+
+    term: Term
+    sort: Sort
+
+
+Binding: TypeAlias = Var | Array | Counter | Fraction | Formula | syntax.Procedure
+
+
+@dataclass(frozen=True)
+class Scope:
+    """The names at one place in the text. The scopes of one program share all but `local`."""
+
+    declared: dict[str, Binding] = field(default_factory=dict)
+    local: Mapping[str, Binding] = field(default_factory=dict)
+    warnings: dict[tuple[int, str], None] = field(default_factory=dict)
+    """Each with its offset in the text that is being read."""
+    added: dict[tuple[str, Sort, int], Var] = field(default_factory=dict)
+    spellings: defaultdict[str, int] = field(default_factory=lambda: defaultdict(int))
+    used: set[str] = field(default_factory=set)
+    shapes: dict[Node, tuple[int, int]] = field(default_factory=dict)
+    """The depth and degree of the normal forms seen so far."""
+
+    def extended(self, bindings: Mapping[str, Binding]) -> Scope:
+        return replace(self, local={**self.local, **bindings})
+
+    def get(self, name: str) -> Binding | None:
+        if name in self.local:
+            return self.local[name]
+        self.used.add(name)
+        return self.declared.get(name)
+
+    def find(self, name: str, at: int) -> Binding:
+        if (binding := self.get(name)) is None:
+            from difflib import get_close_matches
+
+            similar = get_close_matches(name[:40], sorted([*self.local, *self.declared])[:2000], 1)
+            advice = f"did you mean `{similar[0]}`?" if similar else "declare it with nat, int, bool or const"
+            raise Refusal(f"`{name[:40]}` is not declared: {advice}", at)
+        return binding
+
+    def hidden(self, name: str, sort: Sort, key: int = 0) -> Var:
+        """A variable that the translation adds, the same one for the same arguments. The ' keeps it out of answers."""
+        if (name, sort, key) not in self.added:
+            self.spellings[name] += 1
+            taken = self.spellings[name] - (name not in self.declared)  # A restart keeps x in x'.
+            self.added[name, sort, key] = Var(f"{name}'{taken or ''}", sort)
+        return self.added[name, sort, key]
+
+    def warn(self, message: str, at: int) -> None:
+        self.warnings[at, message] = None
+
+
+def source_name(variable: Var) -> str:
+    """`t` for the local variable `f.t'`."""
+    return variable.name.partition("'")[0].rpartition(".")[2]
+
+
+def variables_of(binding: Binding) -> tuple[Var, ...]:
+    return binding.elements if isinstance(binding, Array) else (binding,) if isinstance(binding, Var) else ()
