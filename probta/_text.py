@@ -7,6 +7,14 @@ from fractions import Fraction
 
 from probta._numbers import rounded, write_bound, write_number
 
+_RELATIONS = {
+    "<=": ("is at most", "exceeds"),
+    "<": ("is below", "is not below"),
+    ">=": ("is at least", "falls short of"),
+    ">": ("exceeds", "does not exceed"),
+}
+"""How to say that a claim holds, and that it does not."""
+
 
 def printable(text: str) -> str:
     """Control characters and stray bytes of file names become visible escapes."""
@@ -34,6 +42,12 @@ def as_typed(value: Fraction) -> str:
     """0.186 and not 93/500, but 1/3 and 3/8."""
     is_decimal = value.denominator >= 10 and rounded(value, 12, up=True) == value
     return decimal(value, up=True) if is_decimal else write_number(value)
+
+
+def claim_in_words(quantity: str, relation: str, holds: bool) -> str:
+    """Up to the threshold. Words take an article, and a query or a property does not."""
+    article = "the " * quantity.startswith(("violation ", "expected ", "cost", "least "))
+    return f"{article}{quantity} {_RELATIONS[relation][not holds]}"
 
 
 def counted(count: int, noun: str) -> str:

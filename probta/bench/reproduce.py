@@ -29,6 +29,7 @@ from probta.runner.result import Result
 
 _GAME, _FLIPS = "motivating_example", "union_bound"
 _SECONDS_PER_RUN = 60
+_SWAPPED = "has the increment on the right side of coin 1; it was moved to the left, as in the paper's program"
 
 
 class Claim(NamedTuple):
@@ -37,6 +38,12 @@ class Claim(NamedTuple):
     """What the paper says."""
     found: str
     agrees: bool
+    correction: str = ""
+    """What had to be changed in the paper's version first."""
+
+    @property
+    def mark(self) -> str:
+        return "DISAGREES" if not self.agrees else "agrees once corrected" if self.correction else "agrees"
 
 
 class Reproduction:
@@ -44,6 +51,8 @@ class Reproduction:
 
     def __init__(self) -> None:
         self.files: dict[str, str] = {}
+        self.figures: dict[str, PCFA | FloydHoare] = {}
+        """By their titles."""
         self._sources = {name: language.read(bundled_folder() / "paper" / f"{name}.pgcl") for name in (_GAME, _FLIPS)}
         self._game = self._problem(_GAME, "1/2")
         registry = Registry()
@@ -62,22 +71,31 @@ class Reproduction:
 
     def _pcfa(self) -> Iterator[Claim]:
         ours, theirs = self._game.program, figures.PROGRAM
-        self._draw("pcfa", ours)
+        self._draw("pcfa", "Figure 1, corrected: the program as an automaton", ours)
         paper, found = (f"{pcfa.size} locations, {len(pcfa.edges)} edges" for pcfa in (theirs, ours))
         is_same = self._are_equal(self._languages.of(ours), self._languages.of(theirs))
         traces = "the same traces" if is_same else "other traces"
-        yield Claim("The PCFA (Figure 1)", paper, f"{found}, {traces}", is_same and found == paper)
+        yield Claim(
+            "The PCFA (Figure 1)", paper, f"{found}, {traces}", is_same and found == paper, f"Figure 1 {_SWAPPED}"
+        )
 
     def _decomposition(self) -> Iterator[Claim]:
-        for name, module in (("a1", figures.A1), ("a2", figures.A2), ("a3", figures.A3)):
-            self._draw(name, module)
+        self._draw("a1", "Figure 2a: A1, where X ends as 0", figures.A1)
+        self._draw("a2", "Figure 2b: A2, where the trace cannot run", figures.A2)
+        self._draw("a3", "Figure 2c: A3, where X ends above 0", figures.A3)
         rule = check_rule(self._game, [figures.A1, figures.A2], figures.A3)
         yield _premise("Proof rule, coverage (Figure 2)", "A1, A2 and A3 cover the program", rule.coverage)
         yield _premise("Proof rule, Q = A1 and A2", "they accept no violating trace", rule.certified)
         yield _premise("Proof rule, A = A3", "it violates with at most 1/2", rule.violating)
         is_same = self._are_equal(self._remainder(), self._languages.of(figures.PI))
         found = "that language, followed by the loop's exit" if is_same else "another language"
-        yield Claim("A3 within the program, without A1 and A2", "Pre (Skip | Inc)* Inc (Skip | Inc)*", found, is_same)
+        yield Claim(
+            "A3 within the program, without A1 and A2",
+            "Pre (Skip | Inc)* Inc (Skip | Inc)*",
+            found,
+            is_same,
+            f"π {_SWAPPED}, and the loop's exit was added",
+        )
 
     def _counterexample(self) -> Iterator[Claim]:
         problem, result = self._problem(_GAME, "0.3"), self._solve(_GAME, "0.3")
@@ -85,11 +103,19 @@ class Reproduction:
         yield self._three_traces("The counterexample of Figure 3", Traces({figures.C: 2}, figures.COUNTEREXAMPLE))
         for evidence in parse(result.certificate, problem)[2] if result.verdict == "unsafe" else ():
             if isinstance(evidence, Traces):
-                self._draw("counterexample", merge(evidence.traces))
+                self._draw(
+                    "counterexample", "Figure 3: the counterexample at 0.3, as cegar finds it", merge(evidence.traces)
+                )
                 yield self._three_traces("The counterexample that cegar finds", evidence)
         one, two = (wp(figures.game(*[figures.INC] * rounds), ~problem.post) for rounds in (1, 2))
         agrees = (one, two) == (equal(figures.C, 1), equal(figures.C, 2))
-        yield Claim("Two incompatible traces", "they need C = 1 and C = 2", f"they need {one} and {two}", agrees)
+        yield Claim(
+            "Two incompatible traces",
+            "they need C = 1 and C = 2",
+            f"they need {one} and {two}",
+            agrees,
+            "both traces lack the step C := C - 1, which was added",
+        )
 
     def _three_traces(self, topic: str, evidence: Traces) -> Claim:
         paper = "3 traces of weight 3/8 under C = 2"
@@ -103,7 +129,7 @@ class Reproduction:
 
     def _one_half(self) -> Iterator[Claim]:
         remainder = self._languages.as_cfmdp(self._remainder())
-        self._draw("remainder", remainder)
+        self._draw("remainder", "What is left of A3 within the program", remainder)
         value = UpperBound(remainder, self._mdp).value
         yield Claim("The MDP upper bound of what is left of A3", "1/2", str(value), value == Fraction(1, 2))
         result = self._solve(_GAME, "0.5")
@@ -165,7 +191,8 @@ class Reproduction:
         automata = self._languages.automata
         return automata.is_empty(automata.union(automata.difference(one, other), automata.difference(other, one)))
 
-    def _draw(self, name: str, automaton: PCFA | FloydHoare) -> None:
+    def _draw(self, name: str, title: str, automaton: PCFA | FloydHoare) -> None:
+        self.figures[title] = automaton
         self.files[f"{name}.dot"] = to_dot(automaton)
         with suppress(InputError):  # Laying it out needs an extra.
             self.files[f"{name}.svg"] = to_svg(automaton)

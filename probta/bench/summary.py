@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from statistics import median
 
 from probta.bench.judge import Row, medians
 from probta.bench.matrix import labels, varying
@@ -34,17 +35,19 @@ class Total:
     def solved_seconds(self) -> list[float]:
         return sorted(row.run.seconds for row in self.rows if row.status == "solved")
 
+    @cached_property
+    def _scores(self) -> list[float]:
+        """PAR-2 of each finished pass: the time of all runs, where one that is not solved counts as twice the limit."""
+        passes = zip(*(row.repeats for row in self.rows), strict=False)
+        return [sum(row.run.seconds if row.status == "solved" else 2 * self.timeout for row in one) for one in passes]
+
     @property
     def par2(self) -> float:
-        """The time of all runs, where one that is not solved counts as twice the limit."""
-        return sum(self.solved_seconds) + 2 * self.timeout * (len(self.rows) - self.count["solved"])
+        return median(self._scores or [0.0])
 
     @property
     def par2_spread(self) -> tuple[float, float] | None:
-        """The least and the greatest PAR-2 of the finished passes, if there are several."""
-        passes = zip(*(row.repeats for row in self.rows), strict=False)
-        scores = [Total(self.label, rows, self.timeout).par2 for rows in passes]
-        return (min(scores), max(scores)) if len(scores) > 1 else None
+        return (min(self._scores), max(self._scores)) if self._scores[1:] else None
 
     @property
     def peak_memory(self) -> float:

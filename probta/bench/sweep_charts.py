@@ -104,12 +104,8 @@ def _comparison(axis: str, values: tuple[str, str], solved: Sequence[tuple[Run, 
         )
     if axis not in BACKENDS:
         return f"{caption} and loading."
-    theirs, ours = zip(*solved, strict=True)
-    inside = (sum(run.backend_seconds.get(axis, 0) for run in runs) for runs in (ours, theirs))
-    loading = (sum(run.loading_seconds.get(axis, 0) for run in runs) for runs in (ours, theirs))
-    return "{} and loading. Its calls took {:.2f} s against {:.2f} s, and loading it {:.2f} s against {:.2f} s.".format(
-        caption, *inside, *loading
-    )
+    theirs, ours = (sum(run.backend_seconds.get(axis, 0) for run in runs) for runs in zip(*solved, strict=True))
+    return f"{caption} and loading. Its calls took {ours:.2f} s in all, against {theirs:.2f} s."
 
 
 def _memory(summed: Sequence[Total]) -> Plot:

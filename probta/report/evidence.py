@@ -58,8 +58,10 @@ class Exhibits:
         self._drawings_left = _MOST_DRAWINGS
         self._values_left = _MOST_VALUES
 
-    def picture(self, automaton: PCFA | FloydHoare) -> Picture:
-        edges = [(edge, caption(edge.label)) for edge in islice(nearest_first(automaton), _MOST_EDGES_LISTED)]
+    def picture(self, automaton: PCFA | FloydHoare, texts: Mapping[Edge, str] | None = None) -> Picture:
+        """`texts` are what the source calls some edges."""
+        nearest = islice(nearest_first(automaton), _MOST_EDGES_LISTED)
+        edges = [(edge, (texts or {}).get(edge, caption(edge.label))) for edge in nearest]
         self._drawings_left -= 1
         if self._drawings_left >= 0 and not self.cannot_draw:
             try:

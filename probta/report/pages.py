@@ -33,6 +33,6 @@ def _environment(package: str) -> Environment:
         colour=charts.colour,
         dashes=charts.dashes,
     )
-    for function in (text.as_typed, text.bound, text.clipped, text.counted, text.decimal):
+    for function in (text.as_typed, text.bound, text.claim_in_words, text.clipped, text.counted, text.decimal):
         environment.filters[function.__name__] = function
     return environment

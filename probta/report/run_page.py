@@ -10,7 +10,10 @@ from probta import __version__
 from probta._files import write_atomically
 from probta._text import bound
 from probta.certificate.kinds import read_evidence
+from probta.language.loading import language_of
+from probta.logic import INFINITY, Extended
 from probta.model import Problem
+from probta.model.question import Question
 from probta.report.charts import Axis, Plot, Point, Series
 from probta.report.evidence import Exhibits, describe
 from probta.report.pages import render
@@ -18,6 +21,7 @@ from probta.runner.result import Progress, Result
 
 _MOST_LINES = 20_000
 _MOST_IMPROVEMENTS = 200
+_LARGEST_DRAWN = 10**200
 
 
 def write_run_page(path: str | Path, problem: Problem, result: Result) -> None:
@@ -39,11 +43,13 @@ def run_page(problem: Problem, result: Result) -> str:
         lines=lines[:_MOST_LINES],
         line_count=len(lines),
         visited={step.line for trace in traces[:1] for step in trace.steps},
-        program=exhibits.picture(problem.program),
+        # The automaton of a PRISM or JANI model is a translation, which says little about the model.
+        program=exhibits.picture(problem.program, problem.texts) if language_of(problem.name) == "pgcl" else None,
+        asks_violation=problem.question.text == Question().text,
         evidence=[(*describe(item), item) for item in evidence],
         exhibits=exhibits,
         history=history,
-        progress=_progress(history, result),
+        progress=_progress(history, result, problem.ceiling),
         version=__version__,
     )
 
@@ -54,17 +60,18 @@ def _thinned(history: Sequence[Progress]) -> Sequence[Progress]:
     return history[::-step][::-1]
 
 
-def _progress(history: Sequence[Progress], result: Result) -> Plot:
-    moments = [Progress(0, 0.0, Fraction(0), Fraction(1), "start"), *history]
+def _progress(history: Sequence[Progress], result: Result, ceiling: Extended) -> Plot:
+    moments = [Progress(0, 0.0, Fraction(0), ceiling, "start"), *history]
     moments.append(Progress(result.rounds, result.seconds, result.lower, result.upper, "end"))
     # Some techniques decide in one go, and count no rounds.
     by_round = result.rounds > 1
     x = Axis.linear("round", result.rounds, least_step=1) if by_round else Axis.linear("seconds", result.seconds)
 
-    def line(name: str, values: Sequence[Fraction], up: bool) -> Series:
+    def line(name: str, values: Sequence[Extended], up: bool) -> Series:
         points = [
             Point(now.round if by_round else now.seconds, float(value), f"{now.technique}: {bound(value, up)}")
             for now, value in zip(moments, values, strict=True)
+            if value < _LARGEST_DRAWN
         ]
         return Series(name, points, "steps")
 
@@ -72,9 +79,11 @@ def _progress(history: Sequence[Progress], result: Result) -> Plot:
         line("upper bound", [now.upper for now in moments], up=True),
         line("lower bound", [now.lower for now in moments], up=False),
     ]
-    if result.threshold is not None:
+    if result.threshold is not None and result.threshold < _LARGEST_DRAWN:
         series.append(Series("threshold", [Point(end, float(result.threshold)) for end in (0, x.ticks[-1])], "rule"))
-    y = Axis.linear("violation probability", 1)
-    if 0 < (scale := float(result.threshold or result.upper)) < 0.01:
-        y = Axis.logarithmic(y.title, [scale / 10, 0.9])
-    return Plot("progress", "", "Each bound has passed the checker.", x, y, series)
+    highest = max(point.y for one in series for point in one.points)
+    y = Axis.linear(result.quantity, highest)
+    if 0 < (scale := result.threshold or result.upper) < highest / 100:
+        y = Axis.logarithmic(y.title, [float(scale) / 10, 0.9 * highest])
+    caption = "Each bound has passed the checker." + " An infinite one is not drawn." * (ceiling == INFINITY)
+    return Plot("progress", "", caption, x, y, series)

@@ -94,7 +94,7 @@ def two_solvers(z3, cvc5):
 def test_a_backend_is_not_judged_by_its_import():
     caption = sweep_charts(*two_solvers([timed(1.25, 0.5, 0.25)], [timed(4, 0.5, 3)]))[5].caption
     assert "cvc5 takes 1.00 times as long as z3" in caption
-    assert "0.50 s against 0.50 s, and loading it 3.00 s against 0.25 s" in caption
+    assert "0.50 s in all, against 0.50 s" in caption
     assert "loading of libraries included" in sweep_charts(*two_solvers([timed(1, 0, None)], [timed(4)]))[5].caption
 
 

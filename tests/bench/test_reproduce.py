@@ -29,7 +29,11 @@ def test_every_claim_agrees_even_without_extras(main, tmp_path, capsys, monkeypa
     assert main(["reproduce", "--out", str(out)]) == 0
     claims = json.loads((out / "claims.json").read_text())["claims"]
     assert len(claims) == 19 and all(claim["agrees"] for claim in claims)
-    assert "3 traces of weight 3/8 under C = 2" in capsys.readouterr().out
+    printed, page = capsys.readouterr().out, (out / "claims.html").read_text()
+    assert "3 traces of weight 3/8 under C = 2" in printed
+    assert "agrees once corrected: The PCFA (Figure 1)" in printed
+    assert all("Figure 1 has the increment on the right" in text for text in (printed, page, claims[0]["correction"]))
+    assert "Figure 2c" in page and "X := X + 1" in page and "probta[plot]" in page
     assert all((out / name).exists() for name in re.findall(r"\]\((.+)\)", (out / "claims.md").read_text()))
     assert (out / "a3.dot").exists() and not (out / "a3.svg").exists()
     program, certificate = out / "motivating_example.pgcl", out / "motivating_example-0.5-cegar.json"
@@ -44,7 +48,7 @@ def test_a_claim_that_does_not_hold_fails_the_command(main, tmp_path, capsys, mo
     monkeypatch.setattr(reproduce, "Reproduction", Short)
     monkeypatch.setattr(paper_figures, "A1", replace(paper_figures.A1, edges=()))
     assert main(["reproduce", "--out", str(tmp_path)]) == 1
-    assert "DISAGREES Proof rule, coverage" in capsys.readouterr().out
+    assert "DISAGREES: Proof rule, coverage" in capsys.readouterr().out
     assert "DISAGREES" in (tmp_path / "claims.md").read_text()
 
 

@@ -1,5 +1,6 @@
 """Both kinds of page, in headless Chromium."""
 
+import math
 import shutil
 import subprocess
 import sys
@@ -118,6 +119,43 @@ def test_an_unsafe_run_leads_from_its_trace_to_the_source(show):
     assert "Trace 1: weight 1/6" in page.inner_text("#counterexample")
     page.locator(".steps a", has_text="5").first.click()
     assert page.inner_text(":target") == PROGRAM.splitlines()[4]
+
+
+MODEL = """dtmc
+module m
+  k : [0..2];
+  [] k=0 -> 1/3:(k'=1) + 2/3:(k'=2);
+endmodule
+rewards true : 1; endrewards
+"""
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "statement", "said"),
+    [
+        ("a.pgcl", PROGRAM, {"at_least": "1/5"}, "falls short of 1/5"),
+        ("a.pgcl", "nat x; x := unif(1, 4)", {"expect": "x", "threshold": "3"}, "= 5/2"),
+        ("a.pgcl", "while (true) { tick(1) }", {"cost": True}, "= inf"),
+        ("a.pgcl", "nat x [0, 3]; tick(x + 1)", {"cost": True, "threshold": "x"}, "threshold there"),
+        ("a.prism", MODEL, {"prop": "P=? [G k!=1]"}, "= 2/3"),
+        ("a.prism", MODEL, {"prop": "R=? [F k=1]"}, "= inf"),
+    ],
+    ids=["at least", "expectation", "infinite cost", "limit", "complement", "infinite reward"],
+)
+def test_a_page_speaks_of_the_quantity_that_was_asked(show, name, text, statement, said):
+    problem = language.parse(text, name=name, **statement)
+    result = solve_here(problem, Options(certify=True, bounders=("values",)))
+    page = show(run_page(problem, result))
+    assert said in " ".join(page.inner_text("main").split())
+    assert result.quantity in page.inner_text("#verdict")
+    assert page.locator("#pcfa").count() == name.endswith("pgcl")
+    assert "nan" not in page.inner_html("#progress")
+
+
+def test_a_proved_function_is_shown(show):
+    result = Result("unknown", None, Fraction(0), math.inf, quantity="cost", function="2 * (n - x)")
+    page = show(run_page(language.parse("nat x; nat n; tick(1)"), result))
+    assert "cost ≤ 2 * (n - x)" in page.inner_text("#verdict")
 
 
 def test_without_graphviz_the_edges_are_listed(show, monkeypatch):
