@@ -39,7 +39,7 @@ else:
         return [*__all__, "__version__"]
 
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Checked", "Counterexample", "InputError", "InternalError", "Options", "PluginError", "ProbTAError", "Problem",

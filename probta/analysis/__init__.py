@@ -16,9 +16,8 @@ from probta.analysis.blocks import (
 from probta.analysis.liveness import live_at_locations
 from probta.analysis.ranges import box_of, hull, meet
 from probta.analysis.slicing import sliced
-from probta.analysis.strategies import Decision, StrategyRules
 
 __all__ = [
-    "FAULT", "LOST", "VIOLATION", "Blocks", "Command", "Decision", "Outcome", "StrategyRules", "box_of", "choose_cuts",
-    "components", "fuse", "hull", "live_at_cuts", "live_at_locations", "logarithm", "meet", "reachable", "sliced",
+    "FAULT", "LOST", "VIOLATION", "Blocks", "Command", "Outcome", "box_of", "choose_cuts", "components", "fuse", "hull",
+    "live_at_cuts", "live_at_locations", "logarithm", "meet", "reachable", "sliced",
 ]  # fmt: skip

@@ -7,10 +7,10 @@ import json
 from fractions import Fraction
 
 from probta._numbers import write_bound
+from probta._text import named
 from probta.certificate.file import Checked, check, claims_bounds_only
 from probta.cli import UNKNOWN, limits
 from probta.cli.arguments import add_file_argument, add_problem_arguments, only_question, questions
-from probta.cli.display import named
 from probta.errors import Undecided
 
 

@@ -10,6 +10,7 @@ from fractions import Fraction
 from itertools import groupby
 
 from probta._numbers import rounded, write_bound, write_number
+from probta._text import claim_in_words
 from probta.logic import Extended
 from probta.model import Problem
 from probta.runner.result import Counterexample, Progress, Result, WeightedTrace
@@ -17,13 +18,6 @@ from probta.runner.result import Counterexample, Progress, Result, WeightedTrace
 _MOST_LINES_OF_A_TRACE = 24
 _STEPS_WIDTH = 44
 _QUIET_SECONDS = 0.5
-_RELATIONS = {
-    "<=": ("is at most", "exceeds"),
-    "<": ("is below", "is not below"),
-    ">=": ("is at least", "falls short of"),
-    ">": ("exceeds", "does not exceed"),
-}
-"""How to say that a claim holds, and that it does not."""
 
 
 def number(value: Extended, up: bool, threshold: Fraction | None = None) -> str:
@@ -38,11 +32,6 @@ def interval(lower: Extended, upper: Extended, threshold: Fraction | None = None
         is_whole = isinstance(lower, float) or lower.denominator == 1
         return f"= {exact}" if is_whole else f"= {exact} ({rounded(Fraction(lower), 10, None):g})"
     return f"in [{number(lower, False, threshold)}, {number(upper, True, threshold)}]"
-
-
-def named(quantity: str) -> str:
-    """Words take an article, and a query or a property does not."""
-    return f"the {quantity}" if quantity.startswith(("violation ", "expected ", "cost", "least ")) else quantity
 
 
 def print_bounds(quantity: str, result: Result, problem: Problem) -> None:
@@ -66,7 +55,7 @@ def print_verdict(result: Result, problem: Problem) -> None:
     if result.verdict != "unknown":
         up = is_safe == result.relation.startswith("<")
         threshold = result.limit if result.threshold is None else number(result.threshold, up)
-        headline = f"{named(result.quantity)} {_RELATIONS[result.relation][not is_safe]} {threshold}"
+        headline = f"{claim_in_words(result.quantity, result.relation, is_safe)} {threshold}"
     print(f"{result.verdict}: {headline}")
     if result.limit is None or (result.lower, result.upper) != (0, problem.ceiling):
         print(f"proved: {result.quantity} {interval(result.lower, result.upper, result.threshold)}")

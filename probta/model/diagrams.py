@@ -8,7 +8,7 @@ import textwrap
 import threading
 import warnings
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 from probta._text import clipped, counted, printable
@@ -29,14 +29,21 @@ _STYLE = (
 )
 
 
-def to_dot(automaton: PCFA | FloydHoare, *, limit: int | None = None) -> str:
+def to_dot(
+    automaton: PCFA | FloydHoare,
+    *,
+    limit: int | None = None,
+    texts: Mapping[Edge, str] | None = None,
+    alphabet: Collection[Label] = (),
+) -> str:
     """The automaton in Graphviz's language. Parallel edges share an arrow.
 
-    With a `limit`, only that many arrows nearest the start are drawn, and long labels are cut short.
+    With a `limit`, only that many arrows nearest the start are drawn, and long labels are cut short. `texts` replace
+    the labels of some edges. An arrow with most of the `alphabet` says which labels it lacks.
     """
-    arrows: dict[tuple[int, int], list[Label]] = defaultdict(list)
-    for source, label, target in nearest_first(automaton):
-        arrows[source, target].append(label)
+    arrows: dict[tuple[int, int], list[Edge]] = defaultdict(list)
+    for edge in nearest_first(automaton):
+        arrows[edge.source, edge.target].append(edge)
     drawn = list(arrows)[:limit]
     unfinished = {source for source, _ in list(arrows)[len(drawn) :]}
     is_brief = limit is not None
@@ -45,20 +52,27 @@ def to_dot(automaton: PCFA | FloydHoare, *, limit: int | None = None) -> str:
         locations |= dict.fromkeys([automaton.ending] if isinstance(automaton, PCFA) else sorted(automaton.accepting))
     lines = [*_STYLE, 'start [shape=point, style=invis, label=""]', f"start -> {automaton.initial}"]
     lines += [_location(automaton, location, location in unfinished, is_brief) for location in locations]
-    lines += [_arrow(source, target, arrows[source, target], is_brief) for source, target in drawn]
+    lines += [_arrow(arrows[ends], texts or {}, alphabet, is_brief) for ends in drawn]
     if unfinished:
         note = f"The first {len(drawn):,} of {len(arrows):,} arrows. Dashed locations have more."
         lines.append(f"graph [labelloc=t, label={_quoted([note])}]")
     return "digraph {\n" + "".join(f"  {line};\n" for line in lines) + "}\n"
 
 
-def to_svg(automaton: PCFA | FloydHoare, *, limit: int | None = None) -> str:
+def to_svg(
+    automaton: PCFA | FloydHoare,
+    *,
+    limit: int | None = None,
+    texts: Mapping[Edge, str] | None = None,
+    alphabet: Collection[Label] = (),
+) -> str:
     """`to_dot`, laid out as an `<svg>` element. Raises `InputError` without the extra `plot`."""
     try:
         import pygraphviz
     except ImportError as error:
         raise InputError(missing_extra("drawing an automaton", "plot")) from error
-    with _GRAPHVIZ, _without_font_warnings(), pygraphviz.AGraph(string=to_dot(automaton, limit=limit)) as graph:
+    dot = to_dot(automaton, limit=limit, texts=texts, alphabet=alphabet)
+    with _GRAPHVIZ, _without_font_warnings(), pygraphviz.AGraph(string=dot) as graph:
         document: str = graph.draw(format="svg", prog="dot").decode()
     return document[document.index("<svg") :]
 
@@ -106,11 +120,16 @@ def _location(automaton: PCFA | FloydHoare, location: int, is_unfinished: bool, 
     return f"{location} [{attributes}{', style=dashed' if is_unfinished else ''}]"
 
 
-def _arrow(source: int, target: int, labels: Sequence[Label], is_brief: bool) -> str:
-    shown = labels[:_MOST_LABELS_DRAWN] if is_brief else labels
-    lines = [f" {line} " for label in shown for line in _wrapped(caption(label), is_brief)]
-    if len(shown) < len(labels):
-        lines.append(f" and {counted(len(labels) - len(shown), 'more label')} ")
+def _arrow(edges: Sequence[Edge], texts: Mapping[Edge, str], alphabet: Collection[Label], is_brief: bool) -> str:
+    (source, _, target), labels = edges[0], {edge.label for edge in edges}
+    captions = [texts.get(edge, caption(edge.label)) for edge in edges]
+    lacking = [caption(label) for label in alphabet if label not in labels]
+    if alphabet and len(lacking) + 1 < len(captions):
+        captions = ["any label but" if lacking else "any label", *lacking]
+    shown = captions[:_MOST_LABELS_DRAWN] if is_brief else captions
+    lines = [f" {line} " for text in shown for line in _wrapped(text, is_brief)]
+    if len(shown) < len(captions):
+        lines.append(f" and {counted(len(captions) - len(shown), 'more label')} ")
     kinds = {type(label) for label in labels}
     colour = "#0b62a8" if kinds <= {Coin, StateCoin} else "#b4500a" if kinds == {Choice} else None
     style = f', color="{colour}", fontcolor="{colour}"' if colour else ""

@@ -38,9 +38,11 @@ def answer(
     progress: Callable[[Progress], None] | None = None,
     observer: Observer | None = None,
 ) -> Result:
-    options = resolve(given)
+    loading: dict[str, float] = {}
+    options = resolve(given, loading)
     ledger = Ledger(problem, options, progress)
     result = run(ledger, observer)
+    result = replace(result, loading={role: took + loading.get(role, 0) for role, took in result.loading.items()})
     if result.verdict == "unknown" or VACUOUS in result.warnings:
         return result
     # The side questions are no part of a comparison of methods, so the default one answers them.

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+import time
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -96,8 +97,8 @@ def require_options(options: Options | None) -> Options:
     return options or Options()
 
 
-def resolve(options: Options) -> Options:
-    """Check the options and fill in the components, before anything runs."""
+def resolve(options: Options, loading: dict[str, float] | None = None) -> Options:
+    """Check the options and fill in the components, before anything runs. `loading` gets each role's seconds."""
     if options.algorithm not in ALGORITHMS:
         raise InputError(f"there is no algorithm {options.algorithm!r}; choose from {', '.join(ALGORITHMS)}")
     if options.bounders is not None and (options.algorithm != "auto" or not options.bounders):
@@ -109,7 +110,10 @@ def resolve(options: Options) -> Options:
         registry.require(role, name)
         # The defaults are always installed, and many runs never need some of them.
         if name != DEFAULTS.get(role) and (role != "bounder" or name not in DEFAULT_BOUNDERS):
+            started = time.process_time()
             registry.load(role, name)
+            if loading is not None:
+                loading[role] = time.process_time() - started
     return replace(options, **chosen, bounders=bounders if options.algorithm == "auto" else None)
 
 
