@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import ClassVar, Literal
 
 from probta.interfaces import Evidence
-from probta.logic import Const, Expectation, Exponential, Extended, Formula, Ratio, Term, Var
+from probta.logic import FALSE, Const, Expectation, Exponential, Extended, Formula, Ratio, Term, Var
 from probta.model import Feature
 
 _ZERO, _ONE = Const(0), Const(1)
@@ -76,3 +76,6 @@ class Function(Evidence):
     """A further bound, as a function of the input."""
     direction: Mapping[Var, int] = field(default_factory=dict)
     """For an infinite supremum over inputs: f ≥ k at `initial_state` + k · `direction`, for every k."""
+    excluded: Formula = FALSE
+    rest: Evidence | None = None
+    """Beside an upper bound for the other inputs: evidence of any kind for the `excluded` ones."""

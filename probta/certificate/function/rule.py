@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from fractions import Fraction
 
 from probta.analysis import FAULT, Command
@@ -10,9 +11,10 @@ from probta.analysis.strategies import Decision, StrategyRules
 from probta.certificate.function.cases import Case, Cases
 from probta.certificate.function.data import Function, Piece
 from probta.certificate.function.inequality import Summand, nonnegative
+from probta.certificate.kinds import check_evidence
 from probta.certificate.proved import Proved, Solver, Witness, check_cuts, check_initial_state, require
 from probta.errors import InvalidEvidence
-from probta.interfaces import SmtSolver
+from probta.interfaces import Evidence, SmtSolver
 from probta.logic import (
     INFINITY,
     Expectation,
@@ -42,11 +44,22 @@ def check(evidence: Function, problem: Problem, smt: Solver) -> Proved:
     require(0 <= evidence.bound <= problem.ceiling, f"function: the bound is no {kind}")
     require(0 < evidence.bits <= MOST_BITS, f"function: the precision is not between 1 and {MOST_BITS} bits")
     require(evidence.rate is None or evidence.rate >= 0, "function: the rate is negative")
+    if evidence.rest is not None:
+        return _check_in_two_parts(evidence, evidence.rest, problem, smt)
     checker = _Checker(evidence, problem, smt())
     checker.check_pieces()
     if checker.is_upper == (problem.question.inputs == "max"):
         return checker.for_every_input()
     return checker.along_a_ray() if evidence.direction else checker.for_one_input()
+
+
+def _check_in_two_parts(function: Function, rest: Evidence, problem: Problem, smt: Solver) -> Proved:
+    is_greatest = function.side == "upper" and problem.question.inputs == "max"
+    require(is_greatest, "function: only an upper bound of a maximum can exclude inputs")
+    own = check(replace(function, rest=None), replace(problem, pre=problem.pre & ~function.excluded), smt)
+    other = check_evidence(rest, replace(problem, pre=problem.pre & function.excluded), smt)
+    is_faultless = own.is_faultless and other.is_faultless
+    return Proved(other.lower, max(own.upper, other.upper), other.witness, is_faultless=is_faultless)
 
 
 def _value(number: Term | Fraction | int) -> Expectation:

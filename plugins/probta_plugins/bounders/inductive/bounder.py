@@ -7,24 +7,31 @@ comes first. Its function then shows from which single inputs the other side is 
 from __future__ import annotations
 
 from collections.abc import Generator, Iterator
+from dataclasses import replace
+from fractions import Fraction
 from functools import cache, partial
 from itertools import islice
+from math import ceil
 
 from probta import Undecided
+from probta.analysis import logarithm
+from probta.certificate import InvalidEvidence
 from probta.certificate.function import Function, check
-from probta.errors import InvalidEvidence
 from probta.interfaces import Bounder, Context, Evidence
 from probta.logic import INFINITY, Extended
-from probta.model import Feature
+from probta.model import Feature, Problem
 from probta_plugins.bounders.inductive.aims import Aim, Constant, Infinite, Limit, Tight, Unbounded
 from probta_plugins.bounders.inductive.program import Program, Side
 from probta_plugins.bounders.inductive.regions import Scope, abstract
 from probta_plugins.bounders.inductive.search import Attempts, Search
+from probta_plugins.bounders.inductive.small_inputs import is_enumerable, is_tail_bound, with_rest
 from probta_plugins.bounders.inductive.starts import Inputs
 
 # The queries are small, so one that takes longer than this is nonlinear and hopeless.
 _PATIENCE = 5.0
 _MOST_SEARCHES_FROM_ONE_INPUT = 16
+# The first distance only measures how fast the bound falls, so the second is mostly right.
+_FIRST_DISTANCE, _MOST_DISTANCES = 8, 4
 
 
 class InductiveBounds(Bounder):
@@ -67,7 +74,30 @@ class _Plan:
         if tight and not tight.best and not problem.has_claim:
             turns.append(self._fine(tight))
         inputs = Inputs(program, guide[0], self.smt) if guide else inputs
+        if main.best and self.side == "upper" and is_tail_bound(program, main.best[1]) and inputs.are_unbounded():
+            yield from self._guarded(self._in_two_parts(inputs, main.goal)) if not limit else ()
         yield from _in_turns([self._from_single_inputs(inputs, guide[1] if guide else None), *turns])
+
+    def _in_two_parts(self, inputs: Inputs, loose: Extended) -> Attempts:
+        """Leave out more and more small inputs, until the bound for the others is low enough."""
+        problem, distance = self.problem, _FIRST_DISTANCE
+        enough = self.context.lower if problem.threshold is None else problem.threshold
+        for turn in range(_MOST_DISTANCES if 0 < enough < loose else 0):
+            small = inputs.within(distance)
+            if not is_enumerable(self.program, self.graphs(Scope(problem.pre & small))):
+                return
+            aim = Constant(self.program, "upper")
+            aim.start &= ~small
+            *_, function = (None, *filter(None, next(self._searches(aim)).coarse()))
+            if function is None or not 0 < function.bound < loose:
+                return
+            if function.bound <= enough and self._is_valid(function, replace(problem, pre=aim.start)):
+                yield from with_rest(function, small, self.context)
+                return
+            # The bound falls about exponentially with the distance.
+            fallen, needed = (logarithm(Fraction(loose) / Fraction(each)) for each in (function.bound, enough))
+            distance = ceil(distance * needed / fallen) + 1 + turn
+            yield None
 
     def _from_single_inputs(self, inputs: Inputs, guide: Function | None) -> Attempts:
         """Try each input with each strategy, then go on with the best pair."""
@@ -126,23 +156,33 @@ class _Plan:
         return self._wanted(search.fine())
 
     def _wanted(self, attempts: Attempts) -> Attempts:
-        """Pass on the functions that are worth it. A failure ends these attempts and no others."""
+        return self._guarded(map(self._checked, attempts))
+
+    def _guarded(self, attempts: Attempts) -> Attempts:
+        """A failure ends these attempts and no others."""
         while True:
             try:
                 with self.smt.limited(_PATIENCE):
                     function = next(attempts)
-                    if function is not None and self._is_wanted(function):
-                        # Should the solver give up on an obligation, that must not end the other searches.
-                        check(function, self.problem, lambda: self.smt)
-                    else:
-                        function = None
             except StopIteration:
                 return
-            except (Undecided, InvalidEvidence) as error:
+            except Undecided as error:
                 self.failures.append(str(error))
                 return
-            self.context.next_round()
             yield function
+
+    def _checked(self, function: Function | None) -> Function | None:
+        """The function, if it is worth passing on. A solver that gives up on it must not end the other searches."""
+        self.context.next_round()
+        return function if function and self._is_wanted(function) and self._is_valid(function, self.problem) else None
+
+    def _is_valid(self, function: Function, problem: Problem) -> bool:
+        try:
+            check(function, problem, lambda: self.smt)
+        except InvalidEvidence as error:
+            self.failures.append(str(error))
+            return False
+        return True
 
     def _is_wanted(self, function: Function) -> bool:
         limit = self.problem.question.limit

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
-from itertools import combinations
+from itertools import combinations, product
 from typing import TypeAlias
 
 from probta.certificate.function import Function
 from probta.interfaces import SmtSolver
-from probta.logic import INFINITY, Expectation, Extended, Formula, Ratio, State, Var, evaluate, value_range
+from probta.logic import INFINITY, Expectation, Extended, Formula, Ratio, State, Var, all_of, evaluate, value_range
 from probta_plugins.bounders.inductive.aims import estimate
 from probta_plugins.bounders.inductive.inequalities import known
 from probta_plugins.bounders.inductive.polyhedra import generators
@@ -82,6 +82,18 @@ class Inputs:
                         low, high = (self._value(function, step.target, state) for state in (near, far))
                         found += [(high, corner, direction)] * (high >= 2 * low + 1)
         return [(corner, direction) for _, corner, direction in sorted(found, key=lambda f: -f[0])[:_MOST_RAYS]]
+
+    def within(self, distance: int) -> Formula:
+        """A box around the corners that cuts off each edge after this distance."""
+        ends: dict[tuple[Var, int], list[int]] = {}
+        for region, _ in self.graph.entries:
+            corners, directions = self._generators(region)
+            for corner, way in product(corners[:-1], directions):
+                for var, value in self._moved(corner, way, distance).items():
+                    if way[var]:
+                        sign = 1 if way[var] > 0 else -1
+                        ends.setdefault((var, sign), []).append(sign * value)
+        return all_of(sign * var < max(values) for (var, sign), values in ends.items())
 
     def _rated(self, function: Function | None, distances: Sequence[int]) -> list[tuple[Extended, State]]:
         is_greatest = self.program.question.inputs == "max"
