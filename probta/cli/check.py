@@ -7,7 +7,6 @@ import json
 from fractions import Fraction
 
 from probta._numbers import write_bound
-from probta._text import named
 from probta.certificate.file import Checked, check, claims_bounds_only
 from probta.cli import UNKNOWN, limits
 from probta.cli.arguments import add_file_argument, add_problem_arguments, only_question, questions
@@ -42,7 +41,8 @@ def run(arguments: argparse.Namespace) -> int:
             if checked.proves == "bounds"
             else f", {'and' if threshold is None else 'so'} the program is {checked.proves}"
         )
-        print(f"valid: {quantity} is in [{lower}, {upper}]{verdict}")
+        article = "the " if quantity.startswith(("violation ", "expected ", "cost")) else ""
+        print(f"valid: {article}{quantity} is in [{lower}, {upper}]{verdict}")
         if checked.function:
             print(f"for every input it is bounded by {checked.function}")
     else:
@@ -58,4 +58,4 @@ def _replay(arguments: argparse.Namespace) -> tuple[str, Fraction | None, Checke
     if not checked and problem.has_claim and not is_asked and claims_bounds_only(arguments.certificate):
         problem = problem.without_claim()
         checked = check(problem, arguments.certificate, arguments.smt)
-    return named(problem.question.text), problem.threshold_as_asked, checked
+    return problem.question.text, problem.threshold_as_asked, checked

@@ -12,7 +12,7 @@ from fractions import Fraction
 
 from probta.analysis import components
 from probta.logic import FALSE
-from probta.model import CFMDP, Assume, Edge, Problem, Question, Skip, Tick
+from probta.model import CFMDP, Assume, Edge, Feature, Problem, Question, Skip, Tick
 from probta.runner.result import Result
 
 VACUOUS = "no state satisfies the precondition (declared ranges and --init included), so the claim holds vacuously"
@@ -23,8 +23,15 @@ def conditioned(problem: Problem, result: Result, solve: Callable[[Problem], Res
 
     The answer is defined as soon as one initial state and one strategy can get by without failing an observation.
     """
-    if not problem.observations or result.lower > 0:
+    if not problem.observations or (result.lower > 0 and not problem.question.must_end):
         return result
+    if Feature.MINIMUM in problem.features and not problem.question.must_end:
+        # Restarting for ever earns 0, which would pass for the minimum.
+        if _never_sure_to_fail(problem, solve):
+            return result
+        return _withdrawn(
+            problem, result, "the minimum may be undefined: some input or strategy may fail every attempt"
+        )
     stopping = solve(_stopping(problem))
     if stopping.lower > 0:
         return result
@@ -33,7 +40,7 @@ def conditioned(problem: Problem, result: Result, solve: Callable[[Problem], Res
         # A run that never ends fails no observation either.
         least = solve(_failing(problem, Question(strategies="min", inputs="min", relation=">=")))
         is_undefined = least.verdict == "safe"
-        if not is_undefined and (least.upper < 1 or solve(_failing(problem, Question(relation="<"))).upper < 1):
+        if not is_undefined and (least.upper < 1 or _never_sure_to_fail(problem, solve)):
             return result
     if is_undefined:
         reason = "the answer is undefined: every run fails an observation"
@@ -42,6 +49,14 @@ def conditioned(problem: Problem, result: Result, solve: Callable[[Problem], Res
     else:
         warning = "no run was found that passes every observation; if there is none, the answer is undefined"
         return replace(result, warnings=(*result.warnings, warning))
+    return _withdrawn(problem, result, reason)
+
+
+def _never_sure_to_fail(problem: Problem, solve: Callable[[Problem], Result]) -> bool:
+    return solve(_failing(problem, Question(relation="<"))).upper < 1
+
+
+def _withdrawn(problem: Problem, result: Result, reason: str) -> Result:
     withdrawn = Result("unknown", result.threshold, Fraction(0), problem.ceiling, reason=reason)
     kept = ("rounds", "seconds", "peak_memory", "usage", "configuration", "quantity", "relation", "limit")
     return replace(withdrawn, warnings=problem.warnings, **{name: getattr(result, name) for name in kept})
