@@ -25,14 +25,14 @@ def test_the_user_chooses_among_several_queries(command, write):
 
 
 def test_the_certificate_of_bound_need_not_settle_the_files_threshold(command, write):
-    file = write("p.pgcl", "nat x; threshold 1/8; x := geometric(1/2); ?Pr[x > 2]")
+    file = write("p.pgcl", "nat x; threshold 1/3; x := geometric(1/2); ?Pr[x % 2 = 1]")
     assert command("bound", file, "--bounders", "likely", "--certificate", "c.json").code == 0
     checked = command("check", file, "--certificate", "c.json", "--json").json
-    assert checked["valid"] and F(checked["lower"]) <= F(1, 8) <= F(checked["upper"])
-    assert command("check", file, "--threshold", "1/8", "--certificate", "c.json").code == 1
+    assert checked["valid"] and F(checked["lower"]) <= F(1, 3) <= F(checked["upper"])
+    assert command("check", file, "--threshold", "1/3", "--certificate", "c.json").code == 1
 
 
-@pytest.mark.parametrize("program", ["nat x; x := 1", "nat x; x := bernoulli(1/2); ensures true"])
+@pytest.mark.parametrize("program", ["nat x; x := 1", "nat x; x := bernoulli(1/2); tick(x)"])
 def test_a_program_with_nothing_to_violate_gets_a_warning(command, write, program):
     ran = command("verify", write("p.pgcl", program), "--threshold", "0")
     assert (ran.code, "warning" in ran.err) == (0, True)
