@@ -106,7 +106,7 @@ def add_run_arguments(parser: argparse.ArgumentParser) -> None:
 def run_options(arguments: argparse.Namespace) -> Options:
     from probta.runner.options import DEFAULTS, Options
 
-    _check_outputs(
+    check_outputs(
         [arguments.file, *arguments.plugin, *filter(None, [arguments.props])],
         [arguments.certificate, arguments.report, arguments.record],
     )
@@ -124,7 +124,7 @@ def with_time_left(options: Options, started: float, runs: int = 1) -> Options:
     return replace(options, timeout=max((started + options.timeout - time.monotonic()) / runs, 0.001))
 
 
-def _check_outputs(inputs: list[str], outputs: list[str | None]) -> None:
+def check_outputs(inputs: list[str], outputs: list[str | None]) -> None:
     taken = {os.path.realpath(name) for name in inputs}
     for name in outputs:
         if name is not None:

@@ -8,7 +8,8 @@ from fractions import Fraction
 from importlib import import_module
 from typing import Any, Literal, TypedDict, Unpack
 
-from probta.language.source import read
+from probta.language import limits, source
+from probta.language.network import limits as model_limits
 from probta.model import Problem
 
 _LANGUAGES = {".prism": "prism", ".pm": "prism", ".nm": "prism", ".sm": "prism", ".jani": "jani"}
@@ -38,6 +39,11 @@ class Statement(TypedDict, total=False):
 
 def language_of(name: str) -> str:
     return _LANGUAGES.get(os.path.splitext(name)[1].lower(), "pgcl")
+
+
+def read(path: str | os.PathLike[str]) -> str:
+    """The text of a file, whichever common encoding and line ends it was saved with. Models may be the larger."""
+    return source.read(path, limits.FILE_BYTES if language_of(os.fspath(path)) == "pgcl" else model_limits.FILE_BYTES)
 
 
 def _reader(statement: Statement) -> Any:
