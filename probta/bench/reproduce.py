@@ -193,9 +193,9 @@ class Reproduction:
 
     def _draw(self, name: str, title: str, automaton: PCFA | FloydHoare) -> None:
         self.figures[title] = automaton
-        self.files[f"{name}.dot"] = to_dot(automaton)
+        self.files[f"{name}.dot"] = to_dot(automaton, alphabet=figures.PROGRAM.alphabet)
         with suppress(InputError):  # Laying it out needs an extra.
-            self.files[f"{name}.svg"] = to_svg(automaton)
+            self.files[f"{name}.svg"] = to_svg(automaton, alphabet=figures.PROGRAM.alphabet)
 
 
 def _premise(topic: str, paper: str, premise: Premise) -> Claim:

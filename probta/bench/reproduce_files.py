@@ -6,6 +6,7 @@ import json
 from collections.abc import Sequence
 
 from probta import __version__
+from probta.bench.paper_figures import PROGRAM
 from probta.bench.reproduce import Claim, Reproduction
 from probta.report.evidence import Exhibits
 from probta.report.pages import render
@@ -16,7 +17,7 @@ _FORMAT, _VERSION = "probta-reproduction", 1
 
 def claim_files(claims: Sequence[Claim], reproduction: Reproduction) -> dict[str, str]:
     record = {"format": _FORMAT, "version": _VERSION, "probta": __version__, "claims": [c._asdict() for c in claims]}
-    exhibits, files = Exhibits(), sorted(reproduction.files)
+    exhibits, files = Exhibits(PROGRAM.alphabet), sorted(reproduction.files)
     page = render(
         "probta.bench",
         "claims.html",

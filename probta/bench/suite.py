@@ -138,7 +138,7 @@ def _folder(folder: Path, warnings: list[str]) -> list[Entry]:
             except InputError as error:  # A model often needs constants or properties that only a manifest can give.
                 warnings.append(f"left out {error.file or file}: {error.message}")
     if not entries:
-        problem = f"this folder has no {MANIFEST}, no .pgcl file and no model that is ready to run"
+        problem = f"this folder has no {MANIFEST}, no .pgcl file and no model that runs without a manifest"
         raise InputError("; ".join([problem, *warnings[:3]]), str(folder))
     return entries
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import inspect
 import re
 from collections.abc import Collection, Iterable, Mapping
 from importlib import import_module
@@ -53,7 +54,8 @@ class Outline(NamedTuple):
 class Exhibits:
     """Keeps one page within its budgets, however large the proof is."""
 
-    def __init__(self) -> None:
+    def __init__(self, alphabet: Collection[Label] = ()) -> None:
+        self._alphabet = alphabet
         self.cannot_draw: str | None = None
         self._drawings_left = _MOST_DRAWINGS
         self._values_left = _MOST_VALUES
@@ -65,7 +67,7 @@ class Exhibits:
         self._drawings_left -= 1
         if self._drawings_left >= 0 and not self.cannot_draw:
             try:
-                svg = to_svg(automaton, limit=MOST_ARROWS_DRAWN)
+                svg = to_svg(automaton, limit=MOST_ARROWS_DRAWN, texts=texts, alphabet=self._alphabet)
             except InputError as error:
                 self.cannot_draw = str(error)
             else:
@@ -83,7 +85,7 @@ class Exhibits:
         if isinstance(value, Node | Label | str):
             return Outline(clipped(value, _LONGEST_VALUE))
         if dataclasses.is_dataclass(value) or hasattr(value, "_fields"):
-            names = getattr(value, "_fields", None) or [field.name for field in dataclasses.fields(value)]
+            names = _stated_fields(value)
             record = self._container("", ((name, getattr(value, name)) for name in names), len(names))
             return record._replace(text=clipped(", ".join(f"{name}: {part.text}" for name, part in record.parts), 110))
         if isinstance(value, Mapping):
@@ -105,6 +107,18 @@ class Exhibits:
         return Outline(summary, parts, size - len(parts))
 
 
+def _stated_fields(record: Any) -> list[str]:
+    """A field that has its default is one that this proof does not use."""
+    parameters = inspect.signature(type(record)).parameters
+    names = getattr(record, "_fields", None) or [field.name for field in dataclasses.fields(record)]
+
+    def is_default(name: str) -> bool:
+        value, default = getattr(record, name), parameters[name].default
+        return type(value) is type(default) and bool(value == default)
+
+    return [name for name in names if name not in parameters or not is_default(name)]
+
+
 def _has_parts(value: object) -> bool:
     is_container = dataclasses.is_dataclass(value) or isinstance(value, Collection)
     return is_container and not isinstance(value, Node | Label | str)
@@ -113,4 +127,5 @@ def _has_parts(value: object) -> bool:
 def describe(evidence: Evidence) -> tuple[str, str]:
     """Its kind, and the sentence that the checker of that kind opens with."""
     kind = kind_of(evidence)
-    return kind, (import_module(f"probta.certificate.{kind}").__doc__ or "").partition("\n\n")[0]
+    opening = (import_module(f"probta.certificate.{kind}").__doc__ or "").partition("\n\n")[0]
+    return kind, opening.partition(" See docs/")[0]

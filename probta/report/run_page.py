@@ -33,7 +33,7 @@ def run_page(problem: Problem, result: Result) -> str:
     evidence = [read_evidence(item, problem) for item in result._evidence]
     traces = result.counterexample.traces if result.counterexample else ()
     lines = problem.source.removesuffix("\n").expandtabs(4).split("\n") if problem.source else []
-    exhibits, history = Exhibits(), _thinned(result.history)
+    exhibits, history = Exhibits(problem.program.alphabet), _thinned(result.history)
     return render(
         "probta.report",
         "run.html",

@@ -86,7 +86,8 @@ def test_a_plain_folder_has_a_task_for_each_property_that_can_run(tmp_path, suit
     (tmp_path / "retry.open.prism").write_text(RETRY)
     (tmp_path / "retry.props").write_text(PROPERTIES)
     shutil.copy(suites / "corners/transient_default.jani", tmp_path / "t.jani")
-    found = {task.name: task.is_claim for task in tasks(tmp_path, warnings=(warnings := []))}
+    warnings = []
+    found = {task.name: task.is_claim for task in tasks(tmp_path, warnings=warnings)}
     assert found == {"retry.2.prism@lost": False, "retry.2.prism@sure": True, "t.jani@cost": False}
     assert len(warnings) == 1 and "retry.open.prism" in warnings[0]
 
@@ -104,7 +105,7 @@ def test_a_manifest_asks_every_kind_of_question(tmp_path):
         model | {"id": "faulty", "const": "N=2, p=1.5", "prop": "P=? [F done]", "expect": "refused"},
         {"id": "least", "file": "pay.pgcl", "cost": True, "min": True, "value": 1},
         {"id": "limit", "file": "pay.pgcl", "cost": True, "threshold": "x + 1", "expect": "unsafe", "value": 5},
-        {"id": "mean", "file": "coin.pgcl", "post": "true", "expectation": "8 * x", "threshold": 2, "expect": "safe"},
+        {"id": "mean", "file": "pay.pgcl", "expectation": "2 * x", "threshold": 6, "expect": "safe", "value": 6},
     )
     assert bench(manifest, "--bounders=values", "--jobs=2", "--out", tmp_path / "out") == 0
     assert [(row["status"], row["remark"][:8]) for row in results(tmp_path / "out")] == [
