@@ -1,5 +1,21 @@
-"""Concrete states and the transitions between them. See docs/states.md. Only the names below are public."""
+"""Concrete states and the transitions between them. See docs/states.md. Only the names below are public.
+
+`Graph`, `Listing` and `listing_of` load NumPy and llvmlite when they are first asked for.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 from probta.analysis.tables.effects import Effect, Effects, plus
 
-__all__ = ["Effect", "Effects", "plus"]
+if TYPE_CHECKING:
+    from probta.analysis.tables.graph import Graph, listing_of
+    from probta.analysis.tables.packing import Listing
+
+__all__ = ["Effect", "Effects", "Graph", "Listing", "listing_of", "plus"]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.graph"), name)

@@ -18,6 +18,8 @@ from probta_plugins.bounders.explicit.space import Space
 _ALWAYS_EXACT = 400
 _MOST_EXACT_BITS = 8_000
 _WIDEST_EXACT_BAND = 16
+_MOST_RESTARTED = 30_000
+"""Long numbers take a few seconds for this many states."""
 _NOTICEABLE = 1e-6
 """From an input that others may beat, a smaller gain is not worth exact arithmetic on a large fragment."""
 
@@ -52,10 +54,23 @@ class Prover:
         """Yields what is worth checking. Returns whether these starts may have more to show."""
         if is_easy(self.fragment.mdp(for_upper=False)):
             return (yield from self._exactly())
+        if self.context.problem.observations and self.fragment.is_closed and self.fragment.size <= _MOST_RESTARTED:
+            yield from self._by_dividing()
         is_promising = yield from self._in_floats()
         if self.fragment.is_closed and is_promising:
             return (yield from self._exactly())
         return is_promising
+
+    def _by_dividing(self) -> Iterator[Evidence]:
+        from probta_plugins.bounders.explicit.restarts import restart_bounds
+
+        if self.is_max and (found := restart_bounds(self.fragment.mdp(for_upper=False))):
+            (lower, upper), tracked = found, self.space.tracked
+            is_upper_wanted = self._is_wanted(upper.values[: self.starts])
+            if (state := self._witness(lower.values[: self.starts])) is not None:
+                yield States(tracked, rows_of(self.fragment, *lower), None, state)
+            if is_upper_wanted:
+                yield States(tracked, rows_of(self.fragment, *upper), self.starts, None)
 
     def _in_floats(self) -> Generator[Evidence, None, bool]:
         fragment, solve = self.fragment, self.context.mdp.bounds

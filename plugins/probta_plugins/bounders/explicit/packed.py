@@ -1,0 +1,101 @@
+"""A fragment of the state space in packed arrays, explored by compiled code."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from probta import Undecided
+from probta.analysis.tables import Graph, listing_of
+from probta.certificate.table import Rows, Table
+from probta.interfaces import GOAL, Bounds, Evidence, Mdp
+from probta.logic import INFINITY, Var
+from probta_plugins.bounders.explicit.space import Point, Space
+
+
+class Packed:
+    """Raises OverflowError rather than leave the range of machine integers."""
+
+    def __init__(self, space: Space, points: Sequence[Point]) -> None:
+        """The points are numbered cut point by cut point, and none is expanded yet."""
+        sections: dict[int, list[Point]] = {}
+        for point in points:
+            sections.setdefault(point[0], []).append(point)
+        matrices = {cut: np.array(section, np.int64)[:, 1:] for cut, section in sections.items()}
+        self.space, self.graph = space, Graph(space.problem, space.tracked, listing_of(space.tracked, matrices))
+
+    def expand(self, until: int) -> Iterator[None]:
+        """Breadth first. Raises the problem's faults."""
+        nodes = self.graph.nodes
+        seen = len(nodes)
+        for _ in self.graph.expand(until):
+            if any(node.is_faulty and node.command >= 0 for node in nodes[seen:]):
+                self._raise_fault()
+            if any(node.reward < 0 for node in nodes[seen:]):
+                raise Undecided("a cost or a payoff is negative")
+            seen = len(nodes)
+            yield
+
+    def _raise_fault(self) -> None:
+        choices, _, kinds, *_ = self.graph.arrays
+        is_faulty = np.array([node.is_faulty for node in self.graph.nodes])[kinds]
+        # The state that made the node may have been put off until its fields are widened.
+        state = int(np.searchsorted(choices, is_faulty.argmax(), "right")) - 1 if is_faulty.any() else self.size
+        (point,) = self.graph.points(state, state + 1)
+        self.space.step[point[0]](point)
+
+    @property
+    def size(self) -> int:
+        return self.graph.expanded
+
+    @property
+    def is_closed(self) -> bool:
+        return self.graph.expanded == self.graph.size
+
+    def points(self, count: int) -> Sequence[Point]:
+        return self.graph.points(0, count)
+
+    def mdp(self, for_upper: bool) -> Mdp:
+        question, has_rewards, nodes = self.space.problem.question, self.space.effects.has_rewards, self.graph.nodes
+        choices, rows, kinds, targets, weights = self.graph.arrays
+        probabilities = [node.probability if node.command < 0 else Fraction(1) for node in nodes]
+        amounts = [node.reward for node in nodes]
+        if not self.is_closed:
+            # One more state, with one row, stands for the frontier.
+            ends = [GOAL] if for_upper or has_rewards else []
+            choices, rows = _extended(choices, [len(kinds) + 1]), _extended(rows, [len(targets) + len(ends)])
+            targets, weights = _extended(np.minimum(targets, self.size), ends), _extended(weights, [len(nodes)] * len(ends))
+            kinds = _extended(kinds, [len(nodes)])
+            probabilities.append(Fraction(1))
+            amounts.append(INFINITY if for_upper else Fraction(0))
+        rewards = (kinds, amounts, Fraction(0)) if has_rewards else (None, (), Fraction(1))
+        return Mdp(choices, rows, targets, weights, probabilities, *rewards, question.strategies, question.must_end)
+
+    def commands(self, strategy: Any) -> Any:
+        choices, _, kinds, *_ = self.graph.arrays
+        if not len(kinds):
+            return np.zeros(self.size, np.int32)
+        commands = np.array([node.command for node in self.graph.nodes], np.int32)
+        return commands[kinds.take(choices[:-1] + np.asarray(strategy[: self.size], np.int32), mode="clip")]
+
+    def table(self, bounds: Bounds, starts: int | None, state: Mapping[Var, int] | None) -> list[Evidence]:
+        question, size = self.space.problem.question, self.size
+        has_lower, has_upper = (state is not None, starts is not None)[:: 1 if question.inputs == "max" else -1]
+        needs_strategy = has_lower if question.strategies == "max" else has_upper
+        needs_ranks = has_lower or question.must_end
+        rows = Rows(
+            self.graph.listing(),
+            bounds.lower[:size] if has_lower else None,
+            bounds.upper[:size] if has_upper else None,
+            self.commands(bounds.strategy) if needs_strategy and np.diff(self.graph.arrays[0]).max() > 1 else None,
+            bounds.ranks[:size] if needs_ranks and bounds.ranks is not None else None,
+        )
+        return [Table(self.space.tracked, {}, starts or 0, state, rows)]
+
+
+def _extended(array: NDArray[np.int32], more: list[int]) -> NDArray[np.int32]:
+    return np.concatenate([array, np.array(more, np.int32)])
