@@ -29,7 +29,7 @@ from probta.logic import (
     substitute,
 )
 from probta.logic.terms import is_linear
-from probta.model.labels import Assign, Assume, Coin, StateCoin, Tick
+from probta.model.labels import Assign, Assume, Coin, StateCoin, Tick, reads
 from probta.model.pcfa import CFMDP, Edge
 from probta.model.problem import Problem
 from probta.model.question import UNIT_PAYOFF, Feature
@@ -212,20 +212,23 @@ def choose_cuts(problem: Problem, guarded_outcomes: bool = True) -> frozenset[in
         tossed = location in after_coin and location not in cuts
         after_coin.update(edge.target for edge in edges if tossed or isinstance(edge.label, Coin | StateCoin))
     paths, length = dict.fromkeys(order, 1), dict.fromkeys(order, 0)
+    read_ahead = dict.fromkeys(order, frozenset[Var]())
     for location in order:
         if location not in cuts and (edges := program.outgoing[location]):
             paths[location] = sum(paths[edge.target] for edge in edges)
-            length[location] = max(_cost(edge) + length[edge.target] for edge in edges)
+            length[location] = max(_cost(edge, read_ahead[edge.target]) + length[edge.target] for edge in edges)
             too_wide = entries[location] > 1 and paths[location] > _MOST_PATHS_AFTER_JOIN
             if too_wide or length[location] > _LONGEST_BLOCK:
                 cuts.add(location)
                 paths[location], length[location] = 1, 0
+            else:
+                read_ahead[location] = frozenset().union(*(reads(e.label) | read_ahead[e.target] for e in edges))
     return frozenset(cuts)
 
 
-def _cost(edge: Edge) -> int:
+def _cost(edge: Edge, read_ahead: frozenset[Var]) -> int:
     """Composing assignments that are not linear multiplies the size of terms."""
-    if isinstance(edge.label, Assign) and not is_linear(edge.label.value):
+    if isinstance(edge.label, Assign) and edge.label.variable in read_ahead and not is_linear(edge.label.value):
         return _NONLINEAR_COST
     return 1
 

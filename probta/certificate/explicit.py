@@ -76,7 +76,7 @@ def for_one_input(
         return look_up(location, tuple(state[var] for var in tracked[location])) or (trivial, 0)
 
     def follows(location: int, state: State) -> tuple[tuple[Edge, ...], ...] | None:
-        bound, command = row_of(location, state)
+        bound, command = row_of(location, state) if location in tracked else (trivial, 0)
         return None if bound == trivial else tuple(outcome.path for outcome in blocks[location][command].outcomes)
 
     witness = Witness(state, strategy="any strategy will do")

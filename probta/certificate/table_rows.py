@@ -27,8 +27,6 @@ _LEVEL_BITS = 32
 _ROUNDING = 2.0**-52
 """Twice the relative error of one operation. A term is rounded as a probability, as a product and in each sum."""
 _UNDERFLOW = 2.0**-1000
-_LEAST_PROBABILITY = 2.0**-1000
-"""Where bounds can be huge, a probability that underflows would lose more than `_UNDERFLOW`."""
 
 
 def check_rows(
@@ -39,11 +37,11 @@ def check_rows(
 ) -> None:
     problem, nodes = graph.problem, graph.nodes
     ceiling, must_end = float(problem.ceiling), problem.question.must_end
-    require(all(node.reward >= 0 and node.probability >= 0 for node in nodes), "rows: a probability or a cost is negative")
-    require(all(node.reward == INFINITY or node.reward < 2**1000 for node in nodes), "rows: a reward is too large")
+    require(
+        all(node.reward >= 0 and node.probability >= 0 for node in nodes), "rows: a probability or a cost is negative"
+    )
+    require(graph.fits_floats, "rows: a reward is too large for floats, or a probability too small")
     probabilities = np.array([float(min(node.probability, 2)) for node in nodes])
-    smallest = min((node.probability for node in nodes if node.command < 0), default=1)
-    require(ceiling == 1 or smallest >= _LEAST_PROBABILITY, "rows: a probability is too small for floats")
     facts = np.array([_facts(node.probability == 1, node.reward, must_end) for node in nodes], np.int32)
     of_kinds = np.array([float(node.reward) for node in nodes]), facts, np.array([n.command for n in nodes], np.int32)
     all_ranks = np.zeros(0, np.int64) if ranks is None else np.ascontiguousarray(ranks, np.int64)
@@ -54,7 +52,7 @@ def check_rows(
         require(side == "upper" or values.max(initial=0) <= ceiling, "rows: a bound is above the ceiling")
         is_strategy = commands is not None and is_chosen(problem, side)
         strategy = np.ascontiguousarray(commands, np.int32) if is_strategy else np.zeros(0, np.int32)
-        arguments = side == "upper", must_end, ceiling, values, strategy, all_ranks
+        arguments = int(side == "upper"), int(must_end), ceiling, values, strategy, all_ranks
         failed = _first_failure(*arguments, *graph.arrays, probabilities, *of_kinds)
         failure = "its upper bound is not inductive" if side == "upper" else "a command does not attain its lower bound"
         require(failed < 0, f"row {failed}: {failure}, or a run can circle for ever")
@@ -68,7 +66,6 @@ def _facts(is_whole: bool, reward: Extended, must_end: bool) -> int:
     return _WHOLE * is_whole + _REWARDED * (reward > 0) + _INFINITE * is_infinite
 
 
-@kernel
 def _descends(state: int, first: int, last: int, targets: I32, ranks: I64) -> int:
     for transition in range(first, last):
         target = targets[transition]
@@ -77,7 +74,6 @@ def _descends(state: int, first: int, last: int, targets: I32, ranks: I64) -> in
     return 0
 
 
-@kernel
 def _stays_infinite(state: int, first: int, last: int, targets: I32, bounds: F64, ranks: I64) -> int:
     """2 if some successor has the bound ∞ and a lower level, 1 if all have it and the same level, and otherwise 0."""
     result = 1

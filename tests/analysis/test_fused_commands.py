@@ -2,14 +2,12 @@
 
 from fractions import Fraction
 from functools import cache
-from itertools import product
+from itertools import pairwise, product
 from random import Random
-
-import numpy as np
 
 import probta
 from probta.analysis.blocks import VIOLATION, fuse
-from probta.analysis.tables.column_blocks import ColumnBlock
+from probta.analysis.tables import Graph, listing_of
 from probta.logic import evaluate
 from probta.model import execute, weight
 
@@ -55,11 +53,18 @@ def steps_by_formulas(commands, variables, values):
             yield [(o, tuple(evaluate(o.updates.get(var, var), state) for var in variables)) for o in happening]
 
 
-def steps_by_columns(block, values):
-    for command in block.commands:
-        _, enabled = command.guard.select(np.array([values]).T)
-        selected = [(step, step.guard.select(enabled)[1]) for step in command.outcomes]
-        yield [(step.outcome, tuple(step.successors(at)[:, 0].tolist())) for step, at in selected if at.size]
+def values_by_machine(problem, tracked, cut, samples, value):
+    graph = Graph(problem, tracked, listing_of(tracked, {cut: samples}))
+    list(graph.expand(len(samples)))
+    (choices, rows, _, targets, effects), points = graph.arrays, graph.points(0, graph.size)
+
+    def after(transition):
+        point = points[targets[transition]]
+        reached = 1 if targets[transition] == VIOLATION else value(point[0], point[1:])
+        return graph.nodes[effects[transition]].probability * reached
+
+    totals = [sum(map(after, range(*span))) for span in pairwise(rows)]
+    return [max(totals[first:last], default=0) for first, last in pairwise(choices)]
 
 
 def best(commands, value):
@@ -81,9 +86,9 @@ def test_commands_have_the_value_of_the_edges():
             continue
         accepted += 1
         for cut, commands in blocks.items():
-            block = ColumnBlock(cut, commands, dict.fromkeys(blocks, variables))
-            for values in random.sample(list(product(range(4), range(4), range(-2, 3), range(2))), 12):
-                exact = value(cut, values)
-                assert best(steps_by_formulas(commands, variables, values), value) == exact, problem.source
-                assert best(steps_by_columns(block, values), value) == exact, problem.source
+            samples = random.sample(list(product(range(4), range(4), range(-2, 3), range(2))), 12)
+            exact = [value(cut, values) for values in samples]
+            assert [best(steps_by_formulas(commands, variables, at), value) for at in samples] == exact, problem.source
+            tracked = dict.fromkeys(blocks, variables)
+            assert values_by_machine(problem, tracked, cut, samples, value) == exact, problem.source
     assert accepted > 50

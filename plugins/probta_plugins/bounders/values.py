@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import suppress
 
 from probta import Undecided
 from probta.certificate.states import States
@@ -10,12 +11,15 @@ from probta.interfaces import Bounder, Context, Evidence
 from probta.model import Feature
 from probta_plugins.bounders.explicit.fragment import Fragment, Points
 from probta_plugins.bounders.explicit.inputs import all_starts
-from probta_plugins.bounders.explicit.solving import Prover
+from probta_plugins.bounders.explicit.solving import MOST_RESTARTED, Prover
 from probta_plugins.bounders.explicit.space import ENDS, Point, Space, space_of
 
 _MOST_STARTS = 4_000_000
 _MOST_POINTS = 15_000_000
-_BATCH = 4_000
+_MOST_PACKED = 100_000_000
+_FEW = 2_000
+"""Beyond this many states, loading NumPy and the compiled code costs less than going on in Python."""
+_BATCH = 200
 
 
 class ConcreteValues(Bounder):
@@ -30,20 +34,49 @@ class ConcreteValues(Bounder):
         if not starts:
             yield States(space.tracked, (), 0, None)
             return
-        fragment = yield from _explore(space, list(starts))
+        fragment = yield from _explore(space, starts)
         context.next_round()
         yield from Prover(context, space, fragment, len(starts), covers=True).prove()
 
 
-def _explore(space: Space, points: list[Point]) -> Generator[None, None, Fragment]:
+def _explore(space: Space, starts: Sequence[Point]) -> Generator[None, None, Fragment]:
+    points = list(starts)
+    listing = _list(space, points)
+    few = MOST_RESTARTED if space.problem.observations else _FEW
+    for _ in listing:
+        if len(points) > few:
+            break
+        yield
+    else:
+        return Points(space, points)
+    with suppress(OverflowError):
+        packed = yield from _pack(space, starts)
+        if packed is not None:
+            return packed
+    for _ in listing:
+        if len(points) > _MOST_POINTS:
+            raise Undecided(f"there are more than {_MOST_POINTS:,} states, and their numbers are too long to pack")
+        yield
+    return Points(space, points)
+
+
+def _list(space: Space, points: list[Point]) -> Iterator[None]:
+    """Append all that the points lead to."""
     seen, step = {*ENDS, *points}, space.step
-    for expanded, point in enumerate(points, 1):
+    for expanded, point in enumerate(points):
         if expanded % _BATCH == 0:
-            if len(points) > _MOST_POINTS:
-                raise Undecided(f"there are more than {_MOST_POINTS:,} states")
             yield
         for _, _, successor in step[point[0]](point):
             if successor not in seen:
                 seen.add(successor)
                 points.append(successor)
-    return Points(space, points)
+
+
+def _pack(space: Space, starts: Sequence[Point]) -> Generator[None, None, Fragment | None]:
+    from probta_plugins.bounders.explicit.packed import Packed
+
+    packed = Packed(space, starts)
+    yield from packed.expand(_MOST_PACKED)
+    if not packed.is_closed:
+        raise Undecided(f"there are more than {_MOST_PACKED:,} states")
+    return packed if packed.graph.fits_floats else None

@@ -24,7 +24,7 @@ from probta.analysis.tables.effects import Effects, plus
 from probta.analysis.tables.kernels import EXPANDED, NODES, ROWS, STATES, TRANSITIONS
 from probta.analysis.tables.machine import WIDTH, compiled
 from probta.analysis.tables.packing import Layout, Listing, fitting, shared_places
-from probta.logic import Extended, Var
+from probta.logic import INFINITY, Extended, Var
 from probta.model.problem import Problem
 
 _MOST = 2**31 - 2**24
@@ -101,6 +101,14 @@ class Graph:
     @property
     def expanded(self) -> int:
         return int(self._counts[EXPANDED])
+
+    @property
+    def fits_floats(self) -> bool:
+        """No reward overflows a float, and no probability that may meet a huge value underflows."""
+        return not self._effects.has_rewards or all(
+            (node.reward < 2**1000 or node.reward == INFINITY) and (node.command >= 0 or node.probability > 2.0**-1000)
+            for node in self.nodes
+        )
 
     @property
     def arrays(self) -> list[NDArray[np.int32]]:
@@ -202,7 +210,9 @@ class Graph:
     def _work_out_nodes(self) -> None:
         nodes = self.nodes
         for root in self._roots[len(nodes) :]:
-            nodes.append(Node(root, Fraction(0), Fraction(0), False) if isinstance(root, int) else self._effect(root, ()))
+            nodes.append(
+                Node(root, Fraction(0), Fraction(0), False) if isinstance(root, int) else self._effect(root, ())
+            )
         for parent, value in self._trie[2 * len(nodes) : 2 * self._counts[NODES]].reshape(-1, 2).tolist():
             if parent in self._unfinished:
                 outcome, values = self._unfinished[parent]

@@ -1,9 +1,9 @@
-"""The compiled loops behind `Graph`: a hash set of packed states, and the machine that runs the code of `machine.py`."""
+"""The compiled loops behind `Graph`: a hash set of packed states, and the machine of `machine.py`."""
 
 from __future__ import annotations
 
 from probta.analysis.blocks import VIOLATION
-from probta.analysis.jit import I32, I64, kernel
+from probta.analysis.jit import I32, I64, kernel, prefetch
 from probta.analysis.tables.machine import (
     ADD,
     DIVIDE,
@@ -20,7 +20,7 @@ from probta.analysis.tables.machine import (
 )
 
 # Positions in the array `counts`.
-STATES, EXPANDED, ROWS, TRANSITIONS, NODES, OUTGROWN_FIELD, _TOUCHED = range(7)
+STATES, EXPANDED, ROWS, TRANSITIONS, NODES, OUTGROWN_FIELD = range(6)
 # Why `explore` returns.
 PAUSED, OUTGROWN, OVERFLOWED = range(3)
 
@@ -32,7 +32,6 @@ _LOW_BITS = 2**31 - 1
 _LARGEST_PRODUCT = 1.5 * LIMIT
 
 
-@kernel
 def _tag(source: I64, at: int, width: int) -> int:
     """A hash of 31 bits. A cell holds it above the key's number plus 1, so most misses never read the key."""
     mixed = 0
@@ -42,7 +41,6 @@ def _tag(source: I64, at: int, width: int) -> int:
     return ((mixed * _MIX) >> 33) & _LOW_BITS
 
 
-@kernel
 def _probe(cells: I64, keys: I64, width: int, source: I64, at: int, tag: int) -> int:
     """The cell that holds the key, or the free one where it belongs."""
     cell = (tag * len(cells)) >> 31
@@ -93,7 +91,7 @@ def repack(size: int, old: I64, old_fields: I64, words: I64, fields: I64, masks:
         cut = old[state * old_width] & old_fields[2]
         for field in range(1, len(fields) // 4):
             at = 4 * field
-            value = ((old[state * old_width + old_fields[at]] >> old_fields[at + 1]) & old_fields[at + 2])
+            value = (old[state * old_width + old_fields[at]] >> old_fields[at + 1]) & old_fields[at + 2]
             stored = (value + old_fields[at + 3] - fields[at + 3]) & fields[at + 2]
             word = state * width + fields[at]
             words[word] = words[word] | ((stored << fields[at + 1]) & masks[cut * width + fields[at]])
@@ -101,7 +99,6 @@ def repack(size: int, old: I64, old_fields: I64, words: I64, fields: I64, masks:
     return 0
 
 
-@kernel
 def _child(nodes: I64, cells: I64, counts: I64, parent: int, value: int) -> int:
     """The number of the node (parent, value) of the trie, which is added if it is new."""
     size = counts[NODES]
@@ -115,7 +112,6 @@ def _child(nodes: I64, cells: I64, counts: I64, parent: int, value: int) -> int:
     return (cells[cell] & _LOW_BITS) - 1
 
 
-@kernel
 def _calculate(code: I64, at: int, registers: I64) -> int:
     """Run an arithmetic instruction. Returns 0 if the result is too large."""
     operation = code[at]
@@ -142,16 +138,13 @@ def _calculate(code: I64, at: int, registers: I64) -> int:
     return 1
 
 
-@kernel
 def _enter(pending: I64, waiting: int, width: int, words: I64, cells: I64, targets: I32, counts: I64) -> int:
     """Number the pending successors. Each is its words, its transition and room for its tag."""
-    touched = 0
     for i in range(waiting):
         at = i * (width + 2)
         tag = _tag(pending, at, width)
         pending[at + width + 1] = tag
-        touched = touched ^ cells[(tag * len(cells)) >> 31]
-    counts[_TOUCHED] = touched  # Or the compiler would drop the loads that fetch the cells early.
+        prefetch(cells, (tag * len(cells)) >> 31)
     size = counts[STATES]
     for i in range(waiting):
         at = i * (width + 2)

@@ -153,7 +153,10 @@ class _Compiler:
             if len(intervals) > 1 and formula.starts:
                 intervals, yes, no = (~formula).intervals, no, yes  # type: ignore[attr-defined]
             for left, (low, high) in enumerate(intervals, 1 - len(intervals)):
-                ends = (max(-_FAR, min(end, _FAR)) for end in (-_FAR if low is None else low, _FAR if high is None else high))
+                ends = (
+                    max(-_FAR, min(end, _FAR))
+                    for end in (-_FAR if low is None else low, _FAR if high is None else high)
+                )
                 self._add(TEST, register, *ends, yes, (after := _Label()) if left else no)
                 if left:
                     self._place(after)

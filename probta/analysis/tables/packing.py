@@ -26,10 +26,11 @@ class Field(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Listing:
-    """A list of states. The fields fill the low 63 bits of a word from the bottom, and one that does not fit starts the next.
+    """A list of states.
 
-    Field 0 holds the position of the cut point among all cut points, in rising order. The fields of variables that are
-    not tracked there are 0.
+    The fields fill the low 63 bits of a word from the bottom, and one that does not fit starts the next word.
+    Field 0 holds the position of the cut point among all cut points, in rising order. The fields of variables
+    that are not tracked there are 0.
     """
 
     fields: tuple[Field, ...]
@@ -56,7 +57,7 @@ def shared_places(tracked: Mapping[int, Sequence[Var]]) -> dict[Var, int]:
 
 
 def fitting(ranges: Sequence[Sequence[int]]) -> tuple[Field, ...]:
-    """Fields for values in these ranges, which contain 0. They share the spare bits, so that they are seldom outgrown."""
+    """Fields for these ranges, which contain 0. They share the spare bits, so that they are seldom outgrown."""
     needed = [max(1, (most - least).bit_length()) for least, most in ranges]
     words = [word for word, _ in _positions(needed)]
     spare, sharing = Counter(dict.fromkeys(words, _WORD_BITS)), Counter(words[1:])
@@ -84,7 +85,9 @@ def _positions(widths: Sequence[int]) -> list[tuple[int, int]]:
 class Layout:
     """Raises OverflowError for fields that machine integers cannot hold, and ValueError for senseless places."""
 
-    def __init__(self, fields: Sequence[Field], places: Mapping[Var, int], tracked: Mapping[int, Sequence[Var]]) -> None:
+    def __init__(
+        self, fields: Sequence[Field], places: Mapping[Var, int], tracked: Mapping[int, Sequence[Var]]
+    ) -> None:
         if not all(0 < bits <= _MOST_BITS and -(2**62) <= low <= 2**62 - 2**bits for bits, low in fields):
             raise OverflowError("a value is too large for this kind of table")
         self.fields, self.places, self.tracked, self.cuts = tuple(fields), places, tracked, sorted(tracked)

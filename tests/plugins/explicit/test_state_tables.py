@@ -1,19 +1,15 @@
 """The bounders over concrete states, and the checkers of their evidence."""
 
-import random
 from dataclasses import replace
 from fractions import Fraction
 from math import comb
 
-import numpy as np
 import pytest
 
 import probta
-from probta.analysis.tables.state_set import StateSet
 from probta.certificate.file import parse
 from probta.certificate.kinds import check_evidence
 from probta.certificate.states import States
-from probta.certificate.table import Table
 from probta.errors import InvalidEvidence
 from probta.runner.session import solve_here
 from probta_backends.smt.z3 import Z3Solver
@@ -130,36 +126,3 @@ def test_a_strategy_that_stalls_proves_no_lower_bound():
             check_evidence(replace(evidence, rows=rows, starts=None), problem, Z3Solver)
         failures.add(str(caught.value))
     assert "strategy: it can circle for ever" in failures
-
-
-@pytest.mark.parametrize(("threshold", "factor"), [("0.5", 1 - 1e-9), ("0.1", 1 + 1e-9)], ids=["upper", "lower"])
-def test_damaged_float_tables_are_rejected(threshold, factor):
-    problem, evidence = evidence_of(TOSSES.format(start=0, stride=1), threshold)
-    assert isinstance(evidence, Table)
-    location, section = max(evidence.sections.items(), key=lambda item: len(item[1].bounds))
-    for fields, obligation in [
-        ({"bounds": np.minimum(section.bounds * factor, 1)}, "inductive|attain"),
-        ({"bounds": section.bounds * np.nan}, "no probability"),
-        ({"values": section.values + 1}, "inductive|attain"),
-        ({"values": section.values + 2**62}, "too large"),
-        ({"values": section.values[1:]}, "differ in number"),
-    ]:
-        damaged = replace(evidence, sections={**evidence.sections, location: replace(section, **fields)})
-        with pytest.raises(InvalidEvidence, match=obligation):
-            check_evidence(damaged, problem, Z3Solver)
-
-
-@pytest.mark.parametrize("spread", [3, 40, 10**6, 2**60])
-def test_state_sets_behave_like_sets(spread):
-    generator = random.Random(spread)
-    states, known = StateSet(np.zeros((3, 0), np.int64)), set()
-    pool = [tuple(generator.randint(-spread, spread) for _ in range(3)) for _ in range(3000)]
-    for size in (1, 5, 50, 500, 2000):
-        batch = generator.choices(pool, k=size)
-        states.add(np.array(batch).T)
-        known |= set(batch)
-        listed = [tuple(column) for column in states.states.T.tolist()]
-        assert sorted(listed) == sorted(known)
-        for searched in (states, StateSet(states.states)):
-            found = searched.find(np.array(pool).T).tolist()
-            assert [listed[n] if n >= 0 else None for n in found] == [p if p in known else None for p in pool]

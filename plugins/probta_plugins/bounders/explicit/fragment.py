@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from fractions import Fraction
 from typing import Protocol
 
@@ -48,6 +50,17 @@ class Points:
 
     def points(self, count: int) -> Sequence[Point]:
         return self._points[:count]
+
+    def for_floats(self) -> Fragment:
+        """The same states, packed if they fit, since that makes floating-point bounds far quicker to check."""
+        from probta_plugins.bounders.explicit.packed import Packed
+
+        with suppress(OverflowError):
+            packed = Packed(self.space, self._points)
+            deque(packed.expand(self.size), maxlen=0)
+            if packed.graph.fits_floats:
+                return packed
+        return self
 
     def commands(self, strategy: Sequence[int]) -> list[int]:
         firsts = self._below.choices
@@ -97,4 +110,4 @@ class Points:
 
 def rows_of(fragment: Fragment, values: Sequence[Extended], strategy: Sequence[int]) -> tuple[Row, ...]:
     listed = zip(fragment.points(fragment.size), values, fragment.commands(strategy), strict=False)
-    return tuple(Row(point[0], point[1:], value, command) for point, value, command in listed)
+    return tuple(Row(point[0], point[1:], value, int(command)) for point, value, command in listed)

@@ -68,7 +68,10 @@ class Packed:
             # One more state, with one row, stands for the frontier.
             ends = [GOAL] if for_upper or has_rewards else []
             choices, rows = _extended(choices, [len(kinds) + 1]), _extended(rows, [len(targets) + len(ends)])
-            targets, weights = _extended(np.minimum(targets, self.size), ends), _extended(weights, [len(nodes)] * len(ends))
+            targets, weights = (
+                _extended(np.minimum(targets, self.size), ends),
+                _extended(weights, [len(nodes)] * len(ends)),
+            )
             kinds = _extended(kinds, [len(nodes)])
             probabilities.append(Fraction(1))
             amounts.append(INFINITY if for_upper else Fraction(0))

@@ -9,7 +9,7 @@ from functools import cached_property
 from probta.certificate.states import States
 from probta.interfaces import GOAL, Context, Evidence, Mdp
 from probta.logic import INFINITY, Extended, Var
-from probta_plugins.bounders.explicit.fragment import Fragment, rows_of
+from probta_plugins.bounders.explicit.fragment import Fragment, Points, rows_of
 from probta_plugins.bounders.explicit.inputs import nearest_state
 from probta_plugins.bounders.explicit.space import Space
 
@@ -18,13 +18,13 @@ from probta_plugins.bounders.explicit.space import Space
 _ALWAYS_EXACT = 400
 _MOST_EXACT_BITS = 8_000
 _WIDEST_EXACT_BAND = 16
-_MOST_RESTARTED = 30_000
+MOST_RESTARTED = 30_000
 """Long numbers take a few seconds for this many states."""
 _NOTICEABLE = 1e-6
 """From an input that others may beat, a smaller gain is not worth exact arithmetic on a large fragment."""
 
 
-def is_easy(mdp: Mdp) -> bool:
+def _is_easy(mdp: Mdp) -> bool:
     if mdp.size <= _ALWAYS_EXACT:
         return True
     if mdp.size * max((p.denominator.bit_length() for p in mdp.probabilities), default=1) > _MOST_EXACT_BITS:
@@ -52,12 +52,14 @@ class Prover:
 
     def prove(self) -> Generator[Evidence, None, bool]:
         """Yields what is worth checking. Returns whether these starts may have more to show."""
-        if is_easy(self.fragment.mdp(for_upper=False)):
-            return (yield from self._exactly())
-        if self.context.problem.observations and self.fragment.is_closed and self.fragment.size <= _MOST_RESTARTED:
-            yield from self._by_dividing()
+        if isinstance(self.fragment, Points):
+            if _is_easy(self.fragment.mdp(for_upper=False)):
+                return (yield from self._exactly())
+            if self.context.problem.observations and self.fragment.is_closed and self.fragment.size <= MOST_RESTARTED:
+                yield from self._by_dividing()
+            self.fragment = self.fragment.for_floats()
         is_promising = yield from self._in_floats()
-        if self.fragment.is_closed and is_promising:
+        if self.fragment.is_closed and is_promising and not self.context.settles():
             return (yield from self._exactly())
         return is_promising
 
