@@ -2,7 +2,7 @@
 
 import pytest
 
-from backends import mdp_families as families
+from backends.mdp import mdp_families as families
 from probta.interfaces.registry import Registry, installed
 
 SHAPES = {

@@ -83,7 +83,7 @@ def test_a_sweep_survives_a_killed_worker_and_a_lost_scheduler(tmp_path, start_n
     with start_bench(*arguments) as sweep:
         try:
             waiting_pid(tmp_path)
-            scheduler.terminate()
+            scheduler.kill()
             _, errors = sweep.communicate(timeout=120)
         finally:
             sweep.kill()
