@@ -36,7 +36,10 @@ def interval(lower: Extended, upper: Extended, threshold: Fraction | None = None
 
 def print_bounds(quantity: str, result: Result, problem: Problem) -> None:
     print_warnings(result)
-    print(quantity, interval(result.lower, result.upper))
+    extreme = "supremum" if problem.question.inputs == "max" else "infimum"
+    print(
+        quantity, interval(result.lower, result.upper) + (f", as the {extreme} over inputs" if result.function else "")
+    )
     _print_function(result, problem)
     if result.reason:
         print(f"unknown: {result.reason}")

@@ -192,9 +192,10 @@ class Session:
         if proved.holds is not False and claim_holds(problem, proved.lower, proved.upper) is not False:
             return None
         if problem.question.claims_at_most != is_lower:
-            # The refuting bound holds for every input.
+            # The refuting bound holds for every input, and for every strategy if that has the same direction.
+            strategy = "any" if problem.question.strategies == problem.question.inputs else "the certificate's"
             state = witness.initial_state if witness else self.smt.model(problem.pre) or {}
-            witness = Witness({var: state.get(var, 0) for var in problem.variables}, problem.pre, strategy="any")
+            witness = Witness({var: state.get(var, 0) for var in problem.variables}, problem.pre, strategy=strategy)
         return explain(problem, proved, witness, problem.question.claims_at_most) if witness else None
 
     def _update(self, finding: Finding | None = None) -> None:
