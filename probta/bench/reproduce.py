@@ -20,7 +20,7 @@ from probta.certificate.file import check, parse
 from probta.certificate.kinds import check_evidence
 from probta.errors import InputError, InternalError, InvalidEvidence
 from probta.interfaces.registry import Registry
-from probta.logic import equal
+from probta.logic import Extended, equal
 from probta.model import PCFA, FloydHoare, Problem, merge, wp
 from probta.report import to_dot, to_svg
 from probta.runner import api
@@ -178,7 +178,7 @@ class Reproduction:
             self.files[f"{name}-{threshold}-{algorithm}.json"] = json.dumps(result.certificate) + "\n"
         return result
 
-    def _value(self, name: str, pre: str | None = None, post: str | None = None) -> Fraction | None:
+    def _value(self, name: str, pre: str | None = None, post: str | None = None) -> Extended | None:
         options = Options(algorithm="cegar", timeout=_SECONDS_PER_RUN)
         return api.bound(self._problem(name, None, pre, post), options).value
 

@@ -11,6 +11,7 @@ from probta.bench.summary import BACKENDS, by_task, caveats, totals
 from probta.bench.sweep import Sweep
 from probta.bench.sweep_charts import sweep_charts
 from probta.bench.tables import to_csv, to_latex
+from probta.report.charts import Plot
 from probta.report.pages import render
 from probta.report.pdf import to_pdf
 
@@ -45,7 +46,7 @@ def sweep_page(title: str, sweep: Sweep, rows: Sequence[Row]) -> str:
         found=by_task(sweep, rows),
         totals=totals(sweep, rows),
         caveats=list(caveats(sweep, rows)),
-        plots=[plot for plot in plots if any(series.points for series in plot.series)],
+        plots=[plot for plot in plots if isinstance(plot, Plot) and any(series.points for series in plot.series)],
         bars=bars,
         backends=BACKENDS,
         versions=list(dict.fromkeys(pair for row in rows for pair in row.run.versions.items())),
