@@ -1,8 +1,8 @@
 """Rigorous bounds and exact values on each backend, for each shape of model."""
 
 import pytest
-
 from backends.mdp import mdp_families as families
+
 from probta.interfaces.registry import Registry, installed
 
 SHAPES = {

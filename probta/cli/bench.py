@@ -24,7 +24,7 @@ from probta.bench.store import Store
 from probta.bench.suite import load_tasks
 from probta.bench.summary import Total, caveats, totals
 from probta.bench.sweep import Record, Sweep, key, run_locally
-from probta.bench.sweep_files import PAGE, file_names, write_files
+from probta.bench.sweep_files import file_names, write_files
 from probta.cli.arguments import add_problem_arguments, problem_options
 from probta.errors import InputError
 from probta.report.pdf import require_matplotlib
@@ -54,6 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--repeat", type=count, metavar="N", help="run everything N times, and show medians and their spread")
     add("--jobs", type=count, metavar="N", help="runs at once (default: 1, or every thread of the cluster)")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler's workers")
+    add("--dry-run", action="store_true", help="check the tasks and the matrix, count the runs, and stop")
     add("--retry-errors", action="store_true", help="repeat the stored runs that gave no answer")
     add("--restart", action="store_true", help="discard the runs that are stored in DIR")
 
@@ -67,6 +68,10 @@ def run(arguments: argparse.Namespace) -> int:
     sweep = _plan(arguments, None if arguments.restart else Store(folder, []))
     for line in _at_most([f"warning: {warning}" for warning in sweep.warnings]):
         _say(line)
+    if arguments.dry_run:
+        sizes = f"{counted(len(sweep.tasks), 'task')} and {counted(len(sweep.matrix), 'configuration')}"
+        print(f"{sizes} make {counted(len(sweep.jobs), 'run')} of at most {sweep.limits.timeout:g} s each.")
+        return 0
     files = file_names(sweep, arguments.latex, arguments.pdf)
     with Store(folder, files) as store, ExitStack() as stack:
         runner: _Runner = partial(run_locally, at_once=arguments.jobs or 1)
@@ -163,7 +168,7 @@ def _scores(summed: Sequence[Total]) -> list[list[str]]:
 def _at_most(remarks: Sequence[str]) -> Iterator[str]:
     yield from (clipped(remark, 600) for remark in remarks[:_MOST_REMARKS])
     if len(remarks) > _MOST_REMARKS:
-        yield f"and {len(remarks) - _MOST_REMARKS} more, which {PAGE} lists"
+        yield f"and {len(remarks) - _MOST_REMARKS} more, which the page lists"
 
 
 def _exit_code(sweep: Sweep, rows: Sequence[Row]) -> int:

@@ -143,6 +143,13 @@ def test_a_pattern_that_adds_nothing_is_only_a_warning():
     assert warnings == ["--only: no group or task matches 'brp*'"]
 
 
+def test_a_dry_run_counts_and_writes_nothing(tmp_path, capsys):
+    matrix = ["--strategy=wp,sp", "--repeat=3", "--scheduler=nowhere"]
+    assert bench(write_manifest(tmp_path, {"file": "coin.pgcl"}), *matrix, "--dry-run", "--out", tmp_path / "out") == 0
+    assert "1 task and 2 configurations make 6 runs" in capsys.readouterr().out
+    assert not (tmp_path / "out").exists()
+
+
 def test_an_empty_manifest_is_refused(tmp_path):
     with pytest.raises(InputError, match="no tasks"):
         tasks(write_manifest(tmp_path))
