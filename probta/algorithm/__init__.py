@@ -3,14 +3,15 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__all__ = ["Premise", "RuleCheck", "check_rule"]
+__all__ = ["Cegar", "Premise", "RuleCheck", "check_rule"]
 
 if TYPE_CHECKING:
+    from probta.algorithm.cegar import Cegar
     from probta.algorithm.proof_rule import Premise, RuleCheck, check_rule
 else:
 
     def __getattr__(name: str) -> object:
-        """Load the rule on first use, as every run imports this package."""
+        """Load each part on first use, as a run needs only one."""
         if name in __all__:
-            return getattr(import_module("probta.algorithm.proof_rule"), name)
+            return getattr(import_module(f"probta.algorithm.{'cegar' if name == 'Cegar' else 'proof_rule'}"), name)
         raise AttributeError(f"module 'probta.algorithm' has no attribute {name!r}")

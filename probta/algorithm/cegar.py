@@ -3,27 +3,34 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import partial
 from typing import ClassVar
 
 from probta.algorithm.decomposition import Decomposition
-from probta.algorithm.examination import Examination, counterexample
+from probta.algorithm.examination import Examination
+from probta.algorithm.generalisation import Generalisation
 from probta.algorithm.standing import Standing
-from probta.analysis.paths import PathConditions
+from probta.analysis.letters import Alphabet
 from probta.errors import Undecided
-from probta.interfaces import Bounder, Context, Evidence
-from probta.model import weight
+from probta.interfaces import Bounder, Context, Evidence, Generaliser
+from probta.model import Feature
 
 __all__ = ["Cegar"]
 
+# A coin whose probability depends on the state gets the odds that this many states of one run show, up to a limit.
+_STATES_FOR_ODDS = 3_000
+_MOST_ODDS = 400
+
 
 class Cegar(Bounder):
-    """The paper's algorithm."""
+    """The paper's algorithm: trace abstraction with the chosen strategy and backends."""
 
     name = "cegar"
-    _generalises_violations: ClassVar[bool] = True
-    _most_refinements: ClassVar[int | None] = 4
-    """An examination may never end, so it pauses to let the main loop take another trace."""
+    handles = Feature.STATE_COINS
+    _is_complete: ClassVar[bool] = False
+
+    def strategy(self, context: Context) -> Generaliser:
+        """What explains the traces that cannot violate."""
+        return context.strategy
 
     def bounds(self, context: Context) -> Iterator[Evidence | None]:
         standing = Standing(context)
@@ -35,25 +42,31 @@ class Cegar(Bounder):
         yield from standing.flush()
 
     def _main_loop(self, context: Context, standing: Standing) -> Iterator[Evidence | None]:
-        problem = context.problem
-        modules, paths = Decomposition(context), PathConditions(problem.post)
-        examination = Examination(context, modules, standing, paths)
-        while True:
-            # The proof rule holds with P \ Q for A at any time, which ends the loop once Q and A cover P at the latest.
-            upper = modules.worst_side().bound.value
-            yield from standing.found_upper(upper, modules.evidence)
-            if standing.is_settled or upper <= standing.tolerance:
-                return
-            trace = modules.shortest_uncovered()
-            if trace is not None:
-                context.next_round()
-                error_precondition = problem.pre & paths(trace)
-                if not context.smt.satisfiable(error_precondition):
-                    yield from modules.certify([trace])
-                    continue
-                alone = partial(counterexample, context.smt, error_precondition, (trace,))
-                yield from standing.found_lower(weight(trace), alone)
-                if standing.is_settled:
+        modules = Decomposition(context, _alphabet(context), keeps_a_apart=self._is_complete)
+        generalisation = Generalisation(context, self.strategy(context), modules, standing)
+        examination = Examination(generalisation, lists_all=self._is_complete)
+        while not (yield from examination.is_over()):
+            if (word := modules.next_uncovered()) is not None:
+                generalisation.next_round()
+                if (yield from examination.can_violate(word)):
+                    if not standing.is_settled:
+                        generalisation.tolerate(word, generalise=not self._is_complete)
+                else:
+                    generalisation.certify(context.problem.pre, word)
+                if (yield from examination.is_over()):
                     return
-                yield from modules.tolerate(trace, self._generalises_violations)
-            yield from examination.run(self._most_refinements)
+            if self._is_complete:
+                while (yield from examination.examine(modules.violating_module())):
+                    pass
+            elif not (yield from examination.examine(modules.violating_module())):
+                # A is within β so far. The traces that are in neither module will have to go somewhere too.
+                yield from examination.examine(modules.rest)
+
+
+def _alphabet(context: Context) -> Alphabet:
+    problem = context.problem
+    alphabet = Alphabet(problem)
+    if Feature.STATE_COINS not in problem.features or (model := context.smt.model(problem.pre)) is None:
+        return alphabet
+    met = alphabet.odds_from({var: model.get(var, 0) for var in problem.variables}, _STATES_FOR_ODDS)
+    return Alphabet(problem, alphabet.outgoing, list(dict.fromkeys(met))[:_MOST_ODDS])

@@ -15,5 +15,4 @@ class Complete(Cegar):
     """The paper's refutationally complete variant."""
 
     name = "complete"
-    _generalises_violations = False
-    _most_refinements = None
+    _is_complete = True

@@ -1,116 +1,144 @@
 """The modules Q and A of the proof rule while they grow.
 
 Automata are kept as what is left of the program. With `rest` = P \\ Q and `uncovered` = P \\ Q \\ A, the part
-of A that matters is `rest` \\ `uncovered`. The paper's split conditions are cells of the precondition, each
-with modules of its own for the traces that cannot violate there.
+of A that matters is `rest` \\ `uncovered`. The paper's split conditions divide the precondition into cells.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
 
-from probta.algorithm.generalisation import Generalisation, Work
-from probta.algorithm.languages import Language, Languages
-from probta.algorithm.reason import UpperBound
-from probta.certificate import Cell, Modules
-from probta.interfaces import Context
-from probta.logic import Formula
-from probta.model import CFMDP, FloydHoare, Trace, normalise
+from probta._graphs import reachable
+from probta.algorithm.reason import Part
+from probta.analysis.blocks import VIOLATION
+from probta.analysis.letters import Alphabet, Word
+from probta.certificate.block_modules import Arc, BlockModules, Start
+from probta.errors import PluginError
+from probta.interfaces import Context, Module, Nfa
+from probta.interfaces.explain import guarded
+from probta.logic import FALSE, Formula
 
-
-@dataclass(eq=False)
-class Side:
-    """One side of the splits so far."""
-
-    condition: Formula
-    """It implies the precondition."""
-    left: Language
-    """P without the first `shared` modules of Q and without the side's `own`."""
-    shared: int
-    own: tuple[FloydHoare, ...]
-    bound: UpperBound
-    """Of `left` as it was at some time. As `left` only shrinks, that stays an upper bound."""
-    is_fresh: bool = True
+# Keeping A apart doubles the work on automata. Past this many states A is all of P \ Q, which the rule allows.
+_LARGEST_DIVIDED = 300
 
 
 class Decomposition:
-    def __init__(self, context: Context) -> None:
-        self._context = context
-        problem = context.problem
-        self._languages = languages = Languages(context.automata, problem.program.alphabet)
-        self._generalisation = Generalisation(context, languages)
-        self._certified: list[FloydHoare] = []
-        self._rest = self._uncovered = context.automata.minimise(languages.of(problem.program))
-        self.sides = [Side(problem.pre, self._rest, 0, (), self._bound(self._rest))]
+    def __init__(self, context: Context, alphabet: Alphabet, keeps_a_apart: bool) -> None:
+        self._context, self.alphabet, self._keeps_a_apart = context, alphabet, keeps_a_apart
+        automata, pre = context.automata, context.problem.pre
+        state = {cut: number for number, cut in enumerate((VIOLATION, *alphabet.outgoing))}
+        letters = (letter for outgoing in alphabet.outgoing.values() for letter in outgoing)
+        edges = tuple((state[letter.source], letter.number, state[letter.target]) for letter in letters)
+        size, initial, ends = len(state), state[alphabet.initial], frozenset([0])
+        self._uncovered: Any = automata.load(Nfa(size, edges, initial, ends))
+        """It has no letters for cells. None once A is all that is left."""
+        whole = Nfa(size + 1, ((size, len(alphabet.letters), initial), *edges), size, ends)
+        self.rest = Part(context, alphabet, [pre], automata.load(whole))
+        self.certified: list[Module] = []
+        self._lineage = {pre: (pre,)}
+        """For each cell, itself and those that it was split from."""
+        self._trials: dict[tuple[Module, ...], Part] = {}
 
-    def shortest_uncovered(self) -> Trace | None:
-        return self._languages.shortest(self._uncovered)
+    def next_uncovered(self) -> Word | None:
+        automata, order = self._context.automata, self._context.trace_order
+        if self._uncovered is None or automata.is_empty(self._uncovered):
+            return None
+        with guarded(order, "order of traces"):
+            answer = order.next_trace(self._uncovered, automata, self.alphabet)
+            numbers = tuple((automata.shortest_word(self._uncovered) or ()) if answer is None else answer)
+        is_word = all(isinstance(n, int) and 0 <= n < len(self.alphabet.letters) for n in numbers)
+        if not is_word or automata.is_empty(automata.intersection(automata.load(only(numbers)), self._uncovered)):
+            raise PluginError(f"the order of traces {order.name} chose {numbers!r:.80}, which is no uncovered word")
+        return tuple(self.alphabet.letters[number] for number in numbers)
 
-    def certify(self, traces: Iterable[Trace]) -> Work[None]:
-        """Grow Q from traces that cannot violate."""
-        known = len(self._certified)
-        for trace in traces:
-            if any(module.accepts(trace) for module in self._certified[known:]):
-                continue
-            module = yield from self._generalisation.certified(self._context.problem.pre, trace, self._rest)
-            self._certified.append(module)
-            language, is_a_empty = self._languages.of(module), self._uncovered is self._rest
-            self._rest = self._languages.without(self._rest, language)
-            self._uncovered = self._rest if is_a_empty else self._languages.without(self._uncovered, language)
+    def trial(self, modules: tuple[Module, ...]) -> Part:
+        """What would be left with these modules in Q."""
+        if not modules:
+            return self.rest
+        if modules not in self._trials:
+            starts = {cell: self.start_of(modules[-1], cell) for cell in self.rest.starts}
+            language = self.rest.with_cells(self._language(modules[-1], 0), starts)
+            self._trials[modules] = self.trial(modules[:-1]).without(language)
+        return self._trials[modules]
 
-    def tolerate(self, trace: Trace, generalise: bool) -> Work[None]:
-        """Grow A from a trace that can violate."""
-        if generalise:
-            language = yield from self._generalisation.violating(trace, self._uncovered)
-        else:
-            language = self._languages.of_trace(trace)
-        self._uncovered = self._languages.without(self._uncovered, language)
+    def certify(self, modules: tuple[Module, ...]) -> None:
+        """Grow Q."""
+        self.rest, self._trials = self.trial(modules), {}
+        self.certified += modules
+        if self.rest.size > _LARGEST_DIVIDED and not self._keeps_a_apart:
+            self._uncovered = None
+        for module in modules:
+            if self._uncovered is not None and (start := module.starts.get(self._context.problem.pre)) is not None:
+                self.tolerate(self._language(module, start))
 
-    def violating_module(self, side: Side) -> CFMDP:
-        """A on one side: intersected with P, minimised and normalised."""
-        self._catch_up(side)
-        return normalise(self._languages.as_cfmdp(self._languages.without(side.left, self._uncovered)))
+    def tolerate(self, words: Nfa) -> None:
+        """Grow A."""
+        automata = self._context.automata
+        self._uncovered = automata.minimise(automata.difference(self._uncovered, automata.load(words)))
 
-    def split(self, side: Side, condition: Formula) -> Side:
-        """Narrow the side to the condition, and return the new side for the states that it loses."""
-        other = replace(side, condition=side.condition & ~condition)
-        side.condition &= condition
-        self.sides.append(other)
-        return other
+    def violating_module(self) -> Part:
+        """A, intersected with P and minimised."""
+        if self._uncovered is None or self._context.automata.is_empty(self._uncovered):
+            return self.rest
+        nfa = self._context.automata.export(self._uncovered)
+        return self.rest.without(self.rest.with_cells(nfa, dict.fromkeys(self.rest.starts, nfa.initial)))
 
-    def erase(self, side: Side, traces: Iterable[Trace]) -> Work[None]:
-        """Generalise traces that cannot violate on this side, and erase them from it."""
-        self._catch_up(side)
-        known = len(side.own)
-        for trace in traces:
-            if any(module.accepts(trace) for module in side.own[known:]):
-                continue
-            module = yield from self._generalisation.certified(side.condition, trace, side.left)
-            side.own += (module,)
-            side.left, side.is_fresh = self._languages.without(side.left, self._languages.of(module)), False
+    def split(self, cell: Formula, pieces: Sequence[Formula]) -> None:
+        """Replace a cell by pieces that cover it."""
+        for piece in pieces:
+            self._lineage.setdefault(piece, (piece, *self._lineage[cell]))
+        self.rest.split(cell, pieces)
+        self._trials = {}
 
-    def worst_side(self) -> Side:
-        """The side with the greatest upper bound, when all that is not in Q counts as violating."""
-        while True:
-            side = max(self.sides, key=lambda side: side.bound.value)
-            self._catch_up(side)
-            if side.is_fresh:
-                return side
-            side.bound, side.is_fresh = self._bound(side.left), True
+    def start_of(self, module: Module, cell: Formula) -> int | None:
+        return next((module.starts[each] for each in self._lineage[cell] if each in module.starts), None)
 
-    def evidence(self) -> Modules:
-        return Modules(
-            tuple(
-                Cell(side.condition, (*self._certified[: side.shared], *side.own), side.bound.cfmdp, side.bound.values)
-                for side in self.sides
-            )
+    def lies_in(self, cell: Formula, ancestor: Formula) -> bool:
+        return ancestor in self._lineage[cell]
+
+    def is_cell(self, condition: Formula) -> bool:
+        return condition in self._lineage
+
+    def evidence(self) -> Callable[[], BlockModules]:
+        """The proof as it stands, to be written out when it is wanted."""
+        return partial(self._evidence, self.rest, dict(self.rest.starts), tuple(self.certified))
+
+    def _language(self, module: Module, initial: int) -> Nfa:
+        ends = [location for location, holds in enumerate(module.propositions) if holds is FALSE]
+        loops = ((end, letter.number, end) for end in ends for letter in self.alphabet.letters)
+        return Nfa(len(module.propositions), (*module.edges, *loops), initial, frozenset(ends))
+
+    def _evidence(self, rest: Part, starts: dict[Formula, int | None], modules: tuple[Module, ...]) -> BlockModules:
+        """Equal propositions become one location of Q, and only the edges on a way to `false` are kept."""
+        numbers, edges = {FALSE: 0}, dict[Arc, None]()
+        first: dict[Formula, set[int]] = {cell: set() for cell in starts}
+        for module in modules:
+            at = [numbers.setdefault(proposition, len(numbers)) for proposition in module.propositions]
+            edges.update(((at[source], number, at[target]), None) for source, number, target in module.edges)
+            for cell, locations in first.items():
+                for each in self._lineage[cell]:
+                    locations.update([at[module.starts[each]]] if each in module.starts else [])
+        sources: dict[int, list[int]] = {}
+        for source, _, target in edges:
+            sources.setdefault(target, []).append(source)
+        kept = {old: new for new, old in enumerate(sorted(reachable([0], lambda at: sources.get(at, ()))))}
+        cells = (
+            Start(cell, tuple(kept[at] for at in sorted(first[cell]) if at in kept), starts[cell]) for cell in first
+        )
+        return BlockModules(
+            frozenset(self.alphabet.outgoing),
+            self.alphabet.odds,
+            tuple(cells),
+            tuple(proposition for proposition, number in numbers.items() if number in kept),
+            tuple((kept[source], number, kept[target]) for source, number, target in edges if target in kept),
+            rest.edges,
+            tuple(rest.values),
         )
 
-    def _catch_up(self, side: Side) -> None:
-        if side.shared < len(self._certified):
-            side.left = self._languages.within(side.left, self._rest) if side.own else self._rest
-            side.shared, side.is_fresh = len(self._certified), False
 
-    def _bound(self, language: Language) -> UpperBound:
-        return UpperBound(self._languages.as_cfmdp(language), self._context.mdp)
+def only(numbers: Sequence[int]) -> Nfa:
+    """The language of one word."""
+    edges = tuple((at, number, at + 1) for at, number in enumerate(numbers))
+    return Nfa(len(numbers) + 1, edges, 0, frozenset([len(numbers)]))

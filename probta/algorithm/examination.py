@@ -2,134 +2,161 @@
 
 from __future__ import annotations
 
-from collections import deque
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import partial
-from itertools import islice
+from math import prod
 
-from probta.algorithm.decomposition import Decomposition, Side
-from probta.algorithm.reason import UpperBound
-from probta.algorithm.standing import Search, Standing
-from probta.algorithm.unrolling import unroll
-from probta.analysis.paths import PathConditions
+from probta.algorithm.conditions import Conditions
+from probta.algorithm.generalisation import Generalisation
+from probta.algorithm.reason import Part
+from probta.algorithm.refutation import Refutation
+from probta.algorithm.standing import Search
+from probta.analysis.letters import Word, trace_of
 from probta.certificate import Traces
-from probta.certificate.chain import Chain
-from probta.errors import InternalError
-from probta.interfaces import Context, SmtSolver
-from probta.logic import Formula, State
-from probta.model import CFMC, Trace, traces_by_weight
+from probta.errors import Undecided
+from probta.logic import Formula
+from probta.model import Feature
 
 # With β at the answer, the weight of fakes reaches p - β only in the limit, so refinement starts after a batch.
 _BATCH = 8
-_MOST_LABELS_LISTED = 4_000
-_FIRST_UNROLLING = 2_000
+# Near the answer, a loop that branches has exponentially many traces. Past these, concrete runs take over.
+_MOST_WORDS = 70
+_MOST_LETTERS = 800
+# Each module costs a pass over P \ Q, so the states that one round passes over are limited.
+_STATES_PER_ROUND = 3_000
+_CELLS_PER_ROUND = 4
+_MOST_CELLS = 2_000
 
 
 @dataclass
 class Sorting:
-    """The traces of a reason CFMC that have been looked at, in the paper's three kinds."""
+    """The traces of one cell's reason CFMC that have been looked at, in the paper's three kinds."""
 
+    cell: Formula
     total_precondition: Formula
     """H. All of the mainstream violates there, and nothing else that is listed."""
-    mainstream: list[Trace] = field(default_factory=list)
-    incompatible: list[Trace] = field(default_factory=list)
-    fake: list[Trace] = field(default_factory=list)
+    mainstream: list[Word] = field(default_factory=list)
+    incompatible: list[Word] = field(default_factory=list)
+    fake: list[Word] = field(default_factory=list)
 
     @property
     def rejected(self) -> int:
         return len(self.incompatible) + len(self.fake)
 
 
-def counterexample(smt: SmtSolver, condition: Formula, traces: tuple[Trace, ...]) -> Traces:
-    return Traces(_some_state(smt, condition), traces)
-
-
-def _some_state(smt: SmtSolver, condition: Formula) -> State:
-    state = smt.model(condition)
-    if state is None:
-        raise InternalError(f"the SMT backend found {condition} satisfiable, and then no model of it")
-    return state
-
-
 class Examination:
-    def __init__(self, context: Context, modules: Decomposition, standing: Standing, paths: PathConditions) -> None:
-        self._context, self._modules, self._standing, self._paths = context, modules, standing, paths
-        self._doubtful: deque[Side] = deque()
-        self._most_unrolled = _FIRST_UNROLLING
+    def __init__(self, generalisation: Generalisation, lists_all: bool) -> None:
+        """With `lists_all`, A is finite, and counterexamples are found by listing its traces alone."""
+        self._generalisation, self._lists_all = generalisation, lists_all
+        self._modules, self._standing = generalisation.modules, generalisation.standing
+        self._problem = generalisation.context.problem
+        self._conditions = Conditions(generalisation)
+        self._refutation = Refutation(generalisation)
 
-    def run(self, most_refinements: int | None) -> Search[None]:
-        """Refine until A is within β on every side. A later run takes up the oldest doubt."""
-        self._doubtful.extend([side for side in self._modules.sides if side not in self._doubtful])
-        refinements = 0
-        while self._doubtful and refinements != most_refinements and not self._standing.is_settled:
-            side = self._doubtful.popleft()
-            if side.bound.value <= self._standing.tolerance:
-                continue
-            bound = UpperBound(self._modules.violating_module(side), self._context.mdp)
-            yield None
-            if bound.value > self._standing.tolerance:
-                self._context.next_round()
-                refinements += 1
-                self._doubtful.append(side)
-                sorting = yield from self._sort(side, bound)
-                if not self._standing.is_settled:
-                    yield from self._refine(side, sorting)
+    def is_over(self) -> Search[bool]:
+        """The rule holds with P \\ Q for A at any time, which ends the loop once Q and A cover P at the latest."""
+        rest, size = self._modules.rest, sum(len(module.propositions) for module in self._modules.certified)
+        upper = max(map(rest.bound, rest.starts), default=Fraction(0))
+        yield from self._standing.found_upper(upper, self._modules.evidence(), size)
+        yield None
+        return self._standing.is_settled or self._standing.is_enough(upper)
 
-    def _sort(self, side: Side, bound: UpperBound) -> Search[Sorting]:
+    def can_violate(self, word: Word) -> Search[bool]:
+        """If the word can, it is a counterexample to any β below its weight."""
+        error_precondition = self._problem.pre & self._conditions.of(word)
+        if not self._conditions.can_hold(error_precondition):
+            return False
+        yield from self._found(error_precondition, [word])
+        return True
+
+    def examine(self, part: Part) -> Search[bool]:
+        """One round on the worst cells of a part of P \\ Q. Returns False if there was nothing to do."""
+        cells = self._standing.doubtful(part)[:_CELLS_PER_ROUND]
+        if not cells or self._standing.is_settled:
+            return False
+        self._generalisation.next_round()
+        sortings = []
+        for cell in cells:
+            sortings.append((yield from self._sort(part, cell)))
+            if self._standing.is_settled:
+                return False
+        yield from self._erase([pair for sorting in sortings for pair in self._refine(sorting)])
+        if not self._lists_all and not (yield from self.is_over()):
+            states = (self._conditions.state(sorting.total_precondition) for sorting in sortings)
+            is_stuck = not any(sorting.rejected for sorting in sortings)
+            yield from self._refutation.attempt([state for state in states if state is not None], is_stuck)
+        return True
+
+    def _sort(self, part: Part, cell: Formula) -> Search[Sorting]:
         """Verify the reason CFMC by strongest evidence, until it is a counterexample or a semi-safe certificate."""
-        smt, standing = self._context.smt, self._standing
-        reason, sorting = bound.reason(), Sorting(side.condition)
-        kept, lost, labels = Fraction(0), Fraction(0), 0
-        for weight, trace in traces_by_weight(reason):
-            condition = self._paths(trace)
-            if smt.satisfiable(shared := sorting.total_precondition & condition):
-                sorting.total_precondition, kept = shared, kept + weight
-                sorting.mainstream.append(trace)
+        sorting, start = Sorting(cell, cell), part.starts[cell]
+        assert start is not None
+        kept, lost, letters = Fraction(0), Fraction(0), 0
+        for listed, word in enumerate(part.heaviest(start), 1):
+            if self._file(word, sorting):
+                kept += _weight(word)
             else:
-                (sorting.incompatible if smt.satisfiable(side.condition & condition) else sorting.fake).append(trace)
-                lost += weight
-            labels += len(trace)
-            is_counterexample = self._context.settles(kept, standing.upper)
-            is_semi_safe = lost >= bound.value - standing.tolerance
-            if is_counterexample or is_semi_safe or sorting.rejected >= _BATCH or labels > _MOST_LABELS_LISTED:
+                lost += _weight(word)
+            letters += len(word)
+            is_counterexample = self._generalisation.context.settles(kept, self._standing.upper)
+            is_semi_safe = lost > 0 and self._standing.is_enough(part.bound(cell) - lost)
+            is_long = not self._lists_all and (listed >= _MOST_WORDS or letters >= _MOST_LETTERS)
+            if is_counterexample or is_semi_safe or sorting.rejected >= _BATCH or is_long:
                 break
             yield None
-        evidence = partial(counterexample, smt, sorting.total_precondition, tuple(sorting.mainstream))
-        yield from standing.found_lower(kept, evidence)
-        if labels > _MOST_LABELS_LISTED and not standing.is_settled:
-            yield from self._sort_the_rest(side, reason, sorting)
+        yield from self._found(sorting.total_precondition, sorting.mainstream)
+        if not sorting.rejected and not self._standing.is_settled and not self._lists_all:
+            state = self._conditions.state(sorting.total_precondition)
+            for word in () if state is None else self._refutation.misses(part, start, state):
+                sorting.total_precondition &= ~self._conditions.of(word)
+                self._file(word, sorting)
         return sorting
 
-    def _sort_the_rest(self, side: Side, reason: CFMC, sorting: Sorting) -> Search[None]:
-        """The mainstream is long and still too light, so run the whole CFMC from one state of H."""
-        smt = self._context.smt
-        state = _some_state(smt, sorting.total_precondition)
-        unrolled = yield from unroll(reason, state, self._context.problem.post, self._most_unrolled, _BATCH)
-        chain = UpperBound(unrolled.violating, self._context.mdp)
-        yield from self._standing.found_lower(chain.value, partial(Chain, state, unrolled.violating, chain.values))
-        if not unrolled.is_whole and not unrolled.misses:
-            self._most_unrolled *= 2
-        for trace in unrolled.misses:
-            if smt.satisfiable(side.condition & (condition := self._paths(trace))):
-                sorting.total_precondition &= ~condition
-                sorting.incompatible.append(trace)
-            else:
-                sorting.fake.append(trace)
-            yield None
+    def _file(self, word: Word, sorting: Sorting) -> bool:
+        """Does the word join the mainstream?"""
+        condition = self._conditions.of(word)
+        if self._conditions.can_hold(shared := sorting.total_precondition & condition):
+            sorting.total_precondition = shared
+            sorting.mainstream.append(word)
+            return True
+        (sorting.incompatible if self._conditions.can_hold(sorting.cell & condition) else sorting.fake).append(word)
+        return False
 
-    def _refine(self, side: Side, sorting: Sorting) -> Search[None]:
-        """Erase the fakes, and split on H so that the mainstream and the incompatible traces part."""
-        smt, pre = self._context.smt, self._context.problem.pre
-        everywhere = [trace for trace in sorting.fake if not smt.satisfiable(pre & self._paths(trace))]
-        yield from self._modules.certify(everywhere)
-        yield from self._modules.erase(side, [trace for trace in sorting.fake if trace not in everywhere])
-        if sorting.incompatible:
-            other = self._modules.split(side, sorting.total_precondition)
-            self._doubtful.append(other)
-            yield from self._modules.erase(side, sorting.incompatible)
-            # H is a conjunction, so a trace of the mainstream may still violate outside it.
-            harmless = (
-                trace for trace in sorting.mainstream if not smt.satisfiable(other.condition & self._paths(trace))
-            )
-            yield from self._modules.erase(other, islice(harmless, _BATCH))
+    def _found(self, condition: Formula, words: list[Word]) -> Search[None]:
+        weight = sum(map(_weight, words), Fraction(0))
+        if weight > self._standing.lower and (state := self._conditions.state(condition)) is not None:
+            if Feature.STATE_COINS in self._problem.features:  # A trace then has no weight of its own.
+                yield from self._refutation.attempt([state], is_stuck=False)
+            else:
+                yield from self._standing.found_lower(weight, partial(Traces, state, tuple(map(trace_of, words))))
+
+    def _refine(self, sorting: Sorting) -> list[tuple[Formula, Word]]:
+        """Split so that the mainstream and the incompatible traces part. Gives what to erase, and from which cell."""
+        conditions, cell, pre = self._conditions, sorting.cell, self._problem.pre
+        harmless = [(cell if conditions.can_hold(pre & conditions.of(word)) else pre, word) for word in sorting.fake]
+        is_fake_heavier = sum(map(_weight, sorting.fake)) > sum(map(_weight, sorting.incompatible))
+        if not sorting.incompatible or is_fake_heavier:
+            return harmless
+        pieces = conditions.pieces(cell, sorting.total_precondition, sorting.mainstream, sorting.incompatible)
+        if len(self._modules.rest.starts) + len(pieces) > _MOST_CELLS:
+            raise Undecided(f"the precondition needs more than {_MOST_CELLS:,} cells")
+        self._modules.split(cell, pieces)
+        # H is a conjunction, so a trace of the mainstream may still violate outside it.
+        pairs = ((piece, word) for word in sorting.incompatible + sorting.mainstream[:_BATCH] for piece in pieces[:2])
+        return harmless + [pair for pair in pairs if not conditions.can_hold(pair[0] & conditions.of(pair[1]))]
+
+    def _erase(self, harmless: list[tuple[Formula, Word]]) -> Search[None]:
+        modules, passed = self._modules, 0
+        for condition, word in harmless:
+            cells = [cell for cell in modules.rest.starts if modules.lies_in(cell, condition)]
+            if passed < _STATES_PER_ROUND and any(modules.rest.accepts(cell, word) for cell in cells):
+                self._generalisation.certify(condition, word)
+                passed += modules.rest.size + 10 * len(word)
+                if (yield from self.is_over()):
+                    return
+
+
+def _weight(word: Word) -> Fraction:
+    shares = [letter.probability for letter in word]
+    return Fraction(prod(share.numerator for share in shares), prod(share.denominator for share in shares))

@@ -6,11 +6,16 @@ from collections.abc import Callable, Generator, Iterator
 from fractions import Fraction
 from typing import TypeAlias, TypeVar
 
+from probta.algorithm.reason import Part
 from probta.interfaces import Context, Evidence
+from probta.logic import Formula
 
 _Result = TypeVar("_Result")
 Search: TypeAlias = Generator[Evidence | None, None, _Result]
 """A computation that yields evidence and heartbeats."""
+
+# Checking a proof costs about as much as finding it, so a larger one waits until it settles the question.
+_LARGEST_INTERIM = 1_500
 
 
 class Standing:
@@ -19,32 +24,44 @@ class Standing:
     def __init__(self, context: Context) -> None:
         self._context = context
         self.lower, self.upper = Fraction(0), Fraction(1)
-        self._waiting: dict[str, Callable[[], Evidence]] = {}
-
-    @property
-    def tolerance(self) -> Fraction | float:
-        """β. With no threshold it is the best lower bound, as nothing at or below that needs a closer look."""
-        threshold = self._context.problem.threshold
-        return max(self.lower, self._context.lower) if threshold is None else threshold
+        self._waiting: dict[str, tuple[Callable[[], Evidence], int]] = {}
 
     @property
     def is_settled(self) -> bool:
         return self._context.settles(self.lower, self.upper)
 
-    def found_lower(self, bound: Fraction, evidence: Callable[[], Evidence]) -> Iterator[Evidence]:
+    def is_enough(self, upper: Fraction) -> bool:
+        """Is the bound within β? With no threshold the best lower bound takes its place."""
+        return upper <= max(self.lower, self._context.lower) or self._context.settles(self.lower, upper)
+
+    def would_help(self, lower: float) -> bool:
+        """Could a lower bound of about this size refute the claim, or with no threshold improve the bounds?"""
+        if self._context.problem.threshold is None:
+            return lower > max(self.lower, self._context.lower)
+        return self._context.settles(lower=lower)
+
+    def doubtful(self, part: Part) -> list[Formula]:
+        """The cells whose bound is too high, the worst first."""
+        return sorted((cell for cell in part.starts if not self.is_enough(part.bound(cell))), key=part.bound)[::-1]
+
+    def found_lower(self, bound: Fraction, evidence: Callable[[], Evidence], size: int = 0) -> Iterator[Evidence]:
         if bound > self.lower:
-            self.lower, self._waiting["lower"] = bound, evidence
+            self.lower, self._waiting["lower"] = bound, (evidence, size)
             yield from self._offer()
 
-    def found_upper(self, bound: Fraction, evidence: Callable[[], Evidence]) -> Iterator[Evidence]:
+    def found_upper(self, bound: Fraction, evidence: Callable[[], Evidence], size: int = 0) -> Iterator[Evidence]:
         if bound < self.upper:
-            self.upper, self._waiting["upper"] = bound, evidence
+            self.upper, self._waiting["upper"] = bound, (evidence, size)
             yield from self._offer()
 
     def flush(self) -> Iterator[Evidence]:
-        while self._waiting:
-            yield self._waiting.popitem()[1]()
+        """The side that settles the question by itself goes first, and may make the other needless."""
+        for side in ("lower", "upper") if self._context.settles(lower=self.lower) else ("upper", "lower"):
+            if side in self._waiting and not self._context.settles():
+                yield self._waiting.pop(side)[0]()
 
     def _offer(self) -> Iterator[Evidence]:
-        if self._context.wants(self.lower, self.upper):
+        is_small = all(size <= _LARGEST_INTERIM for _, size in self._waiting.values())
+        is_due = is_small or not self._context.problem.has_claim
+        if self.is_settled or (is_due and self._context.wants(self.lower, self.upper)):
             yield from self.flush()

@@ -93,21 +93,30 @@ class _Union:
         return {target for source in current for target in targets.get(source, ())}
 
 
-def _check_coverage(program: CFMDP, cell: Cell, name: str) -> None:
-    """Walk P, Q and A together. A is None once it is stuck.
+class Antichain:
+    """Sets of locations of Q. Being in more of them only helps, so a set is of no interest once a subset is known."""
 
-    Being in more locations of Q only helps, so a set is skipped when a subset of it has been seen. The seen sets
-    are filed under their greatest member, which keeps that search short.
-    """
+    def __init__(self) -> None:
+        self._filed: dict[int, list[set[int]]] = {}
+        """Each set under its greatest member, which keeps the search for subsets short."""
+
+    def add(self, members: set[int]) -> bool:
+        """Is the set of interest?"""
+        if any(earlier <= members for key in (-1, *members) for earlier in self._filed.get(key, ())):
+            return False
+        self._filed.setdefault(max(members, default=-1), []).append(members)
+        return True
+
+
+def _check_coverage(program: CFMDP, cell: Cell, name: str) -> None:
+    """Walk P, Q and A together. A is None once it is stuck."""
     q, residual = _Union(cell.modules), cell.residual
-    seen: defaultdict[tuple[int, int | None], dict[int, list[set[int]]]] = defaultdict(dict)
+    seen: defaultdict[tuple[int, int | None], Antichain] = defaultdict(Antichain)
     pending: deque[tuple[int, set[int], int | None]] = deque([(program.initial, q.initial, residual.initial)])
     while pending:
         location, in_q, in_a = pending.popleft()
-        filed = seen[location, in_a]
-        if q.infeasible in in_q or any(earlier <= in_q for key in (-1, *in_q) for earlier in filed.get(key, ())):
+        if q.infeasible in in_q or not seen[location, in_a].add(in_q):
             continue
-        filed.setdefault(max(in_q, default=-1), []).append(in_q)
         if location == program.ending and in_a != residual.ending:
             require(in_q & q.accepting, f"{name}, coverage: a trace of the program is in neither Q nor A")
         for _, label, target in program.outgoing[location]:

@@ -2,11 +2,18 @@
 
 from probta.interfaces.automata import Automata, Nfa
 from probta.interfaces.bounder import Bounder, Context, Evidence
-from probta.interfaces.generaliser import Generaliser, ViolatingGeneraliser
+from probta.interfaces.generaliser import (
+    Generaliser,
+    InformedGeneraliser,
+    Module,
+    Situation,
+    TraceOrder,
+    ViolatingGeneraliser,
+)
 from probta.interfaces.mdp import GOAL, Bounds, Mdp, MdpSolver, Values
 from probta.interfaces.smt import Linear, SmtSolver
 
 __all__ = [
-    "GOAL", "Automata", "Bounder", "Bounds", "Context", "Evidence", "Generaliser", "Linear", "Mdp", "MdpSolver",
-    "Nfa", "SmtSolver", "Values", "ViolatingGeneraliser",
+    "GOAL", "Automata", "Bounder", "Bounds", "Context", "Evidence", "Generaliser", "InformedGeneraliser", "Linear",
+    "Mdp", "MdpSolver", "Module", "Nfa", "Situation", "SmtSolver", "TraceOrder", "Values", "ViolatingGeneraliser",
 ]  # fmt: skip

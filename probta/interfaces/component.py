@@ -7,7 +7,10 @@ from typing import ClassVar
 
 
 class Component(ABC):  # noqa: B024
-    """A backend or plugin. It is built with no arguments, and the first line of its docstring describes it."""
+    """A backend or plugin. The first line of its docstring describes it.
+
+    The parameters of its constructor all have defaults, and users set them as in `name:depth=3`.
+    """
 
     name: str = ""
     """What users choose it by: its entry point's name, or for a plugin file this or else the class's name."""

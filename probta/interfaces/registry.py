@@ -1,4 +1,8 @@
-"""Finding backends and plugins by name, through entry points and plugin files."""
+"""Finding backends and plugins by name, through entry points and plugin files.
+
+A name may be followed by parameters for the class, as in `ranges:budget=4:states=1000`. Strategies that are joined by
+`+` take turns: each gets the traces that those before it decline.
+"""
 
 from __future__ import annotations
 
@@ -16,6 +20,8 @@ from typing import TYPE_CHECKING, Any
 from probta.errors import InputError, PluginError, ProbTAError, missing_extra
 from probta.interfaces import Automata, Bounder, Generaliser, MdpSolver, SmtSolver, ViolatingGeneraliser
 from probta.interfaces.component import Component
+from probta.interfaces.generaliser import FirstOf, InformedGeneraliser, TraceOrder
+from probta.interfaces.parameters import base_name, parameters_for
 
 if TYPE_CHECKING:
     from importlib.metadata import EntryPoint
@@ -26,6 +32,7 @@ ROLES: dict[str, tuple[type[Component], str]] = {
     "smt": (SmtSolver, "SMT backend"),
     "strategy": (Generaliser, "strategy"),
     "violating_strategy": (ViolatingGeneraliser, "strategy for violating traces"),
+    "trace_order": (TraceOrder, "order of traces"),
     "bounder": (Bounder, "bounder"),
 }
 """Each role's interface and title. Its entry-point group is `probta.<role>`."""
@@ -60,11 +67,27 @@ class Registry:
 
     def require(self, role: str, name: str) -> None:
         """Check the name without importing anything."""
-        if name not in self.names(role):
-            raise InputError(f"there is no {ROLES[role][1]} {name!r}; choose from {', '.join(self.names(role))}")
+        known = self.names(role)
+        for part in self._parts(role, name):
+            if part not in known and base_name(part) not in known:
+                raise InputError(f"there is no {ROLES[role][1]} {base_name(part)!r}; choose from {', '.join(known)}")
 
     def load(self, role: str, name: str) -> type[Component]:
+        """The class, once the parameters are known to fit it."""
         self.require(role, name)
+        found = [self._configured(role, part)[0] for part in self._parts(role, name)]
+        return FirstOf if found[1:] else found[0]
+
+    def _parts(self, role: str, name: str) -> list[str]:
+        return name.split("+") if role == "strategy" and name not in self.names(role) else [name]
+
+    def _configured(self, role: str, text: str) -> tuple[type[Component], dict[str, Any]]:
+        if text in self.names(role):
+            return self._class(role, text), {}
+        found = self._class(role, base_name(text))
+        return found, parameters_for(found, text, ROLES[role][1])
+
+    def _class(self, role: str, name: str) -> type[Component]:
         if name in self.from_files[role]:
             return self.from_files[role][name]
         point, (interface, title) = installed(role)[name], ROLES[role]
@@ -79,9 +102,12 @@ class Registry:
         return result
 
     def create(self, role: str, name: str) -> Any:
-        found = self.load(role, name)
+        self.require(role, name)
+        if (parts := self._parts(role, name))[1:]:
+            return FirstOf([self.create(role, part) for part in parts])
+        found, parameters = self._configured(role, name)
         try:
-            component = found()
+            component = found(**parameters)
         except (ProbTAError, MemoryError):
             raise
         except Exception as error:
@@ -93,7 +119,7 @@ class Registry:
         """The versions of the libraries that a component does its work in."""
         from importlib.metadata import distributions
 
-        libraries = self.load(role, name).libraries
+        libraries = [library for part in self._parts(role, name) for library in self.load(role, part).libraries]
         return {library: found.version for library in libraries for found in distributions(name=library)}
 
 
@@ -150,6 +176,7 @@ def _line_of(found: type) -> int | None:
 def _check_class(found: Any, interface: type[Component], place: str, line: int | None) -> None:
     if not inspect.isclass(found) or not issubclass(found, interface):
         raise PluginError(f"{found!r} does not extend probta.interfaces.{interface.__name__}", place, line)
+    interface = InformedGeneraliser if issubclass(found, InformedGeneraliser) else interface
     for method in sorted(interface.__abstractmethods__):
         parameters = list(inspect.signature(getattr(interface, method)).parameters)
         expected = f"{method}({', '.join(parameters)})"

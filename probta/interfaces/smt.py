@@ -76,6 +76,18 @@ class SmtSolver(Component):
     def implies(self, premise: Formula, conclusion: Formula) -> bool:
         return self._implies_all(premise, conjuncts(conclusion))
 
+    def consequences(self, premise: Formula, goals: Sequence[Formula]) -> list[Formula]:
+        """The goals that the premise implies. Each model that falsifies one of them drops all that it falsifies."""
+        left = list(goals)
+        while (doubt := premise & ~all_of(left)) is not FALSE and self._satisfiable.get(doubt, True):
+            model = self.model(doubt)
+            _remember(self._satisfiable, doubt, model is not None)
+            if model is None:
+                break
+            state = {var: 0 for goal in left for var in goal.variables} | model
+            left = [goal for goal in left if evaluate(goal, state)]
+        return left
+
     def valid_triple(self, pre: Formula, label: Label, post: Formula) -> bool:
         """Does the Hoare triple {pre} label {post} hold?"""
         goals = conjuncts(post)

@@ -1,0 +1,138 @@
+"""A program as a finite automaton whose letters are whole blocks.
+
+A letter is one path from a cut point to the next, fused into a guard and a simultaneous update. The body of
+`while (i < n) { { x := x + 1 } [1/3] { skip }; i := i + 1 }` has five labels and gives two letters. A letter that ends
+the program has the negated postcondition in its guard, so a word can violate exactly if it can run.
+
+A coin whose probability depends on the state gets one set of letters for each of the `odds` that are named for it.
+In all other states the strategy may pick its side, which can only raise the value.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import cached_property
+from typing import TypeAlias
+
+from probta._graphs import components
+from probta.analysis.blocks import VIOLATION, Command, Outcome, choose_cuts, fuse, live_at_cuts
+from probta.logic import FALSE, Formula, State, Term, Var, all_of, any_of, equal, evaluate
+from probta.model import Edge, Problem, Trace
+
+Odds: TypeAlias = tuple[int, int, tuple[Fraction, ...]]
+"""A cut point, the number of one of its commands, and a value for the factor of each outcome."""
+
+
+@dataclass(frozen=True, eq=False)
+class Letter:
+    number: int
+    source: int
+    target: int
+    """A cut point, or `VIOLATION`."""
+    guard: Formula
+    updates: Mapping[Var, Term]
+    probability: Fraction
+    action: int
+    """The letters of one action are the outcomes of its coins. A strategy picks among actions."""
+    path: tuple[Edge, ...] = field(repr=False)
+    is_exact: bool = True
+    """If not, the probability 1 stands for one that depends on the state."""
+
+    def __str__(self) -> str:
+        return "; ".join(str(edge.label) for edge in self.path) or "the end"
+
+
+Word: TypeAlias = tuple[Letter, ...]
+
+
+class Alphabet:
+    """The letters of a problem. Raises ValueError if `fuse` refuses the cut points or the odds fit no command."""
+
+    def __init__(self, problem: Problem, cuts: Iterable[int] | None = None, odds: Sequence[Odds] = ()) -> None:
+        self.problem, self.initial, self.odds = problem, problem.program.initial, tuple(odds)
+        self._blocks = fuse(problem, choose_cuts(problem, guarded_outcomes=False) if cuts is None else cuts)
+        self.letters: list[Letter] = []
+        self.actions: dict[int, list[list[Letter]]] = {cut: [] for cut in self._blocks}
+        """At each cut point, without the letters whose guard is `false`."""
+        named: dict[tuple[int, int], list[tuple[Fraction, ...]]] = {}
+        for cut, index, factors in self.odds:
+            named.setdefault((cut, index), []).append(factors)
+        for cut, commands in self._blocks.items():
+            for index, command in enumerate(commands):
+                self._add_command(cut, command, named.pop((cut, index), []))
+        if named:
+            raise ValueError("the odds name a command that does not exist")
+        self.outgoing = {cut: [letter for action in at for letter in action] for cut, at in self.actions.items()}
+
+    def _add_command(self, cut: int, command: Command, odds: list[tuple[Fraction, ...]]) -> None:
+        outcomes = command.outcomes
+        if not _depends_on_state(command):
+            self._add(cut, [(command.guard & each.guard, each.probability, each) for each in outcomes])
+            return
+        cases = [all_of(_has_factor(*pair) for pair in zip(outcomes, factors, strict=True)) for factors in odds]
+        for case, factors in zip(cases, odds, strict=True):
+            pairs = zip(outcomes, factors, strict=True)
+            self._add(cut, [(command.guard & case, each.probability * k, each) for each, k in pairs if k > 0])
+        otherwise = command.guard & ~any_of(cases)
+        for each in outcomes:
+            self._add(cut, [(otherwise & each.guard, Fraction(1), each)], is_exact=False)
+
+    def _add(self, cut: int, sides: list[tuple[Formula, Fraction, Outcome]], is_exact: bool = True) -> None:
+        first = len(self.letters)
+        for number, (guard, probability, each) in enumerate(sides, first):
+            letter = Letter(number, cut, each.target, guard, each.updates, probability, first, each.path, is_exact)
+            self.letters.append(letter)
+        if possible := [letter for letter in self.letters[first:] if letter.guard is not FALSE]:
+            self.actions[cut].append(possible)
+
+    @cached_property
+    def live(self) -> dict[int, frozenset[Var]]:
+        """At each cut point, the variables that can still influence a guard."""
+        live = {cut: frozenset(variables) for cut, variables in live_at_cuts(self._blocks).items()}
+        return {**live, VIOLATION: frozenset()}
+
+    @cached_property
+    def loops(self) -> dict[int, int]:
+        """For each cut point that lies on a cycle, the number of its strongly connected component."""
+        return cycles({cut: [letter.target for letter in letters] for cut, letters in self.outgoing.items()})
+
+    def odds_from(self, state: State, most_states: int) -> Iterator[Odds]:
+        """The odds that runs from this initial state meet, nearest first and with repeats."""
+        queue, seen = [(self.initial, state)], set()
+        for cut, values in queue:
+            for index, command in enumerate(self._blocks[cut] if len(queue) < most_states else ()):
+                if not evaluate(command.guard, values):
+                    continue
+                taken = [each for each in command.outcomes if evaluate(each.guard, values)]
+                if _depends_on_state(command):
+                    factors = (each.factor.evaluate(values) if each in taken else 0 for each in command.outcomes)
+                    yield cut, index, tuple(map(Fraction, factors))
+                for each in taken:
+                    after = {var: evaluate(each.updates.get(var, var), values) for var in values}
+                    key = each.target, *(after[var] for var in self.live[each.target])
+                    if each.target != VIOLATION and key not in seen:
+                        seen.add(key)
+                        queue.append((each.target, after))
+
+
+def trace_of(word: Iterable[Letter]) -> Trace:
+    return tuple(edge.label for letter in word for edge in letter.path)
+
+
+def cycles(successors: Mapping[int, Sequence[int]]) -> dict[int, int]:
+    """For each node of a graph that lies on a cycle, the number of its strongly connected component."""
+    found = enumerate(components(successors, lambda node: successors.get(node, ())))
+    return {node: number for number, part in found for node in part if part[1:] or node in successors.get(node, ())}
+
+
+def _depends_on_state(command: Command) -> bool:
+    return any(outcome.factor.constant != 1 for outcome in command.outcomes)
+
+
+def _has_factor(outcome: Outcome, value: Fraction) -> Formula:
+    if value <= 0:
+        return ~outcome.guard
+    above, below = outcome.factor.numerator, outcome.factor.denominator
+    return outcome.guard & equal(above * value.denominator, below * value.numerator)
