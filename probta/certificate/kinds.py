@@ -16,6 +16,8 @@ from probta.model.question import described
 
 KINDS = {
     "modules": "Modules",
+    "block_modules": "BlockModules",
+    "block_chain": "BlockChain",
     "traces": "Traces",
     "chain": "Chain",
     "states": "States",

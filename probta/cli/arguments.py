@@ -87,8 +87,11 @@ def add_run_arguments(parser: argparse.ArgumentParser) -> None:
     how.add_argument("--automata", metavar="NAME", help="networkx (default) or pynini")
     how.add_argument("--mdp", metavar="NAME", help="native (default) or storm")
     how.add_argument("--smt", metavar="NAME", help="z3 (default) or cvc5")
-    how.add_argument("--strategy", metavar="NAME", help="for non-violating traces: interpolants (default), sp or wp")
+    how.add_argument(
+        "--strategy", metavar="NAME", help="for non-violating traces: best (default), or NAME:key=value+NEXT"
+    )
     how.add_argument("--violating-strategy", metavar="NAME", help="for violating traces: wp (default) or none")
+    how.add_argument("--trace-order", metavar="NAME", help="which trace is next: shortest (default) or heaviest")
     how.add_argument("--bounders", metavar="A,B", help="the techniques that auto runs (default: all)")
     how.add_argument("--plugin", metavar="FILE", action="append", default=[], help="a Python file of plugins")
     limits = parser.add_argument_group("limits")

@@ -17,6 +17,7 @@ _HEADINGS = {
     "mdp": "MDP backends (--mdp)",
     "smt": "SMT backends (--smt)",
     "strategy": "strategies for non-violating traces (--strategy)",
+    "trace_order": "orders of traces (--trace-order)",
     "violating_strategy": "strategies for violating traces (--violating-strategy)",
     "bounder": "bounders (--bounders)",
 }

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Protocol
 
 from probta.interfaces.automata import Automata
 from probta.interfaces.component import Component
-from probta.interfaces.generaliser import Generaliser, ViolatingGeneraliser
+from probta.interfaces.generaliser import Generaliser, TraceOrder, ViolatingGeneraliser
 from probta.interfaces.mdp import MdpSolver
 from probta.interfaces.smt import SmtSolver
 from probta.logic import INFINITY, Extended
@@ -38,6 +38,8 @@ class Context(Protocol):
     def strategy(self) -> Generaliser: ...
     @property
     def violating_strategy(self) -> ViolatingGeneraliser: ...
+    @property
+    def trace_order(self) -> TraceOrder: ...
 
     @property
     def lower(self) -> Extended:

@@ -23,10 +23,11 @@ DEFAULTS = {
     "automata": "networkx",
     "mdp": "native",
     "smt": "z3",
-    "strategy": "interpolants",
+    "strategy": "best",
     "violating_strategy": "wp",
+    "trace_order": "shortest",
 }
-DEFAULT_BOUNDERS = ("values", "counter", "likely", "symbolic", "refine", "inductive")
+DEFAULT_BOUNDERS = ("values", "counter", "likely", "cegar", "inductive")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +40,7 @@ class Options:
     smt: str | None = None
     strategy: str | None = None
     violating_strategy: str | None = None
+    trace_order: str | None = None
     bounders: tuple[str, ...] | None = None
     """What `auto` runs. By default the built-in bounders and those of the plugin files."""
     plugins: tuple[str, ...] = ()

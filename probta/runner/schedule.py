@@ -10,7 +10,7 @@ from collections.abc import Mapping
 
 # A technique's share during its first seconds, and after them. These two decline at once or tend to win, and
 # `values` alone can need long for an answer that it is sure to reach.
-_SHARES = {"values": (12, 3), "counter": (6, 1)}
+_SHARES = {"values": (12, 3), "cegar": (6, 3), "counter": (6, 1)}
 _EARLY_SECONDS = 2.5
 _TURN_SECONDS = 0.1
 """Long enough to decide a small problem, which then goes to the same technique each time."""

@@ -14,7 +14,16 @@ from probta.certificate.kinds import check_evidence, read_evidence, write_eviden
 from probta.certificate.proved import Proved, Witness
 from probta.certificate.vacuous import Vacuous
 from probta.errors import InternalError, InvalidEvidence, PluginError, ProbTAError, Undecided
-from probta.interfaces import Automata, Bounder, Evidence, Generaliser, MdpSolver, SmtSolver, ViolatingGeneraliser
+from probta.interfaces import (
+    Automata,
+    Bounder,
+    Evidence,
+    Generaliser,
+    MdpSolver,
+    SmtSolver,
+    TraceOrder,
+    ViolatingGeneraliser,
+)
 from probta.interfaces.registry import Registry, is_built_in
 from probta.logic import FALSE, INFINITY, Atom, Extended, Var, conjuncts
 from probta.model import Feature, Problem
@@ -79,6 +88,10 @@ class Session:
     @cached_property
     def violating_strategy(self) -> ViolatingGeneraliser:
         return self._backend("violating_strategy")  # type: ignore[no-any-return]
+
+    @cached_property
+    def trace_order(self) -> TraceOrder:
+        return self._backend("trace_order")  # type: ignore[no-any-return]
 
     def _backend(self, role: str, name: str | None = None) -> Any:
         name = name or getattr(self._options, role)
