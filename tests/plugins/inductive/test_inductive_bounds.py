@@ -210,7 +210,7 @@ def test_every_function_passes_the_checker_and_agrees_with_enumeration(seed):
     graphs = partial(abstract, program, smt=smt)
     upper = Search(program, smt, graphs, Constant(program, "upper"))
     functions = list(upper.coarse())
-    for _, state in Inputs(program, upper.best[0], smt).extremes(upper.best[1])[:1]:
+    for _, state in Inputs(program, *upper.best, smt).extremes()[:1]:
         functions += Search(program, smt, graphs, Constant(program, "lower", state), program.strategies()[-1]).coarse()
     for function in filter(None, functions):
         proved = check(function, problem, lambda: smt)

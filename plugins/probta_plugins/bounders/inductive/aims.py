@@ -145,7 +145,7 @@ class Tight(Aim):
         if goal == -_HUGE or (self._printed is not None and self._printed - goal <= _NOTABLY_TIGHTER * abs(goal)):
             return None
         self._printed = goal
-        limit = summary(function, graph, self.start, self.smt)
+        limit = summary(function, graph, self.smt)
         return None if limit is None or limit.constant is not None else replace(function, limit=limit)
 
 

@@ -25,7 +25,7 @@ from probta_plugins.bounders.inductive.program import Program, Side
 from probta_plugins.bounders.inductive.regions import Scope, abstract
 from probta_plugins.bounders.inductive.search import Attempts, Search
 from probta_plugins.bounders.inductive.small_inputs import is_enumerable, is_tail_bound, with_rest
-from probta_plugins.bounders.inductive.starts import Inputs
+from probta_plugins.bounders.inductive.starts import Guide, Inputs
 
 # The queries are small, so one that takes longer than this is nonlinear and hopeless.
 _PATIENCE = 5.0
@@ -53,36 +53,48 @@ class _Plan:
         self.failures: list[str] = []
 
     def run(self) -> Attempts:
-        problem, program, limit = self.problem, self.program, self.problem.question.limit
+        problem, limit = self.problem, self.problem.question.limit
         with self.smt.limited(_PATIENCE):
-            aim = Limit(program, self.side, limit, self.smt) if limit else Constant(program, self.side)
-        main = yield from self._coarse(aim, only_if=bool(limit) or problem.has_claim or problem.ceiling == 1)
-        with self.smt.limited(_PATIENCE):
-            inputs = Inputs(program, self.graphs(Scope(problem.pre)), self.smt)
-            is_open = not problem.has_claim or not (main and main.best)
-            needs_function = bool(limit) or (is_open and inputs.are_unbounded())
-            samples = inputs.samples() if needs_function else []
-        tight = yield from self._coarse(Tight(program, self.side, samples, self.smt), only_if=needs_function)
-        main = main or (yield from self._coarse(aim))
-        assert main is not None
-        guide = (tight and tight.best) or (None if limit else main.best)
-        if guide is None and program.is_plain:
+            aim = Limit(self.program, self.side, limit, self.smt) if limit else Constant(self.program, self.side)
+        # Without a claim, an expected value is likely to grow with the inputs, and a function says more than a number.
+        main = (yield from self._coarse(aim)) if problem.has_claim or problem.ceiling == 1 else None
+        guide = main.best if main and not limit else None
+        if main and guide is None and self.program.is_plain:
             raise Undecided(self.failures[0] if self.failures else "its linear programs are too large")
-        if guide and main.best and not limit and program.is_plain:
-            guide = main.best
-        turns = [self._fine(main)]
-        if tight and not tight.best and not problem.has_claim:
-            turns.append(self._fine(tight))
-        inputs = Inputs(program, guide[0], self.smt) if guide else inputs
-        if main.best and self.side == "upper" and is_tail_bound(program, main.best[1]) and inputs.are_unbounded():
-            yield from self._guarded(self._in_two_parts(inputs, main.goal)) if not limit else ()
-        yield from _in_turns([self._from_single_inputs(inputs, guide[1] if guide else None), *turns])
+        tight = (yield from self._tightest()) if guide is None or not problem.has_claim else None
+        if main is None:
+            yield from self._guarded(self._along_rays(tight))
+            main = yield from self._coarse(aim)
+        guide = guide or tight or (None if limit else main.best)
+        if main.best and not limit and self.side == "upper" and is_tail_bound(self.program, main.best[1]):
+            yield from self._guarded(self._in_two_parts(main.goal))
+        yield from _in_turns([self._from_single_inputs(guide), self._wanted(main.fine())])
 
-    def _in_two_parts(self, inputs: Inputs, loose: Extended) -> Attempts:
+    def _inputs(self, guide: Guide | None = None) -> Inputs:
+        graph, function = guide or (self.graphs(Scope(self.problem.pre)), None)
+        return Inputs(self.program, graph, function, self.smt)
+
+    def _tightest(self) -> Generator[Function | None, None, Guide | None]:
+        """The best function of the inputs, unless a number would do."""
+        with self.smt.limited(_PATIENCE):
+            inputs = self._inputs()
+            samples = inputs.samples() if inputs.are_unbounded() or self.problem.question.limit else []
+        if not samples:
+            return None
+        search = yield from self._coarse(Tight(self.program, self.side, samples, self.smt))
+        if not self.problem.has_claim:
+            yield from self._wanted(search.fine(until_found=True))
+        return search.best
+
+    def _along_rays(self, guide: Guide | None) -> Attempts:
+        for state, direction in self._inputs(guide).rays() if self.side == "upper" else ():
+            yield from self._coarse(Unbounded(state, direction))
+
+    def _in_two_parts(self, loose: Extended) -> Attempts:
         """Leave out more and more small inputs, until the bound for the others is low enough."""
-        problem, distance = self.problem, _FIRST_DISTANCE
+        problem, inputs, distance = self.problem, self._inputs(), _FIRST_DISTANCE
         enough = self.context.lower if problem.threshold is None else problem.threshold
-        for turn in range(_MOST_DISTANCES if 0 < enough < loose else 0):
+        for turn in range(_MOST_DISTANCES if 0 < enough < loose and inputs.are_unbounded() else 0):
             small = inputs.within(distance)
             if not is_enumerable(self.program, self.graphs(Scope(problem.pre & small))):
                 return
@@ -99,26 +111,20 @@ class _Plan:
             distance = ceil(distance * needed / fallen) + 1 + turn
             yield None
 
-    def _from_single_inputs(self, inputs: Inputs, guide: Function | None) -> Attempts:
+    def _from_single_inputs(self, guide: Guide | None) -> Attempts:
         """Try each input with each strategy, then go on with the best pair."""
-        problem = self.problem
+        problem, inputs = self.problem, self._inputs(guide)
         with self.smt.limited(_PATIENCE):
-            may_be_infinite = self.other == "lower" and self.context.upper == INFINITY and not problem.has_claim
-            rays = inputs.rays(guide) if may_be_infinite else []
-            is_claimed = problem.has_claim and not self.program.is_plain
-            states = (is_claimed and inputs.suspects(guide)) or (
-                [] if problem.question.limit else inputs.extremes(guide)
-            )
-        for state, direction in rays:
-            yield from self._coarse(Unbounded(state, direction))
-        tried: list[tuple[Extended, Search]] = []
+            states = inputs.suspects() if problem.has_claim and not self.program.is_plain else []
+            states = states or ([] if problem.question.limit else inputs.extremes())
+        tried = []
         pairs = ((best, s) for best, state in states for s in self._searches(Constant(self.program, self.other, state)))
         for best, search in islice(pairs, _MOST_SEARCHES_FROM_ONE_INPUT):
             if problem.question.limit or self.context.wants(**{self.other: best}):
                 yield from self._run(search)
-                tried.append((self._shortfall(search), search))
+                tried.append(search)
         if tried:
-            yield from self._fine(min(tried, key=lambda pair: pair[0])[1])
+            yield from self._wanted(min(tried, key=self._shortfall).fine())
 
     def _shortfall(self, search: Search) -> Extended:
         """Orders the searches from single inputs, the most promising first."""
@@ -136,24 +142,21 @@ class _Plan:
             for strategy in program.strategies() if program.may_pick(aim.side) else [frozenset()]:
                 yield Search(program, self.smt, self.graphs, aim, strategy, is_ranked)
 
-    def _coarse(self, aim: Aim, only_if: bool = True) -> Generator[Function | None, None, Search | None]:
+    def _coarse(self, aim: Aim) -> Generator[Function | None, None, Search]:
         """Returns the best of the aim's searches."""
-        best = None
-        for search in self._searches(aim) if only_if else ():
+        done = []
+        for search in self._searches(aim):
             yield from self._run(search)
-            best = search if best is None or search.goal < best.goal else best
-            if best.goal == aim.least:
+            done.append(search)
+            if search.goal == aim.least:
                 break
-        return best
+        return min(done, key=lambda search: search.goal)
 
     def _run(self, search: Search) -> Attempts:
         yield from self._wanted(search.coarse())
         aim = search.aim
         if isinstance(aim, Constant) and aim.side == "lower" and search.goal == aim.least < -1:
             yield from self._coarse(Infinite(aim))
-
-    def _fine(self, search: Search) -> Attempts:
-        return self._wanted(search.fine())
 
     def _wanted(self, attempts: Attempts) -> Attempts:
         return self._guarded(map(self._checked, attempts))

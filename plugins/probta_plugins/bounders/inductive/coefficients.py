@@ -9,6 +9,7 @@ from math import lcm
 
 from probta.certificate.function import Case, Function, Piece, Power, equations
 from probta.logic import FALSE, INFINITY, Expectation, Term, Var, product, substitute, weighted_sum
+from probta_plugins.bounders.inductive import rounding
 from probta_plugins.bounders.inductive.aims import GOAL, Aim
 from probta_plugins.bounders.inductive.inequalities import UNIT, Summand, System, after, known, times, weighted
 from probta_plugins.bounders.inductive.linear import ONE, Solution, distinct
@@ -19,6 +20,8 @@ from probta_plugins.bounders.inductive.simplex import Simplex
 from probta_plugins.bounders.inductive.templates import Template
 
 _CAP = "cap"
+# Up to here the exact simplex method is done before SciPy would be imported.
+_MOST_EXACT_UNKNOWNS = 100
 
 
 def best_function(
@@ -29,6 +32,7 @@ def best_function(
     # Under a ranking, no lower bound can grow exponentially.
     shapes = {n: _shape(program, graph.nodes[n], n, template, is_upper or is_capped) for n in graph.earning}
     system, simplex = System(bits), Simplex(GOAL, aim.least, bits)
+    is_large = template.degree > 1 and sum(map(len, shapes.values())) > _MOST_EXACT_UNKNOWNS
     for number, shape in shapes.items():
         node, own, steps = graph.nodes[number], times(aim.sign, shape), []
         for _, case in node.moves:
@@ -39,7 +43,8 @@ def best_function(
                 steps += system.nonnegative([*own, *_afterwards(case, shapes, aim)], case.region)
         steps = distinct(steps)
         # A single state with a single command does best with just its expected value.
-        if len(steps) == 1 and not free_variables(program, node) and simplex.eliminate((number, ONE), steps[0]):
+        is_single = len(steps) == 1 and not free_variables(program, node)
+        if is_single and not is_large and simplex.eliminate((number, ONE), steps[0]):
             continue
         if is_upper:
             system.require(own, node.region)
@@ -47,8 +52,11 @@ def best_function(
             system.require([Summand(ONE if is_probability else _CAP), *own], node.region)
         system.rows += steps
     aim.constrain(system, graph, shapes)
-    simplex.add(system.rows)
-    solution = simplex.minimise()
+    if is_large:
+        solution = rounding.minimise(system.rows, GOAL, aim.least, bits)
+    else:
+        simplex.add(system.rows)
+        solution = simplex.minimise()
     if solution is None:
         return None
     pieces = tuple(_piece(node, shapes.get(n, ()), solution) for n, node in enumerate(graph.nodes))

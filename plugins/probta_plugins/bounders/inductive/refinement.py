@@ -7,7 +7,8 @@ from dataclasses import replace
 from math import gcd
 
 from probta.certificate.function import equations
-from probta.logic import Const, Node, Term, Var, atoms, is_linear, substitute
+from probta.interfaces import SmtSolver
+from probta.logic import Const, Node, Term, Var, all_of, atoms, conjuncts, is_linear, substitute
 from probta_plugins.bounders.inductive.polyhedra import span
 from probta_plugins.bounders.inductive.program import Program
 from probta_plugins.bounders.inductive.regions import Graph, Scope, Split
@@ -25,14 +26,20 @@ def comparisons(program: Program, cut: int, conditions: Iterable[Node]) -> froze
     return frozenset((cut, atom.form, value) for atom in usable for value in atom.cuts)
 
 
-def preimages(program: Program, graph: Graph, nodes: Iterable[int]) -> frozenset[Split]:
+def preimages(program: Program, graph: Graph, nodes: Iterable[int], smt: SmtSolver) -> frozenset[Split]:
     """A cell for each case of these nodes, so that the function is exact one step further, as in k-induction."""
     splits: set[Split] = set()
     for node in (graph.nodes[number] for number in nodes):
-        for cut, form, value in comparisons(program, node.cut, [case.region for _, case in node.moves]):
-            low, high = span(node.region, form)
-            if (low is None or low < value) and (high is None or value <= high):
-                splits.add((cut, form, value))
+        for _, case in node.moves:
+            # A case also repeats the invariants of its targets, which follow from the rest.
+            own = sorted(set(conjuncts(case.region)) - set(conjuncts(node.region)), key=lambda c: (-c.size, c.key))
+            for conjunct in list(own):
+                others = [each for each in own if each is not conjunct]
+                own = others if smt.implies(all_of([node.region, *others]), conjunct) else own
+            for cut, form, value in comparisons(program, node.cut, own):
+                low, high = span(node.region, form)
+                if (low is None or low < value) and (high is None or value <= high):
+                    splits.add((cut, form, value))
     return frozenset(splits)
 
 

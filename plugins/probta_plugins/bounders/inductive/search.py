@@ -68,14 +68,21 @@ class Search:
                 self.scope = scope
                 yield from self._fit_all(finer)
 
-    def fine(self) -> Attempts:
+    def fine(self, until_found: bool = False) -> Attempts:
         """Cells for the states a few steps before a border, then wider and wider borders."""
-        if self._last is None:
-            return
+        for function in self._finer() if self._last and not (until_found and self.best) else ():
+            yield function
+            if until_found and self.best:
+                return
+
+    def _finer(self) -> Attempts:
+        assert self._last is not None
         coarse, goals = self._last
         scope, graph = self.scope, coarse
         for _ in range(0 if self.program.is_plain else _PREIMAGE_ROUNDS):
-            if len(graph.nodes) > _MANY_PIECES // 4 or not (splits := preimages(self.program, graph, graph.earning)):
+            if len(graph.nodes) > _MANY_PIECES // 4 or not (
+                splits := preimages(self.program, graph, graph.earning, self.smt)
+            ):
                 break
             try:
                 graph = self._graph(scope := self._split(scope, splits))
@@ -108,7 +115,7 @@ class Search:
         program, graph = self.program, self._graph(self.scope)
         # Outside loops, splitting by cases ends by itself and loses nothing.
         for _ in () if program.is_plain else program.cuts:
-            splits = preimages(program, graph, set(graph.earning) - set(graph.cyclic))
+            splits = preimages(program, graph, set(graph.earning) - set(graph.cyclic), self.smt)
             if not splits or len(graph.nodes) + len(splits) > 2 * _FEW_PIECES:
                 break
             self.scope = self._split(self.scope, splits)

@@ -17,7 +17,7 @@ from probta_plugins.bounders.inductive.program import Program
 from probta_plugins.bounders.inductive.refinement import FAR
 from probta_plugins.bounders.inductive.regions import Graph
 
-Guide: TypeAlias = tuple[Graph, Function | None]
+Guide: TypeAlias = tuple[Graph, Function]
 """A graph for every input, and the best function on it. That shows where a bound from the other side can be good."""
 
 # Each input costs a whole search.
@@ -30,8 +30,8 @@ _LARGEST_EXPONENT = 10_000
 
 
 class Inputs:
-    def __init__(self, program: Program, graph: Graph, smt: SmtSolver) -> None:
-        self.program, self.graph, self.smt = program, graph, smt
+    def __init__(self, program: Program, graph: Graph, function: Function | None, smt: SmtSolver) -> None:
+        self.program, self.graph, self.function, self.smt = program, graph, function, smt
         problem, limit = program.problem, program.question.limit
         used = {*program.live[problem.program.initial], *problem.pre.variables, *(limit.variables if limit else ())}
         self.variables = [var for var in problem.variables if var in used]
@@ -43,21 +43,21 @@ class Inputs:
     def samples(self) -> list[State]:
         return [state for region, _ in self.graph.entries for state in self._states(region, [_SAMPLED])]
 
-    def extremes(self, function: Function | None) -> list[tuple[Extended, State]]:
+    def extremes(self) -> list[tuple[Extended, State]]:
         """Some inputs with the function's value, those first at which the quantity may be most extreme."""
         live = self.program.live[self.program.problem.program.initial]
         found: dict[tuple[int, ...], tuple[Extended, State]] = {}
-        for value, state in self._rated(function, [FAR]):
+        for value, state in self._rated([FAR]):
             found.setdefault(tuple(state[var] for var in live), (value, state))
         sign = -1 if self.program.question.inputs == "max" else 1
         return sorted(found.values(), key=lambda pair: sign * pair[0])[:_MOST_STATES]
 
-    def suspects(self, function: Function | None) -> list[tuple[Extended, State]]:
+    def suspects(self) -> list[tuple[Extended, State]]:
         """Inputs at which the function leaves the claim open: the smallest, the worst, and some of each size."""
         problem, question = self.program.problem, self.program.question
         limit = question.limit or Expectation(Ratio(problem.threshold or 0))
         found = []
-        for value, state in self._rated(function, _LADDER):
+        for value, state in self._rated(_LADDER):
             if all(abs(evaluate(power.exponent, state)) <= _LARGEST_EXPONENT for power in limit.exponentials):
                 claimed = limit.evaluate(state)
                 low, high = (claimed, value) if question.inputs == "max" else (value, claimed)
@@ -68,7 +68,7 @@ class Inputs:
         spread = [found[k * (len(found) - 1) // (_MOST_STATES - 2)] for k in range(1, _MOST_STATES - 1) if found]
         return list({tuple(each[3].values()): each[2:] for each in (*found[:1], *worst, *spread)}.values())
 
-    def rays(self, function: Function | None) -> list[tuple[State, State]]:
+    def rays(self) -> list[tuple[State, State]]:
         """Rays of inputs along which the function grows, as a state and a direction."""
         found = []
         for region, (step,) in self.graph.entries:
@@ -79,7 +79,7 @@ class Inputs:
                 for direction in directions:
                     near, far = (self._moved(corner, direction, k) for k in (_SAMPLED, FAR))
                     if self._admits(region, near) and self._admits(region, far):
-                        low, high = (self._value(function, step.target, state) for state in (near, far))
+                        low, high = (self._value(step.target, state) for state in (near, far))
                         found += [(high, corner, direction)] * (high >= 2 * low + 1)
         return [(corner, direction) for _, corner, direction in sorted(found, key=lambda f: -f[0])[:_MOST_RAYS]]
 
@@ -95,17 +95,17 @@ class Inputs:
                         ends.setdefault((var, sign), []).append(sign * value)
         return all_of(sign * var < max(values) for (var, sign), values in ends.items())
 
-    def _rated(self, function: Function | None, distances: Sequence[int]) -> list[tuple[Extended, State]]:
+    def _rated(self, distances: Sequence[int]) -> list[tuple[Extended, State]]:
         is_greatest = self.program.question.inputs == "max"
         return [
-            (self._value(function, step.target, state), state)
+            (self._value(step.target, state), state)
             for region, (step,) in self.graph.entries
             if step.target in self.graph.earning or not is_greatest
             for state in self._states(region, distances)
         ]
 
-    def _value(self, function: Function | None, number: int, state: State) -> Extended:
-        ceiling = self.program.problem.ceiling
+    def _value(self, number: int, state: State) -> Extended:
+        function, ceiling = self.function, self.program.problem.ceiling
         if function is None:
             return ceiling if self.program.question.inputs == "max" else Fraction(0)
         summands = known(function.pieces[number].value)

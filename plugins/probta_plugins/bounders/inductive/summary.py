@@ -2,26 +2,30 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
-from fractions import Fraction
+from functools import reduce
 from math import gcd
+from operator import and_
 
 from probta.certificate.function import Function, equations, expanded
 from probta.interfaces import SmtSolver
 from probta.logic import (
-    FALSE,
+    Atom,
     Const,
     Expectation,
     Exponential,
     Formula,
     Ratio,
-    Term,
     all_of,
     any_of,
+    between,
     clamp,
     conjuncts,
+    equal,
     is_linear,
     ite,
+    product,
     weighted_sum,
 )
 from probta_plugins.bounders.inductive.regions import Graph
@@ -29,32 +33,37 @@ from probta_plugins.bounders.inductive.regions import Graph
 _NOTHING = Expectation(Ratio(0))
 # Nobody would read a longer one.
 _LONGEST_TEXT = 600
-_LARGEST_EXPONENT = 1_000
+# Larger powers would make the text too long.
+_LARGEST_EXPONENT, _LARGEST_MOVED_OFFSET = 1_000, 4
 
 
-def summary(function: Function, graph: Graph, pre: Formula, smt: SmtSolver) -> Expectation | None:
+def summary(function: Function, graph: Graph, smt: SmtSolver) -> Expectation | None:
     """An expression with the function's value at every input, or None if it would be too long."""
     starts = [(region, function.pieces[step.target].value) for region, (step,) in graph.entries]
     groups: dict[Expectation, list[Formula]] = {}
     for region, value in sorted(starts, key=lambda start: (start[1] == _NOTHING, len(equations(start[0])))):
         groups.setdefault(next((other for other in groups if _agree(other, value, region)), value), []).append(region)
-    total = _clamped(groups, smt)
-    if total is None:
-        ratio, powers = Ratio(0), []
-        for value, regions in groups.items():
-            others = any_of(region for other in groups if other is not value for region in groups[other])
-            if value.ratio.denominator.variables and len(groups) > 1:
-                return None  # Outside its piece, the denominator may be 0.
-            indicator = Ratio(ite(_separating(regions, pre & others, smt), 1, 0))
-            ratio += indicator * value.ratio
-            powers += [Exponential(indicator * k, *_upright(base, e)) for k, base, e in value.exponentials]
-        total = Expectation(ratio, tuple(powers))
+    ratio, powers = Ratio(0), []
+    for value, regions in groups.items():
+        if value.ratio.denominator.variables and len(groups) > 1:
+            return None  # Outside its piece, the denominator may be 0.
+        others = any_of(region for other in groups if other is not value for region in groups[other])
+        own = _factored(value, any_of(regions), others, smt)
+        indicator = Ratio(1 if own else ite(_separating(regions, others, smt), 1, 0))
+        ratio += own or indicator * value.ratio
+        powers += [_upright(power, indicator) for power in value.exponentials]
+    total = Expectation(ratio, tuple(powers))
     return total if len(str(total)) <= _LONGEST_TEXT else None
 
 
-def _upright(base: Fraction, exponent: Term) -> tuple[Fraction, Term]:
-    """(1/2)^x in place of 2^-x"""
-    return (1 / base, -exponent) if all(k < 0 for _, k in exponent.linear[0]) else (base, exponent)
+def _upright(power: Exponential, indicator: Ratio) -> Exponential:
+    """(1/2)^x in place of (1/2) · 2^(1 − x)"""
+    coefficient, base, exponent = power
+    parts, offset = exponent.linear
+    if abs(offset) <= _LARGEST_MOVED_OFFSET:
+        coefficient, exponent = coefficient * Ratio(base**offset), exponent - offset
+    is_falling = sum(k for _, k in parts) <= 0
+    return Exponential(indicator * coefficient, *((1 / base, -exponent) if is_falling else (base, exponent)))
 
 
 def _agree(one: Expectation, other: Expectation, region: Formula) -> bool:
@@ -69,31 +78,37 @@ def _agree(one: Expectation, other: Expectation, region: Formula) -> bool:
     return not expanded(difference.numerator) and (one == other or not one.ratio.denominator.variables)
 
 
-def _clamped(groups: dict[Expectation, list[Formula]], smt: SmtSolver) -> Expectation | None:
-    """max(value, 0), if there is one linear value and that is what the pieces amount to."""
-    if len(groups) != 2 or _NOTHING not in groups:
+def _factored(value: Expectation, inside: Formula, outside: Formula, smt: SmtSolver) -> Ratio | None:
+    """The value as monomial · max(linear, 0), if that makes it 0 outside without a condition."""
+    polynomial = expanded(value.ratio.numerator)
+    if value.exponentials or value.ratio.denominator.variables or not any(polynomial):
         return None
-    value = next(value for value in groups if value != _NOTHING)
-    above, below = value.ratio.numerator, value.ratio.denominator
-    if value.exponentials or below.variables or not is_linear(above):
-        return None
-    if not (smt.implies(any_of(groups[_NOTHING]), above <= 0) and smt.implies(any_of(groups[value]), above >= 0)):
-        return None
-    parts, offset = above.linear
-    common = gcd(offset, *(k for _, k in parts))
-    return Expectation(
-        Ratio(common * clamp(weighted_sum(((p, k // common) for p, k in parts), offset // common)), below)
-    )
+    shared, common = reduce(and_, map(Counter, polynomial)), gcd(*polynomial.values())
+    rest = weighted_sum((product((Counter(m) - shared).elements()), k // common) for m, k in polynomial.items())
+    is_zero = any_of([rest <= 0, *(equal(factor, 0) for factor in shared)])
+    if is_linear(rest) and smt.implies(inside, rest >= 0) and smt.implies(outside, is_zero):
+        return Ratio(product([common, *shared.elements(), clamp(rest)]), value.ratio.denominator)
+    return None
 
 
 def _separating(regions: Sequence[Formula], others: Formula, smt: SmtSolver) -> Formula:
     """A short condition that holds in the regions, and in none of the other states."""
-    found = FALSE
+    found: list[Formula] = []
     for region in regions:
-        if not smt.implies(region, found):
-            kept = list(conjuncts(region))
-            for conjunct in sorted(kept, key=lambda conjunct: -conjunct.size):
-                fewer = [each for each in kept if each is not conjunct]
-                kept = kept if smt.satisfiable(all_of([*fewer, others])) else fewer
-            found |= all_of(kept)
-    return found
+        kept = [half for conjunct in conjuncts(region) for half in _halves(conjunct)]
+        for conjunct in sorted(kept, key=lambda conjunct: -conjunct.size):
+            fewer = [each for each in kept if each is not conjunct]
+            kept = kept if smt.satisfiable(all_of([*fewer, others])) else fewer
+        found.append(all_of(kept))
+    for cube in list(found):
+        fewer = found.copy()
+        fewer.remove(cube)
+        found = fewer if smt.implies(any_of(regions), any_of(fewer)) else found
+    return any_of(found)
+
+
+def _halves(conjunct: Formula) -> list[Formula]:
+    if not isinstance(conjunct, Atom) or len(conjunct.intervals) > 1:
+        return [conjunct]
+    low, high = conjunct.intervals[0]
+    return [between(conjunct.form, low, None), between(conjunct.form, None, high)]
