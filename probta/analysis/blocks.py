@@ -123,14 +123,15 @@ class _Fuser:
         stack = self._toss(prefix, coin, context)
         while stack:
             prefix = stack.pop()
-            if context & prefix.guard is FALSE:
+            if _both(context, prefix.guard) is FALSE:
                 continue
-            yield from (end for end in self._finished(prefix, context) if context & end.guard is not FALSE)
+            yield from (end for end in self._finished(prefix, context) if _both(context, end.guard) is not FALSE)
             if self._stops(prefix):
                 continue
-            if self.program.offers_choice(prefix.target):
+            edges = self.program.outgoing[prefix.target]
+            if len(edges) > 1 and self.program.offers_choice(prefix.target):
                 raise ValueError(f"location {prefix.target} follows a coin and offers a choice, so it must be a cut")
-            stack += self._toss(prefix, self.program.outgoing[prefix.target], context)
+            stack += self._toss(prefix, edges, context)
 
     def _toss(self, prefix: Outcome, edges: Sequence[Edge], context: Formula) -> list[Outcome]:
         """The prefix extended by each edge, the first one last. A coin that lacks a side loses that side's share."""
@@ -165,7 +166,7 @@ class _Fuser:
         factor, cost = prefix.factor, prefix.cost
         match edge.label:
             case Assign(variable, value):
-                updates = {**updates, variable: assuming(substitute(value, updates), context & guard)}
+                updates = {**updates, variable: assuming(substitute(value, updates), _both(context, guard))}
             case Assume(condition):
                 guard = _strengthen(guard, substitute(condition, updates), context)
             case Coin(probability=share):
@@ -191,8 +192,14 @@ def _disabled(program: CFMDP, location: int) -> Formula:
     return FALSE if conditions and conditions[-1] is ~any_of(conditions[:-1]) else ~any_of(conditions)
 
 
+@lru_cache(maxsize=4096)
+def _both(one: Formula, other: Formula) -> Formula:
+    """The paths of a block ask for the same conjunctions again and again, and a long one is slow to normalise."""
+    return other if one is TRUE else one if other is TRUE else one & other
+
+
 def _strengthen(guard: Formula, condition: Formula, context: Formula) -> Formula:
-    return guard if context is not TRUE and context & ~condition is FALSE else guard & condition
+    return guard if context is not TRUE and _both(context, ~condition) is FALSE else _both(guard, condition)
 
 
 def choose_cuts(problem: Problem, guarded_outcomes: bool = True) -> frozenset[int]:
@@ -207,7 +214,9 @@ def choose_cuts(problem: Problem, guarded_outcomes: bool = True) -> frozenset[in
     for location in reversed(order):
         edges = program.outgoing[location]
         tests = location == program.ending or any(isinstance(edge.label, Assume) for edge in edges)
-        if location in after_coin and (program.offers_choice(location) or (tests and not guarded_outcomes)):
+        if location in after_coin and (
+            (len(edges) > 1 and program.offers_choice(location)) or (tests and not guarded_outcomes)
+        ):
             cuts.add(location)
         tossed = location in after_coin and location not in cuts
         after_coin.update(edge.target for edge in edges if tossed or isinstance(edge.label, Coin | StateCoin))

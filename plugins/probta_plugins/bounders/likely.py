@@ -1,11 +1,18 @@
-"""Likely-first exploration: both bounds improve at any time, on infinite state spaces too."""
+"""Likely-first exploration: both bounds improve at any time, on infinite state spaces too.
+
+A state that has not been expanded counts as 0 for the lower bound and as the ceiling for the upper one. After 20 tails,
+`x := geometric(1/2)` has one such state left, so its bounds on any probability are 2^-20 apart.
+
+With nondeterminism, much of the work goes to the states that the best strategies so far can reach. To prove that some
+strategy reaches a goal almost surely, only the states of that one strategy are needed, however many others there are.
+"""
 
 from __future__ import annotations
 
 import heapq
 import math
-from collections.abc import Generator, Iterator, Sequence
-from itertools import count
+from collections.abc import Generator, Iterator, Mapping, Sequence
+from itertools import count, islice
 
 from probta import Undecided
 from probta.analysis import logarithm
@@ -18,13 +25,17 @@ from probta_plugins.bounders.explicit.solving import Prover
 from probta_plugins.bounders.explicit.space import ENDS, Point, Space, space_of
 
 _MOST_STARTS = 500
+"""With more initial states than this, the first budgets would not get past them."""
 _MOST_POINTS = 1_000_000
+"""Python keeps about half a kilobyte for each."""
 _FIRST_BUDGET = 60
 _GROWTH = 3
-_BATCH = 2_000
+"""Each round solves all states so far, so the earlier rounds together cost half of the last."""
+_BATCH = 500
 _COST_OF_A_STEP = 0.02
 """So that a branch which runs for ever without tossing a coin cannot keep the others waiting."""
 _COST_OF_A_START = 200
+"""A new initial state takes about as long as expanding this many states."""
 
 
 class LikelyFirst(Bounder):
@@ -43,7 +54,7 @@ class LikelyFirst(Bounder):
 
 
 def refute_from(context: Context, initial_state: State) -> Iterator[Evidence | None]:
-    """Ever better lower bounds from one state that satisfies the precondition. It may go on for ever."""
+    """Ever better bounds from one state that satisfies the precondition. It may go on for ever."""
     space = space_of(context.problem)
     start = (context.problem.program.initial, *(initial_state.get(var, 0) for var in space.inputs))
     return _Search(context, space, [start], covers=False).run()
@@ -61,20 +72,20 @@ def _refute(context: Context, space: Space) -> Iterator[Evidence | None]:
             return
         while alive and (not start or alive[0][0] == 0 or deep_work < number * _COST_OF_A_START):
             _, rank, search = heapq.heappop(alive)
-            if (yield from search.deepen()):
-                heapq.heappush(alive, (len(search.expanded) * rank, rank, search))
+            try:
+                if (yield from search.deepen()):
+                    heapq.heappush(alive, (len(search.expanded) * rank, rank, search))
+            except Undecided:  # Its numbers are too large, which says nothing about the other starts.
+                yield None
             deep_work += len(search.expanded) - _FIRST_BUDGET
 
 
 class _Search:
-    """Dijkstra's algorithm, with the logarithm of a path's weight as its length."""
-
     def __init__(self, context: Context, space: Space, starts: Sequence[Point], covers: bool) -> None:
-        self.context, self.space, self.starts, self.covers = context, space, len(starts), covers
-        self.costs: list[float] = []
-        self.queue = [(0.0, start) for start in starts]
-        self.reached: dict[Point, float] = dict.fromkeys([*ENDS, *starts], 0.0)
-        self.expanded: list[Point] = []
+        self.context, self.space, self.starts, self.covers = context, space, starts, covers
+        self.expanded = dict.fromkeys(starts)
+        self.unguided = _likeliest(space, starts, {})
+        self.strategies: list[Mapping[Point, int]] = []
 
     def run(self) -> Iterator[Evidence | None]:
         while self.starts and (yield from self.deepen()):
@@ -82,25 +93,52 @@ class _Search:
 
     def deepen(self) -> Generator[Evidence | None, None, bool]:
         """Explore further and prove what that gives. Returns whether there is a point in going on."""
-        budget = max(_FIRST_BUDGET, self.starts, _GROWTH * len(self.expanded))
-        while self.queue and len(self.expanded) < budget:
-            self._expand(min(budget, len(self.expanded) + _BATCH))
-            yield None
+        size = len(self.expanded)
+        more = max(_FIRST_BUDGET, _GROWTH * size) - size
+        for strategy in self.strategies:
+            guided = _likeliest(self.space, self.starts, strategy)
+            yield from self._expand(guided, len(self.expanded) + more // (len(self.strategies) + 1))
+        has_more = yield from self._expand(self.unguided, size + more)
         self.context.next_round()
-        fragment = Points(self.space, self.expanded)
-        is_promising = yield from Prover(self.context, self.space, fragment, self.starts, self.covers).prove()
-        return bool(self.queue) and is_promising and len(self.expanded) < _MOST_POINTS
+        prover = Prover(
+            self.context, self.space, Points(self.space, list(self.expanded)), len(self.starts), self.covers
+        )
+        is_promising = yield from prover.prove()
+        if not (has_more and is_promising and len(self.expanded) < _MOST_POINTS):
+            return False
+        self.strategies = prover.strategies()
+        return True
 
-    def _expand(self, until: int) -> None:
-        queue, reached, step = self.queue, self.reached, self.space.step
-        while queue and len(self.expanded) < until:
-            cost, point = heapq.heappop(queue)
-            if cost > reached[point]:
-                continue
-            self.expanded.append(point)
-            transitions = step[point[0]](point)
-            self.costs += [_COST_OF_A_STEP - logarithm(p) for p, _ in self.space.effects.listed[len(self.costs) :]]
-            for _, weight, successor in transitions:
-                if (further := cost + self.costs[weight]) < reached.get(successor, math.inf):
-                    reached[successor] = further
-                    heapq.heappush(queue, (further, successor))
+    def _expand(self, points: Iterator[Point], until: int) -> Generator[None, None, bool]:
+        """Returns whether points may be left."""
+        while len(self.expanded) < until:
+            if not (batch := dict.fromkeys(islice(points, min(_BATCH, until - len(self.expanded))))):
+                return False
+            self.expanded.update(batch)
+            yield
+        return True
+
+
+def _likeliest(space: Space, starts: Sequence[Point], strategy: Mapping[Point, int]) -> Iterator[Point]:
+    """The states by falling weight of their likeliest path. Where the strategy says nothing, a choice is like a die.
+
+    This is Dijkstra's algorithm, with minus the logarithm of a path's weight as its length.
+    """
+    queue, reached = [(0.0, start) for start in starts], dict.fromkeys([*ENDS, *starts], 0.0)
+    effects, costs = space.effects.listed, dict[int, float]()
+    while queue:
+        cost, point = heapq.heappop(queue)
+        if cost > reached[point]:
+            continue
+        yield point
+        transitions = space.step[point[0]](point)
+        if point in strategy:
+            transitions = [transition for transition in transitions if transition[0] == strategy[point]]
+        elif transitions and transitions[0][0] != transitions[-1][0]:
+            cost += math.log(len({command for command, _, _ in transitions}))
+        for _, effect, successor in transitions:
+            if effect not in costs:
+                costs[effect] = _COST_OF_A_STEP - logarithm(effects[effect].probability)
+            if (further := cost + costs[effect]) < reached.get(successor, math.inf):
+                reached[successor] = further
+                heapq.heappush(queue, (further, successor))

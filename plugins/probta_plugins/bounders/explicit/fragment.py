@@ -6,7 +6,8 @@ from collections import deque
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from fractions import Fraction
-from typing import Protocol
+from functools import cached_property
+from typing import NamedTuple, Protocol
 
 from probta.analysis import VIOLATION
 from probta.analysis.tables import plus
@@ -36,17 +37,29 @@ class Fragment(Protocol):
         """Evidence for the side of the bounds that needs the starts, for the one that needs a state, or for both."""
 
 
+class _Model(NamedTuple):
+    mdp: Mdp
+    commands: list[int]
+    """The command behind each row."""
+    is_closed: bool
+
+
 class Points:
     """A fragment in Python's own lists and integers: quick to start, and free of overflow."""
 
     def __init__(self, space: Space, points: Sequence[Point]) -> None:
         self.space, self._points, self.size = space, points, len(points)
-        self._commands: list[int] = []
-        self.is_closed = True
-        self._below = self._build(for_upper=False)
+
+    @cached_property
+    def _below(self) -> _Model:
+        return self._build(for_upper=False)
+
+    @property
+    def is_closed(self) -> bool:
+        return self._below.is_closed
 
     def mdp(self, for_upper: bool) -> Mdp:
-        return self._build(for_upper) if for_upper and not self.is_closed else self._below
+        return (self._build(for_upper) if for_upper and not self.is_closed else self._below).mdp
 
     def points(self, count: int) -> Sequence[Point]:
         return self._points[:count]
@@ -63,8 +76,8 @@ class Points:
         return self
 
     def commands(self, strategy: Sequence[int]) -> list[int]:
-        firsts = self._below.choices
-        return [self._commands[firsts[s] + strategy[s]] if firsts[s] < firsts[s + 1] else 0 for s in range(self.size)]
+        firsts, commands = self._below.mdp.choices, self._below.commands
+        return [commands[firsts[s] + strategy[s]] if firsts[s] < firsts[s + 1] else 0 for s in range(self.size)]
 
     def table(self, bounds: Bounds, starts: int | None, state: Mapping[Var, int] | None) -> list[Evidence]:
         every, one = (bounds.upper, bounds.lower)[:: 1 if self.space.problem.question.inputs == "max" else -1]
@@ -75,12 +88,12 @@ class Points:
                 tables.append(States(self.space.tracked, rows_of(self, values, strategy), side_starts, side_state))
         return tables
 
-    def _build(self, for_upper: bool) -> Mdp:
+    def _build(self, for_upper: bool) -> _Model:
         space, question = self.space, self.space.problem.question
         effects, has_rewards = space.effects.listed, space.effects.has_rewards
         numbers = {point: number for number, point in enumerate(self._points)} | {(VIOLATION,): GOAL}
         choices, rows, targets, weights, commands, rewards = [0], [], list[int](), [], [], list[Extended]()
-        nothing = Fraction(0)
+        nothing, is_closed = Fraction(0), True
         for point in self._points:
             previous = None
             for command, effect, successor in space.step[point[0]](point):
@@ -92,20 +105,20 @@ class Points:
                     rewards[-1] = plus(rewards[-1], reward)
                 target = numbers.get(successor)
                 if target is None and successor[0] >= 0:
-                    self.is_closed = False
+                    is_closed = False
                     target = GOAL if for_upper or has_rewards else None
                     rewards[-1] = INFINITY if for_upper else rewards[-1]
                 if target is not None:
                     targets.append(target)
                     weights.append(effect)
             choices.append(len(rows))
-        self._commands = commands
         amounts: dict[Extended, int] = {}
         earned = [amounts.setdefault(reward, len(amounts)) for reward in rewards] if has_rewards else None
-        return Mdp(
+        mdp = Mdp(
             choices, [*rows, len(targets)], targets, weights, [effect.probability for effect in effects],
             earned, tuple(amounts), Fraction(not has_rewards), question.strategies, question.must_end,
         )  # fmt: skip
+        return _Model(mdp, commands, is_closed)
 
 
 def rows_of(fragment: Fragment, values: Sequence[Extended], strategy: Sequence[int]) -> tuple[Row, ...]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from itertools import product
+from itertools import combinations, islice, product
 from math import prod
 from typing import TypeGuard
 
@@ -29,9 +29,14 @@ from probta.model import Assume
 from probta_plugins.bounders.explicit.space import Point, Space
 
 _FAR = 2**256
+"""An input that can be this large counts as unbounded."""
 _MOST_SOLVED_FOR = 400
+"""Each initial state that the solver has to find makes its next query longer."""
 _SCALES = 64
+_MOST_PAIRS = 15
+"""Of inputs that are large together, as the limits of two nested loops are: all pairs of six."""
 _PATIENCE = 2.0
+"""Seconds for a question about the precondition. Other techniques cope better with one that is harder."""
 
 
 def all_starts(context: Context, space: Space, most: int) -> list[Point]:
@@ -78,12 +83,15 @@ def _targets(space: Space) -> Iterator[dict[Var, int]]:
     cuts = sorted({cut for atom in atoms(problem.pre, problem.post, *guards) for cut in atom.cuts}, key=abs)
     constants = [value for cut in cuts[-8:] for value in (cut - 1, cut)]
     powers = [sign * 2**exponent for exponent in range(_SCALES) for sign in (1, -1)]
-    for value in (0, *powers[:8], *constants, *powers[8:]):
+    values = (0, *powers[:8], *constants, *powers[8:])
+    for value in values if any(var.sort == "int" for var in inputs) else (value for value in values if value >= 0):
         yield dict.fromkeys(inputs, value)
         for var in inputs if len(inputs) > 1 else ():
             # Values are fixed in order, so the one that comes first gets its wish.
-            yield {var: value} | {other: 0 for other in inputs if other is not var}
-            yield {var: 0} | {other: value for other in inputs if other is not var}
+            for own, others in ((value, 0), (0, value), (value // 2, value)):
+                yield {var: own} | {other: others for other in inputs if other is not var}
+        for pair in islice(combinations(inputs, 2), _MOST_PAIRS) if len(inputs) > 3 else ():
+            yield dict.fromkeys(pair, value) | {other: 0 for other in inputs if other not in pair}
 
 
 def nearest_state(context: Context, target: Mapping[Var, int]) -> dict[Var, int]:

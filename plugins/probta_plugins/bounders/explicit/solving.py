@@ -5,13 +5,17 @@ from __future__ import annotations
 from collections.abc import Generator, Iterator, Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property
+from itertools import pairwise
+from typing import Any
 
+from probta import Undecided
+from probta.analysis.tables import LARGEST_EXPONENT
 from probta.certificate.states import States
 from probta.interfaces import GOAL, Context, Evidence, Mdp
-from probta.logic import INFINITY, Extended, Var
+from probta.logic import INFINITY, Extended, Var, evaluate
 from probta_plugins.bounders.explicit.fragment import Fragment, Points, rows_of
 from probta_plugins.bounders.explicit.inputs import nearest_state
-from probta_plugins.bounders.explicit.space import Space
+from probta_plugins.bounders.explicit.space import Point, Space
 
 # Exact arithmetic beats importing NumPy while there are few states, or while the numbers stay short and elimination
 # fills in little.
@@ -47,21 +51,28 @@ class Prover:
         self.context, self.space, self.fragment, self.starts, self.covers = context, space, fragment, starts, covers
         self.question = context.problem.question
         self.is_max = self.question.inputs == "max"
-        self.strategies: dict[bool, Sequence[int]] = {}
-        """The best strategies, if the frontier is worth the ceiling (True) or nothing (False)."""
+        self._strategies: dict[bool, Any] = {}
 
     def prove(self) -> Generator[Evidence, None, bool]:
         """Yields what is worth checking. Returns whether these starts may have more to show."""
         if isinstance(self.fragment, Points):
-            if _is_easy(self.fragment.mdp(for_upper=False)):
+            if self.fragment.size <= _MOST_EXACT_BITS and _is_easy(self.fragment.mdp(for_upper=False)):
                 return (yield from self._exactly())
-            if self.context.problem.observations and self.fragment.is_closed and self.fragment.size <= MOST_RESTARTED:
+            if self.context.problem.observations and self.fragment.size <= MOST_RESTARTED and self.fragment.is_closed:
                 yield from self._by_dividing()
             self.fragment = self.fragment.for_floats()
         is_promising = yield from self._in_floats()
         if self.fragment.is_closed and is_promising and not self.context.settles():
             return (yield from self._exactly())
         return is_promising
+
+    def strategies(self) -> list[dict[Point, int]]:
+        """After `prove`: the best command in each state, for each of the two bounds. None if there is no choice."""
+        choices = self.fragment.mdp(for_upper=False).choices
+        if all(last - first <= 1 for first, last in pairwise(choices)):
+            return []
+        points = self.fragment.points(self.fragment.size)
+        return [dict(zip(points, map(int, self.fragment.commands(s)), strict=True)) for s in self._strategies.values()]
 
     def _by_dividing(self) -> Iterator[Evidence]:
         from probta_plugins.bounders.explicit.restarts import restart_bounds
@@ -77,13 +88,13 @@ class Prover:
     def _in_floats(self) -> Generator[Evidence, None, bool]:
         fragment, solve = self.fragment, self.context.mdp.bounds
         bounds = solve(fragment.mdp(for_upper=not self.is_max))
-        self.strategies[not self.is_max] = bounds.strategy  # type: ignore[assignment]
+        self._strategies[not self.is_max] = bounds.strategy
         one = (bounds.lower if self.is_max else bounds.upper)[: self.starts].tolist()
         state = self._witness(one)
         if not fragment.is_closed:
             yield from fragment.table(bounds, None, state) if state is not None else ()
             state, bounds = None, solve(fragment.mdp(for_upper=self.is_max))
-            self.strategies[self.is_max] = bounds.strategy  # type: ignore[assignment]
+            self._strategies[self.is_max] = bounds.strategy
         every = (bounds.upper if self.is_max else bounds.lower)[: self.starts].tolist()
         starts = self.starts if self._is_wanted(every) else None
         if (
@@ -98,13 +109,13 @@ class Prover:
 
     def _exactly(self) -> Generator[Evidence, None, bool]:
         fragment, solve, tracked = self.fragment, self.context.mdp.exact, self.space.tracked
-        values, self.strategies[not self.is_max] = solution = solve(fragment.mdp(for_upper=not self.is_max))
+        values, self._strategies[not self.is_max] = solution = solve(fragment.mdp(for_upper=not self.is_max))
         is_all = fragment.is_closed and self.covers
         if (state := self._witness(values[: self.starts], is_all)) is not None:
             yield States(tracked, rows_of(fragment, *solution), self.starts if is_all else None, state)
         if fragment.is_closed:
             return False
-        values, self.strategies[self.is_max] = solution = solve(fragment.mdp(for_upper=self.is_max))
+        values, self._strategies[self.is_max] = solution = solve(fragment.mdp(for_upper=self.is_max))
         if self._is_wanted(values[: self.starts]):
             yield States(tracked, rows_of(fragment, *solution), self.starts, None)
         return self._is_promising(values[: self.starts], 0)
@@ -153,4 +164,10 @@ class Prover:
     @cached_property
     def _limits(self) -> list[Extended]:
         limit = self.question.limit
-        return [limit.evaluate(self.space.state(p)) for p in self.fragment.points(self.starts)] if limit else []
+        if limit is None:
+            return []
+        states = [self.space.state(point) for point in self.fragment.points(self.starts)]
+        exponents = (evaluate(power.exponent, state) for power in limit.exponentials for state in states)
+        if any(abs(exponent) > LARGEST_EXPONENT for exponent in exponents):
+            raise Undecided("an exponent in the threshold is too large")
+        return list(map(limit.evaluate, states))
