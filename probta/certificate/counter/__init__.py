@@ -1,19 +1,42 @@
-"""A bound for a program with one counter and otherwise finite state. See docs/counter.md.
+"""A bound for a program that is a one-counter MDP: a finite state and one number that moves by constants.
 
-`simulation` checks that the evidence's phases describe the program. `automaton` reads them as a process on
-nodes, `leaps` sums up long stretches of it, `advantage` compares choices inside them, and `bounds` concludes.
+Take `while (x < 10^9 & c = 0) { { c := 1 } [p] { skip }; x := x + 1 }`. One round acts on c as a 2 × 2 matrix,
+whatever x is, so 30 squarings give the effect of the whole loop. See docs/counter.md, which also describes the names
+below. A bounder builds evidence from the data types, and finds good choices with `Automaton` and `Chain`.
+
+`simulation` checks that the evidence describes the program. `automaton` reads it as an MDP, `doubling` and `inner`
+summarise its loops, `chain` solves what is left, `advantage` compares choices inside loops, and `bounds` concludes.
 """
 
 from __future__ import annotations
 
-from probta.certificate.counter.evidence import Counter
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from probta.certificate.counter.evidence import START, Cell, Counter, InnerLoop, Move, Phase, Rule, Segment, period
+from probta.certificate.counter.nodes import End, Fixed, Node
+from probta.certificate.counter.simulation import blocks_from_start
 from probta.certificate.proved import Proved, Solver
 from probta.model import Problem
 
-__all__ = ["Counter", "check"]
+if TYPE_CHECKING:
+    from probta.certificate.counter.automaton import Automaton
+    from probta.certificate.counter.chain import Chain
+
+__all__ = [
+    "START", "Automaton", "Cell", "Chain", "Counter", "End", "Fixed", "InnerLoop", "Move", "Node", "Phase", "Rule",
+    "Segment", "blocks_from_start", "period",
+]  # fmt: skip
+
+
+def __getattr__(name: str) -> Any:
+    """These two load FLINT, which a bounder that declines should not pay for."""
+    if name in ("Automaton", "Chain"):
+        return getattr(import_module(f"{__name__}.{name.lower()}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def check(evidence: Counter, problem: Problem, smt: Solver) -> Proved:
-    from probta.certificate.counter.bounds import prove  # It loads FLINT.
+    from probta.certificate.counter.bounds import prove
 
     return prove(evidence, problem, smt)

@@ -1,4 +1,4 @@
-"""Enclose what an option would gain over the chosen one, at every level of a leap.
+"""Enclose what an option would gain over the chosen one, at every level of a stretch.
 
 Let W be the value of the chosen options. The advantage a(n) of another option at level n is a fixed linear
 combination of W at the borders of that level. Since all levels are alike, a difference Δʲ W of W along the
@@ -15,25 +15,25 @@ from typing import Any, NamedTuple, TypeAlias
 
 from flint import arb, arb_mat
 
-from probta.certificate.counter.automaton import Fixed, Target
 from probta.certificate.counter.balls import Ball, Row
-from probta.certificate.counter.evidence import Node
-from probta.certificate.counter.leaps import Summary, first_part
+from probta.certificate.counter.doubling import Summary, first_part
+from probta.certificate.counter.nodes import Node, Stop, Target
 from probta.errors import Undecided
 
 ORDER = 16
+"""The m above. A higher order allows longer spans, but each costs as many bits as the stretch has doublings."""
 
 _Border: TypeAlias = list[list[Ball]]
-"""For each rising member above a border, then each falling one below it: W, and maybe its differences."""
+"""For each node at which runs rise over a border, then each at which they fall: W, and maybe its differences."""
 
 # Takes W at m + 1 borders in a row to its differences at the first.
 _DIFFERENCES = [[(-1) ** (j + i) * comb(j, i) for j in range(ORDER + 1)] for i in range(ORDER + 1)]
 
 
 class Advantage(NamedTuple):
-    """At the `length` levels from `first` on, `option` gains between `low` and `high` for `member`."""
+    """At the `length` levels from `first` on, `option` gains between `low` and `high` for `node`."""
 
-    member: Node
+    node: Node
     option: int
     first: int
     length: int
@@ -42,17 +42,18 @@ class Advantage(NamedTuple):
 
 
 class Comparison:
-    """The advantages along one segment, given the values of the nodes outside it."""
+    """The advantages along one segment, given the values outside it. For a minimum, a lower value is a gain."""
 
-    def __init__(self, summary: Summary, value: Callable[[Node], Ball], most_spans: int = 20_000) -> None:
+    def __init__(self, summary: Summary, value: Callable[[Stop], Ball], is_minimum: bool, most_spans: int) -> None:
         self.summary, self.value, self.most_spans = summary, value, most_spans
         self._rising = len(summary.rising)
         self._matrices: dict[int, Any] = {}
         self.options: list[tuple[Node, int]] = []
         self._gains: list[list[Ball]] = []
-        for member, number, other, chosen in summary.alternatives():
-            self.options.append((member, number))
-            self._gains.append([x - y for x, y in zip(self._line(other, 1), self._line(chosen, 1), strict=True)])
+        for node, number, other, chosen in summary.alternatives(is_minimum):
+            self.options.append((node, number))
+            pairs = zip(self._line(other, 1), self._line(chosen, 1), strict=True)
+            self._gains.append([y - x if is_minimum else x - y for x, y in pairs])
         self._weights = [sum(map(abs, gain[:-1]), arb(0)) for gain in self._gains]
 
     def along(self, first: int, count: int, tells: Callable[[Ball, Ball], bool]) -> Iterator[Advantage]:
@@ -60,14 +61,16 @@ class Comparison:
         if not self.options:
             return
         borders = self._ends(first, count)
+        if not all(x.is_finite() for line in (*self._gains, *borders[0], *borders[count]) for x in line):
+            raise Undecided("it cannot compare choices whose value may be infinite")
         gains, smooth = arb_mat(self._gains), max(count - ORDER, 0)
         if smooth:
             bottom, top = (self._differences(borders, count, level) for level in (0, smooth))
             yield from self._spans(gains, first, smooth, bottom, top, tells)
         for level in range(smooth, count):
             below, above = (self._border(borders, count, border) for border in (level, level + 1))
-            for (member, option), [gain] in zip(self.options, self._apply(gains, below, above), strict=True):
-                yield Advantage(member, option, first + level, 1, gain, gain)
+            for (node, option), [gain] in zip(self.options, self._apply(gains, below, above), strict=True):
+                yield Advantage(node, option, first + level, 1, gain, gain)
 
     def _spans(
         self, gains: Any, first: int, count: int, bottom: _Border, top: _Border, tells: Callable[[Ball, Ball], bool]
@@ -96,7 +99,7 @@ class Comparison:
 
     def _line(self, row: Row[Target], count: int) -> list[Ball]:
         """A row out of `count` levels, as weights on the nodes above and below them and a constant."""
-        constant = sum((p * self.value(target.node) for target, p in row.items() if isinstance(target, Fixed)), arb(0))
+        constant = sum((p * self.value(t.placed(0)) for t, p in row.items() if not isinstance(t, Node)), arb(0))
         return [*(row.get(node, arb(0)) for node in self.summary.entering(count, -1)), constant]
 
     def _apply(self, lines: Any, bottom: _Border, top: _Border) -> _Border:

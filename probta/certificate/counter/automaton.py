@@ -2,31 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from fractions import Fraction
-from math import lcm
 from typing import NamedTuple, TypeAlias
 
-from probta import logic
 from probta.analysis.blocks import VIOLATION, Blocks
-from probta.certificate.counter.evidence import Cell, Node, Phase, Rule
+from probta.certificate.counter.balls import Weight
+from probta.certificate.counter.doubling import Summary
+from probta.certificate.counter.evidence import NO_POTENTIAL, Cell, InnerLoop, Move, Phase, Rule, period
+from probta.certificate.counter.inner import InnerLoops
+from probta.certificate.counter.nodes import End, Fixed, Node, Target
+from probta.certificate.counter.polynomials import Polynomial
 from probta.certificate.proved import require
-from probta.logic import TRUE, Remainder, Term, Var, evaluate
+from probta.logic import INFINITY, value_range
+from probta.model import Problem
 
-
-class Fixed(NamedTuple):
-    """A target that does not shift with the counter."""
-
-    node: Node
-
-
-Target: TypeAlias = Node | Fixed
-Option: TypeAlias = tuple[tuple[Fraction, Target], ...]
-"""A distribution. The `at` of a plain node in it is added to the counter."""
-
-FIRST = Node(0, 0)
-VIOLATED, UNKNOWN, HARMLESS, EXCESS = (Node(VIOLATION, kind) for kind in range(4))
-"""Where runs end. `EXCESS` is worth 2, so that boosting raises even a value of 1."""
+Option: TypeAlias = tuple[tuple[Weight, Target], ...]
+"""A distribution. Its weights are fractions, unless they come from an inner loop."""
 
 
 class Behaviour(NamedTuple):
@@ -39,41 +31,82 @@ class Behaviour(NamedTuple):
 
 
 class Automaton:
-    def __init__(self, blocks: Blocks, locate: Callable[[int, int], tuple[Phase, Cell] | None]) -> None:
-        """`locate` takes a phase's number and a counter value."""
-        self.blocks, self.locate = blocks, locate
-        self._known: dict[tuple[int, int], Behaviour] = {}
+    """It asks for cells and inner loops as it meets them, so a bounder can make them up on demand.
+
+    `cell_at` takes a phase's number and a counter value, and `inner` the node at which an inner loop is entered.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        blocks: Blocks,
+        phases: Sequence[Phase],
+        cell_at: Callable[[int, int], Cell | None],
+        inner: Callable[[Node], InnerLoop | None],
+        inner_precision: int,
+    ) -> None:
+        self.blocks, self.phases, self.cell_at, self.inner_precision = blocks, phases, cell_at, inner_precision
+        self.is_probability, self.is_minimum = problem.ceiling != INFINITY, problem.question.strategies == "min"
+        self.summaries: dict[Hashable, Summary] = {}
+        """Shared by all chains over this automaton."""
+        self._inner = InnerLoops(self, inner)
+        self._known: dict[Hashable, Behaviour] = {}
+        self._has_negative_gain = False
 
     def behaviour(self, node: Node) -> Behaviour:
         if node.end is not None:
-            return _picking(node.phase, node.at, node.end)
-        found = self.locate(node.phase, node.at)
-        if found is None:
-            return Behaviour((_surely(Fixed(UNKNOWN)),), node.at, node.at)
-        phase, cell = found
+            key: Hashable = node.phase, node.end, (node.at > node.end) - (node.at < node.end)
+            return self._known.setdefault(key, _picking(node.phase, node.at, node.end))
+        cell = self.cell_at(node.phase, node.at)
+        if cell is None:
+            return Behaviour(_UNKNOWN, node.at, node.at)
         key = node.phase, id(cell)
         if key not in self._known:
+            phase = self.phases[node.phase]
             options = tuple(self._option(phase, rule) for rule in cell.rules or ())
-            otherwise = _surely(Fixed(UNKNOWN if cell.rules is None else HARMLESS))
+            otherwise = _UNKNOWN if cell.rules is None else (_surely(End.HARMLESS),)
             repeat = period(cell.pattern, phase.counter)
             assert repeat is not None
-            self._known[key] = Behaviour(options or (otherwise,), cell.low, cell.high, repeat)
+            self._known[key] = Behaviour(options or otherwise, cell.low, cell.high, repeat)
         return self._known[key]
 
+    def needs_every_run_to_end(self, is_upper: bool) -> bool:
+        """Gains add up to the payoff only on runs that end. On others they overstate it, or if signed may not."""
+        potentials = [phase.potential for phase in self.phases if phase.potential != NO_POTENTIAL]
+        lows = (value_range(potential.numerator)[0] for potential in potentials)
+        is_signed = self._has_negative_gain or any(low is None or low < 0 for low in lows)
+        return is_signed or (bool(potentials) and not is_upper)
+
     def _option(self, phase: Phase, rule: Rule) -> Option:
-        branches: list[tuple[Fraction, Target]] = []
+        branches: list[tuple[Weight, Target]] = []
+        rest = Fraction(1)
         for move, outcome in zip(rule.moves, self.blocks[phase.cut][rule.command].outcomes, strict=True):
             if move is not None:
-                node = Node(move.phase, move.first, None if move.first == move.last else move.last)
-                branches.append((outcome.probability, node if move.relative else Fixed(node)))
+                probability = outcome.probability * move.factor
+                branches += self._branches(phase, move, probability)
+                rest -= probability
         # An upper bound may count outcomes that exclude each other, and then they can add up to too much.
-        rest = 1 - sum((probability for probability, _ in branches), Fraction(0))
         require(rest >= 0, "rules: the probabilities of one add up to more than 1")
-        return (*branches, (rest, Fixed(HARMLESS))) if rest else tuple(branches)
+        return (*branches, (rest, End.HARMLESS)) if rest else tuple(branches)
+
+    def _branches(self, phase: Phase, move: Move, probability: Fraction) -> Iterator[tuple[Weight, Target]]:
+        if move.gain:
+            self._has_negative_gain |= move.gain < 0
+            yield probability * move.gain, End.COST
+        if move.phase == VIOLATION:
+            yield probability, End.VIOLATED
+            return
+        deeper = len(self.phases[move.phase].outer) - len(phase.outer)
+        if deeper > 0:
+            yield from self._inner.branches(move, probability)
+            return
+        node = Node(move.phase, move.first, None if move.first == move.last else move.last)
+        weight = Polynomial.monomial(probability, move.shift, self.inner_precision) if move.shift else probability
+        yield weight, node if move.relative and not deeper else Fixed(node)
 
 
 def _picking(phase: int, at: int, end: int) -> Behaviour:
-    """The adversary picks a counter value by going along the range and stopping somewhere."""
+    """The strategy picks a counter value by going along the range and stopping somewhere."""
     stop = _surely(Node(phase, 0))
     if at < end:
         return Behaviour((_surely(Node(phase, 1, end)), stop), high=end - 1)
@@ -86,34 +119,4 @@ def _surely(target: Target) -> Option:
     return ((Fraction(1), target),)
 
 
-def shifted(target: Target, distance: int) -> Target:
-    return target if isinstance(target, Fixed) else Node(target.phase, target.at + distance, target.end)
-
-
-def placed(target: Target, origin: int) -> Node:
-    return target.node if isinstance(target, Fixed) else Node(target.phase, target.at + origin, target.end)
-
-
-def find_cell(phase: Phase, cells: tuple[Cell, ...] | list[Cell], at: int) -> Cell | None:
-    for cell in cells:
-        if spans(cell.low, cell.high, at, at) and (
-            cell.pattern is TRUE or evaluate(cell.pattern, dict.fromkeys(phase.counter.variables, at))
-        ):
-            return cell
-    return None
-
-
-def spans(low: int | None, high: int | None, first: int, last: int) -> bool:
-    return (low is None or low <= first) and (high is None or last <= high)
-
-
-def period(node: logic.Node, counter: Term) -> int | None:
-    """A shift of the counter that never changes the node's value, if all it reads are the counter's remainders."""
-    if isinstance(node, Var):
-        return None
-    if isinstance(node, Remainder) and isinstance(counter, Var):
-        parts, _ = node.dividend.linear
-        if all(part is counter for part, _ in parts):
-            return node.divisor
-    periods = [period(child, counter) for child in node.children]
-    return None if None in periods else lcm(*filter(None, periods))
+_UNKNOWN = (_surely(End.UNKNOWN),)

@@ -1,114 +1,105 @@
-"""Derive the bound from steps and leaps.
+"""Derive the bound.
 
-A lower bound is the value of the Markov chain that the chosen options leave. For an upper bound that chain
-stops at the anchors and takes their values, and no option, at an anchor or inside a leap, may gain anything.
+A bound that one strategy attains is the value of the Markov chain that its choices leave. For a bound on all
+strategies that chain stops at the anchors and takes their values, and no option, at an anchor or inside a stretch,
+may gain anything. For a minimum each must even lose something: a run that chooses for ever would then lose without
+end, so no strategy can stall its way below the bound.
 """
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Mapping
-from fractions import Fraction
-
 from probta.analysis.strategies import StrategyRules
-from probta.certificate.counter.advantage import Comparison
-from probta.certificate.counter.automaton import EXCESS, FIRST, HARMLESS, VIOLATED, Automaton, find_cell, placed
-from probta.certificate.counter.balls import Ball, Row, absorb, ball, row_of, then, working_precision
-from probta.certificate.counter.evidence import Cell, Counter, Node, Phase
-from probta.certificate.counter.leaps import Summary
+from probta.certificate.counter.automaton import Automaton
+from probta.certificate.counter.balls import Ball, ball, working_precision
+from probta.certificate.counter.chain import Chain
+from probta.certificate.counter.evidence import Cell, Counter, InnerLoop
+from probta.certificate.counter.nodes import FIRST, End, Node
 from probta.certificate.counter.simulation import Simulation, blocks_from_start
 from probta.certificate.counter.words import decisions
-from probta.certificate.proved import Proved, Solver, Witness, check_initial_state, require
-from probta.logic import all_of, equal
+from probta.certificate.proved import Proved, Solver, Witness, check_cuts, check_initial_state, require
+from probta.logic import INFINITY, all_of, equal
 from probta.model import Problem
 
-MOST_BITS = 1 << 16
-
-
-class Chain:
-    """The nodes that step or leap, each with the distribution of where its runs stop."""
-
-    def __init__(
-        self,
-        automaton: Automaton,
-        steps: Mapping[Node, int],
-        leaps: Iterable[tuple[Summary, int, int]],
-        anchors: Collection[Node],
-    ) -> None:
-        self.automaton = automaton
-        rows = {node: self._option(node, number) for node, number in steps.items()}
-        for summary, first, count in leaps:
-            for node, row in summary.leap(first, count).items():
-                rows.setdefault(node, row)
-        require(all(node.phase >= 0 for node in (*rows, *anchors)), "nodes: one is in no phase")
-        self.stops = absorb({node: row for node, row in rows.items() if node not in anchors}, HARMLESS)
-
-    def _option(self, node: Node, number: int) -> Row[Node]:
-        options = self.automaton.behaviour(node).options
-        require(0 <= number < len(options), "steps: a node takes an option that it does not have")
-        return row_of((probability, placed(target, node.at)) for probability, target in options[number])
-
-    def options(self, anchor: Node) -> list[Row[Node]]:
-        count = len(self.automaton.behaviour(anchor).options)
-        return [then(self._option(anchor, number), self.stops) for number in range(count)]
-
-    def value(self, node: Node, worth: Worth) -> Ball:
-        row = self.stops.get(node, {node: 1})
-        return sum((probability * ball(worth[stop]) for stop, probability in row.items()), ball(0))
-
-
-class Worth(dict[Node, Fraction]):
-    """What a run that stops at a node counts as. Where nothing is known, that is the worst for the bound."""
-
-    def __init__(self, is_upper: bool, anchors: Mapping[Node, Fraction]) -> None:
-        super().__init__({**anchors, VIOLATED: Fraction(1), HARMLESS: Fraction(0), EXCESS: Fraction(2 * is_upper)})
-        self.otherwise = Fraction(is_upper)
-
-    def __missing__(self, node: Node) -> Fraction:
-        return self.otherwise
+_MOST_BITS = 1 << 16
+"""More could make a small certificate take hours."""
 
 
 def prove(evidence: Counter, problem: Problem, smt: Solver) -> Proved:
-    require(2 <= evidence.precision <= MOST_BITS, f"precision: it is not between 2 and {MOST_BITS} bits")
-    require(0 <= evidence.bound <= 1, "bound: it is no probability")
+    question, bound = problem.question, evidence.bound
+    require(question.strategies == question.inputs, "question: strategies and inputs pull in different directions")
+    for bits in (evidence.precision, evidence.inner_precision):
+        require(2 <= bits <= _MOST_BITS, f"precision: it is not between 2 and {_MOST_BITS} bits")
+    require(0 <= bound <= problem.ceiling, "bound: the quantity cannot have this value")
     require(0 <= evidence.boost < 1, "boost: it is no probability below 1")
     blocks = blocks_from_start(problem, evidence.cuts)
     state = None if evidence.initial_state is None else check_initial_state(problem, evidence.initial_state)
+    is_upper = (state is None) == (question.strategies == "max")
     initial = problem.pre if state is None else all_of(equal(var, value) for var, value in state.items())
-    Simulation(evidence, blocks, smt).check(initial)
+    Simulation(evidence, problem, blocks, smt, is_upper).check(initial)
 
-    def locate(number: int, at: int) -> tuple[Phase, Cell] | None:
-        require(0 <= number < len(evidence.phases), "nodes: one is in no phase")
-        phase = evidence.phases[number]
-        cell = find_cell(phase, phase.cells, at)
-        return None if cell is None else (phase, cell)
+    def cell_at(number: int, at: int) -> Cell | None:
+        return evidence.phases[number].cell_at(at)
 
-    automaton = Automaton(blocks, locate)
+    for loop in _loops(evidence):
+        nodes = [*loop.steps, *evidence.anchors, *(node for segment in loop.segments for node in segment.choices)]
+        require(all(0 <= node.phase < len(evidence.phases) for node in nodes), "nodes: one is in no phase")
+    outermost = [*evidence.steps, *evidence.anchors, *(node for s in evidence.segments for node in s.choices)]
+    require(not any(evidence.phases[node.phase].outer for node in outermost), "inner: a node lies outside its loop")
+    automaton = Automaton(problem, blocks, evidence.phases, cell_at, evidence.inner.get, evidence.inner_precision)
     with working_precision(evidence.precision):
-        summaries = [(Summary(automaton, segment, evidence.boost), segment.leaps) for segment in evidence.segments]
-        leaps = [(summary, first, count) for summary, stretches in summaries for first, count in stretches]
-        chain = Chain(automaton, evidence.steps, leaps, evidence.anchors)
+        anchors = evidence.anchors if state is None else {}
+        chain = Chain(automaton, evidence.steps, evidence.segments, anchors, evidence.boost, is_upper=is_upper)
         if state is None:
-            _check_upper(evidence, chain, summaries)
-            return Proved(upper=evidence.bound)
-        reached = chain.value(FIRST, Worth(False, {})) >= ball(evidence.bound)
-        require(reached, "bound: the strategy is not shown to reach it")
-    rules = StrategyRules(problem, blocks, decisions(evidence, automaton))
-    return Proved(lower=evidence.bound, witness=Witness(state, strategy=str(rules), follows=rules.follows))
+            _check_choices(evidence, chain, is_upper)
+        require(_meets(chain, evidence, is_upper), "bound: the start is not shown to meet it")
+    witness = None
+    if state is not None:
+        rules = StrategyRules(problem, check_cuts(problem, evidence.cuts), decisions(_loops(evidence), automaton))
+        witness = Witness(state, strategy=str(rules), follows=rules.follows)
+    return Proved(upper=bound, witness=witness) if is_upper else Proved(lower=bound, witness=witness)
 
 
-def _check_upper(evidence: Counter, chain: Chain, summaries: list[tuple[Summary, tuple[tuple[int, int], ...]]]) -> None:
-    worth = Worth(True, evidence.anchors)
-    for node in evidence.steps:
-        require(len(chain.automaton.behaviour(node).options) == 1, f"steps: phase {node.phase} has a choice there")
+def _loops(evidence: Counter) -> list[InnerLoop]:
+    return [InnerLoop(evidence.steps, evidence.segments), *evidence.inner.values()]
+
+
+def _meets(chain: Chain, evidence: Counter, is_upper: bool) -> bool:
+    value, bound = chain.value(FIRST), evidence.bound
+    if is_upper:
+        return bool(bound == (1 if chain.automaton.is_probability else INFINITY) or value <= ball(bound))
+    if bound != INFINITY:
+        return bool(bound == 0 or value >= ball(bound))
+    # Choices are compared with a finite stand-in for ∞, which proves no more than that.
+    has_choice = evidence.initial_state is None and (evidence.anchors or _choosing_nodes(evidence, chain.automaton))
+    return not has_choice and bool(value.is_finite() and chain.row(FIRST).get(End.INFINITE, 0) > 0)
+
+
+def _choosing_nodes(loop: Counter | InnerLoop, automaton: Automaton) -> list[Node]:
+    """One copy of each node of a segment that has several options."""
+    nodes = (node.placed(s.stretches[0][0] * s.width) for s in loop.segments if s.stretches for node in s.choices)
+    return [node for node in nodes if len(automaton.behaviour(node).options) > 1]
+
+
+def _check_choices(evidence: Counter, chain: Chain, is_upper: bool) -> None:
+    automaton = chain.automaton
+    for loop in _loops(evidence):
+        for node in loop.steps:
+            require(len(automaton.behaviour(node).options) == 1, f"steps: phase {node.phase} has a choice there")
+    require(not any(_choosing_nodes(loop, automaton) for loop in evidence.inner.values()), "inner: a loop has a choice")
+    if automaton.needs_every_run_to_end(is_upper):
+        has_choice = evidence.anchors or _choosing_nodes(evidence, automaton)
+        require(not has_choice, "termination: the gains need every run to end, which a choice may prevent")
+
+    def is_no_gain(gain: Ball) -> bool:
+        return bool(gain <= 0 if is_upper else gain < 0)
+
     for anchor, own in evidence.anchors.items():
-        require(own >= 0, "anchors: a value is negative")
-        for row in chain.options(anchor):
-            # The differences are exact, so a tie between anchors is seen as one.
-            gain = sum(probability * ball(worth[stop] - own) for stop, probability in row.items())
-            require(gain <= 0, f"anchors: an option in phase {anchor.phase} is not shown to stay within the value")
-    for summary, leaps in summaries:
-        comparison = Comparison(summary, lambda node: chain.value(node, worth))
-        for first, count in leaps:
-            for found in comparison.along(first, count, lambda low, high: bool(high <= 0 or low > 0)):
-                require(found.high <= 0, f"segments: the choice in phase {found.member.phase} is not shown to be best")
-    require(chain.value(FIRST, worth) <= ball(evidence.bound), "bound: the start is not shown to stay within it")
+        require(own >= 0 or not is_upper, "anchors: a value is negative")
+        for row in chain.options(anchor) if is_upper or own > 0 else ():
+            gain = chain.expected(row, own) * (1 if is_upper else -1)
+            require(is_no_gain(gain), f"anchors: an option in phase {anchor.phase} may pass the value")
+    for number, segment in enumerate(evidence.segments):
+        require(is_upper or not chain.unboosted_choices(number), "termination: a choice inside a stretch has no boost")
+        for first, count in segment.stretches:
+            for found in chain.advantages(number, first, count, lambda low, high: is_no_gain(high) or bool(low > 0)):
+                require(is_no_gain(found.high), f"segments: the choice in phase {found.node.phase} may not be best")

@@ -1,31 +1,44 @@
-"""The data of a counter proof."""
+"""The data of a counter proof. Phases and levels are those of a quasi-birth-death process."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import NamedTuple
+from math import lcm
+from typing import ClassVar, NamedTuple
 
-from probta.analysis.blocks import VIOLATION
+from probta import logic
+from probta.analysis.blocks import VIOLATION, Outcome
+from probta.certificate.counter.nodes import Node
 from probta.interfaces import Evidence
-from probta.logic import Formula, Term, Var
+from probta.logic import INFINITY, TRUE, Extended, Formula, Ratio, Remainder, Term, Var, evaluate, substitute
+from probta.model import Feature
 
 START = -2
 """The cut point of phase 0. Its one command goes to the initial location and changes nothing."""
+NO_POTENTIAL = Ratio(0)
 
 
 class Move(NamedTuple):
-    """Enter `phase` with its counter between `first` and `last`, plus the old counter if `relative`."""
+    """Enter `phase` with its counter between `first` and `last`, plus the old counter if `relative`.
+
+    The phase `VIOLATION` ends the run. A move into an inner loop sets that loop's counter, and `relative` tells
+    whether the counter that is put aside has the old one's value or starts from 0. A move out of it is relative to
+    the counter that was put aside.
+    """
 
     phase: int
-    relative: bool
-    first: int
-    last: int
+    relative: bool = False
+    first: int = 0
+    last: int = 0
     """It may lie on either side of `first`."""
-
-
-VIOLATES = Move(VIOLATION, False, 0, 0)
+    shift: int = 0
+    """What is added to the outermost of the counters that are put aside."""
+    factor: Fraction = Fraction(1)
+    """The value of the outcome's `factor`."""
+    gain: Fraction = Fraction(0)
+    """See `Phase.gain`. It is 0 if a probability is asked for."""
 
 
 class Rule(NamedTuple):
@@ -53,15 +66,36 @@ class Phase(NamedTuple):
     store: Mapping[Var, Term]
     invariant: Formula
     counter: Term
-    cells: tuple[Cell, ...]
+    cells: tuple[Cell, ...] = ()
+    outer: tuple[Term, ...] = ()
+    """In an inner loop, the counters that are put aside, the outermost first. No rule depends on their values."""
+    potential: Ratio = NO_POTENTIAL
+    """The part of the payoff that has been counted in advance, such as the present value of an accumulator."""
 
+    def cell_at(self, at: int, cells: Iterable[Cell] | None = None) -> Cell | None:
+        """The first of its cells, or of these, that holds the counter value."""
+        for cell in self.cells if cells is None else cells:
+            if spans(cell.low, cell.high, at, at) and (
+                cell.pattern is TRUE or evaluate(cell.pattern, dict.fromkeys(self.counter.variables, at))
+            ):
+                return cell
+        return None
 
-class Node(NamedTuple):
-    """The states of a phase whose counter is `at`, or with an `end` anywhere from `at` to `end`."""
+    def gain(self, outcome: Outcome, potential: Ratio) -> Ratio | None:
+        """The outcome's cost, plus the payoff or the next phase's potential, less this phase's. None if no ratio."""
+        if outcome.target != VIOLATION:
+            ahead = potential.substitute(outcome.updates)
+        elif (payoff := outcome.payoff.substitute(self.store)) == logic.Expectation(payoff.ratio):
+            ahead = outcome.payoff.ratio
+        elif payoff.variables or (value := payoff.evaluate({})) == INFINITY:
+            return None
+        else:
+            ahead = Ratio(Fraction(value))
+        return (outcome.cost + ahead - self.potential).substitute(self.store)
 
-    phase: int
-    at: int
-    end: int | None = None
+    def after(self, outcome: Outcome) -> dict[Var, Term]:
+        """The values after an outcome, with the stored ones filled in."""
+        return {**self.store, **{var: substitute(term, self.store) for var, term in outcome.updates.items()}}
 
 
 class Segment(NamedTuple):
@@ -69,18 +103,30 @@ class Segment(NamedTuple):
 
     width: int
     choices: Mapping[Node, int]
-    """The members of a level, as nodes of level 0, each with the number of the option that it takes."""
+    """The nodes of level 0, each with the number of the option that it and its copies in other levels take."""
     boosted: frozenset[Node]
-    """The members whose value an upper bound raises a little, so that their choice wins ties."""
-    leaps: tuple[tuple[int, int], ...]
-    """The stretches that are summed up, each as its first level and its number of levels."""
+    """Those whose value is moved a little towards the bound, so that their choice wins ties. See `Counter.boost`."""
+    stretches: tuple[tuple[int, int], ...]
+    """The runs of levels that are summarised, each as its first level and its number of levels."""
+
+
+class InnerLoop(NamedTuple):
+    """The nodes that a run meets from one entry of an inner loop until it leaves, as in `Counter`."""
+
+    steps: Mapping[Node, int]
+    segments: tuple[Segment, ...]
 
 
 @dataclass(frozen=True)
 class Counter(Evidence):
-    """With an `initial_state` it proves the lower bound `bound`, and without one the upper bound."""
+    """Without an `initial_state`, `bound` holds for all inputs and strategies: above a maximum, or below a minimum.
 
-    bound: Fraction
+    With one, it is attained from that state, and so bounds the other side.
+    """
+
+    handles: ClassVar[Feature] = Feature.STATE_COINS | Feature.COST | Feature.PAYOFF | Feature.MINIMUM
+
+    bound: Extended
     initial_state: Mapping[Var, int] | None
     cuts: frozenset[int]
     phases: tuple[Phase, ...]
@@ -88,7 +134,27 @@ class Counter(Evidence):
     """The nodes that take a single step, each with the number of its option."""
     segments: tuple[Segment, ...]
     anchors: Mapping[Node, Fraction]
-    """For an upper bound: the nodes outside leaps that have a choice, each with a bound on its value."""
+    """For all strategies: the nodes outside stretches that have a choice, each with a bound on its value."""
     boost: Fraction
+    """For a greatest probability, the chance that a boosted node goes to `End.EXCESS`. Otherwise, an extra cost."""
     precision: int
     """The bits to compute with."""
+    inner: Mapping[Node, InnerLoop] = field(default_factory=dict)
+    """For each node at which an inner loop is entered."""
+    inner_precision: int = 64
+
+
+def spans(low: int | None, high: int | None, first: int, last: int) -> bool:
+    return (low is None or low <= first) and (high is None or last <= high)
+
+
+def period(node: logic.Node, counter: Term) -> int | None:
+    """A shift of the counter that never changes the node's value, if all it reads are the counter's remainders."""
+    if isinstance(node, Var):
+        return None
+    if isinstance(node, Remainder) and isinstance(counter, Var):
+        parts, _ = node.dividend.linear
+        if all(part is counter for part, _ in parts):
+            return node.divisor
+    periods = [period(child, counter) for child in node.children]
+    return None if None in periods else lcm(*filter(None, periods))

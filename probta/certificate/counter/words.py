@@ -2,36 +2,40 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from probta.analysis.strategies import Decision
-from probta.certificate.counter.automaton import Automaton, placed
-from probta.certificate.counter.evidence import Counter, Node
+from probta.certificate.counter.automaton import Automaton
+from probta.certificate.counter.evidence import START, InnerLoop
+from probta.certificate.counter.nodes import Node
 from probta.logic import Formula, all_of, any_of, between, equal
 
 
-def decisions(evidence: Counter, automaton: Automaton) -> Iterator[Decision]:
-    for node, number, counter_values in _options_taken(evidence, automaton):
-        found = automaton.locate(node.phase, node.at)
-        if found is not None and found[1].rules:
-            phase, rule = found[0], found[1].rules[number]
-            stored = (equal(var, term) for var, term in phase.store.items())
-            yield Decision(phase.cut, all_of([*stored, phase.invariant, counter_values]), rule.command)
+def decisions(loops: Iterable[InnerLoop], automaton: Automaton) -> Iterator[Decision]:
+    for loop in loops:
+        for node, number, counter_values in _options_taken(loop, automaton):
+            phase, cell = automaton.phases[node.phase], automaton.cell_at(node.phase, node.at)
+            if phase.cut != START and cell and cell.rules and 0 <= number < len(cell.rules):
+                if len(cell.rules) == 1:
+                    counter_values = between(phase.counter, cell.low, cell.high) & cell.pattern
+                stored = (equal(var, term) for var, term in phase.store.items())
+                condition = all_of([*stored, phase.invariant, counter_values])
+                yield Decision(phase.cut, condition, cell.rules[number].command)
 
 
-def _options_taken(evidence: Counter, automaton: Automaton) -> Iterator[tuple[Node, int, Formula]]:
+def _options_taken(loop: InnerLoop, automaton: Automaton) -> Iterator[tuple[Node, int, Formula]]:
     """A node, the option that it takes, and the counter values at which its phase does the same."""
-    for node, number in evidence.steps.items():
+    for node, number in loop.steps.items():
         if node.end is None:
-            yield node, number, equal(evidence.phases[node.phase].counter, node.at)
-    for width, choices, _, leaps in evidence.segments:
-        members: dict[tuple[int, int, int], list[Node]] = {}
-        for member, number in choices.items():
-            found = automaton.locate(member.phase, member.at + min(leaps)[0] * width)
-            if member.end is None and found is not None:
-                members.setdefault((member.phase, id(found[1]), number), []).append(member)
-        for (phase, _, number), alike in members.items():
-            counter = evidence.phases[phase].counter
-            values = any_of(between(counter, first * width, (first + count) * width - 1) for first, count in leaps)
-            values &= any_of(equal(counter % width, member.at) for member in alike)
-            yield placed(alike[0], min(leaps)[0] * width), number, values
+            yield node, number, equal(automaton.phases[node.phase].counter, node.at)
+    for width, choices, _, stretches in loop.segments:
+        origin = min(stretches, default=(0, 0))[0] * width
+        groups: dict[tuple[int, int, int], list[Node]] = {}
+        for node, number in choices.items():
+            if node.end is None:
+                cell = automaton.cell_at(node.phase, node.at + origin)
+                groups.setdefault((node.phase, id(cell), number), []).append(node)
+        for (phase, _, number), alike in groups.items():
+            counter = automaton.phases[phase].counter
+            values = any_of(between(counter, first * width, (first + count) * width - 1) for first, count in stretches)
+            yield alike[0].placed(origin), number, values & any_of(equal(counter % width, node.at) for node in alike)

@@ -7,7 +7,7 @@ from itertools import product
 from probta.certificate.kinds import check_evidence
 from probta.errors import Undecided
 from probta.interfaces.mdp import GOAL, Mdp
-from probta.logic import evaluate
+from probta.logic import INFINITY, evaluate
 from probta.model import Coin, execute
 from probta.runner.options import Options, resolve
 from probta.runner.session import Session
@@ -37,7 +37,7 @@ def evidence_for(problem, precision=Fraction(1, 10**12), mdp="native"):
 
 
 def interval(found):
-    return max((p.lower for _, p in found), default=0), min((p.upper for _, p in found), default=1)
+    return max((p.lower for _, p in found), default=0), min((p.upper for _, p in found), default=INFINITY)
 
 
 def exact_value(problem, inputs=None):

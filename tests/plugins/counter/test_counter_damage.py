@@ -11,10 +11,10 @@ from functools import cache
 import pytest
 from counter_support import check, evidence_for, exact_value
 
-from probta.analysis.blocks import fuse
+from probta.analysis.blocks import VIOLATION, fuse
 from probta.certificate.codec import Malformed
+from probta.certificate.counter import START, Cell, Counter, Move, Node, Phase, Rule
 from probta.certificate.counter.advantage import Comparison
-from probta.certificate.counter.evidence import START, VIOLATES, Cell, Counter, Move, Node, Phase, Rule
 from probta.certificate.kinds import read_evidence, write_evidence
 from probta.errors import InvalidEvidence, Undecided
 from probta.language import parse
@@ -34,6 +34,7 @@ PROGRAMS = {
 }
 MUTATIONS = int(os.environ.get("PROBTA_EXAMPLES", "0")) or 60
 X = Var("x", "nat")
+VIOLATES = Move(VIOLATION)
 
 
 @cache
@@ -61,7 +62,7 @@ def with_segments(evidence, change):
 
 
 def stretched(segment):
-    return segment._replace(leaps=tuple((first, count + 1) for first, count in segment.leaps))
+    return segment._replace(stretches=tuple((first, count + 1) for first, count in segment.stretches))
 
 
 def first_options(segment):
@@ -109,7 +110,7 @@ DAMAGE = [
         "walk",
         "upper",
         lambda e: with_segments(e, lambda s: s._replace(choices=dict([*s.choices.items()][:1]))),
-        "no member",
+        "no node of one",
     ),
 ]
 
@@ -121,15 +122,15 @@ def test_damage_is_refused_by_name(name, side, damage, obligation):
         check(damage(evidence), problem)
 
 
-def test_a_choice_that_is_wrong_inside_a_leap_is_found():
-    """The worst input is near 10^9, and one leap that goes on to the range's end would skip it."""
+def test_a_choice_that_is_wrong_inside_a_stretch_is_found():
+    """The worst input is near 10^9, and one stretch that goes on to the range's end would skip it."""
     problem = parse(
         "nat x; nat c; nat n; requires n <= 3 * 10^9; ensures c != 1; x := 0; c := 0;"
         "while (x < n) { if (c < 2) { { c := c + 1 } [1/10^9] { skip } }; x := x + 1 }"
     )
     evidence = next(e for e, _ in evidence_for(problem) if e.initial_state is None)
     going_on = next(s for s in evidence.segments if any(m.end is not None and n == 0 for m, n in s.choices.items()))
-    whole = going_on._replace(leaps=((-3 * 10**9, 3 * 10**9),))
+    whole = going_on._replace(stretches=((-3 * 10**9, 3 * 10**9),))
     others = [s for s in evidence.segments if all(m.end is None for m in s.choices)]
     anchors = {node: value for node, value in evidence.anchors.items() if node.at > -10}
     with pytest.raises(InvalidEvidence, match="best"):
@@ -145,7 +146,7 @@ def test_an_enclosure_over_a_span_holds_at_each_of_its_levels(name, monkeypatch)
         assert len(single) == count * len(self.options)
         for width in (1e300, 1, 1e-3, 1e-6):
             for span in along(self, first, count, lambda low, high, width=width: high - low < width):
-                levels = [single[span.member, span.option, span.first + step] for step in range(span.length)]
+                levels = [single[span.node, span.option, span.first + step] for step in range(span.length)]
                 assert not any(level.low > span.high or level.high < span.low for level in levels)
                 spans.append(span.length)
         return along(self, first, count, tells)

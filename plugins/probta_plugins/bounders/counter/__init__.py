@@ -1,26 +1,41 @@
-"""Counter acceleration. See docs/counter.md.
+"""Counter acceleration: decide a loop of any length from the matrix of one round. See docs/counter.md.
 
-`shape` picks the counters, `phases` builds the finite part with the help of `deciding`, `layout` places steps
-and leaps, `planning` finds the best choices, and `search` turns all that into evidence.
+In `while (x < 10^9 & c = 0) { { c := 1 } [p] { skip }; x := x + 1 }` the variable x counts, and c is the finite
+state. All rounds are alike, so the loop is the 10^9-th power of a 2 × 2 matrix. The checker computes such powers.
+This bounder finds out what to tell it:
+
+- `loops`, `uses`, `shape` and `nesting` guess from the program's text which variable counts in which loop;
+- `phases`, `arrivals` and `deciding` build the finite part of the state;
+- `layout` finds the counter's ranges over which rounds are alike;
+- `planning` and `anchors` find the best choices, and `witnesses` the worst inputs;
+- `search` turns all that into evidence, with growing effort.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 
+from probta import Undecided
+from probta.certificate.counter import Counter
 from probta.interfaces import Bounder, Context, Evidence
-from probta_plugins.bounders.counter.shape import Loops, Shape
+from probta_plugins.bounders.counter.shape import shapes
 
 __all__ = ["CounterAcceleration"]
 
 
 class CounterAcceleration(Bounder):
-    """Sums up loops with one counter and otherwise finite state as matrix powers in ball arithmetic."""
+    """Summarises loops with one counter and otherwise finite state as matrix powers in ball arithmetic."""
 
     libraries = ("python-flint",)
+    handles = Counter.handles
 
     def bounds(self, context: Context) -> Iterator[Evidence | None]:
-        shape = Shape(Loops(context.problem), context.problem.pre)
+        question = context.problem.question
+        if question.limit is not None:
+            raise Undecided("its bounds are numbers, and the threshold mentions inputs")
+        if question.strategies != question.inputs:
+            raise Undecided("it needs strategies and inputs to pull in the same direction")
+        candidates = shapes(context.problem)
         from probta_plugins.bounders.counter.search import Search  # Only now is FLINT worth loading.
 
-        yield from Search(context, shape).run()
+        yield from Search(context).run(candidates)

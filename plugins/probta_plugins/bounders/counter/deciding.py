@@ -1,11 +1,15 @@
-"""Decide tests for one counter value, and learn over which other values the answers stay the same."""
+"""Decide tests for one counter value, and learn over which other values the answers stay the same.
+
+Asked whether x < 1000 at x = 7, a `Decider` says yes, and cuts its `Extent` down to x <= 999.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from probta.certificate.counter.automaton import period, spans
+from probta.analysis import box_of, hull, meet
+from probta.certificate.counter import START, period
 from probta.logic import (
     FALSE,
     TRUE,
@@ -25,8 +29,11 @@ from probta.logic import (
     value_range,
     weighted_sum,
 )
-from probta.logic.formulas import atom as make_atom
-from probta_plugins.bounders.counter.shape import box_of, hull, meet, undivided
+from probta_plugins.bounders.counter.shape import MOST_VALUES
+from probta_plugins.bounders.counter.uses import Uses, same_test, undivided
+
+_OVERSHOOT = 16
+"""How far a step of unknown size is assumed to carry the counter past the end of its loop."""
 
 
 class Split(Exception):
@@ -42,19 +49,19 @@ class Impossible(Exception):
 
 @dataclass
 class Extent:
-    """The counter values that have so far behaved like `at`. Without a `pivot` there is no counter."""
+    """The counter values that have so far behaved like `at`. Without an `index` there is no counter."""
 
     counter: Term
-    pivot: Var | None
+    index: Var | None
     at: int
     low: int | None = None
     high: int | None = None
     pattern: Formula = TRUE
 
     def share(self, term: Term) -> int:
-        """How many times the term holds the counter, judged by the part that has the pivot."""
+        """How many times the term holds the counter, judged by the part that has the index."""
         parts = dict(term.linear[0])
-        shares = (parts.get(part, 0) // k for part, k in self.counter.linear[0] if self.pivot in part.variables)
+        shares = (parts.get(part, 0) // k for part, k in self.counter.linear[0] if self.index in part.variables)
         return next(shares, 0)
 
     def cut(self, value: int) -> None:
@@ -64,14 +71,14 @@ class Extent:
     def pin(self, margin: int) -> None:
         """Shrink to `at` alone if that is within `margin` of an end, and otherwise keep away from the ends."""
         inner = None if self.low is None else self.low + margin, None if self.high is None else self.high - margin
-        self.low, self.high = inner if spans(*inner, self.at, self.at) else (self.at, self.at)
+        self.low, self.high = inner if _holds(inner, self.at, self.at) else (self.at, self.at)
 
 
 class Decider:
     """Answers for the states that satisfy `context` and lie in the extent, which it narrows as needed."""
 
-    def __init__(self, extent: Extent, context: Formula) -> None:
-        self.extent, self.context = extent, context
+    def __init__(self, uses: Uses, extent: Extent, context: Formula) -> None:
+        self.uses, self.extent, self.context = uses, extent, context
         self._box = box_of(context)
         self._sums = [part for part in conjuncts(context) if isinstance(part, Atom) and not isinstance(part.form, Var)]
 
@@ -96,7 +103,7 @@ class Decider:
         if self.context is not TRUE and FALSE in (self.context & atom, self.context & ~atom):
             return self.context & atom is not FALSE
         if (resolved := self.resolve(form)) is not form:
-            return self.holds(make_atom(resolved, atom.starts, atom.cuts))
+            return self.holds(same_test(atom, resolved))
         if self.is_periodic(form):
             answer = bool(evaluate(atom, dict.fromkeys(form.variables, extent.at)))
             extent.pattern &= atom if answer else ~atom
@@ -108,26 +115,38 @@ class Decider:
                 for gap in [] if end is None else [cut - end for cut in atom.cuts]:
                     extent.cut(-(-gap // factor) if factor > 0 else gap // factor + 1)
         low, high = self.range(form)
-        if any(spans(low, high, cut - 1, cut) for cut in atom.cuts):
+        if any(_holds((low, high), cut - 1, cut) for cut in atom.cuts):
             raise Split(atom)
         return atom.admits(next((end for end in (low, high) if end is not None), 0))
 
     def is_periodic(self, term: Term) -> bool:
         return period(term, self.extent.counter) is not None
 
-    def reads_counter(self, term: Term) -> bool:
-        return self.extent.pivot in term.variables and not self.is_periodic(term)
+    def pin(self, term: Term) -> None:
+        """Make a term that reads the counter exact where that is cheap: at a loop's ends, or if the loop is short."""
+        index, uses = self.extent.index, self.uses
+        if index is None or index not in term.variables or self.is_periodic(term):
+            return
+        is_short = uses.span(index) <= MOST_VALUES and not uses.is_unbounded(index)
+        margin = max((_OVERSHOOT if step is None else abs(step) for step in uses.ahead(START, index).steps), default=1)
+        self.extent.pin(margin + uses.span(index) * is_short)
 
-    def between_marks(self, term: Term, marks: Sequence[int]) -> Interval:
-        """The term's place among sorted marks, each of which starts an interval."""
-        left, right = 0, len(marks)
+    def constant(self, term: Term) -> int | None:
+        """The term's value, if the phase and the extent fix it."""
+        self.pin(term := self.resolve(term))
+        low, high = self.range(term)
+        return low if low == high else None
+
+    def between_breakpoints(self, term: Term, breakpoints: Sequence[int]) -> Interval:
+        """The term's place among sorted breakpoints, each of which starts an interval."""
+        left, right = 0, len(breakpoints)
         while left < right:
             middle = (left + right) // 2
-            left, right = (middle + 1, right) if self.holds(term >= marks[middle]) else (left, middle)
-        return marks[left - 1] if left else None, marks[left] - 1 if left < len(marks) else None
+            left, right = (middle + 1, right) if self.holds(term >= breakpoints[middle]) else (left, middle)
+        return breakpoints[left - 1] if left else None, breakpoints[left] - 1 if left < len(breakpoints) else None
 
     def value(self, term: Term, low: int, high: int) -> int:
-        found, _ = self.between_marks(term, range(low + 1, high + 1))
+        found, _ = self.between_breakpoints(term, range(low + 1, high + 1))
         return low if found is None else found
 
     def resolve(self, term: Term) -> Term:
@@ -166,6 +185,10 @@ class Decider:
             if factor := dict(term.linear[0]).get(leading, 0) // weight:
                 found = meet(found, _shift(hull(known), factor, value_range(term - factor * known.form, self._box)))
         return found
+
+
+def _holds(interval: Interval, first: int, last: int) -> bool:
+    return meet(interval, (first, last)) == (first, last)
 
 
 def _shift(interval: Interval, factor: int, other: Interval) -> Interval:

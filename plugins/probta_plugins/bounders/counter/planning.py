@@ -1,4 +1,8 @@
-"""Find the best choices: by the MDP backend at anchors, and by policy iteration inside leaps."""
+"""Find the best choices: by the MDP backend at anchors, and by policy iteration inside stretches.
+
+Inside a stretch, each node of a level takes one option over a run of levels. Policy iteration asks at which levels
+another option would do better, switches there, and so splits the stretch, until no option gains any more.
+"""
 
 from __future__ import annotations
 
@@ -6,29 +10,44 @@ from collections import Counter as Tally
 from collections.abc import Callable, Iterable, Iterator
 from fractions import Fraction
 from itertools import groupby
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+from flint import arb, ctx, fmpq
 
 from probta import Undecided
-from probta.certificate.counter.advantage import ORDER, Advantage, Comparison
-from probta.certificate.counter.automaton import FIRST, Automaton, placed
-from probta.certificate.counter.balls import Ball, ball, working_precision
-from probta.certificate.counter.bounds import MOST_BITS, Chain, Worth
-from probta.certificate.counter.evidence import Node, Segment
-from probta.certificate.counter.leaps import Summary
+from probta.certificate.counter import Automaton, Chain, End, Node, Segment
 from probta.interfaces import MdpSolver
-from probta_plugins.bounders.counter.anchors import GOAL_WORTH, anchor_mdp, rounded_down
-from probta_plugins.bounders.counter.layout import Layout, Leap, Region
+from probta.logic import INFINITY, Extended
+from probta_plugins.bounders.counter.anchors import Ball, for_maximum, for_minimum, rounded_down
+from probta_plugins.bounders.counter.layout import FIRST, Layout, Region
 
+ORDER = 16
+"""The order of the differences with which the checker compares choices. Each costs a bit per doubling."""
+
+_MOST_BITS = 1 << 16
+"""The checker's limit."""
+_STAND_IN_BITS = 400
+"""What it takes to subtract values that contain the checker's stand-in for ∞."""
 _MOST_ROUNDS, _BOLD_ROUNDS = 40, 6
+"""Policy iteration that settles at all does so in a few rounds. The first ones also switch at ties."""
 _MOST_SPANS = 3_000
+"""Well below the checker's limit, so that what passes here passes there."""
 _MOST_ANCHORS, _MOST_ANCHORS_OF_A_WALK = 1_500, 250
+"""What the backend solves exactly in a few seconds. Cycles make its numbers grow much faster."""
 _CRAWL, _CRAWLS_BEFORE_JUMP = 4, 3
-
-_Key = tuple[Region, tuple[int, ...]]
+"""A switch at fewer levels than the first is a crawl, and the second is how many of them suggest a long way to go."""
 
 
 class _Unresolved(Undecided):
-    """The choices are not known to be the best. They have been evaluated, so they still give a lower bound."""
+    """The choices are not known to be the best. They have been evaluated, so they still attain a bound."""
+
+
+class _Switch(NamedTuple):
+    gain: Ball
+    node: Node
+    option: int
+    first: int
+    last: int
 
 
 class _Scale(NamedTuple):
@@ -48,142 +67,164 @@ class _Scale(NamedTuple):
         return self.is_worse(high) or self.is_better(low) or is_tie
 
 
-class Plan:
-    """Choices for an automaton that lose about 2^-bits at most."""
+def _ball(value: Fraction) -> Ball:
+    return arb(fmpq(value.numerator, value.denominator))
 
-    def __init__(self, automaton: Automaton, is_upper: bool, bits: int, stride: int, mdp: Callable[[], MdpSolver]):
-        self.automaton, self.is_upper, self._mdp = automaton, is_upper, mdp
+
+class Plan:
+    """Choices for an automaton that lose about 2^-bits at most. With `covers_all` they must be shown to be best."""
+
+    def __init__(self, automaton: Automaton, covers_all: bool, bits: int, stride: int, mdp: Callable[[], MdpSolver]):
+        self.automaton, self.covers_all, self._mdp = automaton, covers_all, mdp
         self.layout = Layout(automaton, stride)
         self.layout.explore()
-        doublings = max((leap.length.bit_length() for leap in self.layout.leaps), default=0)
-        self.has_choice = any(leap.region.schedules for leap in self.layout.leaps)
-        both_ways = [x.region.crossings for x in self.layout.leaps if x.region.rising and x.region.falling]
-        # Each step may lose this much, and a walk takes about the square of its length in steps.
-        self._small = Fraction(1, 1 << (bits + doublings * self.has_choice * (2 if both_ways else 1)))
-        self._grid = self._small.denominator.bit_length() + (48 if self.has_choice or self.layout.anchors else 8)
+        stretches = self.layout.stretches
+        doublings = max((stretch.length.bit_length() for stretch in stretches), default=0)
+        self.has_choice = any(stretch.region.schedules for stretch in stretches)
+        chooses = self.has_choice or bool(self.layout.anchors)
+        both_ways = [x.region.crossings for x in stretches if x.region.rising and x.region.falling]
+        # A walk takes about the square of its length in steps.
+        step_bits = doublings * (2 if both_ways else 1)
+        if automaton.is_minimum and chooses:
+            bits = 3 * (bits + step_bits)  # See `for_minimum`.
+        self._small = Fraction(1, 1 << (bits + step_bits * self.has_choice))
+        """What each step may lose."""
+        self._grid = self._small.denominator.bit_length() + (48 if chooses else 8)
         self._accuracy = self._grid + 8 + ORDER * doublings * self.has_choice
+        if not automaton.is_probability:
+            self._accuracy += step_bits + 64 + _STAND_IN_BITS * chooses
         # Each join costs a few bits, and more where runs cross the seam both ways.
         self.precision = self._accuracy + 16 + doublings * (1 + 2 * max(both_ways, default=0))
         self._most_anchors = _MOST_ANCHORS_OF_A_WALK if both_ways else _MOST_ANCHORS
         self.boost = Fraction(0)
-        self.values: dict[Node, Fraction] = {}
         self.choices: dict[Node, int] = {}
         """The option of each anchor."""
-        self._summaries: dict[_Key, Summary] = {}
         self._crawls = Tally[tuple[Region, Node, int]]()
 
     def optimise(self) -> Iterator[None]:
         try:
             yield from self._iterate()
         except _Unresolved:
-            if self.is_upper:
+            if self.covers_all:
                 raise
 
     def secure(self) -> Iterator[None]:
-        """For an upper bound, go on with the boost until the checker will find that no option gains."""
+        """Go on with the boost until the checker will find that no option gains."""
+        is_upper = not self.automaton.is_minimum
+        if (self.has_choice or self.layout.anchors) and self.automaton.needs_every_run_to_end(is_upper):
+            raise Undecided("with choices, it cannot show that every run ends and collects its payoff")
         if self.has_choice:
-            self.boost, self._summaries = self._small, {}
+            self.boost = self._small
             yield from self._iterate()
+        if not is_upper and any(map(self.chain.unboosted_choices, range(len(self._segments)))):
+            raise Undecided("a strategy may stay in a loop for ever")
 
     def _iterate(self) -> Iterator[None]:
         for number in range(_MOST_ROUNDS):
             self._evaluate()
             if self._is_crowded():
-                raise _Unresolved("too many choices lie outside the stretches that it can sum up")
+                raise _Unresolved("too many choices lie outside the stretches that it can summarise")
+            if not self.automaton.is_minimum and not self.covers_all and End.INFINITE in self.chain.row(FIRST):
+                return
             try:
-                with working_precision(self.precision):
+                with ctx.workprec(self.precision):
                     changes = list(self._improvements(number < _BOLD_ROUNDS))
             except Undecided as error:
                 raise _Unresolved(str(error)) from error
             if not changes:
                 return
-            for leap, member, option, first, last in changes:
-                leap.region.schedules[member].set(first, last, option)
+            for region, (_, node, option, first, last) in changes:
+                region.schedules[node].set(first, last, option)
             self.layout.explore()
             yield None
         if self.boost:
             raise Undecided("it could not tell which choice is best along a counter's range")
         self._evaluate()
 
-    def enclosure(self, is_upper: bool) -> tuple[Fraction, Fraction]:
-        """The start's value: with the anchors' values for an upper bound, and with their choices for a lower one."""
-        with working_precision(self.precision):
-            chain = self._chain(self.steps(False), ()) if self.choices and not is_upper else self.chain
-            value = chain.value(FIRST, Worth(is_upper, self.values if is_upper else {}))
-            if not value.is_finite():
-                raise Undecided("its arithmetic lost all precision")
+    def enclosure(self, covers_all: bool) -> tuple[Extended, Extended]:
+        """The start's value, as the checker will find it: with the anchors' values, or else with their choices."""
+        is_upper = covers_all != self.automaton.is_minimum
+        with ctx.workprec(self.precision):
+            if self.choices and not covers_all:
+                chain = Chain(self.automaton, self.steps(False), self.segments(), is_upper=is_upper)
+            else:
+                chain = self.chain.on_side(is_upper)
+            row, value = chain.row(FIRST), chain.value(FIRST)
+            if any(isinstance(chain.worth(stop), float) for stop in row):
+                return (INFINITY, INFINITY) if is_upper else (Fraction(0), Fraction(0))
+            if row.get(End.INFINITE, 0) > 0 and not (covers_all and (self.choices or self.has_choice)):
+                return INFINITY, INFINITY
             return rounded_down(value, self._grid), -rounded_down(-value, self._grid)
 
-    def steps(self, is_upper: bool) -> dict[Node, int]:
-        return dict.fromkeys(self.layout.steps, 0) | ({} if is_upper else self.choices)
+    def leading_zeros(self) -> int:
+        """About how many bits lie between 1 and the start's value, which may be far below what `enclosure` shows."""
+        mantissa, exponent = self.chain.value(FIRST).mid().man_exp() if self.chain.value(FIRST).is_finite() else (0, 0)
+        return max(-int(exponent) - int(mantissa).bit_length(), 0)
+
+    def steps(self, covers_all: bool) -> dict[Node, int]:
+        return dict.fromkeys(self.layout.steps, 0) | ({} if covers_all else self.choices)
 
     def segments(self) -> tuple[Segment, ...]:
-        grouped: dict[_Key, list[Leap]] = {}
-        for leap in self.layout.leaps:
-            grouped.setdefault((leap.region, leap.choices), []).append(leap)
-        return tuple(map(_segment, grouped.values()))
-
-    def summary(self, leap: Leap) -> Summary:
-        key = leap.region, leap.choices
-        if key not in self._summaries:
-            self._summaries[key] = Summary(self.automaton, _segment([leap]), self.boost)
-        return self._summaries[key]
-
-    def _chain(self, steps: dict[Node, int], anchors: Iterable[Node]) -> Chain:
-        """With the leaps in the checker's order, which decides between two that share an entry."""
-        order = {key: n for n, key in enumerate(dict.fromkeys(leap[:2] for leap in self.layout.leaps))}
-        leaps = sorted(self.layout.leaps, key=lambda leap: order[leap[:2]])
-        return Chain(self.automaton, steps, [(self.summary(x), x.first, x.length) for x in leaps], set(anchors))
+        return tuple(segment for _, segment in self._segments)
 
     def _evaluate(self) -> None:
+        self._segments, anchors = self.layout.segments(), dict.fromkeys(self.layout.anchors, Fraction(0))
+        is_upper = self.covers_all != self.automaton.is_minimum
         while True:
-            with working_precision(self.precision):
-                self.chain = self._chain(dict.fromkeys(self.layout.steps, 0), self.layout.anchors)
-                limit = ball(Fraction(1, 1 << self._accuracy))
-                if all(p.rad() < p * limit for row in self.chain.stops.values() for p in row.values()):
+            with ctx.workprec(self.precision):
+                arguments = self.automaton, self.steps(True), self.segments(), anchors, self.boost
+                self.chain = Chain(*arguments, is_upper=is_upper, is_estimate=not (is_upper and self.covers_all))
+                if self._is_accurate():
                     self._solve_anchors()
                     return
-            self.precision, self._summaries = 2 * self.precision, {}
-            if self.precision > MOST_BITS:
+            self.precision *= 2
+            self.automaton.summaries.clear()
+            if self.precision > _MOST_BITS:
                 raise Undecided("its arithmetic lost all precision")
 
+    def _is_accurate(self) -> bool:
+        """Floats and inner loops have a precision of their own, which more bits here cannot improve."""
+        if self.chain.is_in_floats or any(phase.outer for phase in self.automaton.phases):
+            return True
+        limit = _ball(Fraction(1, 1 << self._accuracy))
+        entries = (entry for node in self.chain.steps for entry in self.chain.row(node).items())
+        return all(p.rad() < limit * (1 + abs(p) if stop is End.COST else p) for stop, p in entries)
+
     def _solve_anchors(self) -> None:
-        anchors, strategy, self.values = self.layout.anchors, list[int](), {}
-        if anchors and not (self._is_crowded() and self.is_upper):
-            mdp = anchor_mdp(self.chain, anchors, Worth(self.is_upper, {}), self._grid)
+        anchors, strategy, is_minimum = self.layout.anchors, list[int](), self.automaton.is_minimum
+        if anchors and not (self._is_crowded() and self.covers_all):
+            mdp, amount = (for_minimum if is_minimum else for_maximum)(self.chain, anchors, self._grid)
             if self._is_crowded():
                 strategy = self._mdp().bounds(mdp).strategy.tolist()
             else:
-                solution = self._mdp().exact(mdp)
-                strategy = list(solution.strategy)
-                self.values = {node: GOAL_WORTH * solution.values[number] for number, node in enumerate(anchors)}
+                values, strategy = map(list[Any], self._mdp().exact(mdp))
+                if INFINITY in values and self.covers_all:
+                    raise Undecided("some choice may have an infinite value")
+                for node, value in zip(anchors, values, strict=False):
+                    finite = Fraction(1 << _STAND_IN_BITS) if value == INFINITY else value
+                    self.chain.anchors[node] = finite - amount if is_minimum else finite * amount
         self.choices = dict(zip(anchors, map(int, strategy), strict=False))
 
     def _is_crowded(self) -> bool:
         """Are there too many anchors for exact arithmetic?"""
         return len(self.layout.anchors) > self._most_anchors
 
-    def _improvements(self, is_bold: bool) -> Iterator[tuple[Leap, Node, int, int, int]]:
-        """Runs of levels at which a member should change to an option, the most promising ones last."""
-        worth, comparisons = Worth(self.is_upper, self.values), dict[Summary, Comparison]()
+    def _improvements(self, is_bold: bool) -> Iterator[tuple[Region, _Switch]]:
+        """The runs of levels at which a node should change to another option, the most promising ones last."""
         # An option earns the boost once it is chosen, so it is worth a change even if it seems a little behind.
-        scale = _Scale(ball(-self.boost / 2), ball(self._small / 16))
-
-        for leap in self.layout.leaps:
-            if leap.region.schedules:
-                summary = self.summary(leap)
-                if summary not in comparisons:
-                    comparisons[summary] = Comparison(summary, lambda node: self.chain.value(node, worth), _MOST_SPANS)
-                runs = _better_runs(comparisons[summary].along(leap.first, leap.length, scale.tells), scale, is_bold)
-                stalling, stalls = _stalling(leap.region), 0
-                for _, member, option, first, last in sorted(runs, key=lambda run: run[0]):
-                    # Two members that turn to each other at once would never leave.
-                    stalls += option in stalling.get(member, ())
-                    if self.boost and stalls > 1 and option in stalling.get(member, ()):
+        scale = _Scale(_ball(-self.boost / 2), _ball(self._small / 16))
+        for number, (region, segment) in enumerate(self._segments):
+            for first, count in segment.stretches if region.schedules else ():
+                advantages = self.chain.advantages(number, first, count, scale.tells, _MOST_SPANS)
+                stalls = 0
+                for switch in sorted(_better_runs(advantages, scale, is_bold), key=lambda switch: switch.gain):
+                    # Two nodes that turn to each other at once would never leave.
+                    stalls += (does_stall := switch.option in region.stalling.get(switch.node, ()))
+                    if self.boost and stalls > 1 and does_stall and not self.automaton.is_minimum:
                         continue
-                    if last - first < _CRAWL and self._crawls_again((leap.region, member, option)):
-                        first, last = leap.first, leap.first + leap.length - 1
-                    yield leap, member, option, first, last
+                    if switch.last - switch.first < _CRAWL and self._crawls_again((region, switch.node, switch.option)):
+                        switch = switch._replace(first=first, last=first + count - 1)
+                    yield region, switch
 
     def _crawls_again(self, key: tuple[Region, Node, int]) -> bool:
         """Policy iteration can move a border by one level per round. Overshooting once lets it come back at speed."""
@@ -191,44 +232,18 @@ class Plan:
         return self._crawls[key] == _CRAWLS_BEFORE_JUMP
 
 
-def _better_runs(
-    advantages: Iterable[Advantage], scale: _Scale, is_bold: bool
-) -> Iterator[tuple[Ball, Node, int, int, int]]:
+def _better_runs(advantages: Iterable[Any], scale: _Scale, is_bold: bool) -> Iterator[_Switch]:
     """The longest runs in which an option is better. Bold ones take in ties too, which is faster but may cycle."""
 
-    def fits(piece: Advantage) -> bool:
-        return not scale.is_worse(piece.high) if is_bold else scale.is_better(piece.low)
+    def fits(span: Any) -> bool:
+        return not scale.is_worse(span.high) if is_bold else scale.is_better(span.low)
 
-    by_option: dict[tuple[Node, int], list[Advantage]] = {}
+    by_option: dict[tuple[Node, int], list[Any]] = {}
     for found in advantages:
-        by_option.setdefault((found.member, found.option), []).append(found)
-    for (member, option), pieces in by_option.items():
-        for is_fit, group in groupby(pieces, key=fits):
+        by_option.setdefault((found.node, found.option), []).append(found)
+    for (node, option), spans in by_option.items():
+        for is_fit, group in groupby(spans, key=fits):
             run = list(group)
-            if is_fit and any(scale.is_better(piece.low) for piece in run):
-                gain = sum((piece.high * piece.length for piece in run), ball(0)).mid()
-                yield gain, member, option, run[0].first, run[-1].first + run[-1].length - 1
-
-
-def _segment(leaps: list[Leap]) -> Segment:
-    region = leaps[0].region
-    choices = dict.fromkeys(region.members, 0) | dict(zip(region.schedules, leaps[0].choices, strict=True))
-    stalling = _stalling(region)
-    boosted = frozenset(member for member in region.schedules if choices[member] not in stalling.get(member, ()))
-    return Segment(region.width, choices, boosted, tuple((leap.first, leap.length) for leap in leaps))
-
-
-def _stalling(region: Region) -> dict[Node, list[int]]:
-    """The options with which a run can stay in one level for ever. Boosting them would reward that."""
-    kept = {member: list(range(len(behaviour.options))) for member, behaviour in region.members.items()}
-
-    def stays(member: Node, number: int) -> bool:
-        option = region.members[member].options[number]
-        return all(isinstance(target, Node) and placed(target, member.at) in kept for _, target in option)
-
-    while region.schedules:
-        smaller = {m: left for m, numbers in kept.items() if (left := [n for n in numbers if stays(m, n)])}
-        if smaller == kept:
-            break
-        kept = smaller
-    return kept
+            if is_fit and any(scale.is_better(span.low) for span in run):
+                gain = sum((span.high * span.length for span in run), arb(0)).mid()
+                yield _Switch(gain, node, option, run[0].first, run[-1].first + run[-1].length - 1)

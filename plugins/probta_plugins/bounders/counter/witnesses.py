@@ -1,4 +1,4 @@
-"""Propose initial states for a lower bound, from what the adversary did for the upper one."""
+"""Propose the worst initial states, from what the best strategy assumed when it could choose the inputs too."""
 
 from __future__ import annotations
 
@@ -6,16 +6,19 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from itertools import islice, product
 
-from probta.certificate.counter.automaton import FIRST, placed
-from probta.certificate.counter.evidence import Node
+from probta.analysis import box_of, meet
+from probta.certificate.counter import Move, Node
 from probta.interfaces import Context
 from probta.logic import FALSE, TRUE, Atom, Formula, Var, conjuncts, equal, substitute, value_range
+from probta_plugins.bounders.counter.layout import FIRST
 from probta_plugins.bounders.counter.phases import Phases
 from probta_plugins.bounders.counter.planning import Plan
-from probta_plugins.bounders.counter.shape import Shape, box_of, meet
+from probta_plugins.bounders.counter.shape import Shape
 
 _MOST_HINTS = 12
+"""Each may cost a call of the solver, and the early ones matter most."""
 _MOST_CORNERS = 8
+"""All corners of three inputs. Each costs a whole attempt."""
 
 
 def hints(phases: Phases, plan: Plan) -> list[Formula]:
@@ -25,16 +28,16 @@ def hints(phases: Phases, plan: Plan) -> list[Formula]:
     while queue and len(found) < _MOST_HINTS:
         node = queue.popleft()
         number = _choice(plan, node)
-        phase, cell = phases.locate(node.phase, node.at)
+        phase, cell = phases.phases[node.phase], phases.cell_at(node.phase, node.at)
         if node.end is None and cell.rules:
             rule = cell.rules[number]
             values = {phase.counter: node.at} if isinstance(phase.counter, Var) else {}
             found[substitute(rule.case, values)] = None
             for move in rule.moves:
-                if move is not None and move in phases.picked:
+                if move is not None and (move := Move(*move[:5])) in phases.picked:
                     chosen = _picked(plan, Node(move.phase, move.first, move.last))
                     found[equal(substitute(phases.picked[move], values), chosen)] = None
-        fresh = [target for target in _successors(plan, node, number) if target.phase >= 0 and target not in seen]
+        fresh = [target for target in _successors(plan, node, number) if target not in seen]
         seen.update(fresh)
         queue.extend(fresh)
     return list(found)
@@ -44,16 +47,16 @@ def _choice(plan: Plan, node: Node) -> int:
     if node in plan.choices:
         return plan.choices[node]
     region = plan.layout.region(node)
-    schedule = region and region.schedules.get(region.member(node))
+    schedule = region and region.schedules.get(region.in_level(node))
     return schedule.at(node.at // region.width)[0] if region and schedule else 0
 
 
 def _successors(plan: Plan, node: Node, number: int) -> Iterable[Node]:
     if node in plan.choices or node not in plan.layout.entries:
-        option = plan.automaton.behaviour(node).options[number]
-        return dict.fromkeys(placed(target, node.at) for _, target in option)
-    leap = plan.layout.entries[node]
-    return plan.summary(leap).leap(leap.first, leap.length)[node]
+        targets = [target.placed(node.at) for _, target in plan.automaton.behaviour(node).options[number]]
+    else:
+        targets = list(plan.chain.steps.get(node, ()))
+    return dict.fromkeys(target for target in targets if isinstance(target, Node))
 
 
 def _picked(plan: Plan, node: Node) -> int:
@@ -70,7 +73,7 @@ def initial_states(context: Context, shape: Shape, assumed: list[Formula], far: 
         allowed = _narrowed(context, context.problem.pre, assumed[:count])
         box = box_of(allowed)
         ends = []
-        for var in shape.inputs:
+        for var in shape.uses.inputs:
             low, high = box.get(var, value_range(var))
             values = [-far if low is None else low, max(far, low or 0) if high is None else high]
             ends.append([equal(var, value) for value in dict.fromkeys(values)])
