@@ -52,7 +52,7 @@ class Cegar(Bounder):
                     if not standing.is_settled:
                         generalisation.tolerate(word, generalise=not self._is_complete)
                 else:
-                    generalisation.certify(context.problem.pre, word)
+                    yield from examination.certify(word)
                 if (yield from examination.is_over()):
                     return
             if self._is_complete:

@@ -2,21 +2,40 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from itertools import permutations
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from itertools import chain, permutations
 from typing import NamedTuple
 
 from probta.algorithm.generalisation import Generalisation
+from probta.analysis import VIOLATION, box_of
 from probta.analysis.letters import Letter, Word
 from probta.errors import Undecided
-from probta.logic import FALSE, TRUE, Formula, Term, Var, all_of, assuming, atoms, sorted_variables, substitute
+from probta.logic import (
+    FALSE,
+    TRUE,
+    Formula,
+    State,
+    Term,
+    Var,
+    all_of,
+    assuming,
+    atoms,
+    evaluate,
+    sorted_variables,
+    substitute,
+    value_range,
+)
+from probta.model import Choice, Coin, Label
 
 _MOST_STEPS_KEPT = 100_000
 _SECONDS_PER_QUERY = 5.0
 # With this few inputs, one split into all of them saves a round for each.
 _MOST_INPUTS = 64
 # Every proposition in a cell may repeat its condition, so that has to stay short.
-_LARGEST_CONDITION = 100
+_LARGEST_CONDITION = 150
+# Two inputs have too few orders to gain from this, and many have too many pairs.
+_FEWEST_COMPARED = 3
 _MOST_COMPARED = 16
 
 
@@ -33,7 +52,6 @@ class Conditions:
         self._generalisation, self._smt = generalisation, generalisation.context.smt
         self._alphabet = generalisation.modules.alphabet
         self._root, self._steps = _Point(TRUE, {}, {}), 0
-        self._has_counted_inputs = False
 
     def of(self, word: Word) -> Formula:
         """wp(τ, ¬post). It runs forwards, so constants fold and words share the work on a prefix."""
@@ -66,45 +84,72 @@ class Conditions:
             return None
         return None if model is None else {var: model.get(var, 0) for var in self._alphabet.problem.variables}
 
-    def pieces(
-        self, cell: Formula, shared: Formula, mainstream: Sequence[Word], incompatible: Sequence[Word]
-    ) -> list[Formula]:
-        """At least two conditions that cover the cell. The paper takes H, which is `shared`, and its negation."""
-        if inputs := self._inputs(cell):
-            return inputs
-        # The part of H that the cell does not say already.
-        own = all_of(self.of(word) for word in mainstream)
-        if not self._splits(cell, own):
-            own = ~self.of(incompatible[0])
-        if own.size > _LARGEST_CONDITION:
-            own = self._shortened(cell, own, self.of(mainstream[0]) if mainstream else own)
-        return [cell & own, cell & ~own]
+    def few_inputs(self) -> list[Formula]:
+        """A cell for each initial value of the live terms, if there are several but few."""
+        terms, initial, pre = self._generalisation.live_terms, self._alphabet.initial, self._alphabet.problem.pre
+        meanings, box = terms.meanings[initial].values(), box_of(pre)
+        if all((ends := value_range(term, box))[0] is not None and ends[0] == ends[1] for term in meanings):
+            return []
+        cells, left = list[Formula](), pre
+        with suppress(Undecided):
+            if any(self.can_hold(pre & ((term > _MOST_INPUTS) | (term < -_MOST_INPUTS))) for term in meanings):
+                return []
+            while len(cells) < _MOST_INPUTS and (state := self.state(left)) is not None:
+                values = terms.proposition(initial, terms.start(state))
+                cells.append(pre & values)
+                left &= ~values
+            return cells if cells[1:] and not self.can_hold(left) else []
+        return []
+
+    def pieces(self, cell: Formula, mainstream: Sequence[Word], incompatible: Sequence[Word]) -> list[Formula]:
+        """The two sides of a split. The paper splits on H, and a more general or a shorter condition goes first."""
+        shared = all_of(map(self.of, mainstream))
+        heaviest = (*mainstream, *incompatible)[0]
+        options = chain(
+            self._orderings(cell, heaviest),
+            [shared, self.of(heaviest), self.of(incompatible[0])],
+            atoms(self.of(heaviest), self.of(incompatible[0])),
+        )
+        short = (each for each in options if each.size <= _LARGEST_CONDITION)
+        chosen = next((each for each in short if self._splits(cell, each)), self.of(incompatible[0]))
+        if not self._splits(cell, chosen):
+            chosen = shared
+        return [cell & chosen, cell & ~chosen]
 
     def _splits(self, cell: Formula, condition: Formula) -> bool:
         return self.can_hold(cell & condition) and self.can_hold(cell & ~condition)
 
-    def _inputs(self, cell: Formula) -> list[Formula]:
-        """A piece for each value of the live terms, if there are few."""
-        if self._has_counted_inputs:
-            return []
-        self._has_counted_inputs = True
-        terms, pieces, left = self._generalisation.live_terms, list[Formula](), cell
-        meanings = terms.meanings[self._alphabet.initial].values()
-        if any(self.can_hold(cell & ((term > 2**40) | (term < -(2**40)))) for term in meanings):
-            return []
-        while len(pieces) <= _MOST_INPUTS and self.can_hold(left) and (state := self.state(left)) is not None:
-            values = terms.proposition(self._alphabet.initial, terms.start(state))
-            pieces.append(cell & values)
-            left &= ~values
-        return [] if self.can_hold(left) or len(pieces) < 2 else pieces
+    def _orderings(self, cell: Formula, word: Word) -> Iterator[Formula]:
+        """The comparisons between inputs that the word needs, less those without which its coins still violate.
 
-    def _shortened(self, cell: Formula, condition: Formula, heaviest: Formula) -> Formula:
-        """A short condition that splits the cell too: the comparisons that follow from the long one, or an atom."""
-        if heaviest.size <= _LARGEST_CONDITION and self._splits(cell, heaviest):
-            return heaviest
-        variables = sorted_variables(condition)
-        short = [each for each in atoms(condition) if each.size <= _LARGEST_CONDITION]
-        comparisons = [a < b for a, b in permutations(variables, 2)] if len(variables) <= _MOST_COMPARED else []
+        Where a fault skips e in the search for a maximum, that is "e is the greatest", whatever the others' order.
+        """
+        condition = self.of(word)
+        inputs = [var for var in sorted_variables(condition) if var.sort != "bool"]
+        if not _FEWEST_COMPARED <= len(inputs) <= _MOST_COMPARED:
+            return
+        pairs = list(permutations(inputs, 2))
         with self._smt.limited(_SECONDS_PER_QUERY):
-            hull = all_of(self._smt.consequences(cell & condition, [*comparisons, *short, *(~each for each in short)]))
-        return next((each for each in (hull, *short) if self._splits(cell, each)), condition)
+            kept = self._smt.consequences(cell & condition, [a <= b for a, b in pairs] + [a < b for a, b in pairs])
+        for comparison in list(kept):
+            others = [other for other in kept if other is not comparison]
+            state = self.state(all_of([cell, *others, ~comparison]))
+            if state is not None and self._violates_like(word, state):
+                kept = others
+        if (state := self.state(all_of([cell, *kept]))) is not None and self._violates_like(word, state):
+            yield all_of(kept)
+
+    def _violates_like(self, word: Word, state: State) -> bool:
+        """Does the run from the state violate, if its coins and choices fall as the word's do?"""
+        cut, sides = self._alphabet.initial, [side for letter in word for side in _sides(letter)]
+        for _ in range(2 * len(word)):
+            alike = (each for each in self._alphabet.outgoing[cut] if (own := _sides(each)) == sides[: len(own)])
+            letter = next((each for each in alike if evaluate(each.guard, state)), None)
+            if letter is None or letter.target == VIOLATION:
+                return letter is not None
+            cut, sides, state = letter.target, sides[len(_sides(letter)) :], letter.after(state)
+        return False
+
+
+def _sides(letter: Letter) -> list[Label]:
+    return [edge.label for edge in letter.path if isinstance(edge.label, Coin | Choice)]

@@ -76,7 +76,8 @@ class Decomposition:
     def tolerate(self, words: Nfa) -> None:
         """Grow A."""
         automata = self._context.automata
-        self._uncovered = automata.minimise(automata.difference(self._uncovered, automata.load(words)))
+        if self._uncovered is not None:
+            self._uncovered = automata.minimise(automata.difference(self._uncovered, automata.load(words)))
 
     def violating_module(self) -> Part:
         """A, intersected with P and minimised."""

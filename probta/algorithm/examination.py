@@ -8,6 +8,7 @@ from functools import partial
 from math import prod
 
 from probta.algorithm.conditions import Conditions
+from probta.algorithm.decomposition import only
 from probta.algorithm.generalisation import Generalisation
 from probta.algorithm.reason import Part
 from probta.algorithm.refutation import Refutation
@@ -53,6 +54,8 @@ class Examination:
         self._problem = generalisation.context.problem
         self._conditions = Conditions(generalisation)
         self._refutation = Refutation(generalisation)
+        if not lists_all and (inputs := self._conditions.few_inputs()):
+            self._modules.split(self._problem.pre, inputs)
 
     def is_over(self) -> Search[bool]:
         """The rule holds with P \\ Q for A at any time, which ends the loop once Q and A cover P at the latest."""
@@ -70,6 +73,11 @@ class Examination:
         yield from self._found(error_precondition, [word])
         return True
 
+    def certify(self, word: Word) -> Search[None]:
+        """Grow Q from a word that cannot violate anywhere."""
+        yield from self._erase([(self._problem.pre, word)])
+        self._modules.tolerate(only([letter.number for letter in word]))
+
     def examine(self, part: Part) -> Search[bool]:
         """One round on the worst cells of a part of P \\ Q. Returns False if there was nothing to do."""
         cells = self._standing.doubtful(part)[:_CELLS_PER_ROUND]
@@ -81,11 +89,12 @@ class Examination:
             sortings.append((yield from self._sort(part, cell)))
             if self._standing.is_settled:
                 return False
-        yield from self._erase([pair for sorting in sortings for pair in self._refine(sorting)])
-        if not self._lists_all and not (yield from self.is_over()):
+        if not self._lists_all:
             states = (self._conditions.state(sorting.total_precondition) for sorting in sortings)
             is_stuck = not any(sorting.rejected for sorting in sortings)
             yield from self._refutation.attempt([state for state in states if state is not None], is_stuck)
+        if not self._standing.is_settled:
+            yield from self._erase([pair for sorting in sortings for pair in self._refine(sorting)])
         return True
 
     def _sort(self, part: Part, cell: Formula) -> Search[Sorting]:
@@ -138,18 +147,18 @@ class Examination:
         is_fake_heavier = sum(map(_weight, sorting.fake)) > sum(map(_weight, sorting.incompatible))
         if not sorting.incompatible or is_fake_heavier:
             return harmless
-        pieces = conditions.pieces(cell, sorting.total_precondition, sorting.mainstream, sorting.incompatible)
+        pieces = conditions.pieces(cell, sorting.mainstream, sorting.incompatible)
         if len(self._modules.rest.starts) + len(pieces) > _MOST_CELLS:
             raise Undecided(f"the precondition needs more than {_MOST_CELLS:,} cells")
         self._modules.split(cell, pieces)
         # H is a conjunction, so a trace of the mainstream may still violate outside it.
-        pairs = ((piece, word) for word in sorting.incompatible + sorting.mainstream[:_BATCH] for piece in pieces[:2])
+        pairs = ((piece, word) for word in sorting.incompatible + sorting.mainstream[:_BATCH] for piece in pieces)
         return harmless + [pair for pair in pairs if not conditions.can_hold(pair[0] & conditions.of(pair[1]))]
 
     def _erase(self, harmless: list[tuple[Formula, Word]]) -> Search[None]:
         modules, passed = self._modules, 0
         for condition, word in harmless:
-            cells = [cell for cell in modules.rest.starts if modules.lies_in(cell, condition)]
+            cells = [cell for cell in self._standing.doubtful(modules.rest) if modules.lies_in(cell, condition)]
             if passed < _STATES_PER_ROUND and any(modules.rest.accepts(cell, word) for cell in cells):
                 self._generalisation.certify(condition, word)
                 passed += modules.rest.size + 10 * len(word)

@@ -37,6 +37,8 @@ class Refutation:
         self._generalisation, self._standing = generalisation, generalisation.standing
         self._problem = generalisation.context.problem
         self._best: Runs | None = None
+        self._to_beat = 0.0
+        """The best state's estimate at the size at which all are compared."""
         self._tried: set[tuple[int, ...]] = set()
         self._nearby: Iterator[State] = iter(())
         self._solved: tuple[Runs, int] | None = None
@@ -67,30 +69,33 @@ class Refutation:
 
     def attempt(self, states: Sequence[State], is_stuck: bool) -> Search[None]:
         """One round's work. `is_stuck` says that the examination has found nothing to refine."""
-        if self._generalisation.round < _ROUNDS_OF_LISTING and not is_stuck:
-            return
         self._credit += _SEARCH_PER_ROUND
         for state in states:
             self._try(state)
             yield None
-        while self._credit > 0 and not self._is_refuted() and (near := next(self._nearby, None)) is not None:
+        self._deepen(is_stuck)
+        is_late = self._generalisation.round >= _ROUNDS_OF_LISTING or is_stuck
+        while is_late and self._credit > 0 and not self._is_refuted() and (near := next(self._nearby, None)):
             self._try(near)
             yield None
         best = self._best
-        if best is None:
-            return
-        can_grow = not best.is_whole and best.size < _LARGEST and self._helps(best.high)
-        if can_grow and not self._is_refuted() and (is_stuck or self._credit >= best.size // _GROWTH):
-            size = max(_GROWTH * best.size, 2 * self._generalisation.modules.rest.size if is_stuck else 0)
-            self._credit = min(self._credit, 0)
-            best.grow(size)
-        elif is_stuck and self._most_walked == _LARGEST:
-            raise Undecided(f"its counterexample would need more than {_LARGEST:,} states")
         # Iteration may be far from its limit in a loop, so the exact value is also asked for when it may help.
-        if self._solved != (best, best.size) and self._helps(best.high):
+        if best and self._solved != (best, best.size) and self._helps(best.high if best.has_loops else best.low):
             self._solved = best, best.size
             value, evidence = best.solve(self._generalisation.context.mdp)
             yield from self._standing.found_lower(value, evidence, best.size)
+
+    def _deepen(self, is_stuck: bool) -> None:
+        """Explore more from the best state: as far as the upper bound's proof goes, or as the rounds have paid for."""
+        best, generalisation = self._best, self._generalisation
+        affordable = max(_SEARCH_PER_ROUND * generalisation.round, _GROWTH * generalisation.modules.rest.size)
+        while best and not best.is_whole and self._helps(best.high) and not self._is_refuted():
+            if best.size >= _LARGEST and is_stuck:
+                raise Undecided(f"its counterexample would need more than {_LARGEST:,} states")
+            if best.size >= min(affordable, _LARGEST) and not is_stuck:
+                return
+            best.grow(_GROWTH * best.size)
+            is_stuck = False
 
     def _helps(self, estimate: float) -> bool:
         return self._standing.would_help(estimate * (1 + _ROUNDING))
@@ -106,8 +111,8 @@ class Refutation:
             runs = Runs(self._space, state)
             runs.grow(_FIRST_SIZE)
             self._credit -= runs.size + _COST_OF_AN_INPUT
-            if self._best is None or runs.low > self._best.low * (1 + _ROUNDING / 1000):
-                self._best, self._nearby = runs, self._neighbours(state)
+            if self._best is None or runs.low > self._to_beat * (1 + _ROUNDING / 1000):
+                self._best, self._to_beat, self._nearby = runs, runs.low, self._neighbours(state)
 
     def _neighbours(self, state: State) -> Iterator[State]:
         """The states that differ in one input, and then in two."""

@@ -29,7 +29,7 @@ _END: _Point = VIOLATION, ()
 _COST_OF_A_STEP = 0.002
 # A strategy that may go round a loop as often as it likes, as for `x := *`, rarely needs to go far.
 _COST_OF_A_FREE_CHOICE = 0.7
-_MOST_SWEEPS = 20
+_MOST_SWEEPS = 8
 _MOST_POINTS_KEPT = 300_000
 
 
@@ -65,6 +65,7 @@ class Runs:
         start = space.terms.alphabet.initial, space.terms.start(state)
         self._queue, self._reached = [(0.0, start)], {start: 0.0, _END: 0.0}
         self._expanded: dict[_Point, list[_Action]] = {}
+        self.has_loops = False
         self.low, self.high = 0.0, 1.0
         """Estimates, with the frontier as harmless and as violating."""
 
@@ -103,6 +104,7 @@ class Runs:
         ]
         low, high = [0.0] * end + [1.0, 0.0], [1.0] * (end + 2)
         for part in components([0], lambda at: [target for row in rows[at] for _, target in row if target < end]):
+            self.has_loops |= len(part) > 1
             for _ in range(_MOST_SWEEPS if part[1:] else 1):
                 for at in reversed(part):
                     least = most = 0.0

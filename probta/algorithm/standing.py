@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable, Generator, Iterator
 from fractions import Fraction
 from typing import TypeAlias, TypeVar
@@ -14,8 +15,11 @@ _Result = TypeVar("_Result")
 Search: TypeAlias = Generator[Evidence | None, None, _Result]
 """A computation that yields evidence and heartbeats."""
 
-# Checking a proof costs about as much as finding it, so a larger one waits until it settles the question.
-_LARGEST_INTERIM = 1_500
+# Checking costs about as much as finding. So a proof that settles nothing waits for a share of the time that is spent
+# on the search, unless it has very few locations.
+_SMALL = 20
+_SECONDS_BEFORE_INTERIM = 1.0
+_SECONDS_PER_LOCATION = 0.002
 
 
 class Standing:
@@ -25,6 +29,7 @@ class Standing:
         self._context = context
         self.lower, self.upper = Fraction(0), Fraction(1)
         self._waiting: dict[str, tuple[Callable[[], Evidence], int]] = {}
+        self._last_check = time.process_time()
 
     @property
     def is_settled(self) -> bool:
@@ -47,21 +52,22 @@ class Standing:
     def found_lower(self, bound: Fraction, evidence: Callable[[], Evidence], size: int = 0) -> Iterator[Evidence]:
         if bound > self.lower:
             self.lower, self._waiting["lower"] = bound, (evidence, size)
-            yield from self._offer()
+        yield from self._offer()
 
     def found_upper(self, bound: Fraction, evidence: Callable[[], Evidence], size: int = 0) -> Iterator[Evidence]:
         if bound < self.upper:
             self.upper, self._waiting["upper"] = bound, (evidence, size)
-            yield from self._offer()
+        yield from self._offer()
 
     def flush(self) -> Iterator[Evidence]:
         """The side that settles the question by itself goes first, and may make the other needless."""
         for side in ("lower", "upper") if self._context.settles(lower=self.lower) else ("upper", "lower"):
             if side in self._waiting and not self._context.settles():
                 yield self._waiting.pop(side)[0]()
+                self._last_check = time.process_time()
 
     def _offer(self) -> Iterator[Evidence]:
-        is_small = all(size <= _LARGEST_INTERIM for _, size in self._waiting.values())
-        is_due = is_small or not self._context.problem.has_claim
+        size, waited = sum(size for _, size in self._waiting.values()), time.process_time() - self._last_check
+        is_due = size <= _SMALL or waited > _SECONDS_BEFORE_INTERIM + size * _SECONDS_PER_LOCATION
         if self.is_settled or (is_due and self._context.wants(self.lower, self.upper)):
             yield from self.flush()

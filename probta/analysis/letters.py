@@ -40,6 +40,10 @@ class Letter:
     is_exact: bool = True
     """If not, the probability 1 stands for one that depends on the state."""
 
+    def after(self, state: State) -> dict[Var, int]:
+        """For a state that has a value for every variable."""
+        return {**state, **{var: evaluate(term, state) for var, term in self.updates.items()}}
+
     def __str__(self) -> str:
         return "; ".join(str(edge.label) for edge in self.path) or "the end"
 

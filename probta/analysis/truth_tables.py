@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import chain
 
 from probta.logic import FALSE, TRUE, And, Atom, Const, Formula, Ite, Or, Var, all_of, any_of, sorted_variables
 
@@ -15,15 +16,25 @@ _MOST_VARIABLES = 12
 def simplified(formula: Formula) -> Formula:
     """An equivalent formula. Equivalent ones over a few Boolean variables and nothing else give the same one."""
     plain = _plain(formula)
+    if not isinstance(plain, And | Or):
+        return plain
+    groups: list[list[Formula]] = []
+    for operand in plain.operands:
+        linked = [group for group in groups if any(operand.variables & other.variables for other in group)]
+        groups = [*(group for group in groups if group not in linked), [operand, *chain(*linked)]]
+    if len(groups) > 1:  # Parts that share no variable have nothing to say about each other.
+        join = all_of if isinstance(plain, And) else any_of
+        return join(simplified(join(group)) for group in groups)
     variables = sorted_variables(plain)
     if len(variables) > _MOST_VARIABLES or any(var.sort != "bool" for var in variables):
         return plain
     full = (1 << (1 << len(variables))) - 1
     columns = {var: full - full // ((1 << (1 << bit)) + 1) for bit, var in enumerate(variables)}
     try:
-        return _expanded(_table(plain, columns, full), variables)
+        expanded = _expanded(_table(plain, columns, full), variables)
     except KeyError:  # It does arithmetic on its variables.
         return plain
+    return expanded if expanded.variables == plain.variables else simplified(expanded)
 
 
 @lru_cache(maxsize=4096)

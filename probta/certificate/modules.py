@@ -98,13 +98,14 @@ class Antichain:
 
     def __init__(self) -> None:
         self._filed: dict[int, list[set[int]]] = {}
-        """Each set under its greatest member, which keeps the search for subsets short."""
+        """Each set under its member with the fewest sets so far, which keeps the search for subsets short."""
 
     def add(self, members: set[int]) -> bool:
         """Is the set of interest?"""
         if any(earlier <= members for key in (-1, *members) for earlier in self._filed.get(key, ())):
             return False
-        self._filed.setdefault(max(members, default=-1), []).append(members)
+        rarest = min(members, key=lambda member: len(self._filed.get(member, ())), default=-1)
+        self._filed.setdefault(rarest, []).append(members)
         return True
 
 

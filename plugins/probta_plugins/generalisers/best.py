@@ -18,15 +18,18 @@ class Best(InformedGeneraliser):
 
     def __init__(self, few: int = 60) -> None:
         self._few = few
-        self._broad: list[Generaliser] = [Values(), Invariants(), Ranges()]
+        self._values = Values()
+        self._broad: list[Generaliser] = [self._values, Invariants(), Ranges()]
         self._narrow = Interpolants()
         self._failures = dict.fromkeys(self._broad, 0)
         self._rests_until = dict.fromkeys(self._broad, 0)
 
     def generalise(self, situation: Situation) -> list[Module] | None:
         kept: list[Module] = []
-        doubt = situation.doubt()
+        doubt = before = situation.doubt()
         for strategy in self._broad:
+            if kept and self._values.has_finished(situation.cells) and (doubt < before or situation.covers(*kept)):
+                break  # The others know less.
             for module in situation.ask(strategy) if situation.round >= self._rests_until[strategy] else ():
                 left = situation.doubt(*kept, module)
                 if left == 0:
@@ -38,6 +41,6 @@ class Best(InformedGeneraliser):
                     # Its next try costs several times as much, so the cheap strategies get more rounds first.
                     self._failures[strategy] += 1
                     self._rests_until[strategy] = situation.round + 2 ** self._failures[strategy]
-        if not situation.covers(*kept) and doubt >= _NOTABLE * situation.doubt():
+        if not situation.covers(*kept) and doubt >= _NOTABLE * before:
             kept += situation.ask(self._narrow)
         return kept or None

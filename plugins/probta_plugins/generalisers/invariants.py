@@ -125,7 +125,7 @@ class _PathProgram:
             if not possible or any(abs(value) > _LARGEST_SAMPLE for value in state.values()):
                 break
             letter = self._random.choice(possible)
-            cut, state = letter.target, _after(letter, state)
+            cut, state = letter.target, letter.after(state)
         return True
 
     def _learn(self, cut: int, state: State) -> bool:
@@ -148,7 +148,7 @@ class _PathProgram:
         if model is None:
             return None
         state = {var: model.get(var, 0) for var in self._alphabet.problem.variables}
-        return _after(letter, state) if letter else state
+        return letter.after(state) if letter else state
 
     def _weaken(self) -> bool:
         initial = self._alphabet.initial
@@ -225,7 +225,3 @@ class _PathProgram:
                 ):
                     edges.append((location[cut], letter.number, location[letter.target]))
         return Module([*needed.values(), FALSE], edges, {self._pre: location[self._alphabet.initial]})
-
-
-def _after(letter: Letter, state: State) -> dict[Var, int]:
-    return {**state, **{var: evaluate(term, state) for var, term in letter.updates.items()}}

@@ -161,8 +161,9 @@ def _sorts(solution: Mapping[Var, Term]) -> Formula:
 
 def _first_solution(facts: Formula) -> dict[Var, Term] | None:
     for fact in conjuncts(facts):
-        if isinstance(fact, Atom) and (ends := hull(fact))[0] is not None and ends[0] == ends[1]:
-            if (solution := _solution(fact.form - ends[0], {})) is not None:
+        if isinstance(fact, Atom):
+            low, high = hull(fact)
+            if low is not None and low == high and (solution := _solution(fact.form - low, {})) is not None:
                 return solution
     return None
 
@@ -170,9 +171,9 @@ def _first_solution(facts: Formula) -> dict[Var, Term] | None:
 def _solution(zero: Term, spared: Mapping[Var, Var]) -> dict[Var, Term] | None:
     """A variable and its value, if the equation `zero = 0` gives one without division."""
     for part, k in reversed(zero.linear[0]):
-        if isinstance(part, Var) and abs(k) == 1 and part not in spared:
-            if part not in (rest := zero - k * part).variables:
-                return {part: -k * rest}
+        is_unit = abs(k) == 1 and part not in spared
+        if is_unit and isinstance(part, Var) and part not in (rest := zero - k * part).variables:
+            return {part: -k * rest}
     return None
 
 

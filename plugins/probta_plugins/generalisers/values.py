@@ -23,7 +23,7 @@ _COST_OF_A_TERM = 10
 _COST_OF_A_STEP = 0.002
 _GROWTH = 3
 _MOST_WORK = 200_000
-_FIRST_BUDGET = 2
+_FIRST_BUDGET = 3
 _BUDGET_GROWTH = 4
 
 
@@ -86,6 +86,9 @@ class Values(InformedGeneraliser):
     def __init__(self, states: int = 2_500) -> None:
         self._work, self._round = states, -1
         self._exploration: Exploration | None = None
+
+    def has_finished(self, cells: Sequence[Formula]) -> bool:
+        return self._exploration is not None and self._exploration.finished.issuperset(cells)
 
     def generalise(self, situation: Situation) -> Module | None:
         self._exploration = self._exploration or Exploration(Stores(situation.live_terms, situation.smt))

@@ -11,6 +11,7 @@ from __future__ import annotations
 
 from bisect import bisect_right
 from collections import Counter
+from itertools import combinations
 
 from probta.analysis import LiveTerms, box_of, hull
 from probta.logic import (
@@ -28,12 +29,14 @@ from probta.logic import (
     conjuncts,
     equal,
     is_linear,
+    sorted_variables,
     substitute,
     value_range,
 )
 from probta_plugins.generalisers.stores import Store, Stores
 
 _MOST_COUNTED = 5_000
+_MOST_PAIRED = 6
 _FORMS_PER_VARIABLE = 4
 
 
@@ -63,6 +66,10 @@ class Loops:
                         if value is not var and not isinstance(value, Const) and not is_finite:
                             moves.setdefault(var, set()).add(_direction(var, value))
         self.growing = frozenset(moves)
+        if len(moves) <= _MOST_PAIRED:
+            # Tickets that only grow may still keep their distance.
+            for one, other in combinations(sorted_variables(*moves), 2):
+                self.tested.setdefault(one - other, set())
         self.counters = {
             var: directions.pop()
             for var, directions in moves.items()
