@@ -20,8 +20,8 @@ class Configuration(NamedTuple):
     violating_strategy: str
     bounders: str
     """Joined by +. Empty when the algorithm chooses."""
-    trace_order: str = ""
-    """Empty for the default."""
+    trace_order: str = "shortest"
+    """Sweeps of format 1 knew no other."""
 
     def arguments(self) -> list[str]:
         """The options of `probta verify`."""
@@ -45,7 +45,7 @@ def expand(
     for role, names in from_files.items():
         for name in names:
             registry.create(role, name)  # One that cannot be built would otherwise fail in every run.
-    defaults = {**DEFAULTS, "algorithm": "auto", "bounders": "", "trace_order": ""}
+    defaults = {**DEFAULTS, "algorithm": "auto", "bounders": ""}
     defaults |= {role: getattr(earlier[0], role) for role in DEFAULTS if earlier and role not in varying(earlier)}
     values = {axis: axes.get(axis) or list(from_files.get(axis, ())) or [defaults[axis]] for axis in AXES}
     if axes.get("bounders") and "auto" not in values["algorithm"]:
@@ -54,16 +54,14 @@ def expand(
     matrix = list(dict.fromkeys(c if c.algorithm == "auto" else c._replace(bounders="") for c in combinations))
     for chosen in matrix:
         bounders = tuple(chosen.bounders.split("+")) if chosen.bounders else None
-        fields: dict[str, Any] = {axis: name for axis, name in chosen._asdict().items() if name} | {
-            "bounders": bounders
-        }
+        fields: dict[str, Any] = chosen._asdict() | {"bounders": bounders}
         resolve(Options(**fields, plugins=tuple(plugins)))
     return matrix
 
 
 def libraries(configuration: Configuration, registry: Registry) -> tuple[str, ...]:
     """The distributions whose versions a run's row records."""
-    components = [(role, getattr(configuration, role)) for role in DEFAULTS if getattr(configuration, role)]
+    components = [(role, getattr(configuration, role)) for role in DEFAULTS]
     components += [("bounder", name) for name in configuration.bounders.split("+") if name]
     found = (library for role, name in components for library in registry.load(role, name).libraries)
     return tuple(dict.fromkeys(["probta", *found]))

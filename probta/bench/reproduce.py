@@ -29,6 +29,8 @@ from probta.runner.result import Result
 
 _GAME, _FLIPS = "motivating_example", "union_bound"
 _SECONDS_PER_RUN = 60
+_STRATEGY = "interpolants"
+"""The paper's own."""
 _SWAPPED = "has the increment on the right side of coin 1; it was moved to the left, as in the paper's program"
 
 
@@ -171,7 +173,9 @@ class Reproduction:
     def _solve(self, name: str, threshold: str, algorithm: str = "cegar") -> Result:
         """Verify, replay the certificate, and keep it."""
         problem = self._problem(name, threshold)
-        result = api.verify(problem, Options(algorithm=algorithm, timeout=_SECONDS_PER_RUN, certify=True))
+        result = api.verify(
+            problem, Options(algorithm=algorithm, strategy=_STRATEGY, timeout=_SECONDS_PER_RUN, certify=True)
+        )
         if result.verdict != "unknown" and result.certificate:
             if not (checked := check(problem, result.certificate)).valid:
                 raise InternalError(f"the certificate for {name} at {threshold} is invalid: {checked.failed}")
@@ -179,7 +183,7 @@ class Reproduction:
         return result
 
     def _value(self, name: str, pre: str | None = None, post: str | None = None) -> Extended | None:
-        options = Options(algorithm="cegar", timeout=_SECONDS_PER_RUN)
+        options = Options(algorithm="cegar", strategy=_STRATEGY, timeout=_SECONDS_PER_RUN)
         return api.bound(self._problem(name, None, pre, post), options).value
 
     def _remainder(self) -> Language:

@@ -14,6 +14,7 @@ from probta.language.loading import language_of
 from probta.logic import INFINITY, Extended
 from probta.model import Problem
 from probta.model.question import Question
+from probta.report import blocks
 from probta.report.charts import Axis, Plot, Point, Series
 from probta.report.evidence import Exhibits, describe
 from probta.report.pages import render
@@ -48,6 +49,7 @@ def run_page(problem: Problem, result: Result) -> str:
         asks_violation=problem.question.text == Question().text,
         evidence=[(*describe(item), item) for item in evidence],
         exhibits=exhibits,
+        blocks=blocks,
         history=history,
         progress=_progress(history, result, problem.ceiling),
         version=__version__,
