@@ -166,6 +166,7 @@ def _detach(parent: int) -> None:
     os.setpgid(0, 0)
     serve_parent(parent)
     gc.freeze()  # Collecting the inherited heap would copy its pages.
+    gc.set_threshold(50_000, 20, 100)  # Techniques build many small objects, and few of them form cycles.
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     sys.set_int_max_str_digits(0)
     sys.setrecursionlimit(max(sys.getrecursionlimit(), 5_000))
