@@ -16,7 +16,7 @@ from probta.algorithm.reason import UpperBound
 from probta.bench import paper_figures as figures
 from probta.bench.suite import bundled_folder
 from probta.certificate import Traces
-from probta.certificate.file import check, parse
+from probta.certificate.file import check
 from probta.certificate.kinds import check_evidence
 from probta.errors import InputError, InternalError, InvalidEvidence
 from probta.interfaces.registry import Registry
@@ -103,12 +103,12 @@ class Reproduction:
         problem, result = self._problem(_GAME, "0.3"), self._solve(_GAME, "0.3")
         yield Claim("The example at 0.3", "unsafe", _verdict(result), result.verdict == "unsafe")
         yield self._three_traces("The counterexample of Figure 3", Traces({figures.C: 2}, figures.COUNTEREXAMPLE))
-        for evidence in parse(result.certificate, problem)[2] if result.verdict == "unsafe" else ():
-            if isinstance(evidence, Traces):
-                self._draw(
-                    "counterexample", "Figure 3: the counterexample at 0.3, as cegar finds it", merge(evidence.traces)
-                )
-                yield self._three_traces("The counterexample that cegar finds", evidence)
+        found, labels = result.counterexample, {str(label): label for label in problem.program.alphabet}
+        traces = tuple(tuple(labels[step.label] for step in trace.steps) for trace in found.traces) if found else ()
+        if traces:
+            self._draw("counterexample", "Figure 3: the counterexample at 0.3, as cegar finds it", merge(traces))
+        start = {figures.C: found.initial_state["C"] if found else 0}
+        yield self._three_traces("The counterexample that cegar finds", Traces(start, traces))
         one, two = (wp(figures.game(*[figures.INC] * rounds), ~problem.post) for rounds in (1, 2))
         agrees = (one, two) == (equal(figures.C, 1), equal(figures.C, 2))
         yield Claim(
