@@ -25,7 +25,6 @@ from probta.logic import (
     Var,
     all_of,
     any_of,
-    between,
     equal,
     evaluate,
     substitute,
@@ -73,7 +72,7 @@ class _Checker:
         self.sign = 1 if self.is_upper else -1
         self.may_pick = self.is_upper == (problem.question.strategies == "min")
         self.scales = not self.is_upper and function.bound == INFINITY and not function.direction
-        """An infinite lower bound does not count on earnings. Then every multiple of f is a lower bound too."""
+        """An infinite lower bound does not count on finite earnings. Then every multiple of f is a lower bound too."""
         self.blocks = check_cuts(problem, function.cuts)
         self.cases = Cases(problem, self.blocks, smt)
         self.running: dict[int, Piece] = {}
@@ -124,8 +123,17 @@ class _Checker:
             return
         capped = self.is_upper or self._holds([Summand(1, _value(function.cap)), Summand(-1, piece.value)], region)
         require(capped, f"range: {name} is not shown to be at most the cap")
-        bounded = self.smt.implies(region, between(piece.variant, 0, function.height))
-        require(bounded, f"termination: the variant of {name} is not between 0 and the height")
+        is_bounded = self.smt.implies(region, piece.variant <= function.height) or self._vanishes(piece)
+        is_bounded = is_bounded and self.smt.implies(region, piece.variant >= 0)
+        require(is_bounded, f"termination: the variant of {name} is not between 0 and the height")
+
+    def _vanishes(self, piece: Piece) -> bool:
+        """A run that never ends drives the variant to ∞. That does no harm to a lower bound that then tends to 0."""
+        height = self.function.height
+        if self.is_upper or height <= 0 or piece.factor or piece.constant > 0:
+            return False
+        falls = all_of(height * power.exponent <= -piece.variant for power in piece.powers)
+        return self.smt.implies(piece.region & (piece.variant > height), falls)
 
     def _check_step(self, piece: Piece, case: Case, name: str) -> None:
         if case.steps or not self.is_upper:
@@ -145,7 +153,7 @@ class _Checker:
             weight = -self.sign * step.probability
             if step.target >= 0:
                 yield Summand(weight, self.function.pieces[step.target].value, step.updates, step.factor)
-            elif not self.scales:
+            elif not self.scales or step.payoff.constant == INFINITY:
                 yield Summand(weight, step.payoff, {}, step.factor)
             if step.cost.constant != 0 and not self.scales:
                 yield Summand(weight, Expectation(step.cost), {}, step.factor)

@@ -4,12 +4,19 @@ import json
 import random
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 
 import pytest
 
 import probta
+from probta.certificate.function import check
+from probta.interfaces.registry import Registry
 from probta.logic import INFINITY
 from probta.runner.session import solve_here
+from probta_plugins.bounders.inductive.aims import Constant
+from probta_plugins.bounders.inductive.program import Program
+from probta_plugins.bounders.inductive.regions import abstract
+from probta_plugins.bounders.inductive.search import Search
 
 RETRY = "nat x; nat n; while (x < n) { { x := x + 1 } [1/2] { skip }; tick(1) }"
 GAME = "nat x; nat n; requires x <= n; while (0 < x & x < n) { { x := x + 1 } [1/2] { x := x - 1 }; tick(1) }"
@@ -91,6 +98,8 @@ def test_a_function_that_is_slightly_off_is_refuted_with_an_input(name):
     [
         (ESCAPE, {"threshold": "(1/2)^x"}),
         (ESCAPE, {"threshold": "(0.6)^x"}),
+        (ESCAPE, {"at_least": "(1/2)^x"}),
+        (ESCAPE.replace("x > 0", "x > 5"), {"pre": "x >= 5", "at_least": "32 * (1/2)^x"}),
         (ESCAPE.replace("2/3", "1/3"), {"at_least": "1"}),
         (RETRY, {**COST, "threshold": "[n <= 4] * 8 + [n > 4] * \\infty"}),
         (ROUTES, {**COST, "threshold": "5 * x"}),
@@ -201,7 +210,7 @@ def random_problem(rng):
             f"{move()}; {tick()}",
             f"{{ {move()}; {tick()} }} [] {{ {move()}; {tick()} }}",
             f"{{ {tick()} }} [] {{ {move()}; {tick()} }}",
-            f"{{ {move()} }} [0.9] {{ {rng.choice(['x := 2', 'abort', 'assume(x > 2)', 'assert(x!=3)'])} }}; {tick()}",
+            f"{{ {move()} }} [0.9] {{ {rng.choice(['x := 2', 'abort', 'assume(x > 2)', 'assert(x != 3)'])} }}",
             f"y := x; while (y > 0) {{ {{ y := y - 1 }} [1/2] {{ {tick()} }} }}; {move()}",
         ]
     )
@@ -214,10 +223,20 @@ def random_problem(rng):
     return replace(problem, question=replace(problem.question, **directions, must_end=rng.random() < 0.2))
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_bounds_agree_with_enumeration(seed):
     problem = random_problem(random.Random(seed))
     exact = solve(problem, "values")
-    result = solve_here(problem, probta.Options(bounders=("inductive",), timeout=1))
     assert exact.verdict == "bounded"
-    assert result.lower <= exact.upper and exact.lower <= result.upper
+    smt, program = Registry().create("smt", "z3"), Program(problem)
+    state, checked = {var: {"x": 1, "g": 7}.get(var.name, 0) for var in problem.variables}, 0
+    for side, argument in (("upper", "ranking"), ("lower", "ranking"), ("lower", "variant")):
+        is_one_enough = (side == "upper") == (problem.question.inputs == "min")
+        aim = Constant(program, side, state if is_one_enough else None)
+        strategy = program.strategies()[-1] if program.may_pick(side) else frozenset()
+        search = Search(program, smt, partial(abstract, program, smt=smt), aim, strategy, argument)
+        for function in filter(None, search.coarse()):
+            proved = check(function, problem, lambda: smt)
+            assert proved.lower <= exact.upper and exact.lower <= proved.upper
+            checked += 1
+    assert checked

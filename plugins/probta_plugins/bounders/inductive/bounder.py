@@ -21,7 +21,7 @@ from probta.interfaces import Bounder, Context, Evidence
 from probta.logic import INFINITY, Extended
 from probta.model import Feature, Problem
 from probta_plugins.bounders.inductive.aims import Aim, Constant, Infinite, Limit, Tight, Unbounded
-from probta_plugins.bounders.inductive.program import Program, Side
+from probta_plugins.bounders.inductive.program import Argument, Program, Side
 from probta_plugins.bounders.inductive.regions import Scope, abstract
 from probta_plugins.bounders.inductive.search import Attempts, Search
 from probta_plugins.bounders.inductive.small_inputs import is_enumerable, is_tail_bound, with_rest
@@ -135,12 +135,21 @@ class _Plan:
         return (search.goal - aim.sign * claimed) / (1 + abs(claimed))
 
     def _searches(self, aim: Aim) -> Iterator[Search]:
-        """One for each strategy if a single one is enough, and for each termination argument if one is needed."""
+        """One for each strategy if a single one is enough, and for further termination arguments as they fail."""
         program = self.program
-        arguments = [True, False] if program.must_terminate(aim.side) and not program.is_plain else [False]
-        for is_ranked in arguments[:1] if isinstance(aim, Infinite | Unbounded) else arguments:
-            for strategy in program.strategies() if program.may_pick(aim.side) else [frozenset()]:
-                yield Search(program, self.smt, self.graphs, aim, strategy, is_ranked)
+        arguments: list[Argument] = ["variant"]
+        if isinstance(aim, Infinite | Unbounded):
+            arguments = ["ranking"]
+        elif program.must_terminate(aim.side) and not program.is_plain:
+            arguments = (
+                ["ranking", "vanishing", "variant"] if aim.side == self.side == "lower" else ["ranking", "variant"]
+            )
+        for argument in arguments:
+            strategies = program.strategies() if program.may_pick(aim.side) else [frozenset()]
+            searches = [Search(program, self.smt, self.graphs, aim, strategy, argument) for strategy in strategies]
+            yield from searches
+            if argument == "ranking" and all(search.best and not search.lacks_argument for search in searches):
+                return
 
     def _coarse(self, aim: Aim) -> Generator[Function | None, None, Search]:
         """Returns the best of the aim's searches."""

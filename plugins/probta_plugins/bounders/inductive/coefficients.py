@@ -14,7 +14,7 @@ from probta_plugins.bounders.inductive.aims import GOAL, Aim
 from probta_plugins.bounders.inductive.inequalities import UNIT, Summand, System, after, known, times, weighted
 from probta_plugins.bounders.inductive.linear import ONE, Solution, distinct
 from probta_plugins.bounders.inductive.polyhedra import span
-from probta_plugins.bounders.inductive.program import Program
+from probta_plugins.bounders.inductive.program import Argument, Program
 from probta_plugins.bounders.inductive.regions import Graph, Node
 from probta_plugins.bounders.inductive.simplex import Simplex
 from probta_plugins.bounders.inductive.templates import Template
@@ -25,18 +25,19 @@ _MOST_EXACT_UNKNOWNS = 100
 
 
 def best_function(
-    program: Program, graph: Graph, template: Template, aim: Aim, is_capped: bool, bits: int
+    program: Program, graph: Graph, template: Template, aim: Aim, argument: Argument, bits: int
 ) -> tuple[Fraction, Function] | None:
     """The least goal and a function that attains it. That still lacks its strategy, termination argument and bound."""
     is_probability, is_upper = program.problem.ceiling == 1, aim.side == "upper"
-    # Under a ranking, no lower bound can grow exponentially.
-    shapes = {n: _shape(program, graph.nodes[n], n, template, is_upper or is_capped) for n in graph.earning}
+    shapes = {number: _shape(program, graph.nodes[number], number, template) for number in graph.earning}
+    if not is_upper:
+        shapes = {number: _arguable(shape, graph.nodes[number], argument) for number, shape in shapes.items()}
     system, simplex = System(bits), Simplex(GOAL, aim.least, bits)
     is_large = template.degree > 1 and sum(map(len, shapes.values())) > _MOST_EXACT_UNKNOWNS
     for number, shape in shapes.items():
         node, own, steps = graph.nodes[number], times(aim.sign, shape), []
         for _, case in node.moves:
-            if aim.counts_earnings and any(step.payoff.constant == INFINITY for step in case.steps):
+            if any(step.payoff.constant == INFINITY for step in case.steps):
                 if is_upper:
                     return None
             else:
@@ -48,7 +49,7 @@ def best_function(
             continue
         if is_upper:
             system.require(own, node.region)
-        elif is_probability or is_capped:
+        elif is_probability or argument != "ranking":
             system.require([Summand(ONE if is_probability else _CAP), *own], node.region)
         system.rows += steps
     aim.constrain(system, graph, shapes)
@@ -86,14 +87,13 @@ def polynomial(program: Program, node: Node, name: Hashable, degree: int) -> lis
     return [Summand((name, ONE)), *(Summand((name, monomial), 1, monomial) for monomial in monomials)]
 
 
-def _shape(program: Program, node: Node, number: int, template: Template, may_grow: bool) -> list[Summand]:
+def _shape(program: Program, node: Node, number: int, template: Template) -> list[Summand]:
     """A piece with unknown coefficients."""
     solved = equations(node.region)
     powers: dict[tuple[Fraction, Term], Term] = {}
     for base, exponent, regions in template.powers.get(node.cut, ()):
         reduced = substitute(exponent, solved)
-        is_used = reduced.variables and any(node.region & region is not FALSE for region in regions)
-        if is_used and (may_grow or span(node.region, exponent)[1] is not None):
+        if reduced.variables and any(node.region & region is not FALSE for region in regions):
             powers.setdefault((base, reduced - reduced.linear[1]), exponent)
     constant, *summands = polynomial(program, node, number, template.degree)
     denominator = template.denominators.get(node.cut, UNIT)
@@ -104,6 +104,17 @@ def _shape(program: Program, node: Node, number: int, template: Template, may_gr
         summands.append(Summand((number, UNIT)))
     exponentials = (Summand((number, (base, e)), 1, e, base=base) for (base, _), e in powers.items())
     return [constant, *exponentials, *(each._replace(denominator=denominator) for each in summands)]
+
+
+def _arguable(shape: list[Summand], node: Node, argument: Argument) -> list[Summand]:
+    """Without the summands that the termination argument could not cope with."""
+    if argument == "variant":
+        return shape
+    spans = {each: span(node.region, each.term) for each in shape if each.base}
+    falling = [each for each, (low, high) in spans.items() if low is None and high is not None]
+    if argument == "vanishing" and falling:
+        return falling
+    return [each for each in shape if not each.base or spans[each][1] is not None]
 
 
 def _piece(node: Node, shape: Iterable[Summand], solution: Solution) -> Piece:

@@ -13,6 +13,8 @@ from probta.logic import FALSE, Atom, Formula, Term, atoms, is_linear, substitut
 from probta.model import Choice, Problem
 
 Side: TypeAlias = Literal["upper", "lower"]
+Argument: TypeAlias = Literal["ranking", "variant", "vanishing"]
+"""The termination arguments, which `termination` explains."""
 Strategy: TypeAlias = frozenset[Choice]
 """The sides of nondeterministic choices that are never taken."""
 

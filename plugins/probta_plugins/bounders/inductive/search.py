@@ -13,7 +13,7 @@ from probta.interfaces import SmtSolver
 from probta.logic import INFINITY, Extended, Node
 from probta_plugins.bounders.inductive.aims import Aim
 from probta_plugins.bounders.inductive.coefficients import best_function
-from probta_plugins.bounders.inductive.program import Program, Strategy
+from probta_plugins.bounders.inductive.program import Argument, Program, Strategy
 from probta_plugins.bounders.inductive.refinement import borders, comparisons, horizons, preimages, small_values
 from probta_plugins.bounders.inductive.regions import Graph, Scope, Split
 from probta_plugins.bounders.inductive.tails import chernoff
@@ -37,7 +37,7 @@ _WIDEST = {2: 8, 3: 5}
 
 
 class Search:
-    """Run `coarse` and then `fine`. `is_ranked` chooses the termination argument, where one is needed."""
+    """Run `coarse` and then `fine`. The argument counts only where the bound needs one."""
 
     def __init__(
         self,
@@ -46,14 +46,16 @@ class Search:
         graphs: Callable[[Scope], Graph],
         aim: Aim,
         strategy: Strategy = frozenset(),
-        is_ranked: bool = False,
+        argument: Argument = "variant",
     ) -> None:
-        self.program, self.smt, self.graphs, self.aim, self.is_ranked = program, smt, graphs, aim, is_ranked
+        self.program, self.smt, self.graphs, self.aim, self.argument = program, smt, graphs, aim, argument
         self.scope = Scope(aim.start, strategy)
         threshold = program.problem.threshold or Fraction(1)
         self.bits = min(_LEAST_BITS + 2 * threshold.denominator.bit_length(), _MOST_BITS)
         self.goal: Extended = INFINITY
         self.best: tuple[Graph, Function] | None = None
+        self.lacks_argument = False
+        """Some function was lost because the termination argument failed for it."""
         self._last: tuple[Graph, list[tuple[Template, Extended]]] | None = None
         """The finest coarse cells, and the goal that each template reached on them."""
 
@@ -120,7 +122,7 @@ class Search:
                 break
             self.scope = self._split(self.scope, splits)
             graph = self._graph(self.scope)
-        if self.aim.side == "lower" and not self.is_ranked:
+        if self.aim.side == "lower" and self.argument == "variant":
             for scope in horizons(program, graph, self.scope):
                 if variant(program, graph, graph.earning, self.smt):
                     break
@@ -143,6 +145,9 @@ class Search:
     def _templates(self, graph: Graph) -> Iterator[Template]:
         program, side = self.program, self.aim.side
         is_probability = program.problem.ceiling == 1
+        if self.argument == "vanishing":
+            yield characteristic(program, graph, self.aim.given)
+            return
         if not is_probability:
             yield Template()
             if program.width <= _WIDEST[2]:
@@ -176,10 +181,11 @@ class Search:
 
     def _attempt(self, graph: Graph, template: Template) -> Generator[Function | None, None, Extended]:
         try:
-            found = best_function(self.program, graph, template, self.aim, not self.is_ranked, self.bits)
+            found = best_function(self.program, graph, template, self.aim, self.argument, self.bits)
             function = self._completed(found[1], graph, template) if found and found[0] < self.goal else None
         except Undecided:
             found = function = None
+        self.lacks_argument |= found is not None and found[0] < self.goal and function is None
         if found and function:
             self.goal, self.best = found[0], (graph, function)
             function = self.aim.finish(function, found[0], graph)
@@ -196,7 +202,7 @@ class Search:
             function = replace(function, pieces=tuple(pieces))
         if not program.must_terminate(side):
             return function
-        if not self.is_ranked:
+        if self.argument != "ranking":
             return with_variant(function, program, graph, running, self.smt)
         degrees = (d for d in range(1, max(2, template.degree) + 1) if d == 1 or program.width <= _WIDEST[d])
         return next(filter(None, (with_ranking(function, program, graph, running, d, self.smt) for d in degrees)), None)

@@ -1,7 +1,8 @@
-"""The two termination arguments. Without one, the constant 1 would pass as a lower bound of any walk that escapes.
+"""The termination arguments. Without one, the constant 1 would pass as a lower bound of any walk that escapes.
 
-A bounded variant is linear in each piece, and some outcome of every case lowers it. It suits bounded functions.
-A ranking falls in expectation, so it bounds the number of steps. It suits functions that rise slowly.
+A ranking falls in expectation, so it bounds the number of steps. It suits functions that rise slowly, such as 2x.
+A variant is bounded and linear in each piece, and some outcome of every case lowers it. It suits bounded functions.
+The variant may be unbounded where the function is vanishing: x will do for 2^-x, even if the walk escapes.
 """
 
 from __future__ import annotations
@@ -10,12 +11,13 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from math import lcm
 
-from probta.certificate.function import Function
+from probta.certificate.function import Function, Piece
 from probta.interfaces import SmtSolver
 from probta.logic import Term, weighted_sum
 from probta_plugins.bounders.inductive.coefficients import polynomial
-from probta_plugins.bounders.inductive.inequalities import Summand, System, after, known, times, weighted
+from probta_plugins.bounders.inductive.inequalities import UNIT, Summand, System, after, known, times, weighted
 from probta_plugins.bounders.inductive.linear import ONE, Solution, solve
+from probta_plugins.bounders.inductive.polyhedra import span
 from probta_plugins.bounders.inductive.program import Program
 from probta_plugins.bounders.inductive.regions import Graph
 
@@ -24,15 +26,18 @@ _MINUS_ONE = Summand(ONE, -1)
 
 
 def variant(
-    program: Program, graph: Graph, running: Collection[int], smt: SmtSolver
+    program: Program, graph: Graph, running: Collection[int], smt: SmtSolver, function: Function | None = None
 ) -> tuple[dict[int, Term], int] | None:
     """Its term in each running piece, and its height. It is at least 1 there, and 0 where runs are given up."""
     shapes = {number: polynomial(program, graph.nodes[number], number, 1) for number in running}
-    system, alternatives = System(0), []
+    system, alternatives, margin = System(0), [], 1
     for number, shape in shapes.items():
         node = graph.nodes[number]
         system.require([*shape, _MINUS_ONE], node.region)
-        system.require([Summand(_HEIGHT), *times(-1, shape)], node.region)
+        depths = _depths(function.pieces[number]) if function else []
+        margin = max([margin, *(2 + abs(greatest) for _, greatest in depths)])
+        for room in [1 + depth for depth, _ in depths] or [UNIT]:
+            system.require([Summand(_HEIGHT, 1, room), *times(-1, shape)], node.region)
         for _, case in node.moves:
             steady = [step for step in case.steps if step.is_steady]
             may_lose = len(steady) == len(case.steps) and sum(step.probability for step in steady) < 1
@@ -45,13 +50,20 @@ def variant(
     if solution is None:
         return None
     solution = _whole(solution)
-    return {number: _term(shape, solution) for number, shape in shapes.items()}, int(solution[_HEIGHT])
+    return {number: _term(shape, solution) for number, shape in shapes.items()}, margin * int(solution[_HEIGHT])
+
+
+def _depths(piece: Piece) -> list[tuple[Term, int]]:
+    """If the piece vanishes far away: how far each exponent is below its greatest value, and that value."""
+    spans = [(power.exponent, *span(piece.region, power.exponent)) for power in piece.powers]
+    depths = [(high - exponent, high) for exponent, low, high in spans if low is None and high is not None]
+    return depths if len(depths) == len(spans) and not piece.factor and piece.constant <= 0 else []
 
 
 def with_variant(
     function: Function, program: Program, graph: Graph, running: Collection[int], smt: SmtSolver
 ) -> Function | None:
-    if (found := variant(program, graph, running, smt)) is None:
+    if (found := variant(program, graph, running, smt, function)) is None:
         return None
     variants, height = found
     pieces = (replace(p, variant=variants[n]) if n in variants else p for n, p in enumerate(function.pieces))
@@ -95,7 +107,7 @@ def with_ranking(
 
 
 def _whole(solution: Solution) -> Solution:
-    """Both arguments stay valid when they are scaled up."""
+    """A variant or a ranking stays valid when it is scaled up."""
     scale = lcm(*(value.denominator for value in solution.values()))
     for unknown in solution:
         solution[unknown] *= scale
