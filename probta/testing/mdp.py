@@ -4,14 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from fractions import Fraction
+from functools import reduce
+from itertools import combinations
+from operator import or_
+from random import Random
 
 import numpy as np
 import pytest
 from hypothesis import given
 
 from probta.interfaces.mdp import GOAL, Mdp, MdpSolver
+from probta.logic import INFINITY, Extended
+from probta.model import Feature
 from probta.testing._examples import seeded
-from probta.testing._mdp_oracle import assert_bounds, assert_exact, brute_force, mdps
+from probta.testing._mdp_oracle import assert_bounds, assert_exact, brute_force, mdps, random_mdp
 
 __all__ = ["MdpConformance", "assert_bounds", "assert_exact", "mdps"]
 
@@ -43,6 +49,34 @@ _WELL_CONDITIONED: dict[str, tuple[Mdp, Sequence[Fraction | int | str]]] = {
 }
 
 
+_STAY, _LEAVE, _LOSE = [(_ONE, 0)], [(_ONE, GOAL)], [(_HALF, GOAL)]
+_AWAY, _BACK = [(_ONE, 1)], [(_HALF, 0), (_HALF, GOAL)]
+_ZERO = Fraction(0)
+
+_OTHER_QUESTIONS: dict[str, tuple[Mdp, list[Extended]]] = {
+    "a minimum may stall": (Mdp.build([[_LEAVE, _STAY]], direction="min"), [0]),
+    "a minimum of exactly 1": (Mdp.build([[_AWAY, _BACK], [_BACK]], direction="min"), [1, 1]),
+    "a payoff that is no float": (Mdp.build([[_AWAY], [_BACK]], payoff=_THIRD), [_THIRD, _THIRD]),
+    "a lost run keeps its costs": (Mdp.build([[_LOSE]], [_THIRD], payoff=_ZERO), [_THIRD]),
+    "a lost run that must end": (Mdp.build([[_LOSE], []], must_end=True), [INFINITY, INFINITY]),
+    "an infinite reward is avoided": (Mdp.build([[_LEAVE, _LEAVE]], [INFINITY, _ONE], direction="min"), [2]),
+    "earning for ever": (Mdp.build([[_LEAVE, _AWAY], [_STAY]], [_ONE, _ZERO, _RARE]), [INFINITY, INFINITY]),
+    "stalling earns nothing": (Mdp.build([[_STAY, _LEAVE]], [_ZERO, _ONE], payoff=_ZERO), [1]),
+    "a reward on a cycle that ends": (Mdp.build([[_AWAY], [_BACK]], [_ONE, _ZERO], payoff=_ZERO), [2, 1]),
+    "stalling where a run must end": (Mdp.build([[_LEAVE, _STAY]], must_end=True), [INFINITY]),
+    "a free end component is no way out": (
+        Mdp.build([[_AWAY], [_STAY, _LEAVE]], [_ZERO, _ZERO, _THIRD], payoff=_ZERO, direction="min", must_end=True),
+        [_THIRD, _THIRD],
+    ),
+    "every way out risks a trap": (
+        Mdp.build([[_STAY, [(_HALF, 1), (_HALF, GOAL)]], [_AWAY]], [_ONE, _ZERO, _ONE], direction="min"),
+        [INFINITY, INFINITY],
+    ),
+}
+_KINDS = (Feature.COST, Feature.PAYOFF, Feature.MINIMUM, Feature.MUST_END)
+_QUESTIONS = [reduce(or_, some) for count in range(1, 5) for some in combinations(_KINDS, count)]
+
+
 def _ruin(size: int, *biases: Fraction) -> Mdp:
     """A walk that loses to the left of state 0 and wins to the right of the last one."""
     return Mdp.build(
@@ -58,8 +92,14 @@ def _slow(depth: int) -> Mdp:
     return Mdp.build([[[(Fraction(7, 10), 1), (Fraction(3, 10), depth + 1)]], *left, *right, []])
 
 
-def _solve(solver: MdpSolver, mdp: Mdp, width: float | None = 1e-9) -> list[Fraction]:
+def _skip_unless_handled(solver: MdpSolver, features: Feature) -> None:
+    if features & ~solver.handles:
+        pytest.skip(f"the backend does not handle {features & ~solver.handles}")
+
+
+def _solve(solver: MdpSolver, mdp: Mdp, width: float | None = 1e-9) -> list[Extended]:
     """Check both methods on a model, and return its values."""
+    _skip_unless_handled(solver, mdp.features)
     exact = solver.exact(mdp)
     assert_exact(mdp, exact)
     assert_bounds(mdp, solver.bounds(mdp), exact.values, width)
@@ -87,6 +127,19 @@ class MdpConformance:
     def test_corner_case(self, solver: MdpSolver, name: str) -> None:
         mdp, values = _WELL_CONDITIONED[name]
         assert _solve(solver, mdp) == [Fraction(value) for value in values]
+
+    @pytest.mark.parametrize("name", _OTHER_QUESTIONS)
+    def test_corner_case_of_another_question(self, solver: MdpSolver, name: str) -> None:
+        mdp, values = _OTHER_QUESTIONS[name]
+        assert _solve(solver, mdp) == values
+
+    @pytest.mark.parametrize("features", _QUESTIONS, ids=lambda features: features.name)
+    def test_other_questions_agree_with_brute_force(self, solver: MdpSolver, features: Feature) -> None:
+        _skip_unless_handled(solver, features)
+        for seed in range(40):
+            is_extreme = seed % 5 == 0
+            mdp = random_mdp(Random(seed), 1 + seed % 4, is_extreme, features)
+            assert _solve(solver, mdp, None if is_extreme else 1e-9) == brute_force(mdp), f"seed {seed}"
 
     @pytest.mark.parametrize("dtype", [np.int32, np.int64])
     def test_arrays_serve_as_well_as_lists(self, solver: MdpSolver, dtype: type[np.integer]) -> None:

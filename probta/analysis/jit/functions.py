@@ -137,6 +137,12 @@ class _Function(Expressions):
         header = f"define internal {result} {name}({listed}) nounwind {inline} {{"
         return "\n".join([header, *self.slots, *self.lines, f"ret {result} zeroinitializer", "}"])
 
+    def value(self, node: ast.expr) -> Value:
+        if isinstance(node, ast.NamedExpr):
+            self.write(node.target.id, self.value(node.value))
+            return self.read(node.target.id)
+        return super().value(node)
+
     def block(self, statements: list[ast.stmt]) -> None:
         for statement in statements:
             try:

@@ -1,27 +1,24 @@
-"""Each of the native solver's methods keeps the contract, judged in exact arithmetic."""
+"""Each of the native solver's methods meets the obligations of `Bounds`, judged in exact arithmetic."""
 
 import subprocess
 import sys
+from dataclasses import replace
 from fractions import Fraction
+from random import Random
 
 import mdp_families as families
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from mdp_families import HALF, ONE
 
 from probta.interfaces import GOAL, Mdp
-from probta.testing._examples import seeded
-from probta.testing.mdp import assert_bounds, assert_exact, mdps
-from probta_backends.mdp import linear, quotient, stages
-from probta_backends.mdp.arrays import Model
+from probta.logic import INFINITY
+from probta.model import Feature
+from probta.testing._mdp_oracle import random_mdp
+from probta.testing.mdp import assert_bounds, assert_exact
 from probta_backends.mdp.exact import policy
-from probta_backends.mdp.iteration import iterated_bounds
-from probta_backends.mdp.layers import layered_bounds
+from probta_backends.mdp.floats import graphs, linear, model, solver
 from probta_backends.mdp.native import NativeSolver
-
-briefly = settings(seeded, max_examples=max(40, settings().max_examples // 2))
 
 FAMILIES = {
     "lanes": lambda: families.lanes(12),
@@ -29,15 +26,16 @@ FAMILIES = {
     "retries": lambda: families.retries(100),
     "patience": lambda: families.patience(300),
     "patience with loops": lambda: families.patience(300, loop=True),
-    "box": lambda: families.box(14, (Fraction(3, 5), Fraction(2, 3))),
+    "box": lambda: families.box(10, (Fraction(3, 5), Fraction(2, 3))),
     "corridor": lambda: families.corridor(100),
     "hall": lambda: families.hall(12),
     "lingering": lambda: families.lingering(150),
     "lingering for a certain prize": lambda: families.lingering(150, ONE),
-    "tangle": lambda: families.tangle(80),
+    "tangle": lambda: families.tangle(60),
     "streak into underflow": lambda: families.streak(400),
-    "maze": lambda: families.maze(13),
+    "maze": lambda: families.maze(9),
 }
+EVERY_QUESTION = [Feature(2 * number) for number in range(16)]
 
 
 def calls(monkeypatch, owner, name):
@@ -53,124 +51,98 @@ def width(bounds):
     return ((bounds.upper - bounds.lower) / bounds.upper.clip(min=1e-270)).max()
 
 
-def acyclic(mdp, order):
-    """Keep the transitions that go forwards, and then put the states in another order."""
-    states = list(mdp.distributions())[:-2]
-    place = {state: index for index, state in enumerate(order)} | {mdp.size: GOAL}
-    return Mdp.build(
-        [[(p, place[target]) for target, p in row.items() if state < target <= mdp.size] for row in states[state]]
-        for state in order
-    )
+def steps(mdp, direction):
+    """The expected number of steps until the run stops."""
+    return replace(mdp, rewards=[0] * (len(mdp.rows) - 1), amounts=[ONE], payoff=Fraction(0), direction=direction)
 
 
 @pytest.mark.parametrize("name", FAMILIES)
-def test_families(name):
+@pytest.mark.parametrize("question", ["max", "min", "fewest steps"])
+def test_families(name, question):
     mdp = FAMILIES[name]()
+    mdp = steps(mdp, "min") if question == "fewest steps" else replace(mdp, direction=question)
     exact = NativeSolver().exact(mdp)
     assert_exact(mdp, exact)
     assert_bounds(mdp, NativeSolver().bounds(mdp), exact.values, 1e-9)
-    assert_bounds(mdp, stages.staged_bounds(Model.of(mdp)), exact.values, 1e-9)
 
 
-@briefly
-@given(st.booleans().flatmap(lambda extreme: mdps(10, extreme)), st.randoms(use_true_random=True))
-def test_the_layered_sweep_takes_acyclic_models_in_any_order(mdp, random):
-    for order in range(mdp.size), random.sample(range(mdp.size), mdp.size):
-        dag = acyclic(mdp, order)
-        bounds, values = layered_bounds(Model.of(dag)), NativeSolver().exact(dag).values
-        assert_bounds(dag, bounds, values, 1e-12)
-        assert [high == 0 for high in bounds.upper] == [value == 0 for value in values]
-
-
-@briefly
-@given(mdps(20), st.integers(0, 100))
-def test_policy_iteration_is_tight_whatever_was_proposed(mdp, seed):
-    random = np.random.default_rng(seed)
-    nonsense = stages.Proposal(random.random(mdp.size), random.integers(np.diff(mdp.choices).clip(min=1)))
-    values = NativeSolver().exact(mdp).values
-    for proposal in None, nonsense:
-        bounds = stages.staged_bounds(Model.of(mdp), proposal)
+@pytest.mark.parametrize("features", EVERY_QUESTION, ids=lambda features: features.name)
+def test_machine_code_and_python_give_the_same_tight_bounds(monkeypatch, features):
+    for seed in range(25):
+        mdp = random_mdp(Random(seed), 1 + seed, False, features)
+        answers = []
+        for limit in 0, 10**6:
+            monkeypatch.setattr(solver, "_INTERPRETED", limit)
+            bounds = NativeSolver().bounds(mdp)
+            answers.append([array.tolist() for array in (*bounds, bounds.ranks)])
+        assert answers[0] == answers[1]
+        values = NativeSolver().exact(mdp).values
         assert_bounds(mdp, bounds, values, 1e-9)
-        assert [high == 0 for high in bounds.upper] == [value == 0 for value in values]
+        for low, high, value in zip(bounds.lower, bounds.upper, values, strict=True):
+            assert low == high or not (value in (0, INFINITY) or value == mdp.ceiling == 1)
 
 
-@briefly
-@given(mdps(8, extreme=True))
-def test_policy_iteration_is_sound_where_floats_fail(mdp):
-    assert_bounds(mdp, stages.staged_bounds(Model.of(mdp)), NativeSolver().exact(mdp).values)
+@pytest.mark.parametrize("estimate", [np.nan, np.inf, -1.0, 0.0, 0.3, 1e300])
+def test_nonsense_to_start_from_is_never_unsound(estimate):
+    for seed in range(96):
+        mdp = random_mdp(Random(seed), 8, seed % 3 == 0, EVERY_QUESTION[seed % 16])
+        helper = solver.Helper(np.full(mdp.size, estimate), mdp.size, solver.solve_densely)
+        assert_bounds(mdp, solver.float_bounds(mdp, helper))
 
 
-def test_value_iteration_answers_only_if_it_converges():
-    quick, slow = families.hall(3), families.corridor(200)
-    assert_bounds(quick, iterated_bounds(Model.of(quick)), [HALF] * quick.size, 1e-11)
-    assert iterated_bounds(Model.of(slow)) is None
+@pytest.mark.parametrize("answer", [np.nan, np.inf, -1.0, 0.0, 0.3])
+def test_a_linear_solver_that_returns_nonsense_costs_only_precision(monkeypatch, answer):
+    monkeypatch.setattr(linear, "_solve", lambda matrix, constants: np.full(len(constants), answer))
+    for mdp in families.corridor(30), steps(families.box(6), "min"):
+        helper = solver.Helper(np.zeros(mdp.size), 0, solver.solve_densely)
+        assert_bounds(mdp, solver.float_bounds(mdp, helper), NativeSolver().exact(mdp).values)
 
 
-def test_a_deep_thin_model_takes_few_solves(monkeypatch):
-    mdp, factorisations = families.retries(7000), calls(monkeypatch, linear, "splu")
-    assert layered_bounds(Model.of(mdp)) is None
-    bounds = NativeSolver().bounds(mdp)
-    assert bounds.lower[0] <= 1 - Fraction(999, 1000) ** 7000 <= bounds.upper[0]
-    assert width(bounds) < 1e-9
-    assert len(factorisations) == 2
+def test_a_cycle_that_floats_take_for_closed_is_not_infinite():
+    rare = Fraction(1, 10**143)
+    rows = [[[(ONE, 1)], [(ONE, GOAL)]], [[(1 - rare, 1), (rare, 2)]], [[(HALF, 0), (HALF, GOAL)]]]
+    mdp = Mdp.build(rows, [0, Fraction(10**148), 0, Fraction(10**145)], direction="min")
+    assert_bounds(mdp, NativeSolver().bounds(mdp), NativeSolver().exact(mdp).values)
 
 
-def test_one_factorisation_serves_both_bounds_of_a_big_cycle(monkeypatch):
+def test_whole_rows_are_told_from_nearly_whole_ones_however_many_kinds_there_are(monkeypatch):
+    monkeypatch.setattr(model, "_BUCKETS", 2)
+    shares = [(Fraction(1, n), Fraction(n % 2, 10**30)) for n in [*range(2, 40)] * 2]
+    mdp = Mdp.build([[(p, GOAL), (1 - p - lost, GOAL)]] for p, lost in shares)
+    found = model.model_of(mdp, lambda kernel, *arguments: kernel.interpreted(*arguments))
+    assert found.is_whole.tolist() == [not lost for _, lost in shares]
+
+
+@pytest.mark.parametrize("mdp", [families.streak(3000), families.corridor(1500), families.box(30)], ids=range(3))
+def test_thin_cycles_and_restarts_need_no_scipy(monkeypatch, mdp):
+    helped = calls(monkeypatch, linear, "iterate_with_scipy")
+    assert width(NativeSolver().bounds(mdp)) < 1e-7
+    assert not helped
+
+
+def test_a_plane_grid_is_factorised(monkeypatch):
+    monkeypatch.setattr(solver, "_PATIENCE", 0)
     factorisations = calls(monkeypatch, linear, "splu")
-    assert width(NativeSolver().bounds(families.box(50))) < 1e-10
-    assert len(factorisations) == 1
+    assert width(NativeSolver().bounds(families.box(120, (HALF,)))) < 1e-9
+    assert 0 < len(factorisations) <= 2
 
 
 def test_a_tangled_model_is_not_factorised(monkeypatch):
+    monkeypatch.setattr(solver, "_PATIENCE", 0)
     mdp, factorisations = families.tangle(2500, Fraction(1, 1000), choices=1), calls(monkeypatch, linear, "splu")
     assert_bounds(mdp, NativeSolver().bounds(mdp), width=1e-9)
-    assert all(matrix.shape[0] < mdp.size / 4 for matrix, _ in factorisations)
+    assert not factorisations
 
 
-def test_restarts_do_not_count_as_tangled(monkeypatch):
-    iterations = calls(monkeypatch, linear, "bicgstab")
-    assert width(stages.staged_bounds(Model.of(families.streak(3000)))) < 1e-9
-    assert not iterations
-
-
-def test_restarts_cause_no_fill_in():
-    model = Model.of(families.streak(3000))
-    model = model.retarget(np.where(model.targets == GOAL, model.size, model.targets))
-    factors, _ = linear.Chain(model, model.choices[:-1], ordered=False)._factors
-    assert factors.L.nnz + factors.U.nnz < 10 * model.size
-
-
-def test_a_corridor_of_end_components_is_peeled_in_few_rounds(monkeypatch):
-    rounds = calls(monkeypatch, quotient, "connected_components")
-    assert width(NativeSolver().bounds(families.corridor(250))) < 1e-9
+def test_a_corridor_of_end_components_is_split_in_few_rounds(monkeypatch):
+    monkeypatch.setattr(solver, "_INTERPRETED", 10**6)
+    rounds = calls(monkeypatch, graphs, "_split")
+    assert width(NativeSolver().bounds(families.corridor(100))) < 1e-9
     assert len(rounds) < 10
 
 
 def test_a_plateau_on_which_a_strategy_can_linger_stays_tight():
     assert width(NativeSolver().bounds(families.maze(60, loss=0, prize=HALF))) < 1e-9
-
-
-def test_a_run_of_small_cycles_that_needs_many_switches_is_halved(monkeypatch):
-    """Going on is better than stopping, which shows only once the next cycle is solved."""
-    size, attempts = 40, calls(monkeypatch, stages, "_enclose")
-    back, on = Fraction(999, 1000), Fraction(1, 1000)
-    mdp = Mdp.build(
-        choices
-        for state in range(0, 2 * size, 2)
-        for choices in (
-            [[(HALF - Fraction(state, 1000), GOAL)], [(ONE, state + 1)]],
-            [[(back, state), (on, state + 2 if state + 2 < 2 * size else GOAL)]],
-        )
-    )
-    assert_bounds(mdp, stages.staged_bounds(Model.of(mdp)), [ONE] * mdp.size, 1e-9)
-    assert len(attempts) > 1
-
-
-@pytest.mark.parametrize("answer", [np.nan, np.inf, -1.0, 0.0, 0.3])
-def test_a_linear_solver_that_returns_nonsense_costs_only_precision(monkeypatch, answer):
-    monkeypatch.setattr(linear.Chain, "solve", lambda self, constants, scale: np.full(len(constants), answer))
-    mdp = families.corridor(6)
-    assert_bounds(mdp, stages.staged_bounds(Model.of(mdp)), NativeSolver().exact(mdp).values)
 
 
 @pytest.mark.parametrize("prize", [ONE, HALF])
@@ -192,7 +164,7 @@ from probta_backends.mdp.native import NativeSolver
 mdp = Mdp.build([[[(Fraction(1, 2), 1), (Fraction(1, 4), GOAL)]], [[(Fraction(1), 0)]]])
 for method in NativeSolver().exact, NativeSolver().bounds:
     method(mdp)
-    print(sorted({"flint", "gmpy2", "numpy", "scipy"} & set(sys.modules)))
+    print(sorted({"flint", "gmpy2", "llvmlite", "numpy", "scipy"} & set(sys.modules)))
 """
     run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True, timeout=120)
     assert run.stdout.splitlines() == ["[]", "['numpy']"]

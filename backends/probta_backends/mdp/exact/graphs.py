@@ -93,12 +93,16 @@ def _within_components(choices: Choices) -> Choices:
     return inner
 
 
+def earning(choices: Choices) -> Strategy:
+    """A strategy that earns something, on the states from which some strategy does."""
+    return attractor(choices, picking(choices, lambda equation: equation.constant > 0))
+
+
 def earning_infinity(choices: Choices, must_end: bool) -> Strategy:
-    """A strategy that earns ∞ from each of its states. It is empty if no strategy does so from any."""
-    if at_once := picking(choices, lambda equation: equation.constant is INFINITY):
-        return at_once
+    """A strategy that earns ∞, on the states from which some strategy does."""
     staying = end_components(choices)
-    return attractor(staying, picking(staying, lambda equation: must_end or equation.constant > 0))
+    for_ever = attractor(staying, picking(staying, lambda equation: must_end or equation.constant > 0))
+    return attractor(choices, for_ever | picking(choices, lambda equation: equation.constant is INFINITY))
 
 
 def surely_leaving(choices: Choices) -> tuple[Choices, Strategy]:

@@ -6,11 +6,12 @@ Policy iteration solves the rest.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from fractions import Fraction
 
 from probta.analysis import components
 from probta.interfaces.mdp import GOAL, Mdp, Values
-from probta.logic import INFINITY
+from probta.logic import INFINITY, Extended
 from probta_backends.mdp.exact import graphs
 from probta_backends.mdp.exact.elimination import Equation
 from probta_backends.mdp.exact.graphs import Choices, Strategy
@@ -26,6 +27,20 @@ def exact_values(mdp: Mdp) -> Values:
         else:
             solver.solve_component(component)
     return Values([value if value is INFINITY else fraction(value) for value in solver.values[:-1]], solver.strategy)
+
+
+def attaining(mdp: Mdp, values: Sequence[Extended]) -> list[int]:
+    """A strategy for a maximum whose values are known: a best choice that is on a shortest way to earning."""
+    choices = _Solver(mdp).options(range(mdp.size))
+    exact = rationals_for(mdp)
+    finite = {state: exact(Fraction(value)) for state, value in enumerate(values) if value != INFINITY}
+    best: Choices = {state: {} for state in finite}
+    for state, value in finite.items():
+        for choice, equation in choices[state].items():
+            if sum((p * finite[target] for target, p in equation.coefficients.items()), equation.constant) == value:
+                best[state][choice] = equation
+    strategy = graphs.earning(best) | graphs.earning_infinity(choices, mdp.must_end)
+    return [strategy.get(state, 0) for state in range(mdp.size)]
 
 
 class _Solver:
@@ -73,12 +88,15 @@ class _Solver:
                 best, self.strategy[state] = value, choice
         self.values[state] = best if best is not None else INFINITY if self.must_end else self.zero
 
-    def solve_component(self, component: list[int]) -> None:
-        unsolved = set(component)
-        choices = {
+    def options(self, states: Sequence[int]) -> Choices:
+        unsolved = set(states)
+        return {
             state: dict(enumerate(self.equation(row, unsolved) for row in range(*self.choices[state : state + 2])))
-            for state in component
+            for state in states
         }
+
+    def solve_component(self, component: list[int]) -> None:
+        choices = self.options(component)
         choices, strategy = self.prepare_maximum(choices) if self.maximise else self.prepare_minimum(choices)
         if strategy:
             for state, value in optimise(choices, strategy, self.maximise).items():
@@ -87,9 +105,9 @@ class _Solver:
     def prepare_maximum(self, choices: Choices) -> tuple[Choices, Strategy]:
         """What is left to solve, and a first strategy. Each state reaches all others, so all are ∞ or none is."""
         if not self.is_bounded and (endless := graphs.earning_infinity(choices, self.must_end)):
-            self.settle(graphs.attractor(choices, endless), INFINITY)
+            self.settle(endless, INFINITY)
             return {}, {}
-        return choices, graphs.attractor(choices, graphs.picking(choices, lambda equation: equation.constant > 0))
+        return choices, graphs.earning(choices)
 
     def prepare_minimum(self, choices: Choices) -> tuple[Choices, Strategy]:
         """What is left to solve, and a first strategy. A run that stays in what is left earns ∞."""

@@ -1,0 +1,136 @@
+"""Value iteration by Gauss-Seidel, which turns into policy iteration where it converges slowly.
+
+A sweep moves a value only if it is off by more than half the margin. So a sweep that moves nothing has shown that
+every value keeps the other half, which is ample room. That is a proof, unlike a small change between two sweeps.
+"""
+
+from __future__ import annotations
+
+from math import inf
+from typing import NamedTuple
+
+from probta.analysis.jit import F64, I32, kernel
+from probta.interfaces.mdp import room
+from probta_backends.mdp.floats.components import Components, Graph
+from probta_backends.mdp.floats.elimination import Equations, Margin, evaluate
+from probta_backends.mdp.floats.parts import Part
+from probta_backends.mdp.floats.sides import AMPLE, FLOOR
+
+SETTLED, FAILED, UNSETTLED, TOO_DENSE = range(4)
+
+_BRISK = 4.0
+"""While each sweep divides the change by this, sweeping is quicker than solving equations."""
+_BETWEEN = 4
+"""Sweeps between two evaluations. They cost about as much as one, and carry better choices further."""
+ROUNDS = 1000
+"""Policy iteration rarely needs fifty."""
+_BATCH = 16
+"""On a dense chain, sweeping goes on for as long as this many sweeps halve the change."""
+_GREATEST = 2.0**1000
+"""An infinite lower bound would pass for a fixed point, but only a graph argument can prove one."""
+_WIDER, _WIDENINGS = 8.0, 5
+"""If the same strategy does not settle twice running, rounding outweighs the margin, which is then widened."""
+
+
+class Task(NamedTuple):
+    part: Part
+    values: F64
+    picks: I32
+    """For each node, its row."""
+    sign: float
+    maximise: bool
+    limit: float
+    """A bound that holds for every node. No value goes beyond it."""
+
+    def margin(self, widenings: int) -> Margin:
+        width = 2 * AMPLE * self.sign
+        for _ in range(widenings):
+            width *= _WIDER
+        return Margin(1 + width * room(1.0, self.part.terms), width * FLOOR)
+
+    def clipped(self, value: float) -> float:
+        """It is the limit if the value is not a number."""
+        return max(min(self.limit, value), 0.0) if self.sign > 0 else min(max(self.limit, value), _GREATEST)
+
+
+@kernel
+def clip(task: Task) -> None:
+    """Sweeps rely on this, wherever the values came from."""
+    for node in range(len(task.values)):
+        task.values[node] = task.clipped(task.values[node])
+
+
+@kernel
+def sweep(task: Task, margin: Margin, backwards: bool, is_content: bool) -> tuple[float, int]:
+    """Return the greatest relative change, and how many picks changed. If content, keep values that are too loose."""
+    part, values = task.part, task.values
+    width, floor, direction = abs(margin.factor - 1) / 2, abs(margin.shift) / 2, 1.0 if task.maximise else -1.0
+    change, switches = 0.0, 0
+    for step in range(part.size()):
+        node = part.size() - 1 - step if backwards else step
+        best, better, current = -inf, task.picks[node], 0.0
+        for row in range(part.choices[node], part.choices[node + 1]):
+            total = part.constants[row]
+            for transition in range(part.rows[row], part.rows[row + 1]):
+                total += part.probabilities[transition] * values[part.targets[transition]]
+            current = total if row == task.picks[node] else current
+            best, better = (direction * total, row) if direction * total > best else (best, better)
+        best *= direction
+        if abs(best - current) > best * width / 2:
+            task.picks[node], switches = better, switches + 1
+        old, new = values[node], task.clipped(best * margin.factor + margin.shift)
+        error = task.sign * (new - old) if is_content else abs(new - old)
+        if old != new and not error < best * width + floor:
+            values[node], change = new, max(change, abs(new - old) / (new + old) if new + old < inf else 1.0)
+    return change, switches
+
+
+@kernel
+def improve(task: Task, widenings: int) -> tuple[int, int]:
+    """Sweep after an evaluation. Return the outcome so far, and the number of widenings to go on with."""
+    clip(task)
+    switches = 0
+    for count in range(_BETWEEN):
+        change, switched = sweep(task, task.margin(widenings), count % 2, False)
+        if not change:
+            return SETTLED, widenings
+        switches += switched
+    if switches:
+        return UNSETTLED, widenings
+    return UNSETTLED if widenings < _WIDENINGS else FAILED, widenings + 1
+
+
+def iterate(task: Task, patience: int, graph: Graph, found: Components, system: Equations) -> int:
+    """`patience` is how many transitions to visit in sweeps before asking for help with a dense chain."""
+    clip(task)
+    before = inf
+    for count in range(ROUNDS):
+        change = sweep(task, task.margin(0), False, False)[0]
+        if not change:
+            return SETTLED
+        if count >= _BETWEEN and change * _BRISK > before:
+            break
+        before = change
+    widenings = 0
+    for _ in range(ROUNDS):
+        if not evaluate(task.part, task.picks, task.margin(widenings), task.values, graph, found, system):
+            return _keep_sweeping(task, patience)
+        outcome, widenings = improve(task, widenings)
+        if outcome != UNSETTLED:
+            return outcome
+    return FAILED
+
+
+def _keep_sweeping(task: Task, patience: int) -> int:
+    margin, before = task.margin(0), inf
+    clip(task)
+    count = 0
+    while True:
+        change = sweep(task, margin, False, False)[0]
+        if not change:
+            return SETTLED
+        count += 1
+        if not count % _BATCH:
+            if change * 2 > before and count * len(task.part.targets) > patience:
+                return TOO_DENSE
+            before = change

@@ -1,0 +1,135 @@
+"""Runs the kernels for both bounds."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from probta.analysis.jit import F64, Kernel
+from probta.interfaces.mdp import Bounds, Mdp
+from probta_backends.mdp.floats.components import Components, Graph, decompose, space_for_components
+from probta_backends.mdp.floats.cycles import Advice, finish, largest, solve_from, space_for
+from probta_backends.mdp.floats.iteration import Task
+from probta_backends.mdp.floats.model import Run, fits_floats, indices, model_of
+from probta_backends.mdp.floats.sides import Side, solve_singles
+
+_INTERPRETED = 200
+"""Python solves this many transitions in about the time that loading the machine code takes."""
+_THREADED = 20_000
+"""From this many transitions on, each bound gets a thread."""
+_PATIENCE = 30_000_000
+"""Sweeps over this many transitions take a fraction of the time that importing SciPy does."""
+_WIDE, _NEGLIGIBLE = 5e-7, 2.0**-900
+"""Bounds are wide if they differ by half the default precision, unless the constant part of the room explains it."""
+_PLATEAUS = (1e-11, 1e-7, 1e-3)
+"""While the bounds are wide, neighbours whose values differ by ever more share a bound."""
+
+
+class Helper(NamedTuple):
+    """Another solver, whose values the kernels only widen into bounds."""
+
+    estimates: F64
+    most: int
+    """It is called for each task of more nodes than this."""
+    solve: Callable[[Task, Run], bool]
+    """Says whether the values are now settled."""
+
+
+def solve_densely(task: Task, run: Run) -> bool:
+    from probta_backends.mdp.floats.linear import iterate_with_scipy
+
+    return iterate_with_scipy(task, run)
+
+
+def float_bounds(mdp: Mdp, helper: Helper | None = None) -> Bounds:
+    if not (mdp.size and fits_floats(mdp)):
+        ceiling = _rounded(mdp.ceiling, 1) if mdp.ceiling < 2**1000 else math.inf
+        return Bounds(np.zeros(mdp.size), np.full(mdp.size, ceiling), np.zeros(mdp.size, np.int32))
+    solver = _Solver(mdp, helper)
+    lower, upper = solver.both(lambda: solver.solve(-1), lambda: solver.solve(1))
+    if mdp.direction == "max":
+        strategy, upper = lower.strategy, solver.tighten(upper, lower)
+    else:
+        strategy, lower = upper.strategy, solver.tighten(lower, upper)
+    if mdp.must_end:
+        np.copyto(lower.ranks, upper.ranks, where=lower.bounds < math.inf)
+    return Bounds(lower.bounds, upper.bounds, strategy, lower.ranks)
+
+
+def _rounded(number: Any, sign: int) -> float:
+    near = float(number)
+    return math.nextafter(near, sign * math.inf) if (near < number if sign > 0 else near > number) else near
+
+
+def _interpret(kernel: Kernel[..., Any], *arguments: Any) -> Any:
+    return kernel.interpreted(*arguments)
+
+
+def _count_wide(one: Side, other: Side) -> int:
+    lower, upper = (one.bounds, other.bounds) if one.sign < 0 else (other.bounds, one.bounds)
+    return int(np.count_nonzero(upper > lower * (1 + _WIDE) + _NEGLIGIBLE))
+
+
+class _Solver:
+    def __init__(self, mdp: Mdp, helper: Helper | None) -> None:
+        self.mdp, self.helper, self.has_cycles = mdp, helper, False
+        self.run: Run = _interpret if len(mdp.targets) + mdp.size <= _INTERPRETED else Kernel.__call__
+        self.model, self.components = self.both(lambda: model_of(mdp, self.run), self.decompose)
+
+    def both(self, one: Callable[[], Any], other: Callable[[], Any]) -> tuple[Any, Any]:
+        if len(self.mdp.targets) < _THREADED or self.helper:
+            return one(), other()
+        with ThreadPoolExecutor(1) as pool:
+            second = pool.submit(other)
+            return one(), second.result()
+
+    def decompose(self) -> Components:
+        starts, found = indices(self.mdp.rows)[indices(self.mdp.choices)], space_for_components(self.mdp.size)
+        self.run(decompose, Graph(starts[:-1], starts[1:], indices(self.mdp.targets)), found)
+        return found._replace(waiting=indices(()), path=indices(()))
+
+    def side(self, sign: int) -> Side:
+        mdp = self.mdp
+        has_strategy, has_ranks = (sign < 0) == (mdp.direction == "max"), sign < 0 or mdp.must_end
+        return Side(
+            sign=float(sign),
+            payoff=_rounded(mdp.payoff, sign),
+            trivial=_rounded(mdp.ceiling, 1) if sign > 0 else 0.0,
+            is_unbounded=mdp.ceiling == math.inf,
+            bounds=np.zeros(mdp.size),
+            strategy=np.zeros(mdp.size * has_strategy, np.int32),
+            ranks=np.zeros(mdp.size * has_ranks, np.int64),
+            clock=np.ones(1, np.int64),
+        )
+
+    def solve(self, sign: int, estimates: F64 | None = None, tolerance: float = 0.0) -> Side:
+        model, components, run, side = self.model, self.components, self.run, self.side(sign)
+        size = self.mdp.size
+        if (place := run(solve_singles, model, side, components, 0)) == size:
+            return side
+        self.has_cycles = True
+        run(largest, model, components, sizes := np.zeros(3, np.int64))
+        space = space_for(size, *sizes.tolist())
+        helper = self.helper or Helper(np.empty(0), size, solve_densely)
+        advice = Advice(helper.estimates if estimates is None else estimates, tolerance, _PATIENCE, helper.most)
+        while (pause := run(solve_from, model, side, components, place, space, advice)).place < size:
+            is_settled = helper.solve(space.task(model, side, pause), run)
+            place = run(finish, model, side, components, space, pause, is_settled)
+            advice = advice._replace(patience=0)
+        return side
+
+    def tighten(self, side: Side, other: Side) -> Side:
+        """Try plateaus on the side that binds every row, if it has choices on which to linger."""
+        if self.has_cycles and len(self.model.is_whole) > np.count_nonzero(np.diff(self.model.choices)):
+            wide = _count_wide(side, other)
+            for tolerance in _PLATEAUS:
+                if (
+                    wide
+                    and (fewer := _count_wide(new := self.solve(int(side.sign), other.bounds, tolerance), other)) < wide
+                ):
+                    side, wide = new, fewer
+        return side
