@@ -18,7 +18,7 @@ from probta.analysis import logarithm
 from probta.certificate import InvalidEvidence
 from probta.certificate.function import Function, check
 from probta.interfaces import Bounder, Context, Evidence
-from probta.logic import INFINITY, Extended
+from probta.logic import INFINITY, Extended, State
 from probta.model import Feature, Problem
 from probta_plugins.bounders.inductive.aims import Aim, Constant, Infinite, Limit, Tight, Unbounded
 from probta_plugins.bounders.inductive.program import Argument, Program, Side
@@ -116,7 +116,7 @@ class _Plan:
         problem, inputs = self.problem, self._inputs(guide)
         with self.smt.limited(_PATIENCE):
             states = inputs.suspects() if problem.has_claim and not self.program.is_plain else []
-            states = states or ([] if problem.question.limit else inputs.extremes())
+            states = states or ([] if problem.question.limit else self._extremes(inputs))
         tried = []
         pairs = ((best, s) for best, state in states for s in self._searches(Constant(self.program, self.other, state)))
         for best, search in islice(pairs, _MOST_SEARCHES_FROM_ONE_INPUT):
@@ -125,6 +125,17 @@ class _Plan:
                 tried.append(search)
         if tried:
             yield from self._wanted(min(tried, key=self._shortfall).fine())
+
+    def _extremes(self, inputs: Inputs) -> list[tuple[Extended, State]]:
+        """A function that only had to meet a number may be flat. One that is fitted to the inputs tells them apart."""
+        states = inputs.extremes()
+        if inputs.function and len(states) > 1 and states[0][0] == states[1][0]:
+            search = next(self._searches(Tight(self.program, self.side, [state for _, state in states], self.smt)))
+            next(self._guarded(search.coarse()), None)
+            fitted = self._inputs(search.best).extremes()
+            if len(fitted) > 1 and fitted[0][0] != fitted[-1][0]:
+                return fitted
+        return states
 
     def _shortfall(self, search: Search) -> Extended:
         """Orders the searches from single inputs, the most promising first."""

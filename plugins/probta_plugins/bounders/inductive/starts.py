@@ -62,7 +62,14 @@ class Inputs:
                 claimed = limit.evaluate(state)
                 low, high = (claimed, value) if question.inputs == "max" else (value, claimed)
                 if low < high:
-                    found.append((sum(map(abs, state.values())), 0 if high == INFINITY else low / high, value, state))
+                    found.append(
+                        (
+                            sum(map(abs, state.values())),
+                            -1 if high == INFINITY else (low - high) / (abs(low) + abs(high)),
+                            value,
+                            state,
+                        )
+                    )
         found.sort(key=lambda each: each[:2])
         worst = sorted(found, key=lambda each: each[1])[:1]
         spread = [found[k * (len(found) - 1) // (_MOST_STATES - 2)] for k in range(1, _MOST_STATES - 1) if found]
