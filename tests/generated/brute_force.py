@@ -1,19 +1,16 @@
 """The exact answer, from the whole state space. This shares no code with ProbTA."""
 
-import operator
 from collections import defaultdict
 from fractions import Fraction
 from itertools import product
-from math import comb
+from math import inf
 from typing import NamedTuple
 
-MOST_STATES = 4000
-VIOLATED, SATISFIED, STUCK, REJECTED, START = range(5)
-OPERATORS = {
-    "+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.floordiv, "%": operator.mod,
-    "^": operator.pow, "<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge,
-    "=": operator.eq, "!=": operator.ne, "&": operator.and_, "||": operator.or_,
-}  # fmt: skip
+from interpreter import ENDED, FAILED, REJECTED, CheckFails, Interpreter, Mark
+from tiny_pgcl import has
+
+MOST_STATES = 2500
+OVER, RESTART, START = range(3)
 
 
 class TooLarge(Exception):
@@ -21,171 +18,192 @@ class TooLarge(Exception):
 
 
 class Answer(NamedTuple):
-    value: Fraction
+    value: Fraction | float
     may_be_undefined: bool
-    """Some run fails an observation, and none ends."""
+    """From some input, some strategy fails an observation with probability 1."""
     undefined: bool
     """Whatever the input and the strategy, an observation fails with probability 1."""
+    by_input: tuple = ()
+    """(store, value) for each input that was tried."""
+
+
+def inputs(program):
+    scalars = [variable for variable in program.variables if variable.length is None]
+    stores = product(*(variable.samples for variable in scalars))
+    named = (dict(zip((variable.name for variable in scalars), values, strict=True)) for values in stores)
+    return [store for store in named if Interpreter(program).value(program.pre, store)]
 
 
 def solve(program):
-    names = [variable.name for variable in program.variables]
-    stores = (dict(zip(names, values, strict=True)) for values in product(*(v.samples for v in program.variables)))
-    spaces = [Space(program, store) for store in stores if holds(program, program.pre, store)]
-    reached = {end for space in spaces for end in space.ends}
-    hopeless = REJECTED in reached and not reached & {VIOLATED, SATISFIED}
+    spaces = [Space(program, store) for store in inputs(program)]
+    by_input = tuple((space.store, space.value()) for space in spaces)
+    values = [value for _, value in by_input]
+    observing = [space for space in spaces if space.is_observing]
     return Answer(
-        max((space.value() for space in spaces), default=Fraction(0)),
-        hopeless,
-        hopeless and not any(space.can_avoid_rejection() for space in spaces),
+        min(values, default=inf) if program.minimum else max(values, default=Fraction(0)),
+        any(space.can_always_fail() for space in observing),
+        bool(spaces) and all(space.is_observing and not space.can_avoid_failing() for space in spaces),
+        by_input,
     )
 
 
-def holds(program, condition, store):
-    return evaluate(condition, store, {variable.name: variable.sort for variable in program.variables})[0]
-
-
-def evaluate(expression, store, sorts):
-    """The value, and the sorts of the variables that the expression mentions."""
-    match expression:
-        case str():
-            return store[expression], {sorts[expression]}
-        case ("not", operand):
-            return not evaluate(operand, store, sorts)[0], set()
-        case (sign, left, right):
-            (a, these), (b, those) = evaluate(left, store, sorts), evaluate(right, store, sorts)
-            value, mentioned = OPERATORS[sign](a, b), these | those
-            return max(value, 0) if sign == "-" and mentioned == {"nat"} else value, mentioned
-    return expression, set()
-
-
-def distribution(name, *parameters):
-    match name, parameters:
-        case "unif", (low, high):
-            return [(value, Fraction(1, high - low + 1)) for value in range(low, high + 1)]
-        case "bernoulli", (p,):
-            return [(1, p), (0, 1 - p)]
-        case "binomial", (n, p):
-            return [(k, comb(n, k) * p**k * (1 - p) ** (n - k)) for k in range(n + 1)]
-        case "geometric", (p, cap):
-            return [(k, (1 - p) ** k * p) for k in range(cap)] + [(cap, (1 - p) ** cap)]
-    raise ValueError(name)
-
-
 class Space:
-    """The MDP from one initial state. A state is the statements left to run, with the values of the variables."""
+    """The MDP from one initial state. A state is the statements left to run, with the values of the variables.
+
+    An action is (reward, {target: probability}). `OVER` has none, and `RESTART` leads back to `START`.
+    """
 
     def __init__(self, program, store):
-        self.program = program
-        self.sorts = {variable.name: variable.sort for variable in program.variables}
-        self.actions = [[], [], [], [{START: Fraction(1)}]]
-        self.ends = set()
-        self._states, self._numbers = [], {}
-        self._number(program.body, store)
-        for todo, values in self._states:
-            choices = self._step(todo, dict(zip(self.sorts, values, strict=True)))
-            self.actions.append([self._merged(outcomes) for outcomes in choices])
+        self.program, self.store, self._interpreter = program, store, Interpreter(program)
+        # Where a strategy has a say, the ticks of an attempt wait in the state. Such programs are free of loops.
+        self._saves_ticks = program.cost and has(program, "observe") and has(program, "choose", "any")
+        self.actions = [[], [(0, {START: Fraction(1)})]]
+        self._ticking, self._states, self._numbers = set(), [], {}
+        self._number(program.body, dict.fromkeys(self._interpreter.sorts, 0) | store, 0)
+        for todo, values, saved in self._states:
+            cost, choices = self._interpreter.step(todo, values)
+            if cost and not self._saves_ticks:
+                self._ticking.add(len(self.actions))
+            self.actions.append([self._action(cost, saved, outcomes) for outcomes in choices])
+        self.is_observing = any(RESTART in row for actions in self.actions for _, row in actions)
+        if self.is_observing and self._ticking:
+            self._discount_ticks()
 
-    def _number(self, todo, store):
-        state = todo, tuple(store[name] for name in self.sorts)
-        key = tuple(map(id, todo)), state[1]
+    def _number(self, todo, store, saved):
+        places = tuple((id(item.statement), *item[2:]) if isinstance(item, Mark) else id(item) for item in todo)
+        key = places, tuple(store.values()), saved
         if key not in self._numbers:
             if len(self._states) == MOST_STATES:
                 raise TooLarge
             self._numbers[key] = START + len(self._states)
-            self._states.append(state)
+            self._states.append((todo, store, saved))
         return self._numbers[key]
 
-    def _merged(self, outcomes):
+    def _action(self, cost, saved, outcomes):
+        reward, saved = (0, saved + cost) if self._saves_ticks else (cost, saved)
         row = defaultdict(Fraction)
-        for probability, target in outcomes:
-            if probability:
-                if isinstance(target, int):
-                    self.ends.add(target)
-                row[target if isinstance(target, int) else self._number(*target)] += probability
-        return row
+        for probability, todo, store in outcomes:
+            if probability and isinstance(todo, tuple):
+                row[self._number(todo, store, saved)] += probability
+            elif probability:
+                row[RESTART if todo == REJECTED else OVER] += probability
+                reward += 0 if todo == REJECTED else probability * (saved + self._payoff(todo, store))
+        return reward, row
 
-    def _step(self, todo, store):
-        """For each choice, (probability, target) pairs. Runs on until a branch, an end or a turn of a loop."""
+    def _payoff(self, how, store):
+        program, value = self.program, self._interpreter.value
+        if not program.is_probability:
+            return value(program.expect, store) if how == ENDED and program.expect is not None else 0
+        try:
+            return int(how == FAILED or (how == ENDED and not value(program.post, store)))
+        except CheckFails:
+            return 1
 
-        def value(expression):
-            return evaluate(expression, store, self.sorts)[0]
-
-        def stored(name, number):
-            return store | {name: max(number, 0) if self.sorts[name] == "nat" else number}
-
-        while todo:
-            statement, rest = todo[0], todo[1:]
-            match statement:
-                case ("set", name, expression):
-                    store = stored(name, value(expression))
-                case ("abort",):
-                    return [[(1, STUCK)]]
-                case ("assert" | "assume" | "observe" as keyword, condition) if not value(condition):
-                    return [[(1, {"assert": VIOLATED, "assume": STUCK, "observe": REJECTED}[keyword])]]
-                case ("if", condition, then, otherwise):
-                    rest = (then if value(condition) else otherwise) + rest
-                case ("loop", times, body):
-                    rest = body * times + rest
-                case ("while", condition, body) if value(condition):
-                    return [[(1, (body + todo, store))]]
-                case ("coin", p, left, right):
-                    return [[(p, (left + rest, store)), (1 - p, (right + rest, store))]]
-                case ("choose", left, right):
-                    return [[(1, (left + rest, store))], [(1, (right + rest, store))]]
-                case ("draw", name, *how):
-                    return [[(p, (rest, stored(name, number))) for number, p in distribution(*how)]]
-                case ("pick", name, outcomes):
-                    return [[(p, (rest, stored(name, value(expression)))) for expression, p in outcomes]]
-            todo = rest
-        return [[(1, SATISFIED if value(self.program.post) else VIOLATED)]]
+    def _discount_ticks(self):
+        """A tick counts by the chance that its attempt is never rejected."""
+        if any(len(actions) > 1 for actions in self.actions):
+            raise TooLarge
+        rejected = _totals([(0, {}), (1, {OVER: 1}), *((0, actions[0][1]) for actions in self.actions[START:])])
+        for state in self._ticking:
+            [(cost, row)] = self.actions[state]
+            self.actions[state] = [(cost * (1 - rejected[state]), row)]
 
     def value(self):
-        """Floats only suggest the strategy that the exact search starts from."""
+        """A minimum is over the strategies that do not fail an observation for certain."""
         picks = [0] * len(self.actions)
-        if any(len(actions) > 1 for actions in self.actions):
-            rough = [[{target: float(p) for target, p in row.items()} for row in actions] for actions in self.actions]
-            _optimise(rough, picks, least_gain=1 + 1e-12)
-        return Fraction(_optimise(self.actions, picks, least_gain=1))
+        if not self.program.minimum:
+            return self._optimised(self.actions, picks, 1)
+        # Policy iteration finds a minimum if it starts from a strategy that gets to where nothing need be earned.
+        free = self._closed(lambda reward, row: reward == 0, set(range(START, len(self.actions))) | {OVER})
+        finite, picks = self._surely_reaching(free)
+        if START not in finite:
+            return inf
+        mdp = [[] if state in free or state not in finite else actions for state, actions in enumerate(self.actions)]
+        allowed = [[action if finite.issuperset(action[1]) else (inf, {OVER: 1}) for action in row] for row in mdp]
+        return self._optimised(allowed, picks, -1)
 
-    def can_avoid_rejection(self):
-        """Whether the first attempt has a chance of getting stuck or running for ever."""
-        safe = set(range(START, len(self.actions)))
-        while leaving := {s for s in safe if not any(safe.issuperset(row) for row in self.actions[s])}:
-            safe -= leaving
-        return bool(safe) or STUCK in self.ends
+    def can_always_fail(self):
+        return START in self._surely_reaching({RESTART})[0]
+
+    def can_avoid_failing(self):
+        endless = self._closed(lambda reward, row: True, set(range(START, len(self.actions))))
+        return bool(endless) or any(OVER in row for actions in self.actions for _, row in actions)
+
+    def _closed(self, is_allowed, states):
+        """The largest part of the states that allowed actions can stay in."""
+
+        def stays(state):
+            return state == OVER or any(is_allowed(r, row) and states.issuperset(row) for r, row in self.actions[state])
+
+        while True:
+            size = len(states)
+            for state in sorted(states, reverse=True):
+                if not stays(state):
+                    states.remove(state)
+            if len(states) == size:
+                return states
+
+    def _surely_reaching(self, goal):
+        """The states from which a strategy reaches the goal with probability 1, and that strategy."""
+        users, states = defaultdict(list), set(range(len(self.actions)))
+        for state, actions in enumerate(self.actions):
+            for pick, (_, row) in enumerate(actions):
+                for target in row:
+                    users[target].append((state, pick))
+        while True:
+            picks, reached, queue = [0] * len(self.actions), set(goal), sorted(goal)
+            for target in queue:
+                for state, pick in users[target]:
+                    if state not in reached and state in states and states.issuperset(self.actions[state][pick][1]):
+                        picks[state] = pick
+                        reached.add(state)
+                        queue.append(state)
+            if reached == states:
+                return states, picks
+            states = reached
+
+    @staticmethod
+    def _optimised(mdp, picks, sign):
+        """Policy iteration. Switching only on a strict gain never closes a cycle that stalls in an end component."""
+        while True:
+            values = _totals([actions[pick] if actions else (0, {}) for actions, pick in zip(mdp, picks, strict=True)])
+            improved = False
+            for state, actions in reversed(list(enumerate(mdp))):
+                for pick, (reward, row) in enumerate(actions if improved or len(actions) > 1 else ()):
+                    if sign * (total := _expected(reward, row, values)) > sign * values[state]:
+                        picks[state], values[state], improved = pick, total, True
+            if not improved or values[START] == inf:
+                return values[START] if values[START] == inf else Fraction(values[START])
 
 
-def _optimise(mdp, picks, least_gain):
-    """Policy iteration. Switching only on a strict gain never closes a cycle that stalls in an end component."""
-    while True:
-        values = _reach([actions[pick] if actions else {} for actions, pick in zip(mdp, picks, strict=True)])
-        improved = False
-        for state, actions in reversed(list(enumerate(mdp))):
-            for pick, row in enumerate(actions if improved or len(actions) > 1 else ()):
-                if (gain := sum(p * values[target] for target, p in row.items())) > values[state] * least_gain:
-                    picks[state], values[state], improved = pick, gain, True
-        if not improved:
-            return values[START]
+def _expected(reward, row, values):
+    if reward == inf or any(values[target] == inf for target in row):
+        return inf
+    return reward + sum(p * values[target] for target, p in row.items())
 
 
-def _reach(chain):
-    """Each state's probability of reaching VIOLATED, by eliminating the states from last to first."""
-    rows, users = [dict(row) for row in chain], defaultdict(set)
+def _totals(chain):
+    """Each state's expected total reward, by eliminating the states from last to first."""
+    rewards, rows, users = [reward for reward, _ in chain], [dict(row) for _, row in chain], defaultdict(set)
     for state, row in enumerate(rows):
         for target in row:
             users[target].add(state)
-    for state in range(len(rows) - 1, REJECTED - 1, -1):
+    for state in range(len(rows) - 1, OVER, -1):
+        rows[state] = rows[state] or {OVER: Fraction(1)}
         if rows[state].pop(state, 0):
             leave = sum(rows[state].values())
-            rows[state] = {target: p / leave for target, p in rows[state].items()} or {STUCK: Fraction(1)}
+            rewards[state] = (
+                (inf if rewards[state] else 0) if not leave or rewards[state] == inf else rewards[state] / leave
+            )
+            rows[state] = {target: p / leave for target, p in rows[state].items()} or {OVER: Fraction(1)}
         for user in users[state]:
             if user < state:
                 share = rows[user].pop(state)
+                rewards[user] = _expected(rewards[user], {state: share}, rewards)
                 for target, p in rows[state].items():
                     rows[user][target] = rows[user].get(target, 0) + share * p
                     users[target].add(user)
-    values = [1, 0, 0]
-    for row in rows[REJECTED:]:
-        values.append(sum(p * values[target] for target, p in row.items()))
+    values = []
+    for reward, row in zip(rewards, rows, strict=True):
+        values.append(_expected(reward, row, values))
     return values

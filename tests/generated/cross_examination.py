@@ -1,80 +1,154 @@
 """Holds one run of ProbTA against the brute-force answer."""
 
 import json
-from dataclasses import replace
 from fractions import Fraction
-from itertools import product
+from math import inf
+from typing import NamedTuple
 
-from brute_force import Space, holds
+from brute_force import Space, TooLarge
+from interpreter import Interpreter
+from tiny_pgcl import parts, text
 
 import probta
 from probta.runner.session import solve_here
 
-ALGORITHMS = ("auto", "cegar", "complete")
-BOUNDERS = ("values", "counter", "likely", "symbolic", "refine", "inductive")
-BACKENDS = [
-    {"automata": automata, "mdp": mdp, "smt": smt}
-    for automata, mdp, smt in product(["networkx", "pynini"], ["native", "storm"], ["z3", "cvc5"])
-]
 HAIR = Fraction(1, 10**25)
+KNOWN_REFUSALS = ("plainly ends",)
 
 
-def thresholds(value, margin):
-    """At, above and below the value, by a share of its distance from 0 or 1. None asks for bounds."""
-    step = (min(value, 1 - value) or 1) * margin
-    near = {"above": value + step, "below": value - step}
-    # Short fractions, as a user would write them.
-    near = {side: end.limit_denominator(int(10 / step)) for side, end in near.items() if 0 <= end <= 1}
-    return {"at": value, **near, "bound": None}
+class Claim(NamedTuple):
+    """What to ask: bounds, or a comparison with a threshold, which is an expression of `tiny_pgcl`."""
+
+    name: str
+    threshold: object = None
 
 
-def examine(program, answer, technique, threshold, backends, timeout, in_workers=False):
+def claims(program, answer, margin):
+    """Bounds, and thresholds at, above and below the answer: constants, and functions of the input."""
+    found = [Claim("bound")]
+    if answer.value == inf:
+        return [*found, Claim("below", 1 if program.is_probability else 1000)]
+    step = ((min(answer.value, 1 - answer.value) if program.is_probability else answer.value) or 1) * margin
+    for name, end in (("at", answer.value), ("above", answer.value + step), ("below", answer.value - step)):
+        if end >= 0 and (end <= 1 or not program.is_probability):
+            # Short fractions, as a user would write them.
+            found.append(Claim(name, end if name == "at" else end.limit_denominator(int(10 / step) + 1)))
+    return found + [Claim("function", function) for function in _functions(program, answer, margin)]
+
+
+def _functions(program, answer, margin):
+    """The answer for each value of one input as a table, and a line through its last two entries."""
+    for variable in program.variables:
+        if variable.ranged or (program.is_open and variable.samples[1:]):
+            rows = {}
+            for store, value in answer.by_input:
+                key = store[variable.name]
+                rows[key] = (min if program.minimum else max)(value, rows.get(key, value))
+            if len(rows) > 1 and inf not in rows.values():
+                *_, (x, a), (y, b) = sorted(rows.items())
+                slope, table = (b - a) / (y - x), 0
+                for key, value in rows.items():
+                    table = ("?", ("=", variable.name, key), value, table)
+                line = ("+", ("*", slope, variable.name), b - slope * y)
+                shapes = [line, ("+", line, 1)] if program.is_open else [table, line]
+                return [("*", factor, shape) for shape in shapes for factor in (1, 1 + margin, 1 - margin)][::2]
+    return []
+
+
+def parsed(program, threshold):
+    written = None if threshold is None else text(threshold)
+    return probta.parse(str(program), **{"at_least" if program.minimum else "threshold": written})
+
+
+def examine(program, answer, claim, options, in_workers=False):
     """Whether the technique decided. An answer that is wrong in any part fails an assertion."""
-    problem = probta.parse(str(program), threshold=threshold)
-    chosen = {"algorithm": technique} if technique in ALGORITHMS else {"bounders": (technique,)}
-    options = probta.Options(**chosen, **backends, timeout=timeout, certify=True)
-    result = ((probta.bound if threshold is None else probta.verify) if in_workers else solve_here)(problem, options)
+    try:
+        problem = parsed(program, claim.threshold)
+    except probta.InputError as error:
+        if any(words in error.message for words in KNOWN_REFUSALS) or (
+            claim.name == "function" and "between" in error.message
+        ):
+            return False
+        raise
+    run = (probta.bound if claim.threshold is None else probta.verify) if in_workers else solve_here
+    result = run(problem, options)
 
     assert not any("internal error" in warning for warning in result.warnings), result.warnings
-    assert result.lower <= answer.value <= result.upper, "the bounds miss the answer"
     if "undefined" in (result.reason or ""):
         assert answer.may_be_undefined, "a defined answer was called undefined"
-        return True
-    if result.verdict != "unknown":
-        expected = "bounded" if threshold is None else "safe" if answer.value <= threshold else "unsafe"
-        assert result.verdict == expected, "wrong verdict"
-        assert not answer.undefined or any("undefined" in warning for warning in result.warnings), "0/0 got a value"
+        return answer.undefined
+    is_doubted = any("undefined" in warning for warning in result.warnings)
+    if answer.undefined or not answer.by_input:
+        assert result.verdict in ("unknown", "safe") or is_doubted or not answer.by_input, "0/0 got a value"
+        return False
+    check_bounds(program, answer, result, "the bounds")
+    if result.function:
+        check_function(program, answer, result.function)
+    if claim.threshold is not None and result.verdict != "unknown":
+        holds = all(is_met(program, value, claim.threshold, store) for store, value in answer.by_input)
+        assert result.verdict == ("safe" if holds else "unsafe") or (holds and program.is_open), "wrong verdict"
     if result.verdict == "unsafe":
-        check_counterexample(program, result.counterexample, threshold)
-    if result.verdict != "unknown" or threshold is None:
-        # Neither solver is complete for products of variables, so there only the one that found the proof must agree.
-        other = {"z3": "cvc5", "cvc5": "z3"}[backends["smt"]]
-        check_certificate(
-            problem, result, answer.value, other if is_linear(program.body, program.post) else backends["smt"]
-        )
+        check_counterexample(program, result.counterexample, claim.threshold)
+    if result.verdict != "unknown" or (claim.threshold is None and result.certificate):
+        check_certificate(program, answer, problem, result, options.smt)
     return result.verdict != "unknown"
 
 
-def is_linear(*parts):
-    match parts:
-        case ("^", _, _) | ("*", _, str()):
-            return False
-    return all(is_linear(*part) for part in parts if isinstance(part, tuple))
+def is_met(program, value, threshold, store):
+    limit = Interpreter(program).value(threshold, store)
+    return value >= limit if program.minimum else value <= limit
+
+
+def check_bounds(program, answer, bounds, what):
+    """With inputs beyond the samples, the answer is only known to be past one side."""
+    value = min(answer.value, 1) if program.is_probability else answer.value
+    assert bounds.lower <= value or (program.is_open and not program.minimum), f"{what} lie above the answer"
+    assert value <= bounds.upper or (program.is_open and program.minimum), f"{what} lie below the answer"
+
+
+def check_function(program, answer, function):
+    problem = probta.parse(
+        str(program._replace(cost=True)), **{"at_least" if program.minimum else "threshold": function}
+    )
+    for store, value in answer.by_input:
+        state = {var: store.get(var.name, 0) for var in problem.variables}
+        limit = problem.question.limit.evaluate(state) if problem.question.limit else problem.threshold
+        assert value >= limit if program.minimum else value <= limit, f"{function} is no bound at {store}"
 
 
 def check_counterexample(program, counterexample, threshold):
-    store = {variable.name: counterexample.initial_state[variable.name] for variable in program.variables}
-    for sort, name, samples, ranged in program.variables:
-        assert store[name] in samples if ranged or sort == "bool" else sort == "int" or store[name] >= 0
-    assert holds(program, program.pre, store), "the initial state is not allowed"
-    assert threshold < counterexample.probability <= Space(program, store).value(), "the counterexample overstates"
+    store = {cell: counterexample.initial_state[cell] for variable in program.variables for cell in variable.cells}
+    assert len(store) == len(counterexample.initial_state), "the initial state shows a variable of the translation"
+    for sort, name, samples, ranged, length in program.variables:
+        assert length or (store[name] in samples if ranged or sort == "bool" else sort == "int" or store[name] >= 0)
+    assert Interpreter(program).value(program.pre, store), "the initial state is not allowed"
+    assert not is_met(program, counterexample.probability, threshold, store), "the counterexample refutes nothing"
+    shown = [step.label for trace in counterexample.traces for step in trace.steps]
+    assert not any("'" in label for label in shown), f"a trace shows a variable of the translation: {shown}"
+    try:
+        value = Space(program, store).value()
+    except TooLarge:
+        return
+    claimed = counterexample.probability
+    assert claimed >= value if program.minimum else claimed <= value, "the counterexample overstates"
 
 
-def check_certificate(problem, result, value, smt):
+def check_certificate(program, answer, problem, result, smt):
     certificate = json.loads(json.dumps(result.certificate))
+    # Neither solver is complete for products of variables, so there only the one that found the proof must agree.
+    is_linear = not any(part and part[0] in ("^", "*", "over", "/", "%", "draw") for part in parts(program))
+    smt = {"z3": "cvc5", "cvc5": "z3"}[smt] if is_linear and not problem.question.limit else smt
     checked = probta.check(problem, certificate, smt=smt)
     assert checked.valid, f"the certificate was rejected: {checked.failed}"
-    assert checked.lower <= value <= checked.upper, "the checker's bounds miss the answer"
-    wrong = {"safe": value * (1 - HAIR) if value else None, "unsafe": value}.get(result.verdict)
-    if wrong is not None:
-        assert not probta.check(replace(problem, threshold=wrong), certificate, smt), "the certificate proves too much"
+    check_bounds(program, answer, checked, "the checker's bounds")
+    if (
+        answer.value == inf
+        or result.verdict not in ("safe", "unsafe")
+        or (program.is_open and result.verdict == "unsafe")
+    ):
+        return
+    wrong = answer.value
+    if result.verdict == "safe":
+        wrong = wrong + HAIR if program.minimum else wrong * (1 - HAIR) if wrong else None
+    if wrong is not None and (wrong <= 1 or not program.is_probability):
+        assert not probta.check(parsed(program, wrong), certificate, smt), "the certificate proves too much"

@@ -1,9 +1,10 @@
 """The generated programs' own syntax tree, and its text.
 
-An expression is an int, a bool, a variable's name, ("not", e) or (operator, left, right).
+An expression is an int, a bool, a Fraction, a variable's name, or a tuple that starts with its operator.
 A statement is a tuple that starts with its kind, and a block is a tuple of statements.
 """
 
+from fractions import Fraction
 from typing import NamedTuple
 
 
@@ -11,9 +12,35 @@ class Variable(NamedTuple):
     sort: str
     name: str
     samples: tuple = (0,)
-    """The initial values that brute force tries. No other allowed value may give a higher answer."""
+    """The initial values that brute force tries. No other allowed value may give a higher or a lower answer."""
     ranged: bool = False
     """Whether the declaration limits it to the samples."""
+    length: int | None = None
+    """Of an array, whose elements the program must write before it reads them."""
+
+    @property
+    def cells(self):
+        return [self.name] if self.length is None else [f"{self.name}[{i}]" for i in range(self.length)]
+
+    def __str__(self):
+        declared = f"{self.sort}{'' if self.length is None else [self.length]} {self.name}"
+        return f"{declared} [{min(self.samples)}, {max(self.samples)}]" if self.ranged else declared
+
+
+class Procedure(NamedTuple):
+    """No two variables of a program have one name, local ones included."""
+
+    name: str
+    parameters: tuple
+    result: str | None
+    variables: tuple
+    body: tuple
+
+    def __str__(self):
+        head = f"proc {self.name}({', '.join(map(str, self.parameters))})" + (
+            f" -> {self.result}" if self.result else ""
+        )
+        return f"{head} {{ {'; '.join([*map(str, self.variables), *map(statement_text, self.body)])} }}"
 
 
 class Program(NamedTuple):
@@ -21,27 +48,59 @@ class Program(NamedTuple):
     body: tuple
     post: object
     pre: object = True
+    procedures: tuple = ()
+    expect: object = None
+    """With this or `cost`, the quantity is not the violation probability, and `post` plays no part."""
+    cost: bool = False
+    minimum: bool = False
+    is_open: bool = False
+    """Whether inputs beyond the samples can give other answers."""
+
+    @property
+    def is_probability(self):
+        return self.expect is None and not self.cost
 
     def __str__(self):
-        declarations = " ".join(
-            f"{sort} {name} [{min(samples)}, {max(samples)}];" if ranged else f"{sort} {name};"
-            for sort, name, samples, ranged in self.variables
-        )
-        statements = ";\n".join(map(statement_text, self.body))
-        return f"{declarations}\nrequires {text(self.pre)};\nensures {text(self.post)};\n{statements}\n"
+        lines = [" ".join(f"{variable};" for variable in self.variables), *map(str, self.procedures)]
+        lines.append(f"requires {text(self.pre)};")
+        lines += [f"ensures {text(self.post)};"] * self.is_probability + ["cost;"] * self.cost
+        lines += [f"expect {text(self.expect)};"] * (self.expect is not None) + ["minimum;"] * self.minimum
+        return "\n".join([*lines, ";\n".join(map(statement_text, self.body))]) + "\n"
 
     __repr__ = __str__
+
+
+def parts(node):
+    """The node and all the tuples in it."""
+    if isinstance(node, tuple):
+        yield node
+        for part in node:
+            yield from parts(part)
+
+
+def has(program, *kinds):
+    return any(part and part[0] in kinds for part in parts((program.body, program.procedures)))
 
 
 def text(expression):
     match expression:
         case ("not", operand):
             return f"(not {text(operand)})"
+        case ("[]", condition):
+            return f"[{text(condition)}]"
+        case ("at", array, index):
+            return f"{array}[{text(index)}]"
+        case ("?", condition, then, otherwise):
+            return f"({text(condition)} ? {text(then)} : {text(otherwise)})"
+        case ("min" | "max" | "abs" | "floor" | "ceil" as function, *arguments):
+            return f"{function}({', '.join(map(text, arguments))})"
+        case ("over", left, right):  # Exact, so only for the places where `/` is.
+            return f"({text(left)} / {text(right)})"
         case (operator, left, right):
             return f"({text(left)} {operator} {text(right)})"
         case bool():
             return str(expression).lower()
-        case int() if expression < 0:
+        case int() | Fraction() if expression < 0 or expression.denominator > 1:
             return f"({expression})"
     return str(expression)
 
@@ -52,27 +111,39 @@ def block_text(block):
 
 def statement_text(statement):
     match statement:
-        case ("skip" | "abort" as keyword,):
+        case ("skip" | "abort" | "break" | "continue" | "return" as keyword,):
             return keyword
-        case ("assert" | "assume" | "observe" as keyword, condition):
-            return f"{keyword}({text(condition)})"
-        case ("set", name, value):
-            return f"{name} := {text(value)}"
+        case ("assert" | "assume" | "observe" | "tick" | "return" as keyword, operand):
+            return f"{keyword}({text(operand)})"
+        case ("set", target, value):
+            return f"{text(target)} := {text(value)}"
+        case ("+=" | "-=" as sign, target, value):
+            return f"{text(target)} {sign} {text(value)}"
         case ("draw", name, "geometric", success, cap):
             # The cap keeps brute force finite, while the verifier still meets the unbounded loop.
-            return f"{name} := geometric({success}); if ({name} > {cap}) {{ {name} := {cap} }}"
-        case ("draw", name, distribution, *parameters):
-            return f"{name} := {distribution}({', '.join(map(str, parameters))})"
-        case ("pick", name, outcomes):
-            return f"{name} := " + " + ".join(f"{text(value)} : {weight}" for value, weight in outcomes)
+            return f"{name} := geometric({text(success)}); if ({name} > {cap}) {{ {name} := {cap} }}"
+        case ("draw", target, distribution, *parameters):
+            return f"{text(target)} := {distribution}({', '.join(map(text, parameters))})"
+        case ("pick", target, outcomes):
+            return f"{text(target)} := " + " + ".join(f"{text(value)} : {text(weight)}" for value, weight in outcomes)
+        case ("any", name, "clipped", low, high):
+            return f"{name} := *; {name} := max(min({name}, {high}), {low})"
+        case ("any", name, "assumed", low, high):
+            return f"{name} := *; assume({low} <= {name} & {name} <= {high})"
+        case ("any", name):
+            return f"{name} := *"
+        case ("call", target, name, arguments, offset):
+            call = f"{name}({', '.join(map(text, arguments))})" + (f" + {offset}" if offset else "")
+            return f"{text(target)} := {call}" if target else call
         case ("if", condition, then, otherwise):
-            return f"if ({text(condition)}) {block_text(then)}" + (
-                f" else {block_text(otherwise)}" if otherwise else ""
-            )
+            tail = f" else {block_text(otherwise)}" if otherwise else ""
+            return f"if ({text(condition)}) {block_text(then)}{tail}"
         case ("while" | "loop" as keyword, head, body):
             return f"{keyword} ({text(head)}) {block_text(body)}"
+        case ("for", name, first, last, body):
+            return f"for {name} in {text(first)}..{text(last)} {block_text(body)}"
         case ("coin", probability, left, right):
-            return f"{block_text(left)} [{probability}] {block_text(right)}"
+            return f"{block_text(left)} [{text(probability)}] {block_text(right)}"
         case ("choose", left, right):
             return f"{block_text(left)} [] {block_text(right)}"
     raise ValueError(statement)
