@@ -147,8 +147,8 @@ class Target:
             return offset.unif(0, max(width.value, 0)) + self._store(low + offset.variable, shown)
         count = self.scope.hidden("count", "nat")
         apart = "int" if self.sort != "int" and clamp(low) is not low else None
-        code = self._sampled(lambda sampler: sampler.varying_unif(low, high, count), apart)
-        return [code[0]._replace(text=f"{self.name} := {self.reader.worded(call)}"), *code[1:]]  # type: ignore[union-attr, call-arg]
+        text = f"{self.name} := {self.reader.worded(call)}"
+        return self._sampled(lambda sampler: sampler.varying_unif(low, high, count, text), apart)
 
     @property
     def _is_rewritten(self) -> bool:

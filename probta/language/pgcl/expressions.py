@@ -2,20 +2,17 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
-from enum import Enum, auto
 from fractions import Fraction
 
 from probta.language import limits
 from probta.language.pgcl import exact, syntax
-from probta.language.pgcl.core import Check, Code, Texts
-from probta.language.pgcl.division import Division, divide
+from probta.language.pgcl.arithmetic import TOO_DEEP, Arithmetic, Mode, negated
+from probta.language.pgcl.core import Texts
 from probta.language.pgcl.lexer import Token
 from probta.language.pgcl.scope import Array, Counter, Scope
 from probta.language.pgcl.values import (
     Value,
-    bounded_product,
     brief,
     compare,
     fold,
@@ -31,11 +28,8 @@ from probta.logic import (
     FALSE,
     TRUE,
     Const,
-    Expectation,
     Formula,
     Ite,
-    Node,
-    Product,
     Ratio,
     Term,
     Var,
@@ -43,108 +37,35 @@ from probta.logic import (
     any_of,
     as_term,
     between,
-    clamp,
-    equal,
     ite,
-    weighted_sum,
 )
 
 DISTRIBUTIONS = {"unif": ("a", "b"), "bernoulli": ("P",), "binomial": ("n", "P"), "geometric": ("P",)}
 FUNCTIONS = ("min", "max", "abs", "floor", "ceil")
-_FAILED = "failed check: "
-_TOO_DEEP = f"this expression is nested deeper than the limit of {limits.EXPRESSION_DEPTH}"
 
 
-class Mode(Enum):
-    """What becomes of fractions."""
-
-    WHOLE = auto()
-    """A value to store: `/` rounds down."""
-    COMPARED = auto()
-    """A side of a comparison: constants are exact, and `/` on variables rounds down."""
-    EXACT = auto()
-    """A probability, a cost, an expectation or a threshold: `/` is exact."""
-
-
-class Evaluator:
-    """Reads the expressions of one statement, and collects in `checks` what must hold for them to have a value."""
+class Evaluator(Arithmetic):
+    """Reads the expressions of one statement."""
 
     def __init__(
         self, scope: Scope, hoist: Callable[[syntax.Call], Var] | None = None, blame: int | None = None
     ) -> None:
-        """`hoist` makes a call ahead of the statement. For an option, `blame` is the offset to give its edges."""
-        self.scope = scope
-        self.checks: list[Check] = []
-        self.divisions: dict[tuple[Term, Term], Division] = {}
-        self.is_rewritten = False
-        """Whether the meanings look unlike the source, so that traces should quote that."""
+        """`hoist` makes a call ahead of the statement, and gives the variable that holds its result."""
+        super().__init__(scope, blame)
         self.mentions_counter = False
         self.indexed = 0
         """How many elements computed indices pick among."""
-        self._hoist, self._blame = hoist, blame
+        self._hoist = hoist
         self._results: dict[int, Var] = {}
         self._known: dict[int, int] = {}
         self._depth = -1
         self._mentions = self._signed_mentions = 0
 
-    @property
-    def code(self) -> Code:
-        """What must run before the meanings are used."""
-        return [*(statement for division in self.divisions.values() for statement in division.code), *self.checks]
-
-    def worded(self, expression: syntax.Expression) -> str:
-        return worded(expression, self._known)
-
-    def sides(self, condition: syntax.Expression | None) -> Texts:
-        if condition is None or not self.is_rewritten:
-            return None, None
-        return f"assume {self.worded(condition)}", f"assume not ({self.worded(condition)})"
-
-    def blame_input(self) -> None:
-        """Make failing a check an error in the input, where it would be a violation."""
-        self.checks = [
-            Check(at, "fault", condition, ("", (failure or "").removeprefix(_FAILED)))
-            for at, _, condition, (_, failure) in self.checks
-        ]
-
-    def probability(self, expression: syntax.Expression) -> Fraction | Ratio:
-        value = self.value(expression, Mode.EXACT)
-        if isinstance(value.meaning, Fraction):
-            return value.probability()
-        ratio = value.ratio("a probability")
-        failure = f"the probability {self.worded(expression)} is outside [0, 1]"
-        self.require((ratio.numerator >= 0) & (ratio.numerator <= ratio.denominator), failure, value.at)
-        # A constant out of range is never used, since the check has failed.
-        return ratio if ratio.variables else min(max(ratio.constant or Fraction(0), Fraction(0)), Fraction(1))
-
-    def formula(self, expression: syntax.Expression) -> Formula:
-        return self.value(expression).formula()
-
-    def integer(self, value: Value) -> Term | int:
-        return value.meaning if isinstance(value.meaning, Term) else self.whole(value)
-
-    def whole(self, value: Value, role: str = "this") -> int:
-        if isinstance(value.meaning, Expectation) and value.meaning.variables:
-            raise Refusal("expected a whole number: round this with floor or ceil", value.at)
-        constant = value.constant(role)
-        if constant.denominator == 1:
-            return constant.numerator
-        if value.rounded is None or abs(value.rounded - constant) >= 1:
-            raise Refusal(f"expected a whole number, but this is {brief(constant)}", value.at)
-        self.scope.warn(f"this is {brief(constant)}, and is rounded to {brief(Fraction(value.rounded))}", value.at)
-        return value.rounded
-
-    def require(self, condition: Formula, failure: str, at: int) -> None:
-        if condition is not TRUE:
-            self.checks.append(
-                Check(at if self._blame is None else self._blame, "assert", condition, ("", _FAILED + failure))
-            )
-
     def value(self, expression: syntax.Expression, mode: Mode = Mode.WHOLE) -> Value:
         mentions, signed_mentions = self._mentions, self._signed_mentions
         self._depth += 1
         if self._depth > limits.EXPRESSION_DEPTH:
-            raise Refusal(_TOO_DEEP, expression.at)
+            raise Refusal(TOO_DEEP, expression.at)
         try:
             value = self._value(expression, mode)
         except exact.Inexpressible as error:
@@ -155,7 +76,20 @@ class Evaluator:
         if isinstance(value.meaning, Fraction):
             value = Value(as_term(self.whole(value)) if mode is Mode.WHOLE else value.meaning, value.at)
             value = simplest(value.expectation(), value.at)
-        return self._limited(value._replace(signed=True) if self._signed_mentions > signed_mentions else value)
+        return self.limited(value._replace(signed=True) if self._signed_mentions > signed_mentions else value)
+
+    def formula(self, expression: syntax.Expression) -> Formula:
+        return self.value(expression).formula()
+
+    def probability(self, expression: syntax.Expression) -> Fraction | Ratio:
+        value = self.value(expression, Mode.EXACT)
+        if isinstance(value.meaning, Fraction):
+            return value.probability()
+        ratio = value.ratio("a probability")
+        failure = f"the probability {self.worded(expression)} is outside [0, 1]"
+        self.require((ratio.numerator >= 0) & (ratio.numerator <= ratio.denominator), failure, value.at)
+        # A constant out of range is never used, since the check has failed.
+        return ratio if ratio.variables else min(max(ratio.constant or Fraction(0), Fraction(0)), Fraction(1))
 
     def index(self, element: syntax.Element) -> tuple[tuple[Var, ...], Term]:
         """The array's elements and the index, which is checked to be in range."""
@@ -173,6 +107,14 @@ class Evaluator:
         self.require(between(index, 0, last), f"the index of {self.worded(element)} is outside 0..{last}", at)
         return array.elements, index
 
+    def worded(self, expression: syntax.Expression) -> str:
+        return worded(expression, self._known)
+
+    def sides(self, condition: syntax.Expression | None) -> Texts:
+        if condition is None or not self.is_rewritten:
+            return None, None
+        return f"assume {self.worded(condition)}", f"assume not ({self.worded(condition)})"
+
     def _value(self, expression: syntax.Expression, mode: Mode) -> Value:
         match expression:
             case syntax.Name(at, name):
@@ -188,7 +130,7 @@ class Evaluator:
             case syntax.Chain(_, _, [(sign, _), *_]) if sign.kind in ("&", "||"):
                 return self._junction(expression)
             case syntax.Chain(_, first, [(sign, _), *_] as rest) if sign.kind in ("+", "-"):
-                return self._sum(self.value(first, mode), [(sign, self.value(e, mode)) for sign, e in rest], mode)
+                return self.sum(self.value(first, mode), [(sign, self.value(e, mode)) for sign, e in rest], mode)
             case syntax.Chain():
                 return self._product(expression, mode)
             case syntax.Unary(at, "not", operand):
@@ -197,14 +139,15 @@ class Evaluator:
                 self.is_rewritten = True
                 return select(self.formula(operand), given(Fraction(1), at), given(Fraction(0), at), at)
             case syntax.Unary(at, _, operand):
-                return _negated(self.value(operand, mode), at)
+                return negated(self.value(operand, mode), at)
             case syntax.Element(at):
                 elements, index = self.index(expression)
                 return self._mention(_lookup(elements, index), elements[0].sort, at)
             case syntax.Selection(at, condition, then, otherwise):
                 holds, self.is_rewritten = self.formula(condition), True
                 cases = [self._only_if(holds, then, mode), self._only_if(~holds, otherwise, mode)]
-                return select(holds, *self._alike(cases, mode, varies=bool(holds.variables)), at)
+                yes, no = self._alike(cases, mode, varies=bool(holds.variables))
+                return select(holds, yes, no, at)
             case syntax.Call():
                 return self._function(expression, mode)
         if mode is not Mode.EXACT:
@@ -238,12 +181,8 @@ class Evaluator:
         known, hoist, self._hoist = len(self.checks), self._hoist, None
         value = self.value(expression, mode)
         self._hoist = hoist
-        self._weaken(known, guard)
+        self.weaken(known, guard)
         return value
-
-    def _weaken(self, known: int, guard: Formula) -> None:
-        weaker = [check._replace(condition=~guard | check.condition) for check in self.checks[known:]]
-        self.checks[known:] = [check for check in weaker if check.condition is not TRUE]
 
     def _alike(self, values: list[Value], mode: Mode, varies: bool) -> list[Value]:
         """The values, rounded if a whole number is needed and the state picks among them."""
@@ -258,7 +197,7 @@ class Evaluator:
             known = len(self.checks)
             formulas.append(self.formula(operand))
             if self.checks[known:]:
-                self._weaken(known, all_of(formulas[:-1]) if is_and else ~any_of(formulas[:-1]))
+                self.weaken(known, all_of(formulas[:-1]) if is_and else ~any_of(formulas[:-1]))
         self._hoist = hoist
         return Value(_join(all_of if is_and else any_of, formulas), chain.at)
 
@@ -275,48 +214,6 @@ class Evaluator:
                     self.scope.warn(f"this is {brief(side.constant())}, {advice}", side.at)
         return formula
 
-    def doubt(self, value: Value, consequence: str) -> None:
-        if value.stopped is not None:
-            advice = "declare a variable in it `int` if it should go below 0"
-            self.scope.warn(f"this subtraction of `nat`s stops at 0, so {consequence}: {advice}", value.at)
-
-    def _sum(self, first: Value, rest: list[tuple[Token, Value]], mode: Mode) -> Value:
-        """Add from the left. Summands wait in a list, so that a long sum is normalised only once."""
-        folded = 0
-        for sign, operand in rest:
-            if not isinstance(first.number(), Fraction) or not isinstance(operand.number(), Fraction):
-                break
-            first, folded = fold(first, sign, operand), folded + 1
-        else:
-            return first
-        rest = rest[folded:]
-        if mode is not Mode.WHOLE and not (first.is_whole and all(operand.is_whole for _, operand in rest)):
-            return self._exact_sum(first, rest)
-        summands, signed, stops, stopped = [(self.integer(first), 1)], first.signed, False, None
-        for sign, operand in rest:
-            weight, signed = 1 if sign.kind == "+" else -1, signed or operand.signed
-            term, monus = self.integer(operand), weight < 0 and not signed
-            # Subtractions in a row need only one stop: max(max(a - b, 0) - c, 0) = max(a - b - c, 0) for c >= 0.
-            if stops and not (monus and exact.never_negative(term)):
-                difference = weighted_sum(summands)
-                stopped = stopped if exact.never_negative(difference) else difference
-                summands = [(self.integer(self._limited(Value(clamp(difference), operand.at))), 1)]
-            summands.append((term, weight))
-            stops = monus
-        result = weighted_sum(summands)
-        if stops and not exact.never_negative(result):
-            result, stopped = clamp(result), result
-        return Value(result, first.at, stopped=stopped)
-
-    def _exact_sum(self, first: Value, rest: list[tuple[Token, Value]]) -> Value:
-        total, signed = first.expectation(), first.signed
-        for sign, operand in rest:
-            summand, signed = operand.expectation(), signed or operand.signed
-            total = exact.add(total, summand if sign.kind == "+" else exact.negate(summand))
-            total = total if sign.kind == "+" or signed else exact.at_least_zero(total)
-            self._limited(Value(total, first.at))
-        return simplest(total, first.at)
-
     def _product(self, chain: syntax.Chain, mode: Mode) -> Value:
         # What is divided with rounding must be whole, so the operands up to the last such operator are read as whole.
         rounding = ("%",) if mode is Mode.EXACT else ("%", "/")
@@ -328,61 +225,16 @@ class Evaluator:
             if isinstance(result.number(), Fraction) and isinstance(operand.number(), Fraction) and sign.kind == "*":
                 result = fold(result, sign, operand)
             elif sign.kind != "*":
-                result = self._quotient(result, sign, operand, self.worded(expression), here)
+                result = self.quotient(result, sign, operand, self.worded(expression), here)
             elif here is Mode.EXACT and len(self.checks) == middle > known and _indicated(operand) is not TRUE:
-                self._weaken(known, _indicated(operand))
+                self.weaken(known, _indicated(operand))
                 result = select(_indicated(operand), result, given(Fraction(0), result.at), result.at)
             elif here is Mode.EXACT and len(self.checks) > middle and _indicated(result) is not TRUE:
                 result = select(_indicated(result), operand, given(Fraction(0), result.at), result.at)
             else:
-                result = self._times(result, sign, operand, here)
-            self._limited(result)
+                result = self.times(result, sign, operand, here)
+            self.limited(result)
         return result
-
-    def _times(self, left: Value, sign: Token, right: Value, mode: Mode) -> Value:
-        if left.is_whole and right.is_whole:
-            return Value(
-                bounded_product([exact.times(*(as_term(self.integer(v)) for v in (left, right)))], sign.at), left.at
-            )
-        if mode is Mode.WHOLE:
-            advice = "multiply first, then divide, or round the product with floor or ceil"
-            at = (right if left.is_whole else left).at
-            raise Refusal(f"a variable cannot be multiplied by a fraction: {advice}", at)
-        return simplest(exact.multiply(left.expectation(), right.expectation()), left.at)
-
-    def _quotient(self, left: Value, sign: Token, right: Value, shown: str, mode: Mode) -> Value:
-        dividend, divisor = left.number(), right.number()
-        if divisor == Fraction(0):
-            raise Refusal("division by zero", right.at)
-        if isinstance(dividend, Fraction) and isinstance(divisor, Fraction) and sign.kind == "/":
-            return fold(left, sign, right)
-        if mode is Mode.EXACT:
-            inverse, is_defined = exact.reciprocal(right.expectation())
-            self.require(is_defined, f"the divisor {shown} is 0", right.at)
-            return simplest(exact.multiply(left.expectation(), inverse), left.at)
-        if isinstance(divisor, Fraction) and (divisor < 0 or right.is_fraction):
-            raise Refusal(f"expected a positive whole divisor, but this is {brief(divisor)}", right.at)
-        if isinstance(dividend, Fraction) and isinstance(divisor, Fraction):
-            return given(Fraction(self.whole(left) % divisor), left.at)
-        above, below = as_term(self.integer(left)), as_term(self.integer(right))
-        if sign.kind == "%" and left.stopped is not None and not _adds(left.stopped, below):
-            self.doubt(left, "`%` does not wrap it round")
-        self.require(~equal(below, 0), f"the divisor {shown} is 0", right.at)
-        division = self._divided(above, below, right.at)
-        return Value(division.quotient if sign.kind == "/" else division.remainder, left.at)
-
-    def _divided(self, above: Term, below: Term, at: int) -> Division:
-        division = self.divisions.get((above, below))
-        division = division or divide(above, below, self.scope, len(self.divisions), self._blame or at)
-        if division.code:
-            self.divisions[above, below], self.is_rewritten = division, True
-        return division
-
-    def _floor(self, value: Value, at: int) -> Value:
-        if isinstance(value.meaning, Fraction):
-            return given(Fraction(math.floor(value.meaning)), at)
-        ratio = value.ratio("floor or ceil")
-        return Value(self._divided(ratio.numerator, ratio.denominator, at).quotient, at)
 
     def _function(self, call: syntax.Call, mode: Mode) -> Value:
         at, name, arguments = call
@@ -400,56 +252,17 @@ class Evaluator:
             raise Refusal(f"expected `{name}({'a, b, ..' if name in ('min', 'max') else 'a'})`", at)
         if name in ("floor", "ceil"):
             value = self.value(arguments[0], Mode.EXACT)
-            return self._floor(value, at) if name == "floor" else _negated(self._floor(_negated(value, at), at), at)
+            return self.floor(value, at) if name == "floor" else negated(self.floor(negated(value, at), at), at)
         values = [self.value(argument, mode) for argument in arguments]
         if name == "abs":
             self.doubt(values[0], "`abs` does not give the distance")
-            values.append(_negated(values[0], at))
+            values.append(negated(values[0], at))
         values = self._alike(values, mode, varies=not all(isinstance(v.number(), Fraction) for v in values))
         while len(values) > 1:  # In pairs, since each step copies both operands.
             pairs = zip(values[::2], values[1::2], strict=False)
-            merged = [self._limited(greater(a, b, -1 if name == "min" else 1, at)) for a, b in pairs]
+            merged = [self.limited(greater(a, b, -1 if name == "min" else 1, at)) for a, b in pairs]
             values = merged + values[2 * len(merged) :]
         return values[0]
-
-    def _limited(self, value: Value) -> Value:
-        match value.meaning:
-            case Expectation(ratio, exponentials):
-                for part in (ratio, *(k for k, _, _ in exponentials)):
-                    for term in (part.numerator, part.denominator):
-                        self._limited(Value(bounded_product([term], value.at), value.at))
-            case Node() as node if node.size > 3:
-                depth, degree = self._shape(node)
-                if depth > limits.EXPRESSION_DEPTH:
-                    raise Refusal(_TOO_DEEP, value.at)
-                if degree > limits.DEGREE:
-                    raise Refusal(f"this multiplies more than the limit of {limits.DEGREE} variables", value.at)
-                if self.is_rewritten and node.size > limits.EXPRESSION_SIZE:
-                    raise Refusal(f"this expands past the limit of {limits.EXPRESSION_SIZE:,} operations", value.at)
-        return value
-
-    def _shape(self, node: Node) -> tuple[int, int]:
-        """The depth of a normal form, and its degree as a polynomial."""
-        known = self.scope.shapes
-        if node not in known:
-            shapes = [self._shape(child) for child in node.children]
-            depths, degrees = zip(*shapes, strict=True) if shapes else ((-1,), (int(isinstance(node, Var)),))
-            known[node] = 1 + max(depths), sum(degrees) if isinstance(node, Product) else max(degrees)
-        return known[node]
-
-
-def _negated(value: Value, at: int) -> Value:
-    number = value.number()
-    if isinstance(number, Expectation):
-        return Value(exact.negate(number), at)
-    return Value(-number, at, rounded=value.rounded and -value.rounded)
-
-
-def _adds(difference: Term, divisor: Term) -> bool:
-    """Has the divisor been added before subtracting, as in `(i + n - 1) % n`?"""
-    if isinstance(divisor, Const):
-        return difference.linear[1] >= divisor.value - 1 > 0
-    return divisor.variables <= difference.variables
 
 
 def _indicated(value: Value) -> Formula:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from probta.language import limits
 from probta.language.pgcl import core, syntax
+from probta.language.pgcl.expressions import Evaluator
 from probta.language.pgcl.scope import Scope
 from probta.language.source import Refusal
 from probta.logic import Var
@@ -45,25 +46,32 @@ class Place(NamedTuple):
 class Output:
     def __init__(self) -> None:
         self.edges = 0
-        self._work = 0
+        self.pending: list[tuple[syntax.Statement, Place]] = []
+        """The statements that belong in the blocks just written, in order."""
+        self._indexed = 0
         self._untidy: dict[int, core.Code] = {}
         """The blocks that hold a `Repeat` or a `Region`, by identity, outer ones first."""
 
     def write(self, code: core.Code, place: Place) -> None:
         place.code.extend(code)
-        edges = _edges(code)
-        self.edges += place.copies * edges
+        self.edges += place.copies * _edges(code)
         if self.edges > limits.EDGES:
             advice = "a `while` loop with a counter can replace a long `loop` or `binomial`"
             message = f"this expands the program past the limit of {limits.EDGES:,} edges: {advice}"
             raise Refusal(message, code[0].at if place.blame is None else place.blame)
 
-    def spend(self, elements: int, at: int) -> None:
-        """Count the elements that a computed index may pick, each of which is written out."""
-        self._work += elements
-        if self._work > limits.INDEXED_ELEMENTS:
+    def write_with(self, reader: Evaluator, code: core.Code, place: Place) -> None:
+        """Write what the reader's expressions need, and then the code."""
+        code = reader.code + code
+        self._indexed += reader.indexed
+        if code and self._indexed > limits.INDEXED_ELEMENTS:
             message = f"computed indices pick among more than the limit of {limits.INDEXED_ELEMENTS:,} elements in all"
-            raise Refusal(message, at)
+            raise Refusal(message, code[0].at)
+        self.write(code, place)
+
+    def jump(self, jump: core.Jump, place: Place) -> None:
+        jump.region.jumps += 1
+        self.write([jump], place)
 
     def open(self, statement: core.Repeat | core.Region, place: Place) -> Place:
         """Write a statement whose body is still to come, and give the place for that."""
@@ -88,7 +96,7 @@ class Output:
 
 
 def _edges(code: core.Code) -> int:
-    """How many edges the code becomes."""
+    """How many edges the code becomes. The head of a loop was counted when it was written."""
     total, pending = 0, [(code, 1)]
     while pending:
         block, copies = pending.pop()
@@ -99,5 +107,6 @@ def _edges(code: core.Code) -> int:
                 total += copies
             else:
                 total += 2 * copies
-                pending += [(inner, copies) for inner in core.blocks(statement)]
+                inside = (statement.body,) if isinstance(statement, core.While) else core.blocks(statement)
+                pending += [(inner, copies) for inner in inside]
     return total

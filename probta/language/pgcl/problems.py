@@ -7,6 +7,7 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from fractions import Fraction
 from typing import Unpack
 
 from probta.errors import InputError
@@ -17,7 +18,7 @@ from probta.language.pgcl.specification import Options, Quantity, Specification
 from probta.language.pgcl.statements import Lowering
 from probta.language.pgcl.translation import Goal, translate
 from probta.language.source import Refusal, read
-from probta.logic import INFINITY, TRUE, Expectation, Ratio
+from probta.logic import TRUE, Expectation, Ratio
 from probta.model import Problem, Question, Tick
 
 _MOST_WARNINGS = 20
@@ -79,7 +80,7 @@ class _Program:
         self.source, self.tree, self.scope = spec.source, spec.tree, spec.scope
         with self.source.blamed():
             lowering = Lowering(self.scope, counts_ticks=spec.counts_ticks, is_minimum=spec.is_minimum)
-            self.codes = lowering.lower(self.tree.statements)
+            self.codes = lowering.lower(self.tree)
         self.ticks = lowering.ticks
 
     def queries(self) -> Iterator[Quantity]:
@@ -140,8 +141,8 @@ class _Program:
         if spec.claim is None:
             return problem
         threshold = spec.claim.constant
-        if threshold is not None and threshold != INFINITY and threshold <= problem.ceiling:
-            return replace(problem, threshold=threshold)  # type: ignore[arg-type]
+        if isinstance(threshold, Fraction) and threshold <= problem.ceiling:
+            return replace(problem, threshold=threshold)
         if threshold is not None and quantity.is_probability and not spec.counts_ticks and spec.is_all_probabilities:
             raise spec.about_claim("expected a probability between 0 and 1, but this is above 1")
         if spec.is_minimum and spec.relation == "<=":

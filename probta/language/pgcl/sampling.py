@@ -63,13 +63,13 @@ class Sampler(NamedTuple):
             return self.categorical([(value, Fraction(1)) for value in range(low, high + 1)])
         return self.store(low) + self._add_below(count)
 
-    def varying_unif(self, low: Term, high: Term, count: Var) -> Code:
+    def varying_unif(self, low: Term, high: Term, count: Var, text: str) -> Code:
         """Halve the `count` values that start at the variable, until one is left."""
         half = count // 2
         upper = [*self._add(half, "the upper half"), Step(self.at, Assign(count, count - half), "")]
-        lower = [Step(self.at, Assign(count, half), f"{self.name or self.variable} is in the lower half")]
-        halve = Fork(self.at, Ratio(half, count), [*lower], upper, HIDDEN)
-        start = [Step(self.at, Assign(count, high - low + 1), ""), Step(self.at, Assign(self.variable, low), "")]
+        lower: Code = [Step(self.at, Assign(count, half), f"{self.name or self.variable} is in the lower half")]
+        halve = Fork(self.at, Ratio(half, count), lower, upper, HIDDEN)
+        start = [Step(self.at, Assign(count, high - low + 1), text), Step(self.at, Assign(self.variable, low), "")]
         return [*start, While(self.at, count > 1, [halve], HIDDEN, is_finite=True)]
 
     def binomial(self, trials: int, success: Fraction | Ratio) -> Code:

@@ -39,7 +39,6 @@ class Scope:
     """Each with its offset in the text that is being read."""
     added: dict[tuple[str, Sort, int], Var] = field(default_factory=dict)
     spellings: defaultdict[str, int] = field(default_factory=lambda: defaultdict(int))
-    used: set[str] = field(default_factory=set)
     shapes: dict[Node, tuple[int, int]] = field(default_factory=dict)
     """The depth and degree of the normal forms seen so far."""
 
@@ -47,10 +46,7 @@ class Scope:
         return replace(self, local={**self.local, **bindings})
 
     def get(self, name: str) -> Binding | None:
-        if name in self.local:
-            return self.local[name]
-        self.used.add(name)
-        return self.declared.get(name)
+        return self.local[name] if name in self.local else self.declared.get(name)
 
     def find(self, name: str, at: int) -> Binding:
         if (binding := self.get(name)) is None:

@@ -11,9 +11,10 @@ from typing import Literal, NamedTuple, TypedDict, TypeVar
 from probta.errors import InputError
 from probta.language.numbers import bounded, number
 from probta.language.pgcl import exact, syntax
+from probta.language.pgcl.arithmetic import Mode
 from probta.language.pgcl.core import Code
 from probta.language.pgcl.declarations import constant_value, declare
-from probta.language.pgcl.expressions import Evaluator, Mode
+from probta.language.pgcl.expressions import Evaluator
 from probta.language.pgcl.lexer import Token
 from probta.language.pgcl.parser import parse_expression, parse_program
 from probta.language.pgcl.scope import Array, Scope, variables_of
@@ -135,9 +136,6 @@ class Specification:
         if quantity.clause is None and self._options.get("prop") is None:
             for at in self.tree.asserts[:1]:
                 yield at, "a run that fails an `assert` counts 0 in a query: --post true asks how likely that is"
-        for item in self.tree.declarations:
-            if isinstance(item, syntax.Procedure) and item.name not in self.scope.used:
-                yield item.at, f"`{item.name}` is never called"
 
     def about_claim(self, message: str) -> InputError | Refusal:
         place = self._claim_place

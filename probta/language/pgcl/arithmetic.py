@@ -1,0 +1,226 @@
+"""The operators that round, stop at 0 or may fail, and so leave warnings, checks or code behind."""
+
+from __future__ import annotations
+
+import math
+from enum import Enum, auto
+from fractions import Fraction
+
+from probta.language import limits
+from probta.language.pgcl import exact
+from probta.language.pgcl.core import Check, Code
+from probta.language.pgcl.division import Division, divide
+from probta.language.pgcl.lexer import Token
+from probta.language.pgcl.scope import Scope
+from probta.language.pgcl.values import (
+    Value,
+    bounded_product,
+    brief,
+    fold,
+    given,
+    simplest,
+)
+from probta.language.source import Refusal
+from probta.logic import (
+    TRUE,
+    Const,
+    Expectation,
+    Formula,
+    Node,
+    Product,
+    Term,
+    Var,
+    as_term,
+    clamp,
+    equal,
+    weighted_sum,
+)
+
+_FAILED = "failed check: "
+TOO_DEEP = f"this expression is nested deeper than the limit of {limits.EXPRESSION_DEPTH}"
+
+
+class Mode(Enum):
+    """What becomes of fractions."""
+
+    WHOLE = auto()
+    """A value to store: `/` rounds down."""
+    COMPARED = auto()
+    """A side of a comparison: constants are exact, and `/` on variables rounds down."""
+    EXACT = auto()
+    """A probability, a cost, an expectation or a threshold: `/` is exact."""
+
+
+class Arithmetic:
+    """Serves one statement, and collects in `checks` what must hold for its expressions to have a value."""
+
+    def __init__(self, scope: Scope, blame: int | None) -> None:
+        """For an option, `blame` is the offset in the program to give its edges."""
+        self.scope = scope
+        self.checks: list[Check] = []
+        self.divisions: dict[tuple[Term, Term], Division] = {}
+        self.is_rewritten = False
+        """Whether the meanings look unlike the source, so that traces should quote that."""
+        self._blame = blame
+
+    @property
+    def code(self) -> Code:
+        """What must run before the meanings are used."""
+        return [*(statement for division in self.divisions.values() for statement in division.code), *self.checks]
+
+    def require(self, condition: Formula, failure: str, at: int) -> None:
+        if condition is not TRUE:
+            self.checks.append(
+                Check(at if self._blame is None else self._blame, "assert", condition, ("", _FAILED + failure))
+            )
+
+    def weaken(self, known: int, guard: Formula) -> None:
+        weaker = [check._replace(condition=~guard | check.condition) for check in self.checks[known:]]
+        self.checks[known:] = [check for check in weaker if check.condition is not TRUE]
+
+    def blame_input(self) -> None:
+        """Make failing a check an error in the input, where it would be a violation."""
+        self.checks = [
+            Check(at, "fault", condition, ("", (failure or "").removeprefix(_FAILED)))
+            for at, _, condition, (_, failure) in self.checks
+        ]
+
+    def doubt(self, value: Value, consequence: str) -> None:
+        if value.stopped is not None:
+            advice = "declare a variable in it `int` if it should go below 0"
+            self.scope.warn(f"this subtraction of `nat`s stops at 0, so {consequence}: {advice}", value.at)
+
+    def integer(self, value: Value) -> Term | int:
+        return value.meaning if isinstance(value.meaning, Term) else self.whole(value)
+
+    def whole(self, value: Value, role: str = "this") -> int:
+        if isinstance(value.meaning, Expectation) and value.meaning.variables:
+            raise Refusal("expected a whole number: round this with floor or ceil", value.at)
+        constant = value.constant(role)
+        if constant.denominator == 1:
+            return constant.numerator
+        if value.rounded is None or abs(value.rounded - constant) >= 1:
+            raise Refusal(f"expected a whole number, but this is {brief(constant)}", value.at)
+        self.scope.warn(f"this is {brief(constant)}, and is rounded to {brief(Fraction(value.rounded))}", value.at)
+        return value.rounded
+
+    def sum(self, first: Value, rest: list[tuple[Token, Value]], mode: Mode) -> Value:
+        """Add from the left. Summands wait in a list, so that a long sum is normalised only once."""
+        folded = 0
+        for sign, operand in rest:
+            if not isinstance(first.number(), Fraction) or not isinstance(operand.number(), Fraction):
+                break
+            first, folded = fold(first, sign, operand), folded + 1
+        else:
+            return first
+        rest = rest[folded:]
+        if mode is not Mode.WHOLE and not (first.is_whole and all(operand.is_whole for _, operand in rest)):
+            return self._exact_sum(first, rest)
+        summands, signed, stops, stopped = [(self.integer(first), 1)], first.signed, False, None
+        for sign, operand in rest:
+            weight, signed = 1 if sign.kind == "+" else -1, signed or operand.signed
+            term, monus = self.integer(operand), weight < 0 and not signed
+            # Subtractions in a row need only one stop: max(max(a - b, 0) - c, 0) = max(a - b - c, 0) for c >= 0.
+            if stops and not (monus and exact.never_negative(term)):
+                difference = weighted_sum(summands)
+                stopped = stopped if exact.never_negative(difference) else difference
+                summands = [(self.integer(self.limited(Value(clamp(difference), operand.at))), 1)]
+            summands.append((term, weight))
+            stops = monus
+        result = weighted_sum(summands)
+        if stops and not exact.never_negative(result):
+            result, stopped = clamp(result), result
+        return Value(result, first.at, stopped=stopped)
+
+    def _exact_sum(self, first: Value, rest: list[tuple[Token, Value]]) -> Value:
+        total, signed = first.expectation(), first.signed
+        for sign, operand in rest:
+            summand, signed = operand.expectation(), signed or operand.signed
+            total = exact.add(total, summand if sign.kind == "+" else exact.negate(summand))
+            total = total if sign.kind == "+" or signed else exact.at_least_zero(total)
+            self.limited(Value(total, first.at))
+        return simplest(total, first.at)
+
+    def times(self, left: Value, sign: Token, right: Value, mode: Mode) -> Value:
+        if left.is_whole and right.is_whole:
+            return Value(
+                bounded_product([exact.times(*(as_term(self.integer(v)) for v in (left, right)))], sign.at), left.at
+            )
+        if mode is Mode.WHOLE:
+            advice = "multiply first, then divide, or round the product with floor or ceil"
+            at = (right if left.is_whole else left).at
+            raise Refusal(f"a variable cannot be multiplied by a fraction: {advice}", at)
+        return simplest(exact.multiply(left.expectation(), right.expectation()), left.at)
+
+    def quotient(self, left: Value, sign: Token, right: Value, shown: str, mode: Mode) -> Value:
+        dividend, divisor = left.number(), right.number()
+        if divisor == Fraction(0):
+            raise Refusal("division by zero", right.at)
+        if isinstance(dividend, Fraction) and isinstance(divisor, Fraction) and sign.kind == "/":
+            return fold(left, sign, right)
+        if mode is Mode.EXACT:
+            inverse, is_defined = exact.reciprocal(right.expectation())
+            self.require(is_defined, f"the divisor {shown} is 0", right.at)
+            return simplest(exact.multiply(left.expectation(), inverse), left.at)
+        if isinstance(divisor, Fraction) and (divisor < 0 or right.is_fraction):
+            raise Refusal(f"expected a positive whole divisor, but this is {brief(divisor)}", right.at)
+        if isinstance(dividend, Fraction) and isinstance(divisor, Fraction):
+            return given(Fraction(self.whole(left) % divisor), left.at)
+        above, below = as_term(self.integer(left)), as_term(self.integer(right))
+        if sign.kind == "%" and left.stopped is not None and not _adds(left.stopped, below):
+            self.doubt(left, "`%` does not wrap it round")
+        self.require(~equal(below, 0), f"the divisor {shown} is 0", right.at)
+        division = self._divided(above, below, right.at)
+        return Value(division.quotient if sign.kind == "/" else division.remainder, left.at)
+
+    def floor(self, value: Value, at: int) -> Value:
+        if isinstance(value.meaning, Fraction):
+            return given(Fraction(math.floor(value.meaning)), at)
+        ratio = value.ratio("floor or ceil")
+        return Value(self._divided(ratio.numerator, ratio.denominator, at).quotient, at)
+
+    def _divided(self, above: Term, below: Term, at: int) -> Division:
+        division = self.divisions.get((above, below))
+        division = division or divide(above, below, self.scope, len(self.divisions), self._blame or at)
+        if division.code:
+            self.divisions[above, below], self.is_rewritten = division, True
+        return division
+
+    def limited(self, value: Value) -> Value:
+        match value.meaning:
+            case Expectation(ratio, exponentials):
+                for part in (ratio, *(k for k, _, _ in exponentials)):
+                    for term in (part.numerator, part.denominator):
+                        self.limited(Value(bounded_product([term], value.at), value.at))
+            case Node() as node if node.size > 3:
+                depth, degree = self._shape(node)
+                if depth > limits.EXPRESSION_DEPTH:
+                    raise Refusal(TOO_DEEP, value.at)
+                if degree > limits.DEGREE:
+                    raise Refusal(f"this multiplies more than the limit of {limits.DEGREE} variables", value.at)
+                if self.is_rewritten and node.size > limits.EXPRESSION_SIZE:
+                    raise Refusal(f"this expands past the limit of {limits.EXPRESSION_SIZE:,} operations", value.at)
+        return value
+
+    def _shape(self, node: Node) -> tuple[int, int]:
+        """The depth of a normal form, and its degree as a polynomial."""
+        known = self.scope.shapes
+        if node not in known:
+            shapes = [self._shape(child) for child in node.children]
+            depths, degrees = zip(*shapes, strict=True) if shapes else ((-1,), (int(isinstance(node, Var)),))
+            known[node] = 1 + max(depths), sum(degrees) if isinstance(node, Product) else max(degrees)
+        return known[node]
+
+
+def negated(value: Value, at: int) -> Value:
+    number = value.number()
+    if isinstance(number, Expectation):
+        return Value(exact.negate(number), at)
+    return Value(-number, at, rounded=value.rounded and -value.rounded)
+
+
+def _adds(difference: Term, divisor: Term) -> bool:
+    """Has the divisor been added before subtracting, as in `(i + n - 1) % n`?"""
+    if isinstance(divisor, Const):
+        return difference.linear[1] >= divisor.value - 1 > 0
+    return divisor.variables <= difference.variables

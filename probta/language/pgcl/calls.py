@@ -1,0 +1,126 @@
+"""Inlines the calls of procedures, and makes those inside an expression ahead of it."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import cast
+
+from probta.language import limits
+from probta.language.pgcl import core, syntax
+from probta.language.pgcl.assignments import Target, stored
+from probta.language.pgcl.declarations import local_variables
+from probta.language.pgcl.expressions import DISTRIBUTIONS, Evaluator
+from probta.language.pgcl.output import Frame, Output, Place
+from probta.language.pgcl.procedures import Procedures
+from probta.language.pgcl.scope import Array, Scope, source_name, variables_of
+from probta.language.source import Refusal
+from probta.logic import FALSE, Sort, Var
+from probta.model import Assign, Skip
+
+
+class Calls:
+    def __init__(self, scope: Scope, output: Output) -> None:
+        self._scope, self._output = scope, output
+        self.procedures = Procedures({n: p for n, p in scope.declared.items() if isinstance(p, syntax.Procedure)})
+        self._inlined = 0
+        self._called: set[str] = set()
+
+    def reader(self, place: Place) -> Evaluator:
+        return Evaluator(place.scope, partial(self._hoisted, place))
+
+    def assign(self, at: int, left: syntax.Target | Var, right: syntax.Expression, place: Place) -> None:
+        reader = self.reader(place)
+        target = Target(left, at, reader, place)
+        if isinstance(right, syntax.Call):
+            if isinstance(callee := place.scope.get(right.name), syntax.Procedure):
+                fits = callee.result is not None and (callee.result == "bool") == (target.sort == "bool")
+                if fits and target.variable and not reader.code:
+                    return self.call(right, target.variable, place)
+            elif right.name in DISTRIBUTIONS:
+                return self._output.write_with(reader, target.sample(right), place)
+        return self._output.write_with(reader, target.assign(right), place)
+
+    def call(self, call: syntax.Call, result: Var | None, place: Place) -> None:
+        (at, name, arguments), reader = call, self.reader(place)
+        procedure = self.procedures.declared[name]
+        if len(arguments) != len(procedure.parameters):
+            raise Refusal(f"expected `{name}({', '.join(f'{p.sort} {p.name}' for p in procedure.parameters)})`", at)
+        if place.frame is None:
+            self._count(call)
+        variables, code = local_variables(procedure, self._scope), core.Code()
+        for parameter, argument in zip(procedure.parameters, arguments, strict=True):
+            own = variables[parameter.name]
+            if isinstance(own, Array):
+                pairs = zip(own.elements, _array_argument(own, argument, place.scope), strict=True)
+                code += [core.Step(at, Assign(element, value), "") for element, value in pairs]
+            else:
+                code.append(core.Step(at, Assign(own, stored(reader, own.sort, parameter.name, argument)), ""))
+        code += [core.Step(at, Assign(v, 0), "") for d in procedure.variables for v in variables_of(variables[d.name])]
+        shown = f"{source_name(result)} := " if result and "(" not in result.name else ""
+        self._output.write_with(reader, [core.Step(at, Skip(), f"call {shown}{reader.worded(call)}"), *code], place)
+        self._output.pending.append(
+            (procedure.body, self._entered(procedure, result, place._replace(blame=place.blame or at)))
+        )
+
+    def leave(self, command: syntax.Command, place: Place) -> None:
+        """`return`"""
+        at, _, operand = command
+        if place.frame is None:
+            raise Refusal("`return` is outside any procedure", at)
+        (procedure, region, result), reader = place.frame, self.reader(place)
+        if (operand is None) != (procedure.result is None):
+            advice = "declare its type, like `-> int`" if operand else f"return a `{procedure.result}`"
+            raise Refusal(f"`{procedure.name}` {'has no' if operand else 'has a'} result: {advice}", at)
+        if operand is not None:
+            value = stored(reader, cast(Sort, procedure.result), f"{procedure.name}(..)", operand)
+            label = Assign(result, value) if result else Skip()
+            self._output.write_with(reader, [core.Step(at, label, f"return {reader.worded(operand)}")], place)
+        self._output.jump(core.Jump(at, region, "" if operand else "return"), place)
+
+    def check_uncalled(self) -> None:
+        for name, procedure in self.procedures.declared.items():
+            if name not in self._called:
+                self._scope.warn(f"`{name}` is never called", procedure.at)
+                self._count(syntax.Call(procedure.at, name, []))
+                nowhere = Place([], self._scope).unreached()
+                self._output.pending.append((procedure.body, self._entered(procedure, None, nowhere)))
+
+    def _count(self, call: syntax.Call) -> None:
+        self._inlined += self.procedures.size(syntax.Invocation(call.at, call))
+        if self._inlined > limits.STATEMENTS:
+            raise Refusal(f"inlining the calls goes past the limit of {limits.STATEMENTS:,} statements", call.at)
+
+    def _hoisted(self, place: Place, call: syntax.Call) -> Var:
+        """Make a call or draw a sample inside an expression, and give the variable that holds the result."""
+        callee = place.scope.get(call.name)
+        if not isinstance(callee, syntax.Procedure):
+            result = place.scope.hidden(f"{call.name}()", "int" if call.name == "unif" else "nat", call.at)
+            self.assign(call.at, result, call, place)
+        elif callee.result is None:
+            raise Refusal(f"`{call.name}` has no result: declare its type, like `-> int`", call.at)
+        else:
+            result = place.scope.hidden(f"{call.name}()", cast(Sort, callee.result), call.at)
+            self.call(call, result, place)
+        return result
+
+    def _entered(self, procedure: syntax.Procedure, result: Var | None, place: Place) -> Place:
+        self._called.add(procedure.name)
+        scope = self._scope.extended(local_variables(procedure, self._scope))
+        region, body = core.Region(procedure.at, []), core.Region(procedure.at, [])
+        inside = self._output.open(region, place)
+        start = self._output.open(body, inside)
+        match procedure.result, procedure.body.statements:
+            case (None, _) | (_, [*_, syntax.Command(_, "return")]):
+                pass
+            case _:
+                failure = f"failed check: `{procedure.name}` ends without returning a value"
+                self._output.write([core.Check(procedure.at, "assert", FALSE, ("", failure))], inside)
+        return start._replace(scope=scope, loop=None, frame=Frame(procedure, region, result))
+
+
+def _array_argument(own: Array, argument: syntax.Expression, scope: Scope) -> tuple[Var, ...]:
+    given = scope.get(argument.name) if isinstance(argument, syntax.Name) else None
+    sort, length = own.elements[0].sort, len(own.elements)
+    if not isinstance(given, Array) or (given.elements[0].sort, len(given.elements)) != (sort, length):
+        raise Refusal(f"expected the name of an array `{sort}[{length}]`", argument.at)
+    return given.elements
