@@ -9,7 +9,7 @@ EDGES = 500_000
 STATEMENTS = 50_000
 """Of inlined calls. It is lower than the limit on edges since it can be told at once, before any is inlined."""
 ELEMENTS = 10_000
-INDEXED_ELEMENTS = 100_000
+INDEXED_ELEMENTS = 30_000
 """An access with a computed index is a case for each element."""
 EXPRESSION_SIZE = 10_000_000
 CONSTANT_DIGITS = 3_000

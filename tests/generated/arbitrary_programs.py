@@ -1,8 +1,10 @@
 """Random programs made of any statements."""
 
+from contextlib import suppress
 from fractions import Fraction as F
 
-from brute_force import solve
+from brute_force import Space, inputs
+from interpreter import CheckFails, Interpreter
 from tiny_pgcl import Procedure, Program, Variable
 
 ODDS = [F(1, 2), F(1, 3), F(3, 4), F(1, 10), F(2, 5), F(9, 10)]
@@ -39,7 +41,13 @@ class Writer:
 
     def telling(self, programs):
         """Most postconditions hold always or never, so prefer one that does neither."""
-        return next((program for program in programs[:4] if 0 < solve(program).value < 1), programs[0])
+        stores = [store for start in inputs(programs[0])[:1] for store in Space(programs[0], start).endings]
+        value = Interpreter(programs[0]).value
+        for program in programs:
+            with suppress(CheckFails):
+                if len({bool(value(program.post, store)) for store in stores}) == 2:
+                    return program
+        return programs[0]
 
 
 class Arbitrary(Writer):
@@ -151,7 +159,7 @@ class Arbitrary(Writer):
 
 
 class Extended(Arbitrary):
-    """Also arrays, procedures, `for`, jumps, `*`, functions, and divisors and probabilities that depend on the state."""
+    """Also arrays, procedures, `for`, jumps, `*`, functions, and variable divisors and probabilities."""
 
     def __init__(self, random):
         super().__init__(random)

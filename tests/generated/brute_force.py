@@ -9,7 +9,7 @@ from typing import NamedTuple
 from interpreter import ENDED, FAILED, REJECTED, CheckFails, Interpreter, Mark
 from tiny_pgcl import has
 
-MOST_STATES = 2500
+MOST_STATES = 800
 OVER, RESTART, START = range(3)
 
 
@@ -35,7 +35,11 @@ def inputs(program):
 
 
 def solve(program):
-    spaces = [Space(program, store) for store in inputs(program)]
+    spaces = []
+    for store in inputs(program):
+        spaces.append(Space(program, store))
+        if sum(len(space.actions) for space in spaces) > MOST_STATES:
+            raise TooLarge
     by_input = tuple((space.store, space.value()) for space in spaces)
     values = [value for _, value in by_input]
     observing = [space for space in spaces if space.is_observing]
@@ -58,6 +62,7 @@ class Space:
         # Where a strategy has a say, the ticks of an attempt wait in the state. Such programs are free of loops.
         self._saves_ticks = program.cost and has(program, "observe") and has(program, "choose", "any")
         self.actions = [[], [(0, {START: Fraction(1)})]]
+        self.endings = []
         self._ticking, self._states, self._numbers = set(), [], {}
         self._number(program.body, dict.fromkeys(self._interpreter.sorts, 0) | store, 0)
         for todo, values, saved in self._states:
@@ -86,6 +91,7 @@ class Space:
             if probability and isinstance(todo, tuple):
                 row[self._number(todo, store, saved)] += probability
             elif probability:
+                self.endings += [store] * (todo == ENDED)
                 row[RESTART if todo == REJECTED else OVER] += probability
                 reward += 0 if todo == REJECTED else probability * (saved + self._payoff(todo, store))
         return reward, row

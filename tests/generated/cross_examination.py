@@ -29,7 +29,7 @@ def claims(program, answer, margin):
     if answer.value == inf:
         return [*found, Claim("below", 1 if program.is_probability else 1000)]
     step = ((min(answer.value, 1 - answer.value) if program.is_probability else answer.value) or 1) * margin
-    for name, end in (("at", answer.value), ("above", answer.value + step), ("below", answer.value - step)):
+    for name, end in (("at", answer.value), ("below", answer.value - step), ("above", answer.value + step)):
         if end >= 0 and (end <= 1 or not program.is_probability):
             # Short fractions, as a user would write them.
             found.append(Claim(name, end if name == "at" else end.limit_denominator(int(10 / step) + 1)))

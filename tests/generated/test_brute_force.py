@@ -1,10 +1,11 @@
 """The judge itself, against answers worked out on paper."""
 
 from fractions import Fraction as F
+from math import inf
 
 import pytest
-from brute_force import Answer, solve
-from program_families import add, assign, coin
+from arbitrary_programs import add, assign, coin
+from brute_force import solve
 from tiny_pgcl import Program, Variable
 
 X = (Variable("nat", "x"),)
@@ -33,7 +34,7 @@ DIE = ("draw", "x", "unif", 0, 5)
     ],
 )  # fmt: skip
 def test_known_answers(body, post, value):
-    assert solve(Program(X, tuple(body), post)) == Answer(value, False, False)
+    assert solve(Program(X, tuple(body), post))[:3] == (value, False, False)
 
 
 def test_the_worst_allowed_input_counts():
@@ -43,5 +44,25 @@ def test_the_worst_allowed_input_counts():
 
 def test_undefined_answers():
     never = ("observe", False)
-    assert solve(Program(X, (DIE, never), False)) == Answer(0, True, True)
-    assert solve(Program(X, (coin(HALF, [("abort",)], [never]),), False)) == Answer(0, True, False)
+    assert solve(Program(X, (DIE, never), False))[:3] == (0, True, True)
+    assert solve(Program(X, (coin(HALF, [("abort",)], [never]),), False))[:3] == (0, False, False)
+
+
+TICK, STEP = ("tick", 1), coin(F(1, 3), [add("x", 1)])
+
+
+@pytest.mark.parametrize(
+    ("body", "asked", "least", "greatest"),
+    [
+        ([DIE], {"expect": ("*", "x", "x")}, F(55, 6), F(55, 6)),
+        ([("while", ("<", "x", 2), (TICK, ("choose", (STEP,), (add("x", 1),))))], {"cost": True}, 2, 6),
+        ([("while", ("<", "x", 2), (("choose", (TICK,), (TICK, STEP)),))], {"cost": True}, 6, inf),
+        ([("while", ("<", "x", 2), (("choose", (SKIP,), (TICK, STEP)),))], {"cost": True}, 0, 6),
+        ([DIE, ("tick", "x"), ("observe", (">", "x", 3))], {"cost": True}, F(9, 2), F(9, 2)),
+        ([("choose", (SKIP,), (DIE,)), ("tick", "x"), ("observe", (">", "x", 3))], {"cost": True}, F(9, 2), F(9, 2)),
+        ([("for", "i", 1, 9, (("if", ("=", "i", 4), (("break",),), ()), ("+=", "x", "i")))], {"expect": "x"}, 6, 6),
+    ],
+)
+def test_known_expectations_and_costs(body, asked, least, greatest):
+    values = [solve(Program(X, tuple(body), True, minimum=minimum, **asked)).value for minimum in (True, False)]
+    assert values == [least, greatest]

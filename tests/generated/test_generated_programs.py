@@ -1,5 +1,7 @@
 """Every technique and backend against brute force, on generated programs. See docs/testing.md."""
 
+from fractions import Fraction
+
 import pytest
 from cross_examination import Claim, claims, examine
 from program_families import FAMILIES, QUANTITIES
@@ -24,9 +26,7 @@ def test_agreement_with_brute_force(first):
 @pytest.mark.parametrize("first", range(len(FAMILIES) - 1), ids=list(FAMILIES)[:-1])
 def test_auto_decides_in_workers(first):
     _, _, program, answer, _ = written(first, seed=0)
-    claim = next(
-        claim for claim in claims(program, answer, margin=probta.Options().precision * 10**4) if claim.name == "below"
-    )
+    claim = claims(program, answer, margin=Fraction(1, 100))[2]
     options = probta.Options(smt="z3", timeout=PATIENCE, certify=True)
     assert examine(program, answer, claim, options, in_workers=True)
 

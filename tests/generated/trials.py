@@ -21,6 +21,7 @@ from typing import NamedTuple
 from brute_force import TooLarge, solve
 from cross_examination import claims, examine
 from program_families import FAMILIES, QUANTITIES, generate
+from tiny_pgcl import parts
 
 import probta
 from probta.interfaces.registry import Registry
@@ -32,16 +33,18 @@ MADE_FOR = {
     "counters": "counter",
     "choices": "counter",
     "walks": "inductive",
-    "unbounded": "inductive",
-    "shifted": "cegar",
-    "needles": "cegar",
+    "races": "inductive",
+    "unbounded": "counter",
+    "shifted": "inductive",
 }
+INFINITE = {"unbounded": "inductive", "shifted": "cegar", "needles": "cegar"}
+"""The families that have infinitely many inputs, with the technique that stands in for `values`."""
 BACKENDS = {
     "automata": ["networkx", *["pynini"] * bool(find_spec("pynini"))],
     "mdp": ["native", "native", *["storm"] * bool(find_spec("stormpy"))],
     "smt": ["z3", "z3", *["cvc5"] * bool(find_spec("cvc5"))],
 }
-SECONDS = 0.15
+SECONDS = 0.1
 """For one question. `unknown` is no failure, and many short questions find more faults than a few long ones."""
 STUCK_SECONDS = 3
 """In this process a time limit holds only between a technique's steps, so an alarm ends a long one."""
@@ -90,7 +93,11 @@ def run(number, seed=0, techniques=None, seconds=SECONDS):
     questions = claims(program, answer, Fraction(1, 10 ** random.choice([1, 2, 3, 6, 12])))
     other = random.choice([random.choice(TECHNIQUES), MADE_FOR.get(family, random.choice(TECHNIQUES))])
     asked, failures = [], []
-    for technique in techniques or dict.fromkeys([random.choice(["values", "values", "likely"]), other]):
+    is_finite = family not in INFINITE and not any(
+        part[2:3] in (("geometric",), ("clipped",)) for part in parts(program)
+    )
+    first = random.choice(["values", "values", "likely"]) if is_finite else INFINITE.get(family, "likely")
+    for technique in techniques or dict.fromkeys([first, other]):
         own = Random(f"{seed} {number} {technique}")
         claim, options = own.choice(questions), options_for(technique, own, seconds)
         try:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
+
 from probta.language.pgcl.lexer import Token
 from probta.language.source import Refusal
 
@@ -65,8 +67,9 @@ def _advice(before: list[Token], found: Token, expected: set[str]) -> str:
         return "equality is written `=`"
     if found.kind in _COMPARISONS and "&" in expected:
         return "join two comparisons with `&`"
-    if found.kind == "[" and "INDEX" in expected:
-        return f"`{before[-1].text[:40]}` is not an array, which is declared like `int[8] a`"
+    for name, bracket in pairwise([*before[-6:], found]):
+        if (name.kind, bracket.kind, bracket.at) == ("NAME", "[", name.at + len(name.text)):
+            return f"`{name.text[:40]}` is not an array, which is declared like `int[8] a`"
     if found.kind == "[" and len(before) > 1 and before[-1].kind == "]":
         return "an array has one dimension, so write `a[i * N + j]`"
     if found.kind == "?" and "skip" in expected:

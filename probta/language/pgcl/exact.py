@@ -86,7 +86,7 @@ def reciprocal(number: Expectation) -> tuple[Expectation, Formula]:
         return Expectation(Ratio(0), (Exponential(inverse.ratio, 1 / base, exponent),)), is_defined
     ratio = plain(number, "a divisor")
     above, below = ratio.denominator, ratio.numerator
-    if not never_negative(below):
+    if (below >= 0) is not TRUE:
         above, below = ite(below >= 0, above, -above), ite(below >= 0, below, -below)
     return Expectation(Ratio(above, below)), ~equal(ratio.numerator, 0)
 
@@ -118,7 +118,7 @@ def is_negative(number: Expectation) -> Formula:
     summands = [*number.exponentials]
     if number.ratio.constant != 0:
         summands.append(Exponential(number.ratio, summands[0].base, Const(0)))
-    if all(never_negative(k.numerator) for k, _, _ in summands):
+    if all((k.numerator >= 0) is TRUE for k, _, _ in summands):
         return FALSE
     if len(summands) == 1:
         return ~number.infinite & (summands[0].coefficient.numerator < 0)
@@ -152,7 +152,7 @@ def _infinite_product(left: Expectation, right: Expectation) -> Formula:
     if left.infinite is FALSE:
         return FALSE
     coefficients = [right.ratio.numerator, *(k.numerator for k, _, _ in right.exponentials)]
-    if not all(map(never_negative, coefficients)):
+    if not all((k >= 0) is TRUE for k in coefficients):
         raise Inexpressible("∞ cannot be multiplied by a number that may be negative")
     return left.infinite & (right.infinite | ~all_of(equal(k, 0) for k in coefficients))
 

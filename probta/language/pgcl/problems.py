@@ -143,7 +143,8 @@ class _Program:
         threshold = spec.claim.constant
         if isinstance(threshold, Fraction) and threshold <= problem.ceiling:
             return replace(problem, threshold=threshold)
-        if threshold is not None and quantity.is_probability and not spec.counts_ticks and spec.is_all_probabilities:
+        is_probability = quantity.is_probability and not spec.counts_ticks and spec.is_all_probabilities
+        if isinstance(threshold, Fraction) and is_probability:
             raise spec.about_claim("expected a probability between 0 and 1, but this is above 1")
         if spec.is_minimum and spec.relation == "<=":
             raise spec.about_claim("a threshold that depends on the input holds for every strategy, so not for --min")

@@ -214,6 +214,7 @@ def test_queries():
 
 def test_every_bundled_program_gives_a_connected_automaton():
     files = {json.loads(line)["file"] for line in (SUITES / "tasks.jsonl").read_text().splitlines()}
+    files = {file for file in files if file.endswith(".pgcl")}
     assert len(files) > 30
     for file in files:
         problem = load(SUITES / file)

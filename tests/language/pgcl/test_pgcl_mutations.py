@@ -19,21 +19,49 @@ x := unif(1, N); y := binomial(3, p); b := bernoulli(0.5); y := x ^ 2 : p + -y :
 loop(2) { if (not b & x * y != 3) { x := geometric(p) } { tick(1) } observe(b = (x - 1 < y / 2)) }
 x ::= 0 ⊕ abort; { assert(x ≤ N) } [] { assume(true) }
 ?Pr[x] ?Ex[[b] * x] !Print"""
+EXTENDED = """const N := 3; const p := 1/3; nat x [0, N]; int y; bool b; int[N] a
+proc f(int y, bool c) -> int { nat t; if (*) { return y / x } for i in 1..2 { t += i } return c ? t : 0 }
+expect [b] * 2 ^ x + abs(y) / 2 cost threshold [x < N] * (x - 1) + [x >= N] * \\infty
+for i in 0..N - 1 { a[i] := unif(0, x); if (a[x] > 1 -> b = 1) { continue } y -= f(i, b) }
+while (*) { y := *; b := bernoulli(1 / (x + 1)); tick(max(y, 0) / 2); if (floor(y * p) = ceil(x / 2)) { break } }"""
 SUITES = Path(__file__).parents[3] / "benchmarks" / "suites"
 PROGRAMS = [path.read_text(encoding="utf-8") for path in sorted(SUITES.glob("*/*.pgcl"))]
-PIECE = re.compile(r"\s+|[\w.]+|[:<>!]=|\|\||.")
+PIECE = re.compile(r"\s+|\\?\w+(?:\.\d+)?|[-+:<>!]=|->|\.\.|\|\||.")
 ODD = ["0", "-1", "1/0", "0.5", "1e400", "9" * 4400, "^99", "∞", "real", "else", "while", "\0", "\ud800", "\r", "//"]
-PIECES = st.sampled_from(sorted({*PIECE.findall(EVERYTHING), *ODD})) | st.text(max_size=2)
-OPERANDS = st.sampled_from(["x", "y", "b", "N", "p", "0", "1", "2", "0.5", "1e2000", "true", "unif(0, 1)"])
-OPERATORS = st.sampled_from(["+", "-", "*", "/", "%", "^", "<", ">=", "=", "!=", "&", "||", "* -", "& not"])
+PIECES = st.sampled_from(sorted({*PIECE.findall(EVERYTHING + " " + EXTENDED), *ODD})) | st.text(max_size=2)
+OPERANDS = st.sampled_from(
+    [
+        "x",
+        "y",
+        "b",
+        "N",
+        "p",
+        "0",
+        "1",
+        "2",
+        "0.5",
+        "1e2000",
+        "true",
+        "unif(0, 1)",
+        "∞",
+        "a[x]",
+        "[b]",
+        "f(1, b)",
+        "(x - x)",
+    ]
+)
+OPERATORS = st.sampled_from(["+", "-", "*", "/", "%", "^", "<", ">=", "=", "!=", "&", "||", "* -", "& not", "->"])
+FORMS = st.sampled_from(["min({}, {})", "max({}, {})", "abs({})", "floor({})", "ceil({})", "(b ? {} : {})", "[{}]"])
 EXPRESSIONS = st.recursive(
-    OPERANDS, lambda inner: st.builds("({} {} {})".format, inner, OPERATORS, inner), max_leaves=6
+    OPERANDS,
+    lambda inner: st.builds("({} {} {})".format, inner, OPERATORS, inner) | st.builds(str.format, FORMS, inner, inner),
+    max_leaves=6,
 )
 
 
 @st.composite
 def damaged(draw):
-    pieces = PIECE.findall(draw(st.just(EVERYTHING) | st.sampled_from(PROGRAMS)))
+    pieces = PIECE.findall(draw(st.sampled_from([EVERYTHING, EXTENDED]) | st.sampled_from(PROGRAMS)))
     for _ in range(draw(st.integers(1, 3))):
         start = draw(st.integers(0, len(pieces)))
         moved = draw(st.integers(0, len(pieces)))
@@ -50,11 +78,12 @@ def assert_clean(read):
         assert error.line is None or 1 <= error.column <= len(error.source_line) + 1
     else:
         assert set(problem.lines) == set(problem.program.edges)
-        assert all(map(str, [problem.pre, problem.post, *problem.program.alphabet]))
+        assert all(map(str, [problem.pre, problem.post, *problem.program.alphabet, problem.question.payoff]))
 
 
-def test_the_seed_is_a_program():
+def test_the_seeds_are_programs():
     assert parse(EVERYTHING).observations
+    assert parse(EXTENDED).question.limit
 
 
 @settings(SETTINGS, max_examples=10 * EXAMPLES or 400)
@@ -66,11 +95,12 @@ def test_damaged_programs(text):
 @settings(SETTINGS, max_examples=10 * EXAMPLES or 300)
 @given(EXPRESSIONS, st.data())
 def test_any_expression_in_any_place(expression, data):
-    place = data.draw(st.sampled_from(list(re.finditer(r"\b(\d|[xybNp])\b", EVERYTHING))))
-    text = EVERYTHING[: place.start()] + expression + EVERYTHING[place.end() :]
-    assert_clean(lambda: parse(text))
-    assert_clean(lambda: parse(EVERYTHING, post=expression))
-    assert_clean(lambda: parse(EVERYTHING, const={"N": expression}))
+    seed = data.draw(st.sampled_from([EVERYTHING, EXTENDED]))
+    place = data.draw(st.sampled_from(list(re.finditer(r"\b(\d|[xybNp])\b", seed))))
+    assert_clean(lambda: parse(seed[: place.start()] + expression + seed[place.end() :]))
+    option = data.draw(st.sampled_from(["pre", "post", "expect", "threshold", "at_least"]))
+    assert_clean(lambda: parse(seed, **{option: expression}))
+    assert_clean(lambda: parse(seed, const={"N": expression}))
 
 
 @settings(SETTINGS, max_examples=EXAMPLES or 60)
