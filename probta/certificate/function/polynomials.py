@@ -14,7 +14,18 @@ from typing import Literal, TypeAlias
 
 from probta.analysis import hull
 from probta.interfaces import Linear, SmtSolver
-from probta.logic import Atom, Formula, Product, Term, conjuncts, product, sorted_variables, value_range, weighted_sum
+from probta.logic import (
+    Atom,
+    Formula,
+    Interval,
+    Product,
+    Term,
+    conjuncts,
+    product,
+    sorted_variables,
+    value_range,
+    weighted_sum,
+)
 
 Polynomial: TypeAlias = Mapping[tuple[Term, ...], int]
 
@@ -50,7 +61,7 @@ def is_nonnegative(term: Term, region: Formula, smt: SmtSolver) -> bool:
     degree = max(map(len, polynomial), default=0)
     simplified = weighted_sum((product(monomial), k) for monomial, k in polynomial.items())
     if degree > 1:
-        facts = [{(): 1}, *map(expanded, _facts(region, simplified))]
+        facts: list[Polynomial] = [{(): 1}, *map(expanded, _facts(region, simplified))]
         if comb(len(facts) + degree - 1, degree) <= _MOST_PRODUCTS:
             products = (reduce(_times, some) for some in combinations_with_replacement(facts, degree))
             rows = [_linear(each, -1, "<=") for each in products if each.keys() - {()}]
@@ -61,7 +72,7 @@ def is_nonnegative(term: Term, region: Formula, smt: SmtSolver) -> bool:
 
 def _facts(region: Formula, goal: Term) -> Iterator[Term]:
     """Terms that are not negative in the region."""
-    ranges = {var: value_range(var) for var in sorted_variables(region, goal)}
+    ranges: dict[Term, Interval] = {var: value_range(var) for var in sorted_variables(region, goal)}
     given = {atom.form: hull(atom) for atom in conjuncts(region) if isinstance(atom, Atom)}
     for form, (low, high) in {**ranges, **given}.items():
         if low is not None:

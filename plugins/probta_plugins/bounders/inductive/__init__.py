@@ -1,7 +1,11 @@
-"""Piecewise linear and exponential bounds, found by linear programming. See docs/inductive.md.
+"""Bounds by a function of the state that no step can break, found by linear programming. See docs/inductive.md.
 
-`regions` finds the pieces and their invariants, `templates` (with `roots` and `tails`) what a piece's value
-may be made of, `coefficients` the best such function, and `termination` the variant for a lower bound.
+In `while (x < n) { { x := x + 1 } [1/2] { skip }; tick(1) }`, try a·x + b·n + c for the cost that is still to come.
+"It is at least 1 plus its expected value after a step" is linear in a, b and c, and the least solution is 2(n − x).
+
+`regions` and `refinement` find the function's pieces, and `templates` what a piece may be made of. `inequalities` and
+`coefficients` set up the linear program for one of the `aims`, and `termination` adds what a lower bound needs.
+`search` tries all that for one aim, `driver` runs searches, and `bounder` chooses the aims.
 """
 
 from probta_plugins.bounders.inductive.bounder import InductiveBounds

@@ -13,7 +13,7 @@ from probta.certificate.function import Cases, Function, Group
 from probta.interfaces import SmtSolver
 from probta.logic import FALSE, INFINITY, Expectation, Formula, State, Var, all_of, equal, evaluate
 from probta_plugins.bounders.inductive.inequalities import Summand, System, known, times
-from probta_plugins.bounders.inductive.linear import ONE, combine
+from probta_plugins.bounders.inductive.linear import ONE, Affine, combine
 from probta_plugins.bounders.inductive.program import Program, Side
 from probta_plugins.bounders.inductive.regions import Graph
 from probta_plugins.bounders.inductive.summary import summary
@@ -128,14 +128,14 @@ class Limit(Aim):
 class Tight(Aim):
     """A function of the inputs that is as good as possible at some of them, near and far. The goal is its sum there."""
 
-    def __init__(self, program: Program, side: Side, samples: Sequence[State], smt: SmtSolver) -> None:
-        super().__init__(side, program.problem.pre)
+    def __init__(self, side: Side, start: Formula, samples: Sequence[State], smt: SmtSolver) -> None:
+        super().__init__(side, start)
         self.samples, self.smt = samples, smt
         self.least = 0 if side == "upper" else -_HUGE
         self._printed: Fraction | None = None
 
     def constrain(self, system: System, graph: Graph, shapes: Shapes) -> None:
-        row = [(Fraction(1), {GOAL: 1})]
+        row: list[tuple[Fraction, Affine]] = [(Fraction(1), {GOAL: 1})]
         for state in self.samples:
             target = next(case.steps[0].target for case in graph.entries if evaluate(case.region, state))
             row += [(-self.sign * estimate(s, state, system.bits), {s.unknown: 1}) for s in shapes.get(target, ())]

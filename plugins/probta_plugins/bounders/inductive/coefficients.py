@@ -1,4 +1,8 @@
-"""The best function of a template, from one linear program that mirrors the checker's inequalities."""
+"""The best function of a template, from one linear program that mirrors the checker's inequalities.
+
+Each piece gets an unknown coefficient for each summand of the template. For the piece a·x + b in x ≥ 1 and the step
+`x := x - 1; tick(1)`, the inequality a·x + b ≥ 1 + a·(x − 1) + b leaves the constraint a ≥ 1.
+"""
 
 from __future__ import annotations
 
@@ -62,9 +66,9 @@ def best_function(
         return None
     pieces = tuple(_piece(node, shapes.get(n, ()), solution) for n, node in enumerate(graph.nodes))
     marks = {form: tuple(sorted(values)) for form, values in system.marks.items()}
-    cap = Fraction(1) if is_probability else max(solution[_CAP], *(piece.constant for piece in pieces))
-    # The checker groups only the powers in use and so rounds differently. More bits keep it the tighter one.
+    cap = Fraction(1) if is_probability else max([solution[_CAP], *(piece.constant for piece in pieces)])
     trivial = program.problem.ceiling if is_upper else Fraction(0)
+    # The checker groups only the powers in use and so rounds differently. More bits keep it the tighter one.
     return solution[GOAL], Function(aim.side, trivial, program.cuts, pieces, marks, 4 * bits, cap=cap)
 
 

@@ -20,7 +20,7 @@ from probta.logic import Const, Expectation, Formula, Ratio, Term, product, subs
 from probta_plugins.bounders.inductive.linear import ONE, Affine, combine
 from probta_plugins.bounders.inductive.polyhedra import generators, span
 
-UNIT = Const(1)
+UNIT: Term = Const(1)
 _CERTAIN = Ratio(1)
 # The constraints number about corners^degree. A higher monomial counts as a variable of its own.
 _GREATEST_DEGREE = 3

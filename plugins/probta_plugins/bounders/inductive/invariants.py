@@ -1,4 +1,7 @@
-"""A convex invariant for one cell, grown from the states that arrive in it."""
+"""A convex invariant for one cell, grown from the states that arrive in it.
+
+From (0, 0), (1, 2) and (2, 4) the hull is y = 2x ∧ 0 ≤ x ≤ 2. When more arrive, widening drops x ≤ 2.
+"""
 
 from __future__ import annotations
 
@@ -7,6 +10,7 @@ from collections.abc import Iterable, Sequence
 from probta.logic import FALSE, Atom, Formula, Var, all_of, weighted_sum
 from probta_plugins.bounders.inductive.polyhedra import Vector, as_vector, dot, dual, extent, negated, within
 
+# Widening keeps only the facets that are already there, and a few steps are needed to bring them out.
 _STEPS_BEFORE_WIDENING = 2
 # Larger coefficients come from corners that happen to lie far apart, and slow the integer solver down.
 _LARGEST_COEFFICIENT = 64

@@ -1,7 +1,11 @@
 """Convex polyhedra over the rationals, by the double description method.
 
+A polyhedron is given by constraints or by generators: 1 ≤ x ∧ 4x ≤ y has the corner (1, 4) and the rays (0, 1), (1, 4).
 A vector is homogeneous. As a generator, (t, x₁, …) is the point x / t, or the direction x if t is 0.
 As a constraint, (c, a₁, …) says c + a·x ≥ 0.
+
+A library could replace only `dual` and its helpers. pplpy is under the GPL, and pycddlib has no current wheel
+for Linux.
 """
 
 from __future__ import annotations
@@ -29,6 +33,7 @@ from probta.logic import (
 
 Vector: TypeAlias = tuple[int, ...]
 
+# Both can grow exponentially, and each ray becomes a row of the linear program.
 _MOST_CUBES = 32
 _MOST_RAYS = 300
 

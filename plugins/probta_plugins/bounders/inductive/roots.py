@@ -1,5 +1,6 @@
 """Bases b for which b^form keeps its expected value in a loop: the roots of its characteristic equation.
 
+If x rises by 1 with probability 2/3 and else falls by 1, then (2/3)·b + (1/3)/b = 1 has the root b = 1/2.
 With several pieces in the loop, the equation says that the matrix of Σ probability · b^shift has the
 spectral radius 1. Its roots only propose bases, so decimal arithmetic will do.
 """
@@ -22,13 +23,18 @@ from probta_plugins.bounders.inductive.regions import Graph
 _Row: TypeAlias = tuple[tuple[Fraction, int, int], ...]
 """The probability, target and shift of each step."""
 
+# A policy picks a command in each piece. This allows three commands in each of three pieces.
 _MOST_POLICIES = 27
-_DIGITS = 90
+# The binary logarithm of base − 1 is searched in this range, which covers drifts down to 10⁻³³.
 _LEAST_LOG, _GREATEST_LOG = -110, 110
+# Up to this length of a shift, no power of such a base overflows a decimal's exponent.
 _SHORT_SHIFT_BITS = 40
-_HALVINGS = 130
+# A fraction with such a denominator that matches the root in so many bits is no coincidence.
+_LARGEST_DENOMINATOR, _HALVINGS = 10**15, 130
+# Enough for the halvings on top of the least base.
+_DIGITS = 90
+# An irrational root is cut to 12 digits of base − 1, since long bases slow the exact arithmetic down.
 _ROUNDED_BITS = 40
-_LARGEST_DENOMINATOR = 10**15
 
 
 class Root(NamedTuple):
@@ -51,13 +57,13 @@ def roots(graph: Graph, form: Term) -> Iterator[Root]:
     for nodes in cycles(successors):
         index = {number: i for i, number in enumerate(sorted(nodes))}
         policies = list(islice(product(*(_options(rows[number], index) for number in index)), _MOST_POLICIES))
-        carriers = frozenset(leading_to(nodes, successors))
+        before = frozenset(leading_to(nodes, successors))
         for sign in (1, -1):
             if found := [ends for policy in policies if (ends := _root(policy, sign))]:
                 # The power is at most 1 where that is possible, which keeps the coefficients moderate.
                 low, high = graph.span(nodes, sign * form)
                 exponent = sign * form - (high if high is not None else low or 0)
-                yield Root(carriers, exponent, min(inner for inner, _ in found), max(outer for _, outer in found))
+                yield Root(before, exponent, min(inner for inner, _ in found), max(outer for _, outer in found))
 
 
 def _row(case: Case, form: Term) -> _Row:

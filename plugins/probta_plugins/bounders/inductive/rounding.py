@@ -17,13 +17,15 @@ from probta_plugins.bounders.inductive.simplex import Simplex
 _DENOMINATORS = (10**3, 10**5, 10**7)
 _LARGEST_COEFFICIENT = 10**13
 _INFEASIBLE = 2
+"""The status by which SciPy says so."""
+# The programs that get here take a fraction of this, unless HiGHS is in numerical trouble.
 _SECONDS = 5.0
 
 
 def minimise(constraints: Sequence[Affine], goal: Hashable, least: Fraction | int, bits: int) -> Solution | None:
     """As `Simplex.minimise`, on which it falls back. No coefficient of the goal is negative."""
     rows = distinct(constraints)
-    if all(abs(k) <= _LARGEST_COEFFICIENT for row in rows for k in row.values()):
+    if all(-_LARGEST_COEFFICIENT <= k <= _LARGEST_COEFFICIENT for row in rows for k in row.values()):
         is_infeasible, point = _in_floats(rows, goal, least)
         if is_infeasible:
             return None

@@ -29,6 +29,7 @@ _BORDER_WIDTHS = (4, 12, 30, 75)
 _PREIMAGE_ROUNDS = 3
 # With few pieces an attempt costs next to nothing, and with many the next one would be too large.
 _FEW_PIECES, _MANY_PIECES = 12, 100
+# The default precision.
 _NOTABLE = Fraction(1, 10**6)
 # Rounded powers must be far more exact than the threshold is long.
 _LEAST_BITS, _MOST_BITS = 192, 8_192
@@ -53,6 +54,7 @@ class Search:
         threshold = program.problem.threshold or Fraction(1)
         self.bits = min(_LEAST_BITS + 2 * threshold.denominator.bit_length(), _MOST_BITS)
         self.goal: Extended = INFINITY
+        """The least value of the aim's goal so far, which `best` attains."""
         self.best: tuple[Graph, Function] | None = None
         self.lacks_argument = False
         """Some function was lost because the termination argument failed for it."""
@@ -98,10 +100,7 @@ class Search:
             helped = []
             for template, before in goals:
                 goal = yield from self._attempt(graph, template)
-                is_better = goal == self.goal < INFINITY and (
-                    before == INFINITY or before - goal > _NOTABLE * abs(goal)
-                )
-                if len(graph.nodes) <= _FEW_PIECES or is_better:
+                if len(graph.nodes) <= _FEW_PIECES or (goal == self.goal and _is_notably_below(goal, before)):
                     helped.append((template, goal))
             goals = helped if len(graph.nodes) <= _MANY_PIECES else []
 
@@ -134,10 +133,8 @@ class Search:
         question = self.program.question
         conditions: list[Node] = []
         for function in filter(None, (question.payoff, question.limit)):
-            conditions += [
-                function.ratio.numerator,
-                *(n for k, _, e in function.exponentials for n in (k.numerator, e)),
-            ]
+            conditions.append(function.ratio.numerator)
+            conditions += [term for k, _, exponent in function.exponentials for term in (k.numerator, exponent)]
             products = (monomial for monomial in expanded(function.ratio.numerator) if len(monomial) > 1)
             conditions += [factor >= 0 for monomial in products for factor in monomial]
         return frozenset(split for cut in self.program.cuts for split in comparisons(self.program, cut, conditions))
@@ -190,6 +187,7 @@ class Search:
             self.goal, self.best = found[0], (graph, function)
             function = self.aim.finish(function, found[0], graph)
         yield function
+        # A goal that is still below the best one lacked its argument, and so was not reached.
         return found[0] if found and found[0] >= self.goal else INFINITY
 
     def _completed(self, function: Function, graph: Graph, template: Template) -> Function | None:
@@ -206,3 +204,7 @@ class Search:
             return with_variant(function, program, graph, running, self.smt)
         degrees = (d for d in range(1, max(2, template.degree) + 1) if d == 1 or program.width <= _WIDEST[d])
         return next(filter(None, (with_ranking(function, program, graph, running, d, self.smt) for d in degrees)), None)
+
+
+def _is_notably_below(goal: Extended, before: Extended) -> bool:
+    return goal < before and (before == INFINITY or before - goal > _NOTABLE * abs(Fraction(goal)))

@@ -1,7 +1,10 @@
 """Exact minimisation by the dual simplex method.
 
-The SMT interface finds models but no optima, and doubles cannot hold coefficients such as 1 + 10⁻²⁰.
 Fractions grow long on the way to the optimum, so long floats find the corner and fractions start from there.
+
+No library serves here. The SMT interface finds models but no optima. HiGHS works in doubles, which cannot hold
+coefficients such as 1 + 10⁻²⁰ (`rounding` uses it where they are short). Of the exact solvers, pplpy is under the GPL,
+and pycddlib has no current wheel for Linux.
 """
 
 from __future__ import annotations
@@ -21,7 +24,8 @@ _Row: TypeAlias = dict[int, Any]
 
 _GOAL = -1
 _MOST_WORK = 1_500_000
-"""In operations on short numbers."""
+"""In operations on short numbers. The method cannot pause, so this keeps an attempt to about a second."""
+# A longer number counts as several.
 _SHORT_BITS = 150
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from itertools import combinations, product
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from probta.certificate.function import Function
 from probta.interfaces import SmtSolver
@@ -24,12 +24,23 @@ Guide: TypeAlias = tuple[Graph, Function]
 _MOST_STATES, _MOST_RAYS = 6, 4
 # Far enough for slopes to outweigh constants, and near enough for constants to break ties.
 _SAMPLED = 2**10
+# Close rungs keep a counterexample small, and the last ones catch a slope that is off by very little.
 _LADDER = (1, 4, 16, 2**6, 2**8, 2**10, 2**12, 2**16, 2**24, FAR)
 # A limit is evaluated exactly at a counterexample.
 _LARGEST_EXPONENT = 10_000
 
 
+class _Suspect(NamedTuple):
+    size: int
+    slack: Fraction
+    """How the function stands to the claim: from 0 where it just meets it, to −1 where it is far off."""
+    value: Extended
+    state: State
+
+
 class Inputs:
+    """The inputs of a graph. Without a function on it, nothing is known about their values."""
+
     def __init__(self, program: Program, graph: Graph, function: Function | None, smt: SmtSolver) -> None:
         self.program, self.graph, self.function, self.smt = program, graph, function, smt
         problem, limit = program.problem, program.question.limit
@@ -56,38 +67,34 @@ class Inputs:
         """Inputs at which the function leaves the claim open: the smallest, the worst, and some of each size."""
         problem, question = self.program.problem, self.program.question
         limit = question.limit or Expectation(Ratio(problem.threshold or 0))
-        found = []
+        found: list[_Suspect] = []
         for value, state in self._rated(_LADDER):
             if all(abs(evaluate(power.exponent, state)) <= _LARGEST_EXPONENT for power in limit.exponentials):
                 claimed = limit.evaluate(state)
                 low, high = (claimed, value) if question.inputs == "max" else (value, claimed)
                 if low < high:
-                    found.append(
-                        (
-                            sum(map(abs, state.values())),
-                            -1 if high == INFINITY else (low - high) / (abs(low) + abs(high)),
-                            value,
-                            state,
-                        )
-                    )
-        found.sort(key=lambda each: each[:2])
-        worst = sorted(found, key=lambda each: each[1])[:1]
-        spread = [found[k * (len(found) - 1) // (_MOST_STATES - 2)] for k in range(1, _MOST_STATES - 1) if found]
-        return list({tuple(each[3].values()): each[2:] for each in (*found[:1], *worst, *spread)}.values())
+                    found.append(_Suspect(sum(map(abs, state.values())), -_relative_gap(low, high), value, state))
+        if not found:
+            return []
+        found.sort(key=lambda each: (each.size, each.slack))
+        spread = (found[k * (len(found) - 1) // (_MOST_STATES - 2)] for k in range(1, _MOST_STATES - 1))
+        chosen = (found[0], min(found, key=lambda each: each.slack), *spread)
+        return list({tuple(each.state.values()): (each.value, each.state) for each in chosen}.values())
 
     def rays(self) -> list[tuple[State, State]]:
-        """Rays of inputs along which the function grows, as a state and a direction."""
+        """Rays of inputs along which the function grows, each as a state and a direction, the steepest first."""
         found = []
         for region, (step,) in self.graph.entries:
             corners, directions = self._generators(region)
-            for corner in (
-                [c for c in corners if self._admits(region, c)][:1] if step.target in self.graph.earning else ()
-            ):
-                for direction in directions:
-                    near, far = (self._moved(corner, direction, k) for k in (_SAMPLED, FAR))
-                    if self._admits(region, near) and self._admits(region, far):
-                        low, high = (self._value(step.target, state) for state in (near, far))
-                        found += [(high, corner, direction)] * (high >= 2 * low + 1)
+            starts = [
+                corner for corner in corners if step.target in self.graph.earning and self._admits(region, corner)
+            ]
+            for corner, direction in product(starts[:1], directions):
+                near, far = (self._moved(corner, direction, distance) for distance in (_SAMPLED, FAR))
+                if self._admits(region, near) and self._admits(region, far):
+                    high = self._value(step.target, far)
+                    if high >= 2 * self._value(step.target, near) + 1:
+                        found.append((high, corner, direction))
         return [(corner, direction) for _, corner, direction in sorted(found, key=lambda f: -f[0])[:_MOST_RAYS]]
 
     def within(self, distance: int) -> Formula:
@@ -116,15 +123,12 @@ class Inputs:
         if function is None:
             return ceiling if self.program.question.inputs == "max" else Fraction(0)
         summands = known(function.pieces[number].value)
-        return max(
-            Fraction(0), min(sum((estimate(each, state, function.bits) for each in summands), Fraction(0)), ceiling)
-        )
+        value = sum((estimate(each, state, function.bits) for each in summands), Fraction(0))
+        return max(Fraction(0), min(value, ceiling))
 
     def _states(self, region: Formula, distances: Sequence[int]) -> Iterator[State]:
         corners, directions = self._generators(region)
-        distant = (
-            self._moved(start, way, k) for k in distances for start in corners[:-1] or corners for way in directions
-        )
+        distant = (self._moved(start, way, k) for k, start, way in product(distances, corners[:-1], directions))
         return (state for state in (*corners, *distant) if self._admits(region, state))
 
     def _generators(self, region: Formula) -> tuple[list[State], list[State]]:
@@ -146,6 +150,12 @@ class Inputs:
 
     def _admits(self, region: Formula, state: State) -> bool:
         return all(_fits_sort(var, value) for var, value in state.items()) and bool(evaluate(region, state))
+
+
+def _relative_gap(low: Extended, high: Extended) -> Fraction:
+    if high == INFINITY:
+        return Fraction(1)
+    return Fraction(high - low) / (abs(Fraction(low)) + abs(Fraction(high)))
 
 
 def _fits_sort(var: Var, value: int) -> bool:

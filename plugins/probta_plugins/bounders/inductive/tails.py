@@ -1,5 +1,8 @@
 """Chernoff bounds: the direction θ for which exp(θ · state) bounds a loop with several counters best.
 
+In a race where x gains with probability 0.6 and y otherwise, 1.25^y / 1.2^x keeps its expected value. It starts at 1
+and is at least (1.25 / 1.2)^n if y reaches n first, so that happens with a probability of at most 0.96^n.
+
 The logarithm ℓ of the bound is affine in each piece, and each case demands Σ p · exp(ℓ after − ℓ before) ≤ 1.
 That is convex in the coefficients, so cutting planes solve it. The result only proposes a direction.
 """
@@ -28,11 +31,15 @@ _Mixture: TypeAlias = list[tuple[Fraction, Affine]]
 """The probability of each step, and the change in ℓ."""
 
 _GOAL = "log of the bound"
+# Each round adds a cutting plane for each mixture, and about halves the error.
 _MOST_ROUNDS = 40
 _MOST_MIXTURES = 200
+# The direction is rounded to one part in the resolution, so it need not be found more exactly than that.
 _TOLERANCE = Decimal("1e-5")
 _RESOLUTION = 2**16
+# A faint drift shows only in the square of θ, so doubles would not do.
 _DIGITS = 40
+# The simplex method needs some floor, and nobody asks about a smaller probability.
 _LEAST_LOG = -100_000
 
 

@@ -1,4 +1,8 @@
-"""What the value of a piece may be made of, at each cut point."""
+"""What the value of a piece may be made of, at each cut point.
+
+A fair walk needs a polynomial, such as x · (n − x) for its duration. A biased one needs a power such as 2^-x, and a
+fair one between barriers that are inputs needs a quotient such as x / n.
+"""
 
 from __future__ import annotations
 
@@ -14,6 +18,7 @@ from probta_plugins.bounders.inductive.program import Program
 from probta_plugins.bounders.inductive.regions import Graph
 from probta_plugins.bounders.inductive.roots import Root, roots
 
+# Each power adds unknowns to every piece of its cut point, and each denominator costs a linear program.
 _MOST_POWERS = 32
 _MOST_DENOMINATORS = 6
 

@@ -1,0 +1,106 @@
+"""Run the searches for an aim, and pass on those of their functions that are valid and worth checking."""
+
+from __future__ import annotations
+
+from collections.abc import Generator, Iterator
+from functools import cache, partial
+
+from probta import Undecided
+from probta.certificate import InvalidEvidence
+from probta.certificate.function import Function, check
+from probta.interfaces import Context
+from probta.logic import Formula
+from probta.model import Problem
+from probta_plugins.bounders.inductive.aims import Aim, Constant, Infinite, Unbounded
+from probta_plugins.bounders.inductive.program import Argument, Program
+from probta_plugins.bounders.inductive.regions import Scope, abstract
+from probta_plugins.bounders.inductive.search import Attempts, Search
+from probta_plugins.bounders.inductive.starts import Guide, Inputs
+
+PATIENCE = 5.0
+"""Seconds. The queries are small, so one that takes longer is nonlinear and hopeless."""
+
+
+class Driver:
+    def __init__(self, context: Context) -> None:
+        self.context, self.problem = context, context.problem
+        self.program, self.smt = Program(context.problem), context.smt
+        self.graphs = cache(partial(abstract, self.program, smt=self.smt))
+        self.failures: list[str] = []
+
+    def inputs(self, start: Formula, guide: Guide | None = None) -> Inputs:
+        graph, function = guide or (self.graphs(Scope(start)), None)
+        return Inputs(self.program, graph, function, self.smt)
+
+    def searches(self, aim: Aim) -> Iterator[Search]:
+        """One for each strategy if a single one is enough, and for further termination arguments as they fail."""
+        program = self.program
+        arguments: list[Argument] = ["variant"]
+        if isinstance(aim, Infinite | Unbounded):
+            arguments = ["ranking"]
+        elif program.must_terminate(aim.side) and not program.is_plain:
+            # From one input, giving up far away does as well as a vanishing function.
+            is_for_all = aim.side == "lower" and program.question.inputs == "min"
+            arguments = ["ranking", "vanishing", "variant"] if is_for_all else ["ranking", "variant"]
+        for argument in arguments:
+            strategies = program.strategies() if program.may_pick(aim.side) else [frozenset()]
+            searches = [Search(program, self.smt, self.graphs, aim, strategy, argument) for strategy in strategies]
+            yield from searches
+            if argument == "ranking" and all(search.best and not search.lacks_argument for search in searches):
+                return
+
+    def coarse(self, aim: Aim) -> Generator[Function | None, None, Search]:
+        """Returns the best of the aim's searches."""
+        done = []
+        for search in self.searches(aim):
+            yield from self.run(search)
+            done.append(search)
+            if search.goal == aim.least:
+                break
+        return min(done, key=lambda search: search.goal)
+
+    def run(self, search: Search) -> Attempts:
+        """Its coarse attempts. A lower bound that nothing stops from growing may be infinite."""
+        yield from self.wanted(search.coarse())
+        aim = search.aim
+        if isinstance(aim, Constant) and aim.side == "lower" and search.goal == aim.least < -1:
+            yield from self.coarse(Infinite(aim))
+
+    def wanted(self, attempts: Attempts) -> Attempts:
+        """None in place of each function that is not worth passing on."""
+        return self.guarded(map(self._checked, attempts))
+
+    def guarded(self, attempts: Attempts) -> Attempts:
+        """A failure ends these attempts and no others."""
+        while True:
+            try:
+                with self.smt.limited(PATIENCE):
+                    function = next(attempts)
+            except StopIteration:
+                return
+            except Undecided as error:
+                self.failures.append(str(error))
+                return
+            yield function
+
+    def _checked(self, function: Function | None) -> Function | None:
+        self.context.next_round()
+        return function if function and self._is_wanted(function) and self.is_valid(function, self.problem) else None
+
+    def is_valid(self, function: Function, problem: Problem) -> bool:
+        """A trial of the check. Should the solver give up on an obligation, that must not end the other searches."""
+        try:
+            check(function, problem, lambda: self.smt)
+        except InvalidEvidence as error:
+            self.failures.append(str(error))
+            return False
+        return True
+
+    def _is_wanted(self, function: Function) -> bool:
+        limit = self.problem.question.limit
+        if function.limit is not None:
+            return function.limit == limit or not self.problem.has_claim
+        if limit is None:
+            return self.context.wants(**{function.side: function.bound})
+        claimed = limit.evaluate(function.initial_state)
+        return function.bound > claimed if function.side == "lower" else function.bound < claimed
