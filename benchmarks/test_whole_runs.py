@@ -11,12 +11,14 @@ from probta.errors import InputError
 
 TASKS = {task.title: task for task in load_tasks(["all"], read_task_arguments)}
 REFINED = ["paper/motivating_example@0.3", "paper/motivating_example@0.5"]
+DEFAULT_GROUPS = ("paper", "finite", "large", "unbounded", "counter", "hard", "wide", "expected", "language")
 CHANGES = {
     "defaults": {},
     "complete": {"algorithm": ["complete"]},
     "pynini": {"automata": ["pynini"]},
     "storm": {"mdp": ["storm"]},
     "cvc5": {"smt": ["cvc5"]},
+    "interpolants": {"strategy": ["interpolants"]},
     "sp": {"strategy": ["sp"]},
     "wp": {"strategy": ["wp"]},
 }
@@ -45,7 +47,7 @@ def test_the_papers_algorithm(benchmark, title, change):
 
 def one_task_of_each_program():
     """The last, which is mostly the safe side and so the harder one."""
-    return {(task.group, task.file): title for title, task in TASKS.items() if task.group != "core"}.values()
+    return {(task.group, task.file): title for title, task in TASKS.items() if task.group in DEFAULT_GROUPS}.values()
 
 
 @pytest.mark.parametrize("title", one_task_of_each_program())

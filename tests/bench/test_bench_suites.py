@@ -3,10 +3,12 @@ import sys
 from fractions import Fraction
 
 import pytest
-from bench_helpers import COIN, bench, tasks, write_manifest
+from bench_helpers import COIN, bench, results, tasks, write_manifest
 
+from probta import Options, load
 from probta.bench.matrix import expand, labels
 from probta.errors import InputError
+from probta.runner.session import solve_here
 
 WEAKEST = "from probta_plugins.generalisers.weakest import WeakestPreconditions as Base\n"
 GOOD = '{"id": "café", "file": "sub/coin.pgcl", "args": ["--init", "zero"], "threshold": "0.1", "expect": "unsafe"}'
@@ -113,6 +115,20 @@ def test_every_bundled_task_loads_and_has_its_answer():
     assert all(task.expect or task.value for task in everything)
 
 
+@pytest.mark.parametrize(
+    ("program", "const", "value"),
+    [
+        ("automata/odd", {"N": 5}, "1/2"),
+        ("automata/bridge", {"N": 3}, "20/64"),
+        ("mdp/cube", {"N": 2}, "1/6"),
+        ("mdp/tube", {"N": 3}, "1/3"),
+    ],
+)
+def test_a_family_has_its_stated_value_at_another_size(suites, program, const, value):
+    result = solve_here(load(suites / f"{program}.pgcl", const=const), Options(bounders=("values",)))
+    assert result.lower <= Fraction(value) <= result.upper < result.lower + 1e-6
+
+
 def test_a_bundled_name_wins_over_a_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "paper").mkdir()
@@ -160,6 +176,16 @@ def test_the_matrix_has_each_combination_once():
     assert list(labels(expand(axes, [])).values()) == [
         "auto wp values", "auto wp values+likely", "auto sp values", "auto sp values+likely", "cegar wp", "cegar sp",
     ]  # fmt: skip
+
+
+def test_parameters_and_orders_of_traces_are_swept(tmp_path):
+    manifest = write_manifest(tmp_path, {"file": "coin.pgcl", "threshold": "1/4", "expect": "safe"})
+    matrix = ["--algorithm=cegar", "--strategy=best:few=1,best:few=2", "--trace-order=heaviest", "--jobs=2"]
+    assert bench(manifest, *matrix, "--out", tmp_path / "out") == 0
+    found = [(row["strategy"], row["trace_order"], row["status"]) for row in results(tmp_path / "out")]
+    assert found == [("best:few=1", "heaviest", "solved"), ("best:few=2", "heaviest", "solved")]
+    with pytest.raises(InputError, match="many"):
+        expand({"strategy": ["best:many=1"]}, [])
 
 
 def test_all_strategies_of_a_plugin_file_are_compared(tmp_path):
