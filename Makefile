@@ -16,7 +16,7 @@ test: $(VENV)/.dev
 	$(BIN)/pytest $(PARALLEL)
 
 test-long: $(VENV)/.dev
-	PROBTA_EXAMPLES=2000 $(BIN)/pytest -q -s tests/generated
+	$(BIN)/python tests/generated/trials.py 5000
 
 # The oldest versions that pyproject.toml allows, in an environment of their own.
 test-lowest: $(VENV)/.dev
