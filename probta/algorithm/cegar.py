@@ -49,8 +49,7 @@ class Cegar(Bounder):
             if (word := modules.next_uncovered()) is not None:
                 generalisation.next_round()
                 if (yield from examination.can_violate(word)):
-                    if not standing.is_settled:
-                        generalisation.tolerate(word, generalise=not self._is_complete)
+                    examination.tolerate(word)
                 else:
                     yield from examination.certify(word)
                 if (yield from examination.is_over()):

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
-from itertools import chain, permutations
+from itertools import chain, combinations, permutations
 from typing import NamedTuple
 
 from probta.algorithm.generalisation import Generalisation
@@ -102,42 +102,52 @@ class Conditions:
         return []
 
     def pieces(self, cell: Formula, mainstream: Sequence[Word], incompatible: Sequence[Word]) -> list[Formula]:
-        """The two sides of a split. The paper splits on H, and a more general or a shorter condition goes first."""
-        shared = all_of(map(self.of, mainstream))
-        heaviest = (*mainstream, *incompatible)[0]
-        options = chain(
-            self._orderings(cell, heaviest),
-            [shared, self.of(heaviest), self.of(incompatible[0])],
-            atoms(self.of(heaviest), self.of(incompatible[0])),
-        )
-        short = (each for each in options if each.size <= _LARGEST_CONDITION)
-        chosen = next((each for each in short if self._splits(cell, each)), self.of(incompatible[0]))
-        if not self._splits(cell, chosen):
-            chosen = shared
-        return [cell & chosen, cell & ~chosen]
+        """The sides of a split. The paper splits on H, and a more general or a shorter condition goes first."""
+        orders, rest = list[Formula](), cell
+        for word in (*mainstream[:1], *incompatible):
+            if (order := self._order(cell, word)) is None or not self._splits(rest, order):
+                break
+            orders.append(cell & order)
+            rest &= ~order
+        if orders:
+            return [*orders, rest]
+        shared, heaviest = all_of(map(self.of, mainstream)), self.of((*mainstream, *incompatible)[0])
+        options = [shared, heaviest, self.of(incompatible[0])]
+        short = (each for each in (*options, *atoms(*options[1:])) if each.size <= _LARGEST_CONDITION)
+        chosen = next((each for each in chain(short, options) if self._splits(cell, each)), None)
+        return [cell] if chosen is None else [cell & chosen, cell & ~chosen]
 
     def _splits(self, cell: Formula, condition: Formula) -> bool:
         return self.can_hold(cell & condition) and self.can_hold(cell & ~condition)
 
-    def _orderings(self, cell: Formula, word: Word) -> Iterator[Formula]:
+    def _order(self, cell: Formula, word: Word) -> Formula | None:
         """The comparisons between inputs that the word needs, less those without which its coins still violate.
 
         Where a fault skips e in the search for a maximum, that is "e is the greatest", whatever the others' order.
         """
         condition = self.of(word)
         inputs = [var for var in sorted_variables(condition) if var.sort != "bool"]
-        if not _FEWEST_COMPARED <= len(inputs) <= _MOST_COMPARED:
-            return
-        pairs = list(permutations(inputs, 2))
+        if not _FEWEST_COMPARED <= len(inputs) <= _MOST_COMPARED or (state := self.state(cell & condition)) is None:
+            return None
+        pairs = {a <= b: a < b for a, b in permutations(inputs, 2) if state[a] <= state[b]}
         with self._smt.limited(_SECONDS_PER_QUERY):
-            kept = self._smt.consequences(cell & condition, [a <= b for a, b in pairs] + [a < b for a, b in pairs])
-        for comparison in list(kept):
-            others = [other for other in kept if other is not comparison]
-            state = self.state(all_of([cell, *others, ~comparison]))
-            if state is not None and self._violates_like(word, state):
-                kept = others
-        if (state := self.state(all_of([cell, *kept]))) is not None and self._violates_like(word, state):
-            yield all_of(kept)
+            kept = self._smt.consequences(cell & condition, list(pairs))
+        # One that the others imply is put off, as it may turn out needless once they are gone.
+        untried, put_off = list(kept), list[Formula]()
+        while untried:
+            others = [other for other in kept if other is not untried[0]]
+            state = self.state(all_of([cell, *(pairs[other] for other in others), ~untried[0]]))
+            if state is None:
+                put_off.append(untried[0])
+            elif self._violates_like(word, state):
+                kept, untried, put_off = others, untried + put_off, []
+            del untried[0]
+        state = self.state(all_of([cell, *(pairs[each] for each in kept)]))
+        if state is None or not self._violates_like(word, state):
+            return None
+        # Ties go to the first variable. Such cells do not overlap, and solvers see far sooner that they leave no gap.
+        strict = {a <= b for a, b in combinations(inputs, 2)}
+        return all_of(pairs[each] if each in strict else each for each in kept)
 
     def _violates_like(self, word: Word, state: State) -> bool:
         """Does the run from the state violate, if its coins and choices fall as the word's do?"""

@@ -16,7 +16,7 @@ from probta.algorithm.standing import Search
 from probta.analysis.letters import Word, trace_of
 from probta.certificate import Traces
 from probta.errors import Undecided
-from probta.logic import Formula
+from probta.logic import Formula, any_of, evaluate
 from probta.model import Feature
 
 # With β at the answer, the weight of fakes reaches p - β only in the limit, so refinement starts after a batch.
@@ -25,7 +25,10 @@ _BATCH = 8
 _MOST_WORDS = 70
 _MOST_LETTERS = 800
 # Each module costs a pass over P \ Q, so the states that one round passes over are limited.
-_STATES_PER_ROUND = 3_000
+_STATES_PER_ROUND = 4_000
+# A violating trace with more letters, or a larger error precondition, goes into A by itself.
+_LONGEST_GENERALISED = 100
+_LARGEST_GENERALISED = 300
 _CELLS_PER_ROUND = 4
 _MOST_CELLS = 2_000
 
@@ -73,6 +76,12 @@ class Examination:
         yield from self._found(error_precondition, [word])
         return True
 
+    def tolerate(self, word: Word) -> None:
+        """Grow A from a word that can violate."""
+        if not self._standing.is_settled:
+            is_short = len(word) <= _LONGEST_GENERALISED and self._conditions.of(word).size <= _LARGEST_GENERALISED
+            self._generalisation.tolerate(word, generalise=is_short and not self._lists_all)
+
     def certify(self, word: Word) -> Search[None]:
         """Grow Q from a word that cannot violate anywhere."""
         yield from self._erase([(self._problem.pre, word)])
@@ -103,7 +112,7 @@ class Examination:
         assert start is not None
         kept, lost, letters = Fraction(0), Fraction(0), 0
         for listed, word in enumerate(part.heaviest(start), 1):
-            if self._file(word, sorting):
+            if self._file(self._real_ending(part, cell, word), sorting):
                 kept += _weight(word)
             else:
                 lost += _weight(word)
@@ -121,6 +130,16 @@ class Examination:
                 sorting.total_precondition &= ~self._conditions.of(word)
                 self._file(word, sorting)
         return sorting
+
+    def _real_ending(self, part: Part, cell: Formula, word: Word) -> Word:
+        """Of several assertions in a row, the reason picks any. One that can fail tells more about the inputs."""
+        last, conditions = word[-1], self._conditions
+        endings = [each for each in self._modules.alphabet.outgoing[last.source] if each.target == last.target]
+        if self._lists_all or not endings[1:] or any(each.probability < 1 for each in endings):
+            return word
+        others = [other for each in endings if part.accepts(cell, other := (*word[:-1], each))]
+        state = conditions.state(cell & any_of(map(conditions.of, others))) if others[1:] else None
+        return word if state is None else next(other for other in others if evaluate(conditions.of(other), state))
 
     def _file(self, word: Word, sorting: Sorting) -> bool:
         """Does the word join the mainstream?"""
@@ -151,15 +170,18 @@ class Examination:
         if len(self._modules.rest.starts) + len(pieces) > _MOST_CELLS:
             raise Undecided(f"the precondition needs more than {_MOST_CELLS:,} cells")
         self._modules.split(cell, pieces)
-        # H is a conjunction, so a trace of the mainstream may still violate outside it.
-        pairs = ((piece, word) for word in sorting.incompatible + sorting.mainstream[:_BATCH] for piece in pieces)
-        return harmless + [pair for pair in pairs if not conditions.can_hold(pair[0] & conditions.of(pair[1]))]
+        # After a split in many, the last piece is what is left to split.
+        words = sorting.incompatible + sorting.mainstream[:_BATCH]
+        return harmless + [(piece, word) for word in words for piece in (pieces[:-1] if pieces[2:] else pieces)]
 
     def _erase(self, harmless: list[tuple[Formula, Word]]) -> Search[None]:
+        """H is a conjunction, so a trace of the mainstream may still violate outside it. Each pair is tested."""
         modules, passed = self._modules, 0
         for condition, word in harmless:
             cells = [cell for cell in self._standing.doubtful(modules.rest) if modules.lies_in(cell, condition)]
             if passed < _STATES_PER_ROUND and any(modules.rest.accepts(cell, word) for cell in cells):
+                if self._conditions.can_hold(condition & self._conditions.of(word)):
+                    continue
                 self._generalisation.certify(condition, word)
                 passed += modules.rest.size + 10 * len(word)
                 if (yield from self.is_over()):

@@ -18,8 +18,11 @@ from typing import TypeAlias
 
 from probta._graphs import components
 from probta.analysis.blocks import VIOLATION, Command, Outcome, choose_cuts, fuse, live_at_cuts
-from probta.logic import FALSE, Formula, State, Term, Var, all_of, any_of, equal, evaluate
-from probta.model import Edge, Problem, Trace
+from probta.logic import FALSE, Formula, State, Term, Var, all_of, any_of, equal, evaluate, is_linear
+from probta.model import Assign, Edge, Problem, Trace
+
+# In nodes. Propositions are put through every update many times, and that cost grows faster than the update.
+_LARGEST_UPDATE = 24
 
 Odds: TypeAlias = tuple[int, int, tuple[Fraction, ...]]
 """A cut point, the number of one of its commands, and a value for the factor of each outcome."""
@@ -56,7 +59,7 @@ class Alphabet:
 
     def __init__(self, problem: Problem, cuts: Iterable[int] | None = None, odds: Sequence[Odds] = ()) -> None:
         self.problem, self.initial, self.odds = problem, problem.program.initial, tuple(odds)
-        self._blocks = fuse(problem, choose_cuts(problem, guarded_outcomes=False) if cuts is None else cuts)
+        self._blocks = fuse(problem, _shallow_cuts(problem) if cuts is None else cuts)
         self.letters: list[Letter] = []
         self.actions: dict[int, list[list[Letter]]] = {cut: [] for cut in self._blocks}
         """At each cut point, without the letters whose guard is `false`."""
@@ -129,6 +132,18 @@ def cycles(successors: Mapping[int, Sequence[int]]) -> dict[int, int]:
     """For each node of a graph that lies on a cycle, the number of its strongly connected component."""
     found = enumerate(components(successors, lambda node: successors.get(node, ())))
     return {node: number for number, part in found for node in part if part[1:] or node in successors.get(node, ())}
+
+
+def _shallow_cuts(problem: Problem) -> frozenset[int]:
+    """Cut points for outcomes without guards, and more of them where conditional terms would nest in a block."""
+    cuts = choose_cuts(problem, guarded_outcomes=False)
+    more: set[int] = set()
+    for outcome in (each for at in fuse(problem, cuts).values() for command in at for each in command.outcomes):
+        nested = {var: term.size for var, term in outcome.updates.items() if term.size > _LARGEST_UPDATE}
+        for _, label, target in outcome.path if nested else ():
+            if isinstance(label, Assign) and 1 < 2 * label.value.size < nested.get(label.variable, 0):
+                more.update([] if is_linear(label.value) else [target])
+    return cuts | more
 
 
 def _depends_on_state(command: Command) -> bool:

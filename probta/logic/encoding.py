@@ -25,6 +25,8 @@ from probta.logic.nodes import (
 )
 from probta.logic.ranges import value_range
 
+__all__ = ["Encoding", "Operator", "digits", "from_digits"]
+
 T = TypeVar("T")
 Operator: TypeAlias = Literal["and", "or", "not", "=", "<=", "<", "+", "*", "div", "mod", "ite"]
 Row: TypeAlias = tuple[Mapping[Hashable, Fraction | int], Operator, Fraction | int]

@@ -96,7 +96,7 @@ class Term(Node):
         return _terms.weighted_sum([(self, -1)])
 
     def __mul__(self, other: Term | int) -> Term:
-        return _terms.product([self, other])
+        return _terms.weighted_sum([(self, other)]) if isinstance(other, int) else _terms.product([self, other])
 
     def __floordiv__(self, divisor: int) -> Term:
         return _terms.divide(self, divisor)

@@ -40,7 +40,7 @@ def substitute(node: Node, values: Mapping[Var, Term | int]) -> Node:
     def visit(node: Node) -> Any:
         if isinstance(node, Var):
             return as_term(values.get(node, node))
-        if not any(var in values for var in node.variables):
+        if values.keys().isdisjoint(node.variables):
             return node
         if node not in done:
             done[node] = _rebuild(node, visit)

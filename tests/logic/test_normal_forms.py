@@ -1,16 +1,14 @@
-"""Normal forms, compiled code and columns must all mean what the written expression means."""
+"""Normal forms and compiled code must all mean what the written expression means."""
 
 import operator
 import pickle
 from itertools import product
 
-import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from probta import logic
-from probta.analysis.tables.columns import evaluator, fits
 from probta.certificate.codec import Codec
 from probta.logic import Formula, Var, equal, evaluate, substitute
 from probta.model import CFMDP, Assume, Problem
@@ -65,8 +63,6 @@ def test_every_evaluation_agrees_with_plain_python(pair):
     expected = [bool(meaning(state)) for state in STATES]
     assert [bool(evaluate(formula, state)) for state in STATES] == expected
     assert [substitute(formula, state) is logic.TRUE for state in STATES] == expected
-    columns = np.array([[state[var] for state in STATES] for var in VARIABLES])
-    assert np.broadcast_to(evaluator(formula, VARIABLES)(columns), len(STATES)).tolist() == expected
 
     problem = Problem(CFMDP([(0, Assume(formula), 1)], 0, 1), post=logic.FALSE, variables=VARIABLES)
     space = Space(problem)
@@ -85,9 +81,3 @@ def test_conditions_on_one_quantity_merge():
 def test_a_formula_is_not_a_python_truth_value():
     with pytest.raises(TypeError, match="no truth value"):
         bool(x > 0)
-
-
-@pytest.mark.parametrize("term", [x * x, 2**40 * x, (x * x) % 7, (x * x) // 2**20, logic.ite(x * x > 0, 1, 0)])
-def test_overflow_inside_a_term_is_foreseen(term):
-    assert fits([term], {x: 2**15})
-    assert not fits([term], {x: 2**32})

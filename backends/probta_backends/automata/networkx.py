@@ -21,22 +21,30 @@ _Tagged: TypeAlias = tuple[tuple[int, int], ...]
 
 @dataclass(frozen=True, eq=False)
 class _Automaton:
-    """Every state but the initial one can reach an accepting one. Each edge lists its `letters`."""
+    """Every state can be reached from state 0, which is the initial one."""
 
-    graph: nx.DiGraph
-    initial: int
+    moves: list[dict[int, list[int]]]
+    """The targets by state and letter."""
     accepting: frozenset[int]
 
     @cached_property
-    def moves(self) -> dict[int, dict[int, list[int]]]:
-        """The targets by state and letter."""
-        moves: dict[int, dict[int, list[int]]] = {}
-        for state, neighbours in self.graph.adjacency():
-            by_letter = moves[state] = {}
-            for target, edge in neighbours.items():
-                for letter in edge["letters"]:
-                    by_letter.setdefault(letter, []).append(target)
-        return moves
+    def backwards(self) -> nx.DiGraph:
+        """The reversed graph, whose edges list their `letters`. Products need only `moves`, so it is built late."""
+        letters = defaultdict(list)
+        for source, by_letter in enumerate(self.moves):
+            for letter, targets in by_letter.items():
+                for target in targets:
+                    letters[target, source].append(letter)
+        graph = nx.DiGraph()
+        graph.add_nodes_from(range(len(self.moves)))
+        graph.add_edges_from((*ends, {"letters": word}) for ends, word in letters.items())
+        return graph
+
+    @cached_property
+    def distances(self) -> dict[int, int]:
+        """How far each state is from acceptance, if it gets there."""
+        layers = nx.bfs_layers(self.backwards, list(self.accepting))
+        return {state: distance for distance, layer in enumerate(layers) for state in layer}
 
     def arcs(self, state: int) -> list[tuple[int, int]]:
         return [(letter, target) for letter, targets in self.moves[state].items() for target in targets]
@@ -58,11 +66,11 @@ class NetworkxAutomata(Automata[_Automaton]):
         return _explore(nfa.initial, arcs.__getitem__, nfa.accepting.__contains__)
 
     def export(self, automaton: _Automaton) -> Nfa:
-        return numbered(automaton.initial, automaton.arcs, automaton.accepting)
+        return numbered(0, automaton.arcs, automaton.accepting)
 
     def union(self, left: _Automaton, right: _Automaton) -> _Automaton:
         sides = left, right
-        starts: _Tagged = (0, left.initial), (1, right.initial)
+        starts: _Tagged = (0, 0), (1, 0)
 
         def arcs(states: _Tagged) -> list[tuple[int, _Tagged]]:
             return [(letter, ((side, target),)) for side, state in states for letter, target in sides[side].arcs(state)]
@@ -77,7 +85,7 @@ class NetworkxAutomata(Automata[_Automaton]):
                     for target in targets:
                         yield letter, (target, other)
 
-        start = left.initial, right.initial
+        start = 0, 0
         return _explore(start, arcs, lambda pair: pair[0] in left.accepting and pair[1] in right.accepting)
 
     def difference(self, left: _Automaton, right: _Automaton) -> _Automaton:
@@ -90,12 +98,12 @@ class NetworkxAutomata(Automata[_Automaton]):
                 for target in targets:
                     yield letter, (target, others)
 
-        start = left.initial, frozenset({right.initial})
+        start = 0, frozenset({0})
         return _explore(start, arcs, lambda pair: pair[0] in left.accepting and pair[1].isdisjoint(right.accepting))
 
     def determinise(self, automaton: _Automaton) -> _Automaton:
         moves = automaton.moves
-        if all(len(targets) == 1 for by_letter in moves.values() for targets in by_letter.values()):
+        if all(len(targets) == 1 for by_letter in moves for targets in by_letter.values()):
             return automaton
 
         def arcs(states: _Subset) -> list[tuple[int, _Subset]]:
@@ -105,15 +113,17 @@ class NetworkxAutomata(Automata[_Automaton]):
                     reached[letter] += targets
             return [(letter, frozenset(targets)) for letter, targets in reached.items()]
 
-        return _explore(frozenset({automaton.initial}), arcs, lambda states: not states.isdisjoint(automaton.accepting))
+        return _explore(frozenset({0}), arcs, lambda states: not states.isdisjoint(automaton.accepting))
 
     def minimise(self, automaton: _Automaton) -> _Automaton:
         dfa = self.determinise(automaton)
         block = _equivalence(dfa)
+        if not block:
+            return _Automaton([{}], frozenset())
         member = {number: state for state, number in block.items()}
         return _explore(
-            block[dfa.initial],
-            lambda number: [(letter, block[target]) for letter, target in dfa.arcs(member[number])],
+            block[0],
+            lambda number: [(letter, block[target]) for letter, target in dfa.arcs(member[number]) if target in block],
             lambda number: member[number] in dfa.accepting,
         )
 
@@ -121,42 +131,31 @@ class NetworkxAutomata(Automata[_Automaton]):
         return not automaton.accepting
 
     def shortest_word(self, automaton: _Automaton) -> tuple[int, ...] | None:
-        return first_word(automaton.initial, automaton.arcs, _distances(automaton.graph, automaton.accepting).get)
+        return first_word(0, automaton.arcs, automaton.distances.get)
 
 
 def _explore(
     start: _State, arcs: Callable[[_State], Iterable[tuple[int, _State]]], accepts: Callable[[_State], bool]
 ) -> _Automaton:
-    """The useful part of an automaton that is given by its transition function."""
-    number, queue = {start: 0}, [start]
-    letters = defaultdict(list)
-    for source, state in enumerate(queue):
+    """The reachable part of an automaton that is given by its transition function."""
+    number, queue, moves = {start: 0}, [start], []
+    for state in queue:
+        by_letter: dict[int, list[int]] = {}
         for letter, target in arcs(state):
             index = number.setdefault(target, len(queue))
             if index == len(queue):
                 queue.append(target)
-            letters[source, index].append(letter)
-    accepting = frozenset(index for index, state in enumerate(queue) if accepts(state))
-    graph = nx.DiGraph()
-    graph.add_edges_from((source, target, {"letters": word}) for (source, target), word in letters.items())
-    graph.add_node(0)
-    graph.remove_nodes_from(graph.nodes - _distances(graph, accepting).keys())
-    graph.add_node(0)
-    return _Automaton(graph, 0, accepting)
-
-
-def _distances(graph: nx.DiGraph, accepting: frozenset[int]) -> dict[int, int]:
-    """How far each state is from acceptance, if it gets there."""
-    layers = nx.bfs_layers(graph.reverse(copy=False), list(accepting))
-    return {state: distance for distance, layer in enumerate(layers) for state in layer}
+            by_letter.setdefault(letter, []).append(index)
+        moves.append(by_letter)
+    return _Automaton(moves, frozenset(index for index, state in enumerate(queue) if accepts(state)))
 
 
 def _equivalence(dfa: _Automaton) -> dict[int, int]:
-    """Number the states so that those with the same language agree, by Hopcroft's algorithm."""
-    blocks = [set(dfa.accepting), dfa.graph.nodes - dfa.accepting]
+    """Number the states that can accept so that those with the same language agree, by Hopcroft's algorithm."""
+    blocks = [set(dfa.accepting), dfa.distances.keys() - dfa.accepting]
     block = {state: number for number, members in enumerate(blocks) for state in members}
     splitters = [0, 1]  # Both, as transitions may be missing.
-    incoming = dict(dfa.graph.reverse(copy=False).adjacency())
+    incoming = dict(dfa.backwards.adjacency())
     while splitters:
         sources = defaultdict(list)
         for target in blocks[splitters.pop()]:

@@ -18,8 +18,8 @@ class Best(InformedGeneraliser):
 
     def __init__(self, few: int = 60) -> None:
         self._few = few
-        self._values = Values()
-        self._broad: list[Generaliser] = [self._values, Invariants(), Ranges()]
+        self._values, self._invariants = Values(), Invariants()
+        self._broad: list[Generaliser] = [self._values, self._invariants, Ranges()]
         self._narrow = Interpolants()
         self._failures = dict.fromkeys(self._broad, 0)
         self._rests_until = dict.fromkeys(self._broad, 0)
@@ -27,20 +27,21 @@ class Best(InformedGeneraliser):
     def generalise(self, situation: Situation) -> list[Module] | None:
         kept: list[Module] = []
         doubt = before = situation.doubt()
-        for strategy in self._broad:
-            if kept and self._values.has_finished(situation.cells) and (doubt < before or situation.covers(*kept)):
-                break  # The others know less.
-            for module in situation.ask(strategy) if situation.round >= self._rests_until[strategy] else ():
-                left = situation.doubt(*kept, module)
-                if left == 0:
-                    return [*kept, module]
-                if left < _NOTABLE * doubt or len(module.propositions) <= self._few:
-                    kept.append(module)
-                    doubt = left
-                else:
-                    # Its next try costs several times as much, so the cheap strategies get more rounds first.
-                    self._failures[strategy] += 1
-                    self._rests_until[strategy] = situation.round + 2 ** self._failures[strategy]
+        enough = before - before / (2 * max(1, len(situation.cells)))
+        for strategy in [each for each in self._broad if situation.round >= self._rests_until[each]]:
+            found = situation.ask(strategy)
+            left = situation.doubt(*kept, *found)
+            if found and left >= _NOTABLE * doubt and strategy is not self._invariants:
+                # Its next try costs several times as much, so the cheap strategies get more rounds first.
+                self._failures[strategy] += 1
+                self._rests_until[strategy] = situation.round + 1 + 2 ** self._failures[strategy]
+            if left < _NOTABLE * doubt or all(len(module.propositions) <= self._few for module in found):
+                kept, doubt = [*kept, *found], left
+            if doubt <= enough:  # That is half a cell's worth, so this strategy goes first from now on.
+                self._broad.sort(key=lambda each: each is not strategy)
+                return kept
+            if self._values.has_finished(situation.cells) and (doubt < before or situation.covers(*kept)):
+                return kept
         if not situation.covers(*kept) and doubt >= _NOTABLE * before:
             kept += situation.ask(self._narrow)
         return kept or None

@@ -10,23 +10,24 @@ down to what the proof needs, so that it also survives the faults that do not ma
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from itertools import permutations
 from random import Random
+from typing import TypeAlias
 
-from probta.analysis import VIOLATION, Letter, components
+from probta.analysis import VIOLATION, Letter
 from probta.interfaces import InformedGeneraliser, Module, Situation
 from probta.logic import (
     FALSE,
-    TRUE,
+    Clamp,
+    Const,
     Formula,
     Product,
     State,
     Var,
     all_of,
-    any_of,
     atoms,
     conjuncts,
+    equal,
     evaluate,
     sorted_variables,
     subnodes,
@@ -34,13 +35,17 @@ from probta.logic import (
     value_range,
 )
 from probta.model import Coin, Label
+from probta_plugins.generalisers.needs import postorder, proof
 from probta_plugins.generalisers.samples import Guess
+
+_Parts: TypeAlias = dict[int, list[Formula]]
 
 _SECONDS_PER_QUERY = 1.0
 # Comparisons and products come in pairs of variables, so only few variables get them.
 _MOST_COMPARED = 16
 _MOST_MULTIPLIED = 7
 _LARGEST_CANDIDATE = 12
+_LARGEST_STRIDE = 16
 _MOST_LETTERS = 1_500
 _LONGEST_RUN = 60
 _LARGEST_SAMPLE = 2**64
@@ -52,20 +57,32 @@ class Invariants(InformedGeneraliser):
     def __init__(self, runs: int = 12) -> None:
         self._runs = runs
         self._tried: set[tuple[Formula, frozenset[Label]]] = set()
+        self._general: list[tuple[dict[int, list[Letter]], _Parts]] = []
+        """The path programs with invariants that hold from the whole precondition, and so from every cell."""
+        self._specialised: set[Formula] = set()
 
-    def generalise(self, situation: Situation) -> Module | None:
+    def generalise(self, situation: Situation) -> list[Module] | None:
+        if len(situation.alphabet.letters) > _MOST_LETTERS:
+            return None
+        cells = [cell for cell in situation.cells if cell not in {*self._specialised, situation.problem.pre}]
+        if cells and self._general:
+            self._specialised.update(cells)
+            with situation.smt.limited(_SECONDS_PER_QUERY):
+                return [proof(situation, cell, *self._general[0]) for cell in cells]
         coins = [label for label in situation.problem.program.alphabet if isinstance(label, Coin)]
         taken = {label for label in situation.trace if isinstance(label, Coin)}
         tossed = {coin.identifier for coin in taken}
-        # The whole program first. Of a coin that the trace never tosses, the likelier side is no fault.
+        # Of a coin that the trace never tosses, the likelier side is no fault.
         likely = taken.union(c for c in coins if c.identifier not in tossed and 2 * c.probability >= 1)
         for sides in (frozenset[Label](coins), frozenset[Label](likely)):
-            if (situation.pre, sides) not in self._tried and len(situation.alphabet.letters) <= _MOST_LETTERS:
-                self._tried.add((situation.pre, sides))
-                with situation.smt.limited(_SECONDS_PER_QUERY):
-                    module = _PathProgram(situation, sides).proof(self._runs)
-                if module is not None:
-                    return module
+            if (situation.pre, sides) in self._tried:
+                continue
+            self._tried.add((situation.pre, sides))
+            program = _PathProgram(situation, sides)
+            with situation.smt.limited(_SECONDS_PER_QUERY):
+                if (parts := program.invariants(self._runs)) is not None:
+                    self._general += [(program.outgoing, parts)] if situation.pre is situation.problem.pre else []
+                    return [proof(situation, situation.pre, program.outgoing, parts)]
         return None
 
 
@@ -73,7 +90,7 @@ class _PathProgram:
     def __init__(self, situation: Situation, sides: frozenset[Label]) -> None:
         self._pre, self._smt, self._alphabet = situation.pre, situation.smt, situation.alphabet
         self._last = situation.word[-1]
-        self._outgoing = {
+        self.outgoing = {
             cut: [each for each in at if all(e.label in sides for e in each.path if isinstance(e.label, Coin))]
             for cut, at in self._alphabet.outgoing.items()
         }
@@ -83,14 +100,19 @@ class _PathProgram:
         self._candidates = dict.fromkeys(conjuncts(self._pre))
         for atom in short:
             # A loop that runs while i < n keeps i <= n.
-            ends = {end for cut in atom.cuts for end in (cut - 1, cut, cut + 1)}
+            ends = {end for cut in atom.cuts for end in (cut - 1, cut, cut + 1)} if self._alphabet.loops else set()
             bounds = (side for end in sorted(ends) for side in (atom.form < end, atom.form >= end))
             self._candidates.update(dict.fromkeys([atom, ~atom, *bounds]))
+        for letter in self._alphabet.letters if self._alphabet.loops else ():
+            for var, value in letter.updates.items():
+                step = (value.then if isinstance(value, Clamp) else value) - var
+                if isinstance(step, Const) and 1 < (stride := abs(step.value)) <= _LARGEST_STRIDE:
+                    self._candidates.update(dict.fromkeys(equal(var % stride, rest) for rest in range(stride)))
         self._guesses: dict[int, Guess] = {}
         self._random = Random(0)
 
-    def proof(self, runs: int) -> Module | None:
-        """None if the trace's last letter stays possible."""
+    def invariants(self, runs: int) -> _Parts | None:
+        """The conjuncts at each cut point, or None if the trace's last letter stays possible."""
         if (model := self._smt.model(self._pre)) is None:
             return None
         state = {var: model.get(var, 0) for var in self._alphabet.problem.variables}
@@ -101,9 +123,11 @@ class _PathProgram:
         for cut, guess in self._guesses.items() if self._has_products else ():
             if len(self._alphabet.live[cut]) <= _MOST_MULTIPLIED:
                 guess.try_products()
-        if not self._weaken():
-            return None
-        return self._automaton(self._needed())
+        return (
+            {cut: self._parts(cut) for cut in postorder(self.outgoing, self._alphabet.initial)}
+            if self._weaken()
+            else None
+        )
 
     def _another_input(self, state: dict[Var, int]) -> dict[Var, int]:
         for var in sorted_variables(*self._alphabet.live[self._alphabet.initial]) * 2:
@@ -116,9 +140,9 @@ class _PathProgram:
     def _run(self, state: State) -> bool:
         """Learn from a random run. False if it takes the letter that is to be excluded."""
         cut = self._alphabet.initial
-        for _ in range(_LONGEST_RUN + len(self._outgoing)):
+        for _ in range(_LONGEST_RUN + len(self.outgoing)):
             self._learn(cut, state)
-            possible = [letter for letter in self._outgoing[cut] if evaluate(letter.guard, state)]
+            possible = [letter for letter in self.outgoing[cut] if evaluate(letter.guard, state)]
             if self._last in possible:
                 return False
             possible = [letter for letter in possible if letter.target != VIOLATION]
@@ -154,7 +178,7 @@ class _PathProgram:
         initial = self._alphabet.initial
         while (state := self._escape(self._pre, None, initial)) is not None:
             self._learn(initial, state)
-        order = self._order()[::-1]
+        order = postorder(self.outgoing, initial)[::-1]
         pending = set(order)
         while pending:
             cut = next(cut for cut in order if cut in pending)
@@ -162,66 +186,10 @@ class _PathProgram:
             premise = all_of(self._parts(cut))
             if cut == self._last.source and self._smt.satisfiable(premise & self._last.guard):
                 return False
-            for letter in self._outgoing[cut]:
+            for letter in self.outgoing[cut]:
                 while letter.target != VIOLATION and (
                     (state := self._escape(premise & letter.guard, letter, letter.target)) is not None
                 ):
                     self._learn(letter.target, state)
                     pending.add(letter.target)
         return True
-
-    def _order(self) -> list[int]:
-        """The cut points, each after those that it leads to, so far as loops allow."""
-        found = components([self._alphabet.initial], lambda cut: [x.target for x in self._outgoing.get(cut, ())])
-        return [cut for part in found for cut in reversed(part) if cut != VIOLATION]
-
-    def _needed(self) -> dict[int, Formula]:
-        """Backwards from the excluded violations, the parts of each invariant that an unsat core uses."""
-        order = self._order()
-        whole = {cut: all_of(self._parts(cut)) for cut in order}
-        excluded = {
-            letter
-            for cut in order
-            for letter in self._outgoing[cut]
-            if letter.target == VIOLATION and not self._smt.satisfiable(whole[cut] & letter.guard)
-        }
-        needed, pending = dict.fromkeys(order, TRUE), set(order)
-        while pending:
-            cut = next(cut for cut in order if cut in pending)
-            pending.remove(cut)
-            onwards = (letter for letter in self._outgoing[cut] if letter.target != VIOLATION)
-            failures = [letter.guard & ~substitute(needed[letter.target], letter.updates) for letter in onwards]
-            failure = any_of([*failures, *(letter.guard for letter in self._outgoing[cut] if letter in excluded)])
-            if self._smt.satisfiable(needed[cut] & failure):
-                needed[cut] &= self._core(cut, needed[cut] & failure)
-                pending.update(c for c in order if any(letter.target == cut for letter in self._outgoing[c]))
-        return needed
-
-    def _core(self, cut: int, failure: Formula) -> Formula:
-        for parts in self._ever_more(cut):
-            if (core := self._smt.unsat_core([*parts, failure])) is not None:
-                return all_of(parts[index] for index in core if index < len(parts))
-        return all_of(self._parts(cut))
-
-    def _ever_more(self, cut: int) -> Iterator[list[Formula]]:
-        """What the cell says costs nothing, and an equation is more likely to survive a fault than many bounds."""
-        parts = self._parts(cut)
-        if cut in self._guesses:
-            given = [part for part in parts if part in conjuncts(self._pre)]
-            yield given
-            yield [*given, *self._guesses[cut].equations.formulas()]
-        yield parts
-
-    def _automaton(self, needed: dict[int, Formula]) -> Module:
-        """With every letter of the program that respects the invariants, whether the path program has it or not."""
-        location, edges = {cut: number for number, cut in enumerate(needed)}, []
-        for cut, holds in needed.items():
-            for letter in self._alphabet.outgoing[cut] if holds is not FALSE else ():
-                premise = holds & letter.guard
-                if not self._smt.satisfiable(premise):
-                    edges.append((location[cut], letter.number, len(needed)))
-                elif letter.target in needed and self._smt.implies(
-                    premise, substitute(needed[letter.target], letter.updates)
-                ):
-                    edges.append((location[cut], letter.number, location[letter.target]))
-        return Module([*needed.values(), FALSE], edges, {self._pre: location[self._alphabet.initial]})

@@ -31,6 +31,10 @@ from probta.logic import (
 
 # A query that takes longer counts as possible, which costs precision alone.
 _SECONDS_PER_QUERY = 1.0
+# In stores of numbers: what a store with terms takes, and each projection or query that is new.
+_WORK_OF_TERMS = 4
+_WORK_OF_A_QUERY = 6
+_WORK_OF_A_TIMEOUT = 10_000
 _LARGEST_VALUE = 60
 _MOST_COMBINED_BOUNDS = 12
 
@@ -48,6 +52,9 @@ class Store(NamedTuple):
 class Stores:
     def __init__(self, terms: LiveTerms, smt: SmtSolver) -> None:
         self.terms, self._smt = terms, smt
+        self.work = 0
+        """So far, where a store of numbers counts 1."""
+        self._possible: dict[Formula, bool] = {}
         self._projections: dict[object, tuple[dict[Var, Term], Formula] | None] = {}
         self._meanings: dict[tuple[int, Formula], Formula] = {}
 
@@ -57,6 +64,9 @@ class Stores:
 
     def moves(self, store: Store) -> Iterator[tuple[Letter, Store | None]]:
         """Each letter with the store after it, or None if it cannot be taken."""
+        self.work += (1 + len(self.terms.alphabet.outgoing[store.cut]) // 8) * (
+            1 if store.facts is None else _WORK_OF_TERMS
+        )
         if store.facts is None:
             for letter, after in self.terms.moves(store.cut, store.values):  # type: ignore[arg-type]
                 yield letter, None if after is None else Store(letter.target, after, None)
@@ -82,6 +92,7 @@ class Stores:
         if not unknown:
             return Store(cut, tuple(values.values()), None)
         if (facts, unknown) not in self._projections:
+            self.work += _WORK_OF_A_QUERY + 2 * len(unknown)
             self._projections[facts, unknown] = self._projected(facts, dict(unknown))
         if (projection := self._projections[facts, unknown]) is None:
             return None
@@ -144,11 +155,15 @@ class Stores:
         return weighted_sum(((self._resolved(p, facts) if isinstance(p, Ite) else p, k) for p, k in parts), offset)
 
     def _is_possible(self, formula: Formula) -> bool:
-        try:
-            with self._smt.limited(_SECONDS_PER_QUERY):
-                return self._smt.satisfiable(formula)
-        except Undecided:
-            return True
+        if formula not in self._possible:
+            self.work += _WORK_OF_A_QUERY + formula.size // 4
+            try:
+                with self._smt.limited(_SECONDS_PER_QUERY):
+                    self._possible[formula] = self._smt.satisfiable(formula)
+            except Undecided:
+                self.work += _WORK_OF_A_TIMEOUT
+                self._possible[formula] = True
+        return self._possible[formula]
 
 
 def _plain(value: int | Term) -> int | Term:

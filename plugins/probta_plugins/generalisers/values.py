@@ -17,8 +17,6 @@ from probta.logic import FALSE, Formula
 from probta_plugins.generalisers.stores import Store, Stores
 from probta_plugins.generalisers.widening import Loops, Widening
 
-# A store with an unknown value takes about this many times as long as one of numbers.
-_COST_OF_A_TERM = 10
 # So that a branch which runs for ever without tossing a coin cannot keep the others waiting.
 _COST_OF_A_STEP = 0.002
 _GROWTH = 3
@@ -40,11 +38,13 @@ class Exploration:
         costs = [_COST_OF_A_STEP - logarithm(letter.probability) for letter in self._stores.terms.alphabet.letters]
         order, expanded = count(), dict[Store, int]()
         queue = [(0.0, next(order), root) for root in roots.values() if root is not None]
-        while queue and work > 0:
+        # Stores that an earlier call has reached count 1, so each call goes further.
+        limit = self._stores.work + work
+        while queue and self._stores.work < limit:
             cost, _, store = heapq.heappop(queue)
             if store not in expanded:
                 expanded[store] = len(expanded)
-                work -= 1 if store.facts is None else _COST_OF_A_TERM
+                limit -= store in self._moves
                 for letter, after in self._after(store):
                     if after is not None and after.cut != VIOLATION and after not in expanded:
                         heapq.heappush(queue, (cost + costs[letter.number], next(order), after))
@@ -83,7 +83,7 @@ class Exploration:
 class Values(InformedGeneraliser):
     """Concrete or symbolic values of the live terms, for the likeliest `states` and then for ever more."""
 
-    def __init__(self, states: int = 2_500) -> None:
+    def __init__(self, states: int = 3_000) -> None:
         self._work, self._round = states, -1
         self._exploration: Exploration | None = None
 
@@ -104,7 +104,7 @@ class Values(InformedGeneraliser):
 class Ranges(InformedGeneraliser):
     """Values of the live terms, widened to ranges after `budget` of them in a loop, and then after ever more."""
 
-    def __init__(self, budget: int = 0, states: int = 24_000) -> None:
+    def __init__(self, budget: int = 0, states: int = 20_000) -> None:
         self._budget, self._work, self._round = budget, states, -1
         self._current: tuple[Exploration, Widening] | None = None
         self._shared: tuple[Stores, Loops] | None = None

@@ -21,6 +21,7 @@ from probta.logic import (
     Const,
     Formula,
     Quotient,
+    Remainder,
     Term,
     Var,
     all_of,
@@ -51,7 +52,7 @@ class Loops:
         """Every cycle has one."""
         self.tested: dict[Term, set[int]] = {}
         """The forms that guards compare, with the values at which an answer changes."""
-        moves: dict[Var, set[int]] = {}
+        inner: list[dict[Var, Term]] = []
         for cut in order:
             for letter in alphabet.outgoing.get(cut, ()):
                 if position.setdefault(letter.target, len(order)) == len(order):
@@ -61,27 +62,33 @@ class Loops:
                     self.tested.setdefault(atom.form, set()).update(atom.cuts)
                 if cut in alphabet.loops and alphabet.loops[cut] == alphabet.loops.get(letter.target):
                     self.heads.update([letter.target] if position[letter.target] <= position[cut] else [])
-                    for var, value in zip(terms.meanings[letter.target], values, strict=True):
-                        is_finite = None not in value_range(terms.meanings[letter.target][var])
-                        if value is not var and not isinstance(value, Const) and not is_finite:
-                            moves.setdefault(var, set()).add(_direction(var, value))
-        self.growing = frozenset(moves)
-        if len(moves) <= _MOST_PAIRED:
-            # Tickets that only grow may still keep their distance.
-            for one, other in combinations(sorted_variables(*moves), 2):
-                self.tested.setdefault(one - other, set())
-        self.counters = {
-            var: directions.pop()
-            for var, directions in moves.items()
-            if directions in ({1}, {-1}) and 0 <= max(map(abs, self.tested.get(var, ())), default=-1) <= _MOST_COUNTED
-        }
+                    inner.append(dict(zip(terms.meanings[letter.target], values, strict=True)))
+        changed = {var for updates in inner for var, value in updates.items() if _direction(var, value) is not None}
+        self.growing = frozenset(var for var in changed if var.sort != "bool" and not _is_remainder(var, terms))
+        self.counters: dict[Term, int] = {}
         """With 1 for those that rise and -1 for those that fall."""
+        for form, cuts in self.tested.items():
+            if is_linear(form) and form.variables & self.growing and max(map(abs, cuts)) <= _MOST_COUNTED:
+                after = (substitute(form, updates) for updates in inner if form.variables <= updates.keys())
+                if (directions := {_direction(form, value) for value in after} - {None}) in ({1}, {-1}):
+                    self.counters[form] = 1 if 1 in directions else -1
+        if len(self.growing) <= _MOST_PAIRED:
+            # Tickets that only grow may still keep their distance.
+            for one, other in combinations(sorted_variables(*self.growing), 2):
+                self.tested.setdefault(one - other, set())
 
 
-def _direction(var: Var, value: Term) -> int:
-    if isinstance(value, Quotient) and value.dividend is var:
+def _is_remainder(var: Var, terms: LiveTerms) -> bool:
+    return any(isinstance(meanings.get(var), Remainder) for meanings in terms.meanings.values())
+
+
+def _direction(form: Term, value: Term) -> int | None:
+    """None if the form keeps its value or gets a constant, and 0 if it can move either way."""
+    if value is form or isinstance(value, Const):
+        return None
+    if isinstance(value, Quotient) and value.dividend is form:
         return -1
-    step = (value.then if isinstance(value, Clamp) else value) - var
+    step = (value.then if isinstance(value, Clamp) else value) - form
     return (step.value > 0) - (step.value < 0) if isinstance(step, Const) else 0
 
 
@@ -117,8 +124,9 @@ class Widening:
                 value = substitute(form, known)
                 if isinstance(value, Const):
                     facts.append(equal(form, value))
-                elif isinstance(form, Var) and (value is not form or not is_linear(value)):
+                elif value is not form and (isinstance(form, Var) or form in self._loops.counters):
                     facts += conjuncts(between(form, *value_range(value, box)))
+        self._stores.work += len(facts)
         widened = all_of(self._widened(cut, fact) for fact in facts)
         return self._stores.store(cut, widened, {var: var for var in variables})
 
@@ -130,7 +138,7 @@ class Widening:
     def _new(self, cut: int, fact: Formula) -> Formula:
         loops, form = self._loops, fact.form if isinstance(fact, Atom) and is_linear(fact.form) else None
         budget, key = self._budget, (cut, form)
-        if isinstance(fact, Atom) and isinstance(form, Var) and form in loops.counters:
+        if isinstance(fact, Atom) and form is not None and form in loops.counters:
             (low, high), tested, budget = hull(fact), loops.tested[form], max(budget, _MOST_COUNTED)
             if loops.counters[form] > 0 and low is not None and low >= max(tested):
                 return form >= max(tested)

@@ -1,0 +1,69 @@
+"""A strategy that uses cvc5's own interpolation, which enumerates terms.
+
+It can run on past its time limit on formulas as small as x = 2z ∧ x = 2u + 1, and it can abort its process, so it
+gets a process of its own.
+"""
+
+from __future__ import annotations
+
+from functools import partial
+
+import cvc5
+
+from probta.interfaces import Generaliser, SmtSolver
+from probta.logic import FALSE, TRUE, Formula, Var, equal, sorted_variables, substitute
+from probta.model import Assign, Assume, Label, Trace, wlp_sequence
+from probta_backends.smt._guarded import in_child
+from probta_backends.smt._text import Text
+
+
+class Cvc5Interpolants(Generaliser):
+    """cvc5's own interpolants, for at most `seconds` a trace in a process of its own."""
+
+    libraries = ("cvc5",)
+
+    def __init__(self, seconds: float = 1.0) -> None:
+        self._seconds = seconds
+
+    def propositions(self, pre: Formula, trace: Trace, post: Formula, smt: SmtSolver) -> list[Formula] | None:
+        pre, trace, post = smt.sliced(pre, trace, post)
+        found = in_child(partial(_sequence, pre, trace, post), self._seconds, "cvc5's interpolation")
+        # A wrong answer is cvc5's fault, and no reason to end the run.
+        is_valid = all(map(smt.valid_triple, found, trace, found[1:]))
+        return found if is_valid and smt.implies(pre, found[0]) and smt.implies(found[-1], post) else None
+
+
+def _sequence(pre: Formula, trace: Trace, post: Formula) -> list[Formula]:
+    """Each lies between what the one before and its label give, and what the rest of the trace needs."""
+    needed = wlp_sequence(trace, post)
+    found = [_interpolant(pre, needed[0])]
+    for label, before, after in zip(trace, needed, needed[1:], strict=False):
+        is_idle = before is after and not (isinstance(label, Assign) and label.variable in found[-1].variables)
+        found.append(found[-1] if is_idle else _interpolant(_after(found[-1], label), after))
+    return found
+
+
+def _after(known: Formula, label: Label) -> Formula:
+    if isinstance(label, Assign):
+        old = {label.variable: Var(f"{label.variable.name}#old", label.variable.sort)}
+        return substitute(known, old) & equal(label.variable, substitute(label.value, old))
+    return known & label.condition if isinstance(label, Assume) else known
+
+
+def _interpolant(known: Formula, needed: Formula) -> Formula:
+    if known is FALSE or needed is TRUE or needed is FALSE or known is needed:
+        return FALSE if known is FALSE else needed
+    text, terms = Text(sorted_variables(known, needed)), cvc5.TermManager()
+    solver = cvc5.Solver(terms)
+    parser = cvc5.InputParser(solver)
+    sorts = text.conjunction(text.sort_constraints(sorted_variables(needed)))
+    script = [
+        "(set-option :produce-interpolants true) (set-logic ALL)",
+        *(f"(declare-const {name} Int)" for name in text.names.values()),
+        f"(assert {text.with_sorts(known)}) (get-interpolant I (=> {sorts} {text.encode(needed)}))",
+    ]
+    parser.setStringInput(cvc5.InputLanguage.SMT_LIB_2_6, "\n".join(script), "trace")
+    answer = ""
+    while not (command := parser.nextCommand()).isNull():
+        answer = command.invoke(solver, parser.getSymbolManager())
+    return text.read(answer.strip().removeprefix("(define-fun I () Bool").removesuffix(")"))
