@@ -41,7 +41,7 @@ def _read(sources: Sources, options: Options) -> list[Query]:
     declared = Declarations(model, given)
     automata = Automata(model, declared)
     own = [
-        Query(name, name, partial(read_property, declaration, declared, automata))
+        Query(name, partial(read_property, declaration, declared, automata))
         for name, declaration in model.named("properties").items()
     ]
     return file.chosen(cache(lambda: _subject(declared, automata, file, given)), own)

@@ -27,7 +27,8 @@ def read_property(declaration: Object, declared: Declarations, automata: Automat
     rewarded: set[Variable] = set()
     _Reader(declared, automata, replace(automata.network(), moves=()), rewarded).property(declaration)
     network = automata.network(rewarded)
-    return network, _Reader(declared, automata, network, rewarded).property(declaration)
+    prop = _Reader(declared, automata, network, rewarded).property(declaration)
+    return network, replace(prop, argument=f'of "{declaration["name"]}"')
 
 
 def _operator(expression: Any) -> object:
@@ -71,7 +72,7 @@ class _Reader:
             raise Unsupported("a property without Pmin, Pmax, Emin or Emax is not supported", at)
         kind, direction = expression["op"][0], expression["op"][1:]
         prop = self._path(expression.only("op", "exp")["exp"], expression.at) if kind == "P" else self._mean(expression)
-        return replace(prop, strategies=direction)
+        return replace(prop, strategies=direction, symbol=kind)
 
     def _path(self, expression: Any, at: int) -> Property:
         if _operator(expression) not in ("U", "W", "R", "F", "G"):

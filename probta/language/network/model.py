@@ -188,6 +188,9 @@ class Property:
     strategies: Direction | None = None
     inputs: Direction | None = None
     claim: tuple[Relation, Fraction] | None = None
+    symbol: str = ""
+    argument: str = ""
+    """Answers call the quantity by these two with the direction between them, as in `Pmax [F done]`."""
 
     @property
     def is_probability(self) -> bool:

@@ -4,21 +4,21 @@ from __future__ import annotations
 
 import gc
 import os
-import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple, TypeAlias, TypedDict
 
+from probta._numbers import write_number
 from probta.errors import InputError
-from probta.language.limits import CONSTANT_DIGITS, THRESHOLD_DIGITS
+from probta.language.network import limits
 from probta.language.network.model import Network, Property
 from probta.language.network.properties import MIRRORED
 from probta.language.network.sources import Sources, Unsupported
 from probta.language.network.translation import translate
 from probta.language.network.values import Type, Value, as_ratio, literal
-from probta.language.numbers import DECIMAL, decimal
+from probta.language.numbers import bounded, number
 from probta.language.source import Refusal, Source
 from probta.logic import FALSE, Expectation, Ratio
 from probta.model import Direction, Problem, Question
@@ -27,7 +27,6 @@ from probta.model.question import UNIT_PAYOFF
 Given: TypeAlias = str | bool | int | float | Fraction
 
 _PGCL_ONLY = ("pre", "post", "init", "expect", "cost")
-_NUMBER = re.compile(rf"\s*([-+]?)\s*({DECIMAL})\s*(?:/\s*({DECIMAL})\s*)?")
 _OPPOSITE: dict[Direction, Direction] = {"max": "min", "min": "max"}
 
 
@@ -49,7 +48,6 @@ class Options(TypedDict, total=False):
 class Query(NamedTuple):
     name: str
     """The property's name, or its text if it has none."""
-    text: str
     read: Callable[[], tuple[Network, Property]]
     """A property is read only when it is asked for, since it may be unsupported or lack a constant."""
 
@@ -93,7 +91,7 @@ def _reading(text: str, options: Options) -> Iterator[Sources]:
                 "this option is for pGCL; a PRISM or JANI model has its own initial states, and --prop says what to ask"
             )
             raise InputError(message, f"--{option}")
-    sources = Sources(Source(text, options.get("name", "<model>")))
+    sources = Sources(Source(text, options.get("name", "<model>"), limits.FILE_BYTES))
     # On a long model Python would spend half the time searching the growing trees for garbage.
     was_enabled = gc.isenabled()
     gc.disable()
@@ -115,36 +113,31 @@ def given_constants(options: Options, declared: Mapping[str, Type]) -> dict[str,
     for name, given in (options.get("const") or {}).items():
         if name not in declared:
             raise InputError(f"the model declares no constant `{name}`: {listed(declared, 'constants')}", "--const")
-        option, text = f"--const {name}", str(given).strip()
+        option = f"--const {name}"
         if declared[name] == "bool":
+            text = str(given).strip()
             if text.lower() not in ("true", "false"):
                 raise InputError("expected true or false", option, source_line=text)
             values[name] = literal(text.lower() == "true")
             continue
-        number = _number(given, option, CONSTANT_DIGITS)
-        if declared[name] == "int" and number.denominator != 1:
-            raise InputError("expected an integer", option, source_line=text)
-        values[name] = literal(int(number) if declared[name] == "int" else number)
+        with Source("", option).blamed():
+            value = bounded(_number(given, option), 0)
+        if declared[name] == "int" and value.denominator != 1:
+            raise InputError("expected an integer", option, source_line=write_number(value))
+        values[name] = literal(int(value) if declared[name] == "int" else value)
     return values
 
 
-def _number(given: Given, option: str, digits: int) -> Fraction:
-    if isinstance(given, Fraction | int) and not isinstance(given, bool):
-        return Fraction(given)
-    match = _NUMBER.fullmatch(str(given))
-    if match is None:
+def _number(given: Given, option: str) -> Fraction:
+    value = None if isinstance(given, bool) else number(given, option)
+    if value is None:
         raise InputError("expected a number such as 3, 0.25 or 1/4", option, source_line=str(given))
-    above, below = (decimal(part or "1", digits) for part in match.group(2, 3))
-    if above is None or below is None:
-        raise InputError(f"this number has more than the limit of {digits:,} digits", option)
-    if below == 0:
-        raise InputError("division by zero", option, source_line=str(given))
-    return (-above if match[1] == "-" else above) / below
+    return value
 
 
 def _problem(query: Query, sources: Sources, options: Options, warnings: Sequence[str] = ()) -> Problem:
     network, prop = query.read()
-    question, threshold = _question(network, _with_options(prop, options), query.text)
+    question, threshold = _question(network, _with_options(prop, options))
     translation = translate(network, prop, maximises=question.strategies == "max")
     if translation.overlap is not None:
         lines = [f"line {line}" for line in dict.fromkeys(map(sources.line, translation.overlap)) if line]
@@ -173,15 +166,15 @@ def _with_options(prop: Property, options: Options) -> Property:
     if at_most is not None and at_least is not None:
         raise InputError("give either --threshold or --at-least", "--at-least")
     if options.get("minimum"):
-        if "max" in (prop.strategies, prop.inputs):
-            raise InputError("the property asks for a maximum; change it in the property", "--min")
+        if "max" in (prop.strategies, prop.inputs) or prop.claim is not None:
+            raise InputError("the property itself says which value it is about; change that there", "--min")
         prop = replace(prop, strategies="min", inputs="min")
     option, given = ("--threshold", at_most) if at_least is None else ("--at-least", at_least)
     if given is None:
         return prop
     if prop.claim is not None:
         raise InputError("the property has a comparison of its own; write it with =? to give another", option)
-    value = _number(given, option, THRESHOLD_DIGITS)
+    value = _number(given, option)
     if value < 0 or (prop.is_probability and value > 1):
         wanted = "a probability between 0 and 1" if prop.is_probability else "a number that is not negative"
         raise InputError(f"expected {wanted}", option, source_line=str(given))
@@ -189,7 +182,7 @@ def _with_options(prop: Property, options: Options) -> Property:
     return replace(prop, claim=("<=" if at_least is None else ">=", value), inputs=inputs)
 
 
-def _question(network: Network, prop: Property, text: str) -> tuple[Question, Fraction | None]:
+def _question(network: Network, prop: Property) -> tuple[Question, Fraction | None]:
     relation, threshold = prop.claim or ("<=", None)
     if threshold is not None and (threshold < 0 or (prop.is_probability and threshold > 1)):
         raise Refusal("the bound must lie between 0 and 1" if prop.is_probability else "the bound is negative", prop.at)
@@ -199,6 +192,9 @@ def _question(network: Network, prop: Property, text: str) -> tuple[Question, Fr
         raise Refusal("in an MDP the value depends on the strategy: ask for min or max, as in Pmax=?", prop.at)
     strategies = prop.strategies or worst
     inputs = prop.inputs or (worst if prop.claim else strategies)
+    has_one_start = network.has_one_initial_state
+    text = f"{prop.symbol}{'' if network.is_chain else strategies} {prop.argument}"
+    text = text if has_one_start else f"the {'greatest' if inputs == 'max' else 'least'} initial {text}"
     if prop.complemented:
         strategies, inputs, relation = _OPPOSITE[strategies], _OPPOSITE[inputs], MIRRORED[relation]
         threshold = None if threshold is None else 1 - threshold
@@ -207,7 +203,7 @@ def _question(network: Network, prop: Property, text: str) -> tuple[Question, Fr
     question = Question(
         payoff=UNIT_PAYOFF if prop.is_probability else Expectation(payoff),
         strategies="max" if network.is_chain else strategies,
-        inputs="max" if network.has_one_initial_state else inputs,
+        inputs="max" if has_one_start else inputs,
         must_end=prop.must_end,
         relation=relation,
         complemented=prop.complemented,

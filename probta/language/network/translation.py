@@ -115,7 +115,7 @@ class _Loop:
         goal, going = (substitute(condition, known) for condition in (self.watched.goal, self.watched.going))
         going = all_of([~goal, going, ~wrong])
         if goal is not FALSE:
-            self.graph.edge(head, Assume(goal & ~wrong), self.ending, Note(text="the goal holds"))
+            self.graph.edge(head, Assume(goal & ~wrong), self.ending)
         if going is FALSE:
             return
         if going is not TRUE:

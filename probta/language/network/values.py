@@ -23,6 +23,7 @@ from probta.logic import (
     Const,
     Formula,
     Interval,
+    Node,
     Ratio,
     Term,
     Var,
@@ -181,16 +182,29 @@ class Operators:
     def __init__(self, box: Box) -> None:
         self._box = box
         self._results: dict[tuple[str, tuple[Value, ...]], Value] = {}
+        self._depths: dict[Node, int] = {}
 
     def apply(self, name: str, operands: tuple[Value, ...], at: int) -> Value:
         result = self._results.get((name, operands))
         if result is None:
             result = self._results[name, operands] = self._apply(name, operands, at)
-            if isinstance(result.meaning, Fraction | Const):
-                bounded(result.meaning if isinstance(result.meaning, Fraction) else result.meaning.value, at)
-            elif _size(result.meaning) + result.undefined.size > limits.EXPRESSION_SIZE:
-                raise Refusal(f"written out, this has more than the limit of {limits.EXPRESSION_SIZE:,} operators", at)
+            for part in (*_parts(result.meaning), result.undefined):
+                self._require_within_limits(part, at)
         return result
+
+    def _require_within_limits(self, node: Node, at: int) -> None:
+        if isinstance(node, Term):
+            summands, offset = node.linear
+            bounded(max(abs(offset), *(abs(factor) for _, factor in summands), 0), at)
+        if node.size > limits.EXPRESSION_SIZE:
+            raise Refusal(f"written out, this has more than the limit of {limits.EXPRESSION_SIZE:,} operators", at)
+        if node.size > limits.NESTING and self._depth(node) > limits.NESTING:
+            raise Refusal(limits.TOO_DEEP, at)
+
+    def _depth(self, node: Node) -> int:
+        if node not in self._depths:
+            self._depths[node] = 1 + max(map(self._depth, node.children), default=0)
+        return self._depths[node]
 
     def _apply(self, name: str, operands: tuple[Value, ...], at: int) -> Value:
         what = f"an operand of `{name}`"
@@ -292,8 +306,10 @@ class Operators:
         return search(low, high)
 
 
-def _size(meaning: Formula | Term | Ratio) -> int:
-    return meaning.numerator.size + meaning.denominator.size if isinstance(meaning, Ratio) else meaning.size
+def _parts(meaning: Formula | Number) -> tuple[Node, ...]:
+    if isinstance(meaning, Fraction):
+        return Const(meaning.numerator), Const(meaning.denominator)
+    return (meaning.numerator, meaning.denominator) if isinstance(meaning, Ratio) else (meaning,)
 
 
 def _junction(name: str, operands: list[Value], at: int) -> Value:

@@ -32,6 +32,7 @@ class Modules:
         self._variables: dict[str, tuple[Var, str | None]] = {}
         """Each with the module that owns it."""
         self._faults: list[Fault] = []
+        self._warnings: list[str] = []
         self.rewards = model.rewards
         self.scope = scope = Scope(Operators(self._box))
         scope.define([*model.definitions, *more])
@@ -41,15 +42,19 @@ class Modules:
         declared = [(variable, None, scope) for variable in model.globals]
         declared += [(variable, name, inner) for name, module, inner in instances for variable in module.variables]
         variables = [self._declare(*item) for item in declared]
+        scope.check(constants)
         for var, (variable, _, inner) in zip(variables, declared, strict=True):
             self._box[var] = _range(variable, inner)
+        scope.check(item.name.text for item in model.definitions if item.name.text[0] != '"')
         if model.initial is None:
             starts = zip(variables, declared, strict=True)
             initial = all_of(equal(var, self._start(var, variable, inner)) for var, (variable, _, inner) in starts)
         else:
             initial = self._initial_block(model.initial, [variable for variable, _, _ in declared])
         moves = self._moves(instances)
-        self.network = Network(model.is_chain, self._box, initial, moves, tuple(self._faults))
+        self.network = Network(
+            model.is_chain, self._box, initial, moves, tuple(self._faults), warnings=tuple(self._warnings)
+        )
         self._check_the_rest()
 
     def _instances(self, model: syntax.Model) -> Iterator[_Instance]:
@@ -69,6 +74,11 @@ class Modules:
             for variable in original.variables:
                 if variable.name.text not in module.renaming:
                     raise Refusal(f"`{name}` must rename the variable `{variable.name.text}`", at)
+            for old in module.renaming:
+                if old in self.scope.definitions and self.scope.definitions[old].type is None:
+                    self._warnings.append(
+                        f"`{name}` renames the formula `{old}` in vain: formulas are written out first"
+                    )
             yield _Instance(name, original, self.scope.renamed(module.renaming))
 
     def _declare(self, variable: syntax.Variable, owner: str | None, scope: Scope) -> Var:
@@ -145,9 +155,7 @@ class Modules:
             if name in self.scope.definitions:
                 raise Refusal(f"the label {name} is built in", self.scope.definitions[name].name.at)
         self.scope.built_in = self.network.label
-        for definition in self.scope.definitions.values():
-            with suppress(Unsupported, Missing):
-                self.scope.value(definition.name)
+        self.scope.check(self.scope.definitions)
         for index, rewards in enumerate(self.rewards):
             if rewards.name is not None and any(other.name == rewards.name for other in self.rewards[:index]):
                 raise Refusal(f"there are two reward structures called {rewards.name}", rewards.at)

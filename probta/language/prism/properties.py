@@ -91,9 +91,12 @@ class PropertyTokens(Tokens):
                 break
         if self.index == first:
             self.fail("a property")
-        gaps = (" " * bool(self._between(index)) for index in range(first, self.index))
-        text = "".join(word + gap for word, gap in zip(self.texts[first : self.index], gaps, strict=True))
-        return Span(name, text.strip(), first, self.index)
+        return Span(name, self.since(first), first, self.index)
+
+    def since(self, first: int) -> str:
+        """The tokens read since this one, on one line."""
+        words = (self.texts[index] + " " * bool(self._between(index)) for index in range(first, self.index))
+        return "".join(words).strip().replace("[ ", "[").replace(" ]", "]")
 
     def _between(self, index: int) -> str:
         """What stands between a token and the next."""
@@ -136,8 +139,9 @@ class _Reader:
             if any(text in _OPERATORS for text in tokens.texts[tokens.index + 1 : tokens.index + 4]):
                 raise Unsupported("a property is one P, R or T operator; computing with it is not supported", at)
             tokens.fail("a property such as P=? [F x=1]")
-        kind, direction = tokens.take()[0], word[1:]
+        kind, direction, first = tokens.take()[0], word[1:], tokens.index
         reward = self._structure(at) if kind == "R" else Reward(at, literal(1))
+        symbol = kind + tokens.since(first)
         if not direction and tokens.peek() in ("min", "max"):
             direction = tokens.take()
         claim = None
@@ -145,6 +149,7 @@ class _Reader:
             claim = cast(Relation, tokens.take()), self._constant("the bound")
         elif not (tokens.accept("=") and tokens.accept("?")):
             tokens.fail("`=?` or a comparison such as `>=0.5`")
+        first = tokens.index
         tokens.expect("[")
         prop = self._path(at) if kind == "P" else self._expectation(reward, at)
         if tokens.peek() in ("U", "W", "R"):
@@ -152,7 +157,8 @@ class _Reader:
         if tokens.peek() == "{":
             raise Unsupported('a filter in braces is not supported; write filter(max, ..., "init")', tokens.at)
         tokens.expect("]")
-        return replace(prop, strategies=cast(Direction, direction) or None, claim=claim)
+        strategies = cast(Direction, direction) if direction else None
+        return replace(prop, strategies=strategies, claim=claim, symbol=symbol, argument=tokens.since(first))
 
     def _structure(self, at: int) -> Reward:
         tokens, structures = self.tokens, self.subject.rewards

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from copy import copy
 
 from probta.language.network import limits
-from probta.language.network.sources import Missing
+from probta.language.network.sources import Missing, Unsupported
 from probta.language.network.values import Operators, Value
 from probta.language.prism.syntax import Definition, Expression, Literal, Name
 from probta.language.source import Refusal
@@ -38,6 +39,12 @@ class Scope:
     def require_new(self, name: Name) -> None:
         if self.knows(name.text):
             raise Refusal(f"`{name.text}` is declared twice", name.at)
+
+    def check(self, names: Iterable[str]) -> None:
+        """Evaluates definitions in the order of the text, in which a long chain of them needs no deep recursion."""
+        for name in names:
+            with suppress(Unsupported, Missing):
+                self.value(self.definitions[name].name)
 
     def renamed(self, renaming: Mapping[str, str]) -> Scope:
         """The scope of a copied module. Formulas are written out first, so the renaming reaches into them."""

@@ -27,7 +27,7 @@ class PropertiesFile:
         """What --prop names or says. Without it, the file's properties, or else the model's own."""
 
         def query(tokens: PropertyTokens, span: Span) -> Query:
-            return Query(span.name or span.text, span.text, lambda: read_property(tokens, span, subject()))
+            return Query(span.name or span.text, lambda: read_property(tokens, span, subject()))
 
         in_file, place = [query(self._tokens, span) for span in self._spans], self._name or self._sources.model.name
         if self._chosen is None:

@@ -27,7 +27,7 @@ _LEVELS = {
 _NEGATION, ARITHMETIC, _MINUS = 6, 9, 12
 _CHAINS = ("|", "&", "+", "*")
 _ARITIES = {"floor": 1, "ceil": 1, "round": 1, "pow": 2, "mod": 2, "log": 2, "min": None, "max": None}
-_KEYWORDS = {
+KEYWORDS = {
     "bool", "clock", "const", "ctmc", "double", "dtmc", "endinit", "endinvariant", "endmodule", "endrewards",
     "endsystem", "false", "formula", "func", "global", "init", "int", "invariant", "label", "max", "mdp", "min",
     "module", "nondeterministic", "probabilistic", "pta", "rewards", "stochastic", "system", "true",
@@ -79,7 +79,7 @@ class Tokens:
 
     def is_name(self, ahead: int = 0) -> bool:
         text = self.peek(ahead)
-        return text.isidentifier() and text.isascii() and text not in _KEYWORDS
+        return text.isidentifier() and text.isascii() and text not in KEYWORDS
 
     def is_quoted(self) -> bool:
         return len(self.peek()) > 1 and self.peek()[0] == '"'

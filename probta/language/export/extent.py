@@ -1,0 +1,135 @@
+"""Finds a finite range for each variable, which PRISM and JANI models must declare.
+
+Interval analysis does it however many states there are: in `x := 0; while (x < 1000) { x := x + 1 }` the guard keeps x
+in [0..1000]. Where a variable is bounded only through another, such as a count of rounds, the states are listed.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import product
+from math import prod
+from typing import TypeAlias
+
+from probta.analysis import Blocks
+from probta.errors import InputError
+from probta.language.network.ranges import Ranges
+from probta.logic import Formula, Var, evaluate, sorted_variables, value_range
+
+Extent: TypeAlias = dict[Var, tuple[int, int]]
+Live: TypeAlias = Mapping[int, Sequence[Var]]
+
+# PRISM's integers have 32 bits, and so must the width of a range.
+_HUGE = 2**30
+_ROUNDS_BEFORE_WIDENING = 8
+_NARROWING_ROUNDS = 8
+MOST_STATES = 500_000
+
+
+def initial_extent(pre: Formula, variables: Sequence[Var], name: str) -> Extent:
+    wide = {var: _clipped(value_range(var), 4 * _HUGE) for var in (*variables, *sorted_variables(pre))}
+    box = Ranges(wide).within(pre)
+    if box is None:
+        raise InputError("no state satisfies the precondition, and a model needs an initial state", name)
+    extent = {var: _clipped(box[var], _HUGE) for var in wide}
+    if (var := _unbounded(extent)) is not None:
+        advice = "bound it with --pre, or start from 0 with --init zero"
+        raise InputError(f"only a finite problem can be exported, but `{var}` has no bounded start: {advice}", name)
+    return extent
+
+
+def extent(blocks: Blocks, live: Live, initial: int, pre: Formula, start: Extent, name: str) -> Extent:
+    """Ranges that hold each variable's value wherever it is live."""
+    found = _by_intervals(blocks, live, initial, start)
+    if (var := _unbounded(found)) is not None:
+        listed = _by_listing(blocks, live, initial, pre, start)
+        if listed is None or _unbounded(listed) is not None:
+            why = f"no bound below 2^30 was found for `{var}`, by its guards or by listing {MOST_STATES:,} states"
+            raise InputError(f"only a finite problem can be exported, but {why}", name)
+        return listed
+    return found
+
+
+def _clipped(interval: tuple[int | None, int | None], limit: int) -> tuple[int, int]:
+    low, high = interval
+    return (
+        -limit if low is None else max(-limit, min(low, limit)),
+        limit if high is None else min(limit, max(high, -limit)),
+    )
+
+
+def _unbounded(extent: Extent) -> Var | None:
+    return next((var for var, (low, high) in extent.items() if max(-low, high) >= _HUGE), None)
+
+
+def _join(into: Extent, other: Extent) -> Extent:
+    for var, (low, high) in other.items():
+        least, most = into.get(var, (low, high))
+        into[var] = min(low, least), max(high, most)
+    return into
+
+
+def _by_intervals(blocks: Blocks, live: Live, initial: int, start: Extent) -> Extent:
+    """An end of ±`_HUGE` stands for infinity. If none is left after narrowing, a last step confirms the boxes."""
+
+    def stepped(boxes: Mapping[int, Extent]) -> dict[int, Extent]:
+        after = {initial: dict(start)}
+        for cut, box in boxes.items():
+            for target, image in _images(blocks, live, cut, box):
+                _join(after.setdefault(target, {}), image)
+        return after
+
+    boxes, changes, pending = {initial: dict(start)}, dict[tuple[int, Var], int](), {initial: None}
+    while pending:
+        cut, _ = pending.popitem()
+        for target, image in list(_images(blocks, live, cut, boxes[cut])):
+            old = boxes.get(target)
+            new = _join(dict(old or {}), image)
+            for var, (low, high) in (old or {}).items():
+                changes[target, var] = changes.get((target, var), 0) + (new[var] != (low, high))
+                if changes[target, var] > _ROUNDS_BEFORE_WIDENING:
+                    new[var] = -_HUGE if new[var][0] < low else low, _HUGE if new[var][1] > high else high
+            if new != old:
+                boxes[target], pending[target] = new, None
+    for _ in range(_NARROWING_ROUNDS + len(blocks)):
+        boxes, before = stepped(boxes), boxes
+        if boxes == before:
+            break
+    total: Extent = {}
+    for box in boxes.values():
+        _join(total, box)
+    is_inductive = all(cut in boxes and _join(box, boxes[cut]) == boxes[cut] for cut, box in stepped(boxes).items())
+    return total if is_inductive else dict.fromkeys(total, (-_HUGE, _HUGE))
+
+
+def _images(blocks: Blocks, live: Live, cut: int, box: Extent) -> Iterator[tuple[int, Extent]]:
+    ranges = Ranges(box)
+    for command in blocks[cut]:
+        for outcome in command.outcomes:
+            if outcome.target >= 0 and (inner := ranges.within(command.guard & outcome.guard)) is not None:
+                values = {var: value_range(outcome.updates.get(var, var), inner) for var in live[outcome.target]}
+                yield outcome.target, {var: _clipped(interval, _HUGE) for var, interval in values.items()}
+
+
+def _by_listing(blocks: Blocks, live: Live, initial: int, pre: Formula, start: Extent) -> Extent | None:
+    if prod(high - low + 1 for low, high in start.values()) > MOST_STATES:
+        return None
+    starts = (
+        dict(zip(start, values, strict=True)) for values in product(*(range(a, b + 1) for a, b in start.values()))
+    )
+    seen = {(initial, tuple(state[var] for var in live[initial])) for state in starts if evaluate(pre, state)}
+    pending, total = list(seen), dict(start)
+    while pending:
+        cut, values = pending.pop()
+        state = dict(zip(live[cut], values, strict=True))
+        _join(total, {var: (value, value) for var, value in state.items()})
+        if len(seen) > MOST_STATES or max(map(abs, values), default=0) >= _HUGE:
+            return None
+        for command in blocks[cut]:
+            for outcome in command.outcomes if evaluate(command.guard, state) else ():
+                if outcome.target >= 0 and evaluate(outcome.guard, state):
+                    after = tuple(evaluate(outcome.updates.get(var, var), state) for var in live[outcome.target])
+                    if (outcome.target, after) not in seen:
+                        seen.add((outcome.target, after))
+                        pending.append((outcome.target, after))
+    return total

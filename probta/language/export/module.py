@@ -1,0 +1,110 @@
+"""A problem as one module of guarded commands, whose variable `pc` says at which cut point a run is.
+
+Runs stop at one of the `ENDS`. A variable that no longer matters is reset, so that it makes no further states.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from fractions import Fraction
+from typing import NamedTuple
+
+from probta.analysis import FAULT, LOST, VIOLATION, Command, Outcome, choose_cuts, fuse, live_at_cuts
+from probta.errors import InputError
+from probta.language.export.extent import Extent, extent, initial_extent
+from probta.language.network.ranges import Ranges
+from probta.language.network.values import Number, constant_of, either, times, total
+from probta.logic import (
+    FALSE,
+    INFINITY,
+    TRUE,
+    Const,
+    Formula,
+    Term,
+    Var,
+    all_of,
+    any_of,
+    between,
+    equal,
+    exists,
+    sorted_variables,
+)
+from probta.model import Problem
+
+PC = Var("pc'")
+ENDS = {VIOLATION: "violation", LOST: "harmless", FAULT: "fault"}
+
+
+class Update(NamedTuple):
+    probability: Number
+    values: dict[Var, Term]
+
+
+class Rule(NamedTuple):
+    guard: Formula
+    updates: list[Update]
+    reward: Number = Const(0)
+    """The mean of what its outcomes earn."""
+
+
+class Module:
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.has_rewards = problem, problem.ceiling == INFINITY
+        payoff, initial = problem.question.payoff, problem.program.initial
+        if payoff.exponentials or payoff.infinite is not FALSE:
+            raise InputError("an expected value with a power or ∞ in it cannot be exported", problem.name)
+        blocks = fuse(problem, choose_cuts(problem, guarded_outcomes=False), faults=True)
+        self._live, pre = live_at_cuts(blocks), problem.pre
+        for variable in sorted_variables(pre):
+            if variable not in self._live[initial] and (projected := exists(variable, pre)) is not None:
+                pre = projected
+        start = initial_extent(pre, self._live[initial], problem.name)
+        found = extent(blocks, self._live, initial, pre, start, problem.name)
+        used = {variable for variables in self._live.values() for variable in variables} | start.keys()
+        places = [initial, *(cut for cut in blocks if cut != initial), VIOLATION, LOST, *[FAULT] * bool(problem.faults)]
+        self._numbers = {place: number for number, place in enumerate(places)}
+        self.ranges: Extent = {PC: (0, len(places) - 1)}
+        self.ranges |= {variable: found.get(variable, (0, 0)) for variable in problem.variables if variable in used}
+        self.labels = {ENDS[place]: equal(PC, number) for place, number in self._numbers.items() if place < 0}
+        starts = {var: start.get(var, (low, low)) for var, (low, _) in self.ranges.items()}
+        self.initial = all_of([pre, *(between(var, *interval) for var, interval in starts.items())])
+        self.start = {var: low for var, (low, _) in starts.items()} if all(a == b for a, b in starts.values()) else None
+        """The initial state, if there is just one."""
+        self._prover = Ranges(self.ranges)
+        self.rules = [rule for cut, commands in blocks.items() for rule in self._rules(cut, commands)]
+        self.rules.append(Rule(any_of(self.labels.values()), [Update(Fraction(1), {})]))
+
+    def _rules(self, cut: int, commands: tuple[Command, ...]) -> Iterator[Rule]:
+        here = equal(PC, self._numbers[cut])
+        commands = tuple(command for command in commands if self._prover.is_possible(command.guard))
+        for command in commands:
+            shares = [(self._probability(outcome), outcome) for outcome in command.outcomes]
+            updates = [Update(share, self._values(cut, outcome.target, outcome)) for share, outcome in shares]
+            rest = total([Fraction(1), *(times(share, Const(-1)) for share, _ in shares)])
+            if constant_of(rest) != 0:
+                updates.append(Update(rest, self._values(cut, LOST)))
+            rewards = [self._reward(outcome) for outcome in command.outcomes] if self.has_rewards else []
+            yield Rule(here & command.guard, updates, total(rewards))
+        stuck = ~any_of(command.guard for command in commands)
+        if self._prover.is_possible(stuck):
+            yield Rule(here & stuck, [Update(Fraction(1), self._values(cut, LOST))])
+
+    def _probability(self, outcome: Outcome) -> Number:
+        return _where(outcome.guard, times(outcome.probability, outcome.factor))
+
+    def _reward(self, outcome: Outcome) -> Number:
+        earned = total([outcome.cost, outcome.payoff.ratio if outcome.target == VIOLATION else Const(0)])
+        return _where(outcome.guard, times(times(outcome.probability, outcome.factor), earned))
+
+    def _values(self, cut: int, target: int, outcome: Outcome | None = None) -> dict[Var, Term]:
+        values: dict[Var, Term] = {} if target == cut else {PC: Const(self._numbers[target])}
+        for variable, (low, _) in self.ranges.items():
+            if outcome is not None and variable in self._live.get(target, ()):
+                values[variable] = outcome.updates.get(variable, variable)
+            elif variable in self._live[cut]:
+                values[variable] = Const(low)
+        return {variable: value for variable, value in values.items() if value is not variable}
+
+
+def _where(guard: Formula, number: Number) -> Number:
+    return number if guard is TRUE else either(guard, number, Fraction(0))
