@@ -4,8 +4,9 @@ See docs/certificates.md.
 """
 
 from probta.certificate.chain import Chain
+from probta.certificate.draws import Draws
 from probta.certificate.modules import Cell, Modules
 from probta.certificate.traces import Traces
 from probta.errors import InvalidEvidence
 
-__all__ = ["Cell", "Chain", "InvalidEvidence", "Modules", "Traces"]
+__all__ = ["Cell", "Chain", "Draws", "InvalidEvidence", "Modules", "Traces"]

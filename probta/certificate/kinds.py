@@ -23,6 +23,7 @@ KINDS = {
     "states": "States",
     "table": "Table",
     "counter": "Counter",
+    "draws": "Draws",
     "function": "Function",
     "vacuous": "Vacuous",
 }

@@ -9,6 +9,8 @@ This bounder finds out what to tell it:
 - `layout` finds the counter's ranges over which rounds are alike;
 - `planning` and `anchors` find the best choices, and `witnesses` the worst inputs;
 - `search` turns all that into evidence, with growing effort.
+
+A draw from a huge range is a sum of coins too, but with too many values for a polynomial. `draws` takes those.
 """
 
 from __future__ import annotations
@@ -18,6 +20,7 @@ from collections.abc import Iterator
 from probta import Undecided
 from probta.certificate.counter import Counter
 from probta.interfaces import Bounder, Context, Evidence
+from probta_plugins.bounders.counter.draws import lazy_draws
 from probta_plugins.bounders.counter.shape import shapes
 
 __all__ = ["CounterAcceleration"]
@@ -35,6 +38,9 @@ class CounterAcceleration(Bounder):
             raise Undecided("its bounds are numbers, and the threshold mentions inputs")
         if question.strategies != question.inputs:
             raise Undecided("it needs strategies and inputs to pull in the same direction")
+        yield from lazy_draws(context)
+        if context.settles() or context.lower == context.upper:
+            return
         candidates = shapes(context.problem)
         from probta_plugins.bounders.counter.search import Search  # Only now is FLINT worth loading.
 

@@ -6,10 +6,11 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from itertools import islice, product
 
-from probta.analysis import box_of, meet
+from probta.analysis import box_of
 from probta.certificate.counter import Move, Node
 from probta.interfaces import Context
-from probta.logic import FALSE, TRUE, Atom, Formula, Var, conjuncts, equal, substitute, value_range
+from probta.logic import TRUE, Formula, Var, equal, substitute, value_range
+from probta_plugins.bounders.counter.draws import model_of
 from probta_plugins.bounders.counter.layout import FIRST
 from probta_plugins.bounders.counter.phases import Phases
 from probta_plugins.bounders.counter.planning import Plan
@@ -78,26 +79,12 @@ def initial_states(context: Context, shape: Shape, assumed: list[Formula], far: 
             values = [-far if low is None else low, max(far, low or 0) if high is None else high]
             ends.append([equal(var, value) for value in dict.fromkeys(values)])
         for corner in islice(product(*ends), _MOST_CORNERS):
-            if (model := _model(context, _narrowed(context, allowed, corner))) is not None:
+            if (model := model_of(context, _narrowed(context, allowed, corner))) is not None:
                 yield {var: model.get(var, 0) for var in context.problem.variables}
 
 
 def _narrowed(context: Context, formula: Formula, wishes: Iterable[Formula]) -> Formula:
     for wish in wishes:
-        if wish is not TRUE and _model(context, formula & wish) is not None:
+        if wish is not TRUE and model_of(context, formula & wish) is not None:
             formula &= wish
     return formula
-
-
-def _model(context: Context, formula: Formula) -> dict[Var, int] | None:
-    """Ranges of single variables need no solver."""
-    if formula is FALSE:
-        return None
-    if not all(isinstance(part, Atom) and isinstance(part.form, Var) for part in conjuncts(formula)):
-        return context.smt.model(formula)
-    model = {}
-    for part in conjuncts(formula):
-        if isinstance(part, Atom) and isinstance(part.form, Var):
-            ends = meet(part.intervals[0], value_range(part.form))
-            model[part.form] = next(end for end in ends if end is not None)
-    return model

@@ -1,0 +1,57 @@
+"""Offer `Draws` evidence for a program with a huge uniform range. Its checker does the work, and explains it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from fractions import Fraction
+
+from probta.analysis import meet
+from probta.certificate import Draws
+from probta.interfaces import Context
+from probta.logic import FALSE, Atom, Const, Formula, Var, conjuncts, value_range
+from probta.model import Assign, Coin, Problem
+
+_HUGE_STEP = 128
+"""A range whose first coin adds less than this is quick to list."""
+_STEPS = 60_000
+"""Some tens of seconds, which only the last attempts come near."""
+_NEGLIGIBLE_BITS = (8, 12, 15, 18, 22, 28, 36, 48, 72, 140, 600)
+"""A curved border takes time in proportion to 2^bits, so they start slowly. A straight one takes hardly any."""
+
+
+def lazy_draws(context: Context) -> Iterator[Draws]:
+    problem = context.problem
+    if problem.features & ~Draws.handles or not _has_huge_draw(problem):
+        return
+    state = model_of(context, problem.pre)
+    if state is None:
+        return
+    for bits in _NEGLIGIBLE_BITS:
+        context.next_round()
+        yield Draws(_STEPS, Fraction(1, 1 << bits), {var: state.get(var, 0) for var in problem.variables})
+        # With nothing to show after two attempts, the program is beyond this rule.
+        is_hopeless = bits > _NEGLIGIBLE_BITS[0] and context.upper - context.lower == 1
+        if context.settles() or context.lower == context.upper or is_hopeless:
+            return
+
+
+def _has_huge_draw(problem: Problem) -> bool:
+    tossed = {edge.target for edge in problem.program.edges if isinstance(edge.label, Coin)}
+    labels = (edge.label for edge in problem.program.edges if edge.source in tossed)
+    steps = {label.value - label.variable for label in labels if isinstance(label, Assign)}
+    sizes = {abs(step.value) for step in steps if isinstance(step, Const)}
+    return any(size >= _HUGE_STEP and size // 2 in sizes for size in sizes)
+
+
+def model_of(context: Context, formula: Formula) -> dict[Var, int] | None:
+    """Ranges of single variables need no solver."""
+    if formula is FALSE:
+        return None
+    if not all(isinstance(part, Atom) and isinstance(part.form, Var) for part in conjuncts(formula)):
+        return context.smt.model(formula)
+    model = {}
+    for part in conjuncts(formula):
+        if isinstance(part, Atom) and isinstance(part.form, Var):
+            ends = meet(part.intervals[0], value_range(part.form))
+            model[part.form] = next(end for end in ends if end is not None)
+    return model
