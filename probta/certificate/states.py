@@ -30,6 +30,7 @@ from probta.analysis import FAULT, VIOLATION, Command, reachable
 from probta.analysis.tables import plus
 from probta.certificate.explicit import Side, checked_blocks, for_every_input, for_one_input, is_chosen, sides
 from probta.certificate.proved import Proved, Solver, require
+from probta.errors import InvalidEvidence
 from probta.interfaces import Evidence
 from probta.logic import FALSE, INFINITY, Extended, State, Var, evaluate
 from probta.model import Feature, Problem
@@ -59,6 +60,13 @@ class States(Evidence):
 
 
 def check(evidence: States, problem: Problem, smt: Solver) -> Proved:
+    try:
+        return _check(evidence, problem, smt)
+    except ZeroDivisionError as error:
+        raise InvalidEvidence("rows: one divides by 0, so no run reaches it") from error
+
+
+def _check(evidence: States, problem: Problem, smt: Solver) -> Proved:
     checker, proved = _Checker(evidence, problem), Proved()
     every, one = sides(problem)
     if evidence.starts is not None:
@@ -111,7 +119,9 @@ class _Checker:
             if side == "upper":
                 require(all(value <= bound for value in values), f"row {number}: its upper bound is not inductive")
             else:
-                require(min(values) >= bound, f"row {number}: a command does not attain its lower bound")
+                require(
+                    all(value >= bound for value in values), f"row {number}: a command does not attain its lower bound"
+                )
         if side == "upper" and must_end:
             require(_all_leave(moves, lambda move: False), "termination: a run can circle for ever")
         if side == "lower" and not must_end:

@@ -60,6 +60,8 @@ class Table(Evidence):
     initial_state: Mapping[Var, int] | None
     """For the bound that one input is enough for, such as the lower bound of a maximum."""
     rows: Rows | None = None
+    runs_ahead: bool = False
+    """The commands are those of `fused_ahead`, so the table needs no rows at the cut points that they pass."""
 
 
 def check(evidence: Table, problem: Problem, smt: Solver) -> Proved:
@@ -67,7 +69,7 @@ def check(evidence: Table, problem: Problem, smt: Solver) -> Proved:
     blocks, (every, one) = checked_blocks(problem, tracked), sides(problem)
     try:
         rows = evidence.rows or _rows_of_sections(evidence, problem)
-        graph = Graph.of(problem, tracked, rows.states)
+        graph = Graph.of(problem, tracked, rows.states, evidence.runs_ahead)
     except (ValueError, ArithmeticError) as error:
         raise InvalidEvidence(f"rows: {error}") from error
     given: dict[Side, NDArray[np.float64] | None] = {"lower": rows.lower, "upper": rows.upper}
@@ -81,7 +83,7 @@ def check(evidence: Table, problem: Problem, smt: Solver) -> Proved:
         points = graph.points(0, evidence.starts)
         require(all(point[0] == initial for point in points), "starts: one is not at the initial location")
         starts, values = [point[1:] for point in points], bounds[every][: evidence.starts].tolist()
-        is_faultless = graph.size == graph.expanded and not any(node.is_faulty for node in graph.nodes)
+        is_faultless = graph.size == graph.expanded and not any(n.is_faulty and n.command >= 0 for n in graph.nodes)
         proved = for_every_input(problem, tracked, starts, values, is_faultless and bool(problem.faults), smt)
     if one not in bounds or state is None:
         return proved

@@ -6,13 +6,14 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from probta.analysis.tables.ahead import fused_ahead
 from probta.analysis.tables.effects import LARGEST_EXPONENT, Effect, Effects, plus
 
 if TYPE_CHECKING:
     from probta.analysis.tables.graph import Graph, listing_of
     from probta.analysis.tables.packing import Listing
 
-__all__ = ["LARGEST_EXPONENT", "Effect", "Effects", "Graph", "Listing", "listing_of", "plus"]
+__all__ = ["LARGEST_EXPONENT", "Effect", "Effects", "Graph", "Listing", "fused_ahead", "listing_of", "plus"]
 
 
 def __getattr__(name: str) -> Any:

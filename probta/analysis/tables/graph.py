@@ -2,87 +2,81 @@
 
 States are numbered as they are found, and expanded in that order. The others are the frontier. Each enabled command
 of a state gives a row, and each outcome that goes on or violates gives a transition.
-
-Probabilities and rewards stay exact because the machine never computes with them. It only numbers the nodes of a
-trie. An effect is the path from its outcome through the values of `Effects.terms`, and the kind of a row is the path
-from its command through its effects. Python then works out each node once.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
 
-from probta.analysis.blocks import FAULT, VIOLATION, Outcome, fuse
+from probta.analysis.blocks import fuse
 from probta.analysis.tables import kernels
-from probta.analysis.tables.effects import Effects, plus
+from probta.analysis.tables.ahead import fused_ahead
+from probta.analysis.tables.effects import Effects
 from probta.analysis.tables.kernels import EXPANDED, NODES, ROWS, STATES, TRANSITIONS
 from probta.analysis.tables.machine import WIDTH, compiled
+from probta.analysis.tables.nodes import Nodes
 from probta.analysis.tables.packing import Layout, Listing, fitting, shared_places
-from probta.logic import INFINITY, Extended, Var
+from probta.logic import INFINITY, Var
 from probta.model.problem import Problem
 
 _MOST = 2**31 - 2**24
 """Of states, rows or transitions, which are numbered with 32 bits."""
+_LEAST_BUDGET = 2**12
 _LARGEST_BUDGET = 2**19
 """Transitions between pauses: some hundredths of a second."""
 _FULLEST = 0.7
 
 
-class Node(NamedTuple):
-    """An effect, or a kind of row."""
-
-    command: int
-    """-1 for an effect."""
-    probability: Fraction
-    """Of a row: that of its transitions together."""
-    reward: Extended
-    is_faulty: bool
-
-
-_BLANK = Node(-1, Fraction(1), Fraction(0), False)
 _made_from: WeakKeyDictionary[Listing, tuple[Graph, int]] = WeakKeyDictionary()
 
 
 class Graph:
     """Raises OverflowError rather than leave the range of machine integers."""
 
-    def __init__(self, problem: Problem, tracked: Mapping[int, Sequence[Var]], listing: Listing) -> None:
-        """The listed states get the first numbers. Raises ValueError if the listing or the cut points make no sense."""
+    def __init__(
+        self, problem: Problem, tracked: Mapping[int, Sequence[Var]], listing: Listing, runs_ahead: bool = False
+    ) -> None:
+        """The listed states get the first numbers. Raises ValueError if the listing or the cut points make no sense.
+
+        With `runs_ahead`, the commands are those of `fused_ahead`.
+        """
+        self.runs_ahead = runs_ahead
         self.problem, self.tracked = problem, {cut: tuple(variables) for cut, variables in tracked.items()}
-        self.nodes: list[Node] = []
         self._layout = layout = Layout(listing.fields, dict(listing.places), self.tracked)
         self._words = np.array(listing.words, np.int64)
         if len(self._words) % layout.width or layout.cut_numbers(self._words).max(initial=0) >= len(tracked):
             raise ValueError("the words are not those of states")
         self._ranges = self._ranges_of_listed()
         self._effects = Effects(problem)
-        code = compiled(fuse(problem, tracked, faults=True), self.tracked, layout.places, self._effects)
+        blocks = fused_ahead(problem, tracked) if runs_ahead else fuse(problem, tracked, faults=True)
+        code = compiled(blocks, self.tracked, layout.places, self._effects)
         self._code, self._entries = np.array(code.instructions, np.int64), np.array(code.entries, np.int64)
         self._registers = np.zeros(max(code.registers, len(layout.fields)), np.int64)
         self._most_per_state = 2 * int(np.diff(self._entries).max()) // WIDTH + 2
-        self._roots, self._unfinished = code.roots, dict[int, tuple[Outcome, tuple[int, ...]]]()
+        self._nodes = Nodes(self._effects, code.roots)
+        self.nodes = self._nodes.listed
+        """The effects and the kinds of row, by number."""
+        self._numerators = self._nodes.numerators() if runs_ahead else None
         self._counts = np.zeros(8, np.int64)
-        self._counts[[STATES, NODES]] = len(self._words) // layout.width, len(code.roots)
-        self._trie = np.zeros(2 * len(code.roots), np.int64)
+        self._counts[[STATES, NODES]] = len(self._words) // layout.width, len(self.nodes)
+        self._trie = np.zeros(2 * len(self.nodes), np.int64)
         self._cells: NDArray[np.int64] | None = None
         self._node_cells = np.zeros(1, np.int64)
         self._arrays = [np.zeros(1, np.int32) for _ in range(5)]
-        self._lost: set[int] = set()
-        """The effects that give no transition."""
         self._changes = 0
 
     @classmethod
-    def of(cls, problem: Problem, tracked: Mapping[int, Sequence[Var]], listing: Listing) -> Graph:
+    def of(cls, problem: Problem, tracked: Mapping[int, Sequence[Var]], listing: Listing, runs_ahead: bool) -> Graph:
         """With exactly the listed states expanded. The graph that made the listing is not built a second time."""
         graph, changes = _made_from.get(listing, (None, 0))
-        if graph is None or (graph.problem, graph.tracked, graph._changes) != (problem, tracked, changes):
-            graph = cls(problem, tracked, listing)
+        wanted = problem, tracked, runs_ahead, changes
+        if graph is None or (graph.problem, graph.tracked, graph.runs_ahead, graph._changes) != wanted:
+            graph = cls(problem, tracked, listing, runs_ahead)
             for _ in graph.expand(graph.size):
                 pass
         return graph
@@ -136,9 +130,9 @@ class Graph:
         """Expand the states before number `until`, or all that can be reached. It pauses often."""
         while self.expanded < min(until, self.size):
             self._changes += 1
-            budget = min(_LARGEST_BUDGET, 4096 + self.size)
+            budget = min(_LARGEST_BUDGET, _LEAST_BUDGET + self.size)
             self._reserve(budget + self._most_per_state)
-            layout = self._layout
+            layout, first_row = self._layout, int(self._counts[ROWS])
             pending = np.empty((kernels.BATCH + self._most_per_state) * (layout.width + 2), np.int64)
             status = kernels.explore(
                 until, budget, self._counts, self._code, self._entries, self._registers, pending,
@@ -149,23 +143,10 @@ class Graph:
                 raise OverflowError("the arithmetic could overflow")
             if status == kernels.OUTGROWN:
                 self._widen(int(self._counts[kernels.OUTGROWN_FIELD]))
-            self._work_out_nodes()
+            if self._numerators is not None:
+                self._merge_targets(first_row, np.array(self._numerators, np.int64))
+            self._nodes.extend(self._trie[2 * len(self.nodes) : 2 * self._counts[NODES]].reshape(-1, 2).tolist())
             yield
-
-    def prefer(self, states: NDArray[np.integer[Any]]) -> None:
-        """Renumber the frontier so that these distinct states of it come first."""
-        start, size, self._cells = self.expanded, self.size, None
-        is_other = np.ones(size - start, bool)
-        is_other[states - start] = False
-        order = np.concatenate([states - start, np.flatnonzero(is_other)])
-        frontier = self._words[start * self._layout.width : size * self._layout.width].reshape(size - start, -1)
-        frontier[:] = frontier[order]
-        numbers = np.empty(size - start, np.int32)
-        numbers[order] = np.arange(start, size)
-        targets = self._arrays[3][: self._counts[TRANSITIONS]]
-        where = np.flatnonzero(targets >= start)
-        targets[where] = numbers[targets[where] - start]
-        self._changes += 1
 
     def _index(self, room: int) -> NDArray[np.int64]:
         if self._cells is None:
@@ -207,29 +188,15 @@ class Graph:
         kernels.repack(self.size, self._words, old.table.ravel(), words, new.table.ravel(), new.masks.ravel())
         self._words = words
 
-    def _work_out_nodes(self) -> None:
-        nodes = self.nodes
-        for root in self._roots[len(nodes) :]:
-            nodes.append(
-                Node(root, Fraction(0), Fraction(0), False) if isinstance(root, int) else self._effect(root, ())
-            )
-        for parent, value in self._trie[2 * len(nodes) : 2 * self._counts[NODES]].reshape(-1, 2).tolist():
-            if parent in self._unfinished:
-                outcome, values = self._unfinished[parent]
-                nodes.append(self._effect(outcome, (*values, value)))
-            else:
-                (command, probability, reward, is_faulty), effect = nodes[parent], nodes[value]
-                total = probability if value in self._lost else probability + effect.probability
-                nodes.append(Node(command, total, plus(reward, effect.reward), is_faulty or effect.is_faulty))
-
-    def _effect(self, outcome: Outcome, values: tuple[int, ...]) -> Node:
-        """The next node."""
-        if len(values) < len(self._effects.terms(outcome)):
-            self._unfinished[len(self.nodes)] = outcome, values
-            return _BLANK
-        if outcome.target < VIOLATION:
-            self._lost.add(len(self.nodes))
-        return Node(-1, *self._effects.listed[self._effects.number(outcome, values)], outcome.target == FAULT)
+    def _merge_targets(self, first_row: int, numerators: NDArray[np.int64]) -> None:
+        """Outcomes that run ahead are many, and most of them agree in any one state."""
+        self._reserve(int(self._counts[TRANSITIONS] - self._arrays[1][first_row]))
+        _, rows, _, targets, weights = self._arrays
+        sums = np.zeros(self.size + 1, np.int64)
+        trie = self._trie, self._node_cells
+        kernels.merge_targets(
+            first_row, self._nodes.sums, self._counts, numerators, sums, *trie, rows, targets, weights
+        )
 
 
 def listing_of(tracked: Mapping[int, Sequence[Var]], sections: Mapping[int, Any]) -> Listing:

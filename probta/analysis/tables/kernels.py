@@ -260,3 +260,31 @@ def explore(
     counts[EXPANDED] = state
     rows[counts[ROWS]] = counts[TRANSITIONS]
     return status
+
+
+@kernel
+def merge_targets(
+    first_row: int, root: int, counts: I64, numerators: I64, sums: I64, nodes: I64, node_cells: I64,
+    rows: I32, targets: I32, weights: I32,
+) -> int:  # fmt: skip
+    """From this row on, join the transitions of a row that share their target.
+
+    Each effect's probability is its numerator over one common denominator, and the new effects are the children of
+    `root`. `sums` has a 0 for the end and for each state, and is left so.
+    """
+    kept = rows[first_row]
+    for row in range(first_row, counts[ROWS]):
+        first = rows[row]
+        rows[row] = kept
+        for transition in range(first, rows[row + 1]):
+            target = targets[transition]
+            if sums[target + 1] == 0:
+                targets[kept] = target
+                kept += 1
+            sums[target + 1] += numerators[weights[transition]]
+        for transition in range(rows[row], kept):
+            weights[transition] = _child(nodes, node_cells, counts, root, sums[targets[transition] + 1])
+            sums[targets[transition] + 1] = 0
+    rows[counts[ROWS]] = kept
+    counts[TRANSITIONS] = kept
+    return 0

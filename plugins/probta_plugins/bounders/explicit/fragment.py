@@ -20,6 +20,9 @@ from probta_plugins.bounders.explicit.space import Point, Space
 class Fragment(Protocol):
     """The MDP's first states are the expanded ones, and the initial ones are the first of those."""
 
+    runs_ahead: bool
+    """It lacks the states in the middle of some transitions, which evidence with exact values would need."""
+
     @property
     def size(self) -> int: ...
     @property
@@ -46,6 +49,8 @@ class _Model(NamedTuple):
 
 class Points:
     """A fragment in Python's own lists and integers: quick to start, and free of overflow."""
+
+    runs_ahead = False
 
     def __init__(self, space: Space, points: Sequence[Point]) -> None:
         self.space, self._points, self.size = space, points, len(points)

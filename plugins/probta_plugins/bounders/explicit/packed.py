@@ -20,22 +20,22 @@ from probta_plugins.bounders.explicit.space import Point, Space
 class Packed:
     """Raises OverflowError rather than leave the range of machine integers."""
 
-    def __init__(self, space: Space, points: Sequence[Point]) -> None:
+    def __init__(self, space: Space, points: Sequence[Point], runs_ahead: bool = False) -> None:
         """The points are numbered cut point by cut point, and none is expanded yet."""
         sections: dict[int, list[Point]] = {}
         for point in points:
             sections.setdefault(point[0], []).append(point)
         matrices = {cut: np.array(section, np.int64)[:, 1:] for cut, section in sections.items()}
-        self.space, self.graph = space, Graph(space.problem, space.tracked, listing_of(space.tracked, matrices))
+        self.space, self.runs_ahead = space, runs_ahead
+        self.graph = Graph(space.problem, space.tracked, listing_of(space.tracked, matrices), runs_ahead)
 
     def expand(self, until: int) -> Iterator[None]:
         """Breadth first. Raises the problem's faults."""
-        nodes = self.graph.nodes
-        seen = len(nodes)
+        nodes, seen = self.graph.nodes, 0
         for _ in self.graph.expand(until):
             if any(node.is_faulty and node.command >= 0 for node in nodes[seen:]):
                 self._raise_fault()
-            if any(node.reward < 0 for node in nodes[seen:]):
+            if any(node.reward < 0 and node.command >= 0 for node in nodes[seen:]):
                 raise Undecided("a cost or a payoff is negative")
             seen = len(nodes)
             yield
@@ -97,7 +97,7 @@ class Packed:
             self.commands(bounds.strategy) if needs_strategy and np.diff(self.graph.arrays[0]).max() > 1 else None,
             bounds.ranks[:size] if needs_ranks and bounds.ranks is not None else None,
         )
-        return [Table(self.space.tracked, {}, starts or 0, state, rows)]
+        return [Table(self.space.tracked, {}, starts or 0, state, rows, self.runs_ahead)]
 
 
 def _extended(array: NDArray[np.int32], more: list[int]) -> NDArray[np.int32]:

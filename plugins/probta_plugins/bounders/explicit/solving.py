@@ -62,7 +62,7 @@ class Prover:
                 yield from self._by_dividing()
             self.fragment = self.fragment.for_floats()
         is_promising = yield from self._in_floats()
-        if self.fragment.is_closed and is_promising and not self.context.settles():
+        if self.fragment.is_closed and is_promising and not (self.context.settles() or self.fragment.runs_ahead):
             return (yield from self._exactly())
         return is_promising
 
