@@ -14,7 +14,9 @@ from math import prod
 from typing import Literal, TypeAlias
 
 from probta.analysis.blocks import Blocks, needed_variables
+from probta.analysis.tables import fused_ahead
 from probta.certificate.proved import Proved, Solver, Witness, check_cuts, check_initial_state, require
+from probta.errors import InvalidEvidence
 from probta.logic import FALSE, INFINITY, Extended, State, Var, all_of, any_of, between, conjuncts, equal, evaluate
 from probta.model import Edge, Problem
 
@@ -34,7 +36,7 @@ def is_chosen(problem: Problem, side: Side) -> bool:
     return (side == "lower") == (problem.question.strategies == "max")
 
 
-def checked_blocks(problem: Problem, tracked: Tracked) -> Blocks:
+def checked_blocks(problem: Problem, tracked: Tracked, runs_ahead: bool) -> Blocks:
     """The variables that are not tracked must have no influence."""
     blocks = check_cuts(problem, tracked, faults=True)
     declared = set(problem.variables)
@@ -42,7 +44,10 @@ def checked_blocks(problem: Problem, tracked: Tracked) -> Blocks:
         require(len(declared & set(variables)) == len(variables), f"variables: strange or repeated at location {cut}")
         missing = needed_variables(blocks[cut], tracked) - set(variables)
         require(not missing, f"variables: {sorted(map(str, missing))} matter at location {cut} and are not tracked")
-    return blocks
+    try:
+        return fused_ahead(problem, tracked) if runs_ahead else blocks
+    except ValueError as error:
+        raise InvalidEvidence(f"cut points: {error}") from error
 
 
 def for_every_input(

@@ -57,6 +57,8 @@ class States(Evidence):
     """For the bound that speaks of every input: this many rows come first and cover the precondition."""
     initial_state: Mapping[Var, int] | None
     """For the bound that one input is enough for, such as the lower bound of a maximum."""
+    runs_ahead: bool = False
+    """The commands are those of `fused_ahead`, so the table needs no rows at the cut points that they pass."""
 
 
 def check(evidence: States, problem: Problem, smt: Solver) -> Proved:
@@ -102,7 +104,7 @@ class _Move(NamedTuple):
 class _Checker:
     def __init__(self, evidence: States, problem: Problem) -> None:
         self.problem, self.tracked, self.rows = problem, evidence.tracked, evidence.rows
-        self.blocks, self.ceiling = checked_blocks(problem, self.tracked), problem.ceiling
+        self.blocks, self.ceiling = checked_blocks(problem, self.tracked, evidence.runs_ahead), problem.ceiling
         self.numbers = {row[:2]: number for number, row in enumerate(self.rows)}
         require(len(self.numbers) == len(self.rows), "rows: a state is listed twice")
         for location, values, bound, _ in self.rows:

@@ -66,7 +66,7 @@ class Table(Evidence):
 
 def check(evidence: Table, problem: Problem, smt: Solver) -> Proved:
     tracked, state, initial = evidence.tracked, evidence.initial_state, problem.program.initial
-    blocks, (every, one) = checked_blocks(problem, tracked), sides(problem)
+    blocks, (every, one) = checked_blocks(problem, tracked, evidence.runs_ahead), sides(problem)
     try:
         rows = evidence.rows or _rows_of_sections(evidence, problem)
         graph = Graph.of(problem, tracked, rows.states, evidence.runs_ahead)

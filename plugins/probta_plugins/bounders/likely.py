@@ -32,6 +32,9 @@ _FIRST_BUDGET = 60
 _GROWTH = 3
 """Each round solves all states so far, so the earlier rounds together cost half of the last."""
 _BATCH = 500
+_BEFORE_RUNNING_AHEAD = 4_000
+_MOST_STEPS_AHEAD = 60_000
+"""They take a second or two, which only a search that is not over soon can repay."""
 _COST_OF_A_STEP = 0.02
 """So that a branch which runs for ever without tossing a coin cannot keep the others waiting."""
 _COST_OF_A_START = 200
@@ -82,9 +85,12 @@ def _refute(context: Context, space: Space) -> Iterator[Evidence | None]:
 
 class _Search:
     def __init__(self, context: Context, space: Space, starts: Sequence[Point], covers: bool) -> None:
-        self.context, self.space, self.starts, self.covers = context, space, starts, covers
-        self.expanded = dict.fromkeys(starts)
-        self.unguided = _likeliest(space, starts, {})
+        self.context, self.starts, self.covers = context, starts, covers
+        self._begin(space)
+
+    def _begin(self, space: Space) -> None:
+        self.space, self.expanded = space, dict.fromkeys(self.starts)
+        self.unguided = _likeliest(space, self.starts, {})
         self.strategies: list[Mapping[Point, int]] = []
 
     def run(self) -> Iterator[Evidence | None]:
@@ -100,13 +106,14 @@ class _Search:
             yield from self._expand(guided, len(self.expanded) + more // (len(self.strategies) + 1))
         has_more = yield from self._expand(self.unguided, size + more)
         self.context.next_round()
-        prover = Prover(
-            self.context, self.space, Points(self.space, list(self.expanded)), len(self.starts), self.covers
-        )
+        prover = Prover(self.context, Points(self.space, list(self.expanded)), len(self.starts), self.covers)
         is_promising = yield from prover.prove()
         if not (has_more and is_promising and len(self.expanded) < _MOST_POINTS):
             return False
         self.strategies = prover.strategies()
+        is_due = self.covers and size < _BEFORE_RUNNING_AHEAD <= len(self.expanded) and not self.space.runs_ahead
+        if is_due and (ahead := self.space.ahead(_MOST_STEPS_AHEAD)):
+            self._begin(ahead)
         return True
 
     def _expand(self, points: Iterator[Point], until: int) -> Generator[None, None, bool]:

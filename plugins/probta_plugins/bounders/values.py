@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import suppress
+from itertools import takewhile
 
 from probta import Undecided
-from probta.analysis.tables import fused_ahead
 from probta.certificate.states import States
 from probta.interfaces import Bounder, Context, Evidence
-from probta.model import Feature, weight
+from probta.model import Feature
 from probta_plugins.bounders.explicit.fragment import Fragment, Points
 from probta_plugins.bounders.explicit.inputs import all_starts
 from probta_plugins.bounders.explicit.solving import MOST_RESTARTED, Prover
@@ -22,6 +22,7 @@ _FEW = 2_000
 """Beyond this many states, loading NumPy and the compiled code costs less than going on in Python."""
 _MANY = 5_000_000
 """Running ahead can take as long as exploring this many states, so it is not tried before."""
+_MOST_STEPS_AHEAD = 600_000
 _BATCH = 200
 
 
@@ -39,7 +40,7 @@ class ConcreteValues(Bounder):
             return
         fragment = yield from _explore(space, starts)
         context.next_round()
-        yield from Prover(context, space, fragment, len(starts), covers=True).prove()
+        yield from Prover(context, fragment, len(starts), covers=True).prove()
 
 
 def _explore(space: Space, starts: Sequence[Point]) -> Generator[None, None, Fragment]:
@@ -79,24 +80,10 @@ def _pack(space: Space, starts: Sequence[Point]) -> Generator[None, None, Fragme
     from probta_plugins.bounders.explicit.packed import Packed
 
     packed = Packed(space, starts)
-    yield from packed.expand(_MANY)
-    if not packed.is_closed and _merges_ahead(space):
-        packed = Packed(space, starts, runs_ahead=True)
-    yield from packed.expand(_MOST_PACKED)
+    yield from takewhile(lambda _: packed.graph.size <= _MANY, packed.expand())
+    if not packed.is_closed and (ahead := space.ahead(_MOST_STEPS_AHEAD)):
+        packed = Packed(ahead, starts)
+    yield from takewhile(lambda _: packed.graph.size <= _MOST_PACKED, packed.expand())
     if not packed.is_closed:
         raise Undecided(f"there are more than {_MOST_PACKED:,} states")
     return packed if packed.graph.fits_floats else None
-
-
-def _merges_ahead(space: Space) -> bool:
-    """Does some outcome get past a cut point and merge with another?"""
-    try:
-        ahead = fused_ahead(space.problem, space.tracked)
-    except ValueError:
-        return False
-    outcomes = (outcome for block in ahead.values() for command in block for outcome in command.outcomes)
-    return any(
-        outcome.probability > weight(edge.label for edge in outcome.path)
-        and any(edge.source in ahead for edge in outcome.path[1:])
-        for outcome in outcomes
-    )

@@ -7,39 +7,39 @@ once for all states, and draws that have the same effect merge: here (a, b) and 
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from probta._graphs import components
-from probta.analysis.blocks import FAULT, VIOLATION, Blocks, Command, Outcome, fuse, needed_variables
-from probta.logic import Const, Formula, Var, conjuncts, evaluate, substitute
+from probta.analysis.blocks import FAULT, VIOLATION, Blocks, Command, Outcome, fuse
+from probta.logic import Const, Formula, Term, Var, conjuncts, evaluate, substitute
 from probta.model.problem import Problem
 
+_ZERO = Const(0)
 _MOST_STEPS = 1_000_000
 """Of outcomes past cut points. They take about half a minute."""
+_latest: WeakKeyDictionary[Problem, tuple[object, Blocks]] = WeakKeyDictionary()
 
 
-def fused_ahead(problem: Problem, tracked: Mapping[int, Sequence[Var]]) -> Blocks:
+def fused_ahead(problem: Problem, tracked: Mapping[int, Sequence[Var]], most_steps: int = _MOST_STEPS) -> Blocks:
     """The commands of `fuse`, with outcomes that lead further. A merged outcome keeps only one of its paths.
 
     The tracked variables must include all that matter. Raises ValueError if there are too many paths.
     """
-    return _fused_ahead(problem, tuple((cut, tuple(tracked[cut])) for cut in sorted(tracked)))
-
-
-@lru_cache(maxsize=1)
-def _fused_ahead(problem: Problem, tracked: tuple[tuple[int, tuple[Var, ...]], ...]) -> Blocks:
-    blocks = fuse(problem, dict(tracked), faults=True)
-    runner = _Runner(blocks, dict(tracked), problem.program.initial)
-    return {cut: tuple(map(runner.run, commands)) for cut, commands in blocks.items()}
+    key = {cut: tuple(variables) for cut, variables in tracked.items()}
+    if problem not in _latest or _latest[problem][0] != key:
+        blocks = fuse(problem, tracked, faults=True)
+        runner = _Runner(blocks, tracked, problem.program.initial, most_steps)
+        _latest[problem] = key, {cut: tuple(map(runner.run, commands)) for cut, commands in blocks.items()}
+    return _latest[problem][1]
 
 
 class _Runner:
-    def __init__(self, blocks: Blocks, tracked: Mapping[int, Sequence[Var]], initial: int) -> None:
-        self.blocks, self.tracked, self.steps_left = blocks, tracked, _MOST_STEPS
-        self.reads = {cut: needed_variables(commands, {}) for cut, commands in blocks.items()}
+    def __init__(self, blocks: Blocks, tracked: Mapping[int, Sequence[Var]], initial: int, most_steps: int) -> None:
+        self.blocks, self.tracked, self.steps_left = blocks, tracked, most_steps
         self.passable = self._passable(initial)
 
     def _passable(self, initial: int) -> dict[int, int]:
@@ -78,39 +78,56 @@ class _Runner:
             if (same := merged.setdefault(key, outcome)) is not outcome:
                 merged[key] = replace(same, probability=same.probability + outcome.probability)
 
-    def _further(self, prefix: Outcome) -> Iterator[Outcome] | None:
-        """None if the constants leave something open, or a choice or a fault comes next."""
-        state = {}
-        for var in self.reads[prefix.target]:
-            if not isinstance(value := prefix.updates.get(var), Const):
-                return None
-            state[var] = value.value
-        known: dict[Formula, int] = {}
+    def _further(self, prefix: Outcome) -> list[Outcome] | None:
+        """None if the constants leave a fork open, or a fault comes next.
 
-        def holds(guard: Formula) -> bool:
+        A condition that is left open, and that all the ways on share, is no fork. It joins the guard.
+        """
+        constants = {var: term.value for var, term in prefix.updates.items() if type(term) is Const}
+        known: dict[Formula, int | None] = {}
+
+        def left_open(guard: Formula) -> tuple[Formula, ...] | None:
+            """None if the constants falsify the guard."""
+            parts = []
             for part in conjuncts(guard):
-                if not (known[part] if part in known else known.setdefault(part, evaluate(part, state))):
-                    return False
-            return True
+                if part not in known:
+                    known[part] = evaluate(part, constants) if constants.keys() >= part.variables else None
+                if known[part] is None:
+                    parts.append(part)
+                elif not known[part]:
+                    return None
+            return tuple(parts)
 
-        enabled = [command for command in self.blocks[prefix.target] if holds(command.guard)]
-        outcomes = [outcome for command in enabled for outcome in command.outcomes if holds(outcome.guard)]
-        if len(enabled) > 1 or any(outcome.target == FAULT for outcome in outcomes):
+        commands = [(c, parts) for c in self.blocks[prefix.target] if (parts := left_open(c.guard)) is not None]
+        if len(commands) != 1:
+            return None
+        ((command, shared),) = commands
+        outcomes = [(o, parts) for o in command.outcomes if (parts := left_open(o.guard)) is not None]
+        if len({parts for _, parts in outcomes}) != 1 or any(outcome.target == FAULT for outcome, _ in outcomes):
             return None
         self.steps_left -= len(outcomes)
         if self.steps_left < 0:
             raise ValueError("there are too many paths to run ahead")
-        return (self._then(prefix, outcome, state) for outcome in outcomes)
+        guard = prefix.guard
+        for part in (*shared, *outcomes[0][1]):
+            guard = _also(guard, part, tuple((var, prefix.updates.get(var, var)) for var in part.variables))
+        return [_joined(prefix, guard, outcome) for outcome, _ in outcomes]
 
-    def _then(self, prefix: Outcome, outcome: Outcome, state: Mapping[Var, int]) -> Outcome:
-        before, probability, cost = prefix.updates, prefix.probability, prefix.cost
-        updates = {var: substitute(term, before) if term.variables else term for var, term in outcome.updates.items()}
-        if outcome.probability != 1 or outcome.factor.numerator is not outcome.factor.denominator:
-            probability *= outcome.probability * outcome.factor.evaluate(state)
-        if outcome.cost.numerator is not Const(0):
-            cost += outcome.cost.substitute(state)
-        payoff = outcome.payoff.substitute(state) if outcome.target == VIOLATION else outcome.payoff
-        path = prefix.path + outcome.path
-        return Outcome(
-            prefix.guard, probability, {**before, **updates}, outcome.target, path, prefix.factor, cost, payoff
-        )
+
+@lru_cache(maxsize=256)
+def _also(guard: Formula, condition: Formula, updates: tuple[tuple[Var, Term], ...]) -> Formula:
+    return guard & substitute(condition, dict(updates))
+
+
+def _joined(prefix: Outcome, guard: Formula, outcome: Outcome) -> Outcome:
+    before, probability, factor, cost = prefix.updates, prefix.probability, prefix.factor, prefix.cost
+    updates = {var: substitute(term, before) if term.variables else term for var, term in outcome.updates.items()}
+    if outcome.probability != 1:
+        probability *= outcome.probability
+    if outcome.factor.numerator is not outcome.factor.denominator:
+        factor *= outcome.factor.substitute(before)
+    if outcome.cost.numerator is not _ZERO:
+        cost += outcome.cost.substitute(before)
+    payoff = outcome.payoff.substitute(before) if outcome.target == VIOLATION else outcome.payoff
+    path = prefix.path + outcome.path
+    return Outcome(guard, probability, {**before, **updates}, outcome.target, path, factor, cost, payoff)

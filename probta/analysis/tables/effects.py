@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
-from typing import NamedTuple
+from functools import cache
+from typing import Any, NamedTuple
 
 from probta.analysis.blocks import VIOLATION, Outcome
 from probta.errors import Undecided
-from probta.logic import INFINITY, Const, Extended, Ratio, Term, ite
+from probta.logic import INFINITY, Const, Extended, Term, ite
 from probta.model.problem import Problem
 from probta.model.question import Feature
 
-_NOTHING = Fraction(0)
 LARGEST_EXPONENT = 2**18
 """A power with a larger exponent has so many digits that each operation on it takes seconds."""
 
@@ -23,55 +23,62 @@ class Effect(NamedTuple):
     """The probability times what the transition earns."""
 
 
+class Rule(NamedTuple):
+    """How an outcome's effect depends on the state."""
+
+    terms: tuple[Term, ...]
+    effect: Callable[[Sequence[int]], tuple[Fraction, Extended]]
+    """From the values of the terms."""
+
+
 class Effects:
     """If the quantity is a probability, no effect has a reward. Otherwise the payoff is part of the reward."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, rational: Callable[..., Any] = Fraction) -> None:
+        """`rational` makes the numbers, and may be a faster twin of `Fraction`."""
         self.has_rewards = problem.ceiling == INFINITY
-        self._can_vary = self.has_rewards or Feature.STATE_COINS in problem.features
         self.listed: list[Effect] = []
-        self._numbers: dict[Effect, int] = {}
-
-    def terms(self, outcome: Outcome) -> tuple[Term, ...]:
-        """The terms on whose values the outcome's effect depends."""
-        if not self._can_vary:
-            return ()
-        ratios, terms = [outcome.factor, outcome.cost], list[Term]()
-        if outcome.target == VIOLATION:
-            payoff = outcome.payoff
-            ratios += [payoff.ratio, *(power.coefficient for power in payoff.exponentials)]
-            terms += [ite(payoff.infinite, 1, 0), *(power.exponent for power in payoff.exponentials)]
-        terms += [term for ratio in ratios for term in (ratio.numerator, ratio.denominator)]
-        return tuple(dict.fromkeys(term for term in terms if not isinstance(term, Const)))
+        self.rule = cache(self._rule)
+        self._can_vary = self.has_rewards or Feature.STATE_COINS in problem.features
+        self._rational, self._numbers = rational, dict[Effect, int]()
 
     def number(self, outcome: Outcome, values: Sequence[int] = ()) -> int:
-        """The position in `listed` of the outcome's effect, where its `terms` have these values."""
-        effect = self._effect(outcome, values) if self._can_vary else Effect(outcome.probability, _NOTHING)
+        """The position in `listed` of the outcome's effect, where the terms of its rule have these values."""
+        effect = Effect(*self.rule(outcome).effect(values))
         if (number := self._numbers.setdefault(effect, len(self.listed))) == len(self.listed):
             self.listed.append(effect)
         return number
 
-    def _effect(self, outcome: Outcome, values: Sequence[int]) -> Effect:
-        known = dict(zip(self.terms(outcome), values, strict=True))
+    def _rule(self, outcome: Outcome) -> Rule:
+        rational, payoff = self._rational, outcome.payoff
+        share, zero = rational(outcome.probability), rational(0)
+        if not self._can_vary:
+            return Rule((), lambda _: (share, zero))
+        is_paid = self.has_rewards and outcome.target == VIOLATION
+        ratios = [outcome.factor, outcome.cost, *([payoff.ratio] if is_paid else [])]
+        terms = [term for ratio in ratios for term in (ratio.numerator, ratio.denominator)]
+        if is_paid:
+            terms.append(ite(payoff.infinite, 1, 0))
+            terms += [term for k, _, power in payoff.exponentials for term in (k.numerator, k.denominator, power)]
+        varying = tuple(dict.fromkeys(term for term in terms if not isinstance(term, Const)))
+        constants = [term.value if isinstance(term, Const) else 0 for term in terms]
+        positions = [varying.index(t) if t in varying else len(varying) + i for i, t in enumerate(terms)]
 
-        def whole(term: Term) -> int:
-            return term.value if isinstance(term, Const) else known[term]
+        def effect(values: Sequence[int]) -> tuple[Fraction, Extended]:
+            known = [*values, *constants]
+            above, below, cost, per, *rest = [known[position] for position in positions]
+            probability, earned = share * rational(above, below), rational(cost, per) if cost else zero
+            if is_paid:
+                if rest[2]:
+                    return probability, INFINITY
+                earned += rational(*rest[:2])
+                for at, (_, base, _) in zip(range(3, len(rest), 3), payoff.exponentials, strict=True):
+                    if abs(rest[at + 2]) > LARGEST_EXPONENT:
+                        raise Undecided("an exponent in the payoff is too large")
+                    earned += rational(*rest[at : at + 2]) * rational(base) ** rest[at + 2]
+            return probability, probability * earned if earned else zero
 
-        def exact(ratio: Ratio) -> Fraction:
-            return Fraction(whole(ratio.numerator), whole(ratio.denominator))
-
-        probability = outcome.probability * exact(outcome.factor)
-        reward: Extended = probability * exact(outcome.cost)
-        if self.has_rewards and outcome.target == VIOLATION:
-            payoff = outcome.payoff
-            if whole(ite(payoff.infinite, 1, 0)):
-                reward = INFINITY
-            elif any(abs(whole(power.exponent)) > LARGEST_EXPONENT for power in payoff.exponentials):
-                raise Undecided("an exponent in the payoff is too large")
-            else:
-                powers = (exact(k) * base ** whole(exponent) for k, base, exponent in payoff.exponentials)
-                reward += probability * sum(powers, exact(payoff.ratio))
-        return Effect(probability, reward)
+        return Rule(varying, effect)
 
 
 def plus(one: Extended, other: Extended) -> Extended:

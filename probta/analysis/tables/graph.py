@@ -11,6 +11,7 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from gmpy2 import mpq
 from numpy.typing import NDArray
 
 from probta.analysis.blocks import fuse
@@ -52,7 +53,7 @@ class Graph:
         if len(self._words) % layout.width or layout.cut_numbers(self._words).max(initial=0) >= len(tracked):
             raise ValueError("the words are not those of states")
         self._ranges = self._ranges_of_listed()
-        self._effects = Effects(problem)
+        self._effects = Effects(problem, mpq)
         blocks = fused_ahead(problem, tracked) if runs_ahead else fuse(problem, tracked, faults=True)
         code = compiled(blocks, self.tracked, layout.places, self._effects)
         self._code, self._entries = np.array(code.instructions, np.int64), np.array(code.entries, np.int64)
@@ -126,8 +127,9 @@ class Graph:
         number = kernels.find(self._index(0), self._words, key)
         return number if 0 <= number < self.expanded else None
 
-    def expand(self, until: int = _MOST) -> Iterator[None]:
+    def expand(self, until: int | None = None) -> Iterator[None]:
         """Expand the states before number `until`, or all that can be reached. It pauses often."""
+        until = _MOST if until is None else until
         while self.expanded < min(until, self.size):
             self._changes += 1
             budget = min(_LARGEST_BUDGET, _LEAST_BUDGET + self.size)

@@ -94,7 +94,7 @@ class _Compiler:
                 source = (self._term(parts[0][0]) if parts else ZERO) if is_short else self._term(value)
                 self._add(SET, self.fields[var], source, offset if is_short else 0)
         root = -1
-        if terms := self.effects.terms(outcome):
+        if terms := self.effects.rule(outcome).terms:
             for number, term in enumerate(terms):
                 self._add(LOOK, self._term(term), -1 if number else self._root(outcome, outcome))
         else:

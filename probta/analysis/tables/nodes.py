@@ -1,7 +1,7 @@
 """The exact probabilities and rewards of a `Graph`.
 
 They stay exact because the machine never computes with them. It only numbers the nodes of a trie. An effect is the path
-from its outcome through the values of `Effects.terms`, and the kind of a row is the path from its command through its
+from its outcome through the values of its rule's terms, and the kind of a row is the path from its command through its
 effects. Python then works out each node once.
 """
 
@@ -12,6 +12,8 @@ from fractions import Fraction
 from math import lcm
 from typing import NamedTuple
 
+from gmpy2 import mpq
+
 from probta.analysis.blocks import FAULT, VIOLATION, Outcome
 from probta.analysis.tables.effects import Effects, plus
 from probta.analysis.tables.machine import LIMIT
@@ -19,17 +21,17 @@ from probta.logic import Extended
 
 
 class Node(NamedTuple):
-    """An effect, or a kind of row."""
+    """An effect, or a kind of row. The numbers are gmpy2's, which are ten times as fast as fractions."""
 
     command: int
     """-1 for an effect."""
     probability: Fraction
     """Of a row: that of its transitions together."""
-    reward: Extended = Fraction(0)
+    reward: Extended = mpq(0)
     is_faulty: bool = False
 
 
-_INNER = Node(-1, Fraction(1))
+_INNER = Node(-1, mpq(1))
 
 
 class Nodes:
@@ -41,16 +43,16 @@ class Nodes:
         self._lost: set[int] = set()
         """The effects that give no transition."""
         for root in roots:
-            self.listed.append(Node(root, Fraction(0)) if isinstance(root, int) else self._effect(root, ()))
+            self.listed.append(Node(root, mpq(0)) if isinstance(root, int) else self._effect(root, ()))
         self.sums = len(self.listed)
         """One more root. Its child n is the effect of merged transitions, with the probability n / the denominator."""
         self.listed.append(_INNER)
         self._denominator = 1
 
     def numerators(self) -> list[int] | None:
-        """Of each root's probability. None unless all effects are roots, with a denominator that the machine can hold."""
+        """Of each root's probability. None unless all effects are roots, with a common denominator that fits."""
         roots = self.listed[: self.sums]
-        self._denominator = lcm(*(root.probability.denominator for root in roots))
+        self._denominator = lcm(*(int(root.probability.denominator) for root in roots))
         if self._unfinished or self._denominator >= LIMIT:
             return None
         return [int(root.probability * self._denominator) for root in roots]
@@ -60,7 +62,7 @@ class Nodes:
         nodes = self.listed
         for parent, value in pairs:
             if parent == self.sums:
-                nodes.append(Node(-1, Fraction(value, self._denominator)))
+                nodes.append(Node(-1, mpq(value, self._denominator)))
             elif parent in self._unfinished:
                 outcome, values = self._unfinished[parent]
                 nodes.append(self._effect(outcome, (*values, value)))
@@ -71,9 +73,10 @@ class Nodes:
                 nodes.append(Node(command, total, reward, is_faulty or effect.is_faulty))
 
     def _effect(self, outcome: Outcome, values: tuple[int, ...]) -> Node:
-        if len(values) < len(self._effects.terms(outcome)):
+        terms, effect = self._effects.rule(outcome)
+        if len(values) < len(terms):
             self._unfinished[len(self.listed)] = outcome, values
             return _INNER
         if outcome.target < VIOLATION:
             self._lost.add(len(self.listed))
-        return Node(-1, *self._effects.listed[self._effects.number(outcome, values)], outcome.target == FAULT)
+        return Node(-1, *effect(values), outcome.target == FAULT)

@@ -12,7 +12,7 @@ from typing import NamedTuple, Protocol
 from probta.analysis import VIOLATION
 from probta.analysis.tables import plus
 from probta.certificate.states import Row, States
-from probta.interfaces import GOAL, Bounds, Evidence, Mdp
+from probta.interfaces import GOAL, Bounds, Evidence, Mdp, Values
 from probta.logic import INFINITY, Extended, Var
 from probta_plugins.bounders.explicit.space import Point, Space
 
@@ -20,8 +20,7 @@ from probta_plugins.bounders.explicit.space import Point, Space
 class Fragment(Protocol):
     """The MDP's first states are the expanded ones, and the initial ones are the first of those."""
 
-    runs_ahead: bool
-    """It lacks the states in the middle of some transitions, which evidence with exact values would need."""
+    space: Space
 
     @property
     def size(self) -> int: ...
@@ -49,8 +48,6 @@ class _Model(NamedTuple):
 
 class Points:
     """A fragment in Python's own lists and integers: quick to start, and free of overflow."""
-
-    runs_ahead = False
 
     def __init__(self, space: Space, points: Sequence[Point]) -> None:
         self.space, self._points, self.size = space, points, len(points)
@@ -90,7 +87,7 @@ class Points:
         for floats, side_starts, side_state in ((one, None, state), (every, starts, None)):
             if side_starts is not None or side_state is not None:
                 values = [value if value == INFINITY else Fraction(value) for value in floats.tolist()]
-                tables.append(States(self.space.tracked, rows_of(self, values, strategy), side_starts, side_state))
+                tables.append(exact_table(self, Values(values, strategy), side_starts, side_state))
         return tables
 
     def _build(self, for_upper: bool) -> _Model:
@@ -126,6 +123,7 @@ class Points:
         return _Model(mdp, commands, is_closed)
 
 
-def rows_of(fragment: Fragment, values: Sequence[Extended], strategy: Sequence[int]) -> tuple[Row, ...]:
-    listed = zip(fragment.points(fragment.size), values, fragment.commands(strategy), strict=False)
-    return tuple(Row(point[0], point[1:], value, int(command)) for point, value, command in listed)
+def exact_table(fragment: Fragment, solution: Values, starts: int | None, state: Mapping[Var, int] | None) -> States:
+    listed = zip(fragment.points(fragment.size), solution.values, fragment.commands(solution.strategy), strict=False)
+    rows = tuple(Row(point[0], point[1:], value, int(command)) for point, value, command in listed)
+    return States(fragment.space.tracked, rows, starts, state, fragment.space.runs_ahead)

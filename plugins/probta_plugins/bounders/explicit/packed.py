@@ -20,16 +20,16 @@ from probta_plugins.bounders.explicit.space import Point, Space
 class Packed:
     """Raises OverflowError rather than leave the range of machine integers."""
 
-    def __init__(self, space: Space, points: Sequence[Point], runs_ahead: bool = False) -> None:
+    def __init__(self, space: Space, points: Sequence[Point]) -> None:
         """The points are numbered cut point by cut point, and none is expanded yet."""
         sections: dict[int, list[Point]] = {}
         for point in points:
             sections.setdefault(point[0], []).append(point)
         matrices = {cut: np.array(section, np.int64)[:, 1:] for cut, section in sections.items()}
-        self.space, self.runs_ahead = space, runs_ahead
-        self.graph = Graph(space.problem, space.tracked, listing_of(space.tracked, matrices), runs_ahead)
+        self.space = space
+        self.graph = Graph(space.problem, space.tracked, listing_of(space.tracked, matrices), space.runs_ahead)
 
-    def expand(self, until: int) -> Iterator[None]:
+    def expand(self, until: int | None = None) -> Iterator[None]:
         """Breadth first. Raises the problem's faults."""
         nodes, seen = self.graph.nodes, 0
         for _ in self.graph.expand(until):
@@ -62,8 +62,9 @@ class Packed:
     def mdp(self, for_upper: bool) -> Mdp:
         question, has_rewards, nodes = self.space.problem.question, self.space.effects.has_rewards, self.graph.nodes
         choices, rows, kinds, targets, weights = self.graph.arrays
-        probabilities = [node.probability if node.command < 0 else Fraction(1) for node in nodes]
-        amounts = [node.reward for node in nodes]
+        zero, one = Fraction(0), Fraction(1)
+        probabilities = [_fraction(node.probability) if node.command < 0 else one for node in nodes]
+        amounts = [_fraction(node.reward) if node.reward else zero for node in nodes] if has_rewards else []
         if not self.is_closed:
             # One more state, with one row, stands for the frontier.
             ends = [GOAL] if for_upper or has_rewards else []
@@ -73,9 +74,9 @@ class Packed:
                 _extended(weights, [len(nodes)] * len(ends)),
             )
             kinds = _extended(kinds, [len(nodes)])
-            probabilities.append(Fraction(1))
-            amounts.append(INFINITY if for_upper else Fraction(0))
-        rewards = (kinds, amounts, Fraction(0)) if has_rewards else (None, (), Fraction(1))
+            probabilities.append(one)
+            amounts.append(INFINITY if for_upper else zero)
+        rewards = (kinds, amounts, zero) if has_rewards else (None, (), one)
         return Mdp(choices, rows, targets, weights, probabilities, *rewards, question.strategies, question.must_end)
 
     def commands(self, strategy: Any) -> Any:
@@ -97,7 +98,11 @@ class Packed:
             self.commands(bounds.strategy) if needs_strategy and np.diff(self.graph.arrays[0]).max() > 1 else None,
             bounds.ranks[:size] if needs_ranks and bounds.ranks is not None else None,
         )
-        return [Table(self.space.tracked, {}, starts or 0, state, rows, self.runs_ahead)]
+        return [Table(self.space.tracked, {}, starts or 0, state, rows, self.space.runs_ahead)]
+
+
+def _fraction(number: Any) -> Any:
+    return number if isinstance(number, float) else Fraction(int(number.numerator), int(number.denominator))
 
 
 def _extended(array: NDArray[np.int32], more: list[int]) -> NDArray[np.int32]:

@@ -10,12 +10,11 @@ from typing import Any
 
 from probta import Undecided
 from probta.analysis.tables import LARGEST_EXPONENT
-from probta.certificate.states import States
 from probta.interfaces import GOAL, Context, Evidence, Mdp
 from probta.logic import INFINITY, Extended, Var, evaluate
-from probta_plugins.bounders.explicit.fragment import Fragment, Points, rows_of
+from probta_plugins.bounders.explicit.fragment import Fragment, Points, exact_table
 from probta_plugins.bounders.explicit.inputs import nearest_state
-from probta_plugins.bounders.explicit.space import Point, Space
+from probta_plugins.bounders.explicit.space import Point
 
 # Exact arithmetic beats importing NumPy while there are few states, or while the numbers stay short and elimination
 # fills in little.
@@ -47,8 +46,8 @@ class Prover:
     a minimum. The other speaks of every input, and needs `covers`.
     """
 
-    def __init__(self, context: Context, space: Space, fragment: Fragment, starts: int, covers: bool) -> None:
-        self.context, self.space, self.fragment, self.starts, self.covers = context, space, fragment, starts, covers
+    def __init__(self, context: Context, fragment: Fragment, starts: int, covers: bool) -> None:
+        self.context, self.fragment, self.starts, self.covers = context, fragment, starts, covers
         self.question = context.problem.question
         self.is_max = self.question.inputs == "max"
         self._strategies: dict[bool, Any] = {}
@@ -62,7 +61,7 @@ class Prover:
                 yield from self._by_dividing()
             self.fragment = self.fragment.for_floats()
         is_promising = yield from self._in_floats()
-        if self.fragment.is_closed and is_promising and not (self.context.settles() or self.fragment.runs_ahead):
+        if self.fragment.is_closed and is_promising and not self.context.settles():
             return (yield from self._exactly())
         return is_promising
 
@@ -78,12 +77,12 @@ class Prover:
         from probta_plugins.bounders.explicit.restarts import restart_bounds
 
         if self.is_max and (found := restart_bounds(self.fragment.mdp(for_upper=False))):
-            (lower, upper), tracked = found, self.space.tracked
+            lower, upper = found
             is_upper_wanted = self._is_wanted(upper.values[: self.starts])
             if (state := self._witness(lower.values[: self.starts])) is not None:
-                yield States(tracked, rows_of(self.fragment, *lower), None, state)
+                yield exact_table(self.fragment, lower, None, state)
             if is_upper_wanted:
-                yield States(tracked, rows_of(self.fragment, *upper), self.starts, None)
+                yield exact_table(self.fragment, upper, self.starts, None)
 
     def _in_floats(self) -> Generator[Evidence, None, bool]:
         fragment, solve = self.fragment, self.context.mdp.bounds
@@ -108,16 +107,16 @@ class Prover:
         return self._is_promising(every, _NOTICEABLE)
 
     def _exactly(self) -> Generator[Evidence, None, bool]:
-        fragment, solve, tracked = self.fragment, self.context.mdp.exact, self.space.tracked
+        fragment, solve = self.fragment, self.context.mdp.exact
         values, self._strategies[not self.is_max] = solution = solve(fragment.mdp(for_upper=not self.is_max))
         is_all = fragment.is_closed and self.covers
         if (state := self._witness(values[: self.starts], is_all)) is not None:
-            yield States(tracked, rows_of(fragment, *solution), self.starts if is_all else None, state)
+            yield exact_table(fragment, solution, self.starts if is_all else None, state)
         if fragment.is_closed:
             return False
         values, self._strategies[self.is_max] = solution = solve(fragment.mdp(for_upper=self.is_max))
         if self._is_wanted(values[: self.starts]):
-            yield States(tracked, rows_of(fragment, *solution), self.starts, None)
+            yield exact_table(fragment, solution, self.starts, None)
         return self._is_promising(values[: self.starts], 0)
 
     def _witness(self, values: Sequence[Extended], is_needed: bool = False) -> Mapping[Var, int] | None:
@@ -127,7 +126,7 @@ class Prover:
             best = values.index(max(values) if self.is_max else min(values))
             if not is_needed and (self.question.limit or not self.context.wants(**self._of_one_input(values[best]))):
                 return None
-        return nearest_state(self.context, self.space.state(self.fragment.points(best + 1)[best]))
+        return nearest_state(self.context, self.fragment.space.state(self.fragment.points(best + 1)[best]))
 
     def _is_wanted(self, values: Sequence[Extended]) -> bool:
         """Is the bound on every input worth checking?"""
@@ -166,7 +165,7 @@ class Prover:
         limit = self.question.limit
         if limit is None:
             return []
-        states = [self.space.state(point) for point in self.fragment.points(self.starts)]
+        states = [self.fragment.space.state(point) for point in self.fragment.points(self.starts)]
         exponents = (evaluate(power.exponent, state) for power in limit.exponentials for state in states)
         if any(abs(exponent) > LARGEST_EXPONENT for exponent in exponents):
             raise Undecided("an exponent in the threshold is too large")

@@ -8,9 +8,9 @@ from typing import Any, TypeAlias, TypeVar
 
 from probta import InputError, Undecided, logic
 from probta.analysis import FAULT, LOST, VIOLATION, Outcome, choose_cuts, fuse, live_at_cuts
-from probta.analysis.tables import Effects
+from probta.analysis.tables import Effects, fused_ahead
 from probta.logic import FALSE, TRUE, Node, Var, evaluate
-from probta.model import Problem
+from probta.model import Problem, weight
 
 _Key = TypeVar("_Key")
 _Value = TypeVar("_Value")
@@ -28,14 +28,28 @@ _LARGEST_INLINED = 40
 
 
 class Space:
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, runs_ahead: bool = False) -> None:
         self.problem, initial, limit = problem, problem.program.initial, problem.question.limit
         self.blocks = fuse(problem, choose_cuts(problem), faults=True)
         self.tracked = live_at_cuts(self.blocks, {initial: limit.variables if limit else ()})
+        self.runs_ahead = runs_ahead
+        if runs_ahead:
+            self.blocks = fused_ahead(problem, self.tracked)
         self.inputs = self.tracked[initial]
         self.effects = Effects(problem)
         self.step = _Lazy(self._compile)
         """`step[point[0]](point)` lists the point's transitions, command by command. It raises the problem's faults."""
+
+    def ahead(self, most_steps: int) -> Space | None:
+        """The space whose outcomes run ahead, if that is cheap enough and lets some of them merge."""
+        try:
+            blocks = fused_ahead(self.problem, self.tracked, most_steps)
+        except ValueError:
+            return None
+        outcomes = (outcome for block in blocks.values() for command in block for outcome in command.outcomes)
+        passing = (outcome for outcome in outcomes if any(edge.source in blocks for edge in outcome.path[1:]))
+        has_merged = any(outcome.probability > weight(edge.label for edge in outcome.path) for outcome in passing)
+        return Space(self.problem, runs_ahead=True) if has_merged else None
 
     def state(self, point: Point) -> dict[Var, int]:
         return dict(zip(self.tracked[point[0]], point[1:], strict=True))
@@ -56,7 +70,7 @@ class Space:
                     body.append(f" {test}raise {name}(point)")
                     continue
                 scope[name] = _Lazy(partial(self._effect, outcome))
-                effect = f"{name}[({writer.items(self.effects.terms(outcome))})]"
+                effect = f"{name}[({writer.items(self.effects.rule(outcome).terms)})]"
                 values = writer.items([outcome.updates.get(var, var) for var in self.tracked.get(outcome.target, ())])
                 body.append(f" {test}out.append(({number}, {effect}, ({outcome.target}, {values})))")
         exec("\n ".join(["def step(point):", *writer.preamble, "out = []", *body, "return out"]), scope)
