@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import re
 import sys
+import unicodedata
 from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any, NoReturn, TypeVar
@@ -59,6 +60,8 @@ class Object(dict[str, Any]):
 
 
 def parse_document(text: str) -> Object:
+    if not text or text.isspace():
+        raise Refusal("expected a JANI model, but the text is empty", 0)
     starts = _starts(text)
 
     def as_object(pairs: list[tuple[str, Any]]) -> Object:
@@ -88,6 +91,8 @@ def parse_document(text: str) -> Object:
         document = json.loads(text, object_pairs_hook=as_object, **hooks)
     except json.JSONDecodeError as error:
         reason = error.msg.removesuffix(" at").removesuffix(" starting")
+        if not (found := text[error.pos : error.pos + 1]).isprintable():
+            reason += f", found the invisible character U+{ord(found):04X} {unicodedata.name(found, '')}".rstrip()
         raise Refusal(f"this is not valid JSON: {reason[0].lower()}{reason[1:]}", error.pos) from None
     except RecursionError:
         raise Refusal(_TOO_DEEP, 0) from None

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -65,6 +65,8 @@ class Scope:
     read: set[Variable] = field(default_factory=set)
     calls: dict[tuple[int, tuple[Value, ...]], Value] = field(default_factory=dict)
     callers: tuple[int, ...] = ()
+    predicate: Callable[[str], Value | None] = lambda name: None
+    """The state predicates, such as "deadlock", which only properties know."""
 
     def given(self, values: Mapping[Variable, Value]) -> Scope:
         return Scope(self.operators, self.names, self.functions, values)
@@ -87,6 +89,8 @@ class Scope:
         name = expression.field("op", str)
         if name == "call":
             return self._call(expression, depth)
+        if (value := self.predicate(name)) is not None:
+            return value
         operands = tuple([self.value(operand, at, depth + 1) for operand in _operands(expression, name)])
         operator = "?" if name == "ite" else _BINARY.get(name) or _UNARY[name]
         if operator == "pow" and self.operators.apply(">=", (operands[1], literal(0)), at) == Value(FALSE):
@@ -154,7 +158,7 @@ def _operands(expression: Object, name: str) -> list[Any]:
     if name in _REFUSED:
         raise Unsupported(_REFUSED[name], expression.at)
     if name in ("initial", "deadlock", "timelock"):
-        raise Unsupported(f'"{name}" is not supported inside an expression', expression.at)
+        raise Unsupported(f'"{name}" is not supported here', expression.at)
     raise Refusal(f"there is no operator `{name[:40]}`", expression.at)
 
 

@@ -18,6 +18,7 @@ from probta.model.question import Relation
 
 _RELATIONS: dict[str, Relation] = {"<": "<", "≤": "<=", ">": ">", "≥": ">="}
 _QUANTITIES = ("Pmin", "Pmax", "Emin", "Emax", "Smin", "Smax")
+_PREDICATES = {"initial": '"init"', "deadlock": '"deadlock"'}
 _BOUNDS = ("step-bounds", "reward-bounds")
 _UNTIMED = "time is not supported, since DTMCs and MDPs have only steps"
 
@@ -39,6 +40,7 @@ class _Reader:
     def __init__(self, declared: Declarations, automata: Automata, network: Network, rewarded: set[Variable]) -> None:
         self.automata, self.network, self.rewarded = automata, network, rewarded
         self.scope = declared.scope.given(declared.in_state)
+        self.scope.predicate = lambda name: network.label(_PREDICATES[name]) if name in _PREDICATES else None
 
     def property(self, declaration: Object) -> Property:
         top = declaration.only("name", "expression")["expression"]

@@ -1,6 +1,7 @@
 """Typed values of expressions, and the operators of PRISM and JANI on them.
 
 A Boolean is a `Formula` and an integer a `Term`. A real is exact: a `Fraction` if constant, or else a `Ratio`.
+A `Root` may be irrational, so it can only be compared.
 """
 
 from __future__ import annotations
@@ -8,6 +9,7 @@ from __future__ import annotations
 import math
 import operator
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from fractions import Fraction
 from functools import reduce
 from typing import Literal, NamedTuple, TypeAlias
@@ -41,14 +43,34 @@ Type: TypeAlias = Literal["bool", "int", "real"]
 Number: TypeAlias = Term | Fraction | Ratio
 Box: TypeAlias = Mapping[Var, Interval]
 
-UNDEFINED = "a division by zero, a `mod` by a number below 1 or an integer to a negative power"
+UNDEFINED = "a division by zero, a `mod` by a number below 1, an integer to a negative power or a root of a negative"
 _NOUNS = {"bool": "a Boolean", "int": "an integer", "real": "a real number"}
 _LONGEST_CHAIN = 8
 _ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+_RELATIONS = ("=", "!=", *_ORDERS)
+_IRRATIONAL_POWER = "irrational values are not supported, and this power can be one"
+
+
+@dataclass(frozen=True)
+class Root:
+    """Of a number that depends on the state. Comparisons stay exact: `pow(x, 0.5) >= 3` is `x >= 9`."""
+
+    radicand: Number
+    degree: int
+    at: int
+
+    @property
+    def variables(self) -> frozenset[Var]:
+        return as_ratio(self.radicand).variables
+
+    def compared(self, relation: str, other: Number) -> Formula:
+        is_negative = compare("<", other, Const(0))
+        by_powers = compare(relation, self.radicand, _raised(other, self.degree, self.at))
+        return is_negative | by_powers if relation in (">", ">=", "!=") else ~is_negative & by_powers
 
 
 class Value(NamedTuple):
-    meaning: Formula | Number
+    meaning: Formula | Number | Root
     undefined: Formula = FALSE
     """The states in which evaluating it divides by zero or the like. The meaning is arbitrary there."""
 
@@ -64,6 +86,8 @@ class Value(NamedTuple):
     def number(self, at: int, what: str = "this") -> Number:
         if isinstance(self.meaning, Formula):
             raise Refusal(f"{what} must be a number, but it is a Boolean", at)
+        if isinstance(self.meaning, Root):
+            raise Unsupported(f"{_IRRATIONAL_POWER}; it can only be compared with a rational number", self.meaning.at)
         return self.meaning
 
     def term(self, at: int, what: str = "this") -> Term:
@@ -75,6 +99,8 @@ class Value(NamedTuple):
     def cast(self, wanted: Type, at: int, what: str) -> Value:
         """The value as one of a declared type. Only an integer converts, to a real."""
         if wanted == "real":
+            if isinstance(self.meaning, Root):
+                return self
             return Value(_real(as_ratio(self.number(at, what))), self.undefined)
         return Value(self.formula(at, what) if wanted == "bool" else self.term(at, what), self.undefined)
 
@@ -218,6 +244,11 @@ class Operators:
             left, right = (value.formula(at, what) for value in operands)
             right = ~right if name == "!=" else right
             result = Value((left & right) | (~left & ~right))
+        elif name in _RELATIONS and isinstance(root := operands[0].meaning, Root):
+            result = Value(root.compared(name, operands[1].number(at, what)))
+        elif name in _RELATIONS and isinstance(root := operands[1].meaning, Root):
+            mirrored = name.translate(str.maketrans("<>", "><"))
+            result = Value(root.compared(mirrored, operands[0].number(at, what)))
         else:
             result = self._arithmetic(name, [value.number(at, what) for value in operands], at)
         undefined = [value.undefined for value in operands if value.undefined is not FALSE]
@@ -283,6 +314,10 @@ class Operators:
             return Value(self._by_cases(exponent, 0, lambda value: _raised(base, value, at), at), exponent < 0)
         real, ratio = _real(as_ratio(base)), as_ratio(exponent)
         if ratio.denominator is not Const(1):
+            share = ratio.constant
+            if isinstance(real, Ratio) and share is not None and share > 0:
+                root = Root(_raised(real, share.numerator, at), share.denominator, at)
+                return Value(root, compare("<", real, Const(0)))
             real = _root(constant_of(real), ratio.denominator, at)
         inverse = self._quotient(Const(1), real) if (ratio.numerator < 0) is not FALSE else Value(real)
 
@@ -306,7 +341,9 @@ class Operators:
         return search(low, high)
 
 
-def _parts(meaning: Formula | Number) -> tuple[Node, ...]:
+def _parts(meaning: Formula | Number | Root) -> tuple[Node, ...]:
+    if isinstance(meaning, Root):
+        return _parts(meaning.radicand)
     if isinstance(meaning, Fraction):
         return Const(meaning.numerator), Const(meaning.denominator)
     return (meaning.numerator, meaning.denominator) if isinstance(meaning, Ratio) else (meaning,)
@@ -339,7 +376,7 @@ def _conditional(operands: Sequence[Value], at: int) -> Value:
     what = "like the branch before it, a branch"
     if isinstance(then.meaning, Formula):
         return Value((condition & then.meaning) | (~condition & otherwise.formula(at, what)), undefined)
-    return Value(either(condition, then.meaning, otherwise.number(at, what)), undefined)
+    return Value(either(condition, then.number(at), otherwise.number(at, what)), undefined)
 
 
 def _extreme(relation: str, numbers: Sequence[Number]) -> Number:
@@ -368,7 +405,7 @@ def _root(radicand: Fraction | None, degree: Term, at: int) -> Fraction:
         root = Fraction(*(_whole_root(part, degree.value) for part in radicand.as_integer_ratio()))
         if root**degree.value == radicand:
             return root
-    raise Unsupported("irrational values are not supported, and this power can be one", at)
+    raise Unsupported(_IRRATIONAL_POWER, at)
 
 
 def _whole_root(number: int, degree: int) -> int:

@@ -32,7 +32,8 @@ class PropertiesFile:
         in_file, place = [query(self._tokens, span) for span in self._spans], self._name or self._sources.model.name
         if self._chosen is None:
             if not (found := in_file if self._name else list(own)):
-                raise InputError("there is no property: give one with --prop, or a file of them with --props", place)
+                advice = "add one to this file" if self._name else "a file of them with --props"
+                raise InputError(f"there is no property: give one with --prop, or {advice}", place)
             return found
         chosen, found = str(self._chosen).strip(), [*in_file, *own]
         if matching := [item for item in found if chosen in (item.name, f'"{item.name}"')]:

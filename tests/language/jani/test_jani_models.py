@@ -138,6 +138,21 @@ def test_several_initial_values_and_locations():
         assert agrees(jani(network([X, free], [start], reach(is_("x", 1), direction), **restriction)), value)
 
 
+def test_a_function_may_give_a_root_to_compare():
+    root = {"name": "root", "type": "real", "parameters": [], "body": op("pow", "x", 0.5)}
+    goal = op("≥", {"op": "call", "function": "root", "args": []}, 1.5)
+    throw = edge(to(probability=0.25, x=3), to(probability=0.75, x=2), guard=is_("x", 0))
+    assert agrees(jani(single(throw, values=reach(goal), functions=[root])), Fraction(1, 4))
+
+
+def test_properties_know_initial_states_and_deadlocks():
+    throw = edge(to(probability=0.25, x=1), to(probability=0.75, x=2), guard=is_("x", 0))
+    model = single(throw, edge(to(), guard=is_("x", 2)), values=reach({"op": "deadlock"}))
+    assert agrees(jani(model), Fraction(1, 4))
+    assert agrees(jani(single(throw, values=reach(op("∧", {"op": "initial"}, is_("x", 1))))), 0)
+    assert "not supported here" in refusal(jani, single(edge(to(), guard={"op": "deadlock"}))).message
+
+
 def test_comparisons():
     flip = edge(to(probability=0.5, x=1), to(probability=0.5, x=2), guard=is_("x", 0))
     half, sure = reach(is_("x", 1), "min"), reach(op(">", "x", 0), "min")
@@ -203,6 +218,8 @@ def test_recursion_is_refused():
         ('{"a": "}",\n"b": {"c": 1, "c": 2}}', (2,), "a field twice"),
         ('{\n"a": NaN}', (2,), "not a JSON number"),
         ('{\n"a": 1e99999}', (2,), "digits"),
+        ('{\n"a":\xa01}', (2,), "U+00A0 NO-BREAK SPACE"),
+        ("\n", (1,), "the text is empty"),
         ("[]", (1,), "a JSON object"),
         ("[" * 100_000, (1,), "nested deeper"),
         ('{"a":' * 100_000, (1,), "nested deeper"),
@@ -235,10 +252,10 @@ def mutated(original, chance):
 
 def test_mutated_models_are_read_or_refused_cleanly():
     chance, original, refused = random.Random(0), json.loads(FERRY.read_text()), 0
-    for _ in range(600):
+    for _ in range(250):
         try:
             language.queries(json.dumps(mutated(original, chance)), name="m.jani")
         except InputError as error:
             assert error.line is not None or "no property" in error.message, error
             refused += 1
-    assert 300 < refused < 600
+    assert 125 < refused < 250

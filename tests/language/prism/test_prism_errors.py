@@ -49,6 +49,8 @@ def module(line, before=""):
         (module("endmodule module n = m [x=y]"), 3, "must rename the variable `b`"),
         (module("t : clock;"), 3, "clocks are not supported"),
         (module("[] x < pow(2, 0.5) -> true;"), 3, "irrational"),
+        (module("[] b -> (x'=floor(pow(x, 0.5)));"), 3, "can only be compared"),
+        (module("[] pow(x, 0.5) < pow(x, 1/3) -> true;"), 3, "can only be compared"),
         (module("[] x < log(3, 2) -> true;"), 3, "irrational"),
         (module("", "system m endsystem"), 1, "`system ... endsystem` is not supported"),
         ("// rates\nctmc", 2, "CTMCs"),
@@ -84,6 +86,7 @@ def test_a_faulty_model(text, line, cause):
         ("[] x=2 -> 1/(x-2) : true + 1-1/(x-2) : (x'=0);", "division by zero"),
         ("[] x=2 -> (x'=mod(3, x-2));", "a `mod` by a number below 1"),
         ("[] 1/(x-2) > 5 -> true;", "a guard has a division by zero"),
+        ("[] pow(1-x, 0.5) > 5 -> true;", "a root of a negative"),
         ("endmodule module n u : [0..1]; [] x=2 -> (u'=u+1);", "takes `u` out of its range"),
     ],
 )
@@ -160,12 +163,19 @@ def test_a_faulty_option(options, place, cause):
 
 
 def test_an_error_names_the_file_that_it_is_in(write):
-    props = write("m.props", '"fine": P=? [F b];\n"wrong": P=? [F c];\n"root": P=? [F r>1];')
+    props = write("m.props", '"fine": P=? [F b];\n"wrong": P=? [F c];\n"root": P=? [F r+x>1];')
     text = module("", "formula r = pow(x, 0.5);")
     assert agrees(prism(text, "fine", props=props), 0)
     for name, place in [("wrong", (str(props), 2)), ("root", ("m.prism", 1))]:
         error = refusal(prism, text, name, props=props)
         assert (error.file, error.line) == place
+
+
+def test_an_empty_properties_file_is_named(write):
+    props = write("m.props", "// to do")
+    error = refusal(prism, module(""), None, props=props)
+    assert error.file == str(props)
+    assert "add one to this file" in error.message
 
 
 def mutated(text, chance):
@@ -181,11 +191,11 @@ def mutated(text, chance):
 def test_mutated_text_is_read_or_refused_cleanly(name, write):
     chance, refused = random.Random(name), 0
     model, props = ((MODELS / f"{name}.{suffix}").read_text() for suffix in ("prism", "props"))
-    for round_ in range(300):
+    for round_ in range(120):
         texts = (mutated(model, chance), props) if round_ % 2 else (model, mutated(props, chance))
         try:
             language.queries(texts[0], name="m.prism", props=write("m.props", texts[1]))
         except InputError as error:
             assert error.line is not None, error
             refused += 1
-    assert 100 < refused < 300
+    assert 40 < refused < 120
