@@ -80,7 +80,7 @@ def _entries(home: Path, model: dict[str, Any]) -> Iterator[Entry]:
 
 def _versions(home: Path, model: dict[str, Any], file: dict[str, Any]) -> Iterator[tuple[Path, Path | None]]:
     """The JANI file, and the PRISM model with its properties if that is what it was made from."""
-    yield home / file["file"], None
+    yield home / file["file"].removesuffix(".gz"), None  # The largest comes packed, and counts once it is unpacked.
     if model.get("original") == "PRISM" and len(originals := file.get("original-file", ())) == 2:
         yield home / originals[0], home / originals[1]
 

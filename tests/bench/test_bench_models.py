@@ -81,6 +81,13 @@ def test_a_damaged_index_is_named(tmp_path, text):
         tasks(tmp_path)
 
 
+def test_a_packed_model_counts_once_it_is_unpacked(tmp_path):
+    home = write_set(tmp_path, {"value": 0.1})
+    (home / "index.json").write_text((home / "index.json").read_text().replace("retry.jani", "retry.jani.gz"))
+    (home / "retry.jani").touch()
+    assert [task.name for task in tasks(tmp_path, only=["*.jani@*@lost"])] == ["retry.jani@1-0.9@lost"]
+
+
 def test_a_plain_folder_has_a_task_for_each_property_that_can_run(tmp_path, suites):
     (tmp_path / "retry.2.prism").write_text(RETRY.replace("N; const double p", "N = 2; const double p = 0.5"))
     (tmp_path / "retry.open.prism").write_text(RETRY)

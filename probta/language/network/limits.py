@@ -1,6 +1,7 @@
 """How large a PRISM or JANI model may be. docs/prism.md lists these."""
 
-FILE_BYTES = 256_000_000
+FILE_BYTES = 600_000_000
+"""The benchmark set's largest model, rectangle-tireworld.30, has some 810,000 edges of about 600 bytes."""
 NESTING = 100
 """Of an expression with its formulas and functions written out. A chain of one operator counts once."""
 TOO_DEEP = f"this expression is nested deeper than the limit of {NESTING} levels"
