@@ -41,6 +41,8 @@ _RESERVED = {
 }  # fmt: skip
 _SIGNS = {"∧": "&", "∨": "|", "≠": "!=", "≤": "<=", "≥": ">="}
 _LEVELS = {"ite": 0, "∨": 1, "∧": 2, **dict.fromkeys("=≠≤≥", 3), "+": 4, "-": 4, "*": 5, "/": 5}
+# PRISM and Storm read a longer number only as a decimal.
+_LARGEST_INTEGER = 2**31 - 1
 
 
 def _binary(operator: str, left: Tree, right: Tree) -> Tree:
@@ -178,7 +180,8 @@ def prism_properties(module: Module) -> str:
     if threshold is not None:
         is_worst = (question.strategies == "max") == question.claims_at_most
         operator = kind if is_worst else kind + question.strategies
-        asked["claim"] = _quantifier(module, "forall", "exists"), f"{operator}{question.relation}{threshold} {path}"
+        bound = _infix(_Trees(module)(Fraction(threshold)), 0, is_real=True)
+        asked["claim"] = _quantifier(module, "forall", "exists"), f"{operator}{question.relation}{bound} {path}"
     return "".join(
         f'"{name}": {text};\n' if module.start is not None else f'"{name}": filter({function}, {text}, "init");\n'
         for name, (function, text) in asked.items()
@@ -202,7 +205,7 @@ def as_prism(module: Module) -> str:
     rewards = []
     for number, rule in enumerate(module.rules):
         action = f"_pay{number}" if constant_of(rule.reward) != 0 else ""
-        rewards += [f"  [{action}] true : {shown(rule.reward)};"] if action else []
+        rewards += [f"  [{action}] true : {_infix(trees(rule.reward), 1, is_real=True)};"] if action else []
         updates = [
             ("" if constant_of(probability) == 1 else f"{shown(probability, _LEVELS['*'])} : ")
             + (" & ".join(f"({trees(var)}' = {shown(value, 0)})" for var, value in values.items()) or "true")
@@ -216,17 +219,23 @@ def as_prism(module: Module) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _infix(tree: Tree, least: int) -> str:
-    """In parentheses, if its operator binds less tightly than `least`."""
+def _infix(tree: Tree, least: int, is_real: bool = False) -> str:
+    """In parentheses, if its operator binds less tightly than `least`. With `is_real`, it need not be an integer."""
     if not isinstance(tree, dict):
-        return str(tree).lower() if isinstance(tree, bool) else str(tree)
+        overflows = is_real and isinstance(tree, int) and abs(tree) > _LARGEST_INTEGER
+        return str(tree).lower() if isinstance(tree, bool) else f"{tree}{'.0' * overflows}"
     operator = tree["op"]
+    is_real = operator == "/" or (is_real and operator != "%")
+
+    def operand(key: str, level: int) -> str:
+        return _infix(tree[key], level, is_real)
+
     if operator not in _LEVELS:
-        operands = (_infix(tree[key], 0) for key in ("exp", "left", "right") if key in tree)
+        operands = (operand(key, 0) for key in ("exp", "left", "right") if key in tree)
         return f"{'mod' if operator == '%' else operator}({', '.join(operands)})"
     level = _LEVELS[operator]
     if operator == "ite":
-        text = f"{_infix(tree['if'], 1)} ? {_infix(tree['then'], 1)} : {_infix(tree['else'], 1)}"
+        text = f"{operand('if', 1)} ? {operand('then', 1)} : {operand('else', 1)}"
     else:
-        text = f"{_infix(tree['left'], level)} {_SIGNS.get(operator, operator)} {_infix(tree['right'], level + 1)}"
+        text = f"{operand('left', level)} {_SIGNS.get(operator, operator)} {operand('right', level + 1)}"
     return f"({text})" if level < least else text

@@ -24,6 +24,14 @@ PROGRAMS = {
     "rounding": ("int x; requires -3 <= x & x <= -3; ensures x / 2 != -2 || x % 2 != 1; skip", {}, "1"),
     "state coin": ("nat x; nat b; requires 1 <= x & x <= 2; ensures b = 0; b := bernoulli(x / (x + 1))", {}, "2/3"),
     "reserved names": ("nat pc; nat F; nat module; ensures F + pc < 2; pc := 1; F := bernoulli(1/2)", {}, "1/2"),
+    "long numbers": (f"bool b; b := bernoulli(1/{3**50}); if (b) {{ tick({2 * 3**50}) }}", {"cost": True}, "2"),
+    "long reward": (f"tick({2**70})", {"cost": True}, 2**70),
+    "arrays and procedures": (
+        "nat[3] a; nat k; proc pick() -> nat { nat t; t := unif(0, 3); return t } ensures a[1] = 0;"
+        "for i in 0..2 { k := pick(); a[k] := i }",
+        {"init": "zero"},
+        "13/16",
+    ),
     "bounded by another": (
         "nat i; nat hits; ensures hits < 20; i := 0; hits := 0;"
         "while (i < 20) { i := i + 1; { hits := hits + 1 } [1/2] { skip } }",
