@@ -30,6 +30,9 @@ class Prism:
         self.random = random.Random(seed)
         self.is_chain = self.random.random() < 0.4
         self.modules = [[f"x{n}", f"y{n}"][: self.random.randint(1, 2)] for n in range(self.random.randint(1, 3))]
+        # Storm's exact mode needs half a minute for a dense chain on six variables, and a moment on four.
+        while sum(map(len, self.modules)) > 4:
+            max(self.modules, key=len).pop()
         self.variables = [name for module in self.modules for name in module]
 
     def pick(self, *options):
