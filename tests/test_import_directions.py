@@ -2,6 +2,7 @@ import ast
 import re
 import subprocess
 import sys
+from functools import cache
 from importlib import import_module
 from pathlib import Path
 
@@ -29,12 +30,17 @@ PUBLIC = set(re.findall(r"`(probta[\w.]*)`", (ROOT / "docs/python.md").read_text
 SOLVERS = {"z3", "cvc5", "stormpy", "pynini", "pywrapfst", "networkx"}
 
 
-def imports(file):
+@cache
+def import_statements(file):
     """Late imports count too."""
-    for node in ast.walk(ast.parse(file.read_text())):
+    return [node for node in ast.walk(ast.parse(file.read_text())) if isinstance(node, ast.Import | ast.ImportFrom)]
+
+
+def imports(file):
+    for node in import_statements(file):
         if isinstance(node, ast.Import):
             yield from (alias.name.split(".") for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
+        else:
             assert node.level == 0, f"{file} has a relative import"
             yield from ([*node.module.split("."), alias.name] for alias in node.names)
 
@@ -46,12 +52,13 @@ def sources(folder):
 
 
 def test_the_core_imports_only_downwards():
+    upwards = []
     for file in sources("probta"):
         own = file.relative_to(ROOT / "probta").parts[0].removesuffix(".py")
-        for top, part, *_ in (name for name in imports(file) if name[0] == "probta" and name[1:]):
-            if part in RANK and part != own:
-                is_peer = RANK[part] == RANK[own] == 0
-                assert RANK[part] < RANK[own] or is_peer, f"{file} imports {top}.{part}"
+        for _, part, *_ in (name for name in imports(file) if name[0] == "probta" and name[1:]):
+            if part in RANK and part != own and RANK[part] >= RANK[own] and RANK[part] > 0:
+                upwards.append(f"{file.relative_to(ROOT)} imports probta.{part}")
+    assert not upwards, "\n".join(upwards)
 
 
 def test_the_core_imports_no_solver_backend_or_plugin():
@@ -64,13 +71,14 @@ def test_the_core_imports_no_solver_backend_or_plugin():
     [("backends", {"probta_plugins"}), ("plugins/probta_plugins", {"probta_backends", *SOLVERS})],
 )
 def test_backends_and_plugins_import_only_what_a_stranger_may(folder, forbidden):
+    private = []
     for file in sources(folder):
         for name in imports(file):
-            assert name[0] not in forbidden, file
-            if name[0] == "probta":
-                module, item = ".".join(name[:-1]), name[-1]
-                is_public = module in PUBLIC and item in import_module(module).__all__
-                assert is_public or ".".join(name) in PUBLIC, f"{file} imports the private {'.'.join(name)}"
+            module, item, whole = ".".join(name[:-1]), name[-1], ".".join(name)
+            is_public = whole in PUBLIC or (module in PUBLIC and item in import_module(module).__all__)
+            if name[0] in forbidden or (name[0] == "probta" and not is_public):
+                private.append(f"{file.relative_to(ROOT)} imports {whole}")
+    assert not private, "\n".join(private)
 
 
 def modules_after(code):

@@ -204,6 +204,10 @@ class Bounds(_Enclosure):
         bounds.ranks = ranks
         return bounds
 
+    def _replace(self, **changes: Any) -> Self:
+        """Keeps the ranks, without which the other fields may lose their proof."""
+        return type(self)(**{**self._asdict(), "ranks": self.ranks, **changes})
+
 
 def room(total: Any, transitions: Any) -> Any:
     """Four times the most that floats lose on a row's sum, so that a checker can add it up in any order."""
@@ -215,10 +219,15 @@ class MdpSolver(Component):
 
     handles: ClassVar[Feature] = Feature.NONE
     """The solver is only given MDPs whose `features` are among these."""
+    notes: Sequence[str] = ()
+    """What the user should know about the solves so far. Each note becomes a warning of the run."""
 
     @abstractmethod
     def bounds(self, mdp: Mdp) -> Bounds:
-        """Rigorous and fast. The bounds may be wide where floats cannot do better; then ask `exact`."""
+        """Rigorous and fast. The bounds may be wide where floats cannot do better; then ask `exact`.
+
+        If the solver `handles` any feature, both bounds equal a value that is 0, ∞ or a probability of 1.
+        """
 
     @abstractmethod
     def exact(self, mdp: Mdp) -> Values: ...

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from fractions import Fraction
 from functools import reduce
 from itertools import combinations
@@ -15,7 +16,7 @@ from hypothesis import given
 
 from probta.interfaces.mdp import GOAL, Mdp, MdpSolver
 from probta.logic import INFINITY, Extended
-from probta.model import Feature
+from probta.model.question import Direction, Feature
 from probta.testing._examples import seeded
 from probta.testing._mdp_oracle import assert_bounds, assert_exact, brute_force, mdps, random_mdp
 
@@ -85,6 +86,16 @@ def _ruin(size: int, *biases: Fraction) -> Mdp:
     )
 
 
+def _game(size: int, must_end: bool) -> Mdp:
+    """A fair walk that ends on either side. A step costs 1, or 3 with a coin that moves only half of the time."""
+    sides = [(state - 1 if state else GOAL, state + 1 if state + 1 < size else GOAL) for state in range(size)]
+    states = [
+        [[(_HALF, left), (_HALF, right)], [(_HALF / 2, left), (_HALF, state), (_HALF / 2, right)]]
+        for state, (left, right) in enumerate(sides)
+    ]
+    return Mdp.build(states, [_ONE, 3 * _ONE] * size, payoff=_THIRD, must_end=must_end)
+
+
 def _slow(depth: int) -> Mdp:
     """Haddad and Monmege's chain. Each of two arms of `depth` coin flips falls back to state 0."""
     left = [[[(_HALF, 0), (_HALF, state + 1 if state < depth else GOAL)]] for state in range(1, depth + 1)]
@@ -102,7 +113,11 @@ def _solve(solver: MdpSolver, mdp: Mdp, width: float | None = 1e-9) -> list[Exte
     _skip_unless_handled(solver, mdp.features)
     exact = solver.exact(mdp)
     assert_exact(mdp, exact)
-    assert_bounds(mdp, solver.bounds(mdp), exact.values, width)
+    assert_bounds(mdp, bounds := solver.bounds(mdp), exact.values, width)
+    if solver.handles and width is not None:
+        for state, value in enumerate(exact.values):
+            if value in (0, INFINITY) or value == mdp.ceiling == 1:
+                assert bounds.lower[state] == bounds.upper[state], f"state {state} is not exactly {value}"
     return list(exact.values)
 
 
@@ -140,6 +155,25 @@ class MdpConformance:
             is_extreme = seed % 5 == 0
             mdp = random_mdp(Random(seed), 1 + seed % 4, is_extreme, features)
             assert _solve(solver, mdp, None if is_extreme else 1e-9) == brute_force(mdp), f"seed {seed}"
+
+    @pytest.mark.parametrize("features", _QUESTIONS, ids=lambda features: features.name)
+    def test_other_questions_on_larger_models(self, solver: MdpSolver, features: Feature) -> None:
+        """There are too many strategies to try. The proof that the bounds carry shows the values to be right."""
+        _skip_unless_handled(solver, features)
+        for seed in range(4):
+            _solve(solver, random_mdp(Random(seed), 30, False, features))
+
+    @pytest.mark.parametrize("must_end", [False, True])
+    @pytest.mark.parametrize(("direction", "cost"), [("min", 1), ("max", 6)])
+    def test_the_cost_of_a_random_walk(
+        self, solver: MdpSolver, direction: Direction, cost: int, must_end: bool
+    ) -> None:
+        values = _solve(solver, replace(_game(39, must_end), direction=direction))
+        assert values == [cost * state * (40 - state) + _THIRD for state in range(1, 40)]
+
+    def test_the_least_chance_of_a_random_walk(self, solver: MdpSolver) -> None:
+        values = _solve(solver, replace(_ruin(39, _HALF, _THIRD), direction="min"))
+        assert values == [Fraction(2**state - 1, 2**40 - 1) for state in range(1, 40)]
 
     @pytest.mark.parametrize("dtype", [np.int32, np.int64])
     def test_arrays_serve_as_well_as_lists(self, solver: MdpSolver, dtype: type[np.integer]) -> None:

@@ -21,7 +21,6 @@ from probta.logic import (
     value_range,
     weighted_sum,
 )
-from probta.logic.ranges import only_value
 from probta.model import Assign, Assume, Trace, live_variables, version
 
 
@@ -95,8 +94,10 @@ def _case(position: int, formula: Formula) -> Case:
 
 def _interval(position: int, term: Term, low: int | None, high: int | None) -> list[Row]:
     # For a `nat`, x = 0 has the normal form x ≤ 0.
-    if (only := only_value(term, (low, high))) is not None:
-        return [Row(position, term - only, True)]
+    least, most = value_range(term)
+    first, last = least if low is None else low, most if high is None else high
+    if first is not None and first == last:
+        return [Row(position, term - first, True)]
     above = [] if low is None else [Row(position, low - term)]
     return above if high is None else [*above, Row(position, term - high)]
 

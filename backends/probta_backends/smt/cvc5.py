@@ -1,7 +1,6 @@
 """SMT with cvc5.
 
-Its `getInterpolant` is not used: it enumerates terms, and on a formula as small as x = 2z ∧ x = 2u + 1 it runs
-on past its time limit, where nothing in the process can stop it.
+Its `getInterpolant` is not used here, since nothing in the process can stop it. See `cvc5_interpolants`.
 """
 
 from __future__ import annotations

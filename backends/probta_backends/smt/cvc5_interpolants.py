@@ -6,15 +6,20 @@ gets a process of its own.
 
 from __future__ import annotations
 
+from contextlib import suppress
 from functools import partial
 
 import cvc5
 
+from probta import Undecided
 from probta.interfaces import Generaliser, SmtSolver
 from probta.logic import FALSE, TRUE, Formula, Var, equal, sorted_variables, substitute
 from probta.model import Assign, Assume, Label, Trace, wlp_sequence
-from probta_backends.smt._guarded import in_child
+from probta_backends._guarded import checked_limit, in_child
 from probta_backends.smt._text import Text
+
+_OLD = "#old"
+"""Ends the name of the value that an assignment has overwritten."""
 
 
 class Cvc5Interpolants(Generaliser):
@@ -23,14 +28,21 @@ class Cvc5Interpolants(Generaliser):
     libraries = ("cvc5",)
 
     def __init__(self, seconds: float = 1.0) -> None:
-        self._seconds = seconds
+        self._seconds = checked_limit(seconds, "cvc5")
 
     def propositions(self, pre: Formula, trace: Trace, post: Formula, smt: SmtSolver) -> list[Formula] | None:
-        pre, trace, post = smt.sliced(pre, trace, post)
-        found = in_child(partial(_sequence, pre, trace, post), self._seconds, "cvc5's interpolation")
-        # A wrong answer is cvc5's fault, and no reason to end the run.
-        is_valid = all(map(smt.valid_triple, found, trace, found[1:]))
-        return found if is_valid and smt.implies(pre, found[0]) and smt.implies(found[-1], post) else None
+        with suppress(Undecided), smt.limited(self._seconds):
+            pre, trace, post = smt.sliced(pre, trace, post)
+            found = in_child(partial(_sequence, pre, trace, post), self._seconds, "cvc5's interpolation")
+            # A wrong answer is cvc5's fault, and no reason to end the run.
+            if (
+                not any(var.name.endswith(_OLD) for var in sorted_variables(*found))
+                and all(map(smt.valid_triple, found, trace, found[1:]))
+                and smt.implies(pre, found[0])
+                and smt.implies(found[-1], post)
+            ):
+                return found
+        return None
 
 
 def _sequence(pre: Formula, trace: Trace, post: Formula) -> list[Formula]:
@@ -45,7 +57,7 @@ def _sequence(pre: Formula, trace: Trace, post: Formula) -> list[Formula]:
 
 def _after(known: Formula, label: Label) -> Formula:
     if isinstance(label, Assign):
-        old = {label.variable: Var(f"{label.variable.name}#old", label.variable.sort)}
+        old = {label.variable: Var(label.variable.name + _OLD, label.variable.sort)}
         return substitute(known, old) & equal(label.variable, substitute(label.value, old))
     return known & label.condition if isinstance(label, Assume) else known
 

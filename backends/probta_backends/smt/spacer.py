@@ -14,10 +14,10 @@ from functools import partial
 import z3
 
 from probta import Undecided
-from probta.analysis import VIOLATION, Letter
+from probta.analysis import Letter
 from probta.interfaces import InformedGeneraliser, Module, Situation
 from probta.logic import FALSE, Formula, substitute
-from probta_backends.smt._guarded import in_child
+from probta_backends._guarded import checked_limit, in_child
 from probta_backends.smt._text import Text
 
 _Edge = tuple[int, Letter, int]
@@ -29,18 +29,18 @@ class Spacer(InformedGeneraliser):
     libraries = ("z3-solver",)
 
     def __init__(self, seconds: float = 1.0) -> None:
-        self._seconds = seconds
+        self._seconds = checked_limit(seconds, "spacer")
         self._hopeless: set[tuple[Formula, frozenset[Letter]]] = set()
 
     def generalise(self, situation: Situation) -> Module | None:
         word, key = situation.word, (situation.pre, frozenset(situation.word))
         cuts = list(dict.fromkeys(letter.source for letter in word))
-        folded = [(cuts.index(x.source), x, len(cuts) if x.target == VIOLATION else cuts.index(x.target)) for x in word]
+        points = [*(cuts.index(letter.source) for letter in word), len(cuts)]
+        folded = list(zip(points, word, points[1:], strict=False))
         unrolled = [(point, letter, point + 1) for point, letter in enumerate(word)]
-        for edges in ([] if key in self._hopeless or folded == unrolled else [list(dict.fromkeys(folded))]) + [
-            unrolled
-        ]:
-            with suppress(Undecided):
+        has_loop = folded != unrolled and key not in self._hopeless
+        for edges in [list(dict.fromkeys(folded)), unrolled] if has_loop else [unrolled]:
+            with suppress(Undecided), situation.smt.limited(self._seconds):
                 found = in_child(partial(_solved, situation, edges), self._seconds, "Spacer")
                 if found is not None and (module := _checked(situation, [*found, FALSE], edges)):
                     return module

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -52,3 +53,22 @@ def test_the_suite_rejects_wrong_values(value, choice, complaint):
 def test_the_suite_rejects_wrong_bounds(lower, upper, choice, complaint):
     with pytest.raises(AssertionError, match=complaint):
         assert_bounds(STALLING, Bounds(np.array([lower]), np.array([upper]), np.array([choice])), width=0.5)
+
+
+def test_the_suite_rejects_a_backend_that_ignores_the_direction():
+    class Maximising(NativeSolver):
+        def exact(self, mdp):
+            return super().exact(replace(mdp, direction="max"))
+
+    with pytest.raises(AssertionError, match="no fixed point"):
+        MdpConformance().test_the_least_chance_of_a_random_walk(Maximising())
+
+
+def test_the_suite_rejects_a_1_that_is_only_nearly_reached():
+    class Blunt(NativeSolver):
+        def bounds(self, mdp):
+            bounds = super().bounds(mdp)
+            return bounds._replace(lower=bounds.lower * (1 - 2.0**-40))
+
+    with pytest.raises(AssertionError, match="not exactly 1"):
+        MdpConformance().test_corner_case_of_another_question(Blunt(), "a minimum of exactly 1")
