@@ -90,7 +90,7 @@ class _Code:
         if len(targets) == 1:
             self._pieces[location] = frozenset([label.variable] if isinstance(label, Assign) else []), targets[0]
             return
-        # Walk down both sides in turns, noting what each has added to on reaching a location.
+        # Walk down the sides in turns, noting what each has added to on reaching a location.
         sides = [{target: frozenset[Var]()} for target in targets]
         while not (met := [tip for tip in targets if all(tip in side for side in sides)]):
             if not any(tip in self._pieces for tip in targets):
@@ -99,7 +99,7 @@ class _Code:
                 if tip in self._pieces:
                     variables, targets[number] = self._pieces[tip]
                     sides[number][targets[number]] = sides[number][tip] | variables
-        if len(variables := sides[0][met[0]] | sides[1][met[0]]) <= 1:
+        if len(variables := frozenset[Var]().union(*(side[met[0]] for side in sides))) <= 1:
             self._pieces[location] = variables, met[0]
 
     def draw_at(self, location: int) -> tuple[Var, int] | None:

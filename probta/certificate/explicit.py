@@ -64,7 +64,10 @@ def for_every_input(
     holds = None
     if question.limit is not None and question.limit.variables <= set(variables):
         limits = (question.limit.evaluate(dict(zip(variables, start, strict=True))) for start in starts)
-        holds = all(map(question.judge, bounds, bounds, limits)) or None
+        try:
+            holds = all(map(question.judge, bounds, bounds, limits)) or None
+        except ZeroDivisionError as error:
+            raise InvalidEvidence("starts: at one the threshold divides by 0") from error
     if question.inputs == "max":
         return Proved(upper=_exact(max(bounds, default=0)), holds=holds, is_faultless=is_faultless)
     return Proved(lower=_exact(min(bounds, default=problem.ceiling)), holds=holds, is_faultless=is_faultless)

@@ -1,14 +1,20 @@
-"""Damaged evidence is rejected whenever the damage breaks the proof."""
+"""Damaged evidence is rejected whenever the damage breaks the proof.
 
+`cegar` writes blocks, so the kinds `modules` and `chain` come from what the first release wrote for the core suite.
+"""
+
+import json
 from dataclasses import replace
 from fractions import Fraction
+from pathlib import Path
 
 import pytest
-from paper_support import core, evidence_of, proved
+from paper_support import core, proved
 
 from probta.bench import paper_figures as figures
 from probta.certificate import Cell, Modules, Traces
 from probta.certificate.chain import Chain
+from probta.certificate.kinds import read_evidence
 from probta.errors import InvalidEvidence
 from probta.language import parse
 from probta.logic import FALSE, TRUE, Var, equal
@@ -17,6 +23,11 @@ from probta.model.problem import initial_value
 
 SAFE = {"coin_game": "1/2", "shared_trace": "3/4", "fair_from_biased": "1/2", "retry": "1/1000", "stalling": "1/3"}
 NOTHING = CFMDP((), 0, 1), (Fraction(0), Fraction(1))
+
+
+def released(name, problem):
+    (data,) = json.loads((Path(__file__).parent / "released" / f"{name}.json").read_text())["evidence"]
+    return read_evidence(data, problem)
 
 
 def put(items, index, *new):
@@ -31,7 +42,7 @@ def rejected(evidence, problem, match=None):
 @pytest.fixture(scope="module", params=SAFE)
 def safe(request):
     problem = core(request.param, SAFE[request.param])
-    return problem, evidence_of(problem, Modules)
+    return problem, released(request.param, problem)
 
 
 def with_each_cell(evidence, damage):
@@ -133,7 +144,7 @@ def test_harmless_changes_are_accepted():
 
 def test_a_module_of_one_cell_does_not_hold_in_another():
     problem = core("incompatible", "1/2")
-    one, other = evidence_of(problem, Modules).cells
+    one, other = released("incompatible", problem).cells
     rejected(Modules((one, replace(one, condition=other.condition))), problem, "first proposition")
 
 
@@ -212,7 +223,7 @@ def test_traces_from_two_strategies_are_rejected():
 @pytest.fixture(scope="module")
 def chain():
     problem = core("fair_from_biased", "0.499999999999")
-    return problem, evidence_of(problem, Chain)
+    return problem, released("fair_from_biased_unsafe", problem)
 
 
 def test_any_bound_of_a_chain_raised_is_rejected(chain):

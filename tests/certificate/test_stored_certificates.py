@@ -1,4 +1,4 @@
-"""Certificates that an earlier release wrote stay valid, and no damage to them proves anything false."""
+"""Certificates of every version of the format stay valid, and no damage to them proves anything false."""
 
 import copy
 import json
@@ -12,8 +12,9 @@ import pytest
 
 import probta
 from probta.certificate.kinds import KINDS
+from probta.logic import INFINITY
 
-STORED = Path(__file__).parent / "version1"
+STORED, LATER = Path(__file__).parent / "version1", Path(__file__).parent / "version2"
 DAMAGES = int(os.environ.get("PROBTA_EXAMPLES", 60))
 ROT = 1 - Fraction(999, 1000) ** 1000
 VALUES = {
@@ -28,6 +29,23 @@ VALUES = {
     "counter_lower": ROT,
     "function_upper": Fraction(1, 8),
     "function_lower": Fraction(7, 10),
+}
+# Version 2: the options that state each problem, and its value. Each certificate encloses that from both sides.
+COST, LEAST = {"cost": True}, {"minimum": True}
+QUESTIONS = {
+    "blocks.pgcl": ({}, Fraction(1, 2)),
+    "blocks_with_odds.pgcl": ({}, Fraction(1, 7)),
+    "draws.pgcl": ({}, Fraction(1, 2) + Fraction(1, 2**11)),
+    "vacuous.pgcl": (LEAST, 1),
+    "states_minimum.pgcl": (LEAST, Fraction(1, 3)),
+    "states_infinite_cost.pgcl": (COST, INFINITY),
+    "states_reward.prism": ({"prop": "Rmin=? [F s=2]"}, 4),
+    "table_reward.prism": ({"prop": "Rmin=? [F s=2]"}, 4),
+    "table_ahead.pgcl": (COST, Fraction(320, 37)),
+    "counter_cost.pgcl": (COST, 2000),
+    "counter_minimum.pgcl": (LEAST, ROT),
+    "counter_nested.pgcl": ({}, 1 - Fraction(2**16 - 1, 2**16) ** 90000),
+    "function_cost.pgcl": (COST, 25),
 }
 STRANGERS = [
     None,
@@ -46,6 +64,8 @@ STRANGERS = [
     "-1/2",
     "1/0",
     "x",
+    "x@0",
+    "inf",
     [],
     {},
     "__import__('os')",
@@ -53,12 +73,25 @@ STRANGERS = [
 
 
 def stored(name):
+    if name in QUESTIONS:
+        file = LATER / name
+        return probta.load(file, **QUESTIONS[name][0]), json.loads(file.with_suffix(".json").read_text())
     return probta.load(STORED / f"{name}.pgcl"), json.loads((STORED / f"{name}.json").read_text())
 
 
 def test_every_kind_is_stored():
     assert {file.stem for file in STORED.iterdir()} == set(VALUES)
-    assert {item["kind"] for name in VALUES for item in stored(name)[1]["evidence"]} == set(KINDS)
+    assert {file.stem for file in LATER.iterdir()} == {Path(name).stem for name in QUESTIONS}
+    assert {item["kind"] for name in (*VALUES, *QUESTIONS) for item in stored(name)[1]["evidence"]} == set(KINDS)
+
+
+@pytest.mark.parametrize("smt", ["z3", "cvc5"])
+@pytest.mark.parametrize("name", QUESTIONS)
+def test_version_2_encloses_the_value(name, smt):
+    problem, certificate = stored(name)
+    checked, value = probta.check(problem, certificate, smt), QUESTIONS[name][1]
+    assert (certificate["version"], checked.proves) == (2, "bounds")
+    assert value * (1 - 1e-5) <= checked.lower <= value <= checked.upper <= value * (1 + 1e-5)
 
 
 @pytest.mark.parametrize("smt", ["z3", "cvc5"])
@@ -81,6 +114,11 @@ def test_it_proves_nothing_about_the_opposite_specification(name):
     else:
         changed = probta.parse(text, pre="true", post="false")
     assert not probta.check(changed, certificate)
+
+
+def test_a_vacuous_certificate_needs_a_precondition_that_no_state_satisfies():
+    checked = probta.check(probta.load(LATER / "vacuous.pgcl", pre="x > 0", minimum=True), stored("vacuous.pgcl")[1])
+    assert checked.failed == "precondition: some state satisfies it"
 
 
 def places(data):
@@ -109,12 +147,14 @@ def damage(evidence, generator):
         holder[key] = copy.deepcopy(generator.choice(alike))
 
 
-@pytest.mark.parametrize("name", VALUES)
+@pytest.mark.parametrize("name", [*VALUES, *(name for name in QUESTIONS if name != "vacuous.pgcl")])
 def test_damage_is_refused_or_harmless(name):
     problem, certificate = stored(name)
     problem, generator, refused = replace(problem, threshold=None), random.Random(name), 0
+    value = VALUES[name] if name in VALUES else QUESTIONS[name][1]
     for _ in range(DAMAGES):
-        damaged = copy.deepcopy(certificate) | {"claim": "bounds", "lower": "0", "upper": "1"}
+        evidence = [copy.deepcopy(generator.choice(certificate["evidence"]))]
+        damaged = certificate | {"claim": "bounds", "lower": "0", "upper": "inf", "evidence": evidence}
         for _ in range(generator.choice([1, 1, 2])):
             if damaged["evidence"][0]:
                 damage(damaged["evidence"][0], generator)
@@ -122,7 +162,7 @@ def test_damage_is_refused_or_harmless(name):
             checked = probta.check(problem, damaged)
         except (probta.InputError, probta.Undecided):
             continue
-        assert checked.lower <= VALUES[name] <= checked.upper, damaged
+        assert checked.lower <= value <= checked.upper, damaged
         refused += not checked
     assert refused
 

@@ -75,8 +75,8 @@ def _meets(chain: Chain, evidence: Counter, is_upper: bool) -> bool:
 
 
 def _choosing_nodes(loop: Counter | InnerLoop, automaton: Automaton) -> list[Node]:
-    """One copy of each node of a segment that has several options."""
-    nodes = (node.placed(s.stretches[0][0] * s.width) for s in loop.segments if s.stretches for node in s.choices)
+    """The nodes of segments that have several options. Cells may overlap, so it asks where `summary_of` does."""
+    nodes = (node.placed(min(s.stretches)[0] * s.width) for s in loop.segments if s.stretches for node in s.choices)
     return [node for node in nodes if len(automaton.behaviour(node).options) > 1]
 
 

@@ -43,6 +43,10 @@ def check(evidence: Function, problem: Problem, smt: Solver) -> Proved:
     require(0 <= evidence.bound <= problem.ceiling, f"function: the bound is no {kind}")
     require(0 < evidence.bits <= MOST_BITS, f"function: the precision is not between 1 and {MOST_BITS} bits")
     require(evidence.rate is None or evidence.rate >= 0, "function: the rate is negative")
+    powers = evidence.limit.exponentials if evidence.limit else ()
+    require(all(power.base > 0 for power in powers), "limit: a base is not positive")
+    may_follow_ray = evidence.side == "lower" and problem.question.inputs == "max"
+    require(may_follow_ray or not evidence.direction, "bound: a ray only shows an infinite supremum")
     if evidence.rest is not None:
         return _check_in_two_parts(evidence, evidence.rest, problem, smt)
     checker = _Checker(evidence, problem, smt())
@@ -55,6 +59,7 @@ def check(evidence: Function, problem: Problem, smt: Solver) -> Proved:
 def _check_in_two_parts(function: Function, rest: Evidence, problem: Problem, smt: Solver) -> Proved:
     is_greatest = function.side == "upper" and problem.question.inputs == "max"
     require(is_greatest, "function: only an upper bound of a maximum can exclude inputs")
+    require(function.excluded.variables <= set(problem.variables), "excluded: a variable is not the program's")
     own = check(replace(function, rest=None), replace(problem, pre=problem.pre & ~function.excluded), smt)
     other = check_evidence(rest, replace(problem, pre=problem.pre & function.excluded), smt)
     is_faultless = own.is_faultless and other.is_faultless
@@ -215,7 +220,7 @@ class _Checker:
 
     def along_a_ray(self) -> Proved:
         direction = self.function.direction
-        require(not self.is_upper and self.function.bound == INFINITY, "bound: a ray only shows an infinite supremum")
+        require(self.function.bound == INFINITY, "bound: a ray only shows an infinite supremum")
         state = check_initial_state(self.problem, self.function.initial_state)
         for var, stride in direction.items():
             is_sorted = var.sort == "int" or stride == 0 or (var.sort == "nat" and stride > 0)

@@ -13,7 +13,7 @@ from counter_support import check, evidence_for, exact_value
 
 from probta.analysis.blocks import VIOLATION, fuse
 from probta.certificate.codec import Malformed
-from probta.certificate.counter import START, Cell, Counter, Move, Node, Phase, Rule
+from probta.certificate.counter import START, Cell, Counter, InnerLoop, Move, Node, Phase, Rule, Segment
 from probta.certificate.counter.advantage import Comparison
 from probta.certificate.kinds import read_evidence, write_evidence
 from probta.errors import InvalidEvidence, Undecided
@@ -185,6 +185,23 @@ def test_a_cell_that_two_phases_share_has_the_probabilities_of_each():
     assert check(claiming(Fraction(15, 16)), problem).upper == Fraction(15, 16)
     with pytest.raises(InvalidEvidence, match="anchors"):
         check(claiming(Fraction(1, 8)), problem)
+
+
+@pytest.mark.parametrize("stretches", [((0, 100),), ((99, 1), (0, 100))], ids=["plain", "behind another cell"])
+def test_a_choice_in_an_inner_loop_cannot_hide(stretches):
+    """The value is 1. The forgery always steps on, and its first stretch lies in a cell that has no choice."""
+    problem = parse("int x; requires x = 0; while (x < 100) { { assert(false) } [] { x := x + 1 } }")
+    x, head = Var("x"), problem.program.initial
+    targets = [command.outcomes[0].target for command in fuse(problem, [head])[head]]
+    rules = tuple(Rule(n, TRUE, (Move(1, True, 1, 1) if t == head else VIOLATES,)) for n, t in enumerate(targets))
+    cells = Cell(99, 99, TRUE, None), Cell(0, 99, TRUE, rules), Cell(100, None, TRUE, ())
+    start = Phase(START, {}, equal(x, 0), Const(0), (Cell(None, None, TRUE, (Rule(0, TRUE, (Move(1),)),)),))
+    phases = start, Phase(head, {}, TRUE, x, cells, outer=(Const(0),))
+    loop = InnerLoop({Node(1, 100): 0}, (Segment(1, {Node(1, 0): targets.index(head)}, frozenset(), stretches),))
+    zero = Fraction(0)
+    forged = Counter(zero, None, frozenset([head]), phases, {Node(0, 0): 0}, (), {}, zero, 64, {Node(1, 0): loop})
+    with pytest.raises(InvalidEvidence, match="inner: a loop has a choice"):
+        check(forged, problem)
 
 
 def places(data):

@@ -14,7 +14,8 @@ from probta.certificate.function.powers import enclose
 from probta.certificate.kinds import read_evidence, write_evidence
 from probta.errors import InvalidEvidence
 from probta.interfaces.registry import Registry
-from probta.logic import TRUE, Const, Var, between
+from probta.logic import INFINITY, TRUE, Const, Expectation, Exponential, Ratio, Var, between
+from probta.model import initial_value
 
 x, goal = Var("x"), Var("goal")
 ZERO, ONE, TWO = Fraction(0), Fraction(1), Fraction(2)
@@ -98,7 +99,12 @@ DAMAGED = [
     (changed(UPPER, constant=-ONE, powers=(replace(HALVING, coefficient=TWO),)), "range"),
     (replace(LOWER, bound=Fraction(1, 1024)), "bound:"),
     (replace(LOWER, initial_state={x: 9}), "initial state"),
-    (replace(LOWER, height=48), "termination"),
+    (replace(LOWER, height=0), "termination"),
+    # Past the height the power must vanish at the variant's pace, and 48 · -49 is above -49 · 49.
+    (changed(replace(LOWER, height=48), variant=49 * x), "termination"),
+    (replace(UPPER, excluded=initial_value(x) > 0, rest=UPPER), "excluded"),
+    (replace(UPPER, limit=Expectation(Ratio(1), (Exponential(Ratio(1), ZERO, x),))), "base"),
+    (replace(UPPER, limit=Expectation(Ratio(1), (Exponential(Ratio(1), -TWO, x),))), "base"),
     (changed(LOWER, constant=ZERO), "induction"),
     (changed(LOWER, variant=Const(1)), "termination"),
     (changed(LOWER, command=EXIT), "strategy"),
@@ -137,6 +143,14 @@ def test_the_constant_one_is_inductive_but_no_lower_bound(variant, smt):
     pieces = (Piece(HEAD, x >= 1, ONE, command=STEP, variant=variant), LOWER.pieces[1])
     with pytest.raises(InvalidEvidence, match="termination"):
         check(replace(LOWER, bound=ONE, pieces=pieces, height=10**30), ESCAPE, smt)
+
+
+def test_a_ray_says_nothing_about_the_least_input(smt):
+    problem = probta.parse("int x; requires x >= 0; tick(x)", cost=True, minimum=True)
+    piece = Piece(problem.program.initial, x >= 0, ZERO, ONE, x)
+    ray = Function("lower", INFINITY, choose_cuts(problem), (piece,), rate=0, direction={x: 1})
+    with pytest.raises(InvalidEvidence, match="ray"):
+        check(ray, problem, smt)
 
 
 def test_a_function_proves_nothing_about_another_program(smt):
