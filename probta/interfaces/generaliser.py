@@ -8,10 +8,12 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 
+from probta.errors import Undecided
 from probta.interfaces.automata import Automata, Nfa
 from probta.interfaces.component import Component
 from probta.interfaces.smt import SmtSolver
@@ -104,7 +106,8 @@ class InformedGeneraliser(Generaliser):
         """Propositions for the trace, or automata for Q, or None to decline. The core checks every triple."""
 
     def propositions(self, pre: Formula, trace: Trace, post: Formula, smt: SmtSolver) -> Sequence[Formula] | None:
-        return None
+        """For a bounder that asks about a bare trace, with no situation to show."""
+        return smt.interpolants(pre, trace, post)
 
 
 class FirstOf(InformedGeneraliser):
@@ -121,6 +124,13 @@ class FirstOf(InformedGeneraliser):
             if situation.covers(*modules):
                 break
         return modules or None
+
+    def propositions(self, pre: Formula, trace: Trace, post: Formula, smt: SmtSolver) -> Sequence[Formula] | None:
+        for strategy in self.strategies:
+            with suppress(Undecided):
+                if (found := strategy.propositions(pre, trace, post, smt)) is not None:
+                    return found
+        return None
 
 
 class ViolatingGeneraliser(Component):

@@ -6,9 +6,10 @@ from itertools import product
 import pytest
 from paper_support import CORE, TASKS, core, evidence_of, problem_of, solve
 
-from probta.algorithm import examination
-from probta.certificate import Modules, Traces
-from probta.certificate.chain import Chain
+from probta.algorithm import examination, refutation
+from probta.certificate import Traces
+from probta.certificate.block_chain import BlockChain
+from probta.certificate.block_modules import BlockModules
 from probta.language import parse
 from probta.logic import TRUE, Var, equal
 from probta.model import CFMDP, Problem
@@ -32,19 +33,29 @@ def test_both_algorithms_solve_the_core_and_the_paper(algorithm, task):
     assert_solves(task, algorithm=algorithm)
 
 
+def assert_solves_a_sample(**options):
+    chosen = {"coin_game@0.3", "shared_trace@0.75", "stalling@0.33", "fair_from_biased@0.5", "conserved_sum@0"}
+    tasks = [task for task in CORE if task["id"] in chosen]
+    assert len(tasks) == len(chosen)
+    for task in tasks:
+        assert_solves(task, **options)
+
+
 @pytest.mark.parametrize(
     ("automata", "mdp", "smt"), list(product(["networkx", "pynini"], ["native", "storm"], ["z3", "cvc5"]))[1:]
 )
 def test_every_combination_of_backends_solves_it(automata, mdp, smt):
-    chosen = {"coin_game@0.3", "shared_trace@0.75", "stalling@0.33", "fair_from_biased@0.5", "conserved_sum@0"}
-    for task in CORE:
-        if task["id"] in chosen:
-            assert_solves(task, automata=automata, mdp=mdp, smt=smt)
+    assert_solves_a_sample(automata=automata, mdp=mdp, smt=smt)
+
+
+@pytest.mark.parametrize("options", [{"strategy": "interpolants"}, {"trace_order": "heaviest"}], ids=str)
+def test_the_papers_strategy_and_the_other_order_solve_it(options):
+    assert_solves_a_sample(**options)
 
 
 @pytest.mark.parametrize("options", [{"strategy": "sp"}, {"strategy": "wp"}, {"violating_strategy": "none"}], ids=str)
 def test_every_strategy_solves_it(options):
-    # Only interpolants find the relation between three variables that conserved_sum needs.
+    # Neither sp nor wp finds the relation between three variables that conserved_sum needs.
     for task in CORE:
         if task["id"] != "conserved_sum@0" or "strategy" not in options:
             assert_solves(task, **options)
@@ -63,7 +74,8 @@ def test_the_algorithm_works_through_all_three_backends():
 
 def test_incompatible_traces_are_parted_by_a_split():
     x = Var("x")
-    assert {cell.condition for cell in evidence_of(core("incompatible", "0.5"), Modules).cells} == {x > 0, x <= 0}
+    cells = evidence_of(core("incompatible", "0.5"), BlockModules).cells
+    assert {cell.condition for cell in cells} == {x > 0, x <= 0}
 
 
 @pytest.mark.parametrize(("name", "threshold"), [("shared_trace", "0.7"), ("heaviest_trace_misleads", "0.5")])
@@ -73,9 +85,9 @@ def test_a_split_keeps_a_mainstream_trace_that_violates_on_both_sides(name, thre
 
 def test_a_counterexample_too_long_to_list_is_a_cfmc():
     problem = core("fair_from_biased", Fraction(1, 2) - HAIR)
-    chain = evidence_of(problem, Chain)
-    assert chain.bounds[chain.chain.initial] == Fraction(1, 2)
-    assert "5 violating traces" not in solve(problem).counterexample.strategy
+    links = evidence_of(problem, BlockChain).locations
+    assert links[0].bound == Fraction(1, 2)
+    assert any(0 <= target <= number for number, link in enumerate(links) for _, target in link.edges), "no loop"
 
 
 PROGRAMS = {
@@ -118,9 +130,9 @@ def test_at_and_just_below_the_answer(name):
 
 
 @pytest.mark.parametrize("name", PROGRAMS)
-def test_unrolling_alone_reaches_the_same_verdicts(name, monkeypatch):
-    monkeypatch.setattr(examination, "_MOST_LABELS_LISTED", 0)
-    monkeypatch.setattr(examination, "_FIRST_UNROLLING", 4)
+def test_concrete_runs_reach_the_same_verdicts_as_listed_traces(name, monkeypatch):
+    monkeypatch.setattr(examination, "_MOST_WORDS", 1)
+    monkeypatch.setattr(refutation, "_FIRST_SIZE", 4)
     test_at_and_just_below_the_answer(name)
 
 

@@ -1,10 +1,10 @@
 """What the core makes of a strategy's answer."""
 
 import pytest
-from paper_support import core, smt, solve
+from paper_support import accepts, core, smt, solve, solve_with
 
-from probta.algorithm.generalisation import Generalisation
-from probta.algorithm.languages import Languages
+from probta.algorithm.insertion import Insertion, at_cuts
+from probta.analysis import VIOLATION, Alphabet
 from probta.bench import paper_figures as figures
 from probta.errors import PluginError, Undecided
 from probta.interfaces import Generaliser, ViolatingGeneraliser
@@ -12,8 +12,6 @@ from probta.interfaces.explain import explain, explain_violation
 from probta.language import parse
 from probta.logic import FALSE, TRUE, Var, equal
 from probta.model import Assign, Assume
-from probta.runner.options import Options, resolve
-from probta.runner.session import Session
 from probta_plugins.generalisers.violating import ErrorPreconditions, NoGeneralisation
 
 x = Var("x")
@@ -103,33 +101,36 @@ def test_a_lying_plugin_gives_an_error_and_no_verdict(tmp_path):
         solve(core("coin_game", "0.3"), plugins=(str(plugin),))
 
 
-def finish(work):
-    try:
-        while True:
-            next(work)
-    except StopIteration as stop:
-        return stop.value
+def word_of(alphabet, trace):
+    """The trace in blocks."""
+    cut, word = alphabet.initial, []
+    while cut != VIOLATION:
+        paths = ((letter, tuple(edge.label for edge in letter.path)) for letter in alphabet.outgoing[cut])
+        (letter,) = (letter for letter, path in paths if path == trace[: len(path)])
+        cut, word, trace = letter.target, [*word, letter], trace[len(letter.path) :]
+    return tuple(word)
 
 
 def test_one_trace_generalises_to_loops_on_both_sides():
-    problem = core("coin_game", "0.3")
-    context = Session("cegar", problem, resolve(Options(algorithm="cegar")), report=None)
-    languages = Languages(context.automata, problem.program.alphabet)
-    generalisation, program = Generalisation(context, languages), languages.of(problem.program)
+    problem, increment, nothing = core("coin_game", "0.3"), figures.INC, figures.PASS
+    alphabet = Alphabet(problem)
+    insertion = Insertion(alphabet, smt())
 
-    certified = finish(generalisation.certified(TRUE, figures.game(), program))
-    assert certified.accepts(figures.game(*[figures.PASS] * 9)) and not certified.accepts(figures.game(figures.INC))
+    def game(*rounds):
+        return word_of(alphabet, figures.game(*rounds))
 
-    violating = finish(generalisation.violating(figures.game(figures.INC), program))
-    a = languages.as_cfmdp(languages.within(violating, program))
-    assert a.accepts(figures.game(figures.INC, figures.PASS)) and not a.accepts(figures.game(figures.PASS))
+    inserted = smt().interpolants(TRUE, figures.game(nothing), problem.post)
+    certified = insertion.module(TRUE, game(nothing), at_cuts(inserted, game(nothing)))
+    assert accepts(certified, game(*[nothing] * 9)) and not accepts(certified, game(increment))
+
+    inserted = explain_violation(ErrorPreconditions(), TRUE, figures.game(increment), problem.post, smt())
+    violating = insertion.module(TRUE, game(increment), at_cuts(inserted, game(increment)), violates=True)
+    assert accepts(violating, game(increment)) and not accepts(violating, game(nothing))
 
 
 def test_a_last_proposition_that_only_a_solver_knows_to_be_false_still_accepts():
     problem = parse("int x; int y; int z; ensures z = 0; assume(x < y & y < 0 & x > 0)", threshold="0")
-    context = Session("cegar", problem, resolve(Options(algorithm="cegar")), report=None)
     (label,) = problem.program.alphabet
-    context.strategy = answering(Generaliser, lambda: [TRUE, label.condition])
-    languages = Languages(context.automata, [label])
-    module = finish(Generalisation(context, languages).certified(TRUE, (label,), languages.of(problem.program)))
-    assert module.accepts([label]) and module.propositions.index(label.condition) in module.accepting
+    answers = [[TRUE, label.condition]]
+    result = solve_with(problem, strategy=answering(Generaliser, answers.pop))
+    assert (result.verdict, result.rounds, answers) == ("safe", 1, [])

@@ -8,12 +8,17 @@ import sys
 from fractions import Fraction
 from pathlib import Path
 
+import pytest
+from paper_support import first_situation
+
 import probta
+from probta.interfaces.registry import Registry
 from probta.runner.session import solve_here
 
 ROOT = Path(__file__).parents[2]
 ENVIRONMENT = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
 THIRD = "nat x; ensures x = 0; x := bernoulli(1/3)"
+GROWING = "int x; ensures x >= 0; x := 0; while (*) { { x := x + 1 } [1/2] { x := x + 2 } }"
 
 
 def blocks(page):
@@ -55,10 +60,32 @@ def test_the_tutorial(tmp_path):
     assert (tmp_path / "run" / "report.html").is_file()
 
 
-def solve_with(example, folder, threshold, **options):
+def saved(example, folder):
     save(folder, *next((words, text) for _, words, text in blocks("plugins.md") if words == [example]))
-    options = probta.Options(plugins=(str(folder / example),), **options)
-    return solve_here(probta.parse(THIRD, threshold=threshold), options)
+    return (str(folder / example),)
+
+
+def solve_with(example, folder, threshold, program=THIRD, **options):
+    options = probta.Options(plugins=saved(example, folder), timeout=120, **options)
+    return solve_here(probta.parse(program, threshold=threshold), options)
+
+
+def test_the_first_example(tmp_path):
+    result = solve_with("backwards.py", tmp_path, "1/3", algorithm="cegar")
+    assert (result.verdict, result.configuration["strategy"]) == ("safe", "Backwards")
+
+
+def test_the_example_informed_strategy(tmp_path):
+    registry, situation = Registry(saved("steady.py", tmp_path)), first_situation(probta.parse(GROWING, threshold="0"))
+    (module,) = situation.ask(registry.create("strategy", "Steady"))
+    assert situation.doubt(module) == 0
+    assert not situation.ask(registry.create("strategy", "Steady:depth=1"))
+
+
+@pytest.mark.parametrize("program", [THIRD, GROWING], ids=["no long trace", "a loop"])
+def test_the_example_order(tmp_path, program):
+    result = solve_with("looping.py", tmp_path, "1/3", program, algorithm="cegar", strategy="interpolants")
+    assert (result.verdict, result.configuration["trace_order"]) == ("safe", "Looping")
 
 
 def test_the_example_strategy_for_violating_traces(tmp_path):

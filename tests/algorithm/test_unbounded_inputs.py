@@ -1,4 +1,4 @@
-"""The bounders `symbolic` and `refine` on programs whose answers are known in closed form."""
+"""`cegar` on programs with infinitely many states, whose answers are known in closed form."""
 
 import json
 from fractions import Fraction as F
@@ -6,7 +6,6 @@ from fractions import Fraction as F
 import pytest
 
 import probta
-from probta.errors import PluginError
 from probta.runner.session import solve_here
 
 HALF = F(1, 2)
@@ -51,7 +50,7 @@ REJECTION = """nat low; nat x; nat wanted; requires low <= wanted & wanted < low
 PURSUIT = """int a; int b; requires a = b + 2; ensures a = b;
     while (b < a & a < b + 5) { { a := a + 1 } [1/2] { b := b + 1 } }"""
 
-FOR_BOTH = {
+FEW_CASES = {
     "a needle": (two_checks("5 * x + y = 900001", "x - y > 4444 & x - y < 4452"), HALF),
     "checks that exclude each other": (two_checks("2 * x + 4 * y = 1000002", "x % 2 = 0"), F(1, 6)),
     "one input for every iteration": (tossing("{ y := 1 } [1/3] { y := 0 }", "(x > 5) = (y = 1)", ""), F(2, 3)),
@@ -60,7 +59,7 @@ FOR_BOTH = {
     "a walk": (walk("x := low + 4;", width="5"), F(1, 5)),
     "nested bookkeeping": (NESTED, F(1, 500)),
 }
-FOR_SYMBOLIC = {
+MANY_VALUES = {
     "many rounds": (repeated("nat", 200), HALF**200),
     "rounds with bookkeeping": (repeated("int", 25, extra=BOOKKEEPING), HALF**25),
     "two hits are needed": (repeated("int", 40, "hits := hits + 1", "hits >= 2"), 41 * HALF**40),
@@ -75,7 +74,7 @@ FOR_SYMBOLIC = {
     "a digit": (tossing("x := x + 1", "(x / 2) % 2 = 0"), F(2, 5)),
     "rejection sampling": (REJECTION, F(1, 5)),
 }
-FOR_REFINE = {
+RELATIONS = {
     "three shares": (sharing("{a := a+1} [1/3] {{b := b+1} [] {c := c+1}}", "a + b + c = n", "nat"), 0),
     "weighted shares": (sharing("{a := a+2} [1/3] {b := b+1}", "a + 2 * b = 2 * n"), 0),
     "lost shares": (sharing("{a := a+1} [1/3] {{b := b+1} [] {skip}}", "a + b <= n"), 0),
@@ -83,98 +82,78 @@ FOR_REFINE = {
     "a rare fault": (sharing("{a := a+1} [1/2] {b := b+1}", "a + b + c = n", start="c := bernoulli(1/9);"), F(1, 9)),
     "a pursuit": (PURSUIT, F(2, 5)),
 }
-CASES = [
-    pytest.param(bounder, *case, id=f"{bounder}: {name}")
-    for bounder, own in [("symbolic", FOR_SYMBOLIC), ("refine", FOR_REFINE)]
-    for name, case in (FOR_BOTH | own).items()
-]
+CASES = FEW_CASES | MANY_VALUES | RELATIONS
 
 
-def solve(bounder, text, threshold, **options):
+def solve(text, threshold, bounder="cegar", **options):
     problem = probta.parse(text, threshold=threshold)
     return solve_here(problem, probta.Options(bounders=(bounder,), timeout=100, **options))
 
 
-@pytest.mark.parametrize(("bounder", "text", "value"), CASES)
-def test_the_exact_answer_is_safe(bounder, text, value):
-    result = solve(bounder, text, value)
+@pytest.mark.parametrize("name", CASES)
+def test_the_exact_answer_is_safe(name):
+    text, value = CASES[name]
+    result = solve(text, value)
     assert (result.verdict, result.upper) == ("safe", value)
 
 
-@pytest.mark.parametrize("bounder", ["symbolic", "refine"])
-@pytest.mark.parametrize("name", FOR_BOTH)
-def test_a_little_less_is_unsafe(bounder, name):
-    text, value = FOR_BOTH[name]
-    result = solve(bounder, text, value * F(99, 100))
+@pytest.mark.parametrize("name", FEW_CASES)
+def test_a_little_less_is_unsafe(name):
+    text, value = FEW_CASES[name]
+    result = solve(text, value * F(99, 100))
     assert result.verdict == "unsafe"
     assert result.lower <= value <= result.upper
 
 
-@pytest.mark.parametrize("bounder", ["symbolic", "refine"])
-def test_the_needle_is_found(bounder):
-    state = solve(bounder, FOR_BOTH["a needle"][0], F(49, 100)).counterexample.initial_state
+def test_the_needle_is_found():
+    state = solve(CASES["a needle"][0], F(49, 100)).counterexample.initial_state
     assert 5 * state["x"] + state["y"] == 900001
     assert 4444 < state["x"] - state["y"] < 4452
 
 
-@pytest.mark.parametrize("bounder", ["symbolic", "refine"])
-def test_without_a_threshold_the_bounds_close_in(bounder):
-    result = solve(bounder, repeated("int", 12), None)
-    assert (result.verdict, result.upper) == ("bounded", HALF**12)
-    assert any(HALF**12 < moment.upper < 1 for moment in result.history)
+def test_without_a_threshold_the_worst_input_gives_the_value():
+    result = solve(repeated("int", 12), None)
+    assert (result.verdict, result.value, result.counterexample.initial_state["n"]) == ("bounded", HALF**12, 12)
 
 
-@pytest.mark.parametrize("bounder", ["symbolic", "refine"])
-def test_certificates_pass_the_other_backends(bounder):
-    text, value = FOR_BOTH["checks that exclude each other"]
-    result = solve(bounder, text, value, smt="cvc5", mdp="storm", certify=True)
+def test_certificates_pass_the_other_backends():
+    text, value = CASES["checks that exclude each other"]
+    result = solve(text, value, smt="cvc5", mdp="storm", certify=True)
     certificate = json.loads(json.dumps(result.certificate))
     assert probta.check(probta.parse(text, threshold=value), certificate, smt="z3").valid
     assert not probta.check(probta.parse(text, threshold=value * F(99, 100)), certificate).valid
 
 
-@pytest.mark.parametrize("bounder", ["symbolic", "refine"])
-def test_fixed_inputs_that_cannot_grow_are_declined_without_a_solver(bounder):
-    result = solve(bounder, "nat x; nat y; requires x = 3; ensures y = 0; { y := x } [1/2] { y := 0 }", HALF)
-    assert result.verdict == "unknown"
-    assert "the inputs are fixed" in result.reason
-    assert result.usage["smt"].calls == 0
+def test_an_impossible_precondition_is_safe():
+    assert solve("int x; int y; requires x < y & y < 3 & x > 5; ensures false; x := x + 1", 0).upper == 0
 
 
-@pytest.mark.parametrize("bounder", ["symbolic", "refine"])
-def test_an_impossible_precondition_is_safe(bounder):
-    assert solve(bounder, "int x; int y; requires x < y & y < 3 & x > 5; ensures false; x := x + 1", 0).upper == 0
-
-
-def test_a_cell_that_fixes_an_input_forgets_coarser_stores_that_mention_it():
+def test_the_worst_of_few_inputs_need_not_be_the_least():
     text = """int n; int i; nat hits; requires 3 <= n & n <= 5; ensures hits > 0 || n = 3; i := 0; hits := 0;
         while (i < n) { { hits := hits + 1 } [1/2] { skip }; i := i + 1 }"""
-    assert solve("symbolic", text, None).value == HALF**4
+    assert solve(text, None).value == HALF**4
 
 
 @pytest.mark.parametrize("strategy", ["sp", "wp"])
-def test_refinement_works_with_every_strategy(strategy):
-    text, value = FOR_BOTH["a walk"]
-    assert solve("refine", text, value, strategy=strategy).verdict == "safe"
+def test_plain_strategies_bound_a_short_walk(strategy):
+    assert solve(*CASES["a walk"], strategy=strategy).verdict == "safe"
 
 
-def plugin(write, answer):
-    text = f"""
-from probta.errors import Undecided
-from probta.interfaces import Generaliser
+@pytest.mark.parametrize("bounder", ["symbolic", "refine"])
+def test_the_other_names_of_cegar_decide_under_their_own_name(bounder):
+    result = solve(*CASES["a walk"], bounder)
+    assert (result.verdict, result.technique) == ("safe", bounder)
+
+
+def test_refine_takes_the_chosen_strategy_and_symbolic_does_not(write):
+    text = """from probta.interfaces import Generaliser
 from probta.logic import TRUE
-
 class Mine(Generaliser):
     def propositions(self, pre, trace, post, smt):
-        {answer}
+        return [TRUE] * (len(trace) + 1)
 """
-    return (str(write("mine.py", text)),)
-
-
-def test_a_faulty_strategy_is_named(write):
-    with pytest.raises(PluginError, match="Mine returned the invalid triple"):
-        solve("refine", *FOR_BOTH["a walk"], plugins=plugin(write, "return [TRUE] * (len(trace) + 1)"))
-
-
-def test_a_strategy_that_gives_up_does_not_stop_refinement(write):
-    assert solve("refine", *FOR_BOTH["a walk"], plugins=plugin(write, "raise Undecided('no')")).verdict == "safe"
+    plugins = (str(write("mine.py", text)),)
+    with pytest.raises(probta.PluginError, match="Mine returned the invalid triple"):
+        solve(*CASES["a walk"], "refine", plugins=plugins)
+    result = solve(*CASES["a walk"], "symbolic", plugins=plugins)
+    assert result.verdict == "safe" and any("Mine" in warning for warning in result.warnings)
