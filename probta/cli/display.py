@@ -11,7 +11,7 @@ from itertools import groupby
 
 from probta._numbers import rounded, write_bound, write_number
 from probta._text import claim_in_words
-from probta.logic import Extended
+from probta.logic import INFINITY, Extended
 from probta.model import Problem
 from probta.runner.result import Counterexample, Progress, Result, WeightedTrace
 
@@ -36,13 +36,15 @@ def interval(lower: Extended, upper: Extended, threshold: Fraction | None = None
 
 def print_bounds(quantity: str, result: Result, problem: Problem) -> None:
     print_warnings(result)
-    extreme = "supremum" if problem.question.inputs == "max" else "infimum"
-    print(
-        quantity, interval(result.lower, result.upper) + (f", as the {extreme} over inputs" if result.function else "")
-    )
+    print(quantity, interval(result.lower, result.upper) + (_over_inputs(problem) if result.function else ""))
     _print_function(result, problem)
     if result.reason:
         print(f"unknown: {result.reason}")
+
+
+def _over_inputs(problem: Problem) -> str:
+    """Beside a function of the inputs, a number would look like a bound for each of them."""
+    return f", as the {'supremum' if problem.question.inputs == 'max' else 'infimum'} over inputs"
 
 
 def _print_function(result: Result, problem: Problem) -> None:
@@ -61,7 +63,8 @@ def print_verdict(result: Result, problem: Problem) -> None:
         headline = f"{claim_in_words(result.quantity, result.relation, is_safe)} {threshold}"
     print(f"{result.verdict}: {headline}")
     if result.limit is None or (result.lower, result.upper) != (0, problem.ceiling):
-        print(f"proved: {result.quantity} {interval(result.lower, result.upper, result.threshold)}")
+        bounds = interval(result.lower, result.upper, result.threshold)
+        print(f"proved: {result.quantity} {bounds}{_over_inputs(problem) if result.limit else ''}")
     _print_function(result, problem)
     if result.counterexample:
         _print_counterexample(result.counterexample, result.threshold, problem)
@@ -83,12 +86,16 @@ def _print_counterexample(found: Counterexample, threshold: Fraction | None, pro
     print(f"  error precondition: {found.precondition}")
     near = found.threshold if isinstance(found.threshold, Fraction) else threshold
     value = f"at {'least' if found.at_least else 'most'} {number(found.probability, not found.at_least, near)}"
+    if found.at_least and found.probability == INFINITY:
+        value = "infinite"
     print(f"  {'probability:' if is_probability else 'value:':<19} {value}")
     if found.threshold is not None:
         print(f"  threshold there:    {number(found.threshold, found.at_least)}")
     print(f"  strategy:           {found.strategy}")
     if not found.traces and is_probability and found.at_least != problem.question.complemented:
         print("  traces:             too long or too many to list")
+    if found.traces and not is_probability:
+        print("  traces:             the likeliest runs; a weight is a probability, and the value averages over all runs")
     labels = {step.label.partition("(")[0] for trace in found.traces for step in trace.steps}
     for mark, meaning in (("Pb", "probabilistic"), ("*", "nondeterministic")):
         if mark in labels:
@@ -135,9 +142,8 @@ def live_progress() -> Iterator[Callable[[Progress], None] | None]:
         if time.monotonic() >= due:
             due = time.monotonic() + 0.1
             bounds = f"[{write_bound(now.lower, False, longest=7)}, {write_bound(now.upper, True, longest=7)}]"
-            print(
-                f"\r\033[K{now.seconds:5.1f} s  round {now.round}  bounds {bounds}", end="", file=sys.stderr, flush=True
-            )
+            line = f"{now.seconds:5.1f} s  round {now.round}  bounds {bounds}  {now.technique}"
+            print(f"\r\033[K{line}", end="", file=sys.stderr, flush=True)
 
     try:
         yield show

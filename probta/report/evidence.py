@@ -86,7 +86,7 @@ class Exhibits:
             return Outline(clipped(value, _LONGEST_VALUE))
         if dataclasses.is_dataclass(value) or hasattr(value, "_fields"):
             names = _stated_fields(value)
-            record = self._container("", ((name, getattr(value, name)) for name in names), len(names))
+            record = self._container("", ((name.replace("_", " "), getattr(value, name)) for name in names), len(names))
             return record._replace(text=clipped(", ".join(f"{name}: {part.text}" for name, part in record.parts), 110))
         if isinstance(value, Mapping):
             return self._container(counted(len(value), "item"), value.items(), len(value))

@@ -11,14 +11,14 @@ from probta._files import write_atomically
 from probta._text import bound
 from probta.certificate.kinds import read_evidence
 from probta.language.loading import language_of
-from probta.logic import INFINITY, Extended
+from probta.logic import FALSE, INFINITY, Extended
 from probta.model import Problem
 from probta.model.question import Question
 from probta.report import blocks
 from probta.report.charts import Axis, Plot, Point, Series
 from probta.report.evidence import Exhibits, describe
 from probta.report.pages import render
-from probta.runner.result import Progress, Result
+from probta.runner.result import Progress, Result, Step
 
 _MOST_LINES = 20_000
 _MOST_IMPROVEMENTS = 200
@@ -47,6 +47,7 @@ def run_page(problem: Problem, result: Result) -> str:
         # The automaton of a PRISM or JANI model is a translation, which says little about the model.
         program=exhibits.picture(problem.program, problem.texts) if language_of(problem.name) == "pgcl" else None,
         asks_violation=problem.question.text == Question().text,
+        violations=_violations(problem),
         evidence=[(*describe(item), item) for item in evidence],
         exhibits=exhibits,
         blocks=blocks,
@@ -56,13 +57,21 @@ def run_page(problem: Problem, result: Result) -> str:
     )
 
 
+def _violations(problem: Problem) -> list[Step]:
+    """Where a run can fail a check, the reader moves the postcondition into the program and leaves `false`."""
+    last = (edge for edge in problem.program.edges if edge.target == problem.program.ending)
+    steps = (Step(problem.lines.get(edge), problem.texts.get(edge) or str(edge.label)) for edge in last)
+    return list(dict.fromkeys(steps)) if problem.post is FALSE else []
+
+
 def _thinned(history: Sequence[Progress]) -> Sequence[Progress]:
     """Evenly spread, and ending with the last."""
     step = 1 + len(history) // _MOST_IMPROVEMENTS
     return history[::-step][::-1]
 
 
-def _progress(history: Sequence[Progress], result: Result, ceiling: Extended) -> Plot:
+def _progress(history: Sequence[Progress], result: Result, ceiling: Extended) -> Plot | None:
+    """None if no bound but 0 is finite."""
     moments = [Progress(0, 0.0, Fraction(0), ceiling, "start"), *history]
     moments.append(Progress(result.rounds, result.seconds, result.lower, result.upper, "end"))
     # Some techniques decide in one go, and count no rounds.
@@ -84,6 +93,8 @@ def _progress(history: Sequence[Progress], result: Result, ceiling: Extended) ->
     if result.threshold is not None and result.threshold < _LARGEST_DRAWN:
         series.append(Series("threshold", [Point(end, float(result.threshold)) for end in (0, x.ticks[-1])], "rule"))
     highest = max(point.y for one in series for point in one.points)
+    if not highest and result.upper == INFINITY:
+        return None
     y = Axis.linear(result.quantity, highest)
     if 0 < (scale := result.threshold or result.upper) < highest / 100:
         y = Axis.logarithmic(y.title, [float(scale) / 10, 0.9 * highest])

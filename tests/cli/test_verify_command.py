@@ -121,7 +121,8 @@ def test_bound_narrows_an_infinite_space_and_certifies_it(command, suites):
 
 
 def test_a_dump_holds_the_mdps_and_queries(command, suites, tmp_path):
-    words = ["verify", suites / "core/two_flips.pgcl", "--threshold", "0.75", "--algorithm", "cegar", "--dump", "out"]
+    words = ["verify", suites / "core/coin_game.pgcl", "--threshold", "0.5", "--algorithm", "cegar", "--dump", "out"]
+    words += ["--strategy", "interpolants"]  # The default strategy proves this with no solver call.
     assert command(*words).code == 0
     assert {file.suffix for file in (tmp_path / "out").iterdir()} == {".drn", ".smt2"}
     assert "already holds a dump" in command(*words).err

@@ -104,6 +104,22 @@ class Shaped(Writer):
         posts = [(self.one_of("!=", "<"), "f", count) for count in (2, 1, 3)]
         return self.telling([Program(variables, (assign("f", 0), *body), post) for post in posts])
 
+    def huge_draw(self):
+        """The range is just wide enough for `counter` to toss its coins lazily, and brute force can still list it."""
+        low = self.one_of(0, 1, -100)
+        high = low + self.one_of(255, 256, self.between(257, 300))
+        draw = ("draw", "x", "unif", low, high)
+
+        def test():
+            term = self.one_of("x", "x", ("+", ("*", 3, "x"), "f"), ("*", "x", "x"), ("%", "x", 7), ("/", "x", 3))
+            return (self.one_of(*RELATIONS), term, self.one_of(self.between(0, 6), self.between(low, high)))
+
+        first = self.one_of(draw, draw, coin(self.one_of(*ODDS), [draw], [assign("x", low), add("f", 1)]))
+        then = self.one_of(("observe", test()), ("assert", test()), ("assume", test()), ("skip",))
+        count = ("if", test(), (add("f", 1),), self.one_of((), (assign("x", 0), coin(F(1, 3), [add("f", 2)]))))
+        variables = Variable("int", "x"), Variable("nat", "f")
+        return Program(variables, (assign("f", 0), first, then, count), self.one_of(test(), ("=", "f", 0)))
+
     def unbounded(self):
         """The answer depends on the input `n`, which has no bound."""
         p, down = self.one_of(*ODDS), add("x", -self.one_of(1, 1, 2))
@@ -164,6 +180,7 @@ FAMILIES = {
     "choices": (lambda random: Shaped(random).counter(choices=True), "f"),
     "walks": (lambda random: Shaped(random).walk(), "x"),
     "races": (lambda random: Shaped(random).race(), "xy"),
+    "huge draws": (lambda random: Shaped(random).huge_draw(), "xf"),
     "shifted": (lambda random: Shaped(random).shifted(), [("-", "x", "base")]),
     "needles": (lambda random: Shaped(random).needle(), "f"),
     "unbounded": (lambda random: Shaped(random).unbounded(), "fn"),

@@ -5,9 +5,12 @@ from fractions import Fraction
 import pytest
 from cross_examination import Claim, claims, examine
 from program_families import FAMILIES, QUANTITIES
-from trials import run, summary, written
+from trials import GENERAL, TRACE_ABSTRACTION, run, summary, written
 
 import probta
+from probta.interfaces.registry import installed
+from probta.runner.options import ALGORITHMS
+from probta.runner.session import solve_here
 
 ROUND = len(FAMILIES) * (len(QUANTITIES) + 1)
 PATIENCE = 120
@@ -29,6 +32,18 @@ def test_auto_decides_in_workers(first):
     claim = claims(program, answer, margin=Fraction(1, 100))[2]
     options = probta.Options(smt="z3", timeout=PATIENCE, certify=True)
     assert examine(program, answer, claim, options, in_workers=True)
+
+
+def test_every_built_in_technique_takes_part():
+    built_in = {name for name, point in installed("bounder").items() if point.dist.name == "probta"}
+    assert {*GENERAL, *TRACE_ABSTRACTION} == {*built_in, *ALGORITHMS}
+
+
+def test_a_huge_draw_is_counted_and_not_listed():
+    _, _, program, answer, _ = written(list(FAMILIES).index("huge draws"), seed=0)
+    result = solve_here(probta.parse(str(program)), probta.Options(bounders=("counter",), certify=True))
+    assert result.lower <= answer.value <= result.upper
+    assert "draws" in [item["kind"] for item in result.certificate["evidence"]]
 
 
 def test_a_wrong_answer_is_noticed():

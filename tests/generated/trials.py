@@ -1,10 +1,12 @@
-"""Runs numbered trials, each a new random program put to several techniques. See docs/testing.md.
+"""Runs numbered trials, each a new random program put to one or two techniques. See docs/testing.md.
 
 python tests/generated/trials.py 5000
 """
 
 import argparse
+import gc
 import os
+import pkgutil
 import signal
 import sys
 import time
@@ -12,8 +14,10 @@ import traceback
 from collections import Counter
 from contextlib import suppress
 from fractions import Fraction
-from functools import partial
+from functools import cache, partial
+from importlib import import_module
 from importlib.util import find_spec
+from math import inf
 from multiprocessing import Pool
 from random import Random
 from typing import NamedTuple
@@ -24,21 +28,29 @@ from program_families import FAMILIES, QUANTITIES, generate
 from tiny_pgcl import parts
 
 import probta
-from probta.interfaces.registry import Registry
-from probta.runner.options import ALGORITHMS, DEFAULT_BOUNDERS, DEFAULTS
+import probta.algorithm
+import probta.analysis
+import probta.certificate
+import probta_backends
+import probta_plugins
+from probta.interfaces.registry import ROLES, Registry
+from probta.runner.options import ALGORITHMS, DEFAULTS
 
-TECHNIQUES = tuple(dict.fromkeys([*DEFAULT_BOUNDERS, *ALGORITHMS]))
-# `values` decides most programs at once, so every program meets it or `likely`, and one of these others.
+GENERAL = ("values", "values", "likely", "likely", "counter", "inductive", "auto")
+"""The techniques for any quantity, as often as they are to be drawn."""
+TRACE_ABSTRACTION = (*["cegar"] * 9, "complete", "symbolic", "refine")
+"""These bound the greatest probability only. `cegar` has many strategies to get through."""
 MADE_FOR = {
     "counters": "counter",
     "choices": "counter",
+    "huge draws": "counter",
     "walks": "inductive",
     "races": "inductive",
-    "unbounded": "counter",
     "shifted": "inductive",
+    "unbounded": "inductive",
 }
-INFINITE = {"unbounded": "inductive", "shifted": "cegar", "needles": "cegar"}
-"""The families that have infinitely many inputs, with the technique that stands in for `values`."""
+INFINITE = ("unbounded", "shifted", "needles")
+"""The families that have infinitely many inputs, which `values` declines."""
 BACKENDS = {
     "automata": ["networkx", *["pynini"] * bool(find_spec("pynini"))],
     "mdp": ["native", "native", *["storm"] * bool(find_spec("stormpy"))],
@@ -46,7 +58,7 @@ BACKENDS = {
 }
 SECONDS = 0.1
 """For one question. `unknown` is no failure, and many short questions find more faults than a few long ones."""
-STUCK_SECONDS = 3
+STUCK_SECONDS = 1
 """In this process a time limit holds only between a technique's steps, so an alarm ends a long one."""
 
 
@@ -55,7 +67,7 @@ class Trial(NamedTuple):
     quantity: str
     text: str
     asked: tuple
-    """(technique, kind of claim, whether it was decided) for each question."""
+    """(technique, kind of claim, strategy or None, whether it was decided) for each question."""
     failures: tuple
 
 
@@ -78,38 +90,54 @@ def written(number, seed):
 
 def options_for(technique, random, seconds):
     chosen = {role: random.choice(names) for role, names in BACKENDS.items()}
-    if technique in ("cegar", "complete") and random.random() < 0.5:
-        chosen |= {role: random.choice(_strategies(role)) for role in ("strategy", "violating_strategy")}
+    if technique in ("cegar", "complete"):
+        chosen["strategy"] = random.choice(installed("strategy"))
+        for role in ("violating_strategy", "trace_order"):
+            chosen[role] = random.choice([DEFAULTS[role], *installed(role)])
     chosen |= {"algorithm": technique} if technique in ALGORITHMS else {"bounders": (technique,)}
     return probta.Options(**chosen, timeout=seconds, certify=True, precision=Fraction(1, 10**4))
 
 
-def _strategies(role):
-    return sorted({DEFAULTS[role], *Registry(()).names(role)})
+@cache
+def installed(role):
+    """Importing a component takes longer than a question may, so this loads them all."""
+    registry, names = Registry(()), []
+    for name in sorted(registry.names(role)):
+        with suppress(probta.InputError):  # Its extra is missing.
+            registry.load(role, name)
+            names.append(name)
+    return names
 
 
-def run(number, seed=0, techniques=None, seconds=SECONDS):
-    family, quantity, program, answer, random = written(number, seed)
-    questions = claims(program, answer, Fraction(1, 10 ** random.choice([1, 2, 3, 6, 12])))
-    other = random.choice([random.choice(TECHNIQUES), MADE_FOR.get(family, random.choice(TECHNIQUES))])
-    asked, failures = [], []
+def techniques_for(family, quantity, program, random):
+    """One in rotation, and one that should decide the program if that does not."""
     is_finite = family not in INFINITE and not any(
         part[2:3] in (("geometric",), ("clipped",)) for part in parts(program)
     )
-    first = random.choice(["values", "values", "likely"]) if is_finite else INFINITE.get(family, "likely")
-    for technique in techniques or dict.fromkeys([first, other]):
+    rotation = [name for name in GENERAL if is_finite or name != "values"] + [MADE_FOR.get(family, "likely")] * 3
+    first = random.choice([*rotation, *TRACE_ABSTRACTION * 2 * (quantity == "probability")])
+    return list(dict.fromkeys([first, "values" if is_finite else "likely"]))
+
+
+def run(number, seed=0, techniques=None, seconds=SECONDS, is_hurried=False):
+    family, quantity, program, answer, random = written(number, seed)
+    questions = claims(program, answer, Fraction(1, 10 ** random.choice([1, 2, 3, 6, 12])))
+    asked, failures = [], []
+    for technique in techniques or techniques_for(family, quantity, program, random):
         own = Random(f"{seed} {number} {technique}")
         claim, options = own.choice(questions), options_for(technique, own, seconds)
         try:
-            asked.append(
-                (technique, claim.name, _with_alarm(partial(examine, program, answer, claim, options), seconds))
-            )
+            is_decided = _with_alarm(partial(examine, program, answer, claim, options), seconds)
         except Exception:
             chosen = {role: name for role in DEFAULTS if (name := getattr(options, role))}
             failures.append(
                 f"trial {number} of seed {seed}: {technique} with {chosen}, {claim}; the answer is {answer.value}\n"
                 f"{program}{traceback.format_exc(-4)}"
             )
+            continue
+        asked.append((technique, claim.name, options.strategy, is_decided))
+        if (is_decided or is_hurried) and not techniques:
+            break
     return Trial(family, quantity, str(program), tuple(asked), tuple(failures))
 
 
@@ -136,22 +164,42 @@ def _with_alarm(ask, seconds):
 
 
 def summary(trials):
-    """Decided and asked questions for each technique, by family, by quantity and by kind of claim."""
-    techniques = sorted({technique for trial in trials for technique, _, _ in trial.asked})
+    """Decided and asked questions for each technique, by family, quantity, kind of claim and strategy."""
+    techniques = sorted({technique for trial in trials for technique, *_ in trial.asked})
     programs, asked, decided = Counter(), Counter(), Counter()
     for trial in trials:
         programs.update([trial.family, trial.quantity, "all"])
-        for technique, claim, is_decided in trial.asked:
-            for row in (trial.family, trial.quantity, claim, "all"):
+        for technique, claim, strategy, is_decided in trial.asked:
+            for row in (trial.family, trial.quantity, claim, f"with {strategy}", "all"):
                 asked[row, technique] += 1
                 decided[row, technique] += is_decided
     lines = [f"{'decided/asked':18}{'programs':>9}" + "".join(f"{name:>11}" for name in techniques)]
-    for rows in (FAMILIES, QUANTITIES, ("bound", "at", "above", "below", "function"), ("all",)):
+    strategies = [f"with {name}" for name in installed("strategy")]
+    for rows in (FAMILIES, QUANTITIES, ("bound", "at", "above", "below", "function"), strategies, ("all",)):
         for row in rows:
             cells = "".join(f"{decided[row, name]}/{asked[row, name]}".rjust(11) for name in techniques)
             lines.append(f"{row:18}{programs[row] or '':>9}{cells}")
         lines.append("")
     return "\n".join(lines)
+
+
+def _paced(number, arguments, started):
+    """A run that falls behind its schedule leaves out the second technique."""
+    due = 60 * arguments.minutes * (number - arguments.start + 1) / arguments.programs
+    return run(number, arguments.seed, arguments.techniques, arguments.seconds, time.monotonic() - started > due)
+
+
+def _prepare():
+    """The processes inherit the libraries, and collect garbage as seldom as ProbTA's own workers do."""
+    for role in ROLES:
+        installed(role)
+    for package in (probta.algorithm, probta.analysis, probta.certificate, probta_backends, probta_plugins):
+        for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
+            with suppress(ImportError):
+                import_module(module.name)
+    probta.parse("skip")
+    gc.freeze()
+    gc.set_threshold(50_000, 20, 100)
 
 
 def main():
@@ -161,9 +209,12 @@ def main():
     parser.add_argument("--start", type=int, default=0, help="the number of the first trial")
     parser.add_argument("--techniques", type=lambda names: names.split(","), help="ask these, such as auto,counter")
     parser.add_argument("--seconds", type=float, default=SECONDS, help="for one question")
+    parser.add_argument("--minutes", type=float, default=inf, help="ask fewer questions if that helps to end by then")
     parser.add_argument("--cores", type=int, default=os.cpu_count())
     arguments, started, trials, failures = parser.parse_args(), time.monotonic(), {}, 0
-    one = partial(run, seed=arguments.seed, techniques=arguments.techniques, seconds=arguments.seconds)
+    one = partial(_paced, arguments=arguments, started=started)
+    _prepare()
+    prepared = time.monotonic()
     with Pool(arguments.cores, maxtasksperchild=500) as pool:
         number = arguments.start
         while missing := arguments.programs - len(trials):
@@ -174,7 +225,9 @@ def main():
                     print(failure, flush=True)
             number += missing
     print(summary(list(trials.values())))
-    print(f"{len(trials)} distinct programs, {failures} failures, {time.monotonic() - started:.0f} seconds")
+    ended = time.monotonic()
+    each = (ended - prepared) * arguments.cores / len(trials)
+    print(f"{len(trials)} distinct programs, {failures} failures, {ended - started:.0f} seconds ({each:.2f} each)")
     return int(failures > 0)
 
 

@@ -137,10 +137,11 @@ rewards true : 1; endrewards
         ("a.pgcl", "nat x; x := unif(1, 4)", {"expect": "x", "threshold": "3"}, "= 5/2"),
         ("a.pgcl", "while (true) { tick(1) }", {"cost": True}, "= inf"),
         ("a.pgcl", "nat x [0, 3]; tick(x + 1)", {"cost": True, "threshold": "x"}, "threshold there"),
+        ("a.pgcl", "{ tick(1) } [] { tick(2) }", {"cost": True, "minimum": True}, "= 1 taken as the infimum"),
         ("a.prism", MODEL, {"prop": "P=? [G k!=1]"}, "= 2/3"),
         ("a.prism", MODEL, {"prop": "R=? [F k=1]"}, "= inf"),
     ],
-    ids=["at least", "expectation", "infinite cost", "limit", "complement", "infinite reward"],
+    ids=["at least", "expectation", "infinite cost", "limit", "minimum", "complement", "infinite reward"],
 )
 def test_a_page_speaks_of_the_quantity_that_was_asked(show, name, text, statement, said):
     problem = language.parse(text, name=name, **statement)
@@ -149,7 +150,17 @@ def test_a_page_speaks_of_the_quantity_that_was_asked(show, name, text, statemen
     assert said in " ".join(page.inner_text("main").split())
     assert result.quantity in page.inner_text("#verdict")
     assert page.locator("#pcfa").count() == name.endswith("pgcl")
-    assert "nan" not in page.inner_html("#progress")
+    assert "nan" not in page.inner_html("#bounds")
+    assert "at least inf" not in page.inner_text("main")
+
+
+def test_a_postcondition_beside_checks_is_not_shown_as_false(show):
+    text = "int[2] a; nat i; int y;\nensures y < 3;\ni := unif(0, 2); a[0] := 0; a[1] := 5;\ny := a[i]"
+    problem = language.parse(text, threshold="1/2")
+    said = show(run_page(problem, solve_here(problem, Options(bounders=("values",))))).inner_text("#verdict")
+    assert "y >= 3" in said
+    assert "the index of a[i] is outside 0..1" in said
+    assert "false" not in said
 
 
 def test_a_proved_function_is_shown(show):

@@ -77,7 +77,7 @@ def entry(pairs: Pairs, path: Path, line: int, remarks: list[str]) -> Entry:
     fields |= {key: _plain(fields[key], key) for key in ("threshold", "at_least") if key in fields}
     threshold, expect = fields.get("threshold"), fields.get("expect", "").lower() or None
     if expect not in (None, *_VERDICTS):
-        found = json.dumps(fields["expect"])
+        found = json.dumps(fields["expect"], ensure_ascii=False)
         raise InputError(f'"expect" must be "safe", "unsafe" or "refused", not {found}; --expect is "expectation"')
     file = _file(fields, "file", path.parent)
     name = "@".join(filter(None, [file.stem, fields.get("prop"), threshold or fields.get("at_least")]))

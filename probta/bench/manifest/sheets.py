@@ -21,7 +21,7 @@ def sheet_rows(text: str, name: str) -> Iterator[tuple[int, Pairs]]:
     for line, cells in _rows(text, delimiter, name):
         if line <= header_line or not any(cells) or cells == header:
             continue
-        if cells[0].startswith(("#", "//")) and field_name(header[0]) != "id":
+        if cells[0] == "```" or (cells[0].startswith(("#", "//")) and field_name(header[0]) != "id"):
             continue
         if _spills(cells, header, delimiter):
             advice = f"put quotes round a cell that holds a {delimiter!r}"
