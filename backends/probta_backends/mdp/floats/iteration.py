@@ -18,14 +18,22 @@ from probta_backends.mdp.floats.sides import AMPLE, FLOOR
 
 SETTLED, FAILED, UNSETTLED, TOO_DENSE = range(4)
 
-_BRISK = 4.0
-"""While each sweep divides the change by this, sweeping is quicker than solving equations."""
+_BATCH, _BRISK = 8, 6.0
+"""While each batch of sweeps divides the change by this, sweeping is quicker than solving equations."""
+_WARM_UP = 3
+"""The first batches only spread the values, so they say little about the rate."""
+_FEW = 300
+"""Equations for this few nodes cost no more than the warm-up."""
 _BETWEEN = 4
 """Sweeps between two evaluations. They cost about as much as one, and carry better choices further."""
 ROUNDS = 1000
 """Policy iteration rarely needs fifty."""
-_BATCH = 16
-"""On a dense chain, sweeping goes on for as long as this many sweeps halve the change."""
+_SLOW = 1.4
+"""On a dense chain, sweeping goes on for as long as each batch divides the change by this."""
+_LEAST_PATIENCE = 16
+"""In batches. Factorising a large chain costs far more than these."""
+_NOISE = 16.0
+"""After an evaluation, a change of this many margins is put down to rounding, even if it flips a tie."""
 _GREATEST = 2.0**1000
 """An infinite lower bound would pass for a fixed point, but only a graph argument can prove one."""
 _WIDER, _WIDENINGS = 8.0, 5
@@ -89,48 +97,42 @@ def sweep(task: Task, margin: Margin, backwards: bool, is_content: bool) -> tupl
 def improve(task: Task, widenings: int) -> tuple[int, int]:
     """Sweep after an evaluation. Return the outcome so far, and the number of widenings to go on with."""
     clip(task)
-    switches = 0
+    margin, has_improved = task.margin(widenings), False
     for count in range(_BETWEEN):
-        change, switched = sweep(task, task.margin(widenings), count % 2, False)
+        change, switches = sweep(task, margin, count % 2, False)
         if not change:
             return SETTLED, widenings
-        switches += switched
-    if switches:
+        has_improved = has_improved or (switches > 0 and change > _NOISE * abs(margin.factor - 1))
+    if has_improved:
         return UNSETTLED, widenings
     return UNSETTLED if widenings < _WIDENINGS else FAILED, widenings + 1
 
 
 def iterate(task: Task, patience: int, graph: Graph, found: Components, system: Equations) -> int:
     """`patience` is how many transitions to visit in sweeps before asking for help with a dense chain."""
-    clip(task)
-    before = inf
-    for count in range(ROUNDS):
-        change = sweep(task, task.margin(0), False, False)[0]
-        if not change:
-            return SETTLED
-        if count >= _BETWEEN and change * _BRISK > before:
-            break
-        before = change
+    if _sweep_while_quick(task, _BRISK, _WARM_UP if task.part.size() > _FEW else 0):
+        return SETTLED
     widenings = 0
     for _ in range(ROUNDS):
         if not evaluate(task.part, task.picks, task.margin(widenings), task.values, graph, found, system):
-            return _keep_sweeping(task, patience)
+            batches = max(_LEAST_PATIENCE, patience // (_BATCH * len(task.part.targets)))
+            return SETTLED if _sweep_while_quick(task, _SLOW, batches) else TOO_DENSE
         outcome, widenings = improve(task, widenings)
         if outcome != UNSETTLED:
             return outcome
     return FAILED
 
 
-def _keep_sweeping(task: Task, patience: int) -> int:
-    margin, before = task.margin(0), inf
+def _sweep_while_quick(task: Task, rate: float, free: int) -> bool:
+    """After the `free` batches, each must divide the change by `rate`. Say whether the values are settled."""
+    margin, before, change = task.margin(0), 1.0, 1.0
     clip(task)
-    count = 0
     while True:
-        change = sweep(task, margin, False, False)[0]
-        if not change:
-            return SETTLED
-        count += 1
-        if not count % _BATCH:
-            if change * 2 > before and count * len(task.part.targets) > patience:
-                return TOO_DENSE
-            before = change
+        for _ in range(_BATCH):
+            change = sweep(task, margin, False, False)[0]
+            if not change:
+                return True
+        free -= 1
+        if free <= 0 and change * rate > before:
+            return False
+        before = change

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Callable
-from math import inf
+from math import inf, lcm
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -63,12 +62,27 @@ def model_of(mdp: Mdp, run: Run) -> Model:
     rewards = indices(() if mdp.rewards is None else mdp.rewards)
     kinds, examples = np.empty((2, len(rows) - 1), np.int32)
     count = run(_classify, rows, weights, np.full(_BUCKETS + _PROBES, -1, np.int32), kinds, examples)
-    spans = (Counter(weights[rows[row] : rows[row + 1]].tolist()) for row in examples[:count].tolist())
-    is_whole = np.array([sum(n * mdp.probabilities[w] for w, n in span.items()) == 1 for span in spans], np.uint8)
+    is_whole = np.array(_are_whole(mdp, rows, weights, examples[:count]), np.uint8)
     maximise = mdp.direction == "max"
     return Model(
         choices, rows, targets, weights, probabilities, rewards, amounts, is_whole[kinds], maximise, mdp.must_end
     )
+
+
+def _are_whole(mdp: Mdp, rows: I32, weights: I32, examples: I32) -> list[bool]:
+    """For each of these rows, whether its probabilities add up to exactly 1. Fractions would be ten times slower."""
+    ratios, all_weights, found = [p.as_integer_ratio() for p in mdp.probabilities], memoryview(weights), []
+    for first, last in zip(rows[examples].tolist(), rows[examples + 1].tolist(), strict=True):
+        above, below = 0, 1
+        for weight in all_weights[first:last]:
+            numerator, denominator = ratios[weight]
+            if denominator == below:
+                above += numerator
+            else:
+                common = lcm(below, denominator)
+                above, below = above * (common // below) + numerator * (common // denominator), common
+        found.append(above == below)
+    return found
 
 
 @kernel

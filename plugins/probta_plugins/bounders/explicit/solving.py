@@ -89,13 +89,14 @@ class Prover:
         bounds = solve(fragment.mdp(for_upper=not self.is_max))
         self._strategies[not self.is_max] = bounds.strategy
         one = (bounds.lower if self.is_max else bounds.upper)[: self.starts].tolist()
-        state = self._witness(one)
+        is_all = fragment.is_closed and self.covers and not self.context.problem.has_claim
+        state = self._witness(one, is_all)
         if not fragment.is_closed:
             yield from fragment.table(bounds, None, state) if state is not None else ()
             state, bounds = None, solve(fragment.mdp(for_upper=self.is_max))
             self._strategies[self.is_max] = bounds.strategy
         every = (bounds.upper if self.is_max else bounds.lower)[: self.starts].tolist()
-        starts = self.starts if self._is_wanted(every) else None
+        starts = self.starts if is_all or self._is_wanted(every) else None
         if (
             starts is not None
             and self.context.settles(**self._of_every_input(every))
