@@ -140,8 +140,8 @@ def test_unfit_arguments_are_refused(argument):
 @pytest.fixture
 def assemblies(monkeypatch, tmp_path):
     monkeypatch.setenv("PROBTA_CACHE", str(tmp_path))
-    made, real = [], machine._assemble
-    monkeypatch.setattr(machine, "_assemble", lambda *arguments: made.append(1) or real(*arguments))
+    made, real = [], machine.assemble
+    monkeypatch.setattr(machine, "assemble", lambda *arguments: made.append(1) or real(*arguments))
     return made
 
 

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-import ast
 import ctypes
 import struct
 from collections.abc import Callable, Mapping
 from contextvars import ContextVar
+from functools import cache
 from threading import Lock
-from typing import Any, Generic, ParamSpec, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, ParamSpec, TypeVar
 
-from probta.analysis.jit.functions import Source, source_of, translate
 from probta.analysis.jit.values import FLOAT, Record, Type, flatten, leaves, unflatten
+
+if TYPE_CHECKING:
+    from probta.analysis.jit.functions import Source
 
 _P, _R = ParamSpec("_P"), TypeVar("_R")
 _is_interpreting = ContextVar("is_interpreting", default=False)
@@ -53,11 +55,24 @@ class Kernel(Generic[_P, _R]):
         return compiled
 
     def _compile(self, types: Type) -> Callable[[list[int | float]], _R]:
-        from probta.analysis.jit.machine import load
+        from probta.analysis.jit import machine, stored
 
-        assert isinstance(types, Record)
-        text, result = translate(source_of(self), types.members)
-        entry = load(text, lasting=self.source is None)
+        @cache
+        def translated() -> tuple[str, Type]:
+            from probta.analysis.jit.functions import source_of, translate
+
+            assert isinstance(types, Record)
+            return translate(source_of(self), types.members)
+
+        def build() -> tuple[bytes, Type]:
+            return machine.assemble(translated()[0], thorough=self.source is None), translated()[1]
+
+        if self.source:
+            code, result = build()
+        else:
+            identity = stored.stamps_of(self.function) or translated()[0]
+            code, result = stored.remembered(f"{machine.host()} {types} {identity}", build)
+        entry = machine.load(code)
         given, returned = (
             struct.Struct("".join("d" if leaf == FLOAT else "q" for leaf in leaves(each))) for each in (types, result)
         )
@@ -90,6 +105,10 @@ def compile_source(text: str, namespace: Mapping[str, Any] | None = None) -> dic
 
     The text is run as Python, so nothing that a user wrote may get into it unchecked.
     """
+    import ast
+
+    from probta.analysis.jit.functions import Source
+
     tree, names = ast.parse(text), {"kernel": kernel, **(namespace or {})}
     definitions = [node for node in tree.body if isinstance(node, ast.FunctionDef)]
     exec(compile(tree, "<generated>", "exec"), names)
