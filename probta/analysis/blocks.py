@@ -123,9 +123,9 @@ class _Fuser:
         stack = self._toss(prefix, coin, context)
         while stack:
             prefix = stack.pop()
-            if _both(context, prefix.guard) is FALSE:
+            if context & prefix.guard is FALSE:
                 continue
-            yield from (end for end in self._finished(prefix, context) if _both(context, end.guard) is not FALSE)
+            yield from (end for end in self._finished(prefix, context) if context & end.guard is not FALSE)
             if self._stops(prefix):
                 continue
             edges = self.program.outgoing[prefix.target]
@@ -166,7 +166,7 @@ class _Fuser:
         factor, cost = prefix.factor, prefix.cost
         match edge.label:
             case Assign(variable, value):
-                updates = {**updates, variable: assuming(substitute(value, updates), _both(context, guard))}
+                updates = {**updates, variable: assuming(substitute(value, updates), context & guard)}
             case Assume(condition):
                 guard = _strengthen(guard, substitute(condition, updates), context)
             case Coin(probability=share):
@@ -192,14 +192,8 @@ def _disabled(program: CFMDP, location: int) -> Formula:
     return FALSE if conditions and conditions[-1] is ~any_of(conditions[:-1]) else ~any_of(conditions)
 
 
-@lru_cache(maxsize=4096)
-def _both(one: Formula, other: Formula) -> Formula:
-    """The paths of a block ask for the same conjunctions again and again, and a long one is slow to normalise."""
-    return other if one is TRUE else one if other is TRUE else one & other
-
-
 def _strengthen(guard: Formula, condition: Formula, context: Formula) -> Formula:
-    return guard if context is not TRUE and _both(context, ~condition) is FALSE else _both(guard, condition)
+    return guard if context is not TRUE and context & ~condition is FALSE else guard & condition
 
 
 def choose_cuts(problem: Problem, guarded_outcomes: bool = True) -> frozenset[int]:

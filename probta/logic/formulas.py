@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import lru_cache
 from math import gcd
 
 from probta.logic.nodes import FALSE, TRUE, And, Atom, Formula, Ite, Or, Term, Truth
@@ -12,8 +13,11 @@ from probta.logic.terms import as_term, weighted_sum
 # Turning an `Ite` into cases doubles a formula, so it stops at small terms.
 _MOST_LIFTED_ITES = 2
 _LARGEST_LIFTED_TERM = 60
+# Searches build the same few conditions again and again, and a long one is slow to normalise.
+_REMEMBERED = 2**13
 
 
+@lru_cache(maxsize=_REMEMBERED)
 def equal(left: Term | int, right: Term | int) -> Formula:
     return atom(as_term(left) - right, False, (0, 1))
 
@@ -28,7 +32,12 @@ def atom(term: Term, starts: bool, cuts: Iterable[int]) -> Formula:
     parts, offset = term.linear
     if not parts:
         return Truth(starts != (sum(cut <= offset for cut in cuts) % 2 == 1))
-    cuts = tuple(cuts)
+    return _atom(term, starts, tuple(cuts))
+
+
+@lru_cache(maxsize=_REMEMBERED)
+def _atom(term: Term, starts: bool, cuts: tuple[int, ...]) -> Formula:
+    parts, offset = term.linear
     divisor = gcd(*(coefficient for _, coefficient in parts))
     if parts[0][1] > 0:
         moved = [-((offset - cut) // divisor) for cut in cuts]
@@ -80,6 +89,11 @@ def any_of(formulas: Iterable[Formula]) -> Formula:
     return ~all_of(~formula for formula in formulas)
 
 
+@lru_cache(maxsize=_REMEMBERED)
+def both(one: Formula, other: Formula) -> Formula:
+    return other if one is TRUE else one if other is TRUE else all_of([one, other])
+
+
 def all_of(formulas: Iterable[Formula]) -> Formula:
     """Conjoin, merging the atoms on each form and using them to shorten the clauses beside them."""
     units: dict[Term, Atom] = {}
@@ -94,15 +108,17 @@ def all_of(formulas: Iterable[Formula]) -> Formula:
             if not isinstance(conjunct, Atom):
                 return FALSE
             units[conjunct.form] = conjunct
-    shortened = [_shorten(clause, units) for clause in clauses]
-    if any(new is not old for new, old in zip(shortened, clauses, strict=True)):
-        return all_of([*units.values(), *shortened])
+    if clauses and units:
+        shortened = [_shorten(clause, units) for clause in clauses]
+        if any(new is not old for new, old in zip(shortened, clauses, strict=True)):
+            return all_of([*units.values(), *shortened])
     operands = _sorted([*units.values(), *clauses])
     if len(operands) > 1:
         return And(operands)
     return operands[0] if operands else TRUE
 
 
+@lru_cache(maxsize=_REMEMBERED)
 def _meet(left: Atom, right: Atom) -> Formula:
     starts = value = left.starts and right.starts
     cuts = []
@@ -113,10 +129,8 @@ def _meet(left: Atom, right: Atom) -> Formula:
     return Atom(left.form, starts, tuple(cuts)) if cuts else Truth(starts)
 
 
-def _shorten(formula: Formula, units: dict[Term, Atom]) -> Formula:
+def _shorten(formula: Or, units: dict[Term, Atom]) -> Formula:
     """Replace the atoms that the units decide, two levels deep at most so that the cost stays linear."""
-    if not units or not isinstance(formula, Or):
-        return formula
     cubes = [conjuncts(operand) for operand in formula.operands]
     decided = [tuple(_decide(literal, units) for literal in cube) for cube in cubes]
     return formula if decided == cubes else any_of(map(all_of, decided))
@@ -133,4 +147,4 @@ def _decide(literal: Formula, units: dict[Term, Atom]) -> Formula:
 
 
 def _sorted(formulas: Iterable[Formula]) -> tuple[Formula, ...]:
-    return tuple(sorted(formulas, key=lambda f: (f.form.key if isinstance(f, Atom) else ("~~", 0), f.key)))
+    return tuple(sorted(formulas, key=lambda f: (f.form.key if type(f) is Atom else ("~~", 0), f.key)))

@@ -23,6 +23,7 @@ Interval: TypeAlias = tuple[int | None, int | None]
 
 _interned: WeakValueDictionary[tuple[Any, ...], Any] = WeakValueDictionary()
 _interning = RLock()
+_NO_VARIABLES: frozenset[Var] = frozenset()
 
 
 class Node:
@@ -37,18 +38,20 @@ class Node:
     """A sort key that is the same in every process."""
 
     def __new__(cls, *fields: Any) -> Self:
-        node: Self | None = _interned.get((cls, fields))
+        identity = cls, fields
+        node: Self | None = _interned.get(identity)
         if node is None:
-            node = super().__new__(cls)
-            node.__dict__.update(zip(cls.__match_args__, fields, strict=True))
-            children = node.children
-            node.__dict__.update(
-                variables=frozenset().union(*(child.variables for child in children)),
-                size=1 + sum(child.size for child in children),
-                key=("~", hash((len(cls.__name__), _digest(fields)))),
-            )
+            node = object.__new__(cls)
+            own = node.__dict__
+            own.update(zip(cls.__match_args__, fields, strict=True))
+            variables, size = _NO_VARIABLES, 1
+            if children := node.children:
+                variables = children[0].variables
+                variables = variables.union(*[child.variables for child in children]) if children[1:] else variables
+                size += sum([child.size for child in children])
+            own["variables"], own["size"], own["key"] = variables, size, ("~", hash((len(cls.__name__), _digest(fields))))
             with _interning:  # Two threads must not each keep their own copy.
-                node = cast("Self", _interned.setdefault((cls, fields), node))
+                node = cast("Self", _interned.setdefault(identity, node))
         return node
 
     @property
@@ -67,12 +70,10 @@ class Node:
         return show(self)
 
 
-def _digest(value: Any) -> int:
-    if isinstance(value, Node):
-        return value.key[1]
-    if isinstance(value, tuple):
-        return hash(tuple(map(_digest, value)))
-    return hash(2 * value)  # Python hashes -1 and -2 alike.
+def _digest(values: tuple[Any, ...]) -> int:
+    # Python hashes -1 and -2 alike, so numbers are doubled.
+    parts = [v.key[1] if isinstance(v, Node) else _digest(v) if isinstance(v, tuple) else hash(2 * v) for v in values]
+    return hash(tuple(parts))
 
 
 class Term(Node):
@@ -212,7 +213,7 @@ class Formula(Node):
     """A condition on states, in negation normal form. `&`, `|` and `~` build nodes."""
 
     def __and__(self, other: Formula) -> Formula:
-        return _formulas.all_of([self, other])
+        return _formulas.both(self, other)
 
     def __or__(self, other: Formula) -> Formula:
         return _formulas.any_of([self, other])

@@ -19,11 +19,18 @@ def weighted_sum(summands: Iterable[tuple[Term | int, int]], offset: int = 0) ->
     """offset + Σ weight · term"""
     coefficients: dict[Term, int] = {}
     for term, weight in summands:
-        parts, constant = term.linear if isinstance(term, Term) else ((), int(term))
-        offset += weight * constant
-        for part, coefficient in parts:
-            coefficients[part] = coefficients.get(part, 0) + weight * coefficient
-    kept = sorted((pair for pair in coefficients.items() if pair[1]), key=lambda pair: pair[0].key)
+        if type(term) is Var:
+            coefficients[term] = coefficients.get(term, 0) + weight
+        elif isinstance(term, Term):
+            parts, constant = term.linear
+            offset += weight * constant
+            for part, coefficient in parts:
+                coefficients[part] = coefficients.get(part, 0) + weight * coefficient
+        else:
+            offset += weight * int(term)
+    kept = [pair for pair in coefficients.items() if pair[1]]
+    if len(kept) > 1:
+        kept.sort(key=lambda pair: pair[0].key)
     if not kept:
         return Const(offset)
     if len(kept) == 1 and kept[0][1] == 1 and offset == 0:

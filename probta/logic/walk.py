@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from bisect import bisect_right
 from collections.abc import Callable, Iterator, Mapping
 from math import prod
 from typing import Any, overload
@@ -35,27 +36,31 @@ def substitute(node: Term, values: Mapping[Var, Term | int]) -> Term: ...
 def substitute(node: Formula, values: Mapping[Var, Term | int]) -> Formula: ...
 def substitute(node: Node, values: Mapping[Var, Term | int]) -> Node:
     """Replace variables all at once. Each replacement must stay within its variable's sort."""
-    done: dict[Node, Node] = {}
-
-    def visit(node: Node) -> Any:
-        if isinstance(node, Var):
-            return as_term(values.get(node, node))
-        if values.keys().isdisjoint(node.variables):
-            return node
-        if node not in done:
-            done[node] = _rebuild(node, visit)
-        return done[node]
-
-    result: Node = visit(node)
+    result: Node = _substituted(node, values, {})
     return result
 
 
-def _rebuild(node: Node, visit: Callable[[Node], Any]) -> Node:
+def _substituted(node: Any, values: Mapping[Var, Term | int], done: dict[Node, Node]) -> Any:
+    kind = type(node)
+    if kind is Var:
+        return as_term(values.get(node, node))
+    if values.keys().isdisjoint(node.variables):
+        return node
+    if (found := done.get(node)) is not None:
+        return found
+    if kind is Atom:
+        found = atom(_substituted(node.form, values, done), node.starts, node.cuts)
+    elif kind is Sum:
+        parts = [(values.get(p, p) if type(p) is Var else _substituted(p, values, done), k) for p, k in node.parts]
+        found = weighted_sum(parts, node.offset)
+    else:
+        found = _rebuilt(node, lambda child: _substituted(child, values, done))
+    done[node] = found
+    return found
+
+
+def _rebuilt(node: Node, visit: Callable[[Node], Any]) -> Node:
     match node:
-        case Atom(form, starts, cuts):
-            return atom(visit(form), starts, cuts)
-        case Sum(parts, offset):
-            return weighted_sum(((visit(part), k) for part, k in parts), offset)
         case And(operands):
             return all_of(map(visit, operands))
         case Or(operands):
@@ -97,6 +102,20 @@ def _evaluate_sum(node: Sum, state: State) -> int:
     return total
 
 
+def _evaluate_atom(node: Atom, state: State) -> bool:
+    form = node.form
+    value = state[form] if type(form) is Var else _EVALUATORS[type(form)](form, state)
+    return node.starts != bisect_right(node.cuts, value) & 1
+
+
+def _evaluate_junction(node: And | Or, state: State) -> bool:
+    decisive = type(node) is Or
+    for operand in node.operands:
+        if _EVALUATORS[type(operand)](operand, state) == decisive:
+            return decisive
+    return not decisive
+
+
 # The checker spends much of its time here, and a table is three times faster than `match`.
 _EVALUATORS: dict[type[Node], Callable[[Any, State], int]] = {
     Var: lambda node, state: state[node],
@@ -108,9 +127,9 @@ _EVALUATORS: dict[type[Node], Callable[[Any, State], int]] = {
     Remainder: lambda node, state: evaluate(node.dividend, state) % node.divisor,
     Clamp: lambda node, state: max(evaluate(node.then, state), 0),
     Ite: lambda node, state: evaluate(node.then if evaluate(node.condition, state) else node.otherwise, state),
-    Atom: lambda node, state: node.admits(evaluate(node.form, state)),
-    And: lambda node, state: all(evaluate(operand, state) for operand in node.operands),
-    Or: lambda node, state: any(evaluate(operand, state) for operand in node.operands),
+    Atom: _evaluate_atom,
+    And: _evaluate_junction,
+    Or: _evaluate_junction,
 }
 
 
