@@ -58,6 +58,9 @@ class Context(Protocol):
     def next_round(self) -> None:
         """Count one refinement, for progress lines and statistics."""
 
+    def begin_finishing(self) -> None:
+        """Say that what is left is almost sure to settle the run. The other bounders then pause for a while."""
+
 
 class Bounder(Component):
     """Nothing that a bounder says is trusted: a bound counts once the checker has derived it from evidence."""

@@ -47,6 +47,7 @@ class Update:
     loading: Mapping[str, float] = field(default_factory=dict)
     roles: frozenset[str] = frozenset()
     """Those of the backends and strategies that it has used."""
+    begins_finishing: bool = False
 
 
 def settles(lower: Extended, upper: Extended, problem: Problem, options: Options) -> bool:

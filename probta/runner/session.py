@@ -61,6 +61,7 @@ class Session:
         self._components: dict[str, Any] = {}
         self._warnings: list[str] = []
         self._rounds = 0
+        self._is_finishing = False
         self._next_update = 0.0
 
     @cached_property
@@ -116,6 +117,10 @@ class Session:
 
     def next_round(self) -> None:
         self._rounds += 1
+
+    def begin_finishing(self) -> None:
+        self._is_finishing = True
+        self._update()
 
     def steps(self) -> Iterator[None]:
         """Run the technique, pausing wherever it yields. Raises `Undecided` when it has no more to give."""
@@ -216,7 +221,8 @@ class Session:
         notes = [note for backend in used.values() for note in getattr(backend, "notes", ())]
         warnings = tuple(dict.fromkeys([*self._warnings, *notes]))
         usage, loading = dict(meter.usage), dict(meter.loading)
-        update = Update(self._technique, self._rounds, usage, finding, warnings, loading, frozenset(used))
+        roles, is_finishing, self._is_finishing = frozenset(used), self._is_finishing, False
+        update = Update(self._technique, self._rounds, usage, finding, warnings, loading, roles, is_finishing)
         self.lower, self.upper = self._report(update)
         self._next_update = time.monotonic() + _SECONDS_BETWEEN_UPDATES
 

@@ -17,7 +17,7 @@ from probta.runner.memory import MEGABYTE, available
 from probta.runner.metering import Observer
 from probta.runner.options import Options, techniques
 from probta.runner.result import Progress, Result
-from probta.runner.schedule import next_to_run, processors
+from probta.runner.schedule import Schedule, processors
 from probta.runner.session import solve_here
 from probta.runner.worker import Job, Worker
 
@@ -38,7 +38,7 @@ def solve(
 class _Supervisor:
     def __init__(self, ledger: Ledger, observer: Observer | None) -> None:
         self.problem, self.ledger, self.options, self.observer = ledger.problem, ledger, ledger.options, observer
-        self.seconds_used = dict.fromkeys(techniques(self.options), 0.0)
+        self.schedule = Schedule(techniques(self.options), self.options.cores or processors())
         self.workers: dict[str, Worker] = {}
         self.faults: list[InternalError] = []
         self.selector = selectors.PollSelector()
@@ -46,7 +46,7 @@ class _Supervisor:
 
     def run(self) -> Result:
         try:
-            while self.seconds_used and not self.ledger.settled and not self.ledger.stopped:
+            while self.schedule.seconds_used and not self.ledger.settled and not self.ledger.stopped:
                 self._tick()
             stopped = self.ledger.stopped
         except KeyboardInterrupt:
@@ -63,7 +63,7 @@ class _Supervisor:
         return self.ledger.result(stopped, self.peak_bytes / MEGABYTE)
 
     def _tick(self) -> None:
-        chosen = next_to_run(self.seconds_used, self.options.cores or processors())
+        chosen = self.schedule.next_to_run()
         for technique, worker in self.workers.items():
             if technique in chosen:
                 worker.resume()
@@ -77,7 +77,7 @@ class _Supervisor:
         started = time.monotonic()
         ready = self.selector.select(_TICK_SECONDS)
         for technique in chosen:
-            self.seconds_used[technique] += time.monotonic() - started
+            self.schedule.seconds_used[technique] += time.monotonic() - started
         for key, _ in ready:
             self._hear(key.data)
         if not ready:
@@ -90,6 +90,8 @@ class _Supervisor:
         match message := worker.receive():
             case Update():
                 bounds = self.ledger.enter(message)
+                if message.begins_finishing:
+                    self.schedule.let_finish(technique)
                 if not self.ledger.settled:
                     worker.send(bounds)
             case Undecided():
@@ -112,7 +114,7 @@ class _Supervisor:
 
     def _give_up(self, technique: str, reason: str) -> None:
         self.ledger.gave_up[technique] = reason
-        del self.seconds_used[technique]
+        del self.schedule.seconds_used[technique]
         with _uninterrupted():
             self._retire(technique)
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import suppress
-from itertools import takewhile
 
 from probta import Undecided
 from probta.certificate.states import States
@@ -20,9 +19,13 @@ _MOST_POINTS = 15_000_000
 _MOST_PACKED = 100_000_000
 _FEW = 2_000
 """Beyond this many states, loading NumPy and the compiled code costs less than going on in Python."""
-_MANY = 5_000_000
-"""Running ahead can take as long as exploring this many states, so it is not tried before."""
+_FIRST_HALT, _GROWTH = 1_200_000, 4
+"""In transitions. At each halt the search asks whether there is a quicker way."""
+_TRANSITIONS_PER_STEP_AHEAD = 100
+"""So a failed attempt to run ahead costs about as much as the search has so far."""
 _MOST_STEPS_AHEAD = 600_000
+_MANY = 6_000_000
+"""A space of more states may well be infinite, so at each halt the part that is known is solved."""
 _BATCH = 200
 
 
@@ -38,29 +41,31 @@ class ConcreteValues(Bounder):
         if not starts:
             yield States(space.tracked, (), 0, None)
             return
-        fragment = yield from _explore(space, starts)
+        fragment = yield from _explore(context, space, starts)
         context.next_round()
+        if fragment.size > _FEW:
+            context.begin_finishing()
         yield from Prover(context, fragment, len(starts), covers=True).prove()
 
 
-def _explore(space: Space, starts: Sequence[Point]) -> Generator[None, None, Fragment]:
+def _explore(context: Context, space: Space, starts: Sequence[Point]) -> Generator[Evidence | None, None, Fragment]:
     points = list(starts)
     listing = _list(space, points)
     few = MOST_RESTARTED if space.problem.observations else _FEW
     for _ in listing:
         if len(points) > few:
             break
-        yield
+        yield None
     else:
         return Points(space, points)
     with suppress(OverflowError):
-        packed = yield from _pack(space, starts)
+        packed = yield from _pack(context, space, starts)
         if packed is not None:
             return packed
     for _ in listing:
         if len(points) > _MOST_POINTS:
             raise Undecided(f"there are more than {_MOST_POINTS:,} states, and their numbers are too long to pack")
-        yield
+        yield None
     return Points(space, points)
 
 
@@ -76,14 +81,21 @@ def _list(space: Space, points: list[Point]) -> Iterator[None]:
                 points.append(successor)
 
 
-def _pack(space: Space, starts: Sequence[Point]) -> Generator[None, None, Fragment | None]:
+def _pack(context: Context, space: Space, starts: Sequence[Point]) -> Generator[Evidence | None, None, Fragment | None]:
     from probta_plugins.bounders.explicit.packed import Packed
 
-    packed = Packed(space, starts)
-    yield from takewhile(lambda _: packed.graph.size <= _MANY, packed.expand())
-    if not packed.is_closed and (ahead := space.ahead(_MOST_STEPS_AHEAD)):
-        packed = Packed(ahead, starts)
-    yield from takewhile(lambda _: packed.graph.size <= _MOST_PACKED, packed.expand())
-    if not packed.is_closed:
-        raise Undecided(f"there are more than {_MOST_PACKED:,} states")
-    return packed if packed.graph.fits_floats else None
+    packed, halt = Packed(space, starts), _FIRST_HALT
+    while True:
+        yield from packed.expand(transitions=halt)
+        if packed.is_closed:
+            return packed if packed.graph.fits_floats else None
+        if packed.graph.size > _MOST_PACKED:
+            raise Undecided(f"there are more than {_MOST_PACKED:,} states")
+        steps = min(halt // _TRANSITIONS_PER_STEP_AHEAD, _MOST_STEPS_AHEAD)
+        if not packed.space.runs_ahead and (ahead := space.ahead(steps)):
+            packed = Packed(ahead, starts)
+            continue
+        if (packed.space.runs_ahead or packed.size > _MANY) and packed.size >= len(starts) and packed.graph.fits_floats:
+            context.next_round()
+            yield from Prover(context, packed, len(starts), covers=True).prove()
+        halt *= _GROWTH

@@ -31,7 +31,8 @@ class Best(InformedGeneraliser):
         for strategy in [each for each in self._broad if situation.round >= self._rests_until[each]]:
             found = situation.ask(strategy)
             left = situation.doubt(*kept, *found)
-            if found and left >= _NOTABLE * doubt and strategy is not self._invariants:
+            is_done = strategy is self._invariants or (strategy is self._values and self._has_all_values(situation))
+            if found and left >= _NOTABLE * doubt and not is_done:
                 # Its next try costs several times as much, so the cheap strategies get more rounds first.
                 self._failures[strategy] += 1
                 self._rests_until[strategy] = situation.round + 1 + 2 ** self._failures[strategy]
@@ -40,8 +41,11 @@ class Best(InformedGeneraliser):
             if doubt <= enough:  # That is half a cell's worth, so this strategy goes first from now on.
                 self._broad.sort(key=lambda each: each is not strategy)
                 return kept
-            if self._values.has_finished(situation.cells) and (doubt < before or situation.covers(*kept)):
+            if self._has_all_values(situation) and (doubt < before or situation.covers(*kept)):
                 return kept
         if not situation.covers(*kept) and doubt >= _NOTABLE * before:
             kept += situation.ask(self._narrow)
         return kept or None
+
+    def _has_all_values(self, situation: Situation) -> bool:
+        return self._values.has_finished(situation.cells)

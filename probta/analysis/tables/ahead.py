@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -41,6 +41,7 @@ class _Runner:
     def __init__(self, blocks: Blocks, tracked: Mapping[int, Sequence[Var]], initial: int, most_steps: int) -> None:
         self.blocks, self.tracked, self.steps_left = blocks, tracked, most_steps
         self.passable = self._passable(initial)
+        self._outcomes = cache(self._merged)
 
     def _passable(self, initial: int) -> dict[int, int]:
         """The cut points other than loop heads, each with its position in an order that their outcomes respect."""
@@ -68,6 +69,12 @@ class _Runner:
         return Command(
             command.guard, (*stopped, *(outcome for merged in waiting.values() for outcome in merged.values()))
         )
+
+    def _merged(self, command: Command) -> list[Outcome]:
+        """Four coins that each may add 1 have sixteen paths, but only five effects."""
+        waiting: dict[int, dict[Any, Outcome]] = {}
+        self._merge(command.outcomes, waiting)
+        return [outcome for merged in waiting.values() for outcome in merged.values()]
 
     def _merge(self, outcomes: Iterable[Outcome], waiting: dict[int, dict[Any, Outcome]]) -> None:
         for outcome in outcomes:
@@ -102,7 +109,7 @@ class _Runner:
         if len(commands) != 1:
             return None
         ((command, shared),) = commands
-        outcomes = [(o, parts) for o in command.outcomes if (parts := left_open(o.guard)) is not None]
+        outcomes = [(o, parts) for o in self._outcomes(command) if (parts := left_open(o.guard)) is not None]
         if len({parts for _, parts in outcomes}) != 1 or any(outcome.target == FAULT for outcome, _ in outcomes):
             return None
         self.steps_left -= len(outcomes)

@@ -29,16 +29,18 @@ class Packed:
         self.space = space
         self.graph = Graph(space.problem, space.tracked, listing_of(space.tracked, matrices), space.runs_ahead)
 
-    def expand(self, until: int | None = None) -> Iterator[None]:
-        """Breadth first. Raises the problem's faults."""
+    def expand(self, until: int | None = None, transitions: float = INFINITY) -> Iterator[None]:
+        """Breadth first, up to a state or to about so many transitions. Raises the problem's faults."""
         nodes, seen = self.graph.nodes, 0
         for _ in self.graph.expand(until):
-            if any(node.is_faulty and node.command >= 0 for node in nodes[seen:]):
-                self._raise_fault()
-            if any(node.reward < 0 and node.command >= 0 for node in nodes[seen:]):
+            if suspects := [n for n in nodes[seen:] if n.command >= 0 and (n.is_faulty or n.reward < 0)]:
+                if any(node.is_faulty for node in suspects):
+                    self._raise_fault()
                 raise Undecided("a cost or a payoff is negative")
             seen = len(nodes)
             yield
+            if len(self.graph.arrays[3]) >= transitions:
+                return
 
     def _raise_fault(self) -> None:
         choices, _, kinds, *_ = self.graph.arrays
@@ -63,7 +65,7 @@ class Packed:
         question, has_rewards, nodes = self.space.problem.question, self.space.effects.has_rewards, self.graph.nodes
         choices, rows, kinds, targets, weights = self.graph.arrays
         zero, one = Fraction(0), Fraction(1)
-        probabilities = [_fraction(node.probability) if node.command < 0 else one for node in nodes]
+        probabilities = [one if n.command >= 0 or n.probability == 1 else _fraction(n.probability) for n in nodes]
         amounts = [_fraction(node.reward) if node.reward else zero for node in nodes] if has_rewards else []
         if not self.is_closed:
             # One more state, with one row, stands for the frontier.

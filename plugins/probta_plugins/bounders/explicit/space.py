@@ -32,7 +32,7 @@ class Space:
         self.problem, initial, limit = problem, problem.program.initial, problem.question.limit
         self.blocks = fuse(problem, choose_cuts(problem), faults=True)
         self.tracked = live_at_cuts(self.blocks, {initial: limit.variables if limit else ()})
-        self.runs_ahead = runs_ahead
+        self.runs_ahead, self._may_gain_ahead = runs_ahead, not runs_ahead
         if runs_ahead:
             self.blocks = fused_ahead(problem, self.tracked)
         self.inputs = self.tracked[initial]
@@ -42,14 +42,16 @@ class Space:
 
     def ahead(self, most_steps: int) -> Space | None:
         """The space whose outcomes run ahead, if that is cheap enough and lets some of them merge."""
+        if not self._may_gain_ahead:
+            return None
         try:
             blocks = fused_ahead(self.problem, self.tracked, most_steps)
         except ValueError:
             return None
         outcomes = (outcome for block in blocks.values() for command in block for outcome in command.outcomes)
         passing = (outcome for outcome in outcomes if any(edge.source in blocks for edge in outcome.path[1:]))
-        has_merged = any(outcome.probability > weight(edge.label for edge in outcome.path) for outcome in passing)
-        return Space(self.problem, runs_ahead=True) if has_merged else None
+        self._may_gain_ahead = any(outcome.probability > weight(edge.label for edge in outcome.path) for outcome in passing)
+        return Space(self.problem, runs_ahead=True) if self._may_gain_ahead else None
 
     def state(self, point: Point) -> dict[Var, int]:
         return dict(zip(self.tracked[point[0]], point[1:], strict=True))
