@@ -37,7 +37,7 @@ class Decomposition:
         whole = Nfa(size + 1, ((size, len(alphabet.letters), initial), *edges), size, ends)
         self.rest = Part(context, alphabet, [pre], automata.load(whole))
         self.certified: list[Module] = []
-        self._lineage = {pre: (pre,)}
+        self._lineage: dict[Formula, tuple[Formula, ...]] = {pre: (pre,)}
         """For each cell, itself and those that it was split from."""
         self._trials: dict[tuple[Module, ...], Part] = {}
 

@@ -160,7 +160,7 @@ class _Situation:
                     answer: object = strategy.generalise(self)
                 else:
                     answer = strategy.propositions(self.pre, self.trace, self.problem.post, self.smt)
-                return tuple(answer) if hasattr(answer, "__iter__") else answer  # type: ignore[arg-type]
+                return tuple(answer) if hasattr(answer, "__iter__") else answer
         except Undecided:
             return None
 

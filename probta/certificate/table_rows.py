@@ -41,7 +41,7 @@ def check_rows(
         all(node.reward >= 0 and node.probability >= 0 for node in nodes), "rows: a probability or a cost is negative"
     )
     require(graph.fits_floats, "rows: a reward is too large for floats, or a probability too small")
-    probabilities = np.array([float(min(node.probability, 2)) for node in nodes])
+    probabilities = np.array([float(node.probability) if node.probability < 2 else 2.0 for node in nodes])
     facts = np.array([_facts(node.probability == 1, node.reward, must_end) for node in nodes], np.int32)
     of_kinds = np.array([float(node.reward) for node in nodes]), facts, np.array([n.command for n in nodes], np.int32)
     all_ranks = np.zeros(0, np.int64) if ranks is None else np.ascontiguousarray(ranks, np.int64)
@@ -53,7 +53,8 @@ def check_rows(
         is_strategy = commands is not None and is_chosen(problem, side)
         strategy = np.ascontiguousarray(commands, np.int32) if is_strategy else np.zeros(0, np.int32)
         arguments = int(side == "upper"), int(must_end), ceiling, values, strategy, all_ranks
-        failed = _first_failure(*arguments, *graph.arrays, probabilities, *of_kinds)
+        choices, rows, kinds, targets, weights = graph.arrays
+        failed = _first_failure(*arguments, choices, rows, kinds, targets, weights, probabilities, *of_kinds)
         failure = "its upper bound is not inductive" if side == "upper" else "a command does not attain its lower bound"
         require(failed < 0, f"row {failed}: {failure}, or a run can circle for ever")
 

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import argparse
+import atexit
 import contextlib
 import errno
+import gc
 import io
 import json
 import math
@@ -47,6 +49,9 @@ class _Parser(argparse.ArgumentParser):
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     sys.set_int_max_str_digits(0)
+    if argv is None:  # The process is ours. Searching the modules for garbage would take a fifth of a small run.
+        gc.set_threshold(50_000, 20, 100)
+        atexit.register(gc.freeze)
     _prepare_streams()
     interrupt_on_signals()
     try:

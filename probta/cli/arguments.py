@@ -9,10 +9,9 @@ import time
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from probta import language
 from probta._files import require_writable
 from probta.errors import InputError
-from probta.language.loading import language_of
+from probta.language import loading
 
 if TYPE_CHECKING:
     from probta.model import Problem
@@ -64,15 +63,12 @@ def problem_options(arguments: argparse.Namespace) -> dict[str, Any]:
 
 def questions(arguments: argparse.Namespace) -> list[tuple[str | None, Problem]]:
     """The file's queries or properties, each with its name, or else its one question."""
-    text, statement = language.read(arguments.file), problem_options(arguments)
-    may_ask = "?" in text or language_of(arguments.file) != "pgcl"  # Saves a parse.
-    queries = language.queries(text, name=arguments.file, **statement) if may_ask else []
-    return [*queries] or [(None, language.parse(text, name=arguments.file, **statement))]
+    return loading.questions(loading.read(arguments.file), name=arguments.file, **problem_options(arguments))
 
 
 def only_question(asked: list[tuple[str | None, Problem]], file: str, why: str) -> Problem:
     if len(asked) > 1:
-        is_numbered = language_of(file) == "pgcl"
+        is_numbered = loading.language_of(file) == "pgcl"
         names = [
             f"--prop {n} for {query}" if is_numbered else f"--prop {query!r}" for n, (query, _) in enumerate(asked, 1)
         ]

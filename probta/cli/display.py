@@ -95,7 +95,9 @@ def _print_counterexample(found: Counterexample, threshold: Fraction | None, pro
     if not found.traces and is_probability and found.at_least != problem.question.complemented:
         print("  traces:             too long or too many to list")
     if found.traces and not is_probability:
-        print("  traces:             the likeliest runs; a weight is a probability, and the value averages over all runs")
+        print(
+            "  traces:             the likeliest runs; a weight is a probability, and the value averages over all runs"
+        )
     labels = {step.label.partition("(")[0] for trace in found.traces for step in trace.steps}
     for mark, meaning in (("Pb", "probabilistic"), ("*", "nondeterministic")):
         if mark in labels:

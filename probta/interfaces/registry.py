@@ -12,19 +12,18 @@ import traceback
 import zlib
 from collections.abc import Iterable
 from contextlib import redirect_stdout
-from functools import cache
+from functools import reduce
+from importlib import import_module
 from pathlib import Path
 from types import ModuleType
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from probta.errors import InputError, PluginError, ProbTAError, missing_extra
 from probta.interfaces import Automata, Bounder, Generaliser, MdpSolver, SmtSolver, ViolatingGeneraliser
 from probta.interfaces.component import Component
+from probta.interfaces.entry_points import built_in, installed
 from probta.interfaces.generaliser import FirstOf, InformedGeneraliser, TraceOrder
 from probta.interfaces.parameters import base_name, parameters_for
-
-if TYPE_CHECKING:
-    from importlib.metadata import EntryPoint
 
 ROLES: dict[str, tuple[type[Component], str]] = {
     "automata": (Automata, "automata backend"),
@@ -36,17 +35,6 @@ ROLES: dict[str, tuple[type[Component], str]] = {
     "bounder": (Bounder, "bounder"),
 }
 """Each role's interface and title. Its entry-point group is `probta.<role>`."""
-
-
-@cache
-def _entry_points() -> Any:
-    from importlib.metadata import entry_points
-
-    return entry_points()
-
-
-def installed(role: str) -> dict[str, EntryPoint]:
-    return {point.name: point for point in _entry_points().select(group=f"probta.{role}")}
 
 
 def is_built_in(component: object) -> bool:
@@ -67,10 +55,13 @@ class Registry:
 
     def require(self, role: str, name: str) -> None:
         """Check the name without importing anything."""
-        known = self.names(role)
         for part in self._parts(role, name):
-            if part not in known and base_name(part) not in known:
-                raise InputError(f"there is no {ROLES[role][1]} {base_name(part)!r}; choose from {', '.join(known)}")
+            if not self._has(role, part) and not self._has(role, base_name(part)):
+                known = ", ".join(self.names(role))
+                raise InputError(f"there is no {ROLES[role][1]} {base_name(part)!r}; choose from {known}")
+
+    def _has(self, role: str, name: str) -> bool:
+        return name in self.from_files[role] or name in built_in(role) or name in installed(role)
 
     def load(self, role: str, name: str) -> type[Component]:
         """The class, once the parameters are known to fit it."""
@@ -79,10 +70,10 @@ class Registry:
         return FirstOf if found[1:] else found[0]
 
     def _parts(self, role: str, name: str) -> list[str]:
-        return name.split("+") if role == "strategy" and name not in self.names(role) else [name]
+        return name.split("+") if role == "strategy" and not self._has(role, name) else [name]
 
     def _configured(self, role: str, text: str) -> tuple[type[Component], dict[str, Any]]:
-        if text in self.names(role):
+        if self._has(role, text):
             return self._class(role, text), {}
         found = self._class(role, base_name(text))
         return found, parameters_for(found, text, ROLES[role][1])
@@ -90,14 +81,16 @@ class Registry:
     def _class(self, role: str, name: str) -> type[Component]:
         if name in self.from_files[role]:
             return self.from_files[role][name]
-        point, (interface, title) = installed(role)[name], ROLES[role]
+        target, (interface, title) = built_in(role).get(name) or installed(role)[name].value, ROLES[role]
+        path, _, extras = (part.strip(" ]") for part in target.partition("["))
         try:
-            found = point.load()
+            module, _, attribute = (part.strip() for part in path.partition(":"))
+            found: Any = reduce(getattr, filter(None, attribute.split(".")), import_module(module))
         except Exception as error:
-            if isinstance(error, ImportError) and point.extras:
-                raise InputError(missing_extra(f"the {title} {name}", point.extras[0])) from error
-            raise PluginError(f"the {title} {name} ({point.value}) failed to load: {error!r}") from error
-        _check_class(found, interface, point.value, None)
+            if isinstance(error, ImportError) and extras:
+                raise InputError(missing_extra(f"the {title} {name}", extras.split(",")[0])) from error
+            raise PluginError(f"the {title} {name} ({target}) failed to load: {error!r}") from error
+        _check_class(found, interface, target, None)
         result: type[Component] = found
         return result
 

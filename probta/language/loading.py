@@ -64,6 +64,14 @@ def queries(text: str, **statement: Unpack[Statement]) -> list[tuple[str, Proble
     return found
 
 
+def questions(text: str, **statement: Unpack[Statement]) -> list[tuple[str | None, Problem]]:
+    """`queries`, or else the one problem that `parse` gives, without a name."""
+    if language_of(str(statement.get("name", ""))) != "pgcl":
+        return [*queries(text, **statement)] or [(None, parse(text, **statement))]
+    found: list[tuple[str | None, Problem]] = _reader(statement).questions(text, **statement)  # Reads it only once.
+    return found
+
+
 def load(path: str | os.PathLike[str], **statement: Unpack[Statement]) -> Problem:
     """`parse` for a file, whose own suffix chooses the language."""
     statement.setdefault("name", os.fspath(path))

@@ -49,7 +49,11 @@ class Node:
                 variables = children[0].variables
                 variables = variables.union(*[child.variables for child in children]) if children[1:] else variables
                 size += sum([child.size for child in children])
-            own["variables"], own["size"], own["key"] = variables, size, ("~", hash((len(cls.__name__), _digest(fields))))
+            own["variables"], own["size"], own["key"] = (
+                variables,
+                size,
+                ("~", hash((len(cls.__name__), _digest(fields)))),
+            )
             with _interning:  # Two threads must not each keep their own copy.
                 node = cast("Self", _interned.setdefault(identity, node))
         return node

@@ -101,7 +101,7 @@ def check_rule(
     doubts = [found for index, module in enumerate(q) if (found := rule.doubt(module, f"module {index} of Q"))]
     harmless = min(doubts, key=lambda doubt: doubt.holds is None, default=Premise(True, "no trace of Q violates"))
     bounded, result = rule.bound(languages.within(rest, in_a), problem.threshold, "A")
-    return RuleCheck(coverage, harmless, bounded, result.upper)
+    return RuleCheck(coverage, harmless, bounded, Fraction(result.upper))
 
 
 def _modules(given: _Module | Iterable[_Module], name: str) -> list[_Module]:

@@ -141,7 +141,7 @@ def test_unfit_arguments_are_refused(argument):
 def assemblies(monkeypatch, tmp_path):
     monkeypatch.setenv("PROBTA_CACHE", str(tmp_path))
     made, real = [], machine.assemble
-    monkeypatch.setattr(machine, "assemble", lambda *arguments: made.append(1) or real(*arguments))
+    monkeypatch.setattr(machine, "assemble", lambda text, thorough: made.append(1) or real(text, thorough))
     return made
 
 

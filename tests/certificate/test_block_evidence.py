@@ -18,7 +18,9 @@ from probta.logic import FALSE, TRUE, Var, all_of, clamp, equal, substitute
 
 x = Var("x")
 ZERO, ONE, TINY = Fraction(0), Fraction(1), Fraction(1, 10**30)
-WALK = "int x; requires x = 1; ensures x <= 0; while (0 < x & x < 3) {{ {{ x := x + 1 }} [{}] {{ x := x - 1 }} }}".format
+WALK = (
+    "int x; requires x = 1; ensures x <= 0; while (0 < x & x < 3) {{ {{ x := x + 1 }} [{}] {{ x := x - 1 }} }}".format
+)
 
 
 class Walk:
@@ -83,9 +85,9 @@ def test_any_needed_edge_dropped_is_missed(walk):
         if target:
             walk.rejects(modules, "coverage", residual=put(modules.residual, index))
     for index, (source, number, _) in enumerate(modules.certified):
-        if source in (1, 2) and walk.alphabet.letters[number].target == VIOLATION:
-            if walk.alphabet.letters[number].guard is not FALSE:
-                walk.rejects(modules, "coverage", certified=put(modules.certified, index))
+        letter = walk.alphabet.letters[number]
+        if source in (1, 2) and letter.target == VIOLATION and letter.guard is not FALSE:
+            walk.rejects(modules, "coverage", certified=put(modules.certified, index))
 
 
 def test_q_cannot_call_a_possible_letter_impossible(walk):
@@ -175,7 +177,9 @@ def test_a_chain_cannot_circle_for_ever_or_take_both_sides_of_a_choice():
 @pytest.mark.parametrize("statement", [{"minimum": True}, {"expect": "x * x"}])
 def test_blocks_say_nothing_about_other_questions(statement):
     walk = Walk(*FIXED, names_odds=False)
-    walk.problem = probta.parse(FIXED[0].replace("ensures x <= 0;", "" if "expect" in statement else "ensures x <= 0;"), **statement)
+    walk.problem = probta.parse(
+        FIXED[0].replace("ensures x <= 0;", "" if "expect" in statement else "ensures x <= 0;"), **statement
+    )
     walk.rejects(walk.modules, "question")
     walk.rejects(walk.chain, "question")
 

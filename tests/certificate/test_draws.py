@@ -17,7 +17,9 @@ from probta.model import CFMDP, Assign, Coin, Problem, Skip
 WHOLE = Draws(100_000, Fraction(0), {})
 # A range of more than 32 values is drawn bit by bit. An odd count takes coins that are not fair.
 A, B = range(-5, 40), range(64)
-DRAWN = "int a; int b; nat c; int n; requires 0 <= n & n <= 2; ensures {}; a := unif(-5, 39); b := unif(0, 63); {}".format
+DRAWN = (
+    "int a; int b; nat c; int n; requires 0 <= n & n <= 2; ensures {}; a := unif(-5, 39); b := unif(0, 63); {}".format
+)
 TESTS = {
     "a < b": lambda a, b: a < b,
     "a != b": lambda a, b: a != b,

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import operator
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from functools import reduce
 from typing import Any
@@ -16,19 +17,19 @@ def _equal(left: Any, right: Any) -> Formula:
     return (left & right) | (~left & ~right) if isinstance(left, Formula) else equal(left, right)
 
 
-_OPERATORS: dict[str, Callable[..., Any]] = {
+_OPERATORS: dict[str, Any] = {
     "and": lambda *operands: all_of(operands),
     "or": lambda *operands: any_of(operands),
-    "not": lambda operand: ~operand,
+    "not": operator.invert,
     "=>": lambda premise, conclusion: ~premise | conclusion,
     "=": _equal,
     "distinct": lambda left, right: ~_equal(left, right),
-    "<=": lambda left, right: left <= right,
-    "<": lambda left, right: left < right,
-    ">=": lambda left, right: left >= right,
-    ">": lambda left, right: left > right,
+    "<=": operator.le,
+    "<": operator.lt,
+    ">=": operator.ge,
+    ">": operator.gt,
     "+": lambda *operands: weighted_sum((operand, 1) for operand in operands),
-    "-": lambda first, *others: reduce(lambda left, right: left - right, others, first) if others else -first,
+    "-": lambda first, *others: reduce(operator.sub, others, first) if others else -first,
     "*": lambda *operands: product(operands),
     "div": lambda dividend, divisor: dividend // divisor.value,
     "mod": lambda dividend, divisor: dividend % divisor.value,

@@ -91,7 +91,7 @@ class _Search:
     def _begin(self, space: Space) -> None:
         self.space, self.expanded = space, dict.fromkeys(self.starts)
         self.unguided = _likeliest(space, self.starts, {})
-        self.strategies: list[Mapping[Point, int]] = []
+        self.strategies: Sequence[Mapping[Point, int]] = []
 
     def run(self) -> Iterator[Evidence | None]:
         while self.starts and (yield from self.deepen()):

@@ -67,10 +67,10 @@ class Expressions(Instructions):
             case ast.Compare(left, relations, rights):
                 return self._chain(self.value(left), relations, rights)
             case ast.BoolOp(operation, [first, *others]):
-                left = self.value(first)
+                head = self.value(first)
                 rest = ast.BoolOp(operation, others) if others[1:] else others[0]
-                ways = (lambda: self.value(rest)), (lambda: left)
-                return self._either(left, *(ways if isinstance(operation, ast.And) else ways[::-1]))
+                ways = (lambda: self.value(rest)), (lambda: head)
+                return self._either(head, *(ways if isinstance(operation, ast.And) else ways[::-1]))
             case ast.IfExp(test, yes, no):
                 return self._either(self.condition(test), lambda: self.value(yes), lambda: self.value(no))
             case ast.Tuple(members):

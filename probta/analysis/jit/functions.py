@@ -46,7 +46,7 @@ def _definitions(text: str) -> dict[int, ast.FunctionDef]:
     found, nodes = {}, list(ast.parse(text).body)
     for node in nodes:
         if isinstance(node, ast.FunctionDef):
-            found[min(each.lineno for each in (node, *node.decorator_list))] = node
+            found[min([node.lineno, *(each.lineno for each in node.decorator_list)])] = node
         if isinstance(node, ast.FunctionDef | ast.ClassDef):
             nodes += node.body
     return found

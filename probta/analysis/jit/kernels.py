@@ -15,7 +15,8 @@ from probta.analysis.jit.values import FLOAT, Record, Type, flatten, leaves, unf
 if TYPE_CHECKING:
     from probta.analysis.jit.functions import Source
 
-_P, _R = ParamSpec("_P"), TypeVar("_R")
+_P = ParamSpec("_P")
+_R = TypeVar("_R")
 _is_interpreting = ContextVar("is_interpreting", default=False)
 _compiling = Lock()
 """All modules share one LLVM context."""
@@ -44,7 +45,7 @@ class Kernel(Generic[_P, _R]):
         """Run in Python, as do the kernels that it calls. Integers do not wrap round then."""
         token = _is_interpreting.set(True)
         try:
-            return self.function(*_viewed(arguments), **named)  # type: ignore[call-arg]
+            return self.function(*_viewed(arguments), **named)
         finally:
             _is_interpreting.reset(token)
 

@@ -59,7 +59,7 @@ def _probe(cells: I64, keys: I64, width: int, source: I64, at: int, tag: int) ->
 @kernel
 def find(cells: I64, keys: I64, key: I64) -> int:
     """The key's number, or -1."""
-    return (cells[_probe(cells, keys, len(key), key, 0, _tag(key, 0, len(key)))] & _LOW_BITS) - 1
+    return int(cells[_probe(cells, keys, len(key), key, 0, _tag(key, 0, len(key)))] & _LOW_BITS) - 1
 
 
 @kernel
@@ -109,7 +109,7 @@ def _child(nodes: I64, cells: I64, counts: I64, parent: int, value: int) -> int:
     if cells[cell] == 0:
         cells[cell] = (tag << 32) | (size + 1)
         counts[NODES] = size + 1
-    return (cells[cell] & _LOW_BITS) - 1
+    return int(cells[cell] & _LOW_BITS) - 1
 
 
 def _calculate(code: I64, at: int, registers: I64) -> int:

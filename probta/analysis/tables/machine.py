@@ -196,8 +196,8 @@ class _Compiler:
                     self._compute(term.otherwise, register)
             case _:
                 (parts, offset), total = term.linear, ZERO
-                for source, factor in [(self._term(part), factor) for part, factor in parts] or [(ZERO, 0)]:
-                    self._arithmetic(ADD, register, total, source, factor, offset)
+                for source, weight in [(self._term(part), weight) for part, weight in parts] or [(ZERO, 0)]:
+                    self._arithmetic(ADD, register, total, source, weight, offset)
                     total, offset = register, 0
 
     def _arithmetic(self, *words: int) -> None:

@@ -121,7 +121,8 @@ class Summary:
         if count not in self._stretches:
             split = first_part(count)
             rows = self.ends(split) | self.ends(count - split, split)
-            seam = absorb({node: rows.pop(node) for node in self.entering(split, split - 1)})
+            crossings: Rows = {node: rows.pop(node) for node in self.entering(split, split - 1)}
+            seam = absorb(crossings)
             self._stretches[count] = {**seam, **{node: then(row, seam) for node, row in rows.items()}}
         return self._stretches[count]
 

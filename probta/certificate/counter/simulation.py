@@ -42,7 +42,9 @@ def blocks_from_start(problem: Problem, cuts: Iterable[int]) -> Blocks:
     def unpaid(outcome: Outcome) -> Outcome:
         return replace(outcome, target=VIOLATION, payoff=_NO_PAYOFF) if outcome.target == LOST else outcome
 
-    blocks = {START: (Command(TRUE, (Outcome(TRUE, Fraction(1), {}, problem.program.initial, ()),)),)}
+    blocks: dict[int, tuple[Command, ...]] = {
+        START: (Command(TRUE, (Outcome(TRUE, Fraction(1), {}, problem.program.initial, ()),)),)
+    }
     for cut, commands in check_cuts(problem, cuts).items():
         blocks[cut] = tuple(Command(command.guard, tuple(map(unpaid, command.outcomes))) for command in commands)
     return blocks

@@ -145,7 +145,7 @@ def as_jani(module: Module) -> str:
     if module.has_rewards:
         variables.append({"name": "reward", "type": "real", "transient": True, "initial-value": 0})
         quantity = {"op": f"E{question.strategies}", "exp": "reward", "accumulate": ["steps"]}
-    asked = {"value": (question.inputs, quantity)}
+    asked: dict[str, tuple[str, Any]] = {"value": (question.inputs, quantity)}
     if (threshold := module.problem.threshold) is not None:
         sign = {"<=": "≤", ">=": "≥"}.get(question.relation, question.relation)
         asked["claim"] = _quantifier(module, "∀", "∃"), _binary(sign, quantity, trees(Fraction(threshold)))
@@ -176,7 +176,7 @@ def as_jani(module: Module) -> str:
 def prism_properties(module: Module) -> str:
     question, threshold = module.problem.question, module.problem.threshold
     kind, path = ("R", "[C]") if module.has_rewards else ("P", '[F "violation"]')
-    asked = {"value": (question.inputs, f"{kind}{question.strategies}=? {path}")}
+    asked: dict[str, tuple[str, str]] = {"value": (question.inputs, f"{kind}{question.strategies}=? {path}")}
     if threshold is not None:
         is_worst = (question.strategies == "max") == question.claims_at_most
         operator = kind if is_worst else kind + question.strategies

@@ -75,8 +75,10 @@ class Automata:
         system = model.field("system", Object)
         pairs = zip(declarations.instances, system["elements"], strict=True)
         offers = [self._offers(instance, element) for instance, element in pairs]
-        self._vectors = [("", [[edge]]) for offer in offers for edge in offer.get(None, ())]
-        self._vectors += self._synchronisations(system, offers)
+        self._vectors: list[tuple[str, Sequence[Sequence[_Edge]]]] = [
+            *(("", [[edge]]) for offer in offers for edge in offer.get(None, ())),
+            *self._synchronisations(system, offers),
+        ]
 
     def network(self, rewarded: Set[Variable] = frozenset()) -> Network:
         """In each move, only one part sets the variables that rewards read."""

@@ -105,7 +105,7 @@ def parse_document(text: str) -> Object:
 
 def _starts(text: str) -> Iterator[int]:
     """Where each object opens, in the order in which they close, which is how the JSON reader hands them over."""
-    opened = []
+    opened: list[int] = []
     for match in _UP_TO_BRACE.finditer(text):
         if match[1] == "}":
             yield opened.pop()

@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from itertools import count
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from probta.language.network.model import NOWHERE
 from probta.language.network.values import Number, as_ratio, constant_of
@@ -129,7 +129,8 @@ def _weights(shares: Sequence[Number]) -> Sequence[Term | int]:
     return [product([r.numerator, *(other for other in below if other is not r.denominator)]) for r in ratios]
 
 
-def _share(part: Sequence[Term | int], whole: Sequence[Term | int]) -> Fraction | Ratio:
+def _share(part: Sequence[Any], whole: Sequence[Any]) -> Fraction | Ratio:
+    """The weights are all integers or all terms."""
     if isinstance(whole[0], int):
         return Fraction(sum(part), sum(whole))
     ratio = Ratio(*(weighted_sum((weight, 1) for weight in weights) for weights in (part, whole)))

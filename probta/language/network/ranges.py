@@ -70,7 +70,12 @@ class Ranges:
         """The pairs of guards that might hold together, by index."""
         boxes = {index: box for index, guard in enumerate(guards) if (box := self.within(guard)) is not None}
         pinned = {
-            index: {var: low for var in guards[index].variables for low, high in [box[var]] if low == high is not None}
+            index: {
+                var: low
+                for var in guards[index].variables
+                for low, high in [box[var]]
+                if low is not None and low == high
+            }
             for index, box in boxes.items()
         }
         for one, other in _compatible(list(pinned), pinned):

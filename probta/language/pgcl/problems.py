@@ -47,16 +47,15 @@ def load(path: str | os.PathLike[str], **options: Unpack[Options]) -> Problem:
 def queries(text: str, **options: Unpack[Options]) -> list[tuple[str, Problem]]:
     """Each `?Pr[C]` and then each `?Ex[E]` as written, with its problem. Empty if another quantity is asked for."""
     with _collector_paused():
+        return _Program(text, options).answers()
+
+
+def questions(text: str, **options: Unpack[Options]) -> list[tuple[str | None, Problem]]:
+    """The queries, or else the program's one question, which has no name."""
+    with _collector_paused():
         program = _Program(text, options)
-        answers, edges = [], 0
         with program.source.blamed():
-            for query in list(program.queries()):
-                if edges > limits.EDGES:
-                    raise Refusal(f"the queries together expand past the limit of {limits.EDGES:,} edges", query.at)
-                problem = program.problem(query)
-                answers.append((query.text, problem))
-                edges += len(problem.program.edges)
-        return answers
+            return [*program.answers()] or [(None, program.problem(program.specification.quantity()))]
 
 
 @contextmanager
@@ -98,6 +97,17 @@ class _Program:
                     if not probabilities:
                         raise
                     self.scope.warn(f"this query is not answered: {refusal.message}", refusal.at)
+
+    def answers(self) -> list[tuple[str, Problem]]:
+        answers, edges = [], 0
+        with self.source.blamed():
+            for query in list(self.queries()):
+                if edges > limits.EDGES:
+                    raise Refusal(f"the queries together expand past the limit of {limits.EDGES:,} edges", query.at)
+                problem = self.problem(query)
+                answers.append((query.text, problem))
+                edges += len(problem.program.edges)
+        return answers
 
     def _chosen(self, wanted: str) -> Quantity:
         written = [self.source.text[query.at : query.end] for query in self.tree.queries]

@@ -39,7 +39,9 @@ class Modules:
         constants = {name: item.type for name, item in scope.definitions.items() if item.type is not None}
         scope.values.update(given_constants(options, constants))
         instances = list(self._instances(model))
-        declared = [(variable, None, scope) for variable in model.globals]
+        declared: list[tuple[syntax.Variable, str | None, Scope]] = [
+            (variable, None, scope) for variable in model.globals
+        ]
         declared += [(variable, name, inner) for name, module, inner in instances for variable in module.variables]
         variables = [self._declare(*item) for item in declared]
         scope.check(constants)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple, cast
@@ -47,7 +47,7 @@ class Subject(NamedTuple):
 
     scope: Scope
     network: Network
-    rewards: list[tuple[str | None, Callable[[], Reward]]]
+    rewards: Sequence[tuple[str | None, Callable[[], Reward]]]
     """Each with its name in quotes, if it has one."""
 
 

@@ -76,7 +76,10 @@ def one_side(evidence, problem, side, bounds, commands=None, ranks=None):
         rows = tuple(Row(*row[:2], *new) for row, *new in zip(evidence.rows, bounds, commands, strict=True))
         return replace(evidence, rows=rows, starts=1 if is_for_all else None, initial_state=None if is_for_all else {})
     given = {"lower": None, "upper": None, side: np.array(bounds, float)}
-    commands, ranks = (own if new is None else np.array(new) for own, new in [(evidence.rows.commands, commands), (evidence.rows.ranks, ranks)])
+    commands, ranks = (
+        own if new is None else np.array(new)
+        for own, new in [(evidence.rows.commands, commands), (evidence.rows.ranks, ranks)]
+    )
     return replace(evidence, rows=Rows(evidence.rows.states, **given, commands=commands, ranks=ranks))
 
 
@@ -98,7 +101,7 @@ def test_no_bound_can_pass_the_value_of_its_row(name):
             for side, wrong in (("lower", higher), ("lower", problem.ceiling), ("upper", lower)):
                 if wrong != value:
                     own = values if evidence is both[0] else list(getattr(evidence.rows, side))
-                    with pytest.raises(InvalidEvidence, match="row|circle|infinity"):
+                    with pytest.raises(InvalidEvidence, match=r"row|circle|infinity"):
                         proved(one_side(evidence, problem, side, [*own[:number], wrong, *own[number + 1 :]]), problem)
 
 
@@ -112,7 +115,9 @@ def test_no_forgery_proves_a_false_bound(name):
         bounds = generator.choices(generator.choices(numbers, k=2), k=size)
         commands = [generator.choice([row.command, generator.randrange(3)]) for row in both[0].rows]
         ranks = [generator.randrange(3) + (generator.randrange(2) << 32) for _ in range(size)]
-        forged = one_side(generator.choice(both), problem, generator.choice(["lower", "upper"]), bounds, commands, ranks)
+        forged = one_side(
+            generator.choice(both), problem, generator.choice(["lower", "upper"]), bounds, commands, ranks
+        )
         try:
             result = proved(forged, problem)
         except InvalidEvidence:

@@ -70,7 +70,7 @@ def closed(choices: Choices) -> Choices:
     dropped = [target for target in sources if target not in kept]
     for target in dropped:
         for state, choice in sources.get(target, ()):
-            if state in kept and kept[state].pop(choice, None) and not kept[state]:
+            if state in kept and kept[state].pop(choice, False) and not kept[state]:
                 del kept[state]
                 dropped.append(state)
     return kept

@@ -38,6 +38,8 @@ _GREATEST = 2.0**1000
 """An infinite lower bound would pass for a fixed point, but only a graph argument can prove one."""
 _WIDER, _WIDENINGS = 8.0, 5
 """If the same strategy does not settle twice running, rounding outweighs the margin, which is then widened."""
+_STRIKES = 4
+"""So is it after this many rounds that only flip ties."""
 
 
 class Task(NamedTuple):
@@ -50,9 +52,9 @@ class Task(NamedTuple):
     limit: float
     """A bound that holds for every node. No value goes beyond it."""
 
-    def margin(self, widenings: int) -> Margin:
+    def margin(self, strikes: int) -> Margin:
         width = 2 * AMPLE * self.sign
-        for _ in range(widenings):
+        for _ in range(strikes // _STRIKES):
             width *= _WIDER
         return Margin(1 + width * room(1.0, self.part.terms), width * FLOOR)
 
@@ -94,30 +96,29 @@ def sweep(task: Task, margin: Margin, backwards: bool, is_content: bool) -> tupl
 
 
 @kernel
-def improve(task: Task, widenings: int) -> tuple[int, int]:
-    """Sweep after an evaluation. Return the outcome so far, and the number of widenings to go on with."""
+def improve(task: Task, strikes: int) -> tuple[int, int]:
+    """Sweep after an evaluation. Return the outcome so far, and the number of strikes to go on with."""
     clip(task)
-    margin, has_improved = task.margin(widenings), False
+    margin, added = task.margin(strikes), _STRIKES
     for count in range(_BETWEEN):
-        change, switches = sweep(task, margin, count % 2, False)
+        change, switches = sweep(task, margin, count % 2 == 1, False)
         if not change:
-            return SETTLED, widenings
-        has_improved = has_improved or (switches > 0 and change > _NOISE * abs(margin.factor - 1))
-    if has_improved:
-        return UNSETTLED, widenings
-    return UNSETTLED if widenings < _WIDENINGS else FAILED, widenings + 1
+            return SETTLED, strikes
+        if switches:
+            added = min(added, 0 if change > _NOISE * abs(margin.factor - 1) else 1)
+    return UNSETTLED if strikes + added < (_WIDENINGS + 1) * _STRIKES else FAILED, strikes + added
 
 
 def iterate(task: Task, patience: int, graph: Graph, found: Components, system: Equations) -> int:
     """`patience` is how many transitions to visit in sweeps before asking for help with a dense chain."""
     if _sweep_while_quick(task, _BRISK, _WARM_UP if task.part.size() > _FEW else 0):
         return SETTLED
-    widenings = 0
+    strikes = 0
     for _ in range(ROUNDS):
-        if not evaluate(task.part, task.picks, task.margin(widenings), task.values, graph, found, system):
+        if not evaluate(task.part, task.picks, task.margin(strikes), task.values, graph, found, system):
             batches = max(_LEAST_PATIENCE, patience // (_BATCH * len(task.part.targets)))
             return SETTLED if _sweep_while_quick(task, _SLOW, batches) else TOO_DENSE
-        outcome, widenings = improve(task, widenings)
+        outcome, strikes = improve(task, strikes)
         if outcome != UNSETTLED:
             return outcome
     return FAILED

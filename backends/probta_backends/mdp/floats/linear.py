@@ -23,12 +23,12 @@ _SMALL = 2000
 
 
 def iterate_with_scipy(task: Task, run: Run) -> bool:
-    part, widenings = task.part, 0
+    part, strikes = task.part, 0
     steps = csr_array((part.probabilities, part.targets, part.rows), (len(part.owners), part.size()))
     is_tangled = _is_tangled(steps[task.picks])
     with np.errstate(all="ignore"):
         for _ in range(ROUNDS):
-            factor, shift = task.margin(widenings)
+            factor, shift = task.margin(strikes)
             matrix = diags_array(np.ones(part.size()), format="csr") - steps[task.picks] * factor
             constants = part.constants[task.picks] * factor + shift
             is_tangled = is_tangled and _refine(matrix, constants, task.values)
@@ -38,7 +38,7 @@ def iterate_with_scipy(task: Task, run: Run) -> bool:
                 except RuntimeError:  # The matrix is singular.
                     return False
             task.values[task.values < -1] = task.limit  # A strategy that circles has made the margins diverge.
-            outcome, widenings = run(improve, task, widenings)
+            outcome, strikes = run(improve, task, strikes)
             if outcome != UNSETTLED:
                 return bool(outcome == SETTLED)
     return False

@@ -78,8 +78,10 @@ class Packed:
             kinds = _extended(kinds, [len(nodes)])
             probabilities.append(one)
             amounts.append(INFINITY if for_upper else zero)
-        rewards = (kinds, amounts, zero) if has_rewards else (None, (), one)
-        return Mdp(choices, rows, targets, weights, probabilities, *rewards, question.strategies, question.must_end)
+        graph = choices, rows, targets, weights, probabilities
+        if has_rewards:
+            return Mdp(*graph, kinds, amounts, zero, question.strategies, question.must_end)
+        return Mdp(*graph, None, (), one, question.strategies, question.must_end)
 
     def commands(self, strategy: Any) -> Any:
         choices, _, kinds, *_ = self.graph.arrays
@@ -98,7 +100,7 @@ class Packed:
             bounds.lower[:size] if has_lower else None,
             bounds.upper[:size] if has_upper else None,
             self.commands(bounds.strategy) if needs_strategy and np.diff(self.graph.arrays[0]).max() > 1 else None,
-            bounds.ranks[:size] if needs_ranks and bounds.ranks is not None else None,
+            np.asarray(bounds.ranks[:size], np.int64) if needs_ranks and bounds.ranks is not None else None,
         )
         return [Table(self.space.tracked, {}, starts or 0, state, rows, self.space.runs_ahead)]
 

@@ -50,7 +50,9 @@ class Space:
             return None
         outcomes = (outcome for block in blocks.values() for command in block for outcome in command.outcomes)
         passing = (outcome for outcome in outcomes if any(edge.source in blocks for edge in outcome.path[1:]))
-        self._may_gain_ahead = any(outcome.probability > weight(edge.label for edge in outcome.path) for outcome in passing)
+        self._may_gain_ahead = any(
+            outcome.probability > weight(edge.label for edge in outcome.path) for outcome in passing
+        )
         return Space(self.problem, runs_ahead=True) if self._may_gain_ahead else None
 
     def state(self, point: Point) -> dict[Var, int]:
