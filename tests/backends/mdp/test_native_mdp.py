@@ -98,6 +98,14 @@ def test_a_linear_solver_that_returns_nonsense_costs_only_precision(monkeypatch,
         assert_bounds(mdp, solver.float_bounds(mdp, helper), NativeSolver().exact(mdp).values)
 
 
+@pytest.mark.parametrize("bits", [40, 43, 46])
+def test_values_within_rounding_of_the_ceiling_keep_their_margin(bits):
+    tenth, size = Fraction(1, 10), 400
+    ring = [[[(ONE, (i + 1) % size)] if i % 2 else [(tenth, GOAL), (1 - tenth, i + 1)]] for i in range(1, size)]
+    mdp = Mdp.build([[[(tenth - Fraction(1, 2**bits), GOAL), (1 - tenth, 1)]], *ring])
+    assert_bounds(mdp, NativeSolver().bounds(mdp), width=1e-9)
+
+
 def test_a_cycle_that_floats_take_for_closed_is_not_infinite():
     rare = Fraction(1, 10**143)
     rows = [[[(ONE, 1)], [(ONE, GOAL)]], [[(1 - rare, 1), (rare, 2)]], [[(HALF, 0), (HALF, GOAL)]]]

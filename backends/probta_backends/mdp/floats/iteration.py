@@ -88,8 +88,9 @@ def sweep(task: Task, margin: Margin, backwards: bool, is_content: bool) -> tupl
         best *= direction
         if abs(best - current) > best * width / 2:
             task.picks[node], switches = better, switches + 1
-        old, new = values[node], task.clipped(best * margin.factor + margin.shift)
-        error = task.sign * (new - old) if is_content else abs(new - old)
+        # A value near the limit keeps no margin, so the error is measured before clipping.
+        old, aim = values[node], best * margin.factor + margin.shift
+        new, error = task.clipped(aim), task.sign * (aim - old) if is_content else abs(aim - old)
         if old != new and not error < best * width + floor:
             values[node], change = new, max(change, abs(new - old) / (new + old) if new + old < inf else 1.0)
     return change, switches
