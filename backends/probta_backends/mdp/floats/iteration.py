@@ -32,6 +32,8 @@ _SLOW = 1.4
 """On a dense chain, sweeping goes on for as long as each batch divides the change by this."""
 _LEAST_PATIENCE = 16
 """In batches. Factorising a large chain costs far more than these."""
+_SPREAD = 0.5
+"""If a sweep after the warm-up still triples some value, the chain is too long for sweeps to cross soon."""
 _NOISE = 16.0
 """After an evaluation, a change of this many margins is put down to rounding, even if it flips a tie."""
 _GREATEST = 2.0**1000
@@ -118,7 +120,9 @@ def iterate(task: Task, patience: int, graph: Graph, found: Components, system: 
     for _ in range(ROUNDS):
         if not evaluate(task.part, task.picks, task.margin(strikes), task.values, graph, found, system):
             batches = max(_LEAST_PATIENCE, patience // (_BATCH * len(task.part.targets)))
-            return SETTLED if _sweep_while_quick(task, _SLOW, batches) else TOO_DENSE
+            clip(task)
+            has_spread = sweep(task, task.margin(0), False, False)[0] < _SPREAD
+            return SETTLED if has_spread and _sweep_while_quick(task, _SLOW, batches) else TOO_DENSE
         outcome, strikes = improve(task, strikes)
         if outcome != UNSETTLED:
             return outcome

@@ -87,4 +87,4 @@ def _solve(matrix: Any, constants: F64) -> F64:
 
 def _factorise(matrix: Any, ordering: str) -> Any:
     """SuperLU wants columns, so it gets the transpose. Pivots on the diagonal keep tiny values accurate."""
-    return splu(matrix.T, ordering, diag_pivot_thresh=0, relax=1, panel_size=2, options={"SymmetricMode": True})
+    return splu(matrix.T, ordering, diag_pivot_thresh=0, relax=4, panel_size=4, options={"SymmetricMode": True})
