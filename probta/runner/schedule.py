@@ -16,6 +16,8 @@ _TURN_SECONDS = 0.1
 """Long enough to decide a small problem, which then goes to the same technique each time."""
 _FINISHING_SECONDS, _FINISHING_FACTOR = 2.0, 3
 """Solving and checking a state space take up to a few times as long as listing it did."""
+_BRIEF = "counter"
+"""It ends in its first seconds however many states there are, so it does not wait for another to finish."""
 
 
 def processors() -> int:
@@ -36,6 +38,8 @@ class Schedule:
     def next_to_run(self) -> list[str]:
         """Ties go to the technique that is listed first."""
         finishing = [name for name, used in self.seconds_used.items() if used < self._alone_until.get(name, 0)]
+        if finishing and _BRIEF not in finishing and self.seconds_used.get(_BRIEF, _EARLY_SECONDS) < _EARLY_SECONDS:
+            finishing.insert(0, _BRIEF)
         return (finishing or sorted(self.seconds_used, key=self._charge))[: self._cores]
 
     def _charge(self, technique: str) -> float:
