@@ -8,7 +8,8 @@ from typing import Any
 
 from probta import __version__
 from probta.errors import InputError
-from probta.interfaces.registry import ROLES, Registry, installed
+from probta.interfaces.entry_points import installed
+from probta.interfaces.registry import ROLES, Registry
 from probta.runner.options import ALGORITHMS, DEFAULT_BOUNDERS, DEFAULTS
 
 _HEADINGS = {

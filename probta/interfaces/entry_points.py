@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import sys
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from typing import TYPE_CHECKING
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
 
 def installed(role: str) -> dict[str, EntryPoint]:
     """Where two packages use one name, ProbTA's own wins."""
-    points = _all().select(group=f"probta.{role}")
+    points = _selector()(group=f"probta.{role}")
     own = built_in(role)
     return {point.name: point for point in points if own.get(point.name, point.value) == point.value}
 
@@ -36,7 +37,8 @@ def built_in(role: str) -> dict[str, str]:
 
 
 @cache
-def _all() -> EntryPoints:
+def _selector() -> Callable[..., EntryPoints]:
+    """Reads every package's entry points once, for all roles."""
     from importlib.metadata import entry_points
 
-    return entry_points()
+    return entry_points().select

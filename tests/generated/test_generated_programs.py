@@ -8,7 +8,7 @@ from program_families import FAMILIES, QUANTITIES
 from trials import GENERAL, TRACE_ABSTRACTION, run, summary, written
 
 import probta
-from probta.interfaces.registry import installed
+from probta.interfaces.entry_points import installed
 from probta.runner.options import ALGORITHMS
 from probta.runner.session import solve_here
 
