@@ -58,6 +58,7 @@ def _explore(context: Context, space: Space, starts: Sequence[Point]) -> Generat
         yield None
     else:
         return Points(space, points)
+    _give_up_beyond_limit(space.fewest_states())
     with suppress(OverflowError):
         packed = yield from _pack(context, space, starts)
         if packed is not None:
@@ -67,6 +68,11 @@ def _explore(context: Context, space: Space, starts: Sequence[Point]) -> Generat
             raise Undecided(f"there are more than {_MOST_POINTS:,} states, and their numbers are too long to pack")
         yield None
     return Points(space, points)
+
+
+def _give_up_beyond_limit(states: int) -> None:
+    if states > _MOST_PACKED:
+        raise Undecided(f"there are more than {_MOST_PACKED:,} states")
 
 
 def _list(space: Space, points: list[Point]) -> Iterator[None]:
@@ -89,8 +95,7 @@ def _pack(context: Context, space: Space, starts: Sequence[Point]) -> Generator[
         yield from packed.expand(transitions=halt)
         if packed.is_closed:
             return packed if packed.graph.fits_floats else None
-        if packed.graph.size > _MOST_PACKED:
-            raise Undecided(f"there are more than {_MOST_PACKED:,} states")
+        _give_up_beyond_limit(packed.graph.size)
         steps = min(halt // _TRANSITIONS_PER_STEP_AHEAD, _MOST_STEPS_AHEAD)
         if not packed.space.runs_ahead and (ahead := space.ahead(steps)):
             packed = Packed(ahead, starts)

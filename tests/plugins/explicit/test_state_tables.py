@@ -13,6 +13,7 @@ from probta.certificate.states import States
 from probta.errors import InvalidEvidence
 from probta.runner.session import solve_here
 from probta_backends.smt.z3 import Z3Solver
+from probta_plugins.bounders.explicit.space import Space
 
 TOSSES = """
 nat i; int heads; ensures heads <= {start} + 70 * {stride};
@@ -126,3 +127,24 @@ def test_a_strategy_that_stalls_proves_no_lower_bound():
             check_evidence(replace(evidence, rows=rows, starts=None), problem, Z3Solver)
         failures.add(str(caught.value))
     assert "strategy: it can circle for ever" in failures
+
+
+def coins(count, use):
+    names = [f"c{number}" for number in range(count)]
+    draws = [f"{name} := bernoulli(1/3);" + use.format(name) for name in names]
+    late = "" if use else "".join(f"if ({name}) {{ s := (2 * s + 1) % 7 }};" for name in names)
+    return "".join(f"bool {name};" for name in names) + "nat s; ensures s != 3; s := 0;" + "".join(draws) + late
+
+
+def test_coins_that_are_all_kept_are_declined_before_they_fill_the_memory():
+    result = solve(coins(40, ""), "0.9")
+    assert result.verdict == "unknown" and "more than 100,000,000 states" in result.reason
+
+
+def test_coins_that_are_used_at_once_are_not_declined():
+    assert solve(coins(40, "if ({}) {{ s := (2 * s + 1) % 7 }};"), "0.9").verdict == "safe"
+
+
+@pytest.mark.parametrize("count", [1, 5, 9, 12])
+def test_the_fewest_states_are_no_more_than_the_draws_give(count):
+    assert 1 <= Space(probta.parse(coins(count, ""))).fewest_states() <= 2**count

@@ -55,6 +55,20 @@ class Space:
         )
         return Space(self.problem, runs_ahead=True) if self._may_gain_ahead else None
 
+    def fewest_states(self) -> int:
+        """The product of the draws that the program begins with, as long as it keeps them all and tests none."""
+        cut, count = self.problem.program.initial, 1
+        while len(self.blocks[cut]) == 1 and self.blocks[cut][0].guard is TRUE:
+            outcomes, kept = self.blocks[cut][0].outcomes, set(self.tracked[cut])
+            targets = {outcome.target for outcome in outcomes}
+            if len(targets) != 1 or not kept < set(self.tracked.get(cut := targets.pop(), ())):
+                break
+            if any(o.guard is not TRUE or not kept.isdisjoint(o.updates) for o in outcomes):
+                break
+            drawn = [v for v in self.tracked[cut] if all(isinstance(o.updates.get(v), logic.Const) for o in outcomes)]
+            count *= len({tuple(o.updates[var] for var in drawn) for o in outcomes if o.probability})
+        return count
+
     def state(self, point: Point) -> dict[Var, int]:
         return dict(zip(self.tracked[point[0]], point[1:], strict=True))
 
