@@ -8,6 +8,7 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
+from functools import partial
 
 import psutil
 import pytest
@@ -93,7 +94,10 @@ def test_a_limit_gives_unknown_with_the_bounds_so_far(write, tmp_path, monkeypat
 def test_a_signal_leaves_no_worker(write, tmp_path, number):
     write("plugin.py", BOUNDER % SPIN)
     words = ["verify", write("hard.pgcl", HARD), "--plugin", "plugin.py", "--bounders", "Unruly", "--json"]
-    with subprocess.Popen([sys.executable, "-m", "probta", *words], stdout=subprocess.PIPE, cwd=tmp_path) as process:
+    line = [sys.executable, "-m", "probta", *words]
+    # A shell starts background jobs with SIGINT ignored, and the command would inherit that from the tests.
+    heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with subprocess.Popen(line, stdout=subprocess.PIPE, cwd=tmp_path, preexec_fn=heed) as process:
         assert eventually((tmp_path / "pids").exists)
         process.send_signal(number)
         out, _ = process.communicate()
