@@ -148,3 +148,7 @@ def test_coins_that_are_used_at_once_are_not_declined():
 @pytest.mark.parametrize("count", [1, 5, 9, 12])
 def test_the_fewest_states_are_no_more_than_the_draws_give(count):
     assert 1 <= Space(probta.parse(coins(count, ""))).fewest_states() <= 2**count
+
+
+def test_the_fewest_states_count_coins_that_are_all_kept():
+    assert Space(probta.parse(coins(12, ""))).fewest_states() == 2**12

@@ -61,9 +61,11 @@ class Space:
         while len(self.blocks[cut]) == 1 and self.blocks[cut][0].guard is TRUE:
             outcomes, kept = self.blocks[cut][0].outcomes, set(self.tracked[cut])
             targets = {outcome.target for outcome in outcomes}
-            if len(targets) != 1 or not kept < set(self.tracked.get(cut := targets.pop(), ())):
+            if len(targets) != 1 or any(o.guard is not TRUE or not kept.isdisjoint(o.updates) for o in outcomes):
                 break
-            if any(o.guard is not TRUE or not kept.isdisjoint(o.updates) for o in outcomes):
+            (cut,) = targets
+            # Each step must add a variable, so the walk ends in a loop too.
+            if not kept < set(self.tracked.get(cut, ())):
                 break
             drawn = [v for v in self.tracked[cut] if all(isinstance(o.updates.get(v), logic.Const) for o in outcomes)]
             count *= len({tuple(o.updates[var] for var in drawn) for o in outcomes if o.probability})
