@@ -50,7 +50,7 @@ def assemble(text: str, thorough: bool) -> bytes:
     module.triple, module.data_layout = _host()[0], str(machine.target_data)
     module.verify()
     options = llvm.create_pipeline_tuning_options(speed_level=2)
-    options.loop_unrolling = options.loop_vectorization = options.slp_vectorization = False
+    options.loop_unrolling = options.slp_vectorization = False
     builder = llvm.create_pass_builder(machine, options)
     if thorough:
         passes = builder.getModulePassManager()

@@ -92,7 +92,7 @@ def test_nonsense_to_start_from_is_never_unsound(estimate):
 
 @pytest.mark.parametrize("answer", [np.nan, np.inf, -1.0, 0.0, 0.3])
 def test_a_linear_solver_that_returns_nonsense_costs_only_precision(monkeypatch, answer):
-    monkeypatch.setattr(linear, "_solve", lambda matrix, constants: np.full(len(constants), answer))
+    monkeypatch.setattr(linear, "_refine", lambda matrix, constants, values: values.fill(answer) or True)
     for mdp in families.corridor(30), steps(families.box(6), "min"):
         helper = solver.Helper(np.zeros(mdp.size), 0, solver.solve_densely)
         assert_bounds(mdp, solver.float_bounds(mdp, helper), NativeSolver().exact(mdp).values)
@@ -121,25 +121,36 @@ def test_whole_rows_are_told_from_nearly_whole_ones_however_many_kinds_there_are
     assert found.is_whole.tolist() == [not lost for _, lost in shares]
 
 
-@pytest.mark.parametrize("mdp", [families.streak(3000), families.corridor(1500), families.box(30)], ids=range(3))
-def test_thin_cycles_and_restarts_need_no_scipy(monkeypatch, mdp):
+THIN_OR_PLANE = {
+    "restarts": lambda: families.streak(3000),
+    "corridor": lambda: families.corridor(1500),
+    "fair grid": lambda: families.box(120, (HALF,)),
+    "steps on a fair grid": lambda: steps(families.box(120, (HALF,)), "min"),
+    "steered grid": lambda: families.box(60, (Fraction(3, 5), Fraction(2, 3))),
+}
+
+
+@pytest.mark.parametrize("name", THIN_OR_PLANE)
+def test_thin_and_plane_cycles_need_no_scipy(monkeypatch, name):
     helped = calls(monkeypatch, linear, "iterate_with_scipy")
-    assert width(NativeSolver().bounds(mdp)) < 1e-7
+    assert width(NativeSolver().bounds(THIN_OR_PLANE[name]())) < 1e-7
     assert not helped
 
 
-def test_a_plane_grid_is_factorised(monkeypatch):
+def test_a_tangled_model_is_not_eliminated(monkeypatch):
     monkeypatch.setattr(solver, "_PATIENCE", 0)
-    factorisations = calls(monkeypatch, linear, "splu")
-    assert width(NativeSolver().bounds(families.box(120, (HALF,)))) < 1e-9
-    assert 0 < len(factorisations) <= 2
-
-
-def test_a_tangled_model_is_not_factorised(monkeypatch):
-    monkeypatch.setattr(solver, "_PATIENCE", 0)
-    mdp, factorisations = families.tangle(2500, Fraction(1, 1000), choices=1), calls(monkeypatch, linear, "splu")
+    mdp = families.tangle(10_000, Fraction(1, 1000), choices=1)
+    refined, eliminated = calls(monkeypatch, linear, "_refine"), calls(monkeypatch, linear, "_eliminate")
     assert_bounds(mdp, NativeSolver().bounds(mdp), width=1e-9)
-    assert not factorisations
+    assert refined
+    assert not eliminated
+
+
+def test_a_solid_grid_is_eliminated_after_all_if_the_krylov_method_fails(monkeypatch):
+    monkeypatch.setattr(linear, "_KRYLOV_STEPS", 1)
+    mdp, eliminated = families.box(28, (HALF,), dimensions=3), calls(monkeypatch, linear, "_eliminate")
+    assert width(NativeSolver().bounds(mdp)) < 1e-9
+    assert eliminated
 
 
 def test_a_corridor_of_end_components_is_split_in_few_rounds(monkeypatch):

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from probta.analysis.jit import I32, Integers, kernel
+from probta.analysis.jit import I32, kernel
+from probta_backends.mdp.floats.arrays import fill
 
 
 class Graph(NamedTuple):
@@ -34,11 +35,6 @@ class Components(NamedTuple):
 
 def space_for_components(size: int) -> Components:
     return Components(*(np.empty(length, np.int32) for length in (size, size, size, 3 * size)))
-
-
-def fill(array: Integers, value: int) -> None:
-    for index in range(len(array)):
-        array[index] = value
 
 
 @kernel

@@ -9,8 +9,9 @@ import numpy as np
 
 from probta.analysis.jit import F64, I32, I64, kernel
 from probta_backends.mdp.floats import qualitative
-from probta_backends.mdp.floats.components import Components, Graph, fill, space_for_components
-from probta_backends.mdp.floats.elimination import Equations, space_for_equations
+from probta_backends.mdp.floats.arrays import fill
+from probta_backends.mdp.floats.components import Components, Graph, space_for_components
+from probta_backends.mdp.floats.elimination import Elimination, space_for_elimination
 from probta_backends.mdp.floats.graphs import Search, reverse, space_for_search
 from probta_backends.mdp.floats.iteration import SETTLED, TOO_DENSE, Task, iterate
 from probta_backends.mdp.floats.model import Model
@@ -56,7 +57,7 @@ class Space(NamedTuple):
     back: Search
     graph: Graph
     found: Components
-    system: Equations
+    elimination: Elimination
 
     def task(self, model: Model, side: Side, pause: Pause) -> Task:
         part = self.part.cut(pause.size, pause.rows, pause.terms)
@@ -75,7 +76,7 @@ def space_for(size: int, states: int, rows: int, transitions: int) -> Space:
         space_for_search(states, rows, transitions),
         Graph(firsts, lasts, np.empty(transitions, np.int32)),
         space_for_components(states),
-        space_for_equations(states),
+        space_for_elimination(states, transitions),
     )
 
 
@@ -101,7 +102,7 @@ def solve_from(model: Model, side: Side, components: Components, place: int, spa
         if pause.size > advice.most:
             return pause
         if pause.size:
-            outcome = iterate(space.task(model, side, pause), advice.patience, space.graph, space.found, space.system)
+            outcome = iterate(space.task(model, side, pause), advice.patience, space.elimination)
         if outcome == TOO_DENSE:
             return pause
         place = finish(model, side, components, space, pause, outcome == SETTLED)

@@ -1,7 +1,7 @@
 """The values of one strategy, by state elimination. Nothing here is trusted.
 
-To eliminate a node is to put its equation in place of it in all others. Each round does so for many cheap nodes of
-which no two are neighbours. That halves a path, and keeps a hub such as the target of a restart until the end.
+Each strongly connected component of the strategy's chain gives a system of equations. `ordering` plans their
+elimination, which also shows what it will cost, and `fronts` carries it out.
 """
 
 from __future__ import annotations
@@ -10,28 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from probta.analysis.jit import F64, I32
-from probta_backends.mdp.floats.components import Components, Graph, decompose
+from probta.analysis.jit import F64, I32, kernel
+from probta_backends.mdp.floats.components import Components, Graph, decompose, space_for_components
+from probta_backends.mdp.floats.fronts import Equations, Fronts, solve, space_for_fronts
+from probta_backends.mdp.floats.ordering import Order, Quotient, find_order, space_for_order
 from probta_backends.mdp.floats.parts import Part
 
-_ENTRIES, _ENTRIES_PER_NODE = 2**20, 24
-"""Enough for a hundred nodes however they are linked, and for any number that are thinly linked."""
-_FREE, _CHOSEN, _BLOCKED = -1, -2, -3
-
-
-class Equations(NamedTuple):
-    """A node's value is its constant plus coefficient times value, over its entries. New entries are appended."""
-
-    firsts: I32
-    lasts: I32
-    constants: F64
-    columns: I32
-    coefficients: F64
-    degrees: I32
-    """For each node, how many equations mention it."""
-    status: I32
-    slots: I32
-    """For each node, its latest entry."""
+_LINKS, _MEMBERS, _NUMBERS = 12, 16, 64
+"""For each node: enough for a plane grid of any size. Pages that are never written cost no memory."""
+_DENSE = 1000
+"""There is also room for this many nodes, however they are linked."""
+_LONGEST = 2**31 - 1
 
 
 class Margin(NamedTuple):
@@ -41,130 +30,77 @@ class Margin(NamedTuple):
     shift: float
 
 
-def space_for_equations(states: int) -> Equations:
-    entries = min(_ENTRIES + _ENTRIES_PER_NODE * states, (states + 2) ** 3, 2**31 - 1)
-    firsts, lasts, degrees, status, slots = (np.zeros(states, np.int32) for _ in range(5))
-    columns = np.empty(entries, np.int32)
-    return Equations(firsts, lasts, np.empty(states), columns, np.empty(entries), degrees, status, slots)
+class Elimination(NamedTuple):
+    firsts: I32
+    lasts: I32
+    """For each node, where the transitions of its picked row begin and end."""
+    found: Components
+    unknowns: I32
+    """For each node, its number in its component."""
+    system: Equations
+    quotient: Quotient
+    order: Order
+    fronts: Fronts
 
 
-def evaluate(
-    part: Part, picks: I32, margin: Margin, values: F64, graph: Graph, found: Components, system: Equations
-) -> bool:
-    """Solve the chain of the picked rows, a component at a time. Say whether the entries sufficed."""
-    size = part.size()
+def space_for_elimination(nodes: int, transitions: int, scale: int = 1) -> Elimination:
+    dense = 2 * (min(nodes, _DENSE) + 2) ** 2
+    links, members, numbers = (scale * (dense + share * nodes) for share in (_LINKS, _MEMBERS, _NUMBERS))
+    firsts, lasts, unknowns = (np.empty(nodes, np.int32) for _ in range(3))
+    rows, columns = (np.empty(transitions, np.int32) for _ in range(2))
+    return Elimination(
+        firsts,
+        lasts,
+        space_for_components(nodes),
+        unknowns,
+        Equations(np.empty(nodes), rows, columns, np.empty(transitions)),
+        *space_for_order(nodes, min(2 * transitions + links, _LONGEST)),
+        space_for_fronts(nodes, transitions, min(members, _LONGEST), min(numbers, scale * 2**28)),
+    )
+
+
+@kernel
+def evaluate(part: Part, picks: I32, margin: Margin, values: F64, space: Elimination, budget: float) -> bool:
+    """Solve the chain of the picked rows. Say whether the space sufficed, and so many multiplications a component."""
+    size, found = part.size(), space.found
     for node in range(size):
-        graph.firsts[node], graph.lasts[node] = part.rows[picks[node]], part.rows[picks[node] + 1]
-    decompose(Graph(graph.firsts[:size], graph.lasts[:size], part.targets), found)
+        space.firsts[node], space.lasts[node] = part.rows[picks[node]], part.rows[picks[node] + 1]
+    decompose(Graph(space.firsts[:size], space.lasts[:size], part.targets), found)
+    least_leak = abs(margin.factor - 1) / 4  # A strategy that circles gets a huge value, and can then be improved.
     first = 0
     while first < size:
-        last, used = found.end(found.order[first]), 0
-        for node in found.order[first:last]:
-            if used + min(graph.lasts[node] - graph.firsts[node], last - first) > len(system.columns):
-                return False
-            constant, loop, system.firsts[node] = part.constants[picks[node]], 0.0, used
-            for transition in range(graph.firsts[node], graph.lasts[node]):
-                target, probability = part.targets[transition], part.probabilities[transition]
-                if target == node:
-                    loop += probability * margin.factor
-                elif found.end(target) == last:
-                    used = _add(system, node, used, target, probability * margin.factor)
-                else:
-                    constant += probability * values[target]
-            _close(system, node, used, constant * margin.factor + margin.shift, loop, margin)
-        if last - first > 1 and not _eliminate(system, found.order[first:last], used, margin):
-            return False
-        for node in found.order[first:last]:
-            total = system.constants[node]
-            for entry in range(system.firsts[node], system.lasts[node]):
-                total += system.coefficients[entry] * values[system.columns[entry]]
-            values[node] = total
-        first = last
-    return True
-
-
-def _add(system: Equations, node: int, used: int, column: int, coefficient: float) -> int:
-    """Add a term to the equation that is being written. Return the number of entries in use."""
-    slot = system.slots[column]
-    if system.firsts[node] <= slot < used and system.columns[slot] == column:
-        system.coefficients[slot] += coefficient
-        return used
-    system.slots[column], system.columns[used], system.coefficients[used] = used, column, coefficient
-    return used + 1
-
-
-def _close(system: Equations, node: int, used: int, constant: float, loop: float, margin: Margin) -> None:
-    """Solve the equation for its node. A strategy that circles gets a huge value, from which it can be improved."""
-    system.lasts[node], system.constants[node] = used, constant
-    if loop:
-        pivot = max(abs(margin.factor - 1) / 4, 1 - loop)
-        system.constants[node] /= pivot
-        for entry in range(system.firsts[node], used):
-            system.coefficients[entry] /= pivot
-
-
-def _eliminate(system: Equations, nodes: I32, used: int, margin: Margin) -> bool:
-    """Reorder the nodes and rewrite their equations, so that each mentions only earlier ones."""
-    left = len(nodes)
-    limit = min(len(system.columns), _ENTRIES + _ENTRIES_PER_NODE * left)
-    while left > 1:
-        _choose(system, nodes[:left])
-        kept = 0
-        for place in range(left):
-            node = nodes[place]
-            if system.status[node] != _CHOSEN:
-                nodes[place], nodes[kept], kept = nodes[kept], node, kept + 1
-                if (used := _substitute(system, node, used, limit, margin)) < 0:
-                    return False
-        left = kept
-    return True
-
-
-def _choose(system: Equations, nodes: I32) -> None:
-    """A node's cost is the number of terms that its elimination writes. Choose from those at most the mean."""
-    for node in nodes:
-        system.degrees[node], system.status[node] = 0, _FREE
-    for node in nodes:
-        for column in system.columns[system.firsts[node] : system.lasts[node]]:
-            system.degrees[column] += 1
-    total = 0
-    for node in nodes:
-        total += system.degrees[node] * (system.lasts[node] - system.firsts[node])
-    mean = total // len(nodes)
-    for node in nodes:
-        columns = system.columns[system.firsts[node] : system.lasts[node]]
-        is_fit = system.status[node] == _FREE and system.degrees[node] * len(columns) <= mean
-        if is_fit and not _mentions_chosen(system, node):
-            system.status[node] = _CHOSEN
-            for column in columns:
-                system.status[column] = _BLOCKED
-
-
-def _mentions_chosen(system: Equations, node: int) -> bool:
-    entry = system.firsts[node]
-    while entry < system.lasts[node] and system.status[system.columns[entry]] != _CHOSEN:
-        entry += 1
-    return bool(entry < system.lasts[node])
-
-
-def _substitute(system: Equations, node: int, used: int, limit: int, margin: Margin) -> int:
-    """Rewrite an equation without the chosen nodes. Return the number of entries in use, or -1 past the limit."""
-    if not _mentions_chosen(system, node):
-        return used
-    first, last, constant, loop = system.firsts[node], system.lasts[node], system.constants[node], 0.0
-    system.firsts[node] = used
-    for entry in range(first, last):
-        column, share = system.columns[entry], system.coefficients[entry]
-        if used + system.lasts[column] - system.firsts[column] >= limit:
-            return -1
-        if system.status[column] != _CHOSEN:
-            used = _add(system, node, used, column, share)
+        nodes = found.order[first : found.end(found.order[first])]
+        system = _equations(part, picks, margin, values, nodes, space)
+        first += len(nodes)
+        if len(nodes) == 1:
+            loop = 0.0
+            for coefficient in system.coefficients:
+                loop += coefficient
+            values[nodes[0]] = system.constants[0] / max(least_leak, 1 - loop)
             continue
-        constant += share * system.constants[column]
-        for other in range(system.firsts[column], system.lasts[column]):
-            if system.columns[other] == node:
-                loop += share * system.coefficients[other]
+        if not find_order(len(nodes), system.rows, system.columns, space.quotient, space.order, budget):
+            return False
+        if not solve(system, space.order, space.fronts, least_leak):
+            return False
+        for unknown in range(len(nodes)):
+            values[nodes[unknown]] = space.fronts.values[space.order.places[unknown]]
+    return True
+
+
+def _equations(part: Part, picks: I32, margin: Margin, values: F64, nodes: I32, space: Elimination) -> Equations:
+    """Those of one component. All that it leads to has its value."""
+    for unknown in range(len(nodes)):
+        space.unknowns[nodes[unknown]] = unknown
+    constants, rows, columns, coefficients = space.system
+    used = 0
+    for node in nodes:
+        constant = part.constants[picks[node]]
+        for transition in range(part.rows[picks[node]], part.rows[picks[node] + 1]):
+            target, probability = part.targets[transition], part.probabilities[transition]
+            if space.found.end(target) == space.found.end(node):
+                rows[used], columns[used] = space.unknowns[node], space.unknowns[target]
+                coefficients[used], used = probability * margin.factor, used + 1
             else:
-                used = _add(system, node, used, system.columns[other], share * system.coefficients[other])
-    _close(system, node, used, constant, loop, margin)
-    return used
+                constant += probability * values[target]
+        constants[space.unknowns[node]] = constant * margin.factor + margin.shift
+    return Equations(constants[: len(nodes)], rows[:used], columns[:used], coefficients[:used])

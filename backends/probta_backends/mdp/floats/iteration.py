@@ -11,8 +11,7 @@ from typing import NamedTuple
 
 from probta.analysis.jit import F64, I32, kernel
 from probta.interfaces.mdp import room
-from probta_backends.mdp.floats.components import Components, Graph
-from probta_backends.mdp.floats.elimination import Equations, Margin, evaluate
+from probta_backends.mdp.floats.elimination import Elimination, Margin, evaluate
 from probta_backends.mdp.floats.parts import Part
 from probta_backends.mdp.floats.sides import AMPLE, FLOOR
 
@@ -112,33 +111,48 @@ def improve(task: Task, strikes: int) -> tuple[int, int]:
     return UNSETTLED if strikes + added < (_WIDENINGS + 1) * _STRIKES else FAILED, strikes + added
 
 
-def iterate(task: Task, patience: int, graph: Graph, found: Components, system: Equations) -> int:
-    """`patience` is how many transitions to visit in sweeps before asking for help with a dense chain."""
-    if _sweep_while_quick(task, _BRISK, _WARM_UP if task.part.size() > _FEW else 0):
-        return SETTLED
-    strikes = 0
-    for _ in range(ROUNDS):
-        if not evaluate(task.part, task.picks, task.margin(strikes), task.values, graph, found, system):
+def iterate(task: Task, patience: int, space: Elimination) -> int:
+    """Try the cheapest method first. `patience` is how many transitions to visit in sweeps that converge slowly."""
+    size, strikes = task.part.size(), 0
+    change = _sweep_while_quick(task, _BRISK, _WARM_UP if size > _FEW else 0)
+    may_sweep, rounds = change < _SPREAD, 0
+    while change and (rounds := rounds + 1) <= ROUNDS:
+        budget = _thin_budget(size) if may_sweep else _plane_budget(size)
+        if evaluate(task.part, task.picks, task.margin(strikes), task.values, space, budget):
+            outcome, strikes = improve(task, strikes)
+            if outcome != UNSETTLED:
+                return outcome
+        elif may_sweep:
             batches = max(_LEAST_PATIENCE, patience // (_BATCH * len(task.part.targets)))
-            clip(task)
-            has_spread = sweep(task, task.margin(0), False, False)[0] < _SPREAD
-            return SETTLED if has_spread and _sweep_while_quick(task, _SLOW, batches) else TOO_DENSE
-        outcome, strikes = improve(task, strikes)
-        if outcome != UNSETTLED:
-            return outcome
-    return FAILED
+            may_sweep, change = False, _sweep_while_quick(task, _SLOW, batches)
+        else:
+            return TOO_DENSE
+    return FAILED if change else SETTLED
 
 
-def _sweep_while_quick(task: Task, rate: float, free: int) -> bool:
-    """After the `free` batches, each must divide the change by `rate`. Say whether the values are settled."""
+def _thin_budget(size: int) -> float:
+    """Multiplications that take no longer than planning them, or than a millisecond."""
+    return 1e7 + 2000.0 * size
+
+
+def _plane_budget(size: int) -> float:
+    """A plane grid takes about 20 times its size times its side. The constant is a tenth of SciPy's import."""
+    side = 1
+    while side * side < size:
+        side += side // 8 + 1
+    return 3e8 + 100.0 * size * side
+
+
+def _sweep_while_quick(task: Task, rate: float, free: int) -> float:
+    """After the `free` batches, each must divide the change by `rate`. Return the last change: 0 if settled."""
     margin, before, change = task.margin(0), 1.0, 1.0
     clip(task)
     while True:
         for _ in range(_BATCH):
             change = sweep(task, margin, False, False)[0]
             if not change:
-                return True
+                return 0.0
         free -= 1
         if free <= 0 and change * rate > before:
-            return False
+            return change
         before = change

@@ -10,6 +10,7 @@ import numpy as np
 
 from probta.analysis.jit import F64, I32, U8, kernel
 from probta.interfaces.mdp import Mdp
+from probta_backends.mdp.floats.arrays import same
 
 Run: TypeAlias = Callable[..., Any]
 """Calls a kernel with arguments, either as machine code or in Python."""
@@ -95,7 +96,7 @@ def _classify(rows: I32, weights: I32, buckets: I32, kinds: I32, examples: I32) 
             code = ((code + weight + 1) * 0x9E3779B1 >> 7) & 0xFFFFFFF
         first = bucket = code % _BUCKETS
         while (kind := buckets[bucket]) >= 0 and bucket < first + _PROBES:
-            if _same(own, weights[rows[examples[kind]] : rows[examples[kind] + 1]]):
+            if same(own, weights[rows[examples[kind]] : rows[examples[kind] + 1]]):
                 break
             bucket += 1
         if kind < 0 or bucket == first + _PROBES:
@@ -104,12 +105,3 @@ def _classify(rows: I32, weights: I32, buckets: I32, kinds: I32, examples: I32) 
             count += 1
         kinds[row] = kind
     return count
-
-
-def _same(one: I32, other: I32) -> bool:
-    if len(one) != len(other):
-        return False
-    index = 0
-    while index < len(one) and one[index] == other[index]:
-        index += 1
-    return index == len(one)

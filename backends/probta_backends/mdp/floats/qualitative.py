@@ -6,7 +6,8 @@ from math import inf
 
 from probta.analysis.jit import F64, I32
 from probta.interfaces.mdp import LEVEL
-from probta_backends.mdp.floats.components import Components, Graph, fill
+from probta_backends.mdp.floats.arrays import fill
+from probta_backends.mdp.floats.components import Components, Graph
 from probta_backends.mdp.floats.graphs import Search, allow, attract, end_components, peel, seed
 from probta_backends.mdp.floats.model import Model
 from probta_backends.mdp.floats.parts import AIM, EARNS, INFINITE, LEAVES, LOOPS, Part
