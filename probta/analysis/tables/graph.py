@@ -21,6 +21,7 @@ from probta.analysis.tables.effects import Effects
 from probta.analysis.tables.kernels import EXPANDED, NODES, ROWS, STATES, TRANSITIONS
 from probta.analysis.tables.machine import WIDTH, compiled
 from probta.analysis.tables.nodes import Nodes
+from probta.analysis.tables.numbering import Numbering, Trie, find, with_room
 from probta.analysis.tables.packing import Layout, Listing, fitting, shared_places
 from probta.logic import INFINITY, Var
 from probta.model.problem import Problem
@@ -28,9 +29,13 @@ from probta.model.problem import Problem
 _MOST = 2**31 - 2**24
 """Of states, rows or transitions, which are numbered with 32 bits."""
 _LEAST_BUDGET = 2**12
-_LARGEST_BUDGET = 2**19
-"""Transitions between pauses: some hundredths of a second."""
-_FULLEST = 0.7
+_LARGEST_BUDGET = 2**18
+"""Transitions between pauses: about a hundredth of a second."""
+_NODE_BUDGET = 2**12
+"""Python takes as long to work these out."""
+_MOST_SCANNED = 2**19
+"""Of more words than this, the ranges are taken to be those of the fields."""
+_SMALL = 2**21
 
 
 _made_from: WeakKeyDictionary[Listing, tuple[Graph, int]] = WeakKeyDictionary()
@@ -65,9 +70,9 @@ class Graph:
         self._numerators = self._nodes.numerators() if runs_ahead else None
         self._counts = np.zeros(8, np.int64)
         self._counts[[STATES, NODES]] = len(self._words) // layout.width, len(self.nodes)
-        self._trie = np.zeros(2 * len(self.nodes), np.int64)
-        self._cells: NDArray[np.int64] | None = None
-        self._node_cells = np.zeros(1, np.int64)
+        nodes = Numbering(np.zeros(1, np.uint32), np.zeros(2 * len(self.nodes), np.int64), 2)
+        self._trie = Trie(nodes, np.zeros(len(self.nodes), np.int32), self._counts[NODES : NODES + 1])
+        self._cells: NDArray[np.uint32] | None = None
         self._arrays = [np.zeros(1, np.int32) for _ in range(5)]
         self._changes = 0
 
@@ -124,7 +129,7 @@ class Graph:
         key = layout.pack(cut, np.array([values], np.int64))
         if self._cells is None and np.array_equal(key, self._words[: layout.width]):
             return 0 if self.expanded else None
-        number = kernels.find(self._index(0), self._words, key)
+        number = find(self._states(0), key)
         return number if 0 <= number < self.expanded else None
 
     def expand(self, until: int | None = None) -> Iterator[None]:
@@ -134,12 +139,13 @@ class Graph:
             self._changes += 1
             budget = min(_LARGEST_BUDGET, _LEAST_BUDGET + self.size)
             self._reserve(budget + self._most_per_state)
+            self._reserve_nodes(_NODE_BUDGET + self._most_per_state)
             layout, first_row = self._layout, int(self._counts[ROWS])
             pending = np.empty((kernels.BATCH + self._most_per_state) * (layout.width + 2), np.int64)
             status = kernels.explore(
-                until, budget, self._counts, self._code, self._entries, self._registers, pending,
-                layout.table.ravel(), self._ranges, layout.masks.ravel(), self._words,
-                self._index(budget + self._most_per_state), self._trie, self._node_cells, *self._arrays,
+                until, budget, _NODE_BUDGET, self._counts, self._code, self._entries, self._registers, pending,
+                layout.table.ravel(), self._ranges, layout.masks.ravel(),
+                self._states(budget + self._most_per_state), self._trie, *self._arrays,
             )  # fmt: skip
             if status == kernels.OVERFLOWED:
                 raise OverflowError("the arithmetic could overflow")
@@ -147,32 +153,36 @@ class Graph:
                 self._widen(int(self._counts[kernels.OUTGROWN_FIELD]))
             if self._numerators is not None:
                 self._merge_targets(first_row, np.array(self._numerators, np.int64))
-            self._nodes.extend(self._trie[2 * len(self.nodes) : 2 * self._counts[NODES]].reshape(-1, 2).tolist())
+            pairs = self._trie.nodes.keys[2 * len(self.nodes) : 2 * self._counts[NODES]]
+            self._nodes.extend(pairs.reshape(-1, 2).tolist())
             yield
 
-    def _index(self, room: int) -> NDArray[np.int64]:
-        if self._cells is None:
-            self._cells = _cells_for(self.size + room)
-            kernels.index(self._cells, self._words, self._layout.width, self.size)
-        self._cells = _with_room(self._cells, self.size + room)
-        return self._cells
+    def _states(self, room: int) -> Numbering:
+        states = with_room(self._cells, self._words, self._layout.width, self.size, room)
+        self._cells = states.cells
+        return states
 
     def _reserve(self, room: int) -> None:
-        states, expanded, rows, transitions, nodes = self._counts[: NODES + 1].tolist()
-        if max(states, rows, transitions, nodes) + room > _MOST:
+        states, expanded, rows, transitions = self._counts[: TRANSITIONS + 1].tolist()
+        if max(states, rows, transitions) + room > _MOST:
             raise MemoryError
         for number, used in enumerate((expanded + 1, rows + 1, rows, transitions, transitions)):
             self._arrays[number] = _grown(self._arrays[number], used, room)
         self._words = _grown(self._words, states * self._layout.width, room * self._layout.width)
-        self._trie = _grown(self._trie, 2 * nodes, 2 * room)
-        self._node_cells = _with_room(self._node_cells, nodes + room)
+
+    def _reserve_nodes(self, room: int) -> None:
+        (cells, keys, _), latest, _ = self._trie
+        if (size := int(self._counts[NODES])) + room > _MOST:
+            raise MemoryError
+        nodes = with_room(cells, _grown(keys, 2 * size, 2 * room), 2, size, room, first=self._nodes.sums + 1)
+        self._trie = self._trie._replace(nodes=nodes, latest=_grown(latest, size, room))
 
     def _ranges_of_listed(self) -> NDArray[np.int64]:
         """For each field the least and the greatest value so far, flat. They contain 0, and must fit the field."""
         layout = self._layout
         if not all(low <= 0 < low + 2**bits for bits, low in layout.fields):
             raise ValueError("a field cannot hold 0")
-        if len(self._words) > _LARGEST_BUDGET:
+        if len(self._words) > _MOST_SCANNED:
             return np.array([(low, low + 2**bits - 1) for bits, low in layout.fields], np.int64).ravel()
         word, shift, mask, low = layout.table.T
         live = layout.masks[layout.cut_numbers(self._words)][:, word] >> shift & 1
@@ -192,12 +202,11 @@ class Graph:
 
     def _merge_targets(self, first_row: int, numerators: NDArray[np.int64]) -> None:
         """Outcomes that run ahead are many, and most of them agree in any one state."""
-        self._reserve(int(self._counts[TRANSITIONS] - self._arrays[1][first_row]))
+        self._reserve_nodes(int(self._counts[TRANSITIONS] - self._arrays[1][first_row]))
         _, rows, _, targets, weights = self._arrays
         sums = np.zeros(self.size + 1, np.int64)
-        trie = self._trie, self._node_cells
         kernels.merge_targets(
-            first_row, self._nodes.sums, self._counts, numerators, sums, *trie, rows, targets, weights
+            first_row, self._nodes.sums, self._counts, numerators, sums, self._trie, rows, targets, weights
         )
 
 
@@ -224,18 +233,6 @@ def _grown(array: NDArray[Any], used: int, room: int) -> NDArray[Any]:
     """Pages that are never written cost no memory, so it can grow generously."""
     if used + room <= len(array):
         return array
-    larger = np.empty(3 * (used + room), array.dtype)
+    larger = np.empty((16 if used + room < _SMALL else 3) * (used + room), array.dtype)
     larger[:used] = array[:used]
-    return larger
-
-
-def _cells_for(keys: int) -> NDArray[np.int64]:
-    return np.zeros(1 << int(keys / _FULLEST).bit_length(), np.int64)
-
-
-def _with_room(cells: NDArray[np.int64], keys: int) -> NDArray[np.int64]:
-    if keys <= _FULLEST * len(cells):
-        return cells
-    larger = _cells_for(keys)
-    kernels.move_cells(cells, larger)
     return larger

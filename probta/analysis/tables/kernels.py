@@ -1,4 +1,4 @@
-"""The compiled loops behind `Graph`: a hash set of packed states, and the machine of `machine.py`."""
+"""The compiled loops behind `Graph`: the machine of `machine.py`, and what rewrites its results."""
 
 from __future__ import annotations
 
@@ -18,6 +18,7 @@ from probta.analysis.tables.machine import (
     TEST,
     WIDTH,
 )
+from probta.analysis.tables.numbering import Numbering, Trie
 
 # Positions in the array `counts`.
 STATES, EXPANDED, ROWS, TRANSITIONS, NODES, OUTGROWN_FIELD = range(6)
@@ -27,59 +28,7 @@ PAUSED, OUTGROWN, OVERFLOWED = range(3)
 BATCH = 256
 """Successors are looked up this many at a time, so that the processor waits for their cache lines together."""
 
-_MIX = 0x9E3779B97F4A7C15 - 2**64
-_LOW_BITS = 2**31 - 1
 _LARGEST_PRODUCT = 1.5 * LIMIT
-
-
-def _tag(source: I64, at: int, width: int) -> int:
-    """A hash of 31 bits. A cell holds it above the key's number plus 1, so most misses never read the key."""
-    mixed = 0
-    for i in range(width):
-        mixed = (mixed ^ source[at + i]) * _MIX
-        mixed = mixed ^ ((mixed >> 32) & _LOW_BITS)
-    return ((mixed * _MIX) >> 33) & _LOW_BITS
-
-
-def _probe(cells: I64, keys: I64, width: int, source: I64, at: int, tag: int) -> int:
-    """The cell that holds the key, or the free one where it belongs."""
-    cell = (tag * len(cells)) >> 31
-    while cells[cell] != 0:
-        if cells[cell] >> 32 == tag:
-            start = ((cells[cell] & _LOW_BITS) - 1) * width
-            difference = 0
-            for i in range(width):
-                difference = difference | (keys[start + i] ^ source[at + i])
-            if difference == 0:
-                return cell
-        cell = (cell + 1) & (len(cells) - 1)
-    return cell
-
-
-@kernel
-def find(cells: I64, keys: I64, key: I64) -> int:
-    """The key's number, or -1."""
-    return int(cells[_probe(cells, keys, len(key), key, 0, _tag(key, 0, len(key)))] & _LOW_BITS) - 1
-
-
-@kernel
-def index(cells: I64, keys: I64, width: int, size: int) -> int:
-    """Enter the keys into empty cells. Of two equal keys, the later one is found."""
-    for number in range(size):
-        tag = _tag(keys, number * width, width)
-        cells[_probe(cells, keys, width, keys, number * width, tag)] = (tag << 32) | (number + 1)
-    return 0
-
-
-@kernel
-def move_cells(old: I64, cells: I64) -> int:
-    for i in range(len(old)):
-        if old[i] != 0:
-            cell = ((old[i] >> 32) * len(cells)) >> 31
-            while cells[cell] != 0:
-                cell = (cell + 1) & (len(cells) - 1)
-            cells[cell] = old[i]
-    return 0
 
 
 @kernel
@@ -97,19 +46,6 @@ def repack(size: int, old: I64, old_fields: I64, words: I64, fields: I64, masks:
             words[word] = words[word] | ((stored << fields[at + 1]) & masks[cut * width + fields[at]])
         words[state * width] = words[state * width] | cut
     return 0
-
-
-def _child(nodes: I64, cells: I64, counts: I64, parent: int, value: int) -> int:
-    """The number of the node (parent, value) of the trie, which is added if it is new."""
-    size = counts[NODES]
-    nodes[2 * size] = parent
-    nodes[2 * size + 1] = value
-    tag = _tag(nodes, 2 * size, 2)
-    cell = _probe(cells, nodes, 2, nodes, 2 * size, tag)
-    if cells[cell] == 0:
-        cells[cell] = (tag << 32) | (size + 1)
-        counts[NODES] = size + 1
-    return int(cells[cell] & _LOW_BITS) - 1
 
 
 def _calculate(code: I64, at: int, registers: I64) -> int:
@@ -138,52 +74,48 @@ def _calculate(code: I64, at: int, registers: I64) -> int:
     return 1
 
 
-def _enter(pending: I64, waiting: int, width: int, words: I64, cells: I64, targets: I32, counts: I64) -> int:
-    """Number the pending successors. Each is its words, its transition and room for its tag."""
-    for i in range(waiting):
-        at = i * (width + 2)
-        tag = _tag(pending, at, width)
-        pending[at + width + 1] = tag
-        prefetch(cells, (tag * len(cells)) >> 31)
-    size = counts[STATES]
-    for i in range(waiting):
-        at = i * (width + 2)
-        tag = pending[at + width + 1]
-        cell = _probe(cells, words, width, pending, at, tag)
-        if cells[cell] == 0:
+def _enter(pending: I64, waiting: int, states: Numbering, targets: I32, counts: I64) -> int:
+    """Number the pending successors. Each is its words, its transition and room for its hash."""
+    width, size = states.width, counts[STATES]
+    for at in range(0, waiting * (width + 2), width + 2):
+        hashed = pending[at + width + 1] = states.hash(pending, at)
+        prefetch(states.cells, states.home(hashed))
+    for at in range(0, waiting * (width + 2), width + 2):
+        cell = states.probe(pending, at, pending[at + width + 1])
+        if states.number(cell) < 0:
             for word in range(width):
-                words[size * width + word] = pending[at + word]
+                states.keys[size * width + word] = pending[at + word]
+            states.occupy(cell, pending[at + width + 1], size)
             size += 1
-            cells[cell] = (tag << 32) | size
-        targets[pending[at + width]] = (cells[cell] & _LOW_BITS) - 1
+        targets[pending[at + width]] = states.number(cell)
     counts[STATES] = size
     return 0
 
 
 @kernel
 def explore(
-    until: int, budget: int, counts: I64, code: I64, entries: I64, registers: I64, pending: I64,
-    fields: I64, ranges: I64, masks: I64, words: I64, cells: I64, nodes: I64, node_cells: I64,
+    until: int, budget: int, node_budget: int, counts: I64, code: I64, entries: I64, registers: I64, pending: I64,
+    fields: I64, ranges: I64, masks: I64, states: Numbering, trie: Trie,
     choices: I32, rows: I32, kinds: I32, targets: I32, weights: I32,
 ) -> int:  # fmt: skip
-    """Expand states in order, up to number `until`, or until `budget` of anything has been added.
+    """Expand states in order, up to number `until`, or until a budget of nodes or of anything else has been added.
 
-    The arrays must have room for the budget and one more state's worth. A state is expanded whole or not at all.
+    The arrays must have room for the budgets and one more state's worth. A state is expanded whole or not at all.
     """
-    width = fields[len(fields) - 4] + 1
+    words, width = states.keys, states.width
     state = counts[EXPANDED]
     row = counts[ROWS]
     transition = counts[TRANSITIONS]
     last_state = min(until, state + budget)
     last_row = row + budget
     last_transition = transition + budget
-    last_node = counts[NODES] + budget
+    last_node = counts[NODES] + node_budget
     status = PAUSED
     waiting = 0
     effect = 0
     while state < last_state and row < last_row and transition < last_transition and counts[NODES] < last_node:
         if waiting >= BATCH or state == counts[STATES]:
-            waiting = _enter(pending, waiting, width, words, cells, targets, counts)
+            waiting = _enter(pending, waiting, states, targets, counts)
             if state == counts[STATES]:
                 break
         source = state * width
@@ -221,7 +153,7 @@ def explore(
             elif operation == EMIT:
                 if code[at + 2] >= 0:
                     effect = code[at + 2]
-                kinds[row - 1] = _child(nodes, node_cells, counts, kinds[row - 1], effect)
+                kinds[row - 1] = trie.child(kinds[row - 1], effect)
                 if first >= VIOLATION:
                     targets[transition] = first
                     weights[transition] = effect
@@ -244,7 +176,7 @@ def explore(
             elif operation == LOOK:
                 if code[at + 2] >= 0:
                     effect = code[at + 2]
-                effect = _child(nodes, node_cells, counts, effect, registers[first])
+                effect = trie.child(effect, registers[first])
             elif _calculate(code, at, registers) == 0:
                 status = OVERFLOWED
                 break
@@ -256,7 +188,7 @@ def explore(
         choices[state] = row
         counts[ROWS] = row
         counts[TRANSITIONS] = transition
-    _enter(pending, waiting, width, words, cells, targets, counts)
+    _enter(pending, waiting, states, targets, counts)
     counts[EXPANDED] = state
     rows[counts[ROWS]] = counts[TRANSITIONS]
     return status
@@ -264,7 +196,7 @@ def explore(
 
 @kernel
 def merge_targets(
-    first_row: int, root: int, counts: I64, numerators: I64, sums: I64, nodes: I64, node_cells: I64,
+    first_row: int, root: int, counts: I64, numerators: I64, sums: I64, trie: Trie,
     rows: I32, targets: I32, weights: I32,
 ) -> int:  # fmt: skip
     """From this row on, join the transitions of a row that share their target.
@@ -283,7 +215,7 @@ def merge_targets(
                 kept += 1
             sums[target + 1] += numerators[weights[transition]]
         for transition in range(rows[row], kept):
-            weights[transition] = _child(nodes, node_cells, counts, root, sums[targets[transition] + 1])
+            weights[transition] = trie.child(root, sums[targets[transition] + 1])
             sums[targets[transition] + 1] = 0
     rows[counts[ROWS]] = kept
     counts[TRANSITIONS] = kept

@@ -1,0 +1,111 @@
+"""Hash sets that number their keys, for kernels: one of packed states, and one of the nodes of a trie."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from probta.analysis.jit import I32, I64, Integers, kernel, prefetch
+
+_MIX = 0x9E3779B97F4A7C15 - 2**64
+_HALF = 2**32 - 1
+_FULLEST = 0.6
+_CACHED = 2**20
+"""Up to this many cells, being generous costs less than growing often."""
+_AHEAD = 16
+"""The cell for a key is fetched this many keys before it is needed."""
+
+
+class Numbering(NamedTuple):
+    """Open addressing. Memory is what limits the speed, so a cell has only 32 bits."""
+
+    cells: Integers
+    """0, or a key's number plus 1. The bits that this leaves hold some of the hash, so most misses read no key."""
+    keys: I64
+    width: int
+    """The words of one key."""
+
+    def hash(self, source: I64, at: int) -> int:
+        mixed = 0
+        for word in range(at, at + self.width):
+            mixed = (mixed ^ source[word]) * _MIX
+            mixed ^= mixed >> 32 & _HALF
+        return mixed * _MIX
+
+    def home(self, hashed: int) -> int:
+        return (hashed >> 33 & _HALF >> 1) * len(self.cells) >> 31
+
+    def tag(self, hashed: int) -> int:
+        return hashed & _HALF & -len(self.cells)
+
+    def probe(self, source: I64, at: int, hashed: int) -> int:
+        """The cell that holds the key, or the free one where it belongs."""
+        cell = self.home(hashed)
+        while self.cells[cell]:
+            if self.cells[cell] & -len(self.cells) == self.tag(hashed):
+                start, difference = self.number(cell) * self.width, 0
+                for word in range(self.width):
+                    difference |= self.keys[start + word] ^ source[at + word]
+                if not difference:
+                    break
+            cell = (cell + 1) & (len(self.cells) - 1)
+        return cell
+
+    def number(self, cell: int) -> int:
+        """-1 for a free cell."""
+        return int(self.cells[cell] & (len(self.cells) - 1)) - 1
+
+    def occupy(self, cell: int, hashed: int, number: int) -> None:
+        self.cells[cell] = self.tag(hashed) | (number + 1)
+
+
+def with_room(cells: Integers | None, keys: I64, width: int, size: int, room: int, first: int = 0) -> Numbering:
+    """These cells if they have room for more keys, or else new ones for the keys from `first` up to `size`."""
+    if cells is not None and size + room <= _FULLEST * len(cells):
+        return Numbering(cells, keys, width)
+    count = 1 << int((size + room) / _FULLEST).bit_length()
+    numbering = Numbering(np.zeros(2 * count if count <= _CACHED else count, np.uint32), keys, width)
+    _enter_all(numbering, first, size)
+    return numbering
+
+
+@kernel
+def _enter_all(numbering: Numbering, first: int, last: int) -> None:
+    """Of two equal keys, the later one is found."""
+    keys, width = numbering.keys, numbering.width
+    for number in range(first, last):
+        prefetch(numbering.cells, numbering.home(numbering.hash(keys, min(number + _AHEAD, last - 1) * width)))
+        hashed = numbering.hash(keys, number * width)
+        numbering.occupy(numbering.probe(keys, number * width, hashed), hashed, number)
+
+
+@kernel
+def find(numbering: Numbering, key: I64) -> int:
+    """The key's number, or -1."""
+    return numbering.number(numbering.probe(key, 0, numbering.hash(key, 0)))
+
+
+class Trie(NamedTuple):
+    nodes: Numbering
+    """A key is a node's parent and the value that leads from there to it. The roots come first, and have none."""
+    latest: I32
+    """For each node the child that was last asked for, or 0. It is mostly the next one too."""
+    size: I64
+    """Its one element is the number of nodes."""
+
+    def child(self, parent: int, value: int) -> int:
+        """It is added if it is new."""
+        latest: int = self.latest[parent]
+        return latest if latest and self.nodes.keys[2 * latest + 1] == value else self.look_up(parent, value)
+
+    def look_up(self, parent: int, value: int) -> int:
+        nodes, new = self.nodes, self.size[0]
+        nodes.keys[2 * new], nodes.keys[2 * new + 1] = parent, value
+        hashed = nodes.hash(nodes.keys, 2 * new)
+        cell = nodes.probe(nodes.keys, 2 * new, hashed)
+        if nodes.number(cell) < 0:
+            nodes.occupy(cell, hashed, new)
+            self.latest[new], self.size[0] = 0, new + 1
+        self.latest[parent] = nodes.number(cell)
+        return nodes.number(cell)
