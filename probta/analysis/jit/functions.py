@@ -19,6 +19,8 @@ from probta.analysis.jit.values import FLOAT, INT, NOTHING, KernelError, Record,
 
 _INLINED = 150
 """A function of fewer instructions than this costs more to call, with its arrays, than to copy."""
+_KEPT_APART = 1500
+"""LLVM optimises a function again in each caller that it is copied into. Beyond this size, that is not worth its time."""
 
 
 class Source(NamedTuple):
@@ -72,10 +74,17 @@ def _structure(type: Type) -> str:
     return "{" + ", ".join(leaves(type)) + "}"
 
 
+class _Defined(NamedTuple):
+    name: str
+    result: Type
+    size: int
+    """The instructions that it may add to a caller."""
+
+
 class _Module:
     def __init__(self) -> None:
         self.definitions: list[str] = []
-        self.known: dict[tuple[ast.FunctionDef, tuple[Type, ...]], tuple[str, Type] | None] = {}
+        self.known: dict[tuple[ast.FunctionDef, tuple[Type, ...]], _Defined | None] = {}
 
     def call(self, function: Any, arguments: list[Value], code: Instructions) -> Value:
         function = function if isinstance(function, Source) else source_of(function)
@@ -86,19 +95,20 @@ class _Module:
             code.convert(argument, _declared(parameter.annotation) or stored(argument.type))
             for argument, parameter in zip(arguments, tree.args.args, strict=True)
         ]
-        name, result = self._define(function, tuple(argument.type for argument in arguments))
+        name, result, size = self._define(function, tuple(argument.type for argument in arguments))
+        code.inlined += size
         passed = ", ".join(typed for argument in arguments for typed in argument.typed)
         whole = code.emit("", f"call {_structure(result)} {name}({passed})").word
         parts = [code.emit("", f"extractvalue {_structure(result)} {whole}, {n}") for n in range(len(leaves(result)))]
         return Value(result, tuple(part.word for part in parts))
 
-    def _define(self, source: Source, types: tuple[Type, ...]) -> tuple[str, Type]:
+    def _define(self, source: Source, types: tuple[Type, ...]) -> _Defined:
         key = source.tree, types
         if key not in self.known:
             self.known[key], name = None, f'@"{source.tree.name}.{len(self.known)}"'
             function = _Function(source, self)
             self.definitions.append(function.definition(name, types))
-            self.known[key] = name, function.result or NOTHING
+            self.known[key] = _Defined(name, function.result or NOTHING, 0 if function.is_apart else function.size)
         if (known := self.known[key]) is None:
             raise KernelError(f"{source.tree.name} is recursive")
         return known
@@ -123,6 +133,14 @@ class _Function(Expressions):
         self.loops: list[tuple[str, str]] = []
         """Where `continue` and `break` go."""
 
+    @property
+    def size(self) -> int:
+        return len(self.lines) + self.inlined
+
+    @property
+    def is_apart(self) -> bool:
+        return self.size > _KEPT_APART
+
     def definition(self, name: str, types: tuple[Type, ...]) -> str:
         parameters = [Value(type, tuple(self.name() for _ in leaves(type))) for type in types]
         for parameter, value in zip(self.source.tree.args.args, parameters, strict=True):
@@ -133,7 +151,7 @@ class _Function(Expressions):
         self.block(self.source.tree.body)
         result = _structure(self.result or NOTHING)
         listed = ", ".join(typed for value in parameters for typed in value.typed)
-        inline = "alwaysinline" if len(self.lines) < _INLINED else ""
+        inline = "noinline" if self.is_apart else "alwaysinline" if len(self.lines) < _INLINED else ""
         header = f"define internal {result} {name}({listed}) nounwind {inline} {{"
         return "\n".join([header, *self.slots, *self.lines, f"ret {result} zeroinitializer", "}"])
 

@@ -60,6 +60,8 @@ class Instructions:
     def __init__(self) -> None:
         self.lines: list[str] = []
         self.slots: list[str] = []
+        self.inlined = 0
+        """The instructions of the functions called that LLVM may copy into this one."""
         self._numbers = count()
 
     def name(self) -> str:

@@ -51,6 +51,7 @@ def assemble(text: str, thorough: bool) -> bytes:
     module.verify()
     options = llvm.create_pipeline_tuning_options(speed_level=2)
     options.loop_unrolling = options.slp_vectorization = False
+    options.loop_vectorization = True
     builder = llvm.create_pass_builder(machine, options)
     if thorough:
         passes = builder.getModulePassManager()
