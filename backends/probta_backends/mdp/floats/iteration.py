@@ -101,13 +101,17 @@ def sweep(task: Task, margin: Margin, backwards: bool, is_content: bool) -> tupl
 def improve(task: Task, strikes: int) -> tuple[int, int]:
     """Sweep after an evaluation. Return the outcome so far, and the number of strikes to go on with."""
     clip(task)
-    margin, added = task.margin(strikes), _STRIKES
+    margin, added, is_noise = task.margin(strikes), _STRIKES, False
     for count in range(_BETWEEN):
         change, switches = sweep(task, margin, count % 2 == 1, False)
         if not change:
             return SETTLED, strikes
+        is_noise = change <= _NOISE * abs(margin.factor - 1)
         if switches:
-            added = min(added, 0 if change > _NOISE * abs(margin.factor - 1) else 1)
+            added = min(added, int(is_noise))
+    # Clipping at the limit leaves the neighbours a little too loose after each evaluation, which does no harm.
+    if is_noise and not sweep(task, margin, False, True)[0]:
+        return SETTLED, strikes
     return UNSETTLED if strikes + added < (_WIDENINGS + 1) * _STRIKES else FAILED, strikes + added
 
 
