@@ -20,7 +20,7 @@ from probta.analysis.jit.values import FLOAT, INT, NOTHING, KernelError, Record,
 _INLINED = 150
 """A function of fewer instructions than this costs more to call, with its arrays, than to copy."""
 _KEPT_APART = 1500
-"""LLVM optimises a function again in each caller that it is copied into. Beyond this size, that is not worth its time."""
+"""LLVM optimises a function again in each caller that it is copied into, which beyond this size does not pay."""
 
 
 class Source(NamedTuple):

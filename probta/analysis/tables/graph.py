@@ -11,7 +11,6 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from gmpy2 import mpq
 from numpy.typing import NDArray
 
 from probta.analysis.blocks import fuse
@@ -58,13 +57,13 @@ class Graph:
         if len(self._words) % layout.width or layout.cut_numbers(self._words).max(initial=0) >= len(tracked):
             raise ValueError("the words are not those of states")
         self._ranges = self._ranges_of_listed()
-        self._effects = Effects(problem, mpq)
+        self._effects = Effects(problem)
         blocks = fused_ahead(problem, tracked) if runs_ahead else fuse(problem, tracked, faults=True)
         code = compiled(blocks, self.tracked, layout.places, self._effects)
         self._code, self._entries = np.array(code.instructions, np.int64), np.array(code.entries, np.int64)
         self._registers = np.zeros(max(code.registers, len(layout.fields)), np.int64)
         self._most_per_state = 2 * int(np.diff(self._entries).max()) // WIDTH + 2
-        self._nodes = Nodes(self._effects, code.roots)
+        self._nodes = Nodes(problem, code.roots)
         self.nodes = self._nodes.listed
         """The effects and the kinds of row, by number."""
         self._numerators = self._nodes.numerators() if runs_ahead else None

@@ -7,43 +7,46 @@ effects. Python then works out each node once.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from math import lcm
-from typing import NamedTuple
-
-from gmpy2 import mpq
+from typing import Any, NamedTuple
 
 from probta.analysis.blocks import FAULT, VIOLATION, Outcome
 from probta.analysis.tables.effects import Effects, plus
 from probta.analysis.tables.machine import LIMIT
-from probta.logic import Extended
+from probta.logic import INFINITY, Extended
+from probta.model.problem import Problem
+
+_MANY = 2_000
+"""Fractions for this many nodes take as long as importing gmpy2, whose numbers are ten times as fast."""
 
 
 class Node(NamedTuple):
-    """An effect, or a kind of row. The numbers are gmpy2's, which are ten times as fast as fractions."""
+    """An effect, or a kind of row. Among many nodes, the numbers are gmpy2's twins of fractions."""
 
     command: int
     """-1 for an effect."""
     probability: Fraction
     """Of a row: that of its transitions together."""
-    reward: Extended = mpq(0)
+    reward: Extended = Fraction(0)
     is_faulty: bool = False
 
 
-_INNER = Node(-1, mpq(1))
+_INNER = Node(-1, Fraction(1))
 
 
 class Nodes:
-    def __init__(self, effects: Effects, roots: Sequence[int | Outcome]) -> None:
+    def __init__(self, problem: Problem, roots: Sequence[int | Outcome]) -> None:
         self.listed: list[Node] = []
-        self._effects = effects
+        self._problem, self._effects = problem, Effects(problem)
+        self._rational: Callable[..., Any] = Fraction
         self._unfinished: dict[int, tuple[Outcome, tuple[int, ...]]] = {}
         """The nodes on the way to an effect, with the values so far."""
         self._lost: set[int] = set()
         """The effects that give no transition."""
         for root in roots:
-            self.listed.append(Node(root, mpq(0)) if isinstance(root, int) else self._effect(root, ()))
+            self.listed.append(Node(root, Fraction(0)) if isinstance(root, int) else self._effect(root, ()))
         self.sums = len(self.listed)
         """One more root. Its child n is the effect of merged transitions, with the probability n / the denominator."""
         self.listed.append(_INNER)
@@ -57,12 +60,14 @@ class Nodes:
             return None
         return [int(root.probability * self._denominator) for root in roots]
 
-    def extend(self, pairs: Iterable[Sequence[int]]) -> None:
+    def extend(self, pairs: Sequence[Sequence[int]]) -> None:
         """Work out the next nodes, each from its parent and the value that leads to it."""
         nodes = self.listed
+        if self._rational is Fraction and len(nodes) + len(pairs) > _MANY:
+            self._change_to_gmpy2()
         for parent, value in pairs:
             if parent == self.sums:
-                nodes.append(Node(-1, mpq(value, self._denominator)))
+                nodes.append(Node(-1, self._rational(value, self._denominator)))
             elif parent in self._unfinished:
                 outcome, values = self._unfinished[parent]
                 nodes.append(self._effect(outcome, (*values, value)))
@@ -71,6 +76,15 @@ class Nodes:
                 total = probability if value in self._lost else probability + effect.probability
                 reward = plus(reward, effect.reward) if effect.reward else reward
                 nodes.append(Node(command, total, reward, is_faulty or effect.is_faulty))
+
+    def _change_to_gmpy2(self) -> None:
+        from gmpy2 import mpq
+
+        self._rational, self._effects = mpq, Effects(self._problem, mpq)
+        self.listed[:] = [
+            Node(command, mpq(probability), reward if reward == INFINITY else mpq(reward), is_faulty)
+            for command, probability, reward, is_faulty in self.listed
+        ]
 
     def _effect(self, outcome: Outcome, values: tuple[int, ...]) -> Node:
         terms, effect = self._effects.rule(outcome)

@@ -88,7 +88,8 @@ class Packed:
         if not len(kinds):
             return np.zeros(self.size, np.int32)
         commands = np.array([node.command for node in self.graph.nodes], np.int32)
-        return commands[kinds.take(choices[:-1] + np.asarray(strategy[: self.size], np.int32), mode="clip")]
+        rows = choices[:-1] + np.asarray(strategy[: self.size], np.int32)
+        return commands[kinds[rows.clip(max=len(kinds) - 1, out=rows)]]  # `take` would copy the rows into 64 bits.
 
     def table(self, bounds: Bounds, starts: int | None, state: Mapping[Var, int] | None) -> list[Evidence]:
         question, size = self.space.problem.question, self.size
