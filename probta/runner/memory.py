@@ -1,4 +1,4 @@
-"""How much memory a process holds, and how much it may."""
+"""How much memory a process holds, how much it may, and in pages of which size."""
 
 from __future__ import annotations
 
@@ -8,7 +8,11 @@ from functools import cache
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
+from probta.runner.processes import prctl
+
 MEGABYTE = 2**20
+_PR_SET_THP_DISABLE, _PR_GET_THP_DISABLE = 41, 42
+_LARGE = 300 * MEGABYTE
 
 
 class Resident(NamedTuple):
@@ -32,6 +36,22 @@ def resident(pid: int) -> Resident | None:
         size = psutil.Process(pid).memory_info().rss
         return Resident(size, size)
     return None
+
+
+class HugePages:
+    """Keeps Linux's transparent huge pages from this process until it is large, and only then worth them.
+
+    A virtual machine gives its free huge pages back to the host, and getting one again takes milliseconds.
+    Its first few hundred megabytes of small pages are mostly at hand.
+    """
+
+    def __init__(self) -> None:
+        self._are_withheld = prctl(_PR_GET_THP_DISABLE) == 0 and prctl(_PR_SET_THP_DISABLE, 1) == 0
+
+    def allow_if_large(self) -> None:
+        if self._are_withheld and (size := resident(os.getpid())) and size.now > _LARGE:
+            self._are_withheld = False
+            prctl(_PR_SET_THP_DISABLE, 0)
 
 
 @cache

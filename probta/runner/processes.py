@@ -9,15 +9,21 @@ import sys
 _PR_SET_PDEATHSIG = 1
 
 
+def prctl(option: int, value: int = 0) -> int:
+    """Linux's settings for this process. Returns -1 where there is no such setting."""
+    if sys.platform != "linux":
+        return -1
+    import ctypes
+
+    return int(ctypes.CDLL(None).prctl(option, *map(ctypes.c_ulong, (value, 0, 0, 0))))
+
+
 def serve_parent(parent: int) -> None:
     """Leave Ctrl-C and standard output to the parent, and die with it."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     signal.pthread_sigmask(signal.SIG_SETMASK, ())
-    if sys.platform == "linux":
-        import ctypes
-
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+    prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
     if os.getppid() != parent:
         os._exit(0)
     # Libraries and plugins print to standard output, which belongs to the answer.

@@ -16,7 +16,7 @@ from probta.errors import InternalError, ProbTAError, Undecided
 from probta.logic import Extended
 from probta.model import Problem
 from probta.runner.ledger import Update
-from probta.runner.memory import resident
+from probta.runner.memory import HugePages, resident
 from probta.runner.metering import Observer
 from probta.runner.options import Options
 from probta.runner.processes import aborted, serve_parent
@@ -139,6 +139,7 @@ def _send(pipe: BinaryIO, message: object) -> None:
 def _serve(parent: int, input_descriptor: int, output_descriptor: int, job: Job | None = None) -> NoReturn:
     try:
         _detach(parent)
+        huge_pages = HugePages()
         incoming, outgoing = os.fdopen(input_descriptor, "rb"), os.fdopen(output_descriptor, "wb")
 
         def ask(message: Update | None) -> Any:
@@ -146,6 +147,7 @@ def _serve(parent: int, input_descriptor: int, output_descriptor: int, job: Job 
             return pickle.load(incoming)
 
         def report(update: Update) -> tuple[Extended, Extended]:
+            huge_pages.allow_if_large()
             return ask(update)  # type: ignore[no-any-return]
 
         try:

@@ -68,3 +68,28 @@ def test_the_limit_of_a_control_group_is_found(tmp_path, groups, files, limit):
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
     assert control_group_limit(tmp_path) == limit
+
+
+PAGES = """
+from probta.runner.memory import HugePages
+from probta.runner.processes import prctl
+
+def are_withheld():
+    return prctl(42) == 1
+
+prctl(41, {withheld_by_user})
+pages = HugePages()
+pages.allow_if_large()
+print(are_withheld())
+held = b"x" * (320 * 2**20)
+pages.allow_if_large()
+print(are_withheld())
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="transparent huge pages are Linux's")
+@pytest.mark.parametrize("withheld_by_user", [False, True])
+def test_only_a_large_process_gets_huge_pages_and_only_if_it_had_them(withheld_by_user):
+    script = PAGES.format(withheld_by_user=withheld_by_user)
+    run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True, timeout=120)
+    assert run.stdout.split() == ["True", str(withheld_by_user)]
