@@ -34,7 +34,8 @@ _NODE_BUDGET = 2**12
 """Python takes as long to work these out."""
 _MOST_SCANNED = 2**19
 """Of more words than this, the ranges are taken to be those of the fields."""
-_SMALL = 2**21
+_AMPLE = 2**27
+"""An array that is shorter than this grows sixteenfold, or by this much. A longer one doubles."""
 
 
 _made_from: WeakKeyDictionary[Listing, tuple[Graph, int]] = WeakKeyDictionary()
@@ -232,6 +233,7 @@ def _grown(array: NDArray[Any], used: int, room: int) -> NDArray[Any]:
     """Pages that are never written cost no memory, so it can grow generously."""
     if used + room <= len(array):
         return array
-    larger = np.empty((16 if used + room < _SMALL else 3) * (used + room), array.dtype)
+    needed = used + room
+    larger = np.empty(needed + max(needed, min(15 * needed, _AMPLE)), array.dtype)
     larger[:used] = array[:used]
     return larger

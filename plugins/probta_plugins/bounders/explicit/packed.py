@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,17 @@ from probta.certificate.table import Rows, Table
 from probta.interfaces import GOAL, Bounds, Evidence, Mdp
 from probta.logic import INFINITY, Var
 from probta_plugins.bounders.explicit.space import Point, Space
+
+
+class _Progress(NamedTuple):
+    transitions: int
+    frontier: int
+
+    def expected_end(self, before: _Progress) -> float:
+        """At how many transitions the frontier will be gone, if it goes on shrinking at this rate."""
+        if (shrunk := before.frontier - self.frontier) <= 0:
+            return INFINITY
+        return self.transitions + self.frontier * (self.transitions - before.transitions) / shrunk
 
 
 class Packed:
@@ -30,8 +41,11 @@ class Packed:
         self.graph = Graph(space.problem, space.tracked, listing_of(space.tracked, matrices), space.runs_ahead)
 
     def expand(self, until: int | None = None, transitions: float = INFINITY) -> Iterator[None]:
-        """Breadth first, up to a state or to about so many transitions. Raises the problem's faults."""
-        nodes, seen = self.graph.nodes, 0
+        """Breadth first, up to a state or to about so many transitions. Raises the problem's faults.
+
+        It goes beyond those transitions while the frontier shrinks so fast that it will be gone before they double.
+        """
+        nodes, seen, before = self.graph.nodes, 0, self._progress()
         for _ in self.graph.expand(until):
             if suspects := [n for n in nodes[seen:] if n.command >= 0 and (n.is_faulty or n.reward < 0)]:
                 if any(node.is_faulty for node in suspects):
@@ -39,8 +53,13 @@ class Packed:
                 raise Undecided("a cost or a payoff is negative")
             seen = len(nodes)
             yield
-            if len(self.graph.arrays[3]) >= transitions:
+            now = self._progress()
+            if now.transitions >= transitions and now.expected_end(before) > 2 * transitions:
                 return
+            before = now
+
+    def _progress(self) -> _Progress:
+        return _Progress(len(self.graph.arrays[3]), self.graph.size - self.graph.expanded)
 
     def _raise_fault(self) -> None:
         choices, _, kinds, *_ = self.graph.arrays
