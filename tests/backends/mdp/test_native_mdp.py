@@ -17,7 +17,7 @@ from probta.model import Feature
 from probta.testing._mdp_oracle import random_mdp
 from probta.testing.mdp import assert_bounds, assert_exact
 from probta_backends.mdp.exact import policy
-from probta_backends.mdp.floats import graphs, linear, model, solver
+from probta_backends.mdp.floats import graphs, iteration, linear, model, solver
 from probta_backends.mdp.native import NativeSolver
 
 FAMILIES = {
@@ -104,6 +104,16 @@ def test_values_within_rounding_of_the_ceiling_keep_their_margin(bits):
     ring = [[[(ONE, (i + 1) % size)] if i % 2 else [(tenth, GOAL), (1 - tenth, i + 1)]] for i in range(1, size)]
     mdp = Mdp.build([[[(tenth - Fraction(1, 2**bits), GOAL), (1 - tenth, 1)]], *ring])
     assert_bounds(mdp, NativeSolver().bounds(mdp), width=1e-9)
+
+
+@pytest.mark.parametrize("bits", [38, 40, 42])
+def test_values_next_to_the_limit_settle_after_one_evaluation(monkeypatch, bits):
+    """A fair walk whose two ends pay nearly the same."""
+    evaluations, size = calls(monkeypatch, iteration, "evaluate"), 30
+    walk = [[[(HALF, state - 1 if state else size + 1), (HALF, state + 1)]] for state in range(size)]
+    mdp = Mdp.build([*walk, [[(HALF - Fraction(1, 2**bits), GOAL)]], [[(HALF, GOAL)]]])
+    assert_bounds(mdp, NativeSolver().bounds(mdp), NativeSolver().exact(mdp).values, 1e-11)
+    assert len(evaluations) == 2
 
 
 def test_a_cycle_that_floats_take_for_closed_is_not_infinite():

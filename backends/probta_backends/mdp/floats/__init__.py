@@ -7,4 +7,5 @@ solves x = 1.01 · (1/4 + x/2), which gives 0.51. The real margin is near 1e-14.
 `solver` takes the strongly connected components sinks first. A state on no cycle needs one sum for each row (`sides`).
 Any other component is copied out (`parts`). Graph arguments settle what they can of it (`qualitative`), value and
 policy iteration solve the rest (`iteration`), and the strategy is read off the result (`strategy`).
+Policy iteration gets a strategy's values from `elimination`, or from `linear` where that would fill in.
 """

@@ -17,10 +17,10 @@ from probta_backends.mdp.floats.ordering import Order, Quotient, find_order, spa
 from probta_backends.mdp.floats.parts import Part
 
 _LINKS, _MEMBERS, _NUMBERS = 12, 16, 64
-"""For each node: enough for a plane grid of any size. Pages that are never written cost no memory."""
+"""For each node: enough for a plane grid of millions. Pages that are never written cost no memory."""
 _DENSE = 1000
 """There is also room for this many nodes, however they are linked."""
-_LONGEST = 2**31 - 1
+_LONGEST, _MOST_NUMBERS = 2**31 - 1, 2**28
 
 
 class Margin(NamedTuple):
@@ -55,13 +55,13 @@ def space_for_elimination(nodes: int, transitions: int, scale: int = 1) -> Elimi
         unknowns,
         Equations(np.empty(nodes), rows, columns, np.empty(transitions)),
         *space_for_order(nodes, min(2 * transitions + links, _LONGEST)),
-        space_for_fronts(nodes, transitions, min(members, _LONGEST), min(numbers, scale * 2**28)),
+        space_for_fronts(nodes, transitions, min(members, _LONGEST), min(numbers, scale * _MOST_NUMBERS)),
     )
 
 
 @kernel
 def evaluate(part: Part, picks: I32, margin: Margin, values: F64, space: Elimination, budget: float) -> bool:
-    """Solve the chain of the picked rows. Say whether the space sufficed, and so many multiplications a component."""
+    """Solve the chain of the picked rows. Fails if the space runs out, or a component's budget of multiplications."""
     size, found = part.size(), space.found
     for node in range(size):
         space.firsts[node], space.lasts[node] = part.rows[picks[node]], part.rows[picks[node] + 1]

@@ -30,7 +30,7 @@ ROUNDS = 1000
 _SLOW = 1.4
 """On a dense chain, sweeping goes on for as long as each batch divides the change by this."""
 _LEAST_PATIENCE = 16
-"""In batches. Factorising a large chain costs far more than these."""
+"""In batches. Eliminating a large chain costs far more than these."""
 _SPREAD = 0.5
 """If a sweep after the warm-up still triples some value, the chain is too long for sweeps to cross soon."""
 _NOISE = 16.0

@@ -22,7 +22,7 @@ _INTERPRETED = 200
 _THREADED = 20_000
 """From this many transitions on, each bound gets a thread."""
 _PATIENCE = 30_000_000
-"""Sweeps over this many transitions take a fraction of the time that importing SciPy does."""
+"""Sweeps over this many transitions take less time than a costly elimination, or than importing SciPy."""
 _WIDE, _NEGLIGIBLE = 5e-7, 2.0**-900
 """Bounds are wide if they differ by half the default precision, unless the constant part of the room explains it."""
 _PLATEAUS = (1e-11, 1e-7, 1e-3)
