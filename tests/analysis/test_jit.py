@@ -1,6 +1,7 @@
 """Machine code does what Python does."""
 
 import math
+import platform
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -10,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
-from probta.analysis.jit import F64, Integers, Kernel, KernelError, compile_source, kernel, machine, prefetch
+from probta.analysis.jit import F64, Integers, Kernel, KernelError, compile_source, kernel, loading, machine, prefetch
 
 LIMIT = 10
 OPERATORS = ["+", "-", "*", "&", "|", "^", "<", "<=", "==", "!=", ">", ">=", "and", "or"]
@@ -180,3 +181,46 @@ def test_interpreting_loads_no_compiler():
         "assert not {'llvmlite', 'numpy'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+LINKED = """
+def f(values, kind):
+    for index in range(len(values)):
+        values[index] = 0.0
+    for index in range(len(values)):
+        values[index] += 0.1 * index + 2.5
+    return 3 if kind == 0 else 17 if kind == 1 else -4 if kind == 2 else 90 if kind == 3 else 5 if kind == 4 else kind
+"""
+on_x86_64_linux = pytest.mark.skipif((sys.platform, platform.machine()) != ("linux", "x86_64"), reason="LLVM links")
+
+
+@on_x86_64_linux
+@pytest.mark.parametrize("obstacle", [None, "_RELOCATABLE_FOR_X86_64", "_R_X86_64_64", "_FROM_LIBC", "_SHT_PROGBITS"])
+def test_what_we_cannot_link_is_left_to_llvm(monkeypatch, obstacle):
+    """The function has constants, a table and a call of memset."""
+    if obstacle:
+        monkeypatch.setattr(loading, obstacle, ())
+    assemble, link, linked = machine.assemble, machine.link, []
+    monkeypatch.setattr(machine, "assemble", lambda text, thorough: assemble(text, True))
+    monkeypatch.setattr(machine, "link", lambda code: linked.append(code) or link(code))
+    function, values = compile_source(LINKED)["f"], np.ones(100)
+    assert [function(values, kind) for kind in range(7)] == [3, 17, -4, 90, 5, 5, 6]
+    assert values.tolist() == [0.1 * index + 2.5 for index in range(100)]
+    assert len(linked) == bool(obstacle)
+
+
+@on_x86_64_linux
+def test_a_cached_kernel_loads_no_compiler(tmp_path, monkeypatch):
+    monkeypatch.setenv("PROBTA_CACHE", str(tmp_path))
+    script = (
+        "import sys, numpy as np\nfrom probta.analysis.tables.numbering import find, with_room\n"
+        "keys = np.array([5, 8])\n"
+        "print(find(with_room(None, keys, 1, 2, 0), keys[1:]), 'llvmlite.binding' in sys.modules)"
+    )
+    runs = [subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True) for _ in "12"]
+    assert [run.stdout for run in runs] == ["1 True\n", "1 False\n"]
+
+
+def test_the_host_is_known_without_the_files_of_linux(monkeypatch):
+    monkeypatch.setattr(loading, "_PROCESSOR", ("no such line",))
+    assert machine.host()[1] in loading.host.__wrapped__()

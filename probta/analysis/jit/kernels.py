@@ -56,7 +56,7 @@ class Kernel(Generic[_P, _R]):
         return compiled
 
     def _compile(self, types: Type) -> Callable[[list[int | float]], _R]:
-        from probta.analysis.jit import machine, stored
+        from probta.analysis.jit import loading, stored
 
         @cache
         def translated() -> tuple[str, Type]:
@@ -66,14 +66,16 @@ class Kernel(Generic[_P, _R]):
             return translate(source_of(self), types.members)
 
         def build() -> tuple[bytes, Type]:
+            from probta.analysis.jit import machine
+
             return machine.assemble(translated()[0], thorough=self.source is None), translated()[1]
 
         if self.source:
             code, result = build()
         else:
             identity = stored.stamps_of(self.function) or translated()[0]
-            code, result = stored.remembered(f"{machine.host()} {types} {identity}", build)
-        entry = machine.load(code)
+            code, result = stored.remembered(f"{loading.host()} {types} {identity}", build)
+        entry = loading.load(code)
         given, returned = (
             struct.Struct("".join("d" if leaf == FLOAT else "q" for leaf in leaves(each))) for each in (types, result)
         )
