@@ -35,7 +35,7 @@ _NODE_BUDGET = 2**12
 _MOST_SCANNED = 2**19
 """Of more words than this, the ranges are taken to be those of the fields."""
 _AMPLE = 2**27
-"""An array that is shorter than this grows sixteenfold, or by this much. A longer one doubles."""
+"""An array that is shorter than this grows 64-fold, or by this much. A longer one doubles."""
 
 
 _made_from: WeakKeyDictionary[Listing, tuple[Graph, int]] = WeakKeyDictionary()
@@ -234,6 +234,6 @@ def _grown(array: NDArray[Any], used: int, room: int) -> NDArray[Any]:
     if used + room <= len(array):
         return array
     needed = used + room
-    larger = np.empty(needed + max(needed, min(15 * needed, _AMPLE)), array.dtype)
+    larger = np.empty(needed + max(needed, min(63 * needed, _AMPLE)), array.dtype)
     larger[:used] = array[:used]
     return larger

@@ -65,7 +65,8 @@ def with_room(cells: Integers | None, keys: I64, width: int, size: int, room: in
     if cells is not None and size + room <= _FULLEST * len(cells):
         return Numbering(cells, keys, width)
     count = 1 << int((size + room) / _FULLEST).bit_length()
-    numbering = Numbering(np.zeros(2 * count if count <= _CACHED else count, np.uint32), keys, width)
+    # With `zeros`, each page would be mapped twice: when it is read, and again when it is written.
+    numbering = Numbering(np.full(2 * count if count <= _CACHED else count, 0, np.uint32), keys, width)
     _enter_all(numbering, first, size)
     return numbering
 
