@@ -122,12 +122,9 @@ class Graph:
 
     def number(self, cut: int, values: Sequence[int]) -> int | None:
         """Of an expanded state."""
-        layout = self._layout
-        fields = [layout.fields[layout.places[var]] for var in self.tracked[cut]]
-        if not all(0 <= value - low < 2**bits for value, (bits, low) in zip(values, fields, strict=True)):
+        if (key := self._layout.key(cut, values)) is None:
             return None
-        key = layout.pack(cut, np.array([values], np.int64))
-        if self._cells is None and np.array_equal(key, self._words[: layout.width]):
+        if self._cells is None and np.array_equal(key, self._words[: len(key)]):
             return 0 if self.expanded else None
         number = find(self._states(0), key)
         return number if 0 <= number < self.expanded else None

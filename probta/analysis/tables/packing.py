@@ -117,6 +117,16 @@ class Layout:
             words[:, word] |= (column - low) << shift
         return words.ravel()
 
+    def key(self, cut: int, values: Sequence[int]) -> NDArray[np.int64] | None:
+        """The words of one state, or None if its values do not fit. Python's integers are quicker for so little."""
+        words = [self.cuts.index(cut)] + [0] * (self.width - 1)
+        for var, value in zip(self.tracked[cut], values, strict=True):
+            word, shift, mask, low = self.table[self.places[var]].tolist()
+            if not 0 <= value - low <= mask:
+                return None
+            words[word] |= (value - low) << shift
+        return np.array(words, np.int64)
+
     def cut_numbers(self, words: NDArray[np.int64]) -> NDArray[np.int64]:
         numbers: NDArray[np.int64] = words[:: self.width] & self.table[0, 2]
         return numbers

@@ -75,3 +75,13 @@ def test_a_search_with_a_growing_frontier_halts(text, halt):
     list(search.expand(transitions=halt))
     assert not search.is_closed
     assert halt <= len(search.graph.arrays[3]) < 2 * halt
+
+
+def test_each_expanded_state_is_found_under_its_number_and_no_other_is():
+    loop = f"while (b - a < {2**45}) {{ {{a -= {2**40}}} [1/2] {{b += {2**40}}} }}"
+    graph = packed(f"int a; int b; ensures a + b < 0; a := 0; b := 0; {loop}").graph
+    list(graph.expand(300))
+    points = graph.points(0, graph.size)
+    assert len(graph.listing().words) == 2 * 300
+    assert [graph.number(cut, values) for cut, *values in points] == [*range(300), *[None] * (len(points) - 300)]
+    assert graph.number(points[-1][0], (1, 1)) is graph.number(points[-1][0], (2**70, 0)) is None
