@@ -39,7 +39,7 @@ def assemble(text: str, thorough: bool) -> bytes:
     module.triple, module.data_layout = host()[0], str(machine.target_data)
     module.verify()
     options = llvm.create_pipeline_tuning_options(speed_level=2)
-    options.loop_unrolling = options.slp_vectorization = False
+    options.loop_unrolling = options.loop_interleaving = options.slp_vectorization = False
     options.loop_vectorization = True
     builder = llvm.create_pass_builder(machine, options)
     if thorough:

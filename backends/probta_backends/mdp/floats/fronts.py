@@ -190,12 +190,14 @@ def _substitute(row: F64, matrix: F64, first: int, last: int) -> None:
         c = row[first + 2] + a * p[first + 2] + b * q[first + 2]
         d = row[first + 3] + a * p[first + 3] + b * q[first + 3] + c * r[first + 3]
         first += 4
-        for column in range(first, size):
-            row[column] += (a * p[column] + b * q[column]) + (c * r[column] + d * s[column])
+        if a + b + c + d:  # A link that goes one way leaves a 0 in the other direction.
+            for column in range(first, size):
+                row[column] += (a * p[column] + b * q[column]) + (c * r[column] + d * s[column])
     for pivot in range(first, last):
         a, p = row[pivot], matrix[pivot * size :]
-        for column in range(pivot + 1, size):
-            row[column] += a * p[column]
+        if a:
+            for column in range(pivot + 1, size):
+                row[column] += a * p[column]
 
 
 def _substitute_back(order: Order, fronts: Fronts, size: int, used: int) -> None:
