@@ -11,7 +11,18 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
-from probta.analysis.jit import F64, Integers, Kernel, KernelError, compile_source, kernel, loading, machine, prefetch
+from probta.analysis.jit import (
+    F64,
+    Integers,
+    Kernel,
+    KernelError,
+    compile_source,
+    kernel,
+    loading,
+    machine,
+    prefetch,
+    stored,
+)
 
 LIMIT = 10
 OPERATORS = ["+", "-", "*", "&", "|", "^", "<", "<=", "==", "!=", ">", ">=", "and", "or"]
@@ -151,6 +162,13 @@ def test_the_cache_is_used_unless_it_is_damaged(assemblies, tmp_path):
     (file,) = (tmp_path / "kernels").iterdir()
     file.write_bytes(file.read_bytes()[:-1] + b"?")
     assert [Kernel(mean)(3.0, 2), Kernel(mean)(5.0, 2), len(assemblies)] == [1.5, 2.5, 2]
+
+
+def test_a_kernel_is_assembled_again_only_if_its_translation_or_the_settings_change(assemblies, monkeypatch):
+    for stamps, settings, count in ("a", "old", 1), ("b", "old", 1), ("c", "new", 2):
+        monkeypatch.setattr(stored, "stamps_of", lambda function, stamps=stamps: stamps)
+        monkeypatch.setattr(machine, "settings", lambda settings=settings: settings)
+        assert [Kernel(mean)(3.0, 2), len(assemblies)] == [1.5, count]
 
 
 def test_a_changed_constant_is_not_served_from_the_cache(assemblies, monkeypatch):

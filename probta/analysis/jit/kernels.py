@@ -6,7 +6,6 @@ import ctypes
 import struct
 from collections.abc import Callable, Mapping
 from contextvars import ContextVar
-from functools import cache
 from threading import Lock
 from typing import TYPE_CHECKING, Any, Generic, ParamSpec, TypeVar
 
@@ -58,23 +57,20 @@ class Kernel(Generic[_P, _R]):
     def _compile(self, types: Type) -> Callable[[list[int | float]], _R]:
         from probta.analysis.jit import loading, stored
 
-        @cache
-        def translated() -> tuple[str, Type]:
+        def compiled() -> tuple[bytes, Type]:
+            from probta.analysis.jit import machine
             from probta.analysis.jit.functions import source_of, translate
 
             assert isinstance(types, Record)
-            return translate(source_of(self), types.members)
+            text, result = translate(source_of(self), types.members)
+            if self.source:
+                return machine.assemble(text, thorough=False), result
+            # Most changes to the files leave this text as it was, and assembling it is what takes long.
+            identity = f"{loading.host()} {machine.settings()} {text}"
+            return stored.remembered(identity, lambda: machine.assemble(text, thorough=True)), result
 
-        def build() -> tuple[bytes, Type]:
-            from probta.analysis.jit import machine
-
-            return machine.assemble(translated()[0], thorough=self.source is None), translated()[1]
-
-        if self.source:
-            code, result = build()
-        else:
-            identity = stored.stamps_of(self.function) or translated()[0]
-            code, result = stored.remembered(f"{loading.host()} {types} {identity}", build)
+        stamps = None if self.source else stored.stamps_of(self.function)
+        code, result = stored.remembered(f"{loading.host()} {types} {stamps}", compiled) if stamps else compiled()
         entry = loading.load(code)
         given, returned = (
             struct.Struct("".join("d" if leaf == FLOAT else "q" for leaf in leaves(each))) for each in (types, result)

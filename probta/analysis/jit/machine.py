@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import inspect
+import sys
 from functools import cache
 from typing import Any
 
@@ -26,6 +28,11 @@ def host() -> tuple[str, str, str]:
     except RuntimeError:
         features = ""
     return llvm.get_process_triple(), llvm.get_host_cpu_name(), features
+
+
+def settings() -> str:
+    """A text that changes whenever those of `assemble` do."""
+    return inspect.getsource(sys.modules[__name__])
 
 
 def _machine(effort: int) -> Any:

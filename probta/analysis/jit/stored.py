@@ -1,7 +1,8 @@
 """Keeps compiled kernels on disk, since translating them takes longer than most models take to solve.
 
 A kernel in a package is known again as Python knows its bytecode: by the sizes and times of the source files. Those are
-all files of that package and of ProbTA's core, because it may call or read any of them.
+all files of that package and of ProbTA's core, because it may call or read any of them. Failing that, it
+is translated and known by the result.
 """
 
 from __future__ import annotations
