@@ -81,9 +81,9 @@ def solve(system: Equations, order: Order, fronts: Fronts, least_leak: float) ->
             return False
         width, children = order.widths[front], fronts.waiting[height - order.children[front] : height]
         count = _admit_all(system, order, fronts, front, children)
-        if used + (2 * count - width) * (count + 1) > top:
+        if used + (2 * count + 1 - width) * (count + 1) > top:
             return False
-        matrix = fronts.numbers[used : used + count * (count + 1)]
+        matrix = fronts.numbers[used : used + (count + 1) * (count + 1)]
         _add_entries(system, fronts, front, width, matrix, count)
         for child in range(len(children) - 1, -1, -1):
             top = _pop(fronts, fronts.later(order, children[child]), front, matrix, count, top)
@@ -128,7 +128,7 @@ def _admit_all(system: Equations, order: Order, fronts: Fronts, front: int, chil
 
 
 def _add_entries(system: Equations, fronts: Fronts, front: int, width: int, matrix: F64, count: int) -> None:
-    """Each row of the matrix has a coefficient for each member, and then the constant."""
+    """A row has a coefficient for each member, and then the constant. A last row of zeros pairs up with single ones."""
     for index in range(len(matrix)):
         matrix[index] = 0.0
     start = fronts.starts[front]
@@ -168,36 +168,48 @@ def _push(fronts: Fronts, matrix: F64, count: int, width: int, top: int) -> int:
 
 def _eliminate(matrix: F64, count: int, width: int, least_leak: float) -> None:
     """Afterwards a pivot's equation is the part of its row to the right of the diagonal."""
+    size = count + 1
     for first in range(0, width, _BLOCK):
         last = min(first + _BLOCK, width)
-        for index in range(first, count):
-            row = matrix[index * (count + 1) : (index + 1) * (count + 1)]
-            _substitute(row, matrix, first, min(last, index))
-            if index < last:
-                leak = max(least_leak, 1 - row[index])
-                for column in range(index + 1, len(row)):
-                    row[column] /= leak
+        for pivot in range(first, last):
+            row = matrix[pivot * size : (pivot + 1) * size]
+            _substitute(row, matrix[count * size :], matrix, first, pivot)
+            leak = max(least_leak, 1 - row[pivot])
+            for column in range(pivot + 1, size):
+                row[column] /= leak
+        for start in range(last * size, count * size, 2 * size):
+            _substitute(matrix[start : start + size], matrix[start + size :], matrix, first, last)
 
 
-def _substitute(row: F64, matrix: F64, first: int, last: int) -> None:
-    """Put the equations of these pivots into the row. Nearly all the time goes here, so it takes four in one pass."""
+def _substitute(row: F64, other: F64, matrix: F64, first: int, last: int) -> None:
+    """Put the equations of these pivots into two rows. Most of the time goes here, so it takes four in one pass."""
     size = len(row)
     while first + 4 <= last:
         p = matrix[first * size :]
         q, r, s = p[size:], p[2 * size :], p[3 * size :]
-        a = row[first]
-        b = row[first + 1] + a * p[first + 1]
-        c = row[first + 2] + a * p[first + 2] + b * q[first + 2]
-        d = row[first + 3] + a * p[first + 3] + b * q[first + 3] + c * r[first + 3]
+        a, b, c, d = _shares(row, p, q, r, first)
+        e, f, g, h = _shares(other, p, q, r, first)
         first += 4
-        if a + b + c + d:  # A link that goes one way leaves a 0 in the other direction.
+        if a + b + c + d + e + f + g + h:  # A link that goes one way leaves a 0 in the other direction.
             for column in range(first, size):
-                row[column] += (a * p[column] + b * q[column]) + (c * r[column] + d * s[column])
+                w, x, y, z = p[column], q[column], r[column], s[column]
+                row[column] += (a * w + b * x) + (c * y + d * z)
+                other[column] += (e * w + f * x) + (g * y + h * z)
     for pivot in range(first, last):
-        a, p = row[pivot], matrix[pivot * size :]
-        if a:
+        a, e, p = row[pivot], other[pivot], matrix[pivot * size :]
+        if a + e:
             for column in range(pivot + 1, size):
-                row[column] += a * p[column]
+                w = p[column]
+                row[column] += a * w
+                other[column] += e * w
+
+
+def _shares(row: F64, p: F64, q: F64, r: F64, first: int) -> tuple[float, float, float, float]:
+    """The row's coefficients for four pivots, each as it is once the earlier ones are put in."""
+    a = row[first]
+    b = row[first + 1] + a * p[first + 1]
+    c = row[first + 2] + a * p[first + 2] + b * q[first + 2]
+    return a, b, c, row[first + 3] + a * p[first + 3] + b * q[first + 3] + c * r[first + 3]
 
 
 def _substitute_back(order: Order, fronts: Fronts, size: int, used: int) -> None:
