@@ -6,9 +6,9 @@
 'safe'
 """
 
-from importlib import import_module
 from typing import TYPE_CHECKING
 
+from probta._lazy import lazy
 from probta.errors import InputError, InternalError, PluginError, ProbTAError, Undecided
 
 if TYPE_CHECKING:
@@ -20,24 +20,17 @@ if TYPE_CHECKING:
     from probta.runner.result import Counterexample, Progress, Result
 else:
     # Loaded on first use, so that importing the checker does not import the algorithm.
-    _HOMES = {
-        "runner.options": ("Options",),
-        "runner.result": ("Counterexample", "Progress", "Result"),
-        "runner.api": ("bound", "verify"),
-        "certificate.file": ("Checked", "check"),
-        "language": ("load", "parse"),
-        "model": ("Problem",),
-    }
-
-    def __getattr__(name: str) -> object:
-        for home, names in _HOMES.items():
-            if name in names:
-                return getattr(import_module(f"probta.{home}"), name)
-        raise AttributeError(f"module 'probta' has no attribute {name!r}")
-
-    def __dir__() -> list[str]:
-        return [*__all__, "__version__"]
-
+    __getattr__, __dir__ = lazy(
+        __name__,
+        {
+            "probta.certificate.file": ["Checked", "check"],
+            "probta.language": ["load", "parse"],
+            "probta.model": ["Problem"],
+            "probta.runner.api": ["bound", "verify"],
+            "probta.runner.options": ["Options"],
+            "probta.runner.result": ["Counterexample", "Progress", "Result"],
+        },
+    )
 
 __version__ = "0.2.0"
 

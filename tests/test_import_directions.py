@@ -10,10 +10,12 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 LAYERS = [
-    {"errors", "_numbers", "_files", "_graphs", "_text"},
+    {"errors", "_numbers", "_files", "_graphs", "_lazy", "_text"},
     {"logic"},
     {"model"},
+    {"jit"},
     {"analysis"},
+    {"states"},
     {"language"},
     {"interfaces"},
     {"certificate"},
@@ -26,6 +28,7 @@ LAYERS = [
     {"__init__", "__main__"},
 ]
 RANK = {part: rank for rank, layer in enumerate(LAYERS) for part in layer}
+ALIASES = {"probta.analysis.jit": "probta.jit", "probta.analysis.tables": "probta.states"}
 PUBLIC = set(re.findall(r"`(probta[\w.]*)`", (ROOT / "docs/python.md").read_text().partition("## What is public")[2]))
 SOLVERS = {"z3", "cvc5", "stormpy", "pynini", "pywrapfst", "networkx"}
 
@@ -54,11 +57,25 @@ def sources(folder):
 def test_the_core_imports_only_downwards():
     upwards = []
     for file in sources("probta"):
+        if ".".join(file.relative_to(ROOT).with_suffix("").parts) in ALIASES:
+            continue
         own = file.relative_to(ROOT / "probta").parts[0].removesuffix(".py")
         for _, part, *_ in (name for name in imports(file) if name[0] == "probta" and name[1:]):
             if part in RANK and part != own and RANK[part] >= RANK[own] and RANK[part] > 0:
                 upwards.append(f"{file.relative_to(ROOT)} imports probta.{part}")
     assert not upwards, "\n".join(upwards)
+
+
+@pytest.mark.parametrize(("alias", "home"), ALIASES.items())
+def test_a_released_module_name_gives_the_objects_of_its_home(alias, home):
+    released = import_module(alias)
+    assert len(released.__all__) >= 8
+    for name in released.__all__:
+        assert getattr(released, name) is getattr(import_module(home), name)
+        assert name in dir(released)
+    assert not hasattr(released, "missing")
+    for file in [*sources("probta"), *sources("backends"), *sources("plugins/probta_plugins")]:
+        assert not [name for name in imports(file) if ".".join(name).startswith(alias)], file
 
 
 def test_the_core_imports_no_solver_backend_or_plugin():

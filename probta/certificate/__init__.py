@@ -3,9 +3,9 @@
 See docs/certificates.md.
 """
 
-from importlib import import_module
 from typing import TYPE_CHECKING
 
+from probta._lazy import lazy
 from probta.errors import InvalidEvidence
 
 if TYPE_CHECKING:
@@ -15,12 +15,14 @@ if TYPE_CHECKING:
     from probta.certificate.traces import Traces
 else:
     # Loaded on first use, like the other kinds, since a run needs one or two.
-    _HOMES = {"Cell": "modules", "Chain": "chain", "Draws": "draws", "Modules": "modules", "Traces": "traces"}
-
-    def __getattr__(name: str) -> object:
-        if name not in _HOMES:
-            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
-
+    __getattr__, __dir__ = lazy(
+        __name__,
+        {
+            "probta.certificate.chain": ["Chain"],
+            "probta.certificate.draws": ["Draws"],
+            "probta.certificate.modules": ["Cell", "Modules"],
+            "probta.certificate.traces": ["Traces"],
+        },
+    )
 
 __all__ = ["Cell", "Chain", "Draws", "InvalidEvidence", "Modules", "Traces"]

@@ -14,11 +14,11 @@ from math import prod
 from typing import Literal, TypeAlias
 
 from probta.analysis.blocks import Blocks, needed_variables
-from probta.analysis.tables import fused_ahead
 from probta.certificate.proved import Proved, Solver, Witness, check_cuts, check_initial_state, require
 from probta.errors import InvalidEvidence
 from probta.logic import FALSE, INFINITY, Extended, State, Var, all_of, any_of, between, conjuncts, equal, evaluate
 from probta.model import Edge, Problem
+from probta.states import fused_ahead
 
 Side: TypeAlias = Literal["lower", "upper"]
 Tracked: TypeAlias = Mapping[int, Sequence[Var]]

@@ -27,13 +27,13 @@ from functools import cache
 from typing import NamedTuple
 
 from probta.analysis import FAULT, VIOLATION, Command, reachable
-from probta.analysis.tables import plus
 from probta.certificate.explicit import Side, checked_blocks, for_every_input, for_one_input, is_chosen, sides
 from probta.certificate.proved import Proved, Solver, require
 from probta.errors import InvalidEvidence
 from probta.interfaces import Evidence
 from probta.logic import FALSE, INFINITY, Extended, State, Var, evaluate
 from probta.model import Feature, Problem
+from probta.states import plus
 
 __all__ = ["Row", "States"]
 

@@ -12,7 +12,6 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from probta.analysis.tables import Graph, Listing, listing_of
 from probta.certificate.explicit import Side, checked_blocks, for_every_input, for_one_input, is_chosen, sides
 from probta.certificate.proved import Proved, Solver, require
 from probta.certificate.table_rows import check_rows
@@ -20,6 +19,7 @@ from probta.errors import InvalidEvidence
 from probta.interfaces import Evidence
 from probta.logic import Var
 from probta.model import Feature, Problem
+from probta.states import Graph, Listing, listing_of
 
 __all__ = ["Rows", "Section", "Table"]
 

@@ -15,11 +15,11 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 from numpy.typing import NDArray
 
-from probta.analysis.jit import F64, I32, I64, kernel
-from probta.analysis.tables import Graph
 from probta.certificate.explicit import Side, is_chosen
 from probta.certificate.proved import require
+from probta.jit import F64, I32, I64, kernel
 from probta.logic import INFINITY, Extended
+from probta.states import Graph
 
 # What is known exactly about a kind of row.
 _WHOLE, _REWARDED, _INFINITE = 1, 2, 4

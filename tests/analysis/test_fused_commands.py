@@ -7,9 +7,9 @@ from random import Random
 
 import probta
 from probta.analysis.blocks import VIOLATION, fuse
-from probta.analysis.tables import Graph, listing_of
 from probta.logic import evaluate
 from probta.model import execute, weight
+from probta.states import Graph, listing_of
 
 TERMS = ["m - n", "n - 1", "z", "z - m", "(z + n) / 2", "(m - 2) % 3", "m * z", "2 - m + n", "-n", "m + 1", "1"]
 

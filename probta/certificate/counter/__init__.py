@@ -10,9 +10,9 @@ summarise its loops, `chain` solves what is left, `advantage` compares choices i
 
 from __future__ import annotations
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from probta._lazy import lazy
 from probta.certificate.counter.evidence import START, Cell, Counter, InnerLoop, Move, Phase, Rule, Segment, period
 from probta.certificate.counter.nodes import End, Fixed, Node
 from probta.certificate.counter.simulation import blocks_from_start
@@ -22,18 +22,14 @@ from probta.model import Problem
 if TYPE_CHECKING:
     from probta.certificate.counter.automaton import Automaton
     from probta.certificate.counter.chain import Chain
+else:
+    # These two load FLINT, which a bounder that declines should not pay for.
+    __getattr__, __dir__ = lazy(__name__, {f"{__name__}.automaton": ["Automaton"], f"{__name__}.chain": ["Chain"]})
 
 __all__ = [
     "START", "Automaton", "Cell", "Chain", "Counter", "End", "Fixed", "InnerLoop", "Move", "Node", "Phase", "Rule",
     "Segment", "blocks_from_start", "period",
 ]  # fmt: skip
-
-
-def __getattr__(name: str) -> Any:
-    """These two load FLINT, which a bounder that declines should not pay for."""
-    if name in ("Automaton", "Chain"):
-        return getattr(import_module(f"{__name__}.{name.lower()}"), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def check(evidence: Counter, problem: Problem, smt: Solver) -> Proved:

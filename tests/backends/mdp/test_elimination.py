@@ -9,7 +9,7 @@ from random import Random
 import numpy as np
 import pytest
 
-from probta.analysis.jit import Kernel
+from probta.jit import Kernel
 from probta_backends.mdp.floats import fronts, ordering
 from probta_backends.mdp.floats.elimination import space_for_elimination
 

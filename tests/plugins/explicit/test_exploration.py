@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import probta
-from probta.analysis.tables import numbering
+from probta.states import numbering
 from probta_plugins.bounders.explicit.packed import Packed
 from probta_plugins.bounders.explicit.space import Space
 

@@ -1,4 +1,4 @@
-"""Bounds in floating point, computed by kernels (see `probta.analysis.jit`).
+"""Bounds in floating point, computed by kernels (see `probta.jit`).
 
 The lower and the upper bound are solved separately. Each solves Bellman's equations with every sum moved outwards by a
 margin, so that the result meets the obligations of `Bounds`. For x = 1/4 + x/2 and a margin of 1%, the upper bound

@@ -10,10 +10,10 @@ from functools import cached_property
 from typing import NamedTuple, Protocol
 
 from probta.analysis import VIOLATION
-from probta.analysis.tables import plus
 from probta.certificate.states import Row, States
 from probta.interfaces import GOAL, Bounds, Evidence, Mdp, Values
 from probta.logic import INFINITY, Extended, Var
+from probta.states import plus
 from probta_plugins.bounders.explicit.space import Point, Space
 
 

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from probta import Undecided
-from probta.analysis.tables import Graph, listing_of
 from probta.certificate.table import Rows, Table
 from probta.interfaces import GOAL, Bounds, Evidence, Mdp
 from probta.logic import INFINITY, Var
+from probta.states import Graph, listing_of
 from probta_plugins.bounders.explicit.space import Point, Space
 
 

@@ -14,16 +14,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from probta.analysis.blocks import fuse
-from probta.analysis.tables import kernels
-from probta.analysis.tables.ahead import fused_ahead
-from probta.analysis.tables.effects import Effects
-from probta.analysis.tables.kernels import EXPANDED, NODES, ROWS, STATES, TRANSITIONS
-from probta.analysis.tables.machine import WIDTH, compiled
-from probta.analysis.tables.nodes import Nodes
-from probta.analysis.tables.numbering import Numbering, Trie, find, with_room
-from probta.analysis.tables.packing import Layout, Listing, fitting, shared_places
 from probta.logic import INFINITY, Var
 from probta.model.problem import Problem
+from probta.states import kernels
+from probta.states.ahead import fused_ahead
+from probta.states.effects import Effects
+from probta.states.kernels import EXPANDED, NODES, ROWS, STATES, TRANSITIONS
+from probta.states.machine import WIDTH, compiled
+from probta.states.nodes import Nodes
+from probta.states.numbering import Numbering, Trie, find, with_room
+from probta.states.packing import Layout, Listing, fitting, shared_places
 
 _MOST = 2**31 - 2**24
 """Of states, rows or transitions, which are numbered with 32 bits."""

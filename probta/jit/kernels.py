@@ -9,10 +9,10 @@ from contextvars import ContextVar
 from threading import Lock
 from typing import TYPE_CHECKING, Any, Generic, ParamSpec, TypeVar
 
-from probta.analysis.jit.values import FLOAT, Record, Type, flatten, leaves, unflatten
+from probta.jit.values import FLOAT, Record, Type, flatten, leaves, unflatten
 
 if TYPE_CHECKING:
-    from probta.analysis.jit.functions import Source
+    from probta.jit.functions import Source
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
@@ -55,11 +55,11 @@ class Kernel(Generic[_P, _R]):
         return compiled
 
     def _compile(self, types: Type) -> Callable[[list[int | float]], _R]:
-        from probta.analysis.jit import loading, stored
+        from probta.jit import loading, stored
 
         def compiled() -> tuple[bytes, Type]:
-            from probta.analysis.jit import machine
-            from probta.analysis.jit.functions import source_of, translate
+            from probta.jit import machine
+            from probta.jit.functions import source_of, translate
 
             assert isinstance(types, Record)
             text, result = translate(source_of(self), types.members)
@@ -106,7 +106,7 @@ def compile_source(text: str, namespace: Mapping[str, Any] | None = None) -> dic
     """
     import ast
 
-    from probta.analysis.jit.functions import Source
+    from probta.jit.functions import Source
 
     tree, names = ast.parse(text), {"kernel": kernel, **(namespace or {})}
     definitions = [node for node in tree.body if isinstance(node, ast.FunctionDef)]

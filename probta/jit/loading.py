@@ -57,7 +57,7 @@ def host() -> str:
         lines = (line.partition(":") for line in takewhile(str.strip, file))
         facts = {name.strip(): value.strip() for name, _, value in lines}
         return " ".join([llvmlite.__version__, *(facts[name] for name in _PROCESSOR)])
-    from probta.analysis.jit import machine
+    from probta.jit import machine
 
     return " ".join([llvmlite.__version__, *machine.host()])
 
@@ -67,7 +67,7 @@ def load(code: bytes) -> Callable[[Any], None]:
     try:
         address, owner = _link(code)
     except _NeedsLinker:
-        from probta.analysis.jit import machine
+        from probta.jit import machine
 
         address, owner = machine.link(code)
     entry: Any = _Entry(address)

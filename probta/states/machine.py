@@ -15,8 +15,8 @@ from typing import NamedTuple, TypeVar
 
 from probta import logic
 from probta.analysis.blocks import Blocks, Command, Outcome
-from probta.analysis.tables.effects import Effects
 from probta.logic import FALSE, TRUE, Formula, Term, Var, conjuncts
+from probta.states.effects import Effects
 
 LIMIT = 2**61
 """Constants and results stay below this magnitude, so that no instruction can wrap round before it is checked."""

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from probta.analysis.blocks import VIOLATION
-from probta.analysis.jit import I32, I64, kernel, prefetch
-from probta.analysis.tables.machine import (
+from probta.jit import I32, I64, kernel, prefetch
+from probta.states.machine import (
     ADD,
     DIVIDE,
     EMIT,
@@ -18,7 +18,7 @@ from probta.analysis.tables.machine import (
     TEST,
     WIDTH,
 )
-from probta.analysis.tables.numbering import Numbering, Trie
+from probta.states.numbering import Numbering, Trie
 
 # Positions in the array `counts`.
 STATES, EXPANDED, ROWS, TRANSITIONS, NODES, OUTGROWN_FIELD = range(6)

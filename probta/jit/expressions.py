@@ -9,8 +9,8 @@ from functools import reduce
 from types import ModuleType
 from typing import Any
 
-from probta.analysis.jit.instructions import Instructions, common
-from probta.analysis.jit.values import (
+from probta.jit.instructions import Instructions, common
+from probta.jit.values import (
     FLOAT,
     INT,
     TRUTH,

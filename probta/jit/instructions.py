@@ -8,7 +8,7 @@ from collections.abc import Callable
 from itertools import count
 from typing import Any
 
-from probta.analysis.jit.values import FLOAT, INT, TRUTH, Array, KernelError, Record, Type, Value, literal, record
+from probta.jit.values import FLOAT, INT, TRUTH, Array, KernelError, Record, Type, Value, literal, record
 
 _OPERATIONS: dict[type, tuple[Callable[[Any, Any], Any], str | None, str | None]] = {
     ast.Add: (operator.add, "add", "fadd"),

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
-from probta.analysis.jit import (
+from probta.jit import (
     F64,
     Integers,
     Kernel,
@@ -194,7 +194,7 @@ def test_kernels_run_without_a_cache(assemblies, monkeypatch, tmp_path, obstacle
 
 def test_interpreting_loads_no_compiler():
     script = (
-        "import sys\nfrom probta.analysis.jit import compile_source\n"
+        "import sys\nfrom probta.jit import compile_source\n"
         "assert compile_source('def f(x): return x + 1')['f'].interpreted(1) == 2\n"
         "assert not {'llvmlite', 'numpy'} & set(sys.modules)"
     )
@@ -231,7 +231,7 @@ def test_what_we_cannot_link_is_left_to_llvm(monkeypatch, obstacle):
 def test_a_cached_kernel_loads_no_compiler(tmp_path, monkeypatch):
     monkeypatch.setenv("PROBTA_CACHE", str(tmp_path))
     script = (
-        "import sys, numpy as np\nfrom probta.analysis.tables.numbering import find, with_room\n"
+        "import sys, numpy as np\nfrom probta.states.numbering import find, with_room\n"
         "keys = np.array([5, 8])\n"
         "print(find(with_room(None, keys, 1, 2, 0), keys[1:]), 'llvmlite.binding' in sys.modules)"
     )

@@ -13,10 +13,10 @@ from math import lcm
 from typing import Any, NamedTuple
 
 from probta.analysis.blocks import FAULT, VIOLATION, Outcome
-from probta.analysis.tables.effects import Effects, plus
-from probta.analysis.tables.machine import LIMIT
 from probta.logic import INFINITY, Extended
 from probta.model.problem import Problem
+from probta.states.effects import Effects, plus
+from probta.states.machine import LIMIT
 
 _MANY = 2_000
 """Fractions for this many nodes take as long as importing gmpy2, whose numbers are ten times as fast."""

@@ -12,7 +12,7 @@ index, so the caller answers for them. `count_above.interpreted(...)` runs the s
 Importing this module loads neither llvmlite nor NumPy.
 """
 
-from probta.analysis.jit.kernels import Kernel, compile_source, kernel
-from probta.analysis.jit.values import F64, I32, I64, U8, Integers, KernelError, prefetch
+from probta.jit.kernels import Kernel, compile_source, kernel
+from probta.jit.values import F64, I32, I64, U8, Integers, KernelError, prefetch
 
 __all__ = ["F64", "I32", "I64", "U8", "Integers", "Kernel", "KernelError", "compile_source", "kernel", "prefetch"]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from probta.analysis.jit import I32, I64, Integers, kernel, prefetch
+from probta.jit import I32, I64, Integers, kernel, prefetch
 
 _MIX = 0x9E3779B97F4A7C15 - 2**64
 _HALF = 2**32 - 1

@@ -13,9 +13,9 @@ from functools import cache
 from types import FunctionType
 from typing import Any, NamedTuple
 
-from probta.analysis.jit.expressions import Expressions
-from probta.analysis.jit.instructions import DECLARATIONS, Instructions, stored
-from probta.analysis.jit.values import FLOAT, INT, NOTHING, KernelError, Record, Type, Value, leaves, literal
+from probta.jit.expressions import Expressions
+from probta.jit.instructions import DECLARATIONS, Instructions, stored
+from probta.jit.values import FLOAT, INT, NOTHING, KernelError, Record, Type, Value, leaves, literal
 
 _INLINED = 150
 """A function of fewer instructions than this costs more to call, with its arrays, than to copy."""
