@@ -87,7 +87,9 @@ class Search:
             raise self._obstacle
 
     def _gap(self) -> Extended:
-        return Fraction(0) if self.lower == self.upper else self.upper - self.lower
+        if self.lower == self.upper:
+            return Fraction(0)
+        return INFINITY if self.upper == INFINITY else self.upper - self.lower  # No float may hold the lower bound.
 
     def _is_over(self) -> bool:
         return self.context.settles(self.lower, self.upper) or self.lower == self.upper
@@ -211,10 +213,11 @@ class Search:
         unit = Fraction(1, 10 ** (self.bits * 3 // 10))
         if low == high or high == INFINITY:
             bound = low
-        elif (state is None) == self._is_minimum:
-            bound = floor((low - (high - low + unit) / 16) / unit) * unit
         else:
-            bound = ceil((high + (high - low + unit) / 16) / unit) * unit
+            # A huge value has fewer bits after the point than the unit has, and the checker rounds the bound too.
+            margin = (high - low + unit) / 16 + abs(high) / 2 ** (plan.precision - 4)
+            is_lower = (state is None) == self._is_minimum
+            bound = (floor((low - margin) / unit) if is_lower else ceil((high + margin) / unit)) * unit
         return Counter(
             bound=min(max(bound, Fraction(0)), self.context.problem.ceiling),
             initial_state=state,

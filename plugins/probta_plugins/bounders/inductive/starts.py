@@ -70,7 +70,10 @@ class Inputs:
         found: list[_Suspect] = []
         for value, state in self._rated(_LADDER):
             if all(abs(evaluate(power.exponent, state)) <= _LARGEST_EXPONENT for power in limit.exponentials):
-                claimed = limit.evaluate(state)
+                try:
+                    claimed = limit.evaluate(state)
+                except ZeroDivisionError:
+                    continue  # The input has a fault, which no function can show.
                 low, high = (claimed, value) if question.inputs == "max" else (value, claimed)
                 if low < high:
                     found.append(_Suspect(sum(map(abs, state.values())), -_relative_gap(low, high), value, state))
