@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 from probta.certificate.codec import Malformed, expect
 
 _TYPES = {np.int64: ("int8", "int16", "int32", "int64"), np.float64: ("float64",)}
+_BEST_COMPRESSION = 1032
+"""zlib's format cannot pack more bytes into one."""
 
 
 def write_array(array: NDArray[Any]) -> dict[str, Any]:
@@ -25,15 +27,19 @@ def write_array(array: NDArray[Any]) -> dict[str, Any]:
     return {"type": name, "length": array.size, "data": base64.b64encode(packed).decode()}
 
 
-def read_array(data: Any, element: type[Any]) -> NDArray[Any]:
-    if expect(data, dict).get("type") not in _TYPES[element]:
+def read_array(data: Any, element: type[Any], unpack: bool = True) -> NDArray[Any]:
+    """Unless `unpack` is set, the result is zeros of the stated length, which take no memory."""
+    if expect(expect(data, dict).get("type"), str) not in _TYPES[element]:
         raise Malformed(f"expected an array whose type is one of {', '.join(_TYPES[element])}")
-    stored = np.dtype(data["type"]).newbyteorder("<")
+    stored, text = np.dtype(data["type"]).newbyteorder("<"), expect(data.get("data"), str)
     size = expect(data.get("length"), int) * stored.itemsize
+    if not 0 <= size <= _BEST_COMPRESSION * len(text):
+        raise Malformed("the array's data does not have the stated length")
+    if not unpack:
+        return np.broadcast_to(element(0), data["length"])
     try:
-        packed = base64.b64decode(expect(data.get("data"), str), validate=True)
-        raw = zlib.decompressobj().decompress(packed, max(size, 0) + 1)
-    except (ValueError, OverflowError, zlib.error) as error:
+        raw = zlib.decompressobj().decompress(base64.b64decode(text, validate=True), size + 1)
+    except (ValueError, zlib.error) as error:
         raise Malformed(f"the array's data cannot be unpacked: {error}") from error
     if len(raw) != size:
         raise Malformed("the array's data does not have the stated length")

@@ -61,8 +61,8 @@ def _shape(kind: Any) -> tuple[Any, tuple[Any, ...]]:
 class Codec:
     """A label is written as the number of the first edge of the program that carries it."""
 
-    def __init__(self, problem: Problem) -> None:
-        self.problem, self.edges = problem, problem.program.edges
+    def __init__(self, problem: Problem, unpacks: bool = True) -> None:
+        self.problem, self.edges, self._unpacks = problem, problem.program.edges, unpacks
         self.variables = {v.name: v for var in problem.variables for v in (var, initial_value(var))}
 
     @cached_property
@@ -143,10 +143,14 @@ class Codec:
             return self._read_record(data, origin, fields)
         from probta.certificate.arrays import read_array
 
-        return read_array(data, get_args(arguments[1])[0])
+        # `NDArray[T]` has the arguments (T,) from NumPy 2.5 on, and (shape, dtype[T]) before that.
+        (element,) = get_args(arguments[-1]) or arguments
+        return read_array(data, element, self._unpacks)
 
     def _read_record(self, data: Any, kind: Any, fields: dict[str, Any]) -> Any:
         """A field that has a default may be left out, so that a kind can grow and its stored evidence still be read."""
+        if self._unpacks and hasattr(kind, "compare_lengths"):  # A small file can hold an enormous array.
+            Codec(self.problem, unpacks=False)._read_record(data, kind, fields).compare_lengths()
         required = _required(kind)
         if issubclass(kind, tuple):
             present = max(len(required), len(expect(data, list)))

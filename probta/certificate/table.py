@@ -63,8 +63,23 @@ class Table(Evidence):
     runs_ahead: bool = False
     """The commands are those of `fused_ahead`, so the table needs no rows at the cut points that they pass."""
 
+    def compare_lengths(self) -> None:
+        """Raises `InvalidEvidence` unless the arrays agree on the number of rows. It reads none of their entries."""
+        for location, section in self.sections.items():
+            require(location in self.tracked, f"rows: location {location} is no cut point")
+            count, width = len(section.bounds), len(self.tracked[location])
+            require(section.values.size == count * width, "rows: values and bounds differ in number")
+            agree = section.commands is None or section.commands.shape == (count,)
+            require(agree, "rows: states and entries differ in number")
+        if rows := self.rows:
+            count, rest = divmod(len(rows.states.words), rows.states.width)
+            require(not rest, "rows: the words are not those of states")
+            for array in (rows.lower, rows.upper, rows.commands, rows.ranks):
+                require(array is None or array.shape == (count,), "rows: states and entries differ in number")
+
 
 def check(evidence: Table, problem: Problem, smt: Solver) -> Proved:
+    evidence.compare_lengths()
     tracked, state, initial = evidence.tracked, evidence.initial_state, problem.program.initial
     blocks, (every, one) = checked_blocks(problem, tracked, evidence.runs_ahead), sides(problem)
     try:
@@ -74,8 +89,6 @@ def check(evidence: Table, problem: Problem, smt: Solver) -> Proved:
         raise InvalidEvidence(f"rows: {error}") from error
     given: dict[Side, NDArray[np.float64] | None] = {"lower": rows.lower, "upper": rows.upper}
     bounds = {side: array for side, array in given.items() if array is not None}
-    for array in (*bounds.values(), rows.commands, rows.ranks):
-        require(array is None or array.shape == (graph.expanded,), "rows: states and entries differ in number")
     check_rows(graph, bounds, rows.commands, rows.ranks)
     proved = Proved()
     if every in bounds:
@@ -105,10 +118,7 @@ def _rows_of_sections(evidence: Table, problem: Problem) -> Rows:
     require(initial in evidence.sections, "rows: there is none at the initial location")
     sections, matrices = {initial: evidence.sections[initial], **evidence.sections}, {}
     for location, section in sections.items():
-        require(location in evidence.tracked, f"rows: location {location} is no cut point")
-        shape = len(evidence.tracked[location]), len(section.bounds)
-        require(section.values.size == shape[0] * shape[1], "rows: values and bounds differ in number")
-        matrices[location] = section.values.reshape(shape).T
+        matrices[location] = section.values.reshape(len(evidence.tracked[location]), len(section.bounds)).T
     listing, bounds = listing_of(evidence.tracked, matrices), np.concatenate([s.bounds for s in sections.values()])
     if not is_lower:
         return Rows(listing, None, bounds, None, None)

@@ -39,6 +39,11 @@ class Listing:
     words: NDArray[np.int64]
     """All words of the first state, then those of the second, and so on."""
 
+    @property
+    def width(self) -> int:
+        """The number of words in a state."""
+        return 1 + max((word for word, _ in _positions([bits for bits, _ in self.fields])), default=0)
+
 
 def shared_places(tracked: Mapping[int, Sequence[Var]]) -> dict[Var, int]:
     """Greedy colouring, as for registers."""
