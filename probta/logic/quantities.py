@@ -102,7 +102,13 @@ class Exponential(NamedTuple):
         base = write_number(self.base) if self.base.denominator == 1 else f"({write_number(self.base)})"
         power, factor = f"{base}^{_operand(self.exponent)}", self.coefficient
         is_plain = factor.denominator is _ONE and isinstance(factor.numerator, Const | Var)
-        return power if factor.constant == 1 else f"{factor} * {power}" if is_plain else f"({factor}) * {power}"
+        if factor.constant in (1, -1):
+            return power if factor.constant == 1 else f"-{power}"
+        return f"{factor} * {power}" if is_plain else f"({factor}) * {power}"
+
+
+def _is_subtracted(power: Exponential) -> bool:
+    return (power.coefficient.numerator <= 0) is TRUE
 
 
 @dataclass(frozen=True)
@@ -125,6 +131,18 @@ class Expectation:
         powers = (coefficient.variables | exponent.variables for coefficient, _, exponent in self.exponentials)
         return self.ratio.variables.union(self.infinite.variables, *powers)
 
+    @property
+    def is_plainly_nonnegative(self) -> bool:
+        """Whether its constant part outweighs the powers that it subtracts, as in `1 - (9/10)^n` for a `nat` n."""
+        slack = self.ratio.constant or Fraction(0)
+        for coefficient, base, exponent in self.exponentials:
+            if (coefficient.numerator >= 0) is not TRUE:
+                is_at_most_one = (exponent >= 0 if base < 1 else exponent <= 0) is TRUE
+                if coefficient.constant is None or not is_at_most_one:
+                    return False
+                slack += coefficient.constant
+        return slack >= 0 and (self.ratio.numerator >= 0) is TRUE
+
     def evaluate(self, state: State) -> Extended:
         if evaluate(self.infinite, state):
             return INFINITY
@@ -139,6 +157,14 @@ class Expectation:
         """As `--threshold` and `--expect` read it."""
         if self.infinite is TRUE:
             return "\\infty"
-        parts = [str(power) for power in self.exponentials]
-        finite = " + ".join([str(self.ratio), *parts] if self.ratio.constant != 0 or not parts else parts)
+        finite = str(self.ratio) if self.ratio.constant != 0 or not self.exponentials else ""
+        powers = tuple(sorted(self.exponentials, key=_is_subtracted))
+        for count, power in enumerate(powers, 1):
+            so_far = Expectation(self.ratio, powers[:count])
+            # A subtraction of `nat`s would be read as stopping at 0.
+            may_subtract = so_far.is_plainly_nonnegative or any(var.sort != "nat" for var in so_far.variables)
+            if finite and may_subtract and _is_subtracted(power):
+                finite += f" - {power._replace(coefficient=-power.coefficient)}"
+            else:
+                finite += f" + {power}" if finite else str(power)
         return finite if self.infinite is FALSE else f"[{~self.infinite}] * ({finite}) + [{self.infinite}] * \\infty"

@@ -37,11 +37,33 @@ def test_an_expectation_reads_back(seed):
     random = Random(seed)
     for _ in range(30):
         ratios = [Ratio(term(random, depth), random.choice([1, 3, VARIABLES[0] + 1])) for depth in (3, 1)]
-        power = Exponential(ratios[1], random.choice([F(1, 2), F(3)]), term(random, 1))
+        factors = [ratios[1], Ratio(-1), Ratio(F(-1, 2))]
+        powers = [
+            Exponential(random.choice(factors), random.choice([F(1, 2), F(3)]), term(random, random.randrange(2)))
+            for _ in range(random.randrange(3))
+        ]
         infinite = random.choice([FALSE, term(random, 2) > 0])
-        expectation = Expectation(ratios[0], (power,) * random.randrange(2), infinite)
+        expectation = Expectation(random.choice([ratios[0], Ratio(1)]), tuple(powers), infinite)
         if expectation.constant is None:
             problem = parse("nat x; nat n; int z; bool b; tick(1)", cost=True, threshold=f"{expectation} + 1000")
             for state in STATES:
                 found = problem.question.limit.evaluate(state) if problem.question.limit else problem.threshold
                 assert found == expectation.evaluate(state) + 1000, expectation
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "1 - (99/100)^n",
+        "1 - (1/2) * (999999/1000000)^n",
+        "3 - (1/2)^n - 2 * (1/3)^x",
+        "1 - (1/2)^z",
+        "z - n * 2^x",
+        "1 + -2^n",
+        "1 + -2 * (1/2)^n",
+        "1 - (1/2)^n + -(1/3)^x",
+        "-(1/2)^n",
+    ],
+)
+def test_a_power_is_subtracted_where_that_cannot_stop_at_0(text):
+    assert str(parse("nat x; nat n; int z; tick(1)", cost=True, threshold=text).question.limit) == text

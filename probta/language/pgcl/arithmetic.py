@@ -87,8 +87,7 @@ class Arithmetic:
 
     def doubt(self, value: Value, consequence: str) -> None:
         if value.stopped is not None:
-            advice = "declare a variable in it `int` if it should go below 0"
-            self.scope.warn(f"this subtraction of `nat`s stops at 0, so {consequence}: {advice}", value.at)
+            self.scope.warn(stops_at_zero(consequence), value.at)
 
     def integer(self, value: Value) -> Term | int:
         return value.meaning if isinstance(value.meaning, Term) else self.whole(value)
@@ -116,10 +115,10 @@ class Arithmetic:
         rest = rest[folded:]
         if mode is not Mode.WHOLE and not (first.is_whole and all(operand.is_whole for _, operand in rest)):
             return self._exact_sum(first, rest)
-        summands, signed, stops, stopped = [(self.integer(first), 1)], first.signed, False, None
+        summands, sorts, stops, stopped = [(self.integer(first), 1)], first.sorts, False, None
         for sign, operand in rest:
-            weight, signed = 1 if sign.kind == "+" else -1, signed or operand.signed
-            term, monus = self.integer(operand), weight < 0 and not signed
+            weight, sorts = 1 if sign.kind == "+" else -1, sorts | operand.sorts
+            term, monus = self.integer(operand), weight < 0 and sorts == {"nat"}
             # Subtractions in a row need only one stop: max(max(a - b, 0) - c, 0) = max(a - b - c, 0) for c >= 0.
             if stops and not (monus and exact.never_negative(term)):
                 difference = weighted_sum(summands)
@@ -133,11 +132,11 @@ class Arithmetic:
         return Value(result, first.at, stopped=stopped)
 
     def _exact_sum(self, first: Value, rest: list[tuple[Token, Value]]) -> Value:
-        total, signed = first.expectation(), first.signed
+        total, sorts = first.expectation(), first.sorts
         for sign, operand in rest:
-            summand, signed = operand.expectation(), signed or operand.signed
+            summand, sorts = operand.expectation(), sorts | operand.sorts
             total = exact.add(total, summand if sign.kind == "+" else exact.negate(summand))
-            total = total if sign.kind == "+" or signed else exact.at_least_zero(total)
+            total = exact.at_least_zero(total) if sign.kind == "-" and sorts == {"nat"} else total
             self.limited(Value(total, first.at))
         return simplest(total, first.at)
 
@@ -210,6 +209,11 @@ class Arithmetic:
             depths, degrees = zip(*shapes, strict=True) if shapes else ((-1,), (int(isinstance(node, Var)),))
             known[node] = 1 + max(depths), sum(degrees) if isinstance(node, Product) else max(degrees)
         return known[node]
+
+
+def stops_at_zero(consequence: str) -> str:
+    advice = "declare a variable in it `int` if it should go below 0"
+    return f"this subtraction of `nat`s stops at 0, so {consequence}: {advice}"
 
 
 def negated(value: Value, at: int) -> Value:

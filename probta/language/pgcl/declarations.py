@@ -58,16 +58,15 @@ def constant_value(constant: syntax.Constant, value: Value) -> Fraction | Formul
 
 
 def _constant(constant: syntax.Constant, scope: Scope, override: Override) -> Fraction | Formula:
-    stated = constant_value(constant, Evaluator(scope).value(constant.value)) if constant.value else None
     if (given := override(constant)) is not None:
         return given
-    if stated is None:
+    if constant.value is None:
         example = "1/2" if constant.keyword == "rparam" else "5"
         message = (
             f"`{constant.keyword} {constant.name}` needs a value: give one, like `--const {constant.name}={example}`"
         )
         raise Refusal(message, constant.at)
-    return stated
+    return constant_value(constant, Evaluator(scope).value(constant.value))
 
 
 def _variable(item: syntax.Variable, scope: Scope, make: Callable[[str, Sort], Var], so_far: int = 0) -> Var | Array:

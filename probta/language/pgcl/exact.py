@@ -118,7 +118,7 @@ def is_negative(number: Expectation) -> Formula:
     summands = [*number.exponentials]
     if number.ratio.constant != 0:
         summands.append(Exponential(number.ratio, summands[0].base, Const(0)))
-    if all((k.numerator >= 0) is TRUE for k, _, _ in summands):
+    if number.is_plainly_nonnegative:
         return FALSE
     if len(summands) == 1:
         return ~number.infinite & (summands[0].coefficient.numerator < 0)

@@ -31,6 +31,7 @@ from probta.logic import (
     Formula,
     Ite,
     Ratio,
+    Sort,
     Term,
     Var,
     all_of,
@@ -59,10 +60,13 @@ class Evaluator(Arithmetic):
         self._results: dict[int, Var] = {}
         self._known: dict[int, int] = {}
         self._depth = -1
-        self._mentions = self._signed_mentions = 0
+        self._mentions = 0
+        """How many variables, calls and draws have been read."""
+        self._sorts: frozenset[Sort] = frozenset()
+        """Those of the variables and calls so far in the innermost expression."""
 
     def value(self, expression: syntax.Expression, mode: Mode = Mode.WHOLE) -> Value:
-        mentions, signed_mentions = self._mentions, self._signed_mentions
+        mentions, around, self._sorts = self._mentions, self._sorts, frozenset()
         self._depth += 1
         if self._depth > limits.EXPRESSION_DEPTH:
             raise Refusal(TOO_DEEP, expression.at)
@@ -71,12 +75,13 @@ class Evaluator(Arithmetic):
         except exact.Inexpressible as error:
             raise Refusal(str(error), expression.at) from None
         self._depth -= 1
+        sorts, self._sorts = self._sorts, self._sorts | around
         if self._mentions == mentions:
             return value
         if isinstance(value.meaning, Fraction):
             value = Value(as_term(self.whole(value)) if mode is Mode.WHOLE else value.meaning, value.at)
             value = simplest(value.expectation(), value.at)
-        return self.limited(value._replace(signed=True) if self._signed_mentions > signed_mentions else value)
+        return self.limited(value._replace(sorts=sorts))
 
     def formula(self, expression: syntax.Expression) -> Formula:
         return self.value(expression).formula()
@@ -97,9 +102,9 @@ class Evaluator(Arithmetic):
         array = self.scope.find(name, at)
         if not isinstance(array, Array):
             raise Refusal(f"`{name}` is not an array here", at)
-        signed_mentions = self._signed_mentions
+        sorts = self._sorts
         index, last = as_term(self.integer(self.value(position))), len(array.elements) - 1
-        self._signed_mentions = signed_mentions  # An element of a `nat` array is a `nat`, whatever its index is.
+        self._sorts = sorts  # An element of a `nat` array is a `nat`, whatever its index is.
         if isinstance(index, Const):
             self._known[at] = index.value
         else:
@@ -168,10 +173,11 @@ class Evaluator(Arithmetic):
                 raise Refusal(f"`{name}` is a procedure: call it, like `{name}(..)`", at)
         return given(binding, at)
 
-    def _mention(self, term: Term, sort: str, at: int) -> Value:
+    def _mention(self, term: Term, sort: Sort | None, at: int) -> Value:
+        """A draw has no sort, since it is no variable of the text."""
         self._mentions += 1
         self.is_rewritten = self.is_rewritten or any("'" in var.name for var in term.variables)
-        self._signed_mentions += sort != "nat"
+        self._sorts |= {sort} if sort else set()
         return Value(term >= 1 if sort == "bool" else term, at)
 
     def _only_if(self, guard: Formula, expression: syntax.Expression, mode: Mode) -> Value:
@@ -238,12 +244,13 @@ class Evaluator(Arithmetic):
 
     def _function(self, call: syntax.Call, mode: Mode) -> Value:
         at, name, arguments = call
-        if name in DISTRIBUTIONS or isinstance(self.scope.get(name), syntax.Procedure):
+        is_procedure = isinstance(self.scope.get(name), syntax.Procedure)
+        if is_procedure or name in DISTRIBUTIONS:
             if at not in self._results:
                 if self._hoist is None:
                     raise Refusal(f"a call of `{name}` is not supported here: store its result in a variable first", at)
                 self._results[at] = self._hoist(call)
-            return self._mention(self._results[at], self._results[at].sort, at)
+            return self._mention(self._results[at], self._results[at].sort if is_procedure else None, at)
         self.is_rewritten = True
         if name not in FUNCTIONS:
             known = f"the distributions are {', '.join(DISTRIBUTIONS)}, and the functions are {', '.join(FUNCTIONS)}"

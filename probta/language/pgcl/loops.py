@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from probta.language import limits
 from probta.language.pgcl import core, exact, syntax
+from probta.language.pgcl.arithmetic import stops_at_zero
 from probta.language.pgcl.assignments import scalar
 from probta.language.pgcl.calls import Calls
 from probta.language.pgcl.expressions import Evaluator
 from probta.language.pgcl.output import Output, Place
 from probta.language.pgcl.scope import Counter, source_name
 from probta.language.source import Refusal
-from probta.logic import Const, Term, as_term, clamp
+from probta.logic import Const, Formula, Term, as_term, clamp, equal
 from probta.model import Assign
 
 # Unrolling turns indices and probabilities into constants, which every technique likes. It stops where a longer
@@ -23,6 +24,8 @@ class Loops:
     def __init__(self, output: Output, calls: Calls) -> None:
         self._output, self._calls = output, calls
         self._unrolled = 0
+        self.doubts: list[tuple[int, str, Formula]] = []
+        """Warnings with their offsets, each of which is due only if a run can meet its condition."""
 
     def guarded(self, loop: syntax.While, place: Place) -> None:
         (at, condition, body), head, whole = loop, core.Code(), core.Region(loop.at, [])
@@ -46,7 +49,11 @@ class Loops:
 
     def counted(self, loop: syntax.For, place: Place) -> None:
         (at, (_, name), _, _, body), reader, whole = loop, self._calls.reader(place), core.Region(loop.at, [])
-        first, last = (as_term(reader.integer(reader.value(end))) for end in (loop.first, loop.last))
+        ends = [reader.value(end) for end in (loop.first, loop.last)]
+        first, last = (as_term(reader.integer(end)) for end in ends)
+        if (difference := ends[1].stopped) is not None and last is clamp(difference):
+            consequence = f"the loop runs once even where `{reader.worded(loop.last)}` would be negative"
+            self.doubts.append((loop.last.at, stops_at_zero(consequence), (difference < 0) & equal(first, 0)))
         declared = None if place.scope.get(name) is None else scalar(loop.counter, place)
         if declared and declared.sort == "bool":
             raise Refusal(f"`{name}` is a bool, so it cannot count", loop.counter.at)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import gc
 import os
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from fractions import Fraction
@@ -13,13 +13,13 @@ from typing import Unpack
 from probta.errors import InputError
 from probta.language import limits
 from probta.language.pgcl.core import Code
-from probta.language.pgcl.graph import FAILED
+from probta.language.pgcl.graph import FAILED, Arc
 from probta.language.pgcl.specification import Options, Quantity, Specification
 from probta.language.pgcl.statements import Lowering
 from probta.language.pgcl.translation import Goal, translate
 from probta.language.source import Refusal, read
-from probta.logic import TRUE, Expectation, Ratio
-from probta.model import Problem, Question, Tick
+from probta.logic import FALSE, TRUE, Expectation, Ratio, all_of, conjuncts
+from probta.model import Assign, Problem, Question, Tick
 
 _MOST_WARNINGS = 20
 
@@ -80,7 +80,7 @@ class _Program:
         with self.source.blamed():
             lowering = Lowering(self.scope, counts_ticks=spec.counts_ticks, is_minimum=spec.is_minimum)
             self.codes = lowering.lower(self.tree)
-        self.ticks = lowering.ticks
+        self.ticks, self.doubts = lowering.ticks, lowering.doubts
 
     def queries(self) -> Iterator[Quantity]:
         """The queries to answer. Those with `?Pr` come first."""
@@ -146,7 +146,7 @@ class _Program:
             question=question,
             faults=faults,
             texts={edge: arc.text for edge, arc in arcs.items() if arc.text is not None},
-            warnings=self._warnings(quantity, can_fail=any(arc.target == FAILED for arc in arcs.values())),
+            warnings=self._warnings(quantity, arcs.values()),
         )
         if spec.claim is None:
             return problem
@@ -160,9 +160,14 @@ class _Program:
             raise spec.about_claim("a threshold that depends on the input holds for every strategy, so not for --min")
         return replace(problem, question=replace(question, limit=spec.claim))
 
-    def _warnings(self, quantity: Quantity, can_fail: bool) -> tuple[str, ...]:
+    def _warnings(self, quantity: Quantity, arcs: Collection[Arc]) -> tuple[str, ...]:
         spec, placed = self.specification, [*self.scope.warnings, *self.tree.unused]
         placed += spec.unused(quantity)
+        if self.doubts:
+            changed = {arc.label.variable for arc in arcs if isinstance(arc.label, Assign)}
+            lasting = all_of(part for part in conjuncts(spec.pre) if part.variables.isdisjoint(changed))
+            placed += [(at, message) for at, message, condition in self.doubts if lasting & condition is not FALSE]
+        can_fail = any(arc.target == FAILED for arc in arcs)
         if self.ticks and not spec.counts_ticks:
             placed.append((self.ticks[0], "`tick` is ignored: --cost asks for the expected sum of the ticks"))
         general = list(spec.warnings)

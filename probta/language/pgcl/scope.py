@@ -1,4 +1,9 @@
-"""What names stand for."""
+"""What names stand for.
+
+No two variables can share a name. A declared one has no `'` in its name. A restart keeps a declared x in `x'`, and
+`Scope.hidden` numbers all others that are named after a word of the text. A variable that is made without a scope has
+a space in its name, which no word has.
+"""
 
 from __future__ import annotations
 

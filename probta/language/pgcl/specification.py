@@ -147,15 +147,10 @@ class Specification:
     def _read_claim(self) -> None:
         """Set `claim` and `relation`, and in `entry` the checks that the claim has a value."""
         clauses = [clause for clause in self.tree.clauses if clause.keyword in ("threshold", "at_least")]
-        if len(clauses) > 1:
-            raise Refusal("the threshold is given twice", clauses[1].at)
         self.claim: Expectation | None = None
         self.entry: Code = []
         self._claim_place: int | str = 0
-        keyword = clauses[0].keyword if clauses else "threshold"
-        if clauses:
-            self.claim, self.entry = _limit(Evaluator(self.scope), clauses[0].value)
-            self._claim_place = clauses[0].value.at
+        keyword = "threshold"
         for name, given in (("threshold", self._options.get("threshold")), ("at_least", self._options.get("at_least"))):
             if given is not None:
                 keyword, self._claim_place = name, f"--{name.replace('_', '-')}"
@@ -164,6 +159,11 @@ class Specification:
                 else:
                     text = "∞" if str(given).strip() == "inf" and "inf" not in self.scope.declared else str(given)
                     self.claim, self.entry = self._option(text, self._claim_place, _limit)
+        if clauses and self.claim is None:
+            if len(clauses) > 1:
+                raise Refusal("the threshold is given twice", clauses[1].at)
+            keyword, self._claim_place = clauses[0].keyword, clauses[0].value.at
+            self.claim, self.entry = _limit(Evaluator(self.scope), clauses[0].value)
         if self.claim and (self.claim.constant or 0) < 0:
             raise self.about_claim("expected a probability between 0 and 1 or an expected value, but this is negative")
         self.relation: Literal["<=", ">="] = "<=" if keyword == "threshold" else ">="
@@ -193,15 +193,14 @@ class Specification:
 
     def _stated(self, keyword: str, option: str, read: _Read[_T]) -> _T | None:
         """What the option says, or else the clauses joined with `&`."""
-        clauses, stated = self._clauses(keyword), None
+        if isinstance(text := self._options.get(option), str):
+            return self._option(text, f"--{option}", read)
+        if not (clauses := self._clauses(keyword)):
+            return None
         if clauses[1:] and keyword == "expect":
             raise Refusal("`expect` is given twice", clauses[1].at)
-        if clauses:
-            rest = [(Token("&", "&", clause.at), clause.value) for clause in clauses[1:]]
-            first = clauses[0].value
-            stated = read(Evaluator(self.scope), syntax.Chain(first.at, first, rest) if rest else first)
-        text = self._options.get(option)
-        return self._option(text, f"--{option}", read) if isinstance(text, str) else stated
+        first, rest = clauses[0].value, [(Token("&", "&", clause.at), clause.value) for clause in clauses[1:]]
+        return read(Evaluator(self.scope), syntax.Chain(first.at, first, rest) if rest else first)
 
     def _option(self, text: str, option: str, read: _Read[_T]) -> _T:
         source, scope = Source(text, option), replace(self.scope, warnings={})

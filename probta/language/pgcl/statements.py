@@ -28,6 +28,7 @@ class Lowering:
         self._ranges: dict[int, Interval] = {}
         """For an `x := *`, by its offset, the values that are worth trying."""
         self.ticks: list[int] = []
+        self.doubts = self._loops.doubts
 
     def lower(self, program: syntax.Program) -> list[core.Code]:
         """The code of each statement."""

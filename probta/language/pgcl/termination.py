@@ -29,7 +29,7 @@ from probta.logic import (
 )
 from probta.model import Assign, Assume
 
-_BEFORE = Var("variant'")
+_BEFORE = Var("variant before'")
 _LARGEST_FORMULA = 2_000
 _MOST_STEPS = 5_000
 

@@ -14,7 +14,7 @@ from probta.language.numbers import TOO_MANY_DIGITS, bounded
 from probta.language.pgcl import exact
 from probta.language.pgcl.lexer import Token
 from probta.language.source import Refusal
-from probta.logic import FALSE, TRUE, Const, Expectation, Formula, Ratio, Term, equal, ite, product, weighted_sum
+from probta.logic import FALSE, TRUE, Const, Expectation, Formula, Ratio, Sort, Term, equal, ite, product, weighted_sum
 
 _ORDERS: dict[str, Callable[[Any, Any], Any]] = {
     "<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge,
@@ -35,8 +35,8 @@ class Value(NamedTuple):
 
     meaning: Fraction | Term | Expectation | Formula
     at: int
-    signed: bool = False
-    """Whether it mentions a variable that is no `nat`, so that subtraction does not stop at 0."""
+    sorts: frozenset[Sort] = frozenset()
+    """Those of the variables that its text mentions, which decide whether a subtraction stops at 0."""
     rounded: int | None = None
     """For a constant made from whole numbers, its value if every `/` rounded down as it does on variables."""
     stopped: Term | None = None
@@ -103,7 +103,7 @@ def brief(number: Fraction) -> str:
 
 def given(constant: Fraction | Formula, at: int) -> Value:
     if isinstance(constant, Fraction) and constant.denominator == 1:
-        return Value(constant, at, False, constant.numerator)
+        return Value(constant, at, rounded=constant.numerator)
     return Value(constant, at)
 
 
@@ -113,7 +113,7 @@ def fold(left: Value, sign: Token, right: Value) -> Value:
     exact = bounded(exactly(left.constant(), right.constant()), sign.at)
     if left.rounded is None or right.rounded is None or (sign.kind == "/" and right.rounded <= 0):
         return Value(exact, left.at)
-    return Value(exact, left.at, False, bounded(rounding(left.rounded, right.rounded), sign.at).numerator)
+    return Value(exact, left.at, rounded=bounded(rounding(left.rounded, right.rounded), sign.at).numerator)
 
 
 def bounded_product(factors: list[Term | int], at: int) -> Term:

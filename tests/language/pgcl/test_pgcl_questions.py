@@ -257,3 +257,44 @@ def test_a_program_with_nothing_to_violate_gets_a_warning():
 @pytest.mark.parametrize("statement", ["x := (x + 4) % 5", "x := (x + n - 1) % n", "x := x - 1", "assume(x <= 7/2)"])
 def test_ordinary_code_gets_no_warning(statement):
     assert parse(f"nat x; nat n; ensures x > 0; {statement}").warnings == ()
+
+
+@pytest.mark.parametrize(
+    ("clause", "option"),
+    [
+        ("threshold sqrt(x)", {"threshold": "1/2"}),
+        ("threshold 1/2; at_least y", {"threshold": "1/2"}),
+        ("threshold 1 / 0", {"at_least": "x"}),
+        ("requires x", {"pre": "x = 1"}),
+        ("ensures y = 0", {"post": "x = 0"}),
+        ("expect 2^x - 3^x; expect x", {"expect": "x"}),
+        ("ensures (x - 1) % 5 = 0", {"post": "x = 0"}),
+    ],
+)
+def test_an_option_replaces_a_clause_unread(clause, option):
+    replaced, plain = (parse(f"nat x; {text}; assert(x < 9)", **option) for text in (clause, ""))
+    assert replaced.program.edges == plain.program.edges
+    for part in ("pre", "post", "threshold", "question", "warnings"):
+        assert getattr(replaced, part) == getattr(plain, part)
+
+
+def test_a_given_constant_replaces_a_definition_unread():
+    assert value("const N := 1 / 0; nat x; x := N", const={"N": 3}, expect="x") == 3
+
+
+@pytest.mark.parametrize(
+    ("code", "warns"),
+    [
+        ("for i in 0..n - 1 { x += 1 }", True),
+        ("for i in x..n - 2 { x += 1 }", True),
+        ("requires n > 0; for i in 0..n - 2 { x += 1 }", True),
+        ("requires n > 0; n := x; for i in 0..n - 1 { x += 1 }", True),
+        ("requires n > 0; for i in 0..n - 1 { x += 1 }", False),
+        ("for i in 1..n - 1 { x += 1 }", False),
+        ("for i in n - 1..5 { x += 1 }", False),
+        ("for i in 0..z - 1 { x += 1 }", False),
+    ],
+)
+def test_a_loop_that_runs_because_its_end_stops_at_0_gets_a_warning(code, warns):
+    warnings = parse(f"nat x; nat n; int z; ensures x > 0; {code}").warnings
+    assert ["the loop runs once even where `n - " in warning for warning in warnings] == [True] * warns
