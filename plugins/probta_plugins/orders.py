@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-import heapq
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, TypeAlias
 
-from probta.analysis import Alphabet, logarithm
+from probta.analysis import Alphabet, best_first, logarithm
 from probta.interfaces import Automata, TraceOrder
+
+_Way: TypeAlias = tuple[float, int, tuple[int, ...]]
+"""Minus the logarithm of a word's weight, its length, and the word."""
 
 
 class Shortest(TraceOrder):
@@ -21,17 +23,15 @@ class Heaviest(TraceOrder):
     """A trace with the greatest weight, and of those a shortest one."""
 
     def next_trace(self, uncovered: Any, automata: Automata[Any], alphabet: Alphabet) -> Sequence[int] | None:
-        nfa, seen = automata.export(uncovered), set()
-        arcs: dict[int, list[tuple[int, int]]] = {}
+        nfa, arcs = automata.export(uncovered), dict[int, list[tuple[int, int]]]()
         for source, number, target in nfa.edges:
             arcs.setdefault(source, []).append((number, target))
-        queue: list[tuple[float, int, tuple[int, ...], int]] = [(0.0, 0, (), nfa.initial)]
-        while queue:
-            cost, length, word, state = heapq.heappop(queue)
-            if state in nfa.accepting:
-                return word
-            for number, target in arcs.get(state, ()) if state not in seen else ():
-                further = cost - logarithm(alphabet.letters[number].probability)
-                heapq.heappush(queue, (further, length + 1, (*word, number), target))
-            seen.add(state)
-        return None
+
+        def successors(way: _Way, state: int) -> Iterator[tuple[_Way, int]]:
+            cost, length, word = way
+            for number, target in arcs.get(state, ()):
+                yield (cost - logarithm(alphabet.letters[number].probability), length + 1, (*word, number)), target
+
+        empty: _Way = 0.0, 0, ()
+        ways = best_first([(empty, nfa.initial)], successors)
+        return next((word for (_, _, word), state in ways if state in nfa.accepting), None)

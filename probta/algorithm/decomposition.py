@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
-from probta._graphs import reachable
+from probta._graphs import leading_to
 from probta.algorithm.reason import Part
 from probta.analysis.blocks import VIOLATION
 from probta.analysis.letters import Alphabet, Word
@@ -121,10 +121,7 @@ class Decomposition:
             for cell, locations in first.items():
                 for each in self._lineage[cell]:
                     locations.update([at[module.starts[each]]] if each in module.starts else [])
-        sources: dict[int, list[int]] = {}
-        for source, _, target in edges:
-            sources.setdefault(target, []).append(source)
-        kept = {old: new for new, old in enumerate(sorted(reachable([0], lambda at: sources.get(at, ()))))}
+        kept = {old: new for new, old in enumerate(sorted(leading_to([0], edges)))}
         cells = (
             Start(cell, tuple(kept[at] for at in sorted(first[cell]) if at in kept), starts[cell]) for cell in first
         )

@@ -2,24 +2,21 @@
 
 from __future__ import annotations
 
-import heapq
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from functools import cached_property
-from itertools import count
-from typing import Any, TypeAlias
+from typing import Any
 
+from probta._graphs import cheapest_paths, distances
 from probta._numbers import logarithm
 from probta.analysis.letters import Alphabet, Letter, Word
 from probta.interfaces import GOAL, Context, Mdp, MdpSolver, Nfa
 from probta.logic import Formula
 from probta.model import CFMC, CFMDP, Strategy, weight
 
-_Prefix: TypeAlias = "tuple[_Prefix, Letter] | None"
-
 
 class UpperBound:
-    """The paper's definition, over labels: the most weight that a strategy can accept, as if every trace violated."""
+    """The paper's definition, over labels: the most weight that a scheduler can accept, as if every trace violated."""
 
     def __init__(self, cfmdp: CFMDP, solver: MdpSolver) -> None:
         self.cfmdp = cfmdp
@@ -32,7 +29,7 @@ class UpperBound:
         self.value = self.values[cfmdp.initial]
 
     def reason(self) -> CFMC:
-        """The solver's strategy attains the values, so it never stalls in an end component."""
+        """The solver's scheduler attains the values, so it never stalls in an end component."""
         chosen = {at: list(actions)[self._choices[at]] for at, actions in enumerate(self._actions) if actions}
         return Strategy.memoryless(chosen).apply(self.cfmdp)
 
@@ -85,7 +82,7 @@ class Part:
         return state in self.accepting
 
     def bound(self, cell: Formula) -> Fraction:
-        """The most weight that a strategy can accept, as if every word violated."""
+        """The most weight that a scheduler can accept, as if every word violated."""
         start = self.starts[cell]
         return Fraction(0) if start is None else self.values[start]
 
@@ -94,24 +91,21 @@ class Part:
         return self._solution[0]
 
     def chosen(self, state: int) -> list[tuple[Letter, int]]:
-        """The edges of the reason CFMC. The solver's strategy attains the values, so it never stalls in a loop."""
+        """The edges of the reason CFMC. The solver's scheduler attains the values, so it never stalls in a loop."""
         actions = self._actions(state)
         return actions[self._solution[1][state]] if actions else []
 
     def heaviest(self, start: int) -> Iterator[Word]:
         """The words of the reason CFMC by falling weight."""
-        costs, arrivals = self._least_costs, count(0, -1)
-        queue: list[tuple[float, int, float, int, _Prefix]] = [(0.0, 0, 0.0, start, None)]
-        while queue:
-            # Ties go to the newest prefix, so one word is finished before the next of the same weight is begun.
-            _, _, cost, state, prefix = heapq.heappop(queue)
-            if state in self.accepting:
-                yield _unwound(prefix)
-            for letter, target in reversed(self.chosen(state)):
-                spent = cost - logarithm(letter.probability)
-                if target in costs:
-                    rank = round(spent + costs[target], 6)
-                    heapq.heappush(queue, (rank, next(arrivals), spent, target, (prefix, letter)))
+        left = self._distances
+
+        def steps(state: int) -> list[tuple[Letter, float, int]]:
+            return [(letter, -logarithm(letter.probability), to) for letter, to in self.chosen(state) if to in left]
+
+        def rank(cost: float, state: int) -> float:
+            return round(cost + left[state], 6)  # Or words of equal weight would not tie.
+
+        return cheapest_paths(start, 0.0, steps, self.accepting.__contains__, rank)
 
     def _actions(self, state: int) -> list[list[tuple[Letter, int]]]:
         actions: dict[int, list[tuple[Letter, int]]] = {}
@@ -132,27 +126,8 @@ class Part:
         return [value if isinstance(value, Fraction) else Fraction(value) for value in values], choices
 
     @cached_property
-    def _least_costs(self) -> dict[int, float]:
+    def _distances(self) -> dict[int, float]:
         """For each state, minus the logarithm of the weight of the reason's heaviest way to the end."""
         prices = [-logarithm(letter.probability) for letter in self._alphabet.letters]
-        entering: list[list[tuple[float, int]]] = [[] for _ in range(self.size)]
-        for state in range(self.size):
-            for letter, target in self.chosen(state):
-                entering[target].append((prices[letter.number], state))
-        costs: dict[int, float] = {}
-        queue = [(0.0, state) for state in sorted(self.accepting)]
-        while queue:
-            cost, state = heapq.heappop(queue)
-            if state not in costs:
-                costs[state] = cost
-                for price, source in entering[state]:
-                    heapq.heappush(queue, (cost + price, source))
-        return costs
-
-
-def _unwound(prefix: _Prefix) -> Word:
-    letters = []
-    while prefix:
-        prefix, letter = prefix
-        letters.append(letter)
-    return tuple(reversed(letters))
+        edges = ((at, prices[letter.number], to) for at in range(self.size) for letter, to in self.chosen(at))
+        return distances(self.accepting, 0.0, edges)

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from probta.logic import Formula, Var
-from probta.model import PCFA
+from probta.model import PCFA, Edge
 from probta.model.liveness import live_before
-from probta.model.shapes import incoming
 
 
 def live_at_locations(automaton: PCFA, post: Formula) -> list[frozenset[Var]]:
     """At each location, the variables whose value can reach an assumption or `post`."""
-    entering, live = incoming(automaton), [frozenset[Var]()] * automaton.size
+    entering: list[list[Edge]] = [[] for _ in range(automaton.size)]
+    for edge in automaton.edges:
+        entering[edge.target].append(edge)
+    live = [frozenset[Var]()] * automaton.size
     live[automaton.ending] = post.variables
     pending = dict.fromkeys(range(automaton.size))
     while pending:

@@ -2,61 +2,32 @@
 
 from __future__ import annotations
 
-import heapq
 from collections.abc import Iterator
+from dataclasses import dataclass
 from fractions import Fraction
-from itertools import count
 
-from probta.model.labels import Coin, Label, Trace
-from probta.model.pcfa import CFMDP, Edge
-from probta.model.shapes import incoming
-
-
-class HeaviestPaths:
-    """From each location, the heaviest way to the ending location, by Dijkstra's algorithm run backwards."""
-
-    def __init__(self, automaton: CFMDP) -> None:
-        self.weights: dict[int, Fraction] = {}
-        self.first: dict[int, Edge] = {}
-        entering, ties = incoming(automaton), count()
-        queue: list[tuple[Fraction, int, int, Edge | None]] = [(Fraction(-1), next(ties), automaton.ending, None)]
-        while queue:
-            negated, _, location, first = heapq.heappop(queue)
-            if location in self.weights:
-                continue
-            self.weights[location] = -negated
-            if first is not None:
-                self.first[location] = first
-            for edge in entering[location]:
-                heapq.heappush(queue, (scaled(negated, edge.label), next(ties), edge.source, edge))
-
-    def edges(self, location: int) -> Iterator[Edge]:
-        while edge := self.first.get(location):
-            yield edge
-            location = edge.target
+from probta._graphs import cheapest_paths, distances
+from probta.model.labels import Trace, weight
+from probta.model.pcfa import CFMDP
 
 
-def scaled(weight: Fraction, label: Label) -> Fraction:
-    return weight * label.probability if isinstance(label, Coin) else weight
+@dataclass(frozen=True, order=True)
+class _Cost:
+    """Exact, unlike a logarithm. The length keeps a loop without a coin from being free."""
+
+    inverse_weight: Fraction
+    length: int
+
+    def __add__(self, other: _Cost) -> _Cost:
+        return _Cost(self.inverse_weight * other.inverse_weight, self.length + other.length)
 
 
 def traces_by_weight(automaton: CFMDP) -> Iterator[tuple[Fraction, Trace]]:
     """Each accepted trace once, with its weight, the heaviest first. With a loop there are infinitely many."""
-    best, ties = HeaviestPaths(automaton), count()
-    if automaton.initial not in best.weights:
-        return
-    # An entry stands for all traces with one prefix, and is ranked by the heaviest of them.
-    queue: list[tuple[Fraction, int, Fraction, Trace, int]]
-    queue = [(-best.weights[automaton.initial], next(ties), Fraction(1), (), automaton.initial)]
-    while queue:
-        _, _, weight, prefix, location = heapq.heappop(queue)
-        trace = list(prefix)
-        for taken in best.edges(location):
-            for edge in automaton.outgoing[taken.source]:
-                if edge != taken and edge.target in best.weights:
-                    so_far = scaled(weight, edge.label)
-                    rank = -so_far * best.weights[edge.target]
-                    heapq.heappush(queue, (rank, next(ties), so_far, (*trace, edge.label), edge.target))
-            trace.append(taken.label)
-            weight = scaled(weight, taken.label)
-        yield weight, tuple(trace)
+    zero, prices = _Cost(Fraction(1), 0), {label: _Cost(1 / weight([label]), 1) for label in automaton.alphabet}
+    left = distances([automaton.ending], zero, ((at, prices[label], to) for at, label, to in automaton.edges))
+    steps = [[(label, prices[label], to) for _, label, to in edges if to in left] for edges in automaton.outgoing]
+    traces = cheapest_paths(
+        automaton.initial, zero, steps.__getitem__, lambda at: at == automaton.ending, lambda cost, at: cost + left[at]
+    )
+    return ((weight(trace), trace) for trace in traces)

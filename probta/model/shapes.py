@@ -4,24 +4,15 @@ from __future__ import annotations
 
 from typing import TypeVar
 
-from probta._graphs import reachable
+from probta._graphs import leading_to, reachable
 from probta.model.pcfa import CFMDP, PCFA, Edge
 
 _Kind = TypeVar("_Kind", bound=PCFA)
 
 
-def incoming(automaton: PCFA) -> list[list[Edge]]:
-    """The edges into each location."""
-    table: list[list[Edge]] = [[] for _ in range(automaton.size)]
-    for edge in automaton.edges:
-        table[edge.target].append(edge)
-    return table
-
-
 def arriving(automaton: PCFA) -> set[int]:
     """The locations from which a path leads to the ending location."""
-    entering = incoming(automaton)
-    return reachable([automaton.ending], lambda at: (edge.source for edge in entering[at]))
+    return leading_to([automaton.ending], automaton.edges)
 
 
 def trim(automaton: _Kind) -> _Kind:

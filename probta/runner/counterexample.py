@@ -7,8 +7,10 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
-from itertools import count, islice
+from itertools import chain, islice
+from typing import TypeAlias
 
+from probta._graphs import cheapest_paths
 from probta.analysis import live_at_locations, logarithm
 from probta.certificate.proved import Proved, Witness
 from probta.logic import FALSE, TRUE, Formula, State, all_of, between, equal, evaluate
@@ -20,6 +22,8 @@ _MOST_EDGES_SEARCHED = 2_000
 """Longer traces are not worth reading."""
 _LARGEST_SMALL_INPUT = 100
 
+_Point: TypeAlias = tuple[int, State]
+
 
 def explain(problem: Problem, proved: Proved, witness: Witness, is_lower: bool) -> Counterexample:
     """Traces add up to a lower bound. They show nothing of an upper one."""
@@ -29,7 +33,7 @@ def explain(problem: Problem, proved: Proved, witness: Witness, is_lower: bool) 
         paths = [problem.program.path(trace) or [] for trace in heapq.nlargest(_MOST_TRACES, witness.traces, weight)]
     elif is_lower and problem.post is not TRUE:
         paths = islice(_heaviest_paths(problem, witness), _MOST_TRACES)
-    strategy = witness.strategy or "choose as the violating traces do"
+    scheduler = witness.strategy or "choose as the violating traces do"
     state = {var: value for var, value in start.items() if "'" not in var.name}
     is_known = witness.precondition is not None and question.limit is None
     at_least = is_lower != question.complemented
@@ -38,7 +42,7 @@ def explain(problem: Problem, proved: Proved, witness: Witness, is_lower: bool) 
         precondition=str(witness.precondition if is_known else _same_inputs(problem, state)),
         probability=question.as_asked(proved.lower, proved.upper)[0 if at_least else 1],
         traces=tuple(_located(problem, path, start) for path in paths),
-        strategy=strategy if _has_choices(problem) else "the program makes no nondeterministic choice",
+        strategy=scheduler if _has_choices(problem) else "the program makes no nondeterministic choice",
         at_least=at_least,
         threshold=None if question.limit is None else question.limit.evaluate(start),
     )
@@ -102,25 +106,25 @@ def _located(problem: Problem, path: Sequence[Edge], start: State) -> WeightedTr
 
 
 def _heaviest_paths(problem: Problem, witness: Witness) -> Iterator[Sequence[Edge]]:
-    """Violating paths under the witness's strategy by falling weight, as far as a short search finds them."""
+    """Violating paths under the witness's scheduler by falling weight, as far as a short search finds them."""
     program, follows = problem.program, witness.follows
     if follows is None and _has_choices(problem):
         return
-    order, visits, searched = count(), Counter[tuple[int, ...]](), 0
-    queue: list[tuple[float, int, int, State, tuple[Edge, ...]]]
-    queue = [(0.0, 0, program.initial, witness.initial_state, ())]
-    while queue and searched < _MOST_EDGES_SEARCHED:
-        cost, _, location, state, path = heapq.heappop(queue)
-        if location == program.ending:
-            if not evaluate(problem.post, state):
-                yield path
-            continue
+    visits, searched = Counter[tuple[int, ...]](), 0
+
+    def steps(point: _Point) -> list[tuple[tuple[Edge, ...], float, _Point]]:
+        nonlocal searched
+        location, state = point
         visits[key := (location, *state.values())] += 1
-        if visits[key] > _MOST_TRACES:
-            continue
-        for piece in (follows(location, state) or ()) if follows else [(edge,) for edge in program.outgoing[location]]:
-            searched += len(piece) or 1
-            if piece and (run := followed(piece, state)):
-                # Exact weights would grow by thousands of digits along a path.
-                further = cost - logarithm(run[1])
-                heapq.heappush(queue, (further, -next(order), piece[-1].target, run[0], path + piece))
+        if visits[key] > _MOST_TRACES or location == program.ending or searched >= _MOST_EDGES_SEARCHED:
+            return []
+        pieces = (follows(location, state) or ()) if follows else [(edge,) for edge in program.outgoing[location]]
+        searched += sum(len(piece) or 1 for piece in pieces)
+        runs = ((piece, followed(piece, state)) for piece in reversed(pieces) if piece)
+        return [(piece, -logarithm(run[1]), (piece[-1].target, run[0])) for piece, run in runs if run]
+
+    def violates(point: _Point) -> bool:
+        return searched < _MOST_EDGES_SEARCHED and point[0] == program.ending and not evaluate(problem.post, point[1])
+
+    for pieces in cheapest_paths((program.initial, witness.initial_state), 0.0, steps, violates):
+        yield list(chain.from_iterable(pieces))

@@ -3,8 +3,8 @@
 A state that has not been expanded counts as 0 for the lower bound and as the ceiling for the upper one. After 20 tails,
 `x := geometric(1/2)` has one such state left, so its bounds on any probability are 2^-20 apart.
 
-With nondeterminism, much of the work goes to the states that the best strategies so far can reach. To prove that some
-strategy reaches a goal almost surely, only the states of that one strategy are needed, however many others there are.
+With nondeterminism, much of the work goes to the states that the best schedulers so far can reach. To prove that some
+scheduler reaches a goal almost surely, only the states of that one are needed, however many others there are.
 """
 
 from __future__ import annotations
@@ -12,17 +12,18 @@ from __future__ import annotations
 import heapq
 import math
 from collections.abc import Generator, Iterator, Mapping, Sequence
+from functools import cache
 from itertools import count, islice
+from operator import itemgetter
 
 from probta import Undecided
-from probta.analysis import logarithm
+from probta.analysis import best_first, logarithm
 from probta.interfaces import Bounder, Context, Evidence
-from probta.logic import State
 from probta.model import Feature
 from probta_plugins.bounders.explicit.fragment import Points
 from probta_plugins.bounders.explicit.inputs import all_starts, promising_starts
 from probta_plugins.bounders.explicit.solving import Prover
-from probta_plugins.bounders.explicit.space import ENDS, Point, Space, space_of
+from probta_plugins.bounders.explicit.space import Point, Space, space_of
 
 _MOST_STARTS = 500
 """With more initial states than this, the first budgets would not get past them."""
@@ -56,13 +57,6 @@ class LikelyFirst(Bounder):
             yield from _Search(context, space, starts, covers=True).run()
 
 
-def refute_from(context: Context, initial_state: State) -> Iterator[Evidence | None]:
-    """Ever better bounds from one state that satisfies the precondition. It may go on for ever."""
-    space = space_of(context.problem)
-    start = (context.problem.program.initial, *(initial_state.get(var, 0) for var in space.inputs))
-    return _Search(context, space, [start], covers=False).run()
-
-
 def _refute(context: Context, space: Space) -> Iterator[Evidence | None]:
     """Half of the work goes to new initial states, and half to going deeper, most of all from the early ones."""
     starts = promising_starts(context, space)
@@ -91,7 +85,7 @@ class _Search:
     def _begin(self, space: Space) -> None:
         self.space, self.expanded = space, dict.fromkeys(self.starts)
         self.unguided = _likeliest(space, self.starts, {})
-        self.strategies: Sequence[Mapping[Point, int]] = []
+        self.schedulers: Sequence[Mapping[Point, int]] = []
 
     def run(self) -> Iterator[Evidence | None]:
         while self.starts and (yield from self.deepen()):
@@ -101,16 +95,16 @@ class _Search:
         """Explore further and prove what that gives. Returns whether there is a point in going on."""
         size = len(self.expanded)
         more = max(_FIRST_BUDGET, _GROWTH * size) - size
-        for strategy in self.strategies:
-            guided = _likeliest(self.space, self.starts, strategy)
-            yield from self._expand(guided, len(self.expanded) + more // (len(self.strategies) + 1))
+        for scheduler in self.schedulers:
+            guided = _likeliest(self.space, self.starts, scheduler)
+            yield from self._expand(guided, len(self.expanded) + more // (len(self.schedulers) + 1))
         has_more = yield from self._expand(self.unguided, size + more)
         self.context.next_round()
         prover = Prover(self.context, Points(self.space, list(self.expanded)), len(self.starts), self.covers)
         is_promising = yield from prover.prove()
         if not (has_more and is_promising and len(self.expanded) < _MOST_POINTS):
             return False
-        self.strategies = prover.strategies()
+        self.schedulers = prover.strategies()
         is_due = self.covers and size < _BEFORE_RUNNING_AHEAD <= len(self.expanded) and not self.space.runs_ahead
         if is_due and (ahead := self.space.ahead(_MOST_STEPS_AHEAD)):
             self._begin(ahead)
@@ -126,26 +120,20 @@ class _Search:
         return True
 
 
-def _likeliest(space: Space, starts: Sequence[Point], strategy: Mapping[Point, int]) -> Iterator[Point]:
-    """The states by falling weight of their likeliest path. Where the strategy says nothing, a choice is like a die.
+def _likeliest(space: Space, starts: Sequence[Point], scheduler: Mapping[Point, int]) -> Iterator[Point]:
+    """The states by falling weight of their likeliest path. Where the scheduler is silent, a choice is like a die."""
+    effects = space.effects.listed
 
-    This is Dijkstra's algorithm, with minus the logarithm of a path's weight as its length.
-    """
-    queue, reached = [(0.0, start) for start in starts], dict.fromkeys([*ENDS, *starts], 0.0)
-    effects, costs = space.effects.listed, dict[int, float]()
-    while queue:
-        cost, point = heapq.heappop(queue)
-        if cost > reached[point]:
-            continue
-        yield point
+    @cache
+    def price(effect: int) -> float:
+        return _COST_OF_A_STEP - logarithm(effects[effect].probability)
+
+    def successors(cost: float, point: Point) -> list[tuple[float, Point]]:
         transitions = space.step[point[0]](point)
-        if point in strategy:
-            transitions = [transition for transition in transitions if transition[0] == strategy[point]]
+        if point in scheduler:
+            transitions = [transition for transition in transitions if transition[0] == scheduler[point]]
         elif transitions and transitions[0][0] != transitions[-1][0]:
             cost += math.log(len({command for command, _, _ in transitions}))
-        for _, effect, successor in transitions:
-            if effect not in costs:
-                costs[effect] = _COST_OF_A_STEP - logarithm(effects[effect].probability)
-            if (further := cost + costs[effect]) < reached.get(successor, math.inf):
-                reached[successor] = further
-                heapq.heappush(queue, (further, successor))
+        return [(cost + price(effect), after) for _, effect, after in transitions if after[0] >= 0]
+
+    return map(itemgetter(1), best_first(((0.0, start) for start in starts), successors))

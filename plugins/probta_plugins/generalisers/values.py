@@ -7,11 +7,10 @@ automaton stops, so the traces that go further stay in P \\ Q.
 
 from __future__ import annotations
 
-import heapq
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import count
 
-from probta.analysis import VIOLATION, Letter, logarithm, reachable
+from probta.analysis import VIOLATION, Letter, best_first, leading_to, logarithm
 from probta.interfaces import InformedGeneraliser, Module, Situation
 from probta.logic import FALSE, Formula
 from probta_plugins.generalisers.stores import Store, Stores
@@ -37,18 +36,20 @@ class Exploration:
         roots = {cell: self._stores.start(cell) for cell in cells}
         costs = [_COST_OF_A_STEP - logarithm(letter.probability) for letter in self._stores.terms.alphabet.letters]
         order, expanded = count(), dict[Store, int]()
-        queue = [(0.0, next(order), root) for root in roots.values() if root is not None]
-        # Stores that an earlier call has reached count 1, so each call goes further.
+
+        def successors(cost: tuple[float, int], store: Store) -> Iterator[tuple[tuple[float, int], Store]]:
+            """Stores have no order of their own, so ties go to the one that was met first."""
+            for letter, after in self._after(store):
+                if after is not None and after.cut != VIOLATION:
+                    yield (cost[0] + costs[letter.number], next(order)), after
+
         limit = self._stores.work + work
-        while queue and self._stores.work < limit:
-            cost, _, store = heapq.heappop(queue)
-            if store not in expanded:
-                expanded[store] = len(expanded)
-                limit -= store in self._moves
-                for letter, after in self._after(store):
-                    if after is not None and after.cut != VIOLATION and after not in expanded:
-                        heapq.heappush(queue, (cost + costs[letter.number], next(order), after))
-        if all(store in expanded for _, _, store in queue):
+        for _, store in best_first([((0.0, next(order)), root) for root in roots.values() if root], successors):
+            if self._stores.work >= limit:
+                break
+            expanded[store] = len(expanded)
+            limit -= store in self._moves  # One that an earlier call has expanded counts 1, so each call goes further.
+        else:
             self.finished.update(cells)
         return self._automaton(roots, expanded)
 
@@ -60,13 +61,12 @@ class Exploration:
 
     def _automaton(self, roots: dict[Formula, Store | None], expanded: dict[Store, int]) -> Module:
         """Without the stores from which no letter is ever blocked, as they exclude nothing."""
-        blocked, edges, sources = len(expanded), [], dict[int, list[int]]()
+        blocked, edges = len(expanded), []
         for store, source in expanded.items():
             for letter, after in self._moves[store]:
                 if (target := blocked if after is None else expanded.get(after)) is not None:
                     edges.append((source, letter.number, target))
-                    sources.setdefault(target, []).append(source)
-        kept = {old: new for new, old in enumerate(sorted(reachable([blocked], lambda at: sources.get(at, ()))))}
+        kept = {old: new for new, old in enumerate(sorted(leading_to([blocked], edges)))}
         starts = {cell: blocked if root is None else expanded.get(root) for cell, root in roots.items()}
         return Module(
             [*(self._proposition(store) for store, number in expanded.items() if number in kept), FALSE],
