@@ -16,6 +16,7 @@ from probta.certificate.claim import claim_holds
 from probta.certificate.codec import Codec, Malformed, expect
 from probta.certificate.kinds import check_evidence, read_evidence
 from probta.certificate.proved import Proved, require
+from probta.certificate.submission import Translation, submit
 from probta.errors import InputError, InvalidEvidence, Undecided
 from probta.interfaces import Evidence, SmtSolver
 from probta.interfaces.registry import Registry
@@ -79,7 +80,7 @@ def parse(data: Any, problem: Problem, name: str = "<certificate>") -> tuple[str
         place, evidence = ".evidence", []
         for number, item in enumerate(expect(data.get("evidence"), list)):
             place = f".evidence[{number}]"
-            evidence.append(read_evidence(item, problem))
+            evidence.append(item if "rule" in expect(item, dict) else read_evidence(item, problem))
     except Malformed as error:
         path = (place + error.path).lstrip(".")
         raise InputError(f"malformed certificate{f' at {path}' if path else ''}: {error}", name) from error
@@ -113,11 +114,15 @@ def check(
     data, name = (dict(certificate), "<certificate>") if isinstance(certificate, Mapping) else _read(certificate)
     try:
         claim, claimed, evidence = parse(data, problem, name)
-        return _judge(problem, claim, claimed, [check_evidence(item, problem, solver) for item in evidence])
+        return _judge(problem, claim, claimed, [_check_item(item, problem, solver) for item in evidence])
     except InvalidEvidence as error:
         return Checked(False, upper=problem.ceiling, failed=str(error))
     except RecursionError as error:
         raise Undecided("the certificate's formulas are nested too deeply") from error
+
+
+def _check_item(item: Any, problem: Problem, solver: Any) -> Proved:
+    return submit(Translation([item]), problem) if isinstance(item, dict) else check_evidence(item, problem, solver)
 
 
 def _judge(problem: Problem, claim: str, claimed: Proved, results: list[Proved]) -> Checked:

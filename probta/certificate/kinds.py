@@ -9,6 +9,7 @@ from typing import Any
 from probta.certificate.claim import limit_holds
 from probta.certificate.codec import Codec, Malformed, expect
 from probta.certificate.proved import Proved, Solver
+from probta.certificate.submission import submit
 from probta.errors import InvalidEvidence
 from probta.interfaces import Evidence
 from probta.model import Problem
@@ -47,6 +48,8 @@ def check_evidence(evidence: Evidence, problem: Problem, smt: Solver) -> Proved:
     kind = kind_of(evidence)
     if beyond := problem.features & ~evidence.handles:
         raise InvalidEvidence(f"question: evidence of the kind {kind} says nothing about {described(beyond)}")
+    if hasattr(_module(kind), "translated"):
+        return submit(_module(kind).translated(evidence, problem, smt), problem)
     proved: Proved = _module(kind).check(evidence, problem, smt)
     proved = replace(proved, upper=min(proved.upper, problem.ceiling))
     return replace(proved, holds=limit_holds(problem, proved, smt))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from probta.analysis.blocks import Blocks, fuse
 from probta.errors import InvalidEvidence
@@ -46,6 +46,8 @@ class Proved:
     """A bound for every input as `--threshold` reads it: an upper one of a maximum, or a lower one of a minimum."""
     is_faultless: bool = False
     """The evidence also shows that no run takes one of the problem's faults."""
+    items: tuple[Mapping[str, Any], ...] = field(default=(), repr=False)
+    """The evidence as the kernel reads it."""
 
 
 def require(holds: object, obligation: str) -> None:

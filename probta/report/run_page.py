@@ -9,7 +9,6 @@ from pathlib import Path
 from probta import __version__
 from probta._files import write_atomically
 from probta._text import bound
-from probta.certificate.kinds import read_evidence
 from probta.language.loading import language_of
 from probta.logic import FALSE, INFINITY, Extended
 from probta.model import Problem
@@ -31,7 +30,6 @@ def write_run_page(path: str | Path, problem: Problem, result: Result) -> None:
 
 
 def run_page(problem: Problem, result: Result) -> str:
-    evidence = [read_evidence(item, problem) for item in result._evidence]
     traces = result.counterexample.traces if result.counterexample else ()
     lines = problem.source.removesuffix("\n").expandtabs(4).split("\n") if problem.source else []
     exhibits, history = Exhibits(problem.program.alphabet), _thinned(result.history)
@@ -48,7 +46,7 @@ def run_page(problem: Problem, result: Result) -> str:
         program=exhibits.picture(problem.program, problem.texts) if language_of(problem.name) == "pgcl" else None,
         asks_violation=problem.question.text == Question().text,
         violations=_violations(problem),
-        evidence=[(*describe(item), item) for item in evidence],
+        evidence=[(*describe(item), item) for item in result._evidence],
         exhibits=exhibits,
         blocks=blocks,
         history=history,

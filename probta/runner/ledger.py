@@ -11,6 +11,7 @@ from typing import Any
 from probta.certificate.claim import claim_holds
 from probta.certificate.file import assemble
 from probta.errors import InternalError
+from probta.interfaces import Evidence
 from probta.logic import INFINITY, Extended
 from probta.model import Problem
 from probta.runner.metering import METERED
@@ -29,10 +30,11 @@ class Finding:
     upper: Extended
     technique: str | None = None
     counterexample: Counterexample | None = None
-    evidence: Mapping[str, Any] | None = None
+    items: tuple[Mapping[str, Any], ...] = ()
     holds: bool | None = None
     function: str | None = None
     is_faultless: bool = False
+    evidence: Evidence | None = None
 
 
 @dataclass(frozen=True)
@@ -196,8 +198,12 @@ class Ledger:
             from_above = (verdict == "safe") == self.problem.question.claims_at_most
             below, above = (self.trivial, needed[0]) if from_above else (needed[0], self.trivial)
         claim = verdict if verdict in ("safe", "unsafe") else "bounds"
-        return assemble(claim, *self._as_asked(below, above), _evidence_of(needed))
+        return assemble(claim, *self._as_asked(below, above), _items_of(needed))
 
 
-def _evidence_of(findings: list[Finding]) -> tuple[Mapping[str, Any], ...]:
+def _items_of(findings: list[Finding]) -> list[Mapping[str, Any]]:
+    return [item for found in {id(found): found for found in findings}.values() for item in found.items]
+
+
+def _evidence_of(findings: list[Finding]) -> tuple[Evidence, ...]:
     return tuple({id(found): found.evidence for found in findings if found.evidence}.values())

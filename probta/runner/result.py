@@ -83,7 +83,7 @@ class Result:
     """Every improvement of the bounds."""
     certificate: Mapping[str, Any] | None = field(default=None, repr=False)
     """The certificate as JSON data, if it was asked for. With `unknown` it proves the bounds."""
-    _evidence: tuple[Mapping[str, Any], ...] = field(default=(), repr=False)
+    _evidence: tuple[Any, ...] = field(default=(), repr=False)
     """For both bounds, while a certificate holds only what its verdict needs."""
     quantity: str = field(default="violation probability", repr=False)
     relation: str = field(default="<=", repr=False)

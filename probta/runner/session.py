@@ -12,6 +12,7 @@ from typing import Any
 from probta.certificate.claim import claim_holds
 from probta.certificate.kinds import check_evidence, read_evidence, write_evidence
 from probta.certificate.proved import Proved, Witness
+from probta.certificate.submission import as_json
 from probta.certificate.vacuous import Vacuous
 from probta.errors import InternalError, InvalidEvidence, PluginError, ProbTAError, Undecided
 from probta.interfaces import (
@@ -194,11 +195,15 @@ class Session:
             proved.upper,
             self._technique,
             self._counterexample(proved),
-            write_evidence(evidence, self.problem) if self._options.certify else None,
+            self._written(evidence, proved) if self._options.certify else (),
             proved.holds,
             proved.function,
             proved.is_faultless,
+            evidence if self._options.certify else None,
         )
+
+    def _written(self, evidence: Evidence, proved: Proved) -> tuple[Any, ...]:
+        return tuple(as_json(proved.items)) or (write_evidence(evidence, self.problem),)
 
     def _counterexample(self, proved: Proved) -> Counterexample | None:
         """Explaining takes time, so only a refutation is explained, or without a claim the best witness so far."""

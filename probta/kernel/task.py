@@ -1,0 +1,150 @@
+"""What a rule is asked: an automaton, and which quantity of it to bound.
+
+A run starts in a state that satisfies `pre`. At each location a scheduler picks one of the actions whose guard holds.
+An action is one edge, or the sides of a coin, of which chance picks one. The run earns the cost of each edge, and the
+`payoff` if it reaches the ending location in a state that falsifies `post`. Where no action is enabled, it is dropped.
+Under `must_end`, a run that is dropped or never ends earns ∞. The quantity is the expected earnings, at their
+greatest or least over schedulers and over inputs.
+
+The kernel relies on three things in the automaton, wherever a run can get: an assignment stores a value of its
+variable's sort, the probabilities of a coin are not negative and add up to 1 at most, and no cost or payoff is negative.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any, Literal, NamedTuple, TypeAlias
+
+from .data import INFINITY, Data, Extended, Malformed, integer, require
+from .reading import Reader
+from .terms import SORTS, Condition, Function, Node, Ratio, Term, any_of, negation, substitute, within
+
+Side: TypeAlias = Literal["lower", "upper"]
+PAID, DROPPED = -1, -2
+"""Where runs stop. Each is also the number of every edge that the kernel adds to lead there."""
+ZERO, ONE = Ratio(0), Ratio(1)
+
+
+class Edge(NamedTuple):
+    number: int
+    target: int
+    guard: Condition = True
+    probability: Ratio = ONE
+    cost: Ratio = ZERO
+    update: Mapping[Node, Term] = {}
+
+
+class Bounds(NamedTuple):
+    """What a rule proves. The bound on the side of `Task.every_input` holds for all inputs, and the other at `state`."""
+
+    lower: Extended = Fraction(0)
+    upper: Extended = INFINITY
+    state: Mapping[Node, int] | None = None
+    meets_limit: bool = False
+    """From every input, the quantity is on the claimed side of `Task.limit`."""
+    function: Function | None = None
+    """A bound for every input, as a function of the input."""
+    is_faultless: bool = False
+    """No run takes one of `Task.faults`."""
+
+
+@dataclass
+class Task:
+    read: Reader
+    initial: int
+    actions: dict[int, list[list[Edge]]]
+    """At each location and in every state, some action is enabled, and its probabilities add up to 1."""
+    pre: Condition
+    payoff: Function
+    schedulers: Literal["max", "min"]
+    inputs: Literal["max", "min"]
+    must_end: bool
+    ceiling: Extended
+    """The upper bound that needs no proof: 1 for a probability, and otherwise ∞."""
+    limit: Function | None
+    faults: frozenset[int]
+    """Edges that show the input to be faulty."""
+    restarts: frozenset[int]
+    """Edges after which the program starts again from its input, because an observation has failed."""
+
+    @property
+    def every_input(self) -> Side:
+        """The bound that must hold for every input. One input is enough for the other."""
+        return "upper" if self.inputs == "max" else "lower"
+
+    def is_chosen(self, side: Side) -> bool:
+        """Is one scheduler enough for this bound? Otherwise it must hold under all of them."""
+        return (side == "lower") == (self.schedulers == "max")
+
+    def trivial(self, side: Side) -> Extended:
+        return self.ceiling if side == "upper" else Fraction(0)
+
+    def input(self, data: Data) -> dict[Node, int]:
+        """A state that satisfies the precondition. A variable that the data leaves out is 0."""
+        state = {var: integer(data.get(name, 0)) for name, var in self.read.variables.items()}
+        require(data.keys() <= self.read.variables.keys(), "input: a variable is not the program's")
+        for name, var in self.read.variables.items():
+            sort = var.constants[1]
+            require(within(state[var], *SORTS[sort]), f"input: the value of {name} is no {sort}")
+        require(substitute(self.pre, state) is True, "input: it does not satisfy the precondition")
+        return state
+
+
+def read_task(automaton: Data, question: Data) -> Task:
+    read = Reader(automaton["variables"])
+    edges = [(source, label, _edge(read, n, label, to)) for n, (source, label, to) in enumerate(automaton["edges"])]
+    locations = {automaton["initial"], automaton["ending"], *(edge.target for *_, edge in edges)}
+    groups: dict[int, dict[Any, list[Edge]]] = {location: {} for location in locations}
+    for source, label, edge in edges:
+        groups.setdefault(source, {}).setdefault(label[1] if label[0] == "coin" else (edge.number,), []).append(edge)
+    require(not groups[automaton["ending"]] and min(groups) >= 0, "automaton: an edge leaves its ending location")
+    groups[automaton["ending"]][PAID] = [Edge(PAID, PAID, negation(read.condition(question["post"])))]
+    payoff, must_end = read.function(question["payoff"]), question["must_end"]
+    is_probability = payoff == Function(ONE) and not must_end and all(label[0] != "tick" for _, label, _ in edges)
+    return Task(
+        read,
+        automaton["initial"],
+        {location: _completed(list(group.values())) for location, group in groups.items()},
+        read.condition(question["pre"]),
+        payoff,
+        question["schedulers"],
+        question["inputs"],
+        must_end,
+        Fraction(1) if is_probability else INFINITY,
+        question["limit"] and read.function(question["limit"]),
+        frozenset(automaton["faults"]),
+        frozenset(automaton["restarts"]),
+    )
+
+
+def _edge(read: Reader, number: int, label: Any, target: int) -> Edge:
+    match label:
+        case ["skip"]:
+            return Edge(number, target)
+        case ["assign", name, value]:
+            return Edge(number, target, update={read.variables[name]: read.term(value)})
+        case ["assume", condition]:
+            return Edge(number, target, read.condition(condition))
+        case ["coin", _, probability]:
+            return Edge(number, target, probability=read.ratio(probability))
+        case ["tick", amount]:
+            return Edge(number, target, cost=read.ratio(amount))
+    raise Malformed(f"edge {number} has no label that the kernel knows")
+
+
+def _completed(actions: list[list[Edge]]) -> list[list[Edge]]:
+    """Give the runs that are dropped an edge. A coin whose probabilities depend on the state has all its sides."""
+    for action in actions:
+        shares = [edge.probability.constant for edge in action]
+        if None not in shares and (rest := 1 - sum(filter(None, shares), Fraction(0))) > 0:
+            action.append(Edge(DROPPED, DROPPED, probability=Ratio(rest.numerator, rest.denominator)))
+    guards = [action[0].guard for action in actions]
+    stuck = not is_test(actions) and negation(any_of(guards))
+    return actions if stuck is False else [*actions, [Edge(DROPPED, DROPPED, stuck)]]
+
+
+def is_test(actions: list[list[Edge]]) -> bool:
+    """Is one of two actions enabled exactly when the other is not?"""
+    return len(actions) == 2 and actions[1][0].guard is negation(actions[0][0].guard)

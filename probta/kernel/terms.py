@@ -1,0 +1,232 @@
+"""Integer terms and conditions on them.
+
+Constants are Python's own integers and Booleans, and the constructors fold them. So substituting numbers for all
+variables evaluates a term. Equal terms are one object, which keeps a term with repeated parts small.
+"""
+
+from __future__ import annotations
+
+import math
+import zlib
+from collections.abc import Callable, Iterable, Mapping
+from fractions import Fraction
+from typing import Any, NamedTuple, TypeAlias
+from weakref import WeakValueDictionary
+
+Term: TypeAlias = Any
+"""A `Node` or an integer."""
+Condition: TypeAlias = Any
+"""A `Node` or a Boolean."""
+Interval: TypeAlias = tuple[int | None, int | None]
+"""Both ends are included, and None is no limit."""
+SORTS: dict[str, Interval] = {"int": (None, None), "nat": (0, None), "bool": (0, 1)}
+
+
+class Node:
+    """An `operator` with its `operands` and `constants`. Build one with the functions below, which list the operators."""
+
+    __slots__ = ("__weakref__", "constants", "key", "operands", "operator")
+
+    def __init__(self, operator: str, operands: tuple[Any, ...], constants: Any) -> None:
+        self.operator, self.operands, self.constants = operator, operands, constants
+        own = zlib.crc32(f"{operator} {constants if operator == 'variable' else ''}".encode())
+        numbers = () if operator == "variable" else [0.5 if each is None else 2 * each for each in constants]
+        self.key: int = hash((own, *numbers, *map(_key, operands)))
+        """Orders operands the same way in every run."""
+
+
+_nodes: WeakValueDictionary[tuple[Any, ...], Node] = WeakValueDictionary()
+
+
+def _node(operator: str, operands: tuple[Any, ...], constants: tuple[Any, ...] = ()) -> Node:
+    identity = operator, operands, constants
+    return _nodes.get(identity) or _nodes.setdefault(identity, Node(*identity))
+
+
+def _key(term: Term) -> int:
+    return term.key if isinstance(term, Node) else hash(term)
+
+
+def variable(name: str, sort: str) -> Node:
+    return _node("variable", (), (name, sort))
+
+
+def linear(term: Term) -> tuple[dict[Node, int], int]:
+    """The coefficient of each part, and the offset. No part is a sum or a constant."""
+    if not isinstance(term, Node):
+        return {}, term
+    if term.operator == "sum":
+        return dict(zip(term.operands, term.constants[1:], strict=True)), term.constants[0]
+    return {term: 1}, 0
+
+
+def weighted_sum(summands: Iterable[tuple[int, Term]], offset: int = 0) -> Term:
+    total: dict[Node, int] = {}
+    for weight, term in summands:
+        parts, constant = linear(term)
+        offset += weight * constant
+        for part, k in parts.items():
+            total[part] = total.get(part, 0) + weight * k
+    kept = sorted((part for part in total if total[part]), key=_key)
+    if len(kept) == 1 and total[kept[0]] == 1 and offset == 0:
+        return kept[0]
+    return _node("sum", tuple(kept), (offset, *(total[part] for part in kept))) if kept else offset
+
+
+def minus(left: Term, right: Term) -> Term:
+    return weighted_sum([(1, left), (-1, right)])
+
+
+def product(*factors: Term) -> Term:
+    rest = sorted((factor for factor in factors if isinstance(factor, Node)), key=_key)
+    scale = math.prod(factor for factor in factors if not isinstance(factor, Node))
+    return weighted_sum([(scale, _node("product", tuple(rest)) if rest[1:] else rest[0])]) if rest else scale
+
+
+def quotient(dividend: Term, divisor: int) -> Term:
+    """Rounded down. The divisor is positive."""
+    return _node("div", (dividend,), (divisor,)) if isinstance(dividend, Node) else dividend // divisor
+
+
+def remainder(dividend: Term, divisor: int) -> Term:
+    parts, offset = linear(dividend)
+    rest = weighted_sum(((k % divisor, part) for part, k in parts.items()), offset % divisor)
+    return _node("mod", (rest,), (divisor,)) if isinstance(rest, Node) else rest
+
+
+def ite(condition: Condition, then: Term, otherwise: Term) -> Term:
+    if isinstance(condition, Node) and then != otherwise:
+        return _node("ite", (condition, then, otherwise))
+    return then if condition else otherwise
+
+
+def within(term: Term, low: int | None = None, high: int | None = None) -> Condition:
+    """low ≤ term ≤ high. The node's operand has no offset, coprime coefficients, and a positive first one."""
+    parts, offset = linear(term)
+    if not parts:
+        return (low is None or low <= offset) and (high is None or offset <= high)
+    scale = math.gcd(*parts.values())
+    if next(iter(parts.values())) < 0:
+        scale, low, high = -scale, high, low
+    form = weighted_sum((k // scale, part) for part, k in parts.items())
+    scaled = None if low is None else -((offset - low) // scale), None if high is None else (high - offset) // scale
+    possible = SORTS[form.constants[1] if form.operator == "variable" else "int"]
+    interval = meet(scaled, possible)
+    return not is_empty(interval) and (interval == possible or _node("in", (form,), interval))
+
+
+def equal(left: Term, right: Term) -> Condition:
+    return within(minus(left, right), 0, 0)
+
+
+def meet(one: Interval, other: Interval) -> Interval:
+    (a, b), (c, d) = one, other
+    return c if a is None or (c is not None and c > a) else a, d if b is None or (d is not None and d < b) else b
+
+
+def is_empty(interval: Interval) -> bool:
+    return interval[0] is not None and interval[1] is not None and interval[0] > interval[1]
+
+
+def negation(condition: Condition) -> Condition:
+    if not isinstance(condition, Node):
+        return not condition
+    if condition.operator == "in":
+        (form,), (low, high) = condition.operands, condition.constants
+        below, above = low is not None and within(form, None, low - 1), high is not None and within(form, high + 1)
+        if below is False or above is False:
+            return below or above
+    return condition.operands[0] if condition.operator == "not" else _node("not", (condition,))
+
+
+def conjuncts(condition: Condition) -> tuple[Condition, ...]:
+    if isinstance(condition, Node) and condition.operator == "and":
+        return condition.operands
+    return () if condition is True else (condition,)
+
+
+def all_of(conditions: Iterable[Condition]) -> Condition:
+    parts = sorted({part for condition in conditions for part in conjuncts(condition)}, key=_key)
+    return False not in parts and (_node("and", tuple(parts)) if parts[1:] else not parts or parts[0])
+
+
+def any_of(conditions: Iterable[Condition]) -> Condition:
+    return negation(all_of(map(negation, conditions)))
+
+
+_CONSTRUCTORS: dict[str, Callable[[list[Any], Any], Term]] = {
+    "sum": lambda operands, constants: weighted_sum(zip(constants[1:], operands, strict=True), constants[0]),
+    "product": lambda operands, _: product(*operands),
+    "div": lambda operands, constants: quotient(operands[0], *constants),
+    "mod": lambda operands, constants: remainder(operands[0], *constants),
+    "ite": lambda operands, _: ite(*operands),
+    "in": lambda operands, constants: within(operands[0], *constants),
+    "not": lambda operands, _: negation(*operands),
+    "and": lambda operands, _: all_of(operands),
+}
+
+
+def fold(term: Term, combine: Callable[[Node, list[Any]], Any], done: dict[Node, Any]) -> Any:
+    """Combine each node with the results for its operands. `done` keeps results, and a constant is its own."""
+    if not isinstance(term, Node):
+        return term
+    if term not in done:
+        done[term] = combine(term, [fold(operand, combine, done) for operand in term.operands])
+    return done[term]
+
+
+def rebuilt(node: Node, operands: list[Any]) -> Term:
+    return node if tuple(operands) == node.operands else _CONSTRUCTORS[node.operator](operands, node.constants)
+
+
+def substitute(term: Term, values: Mapping[Node, Term]) -> Term:
+    return fold(term, lambda node, operands: values.get(node) if node in values else rebuilt(node, operands), {})
+
+
+def variables(*terms: Term) -> list[Node]:
+    seen: dict[Node, Any] = {}
+    for term in terms:
+        fold(term, lambda *_: None, seen)
+    return [node for node in seen if node.operator == "variable"]
+
+
+class Ratio(NamedTuple):
+    """above / below. Whoever uses it sees to it that `below` is positive."""
+
+    above: Term
+    below: Term = 1
+
+    @property
+    def constant(self) -> Fraction | None:
+        is_constant = not isinstance(self.above, Node) and not isinstance(self.below, Node) and self.below > 0
+        return Fraction(self.above, self.below) if is_constant else None
+
+    def map(self, change: Callable[[Term], Term]) -> Ratio:
+        return Ratio(change(self.above), change(self.below))
+
+    def times(self, other: Ratio) -> Ratio:
+        return Ratio(product(self.above, other.above), product(self.below, other.below))
+
+    def plus(self, other: Ratio) -> Ratio:
+        if self.below == other.below:
+            return Ratio(weighted_sum([(1, self.above), (1, other.above)]), self.below)
+        crossed = (1, product(self.above, other.below)), (1, product(other.above, self.below))
+        return Ratio(weighted_sum(crossed), product(self.below, other.below))
+
+
+class Function(NamedTuple):
+    """Of the state: ∞ where `infinite` holds, and elsewhere `ratio` + Σ coefficient · base^exponent over `powers`."""
+
+    ratio: Ratio
+    powers: tuple[tuple[Ratio, Fraction, Term], ...] = ()
+    infinite: Condition = False
+
+    def map(self, change: Callable[[Term], Term]) -> Function:
+        powers = tuple((k.map(change), base, change(exponent)) for k, base, exponent in self.powers)
+        return Function(self.ratio.map(change), powers, change(self.infinite))
+
+    def at(self, state: Mapping[Node, int]) -> Fraction | float:
+        if substitute(self.infinite, state) is True:
+            return math.inf
+        ratio, powers, _ = self.map(lambda term: substitute(term, state))
+        return sum((Fraction(*k) * base**exponent for k, base, exponent in powers), Fraction(*ratio))
