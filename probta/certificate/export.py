@@ -46,7 +46,11 @@ class Writer:
             case logic.Clamp(_, then, _):
                 return ["clamp", self(then)]
             case logic.Atom(form):
-                return ["in", self(form), *([None if end is None else int(end) for end in ends] for ends in node.intervals)]
+                return [
+                    "in",
+                    self(form),
+                    *([None if end is None else int(end) for end in ends] for ends in node.intervals),
+                ]
         return [type(node).__name__.lower(), *map(self, node.children)]
 
 

@@ -58,7 +58,9 @@ class Solver:
 
 
 def _literal(operand: Term | str) -> str:
-    return operand if isinstance(operand, str) else f"{Decimal(operand)}" if operand >= 0 else f"(- {Decimal(-operand)})"
+    return (
+        operand if isinstance(operand, str) else f"{Decimal(operand)}" if operand >= 0 else f"(- {Decimal(-operand)})"
+    )
 
 
 def _between(form: str, low: int | None, high: int | None) -> str:

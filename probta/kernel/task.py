@@ -6,8 +6,8 @@ An action is one edge, or the sides of a coin, of which chance picks one. The ru
 Under `must_end`, a run that is dropped or never ends earns ∞. The quantity is the expected earnings, at their
 greatest or least over schedulers and over inputs.
 
-The kernel relies on three things in the automaton, wherever a run can get: an assignment stores a value of its
-variable's sort, the probabilities of a coin are not negative and add up to 1 at most, and no cost or payoff is negative.
+The kernel relies on three things wherever a run can get: an assignment stores a value of its variable's sort, the
+probabilities of a coin are not negative and add up to 1 at most, and no cost or payoff is negative.
 """
 
 from __future__ import annotations
@@ -37,7 +37,7 @@ class Edge(NamedTuple):
 
 
 class Bounds(NamedTuple):
-    """What a rule proves. The bound on the side of `Task.every_input` holds for all inputs, and the other at `state`."""
+    """What a rule proves. The bound that `Task.every_input` names holds for all inputs, and the other at `state`."""
 
     lower: Extended = Fraction(0)
     upper: Extended = INFINITY

@@ -23,7 +23,7 @@ SORTS: dict[str, Interval] = {"int": (None, None), "nat": (0, None), "bool": (0,
 
 
 class Node:
-    """An `operator` with its `operands` and `constants`. Build one with the functions below, which list the operators."""
+    """An `operator` with its `operands` and `constants`. The functions below build them."""
 
     __slots__ = ("__weakref__", "constants", "key", "operands", "operator")
 
