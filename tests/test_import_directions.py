@@ -19,6 +19,7 @@ LAYERS = [
     {"language"},
     {"interfaces"},
     {"certificate"},
+    {"heuristics"},
     {"algorithm"},
     {"runner"},
     {"testing"},

@@ -1,4 +1,10 @@
-"""The paper's algorithm: two loops that grow Q and A until they cover the program."""
+"""The paper's algorithm: two loops that grow Q and A until they cover the program.
+
+1. If P \\ Q \\ A is empty, the program is safe. Otherwise take a shortest trace of it.
+2. If the trace cannot violate, generalise it into Q.
+3. If it can and is heavier than β, the program is unsafe. Otherwise generalise it into A.
+4. Examine A.
+"""
 
 from __future__ import annotations
 
@@ -8,17 +14,14 @@ from typing import ClassVar
 from probta.algorithm.decomposition import Decomposition
 from probta.algorithm.examination import Examination
 from probta.algorithm.generalisation import Generalisation
-from probta.algorithm.standing import Standing
-from probta.analysis.letters import Alphabet
 from probta.errors import Undecided
+from probta.heuristics.conditions import Conditions
+from probta.heuristics.splits import few_inputs
+from probta.heuristics.standing import Standing
 from probta.interfaces import Bounder, Context, Evidence, Generaliser
 from probta.model import Feature
 
 __all__ = ["Cegar"]
-
-# A coin whose probability depends on the state gets the odds that this many states of one run show, up to a limit.
-_STATES_FOR_ODDS = 3_000
-_MOST_ODDS = 400
 
 
 class Cegar(Bounder):
@@ -42,16 +45,28 @@ class Cegar(Bounder):
         yield from standing.flush()
 
     def _main_loop(self, context: Context, standing: Standing) -> Iterator[Evidence | None]:
-        modules = Decomposition(context, _alphabet(context), keeps_a_apart=self._is_complete)
-        generalisation = Generalisation(context, self.strategy(context), modules, standing)
-        examination = Examination(generalisation, lists_all=self._is_complete)
+        pre, conditions = context.problem.pre, Conditions(context)
+        modules = Decomposition(context, conditions.alphabet, keeps_a_apart=self._is_complete)
+        generalisation = Generalisation(context, self.strategy(context), modules, conditions, standing)
+        examination = Examination(generalisation, is_finite=self._is_complete)
+        if not self._is_complete and (cells := few_inputs(conditions)):
+            modules.split(pre, cells)
+
         while not (yield from examination.is_over()):
             if (word := modules.next_uncovered()) is not None:
-                generalisation.next_round()
-                if (yield from examination.can_violate(word)):
-                    examination.tolerate(word)
+                standing.next_round()
+                error_precondition = pre & conditions.of(word)
+                if not conditions.can_hold(error_precondition):
+                    yield from examination.erase([(pre, word)])
+                    modules.tolerate_word(word)  # It stays in P \ Q for the cells whose bound is low enough.
                 else:
-                    yield from examination.certify(word)
+                    yield from examination.offer_counterexample(error_precondition, [word])
+                    if standing.is_settled:
+                        return
+                    if self._is_complete:
+                        modules.tolerate_word(word)
+                    else:
+                        generalisation.tolerate(word)
                 if (yield from examination.is_over()):
                     return
             if self._is_complete:
@@ -60,12 +75,3 @@ class Cegar(Bounder):
             elif not (yield from examination.examine(modules.violating_module())):
                 # A is within β so far. The traces that are in neither module will have to go somewhere too.
                 yield from examination.examine(modules.rest)
-
-
-def _alphabet(context: Context) -> Alphabet:
-    problem = context.problem
-    alphabet = Alphabet(problem)
-    if Feature.STATE_COINS not in problem.features or (model := context.smt.model(problem.pre)) is None:
-        return alphabet
-    met = alphabet.odds_from({var: model.get(var, 0) for var in problem.variables}, _STATES_FOR_ODDS)
-    return Alphabet(problem, alphabet.outgoing, list(dict.fromkeys(met))[:_MOST_ODDS])

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from probta.algorithm.cegar import Cegar
 
-__all__ = ["Complete"]
+__all__ = ["VARIANTS", "Complete"]
 
 
 class Complete(Cegar):
@@ -16,3 +16,7 @@ class Complete(Cegar):
 
     name = "complete"
     _is_complete = True
+
+
+VARIANTS = {variant.name: variant for variant in (Cegar, Complete)}
+"""What `--algorithm` runs alone."""

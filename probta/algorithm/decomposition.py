@@ -16,12 +16,10 @@ from probta.analysis.blocks import VIOLATION
 from probta.analysis.letters import Alphabet, Word
 from probta.certificate.block_modules import Arc, BlockModules, Start
 from probta.errors import PluginError
+from probta.heuristics import tuning
 from probta.interfaces import Context, Module, Nfa
 from probta.interfaces.explain import guarded
 from probta.logic import FALSE, Formula
-
-# Keeping A apart doubles the work on automata. Past this many states A is all of P \ Q, which the rule allows.
-_LARGEST_DIVIDED = 300
 
 
 class Decomposition:
@@ -33,7 +31,7 @@ class Decomposition:
         edges = tuple((state[letter.source], letter.number, state[letter.target]) for letter in letters)
         size, initial, ends = len(state), state[alphabet.initial], frozenset([0])
         self._uncovered: Any = automata.load(Nfa(size, edges, initial, ends))
-        """It has no letters for cells. None once A is all that is left."""
+        """P \\ Q \\ A, for all cells at once. None once all of P \\ Q counts as A."""
         whole = Nfa(size + 1, ((size, len(alphabet.letters), initial), *edges), size, ends)
         self.rest = Part(context, alphabet, [pre], automata.load(whole))
         self.certified: list[Module] = []
@@ -49,7 +47,7 @@ class Decomposition:
             answer = order.next_trace(self._uncovered, automata, self.alphabet)
             numbers = tuple((automata.shortest_word(self._uncovered) or ()) if answer is None else answer)
         is_word = all(isinstance(n, int) and 0 <= n < len(self.alphabet.letters) for n in numbers)
-        if not is_word or automata.is_empty(automata.intersection(automata.load(only(numbers)), self._uncovered)):
+        if not is_word or automata.is_empty(automata.intersection(automata.load(_only(numbers)), self._uncovered)):
             raise PluginError(f"the order of traces {order.name} chose {numbers!r:.80}, which is no uncovered word")
         return tuple(self.alphabet.letters[number] for number in numbers)
 
@@ -67,7 +65,7 @@ class Decomposition:
         """Grow Q."""
         self.rest, self._trials = self.trial(modules), {}
         self.certified += modules
-        if self.rest.size > _LARGEST_DIVIDED and not self._keeps_a_apart:
+        if self.rest.size > tuning.LARGEST_DIVIDED and not self._keeps_a_apart:
             self._uncovered = None
         for module in modules:
             if self._uncovered is not None and (start := module.starts.get(self._context.problem.pre)) is not None:
@@ -78,6 +76,9 @@ class Decomposition:
         automata = self._context.automata
         if self._uncovered is not None:
             self._uncovered = automata.minimise(automata.difference(self._uncovered, automata.load(words)))
+
+    def tolerate_word(self, word: Word) -> None:
+        self.tolerate(_only([letter.number for letter in word]))
 
     def violating_module(self) -> Part:
         """A, intersected with P and minimised."""
@@ -136,7 +137,7 @@ class Decomposition:
         )
 
 
-def only(numbers: Sequence[int]) -> Nfa:
+def _only(numbers: Sequence[int]) -> Nfa:
     """The language of one word."""
     edges = tuple((at, number, at + 1) for at, number in enumerate(numbers))
     return Nfa(len(numbers) + 1, edges, 0, frozenset([len(numbers)]))

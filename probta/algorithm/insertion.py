@@ -2,26 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from functools import cache
 from itertools import accumulate
 
 from probta.analysis.blocks import VIOLATION
 from probta.analysis.letters import Alphabet, Letter, Word
 from probta.errors import Undecided
+from probta.heuristics import tuning
 from probta.interfaces import Module, SmtSolver
 from probta.logic import FALSE, TRUE, Formula, substitute
-from probta.model import Assume, FloydHoare, StateCoin, Trace
-
-# Trying every pair of propositions would take cubic time on a long trace.
-_MOST_PAIRED = 32
-# A module is sound without any one edge, so no hard triple is worth waiting for.
-_SECONDS_PER_EDGE = 0.5
+from probta.model import Assume, FloydHoare, Label, StateCoin, Trace
 
 
-def labels(letter: Letter) -> Trace:
-    """What a strategy sees of a letter. Only the guard says which odds a coin has, if they depend on the state."""
-    path = tuple(edge.label for edge in letter.path)
-    return (Assume(letter.guard), *path) if any(isinstance(label, StateCoin) for label in path) else path
+def labels(*letters: Letter) -> Trace:
+    """What a strategy sees of letters. Only the guard says which odds a coin has, if they depend on the state."""
+    trace: list[Label] = []
+    for letter in letters:
+        path = [edge.label for edge in letter.path]
+        trace += [Assume(letter.guard), *path] if any(isinstance(label, StateCoin) for label in path) else path
+    return tuple(trace)
 
 
 def at_cuts(inserted: Sequence[Formula], word: Word) -> list[Formula]:
@@ -32,18 +32,18 @@ def at_cuts(inserted: Sequence[Formula], word: Word) -> list[Formula]:
 class Insertion:
     def __init__(self, alphabet: Alphabet, smt: SmtSolver) -> None:
         self._alphabet, self._smt = alphabet, smt
-        self._before: dict[tuple[Letter, Formula], Formula] = {}
+        self._before = cache(_before)
 
     def module(self, pre: Formula, word: Word, inserted: Sequence[Formula], violates: bool = False) -> Module:
-        """Only the edges that words of the program reach. `inserted` has a proposition before each letter.
+        """`inserted` has a proposition before each letter. Only the edges that the program can reach are added.
 
-        The end of a word that is accepted is marked `false`, which for a module of A is no more than a mark.
+        Accepted words end in `false`. In a module of A, where they can violate, that only names the accepting location.
         """
         alphabet, given = self._alphabet, dict[tuple[Formula, Letter], list[Formula]]()
         placed: dict[int, dict[Formula, None]] = {}
         for before, letter, after in zip(inserted, word, [*inserted[1:], FALSE], strict=True):
             given.setdefault((before, letter), []).append(after)
-            placed.setdefault(self._region(letter.source), {})[before] = None
+            placed.setdefault(self._loop_or_cut(letter.source), {})[before] = None
         everywhere = dict.fromkeys(inserted)
         locations = {proposition: number for number, proposition in enumerate(dict.fromkeys([*inserted, FALSE]))}
         edges: list[tuple[int, int, int]] = []
@@ -52,11 +52,11 @@ class Insertion:
         for cut, before in pairs:
             for letter in alphabet.outgoing[cut] if before is not FALSE else ():
                 targets = given.get((before, letter), [])
-                candidates = placed.get(self._region(letter.target), everywhere)
-                if len(candidates) <= _MOST_PAIRED:
+                candidates = placed.get(self._loop_or_cut(letter.target), everywhere)
+                if len(candidates) <= tuning.MOST_PAIRED:
                     targets = [*targets, *self._valid(before, letter, list(candidates), violates)]
                 elif not targets:
-                    targets = list(self._valid(before, letter, [before], violates))
+                    targets = self._valid(before, letter, [before], violates)
                 for after in [FALSE] if FALSE in targets else dict.fromkeys(targets):
                     edges.append((locations[before], letter.number, locations[after]))
                     if after is not FALSE and (letter.target, after) not in seen:
@@ -64,29 +64,22 @@ class Insertion:
                         pairs.append((letter.target, after))
         return Module(tuple(locations), edges, {pre: 0})
 
-    def _region(self, cut: int) -> int:
+    def _loop_or_cut(self, cut: int) -> int:
         """A proposition is tried where the word has it, and elsewhere in the same loop."""
         return -2 - self._alphabet.loops[cut] if cut in self._alphabet.loops else cut
 
-    def _valid(self, before: Formula, letter: Letter, candidates: list[Formula], violates: bool) -> Iterator[Formula]:
+    def _valid(self, before: Formula, letter: Letter, candidates: list[Formula], violates: bool) -> list[Formula]:
         premise = before & letter.guard
         try:
-            with self._smt.limited(_SECONDS_PER_EDGE):
+            with self._smt.limited(tuning.SECONDS_PER_EDGE):
                 is_possible = self._smt.satisfiable(premise)
                 if letter.target == VIOLATION or not is_possible:
-                    found = [FALSE] if is_possible == violates else []
-                else:
-                    needs = {after: self._needs(letter, after) for after in candidates if after is not FALSE}
-                    implied = set(self._smt.consequences(premise, list(needs.values())))
-                    found = [after for after, needed in needs.items() if needed in implied]
+                    return [FALSE] if is_possible == violates else []
+                needs = {after: self._before(letter, after) for after in candidates if after is not FALSE}
+                implied = set(self._smt.consequences(premise, list(needs.values())))
         except Undecided:
-            found = [TRUE] if TRUE in candidates and letter.target != VIOLATION else []
-        return iter(found)
-
-    def _needs(self, letter: Letter, after: Formula) -> Formula:
-        if (letter, after) not in self._before:
-            self._before[letter, after] = substitute(after, letter.updates)
-        return self._before[letter, after]
+            return [TRUE] if TRUE in candidates and letter.target != VIOLATION else []
+        return [after for after, needed in needs.items() if needed in implied]
 
     def fused(self, pre: Formula, automaton: FloydHoare) -> Module:
         """The same automaton with blocks for letters."""
@@ -108,3 +101,7 @@ class Insertion:
                         seen.add((letter.target, target))
                         pairs.append((letter.target, target))
         return Module((*automaton.propositions, FALSE), edges, {pre: automaton.initial})
+
+
+def _before(letter: Letter, after: Formula) -> Formula:
+    return substitute(after, letter.updates)

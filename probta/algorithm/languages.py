@@ -32,9 +32,6 @@ class Languages:
         size, accepting = len(automaton.propositions), automaton.accepting | infeasible
         return self.automata.load(Nfa(size, tuple(edges), automaton.initial, accepting))
 
-    def of_trace(self, trace: Trace) -> Language:
-        return self.of(PCFA(tuple(Edge(at, label, at + 1) for at, label in enumerate(trace)), 0, len(trace)))
-
     def of_union(self, automata: Iterable[PCFA | FloydHoare]) -> Language:
         union = self.of(PCFA((), 0, 1))
         for automaton in automata:

@@ -10,6 +10,7 @@ from typing import Any
 from probta._graphs import cheapest_paths, distances
 from probta._numbers import logarithm
 from probta.analysis.letters import Alphabet, Letter, Word
+from probta.heuristics.standing import Standing
 from probta.interfaces import GOAL, Context, Mdp, MdpSolver, Nfa
 from probta.logic import Formula
 from probta.model import CFMC, CFMDP, Strategy, weight
@@ -85,6 +86,10 @@ class Part:
         """The most weight that a scheduler can accept, as if every word violated."""
         start = self.starts[cell]
         return Fraction(0) if start is None else self.values[start]
+
+    def doubtful(self, standing: Standing) -> list[Formula]:
+        """The cells whose bound is too high, the worst first."""
+        return sorted((cell for cell in self.starts if not standing.is_enough(self.bound(cell))), key=self.bound)[::-1]
 
     @property
     def values(self) -> Sequence[Fraction]:

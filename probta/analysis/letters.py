@@ -5,7 +5,7 @@ A letter is one path from a cut point to the next, fused into a guard and a simu
 the program has the negated postcondition in its guard, so a word can violate exactly if it can run.
 
 A coin whose probability depends on the state gets one set of letters for each of the `odds` that are named for it.
-In all other states the strategy may pick its side, which can only raise the value.
+In all other states the scheduler may pick its side, which can only raise the value.
 """
 
 from __future__ import annotations
@@ -14,6 +14,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
+from math import prod
 from typing import TypeAlias
 
 from probta._graphs import components
@@ -38,7 +39,7 @@ class Letter:
     updates: Mapping[Var, Term]
     probability: Fraction
     action: int
-    """The letters of one action are the outcomes of its coins. A strategy picks among actions."""
+    """The letters of one action are the outcomes of its coins. A scheduler picks among actions."""
     path: tuple[Edge, ...] = field(repr=False)
     is_exact: bool = True
     """If not, the probability 1 stands for one that depends on the state."""
@@ -126,6 +127,15 @@ class Alphabet:
 
 def trace_of(word: Iterable[Letter]) -> Trace:
     return tuple(edge.label for letter in word for edge in letter.path)
+
+
+def weight_of(*words: Word) -> Fraction:
+    """Their total. A long product is reduced once, and not at each letter."""
+    total = Fraction(0)
+    for word in words:
+        shares = [letter.probability for letter in word]
+        total += Fraction(prod(share.numerator for share in shares), prod(share.denominator for share in shares))
+    return total
 
 
 def cycles(successors: Mapping[int, Sequence[int]]) -> dict[int, int]:

@@ -1,7 +1,7 @@
 """What backends and plugins implement. See docs/plugins.md and docs/backends.md."""
 
 from probta.interfaces.automata import Automata, Nfa
-from probta.interfaces.bounder import Bounder, Context, Evidence
+from probta.interfaces.bounder import Bounder, Context, Evidence, Share
 from probta.interfaces.generaliser import (
     Generaliser,
     InformedGeneraliser,
@@ -15,5 +15,6 @@ from probta.interfaces.smt import Linear, SmtSolver
 
 __all__ = [
     "GOAL", "Automata", "Bounder", "Bounds", "Context", "Evidence", "Generaliser", "InformedGeneraliser", "Linear",
-    "Mdp", "MdpSolver", "Module", "Nfa", "Situation", "SmtSolver", "TraceOrder", "Values", "ViolatingGeneraliser",
+    "Mdp", "MdpSolver", "Module", "Nfa", "Share", "Situation", "SmtSolver", "TraceOrder", "Values",
+    "ViolatingGeneraliser",
 ]  # fmt: skip

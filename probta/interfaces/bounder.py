@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Iterator
 from fractions import Fraction
-from typing import Any, ClassVar, Protocol
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 from probta.interfaces.automata import Automata
 from probta.interfaces.component import Component
@@ -60,6 +60,22 @@ class Context(Protocol):
 
     def begin_finishing(self) -> None:
         """Say that what is left is almost sure to settle the run. The other bounders then pause for a while."""
+
+
+class Share(NamedTuple):
+    """What a bounder asks of the schedule.
+
+    Shares are needed before any bounder is imported. So the package around a bounder's module declares them, or else
+    its plugin file: `PROBTA_SHARES = {"name": Share(early=6)}`.
+    """
+
+    early: float = 1
+    """Its weight in fair queueing during its first seconds."""
+    late: float = 1
+    is_brief: bool = False
+    """It succeeds in its first seconds or not at all, so it keeps them while another bounder finishes."""
+    shrinks: bool = False
+    """It tries small inputs first, so a short run of it may shrink a counterexample."""
 
 
 class Bounder(Component):

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import traceback
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 
+from probta.analysis import Alphabet
 from probta.errors import PluginError, ProbTAError
 from probta.interfaces.component import Component
-from probta.interfaces.generaliser import Generaliser, ViolatingGeneraliser
+from probta.interfaces.generaliser import Generaliser, Module, ViolatingGeneraliser
 from probta.interfaces.registry import is_built_in
 from probta.interfaces.smt import SmtSolver
 from probta.logic import Formula, Var, sorted_variables, substitute
@@ -102,6 +103,28 @@ def check_automaton(
     for location in sorted(module.accepting):
         if not smt.implies(at[location], post):
             raise fault(strategy, f"returned an automaton that accepts in {at[location]}, which allows a violation")
+
+
+def check_module(
+    strategy: Generaliser, module: Module, alphabet: Alphabet, is_cell: Callable[[Formula], bool], smt: SmtSolver
+) -> None:
+    at, letters, variables = module.propositions, alphabet.letters, alphabet.problem.variables
+    at_start = {initial_value(var): var for var in variables}
+    known = {*at_start, *variables}
+    with guarded(strategy):
+        if not all(isinstance(each, Formula) and each.variables <= known for each in at):
+            raise fault(strategy, "returned a proposition that is no formula over the program's variables")
+        for cell, start in module.starts.items():
+            if not is_cell(cell) or start not in range(len(at)):
+                raise fault(strategy, f"returned a start for {cell}, which is no cell or has no such location")
+            if not smt.implies(cell, substitute(at[start], at_start)):
+                raise fault(strategy, f"returned the start {at[start]}, which does not follow from {cell}")
+        for source, number, target in module.edges:
+            if not (source in range(len(at)) and number in range(len(letters)) and target in range(len(at))):
+                raise fault(strategy, f"returned the edge {source, number, target}, with no such location or letter")
+            letter = letters[number]
+            if not smt.implies(at[source] & letter.guard, substitute(at[target], letter.updates)):
+                raise fault(strategy, f"returned the invalid triple {{{at[source]}}} {letter} {{{at[target]}}}")
 
 
 def _ask(

@@ -14,13 +14,16 @@ from collections.abc import Iterable
 from contextlib import redirect_stdout
 from functools import reduce
 from importlib import import_module
+from math import inf
+from numbers import Real
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 from probta.errors import InputError, PluginError, ProbTAError, missing_extra
-from probta.interfaces import Automata, Bounder, Generaliser, MdpSolver, SmtSolver, ViolatingGeneraliser
+from probta.interfaces import Automata, Bounder, Generaliser, MdpSolver, Share, SmtSolver, ViolatingGeneraliser
 from probta.interfaces.component import Component
+from probta.interfaces.defaults import DEFAULTS
 from probta.interfaces.entry_points import built_in, installed
 from probta.interfaces.generaliser import FirstOf, InformedGeneraliser, TraceOrder
 from probta.interfaces.parameters import base_name, parameters_for
@@ -53,6 +56,27 @@ class Registry:
     def names(self, role: str) -> list[str]:
         return list({**installed(role), **self.from_files[role]})
 
+    def default(self, role: str) -> str:
+        """For a role that the user leaves open. A plugin file's component goes before ours."""
+        names = list(self.from_files[role])
+        if len(names) > 1:
+            raise InputError(f"the plugins define {' and '.join(names)}; choose one with --{role.replace('_', '-')}")
+        return names[0] if names else DEFAULTS[role]
+
+    def share(self, bounder: str) -> Share:
+        """See `Share`. The bounder's own module is not imported."""
+        name = bounder if self._has("bounder", bounder) else base_name(bounder)
+        if name in self.from_files["bounder"]:
+            home = self.from_files["bounder"][name].__module__
+        else:
+            module = _target("bounder", name).partition(":")[0].strip()
+            home = module.rpartition(".")[0] or module
+        shares = getattr(import_module(home), "PROBTA_SHARES", {})
+        share = shares.get(name, Share()) if isinstance(shares, dict) else None
+        if not isinstance(share, Share) or not all(isinstance(k, Real) and 0 < k < inf for k in share[:2]):
+            raise PluginError(f"PROBTA_SHARES must map the bounder {name} to a Share with positive weights")
+        return share
+
     def require(self, role: str, name: str) -> None:
         """Check the name without importing anything."""
         for part in self._parts(role, name):
@@ -81,7 +105,7 @@ class Registry:
     def _class(self, role: str, name: str) -> type[Component]:
         if name in self.from_files[role]:
             return self.from_files[role][name]
-        target, (interface, title) = built_in(role).get(name) or installed(role)[name].value, ROLES[role]
+        target, (interface, title) = _target(role, name), ROLES[role]
         path, _, extras = (part.strip(" ]") for part in target.partition("["))
         try:
             module, _, attribute = (part.strip() for part in path.partition(":"))
@@ -114,6 +138,10 @@ class Registry:
 
         libraries = [library for part in self._parts(role, name) for library in self.load(role, part).libraries]
         return {library: found.version for library in libraries for found in distributions(name=library)}
+
+
+def _target(role: str, name: str) -> str:
+    return built_in(role).get(name) or installed(role)[name].value
 
 
 def _read_plugin(file: Path) -> list[tuple[str, type[Component]]]:

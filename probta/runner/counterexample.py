@@ -15,6 +15,7 @@ from probta.analysis import live_at_locations, logarithm
 from probta.certificate.proved import Proved, Witness
 from probta.logic import FALSE, TRUE, Formula, State, all_of, between, equal, evaluate
 from probta.model import Assign, Assume, Coin, Edge, Problem, StateCoin, weight
+from probta.runner.options import shrinkers
 from probta.runner.result import Counterexample, Result, Step, WeightedTrace
 
 _MOST_TRACES = 5
@@ -51,7 +52,7 @@ def explain(problem: Problem, proved: Proved, witness: Witness, is_lower: bool) 
 def shrunk(problem: Problem, result: Result, search: Callable[[], Result]) -> Result:
     """Swap a counterexample with large inputs for a smaller one, if a brief search from small inputs finds it."""
     found = result.counterexample
-    if result.verdict != "unsafe" or found is None or result.technique == "likely":
+    if result.verdict != "unsafe" or found is None or result.technique in shrinkers():
         return result
     large = [var for var in problem.variables if abs(found.initial_state.get(var.name, 0)) > _LARGEST_SMALL_INPUT]
     if all(problem.pre & between(var, -_LARGEST_SMALL_INPUT, _LARGEST_SMALL_INPUT) is FALSE for var in large):

@@ -12,22 +12,11 @@ from numbers import Integral, Real
 from typing import Any
 
 from probta.errors import InputError
+from probta.interfaces import Share
+from probta.interfaces.defaults import ALGORITHMS, DEFAULT_BOUNDERS, DEFAULTS
 from probta.interfaces.registry import Registry
 
-ALGORITHMS = {
-    "auto": "Runs the bounders side by side and lets them share bounds.",
-    "cegar": "The paper's algorithm.",
-    "complete": "The paper's refutationally complete variant.",
-}
-DEFAULTS = {
-    "automata": "networkx",
-    "mdp": "native",
-    "smt": "z3",
-    "strategy": "best",
-    "violating_strategy": "wp",
-    "trace_order": "shortest",
-}
-DEFAULT_BOUNDERS = ("values", "counter", "likely", "cegar", "inductive")
+__all__ = ["ALGORITHMS", "DEFAULTS", "DEFAULT_BOUNDERS", "Options"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -106,7 +95,7 @@ def resolve(options: Options, loading: dict[str, float] | None = None) -> Option
     if options.bounders is not None and (options.algorithm != "auto" or not options.bounders):
         raise InputError("bounders are for the algorithm auto, which needs at least one")
     registry = Registry(options.plugins)
-    chosen: dict[str, Any] = {role: getattr(options, role) or _implied(registry, role) for role in DEFAULTS}
+    chosen: dict[str, Any] = {role: getattr(options, role) or registry.default(role) for role in DEFAULTS}
     bounders = tuple(dict.fromkeys(options.bounders or (*registry.from_files["bounder"], *DEFAULT_BOUNDERS)))
     for role, name in [*chosen.items(), *(("bounder", name) for name in bounders)]:
         registry.require(role, name)
@@ -119,13 +108,6 @@ def resolve(options: Options, loading: dict[str, float] | None = None) -> Option
     return replace(options, **chosen, bounders=bounders if options.algorithm == "auto" else None)
 
 
-def _implied(registry: Registry, role: str) -> str:
-    names = list(registry.from_files[role])
-    if len(names) > 1:
-        raise InputError(f"the plugins define {' and '.join(names)}; choose one with --{role.replace('_', '-')}")
-    return names[0] if names else DEFAULTS[role]
-
-
 def chosen_by_user(given: Options, resolved: Options) -> dict[str, str]:
     """The components that were named, or that a plugin file brought in."""
     names = {role: getattr(resolved, role) for role in DEFAULTS}
@@ -134,3 +116,14 @@ def chosen_by_user(given: Options, resolved: Options) -> dict[str, str]:
 
 def techniques(options: Options) -> tuple[str, ...]:
     return options.bounders or (options.algorithm,)
+
+
+def shares(options: Options) -> dict[str, Share]:
+    """For each technique. One that runs alone needs none."""
+    registry = Registry(options.plugins)
+    return {name: registry.share(name) if options.bounders else Share() for name in techniques(options)}
+
+
+def shrinkers() -> tuple[str, ...]:
+    """The default bounders that try small inputs first."""
+    return tuple(name for name in DEFAULT_BOUNDERS if Registry().share(name).shrinks)

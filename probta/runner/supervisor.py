@@ -15,7 +15,7 @@ from probta.runner.answer import answer
 from probta.runner.ledger import Ledger, Update
 from probta.runner.memory import MEGABYTE, available
 from probta.runner.metering import Observer
-from probta.runner.options import Options, techniques
+from probta.runner.options import Options, shares, techniques
 from probta.runner.result import Progress, Result
 from probta.runner.schedule import Schedule, processors
 from probta.runner.session import solve_here
@@ -38,7 +38,7 @@ def solve(
 class _Supervisor:
     def __init__(self, ledger: Ledger, observer: Observer | None) -> None:
         self.problem, self.ledger, self.options, self.observer = ledger.problem, ledger, ledger.options, observer
-        self.schedule = Schedule(techniques(self.options), self.options.cores or processors())
+        self.schedule = Schedule(shares(self.options), self.options.cores or processors())
         self.workers: dict[str, Worker] = {}
         self.faults: list[InternalError] = []
         self.selector = selectors.PollSelector()

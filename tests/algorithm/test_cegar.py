@@ -6,10 +6,10 @@ from itertools import product
 import pytest
 from paper_support import CORE, TASKS, core, evidence_of, problem_of, solve
 
-from probta.algorithm import examination, refutation
 from probta.certificate import Traces
 from probta.certificate.block_chain import BlockChain
 from probta.certificate.block_modules import BlockModules
+from probta.heuristics import listing, refuter
 from probta.language import parse
 from probta.logic import TRUE, Var, equal
 from probta.model import CFMDP, Problem
@@ -100,7 +100,7 @@ PROGRAMS = {
         "nat x [1, 3]; ensures x = 0; while (0 < x & x < 4) { { x := x + 1 } [1/2] { x := x - 1 } }",
         Fraction(3, 4),
     ),
-    "a strategy that must watch the coin": (
+    "a scheduler that must watch the coin": (
         "nat c; nat g; ensures c != g; c := unif(0, 2); { g := 0 } [] { g := 1 }",
         Fraction(2, 3),
     ),
@@ -131,8 +131,8 @@ def test_at_and_just_below_the_answer(name):
 
 @pytest.mark.parametrize("name", PROGRAMS)
 def test_concrete_runs_reach_the_same_verdicts_as_listed_traces(name, monkeypatch):
-    monkeypatch.setattr(examination, "_MOST_WORDS", 1)
-    monkeypatch.setattr(refutation, "_FIRST_SIZE", 4)
+    monkeypatch.setattr(listing, "_MOST_WORDS", 1)
+    monkeypatch.setattr(refuter, "_FIRST_SIZE", 4)
     test_at_and_just_below_the_answer(name)
 
 

@@ -6,7 +6,7 @@ from fractions import Fraction
 import pytest
 from paper_support import core
 
-from probta import InputError
+from probta import InputError, Options
 from probta.algorithm import check_rule
 from probta.bench import paper_figures as figures
 from probta.bench.paper_figures import A1, A2, A3
@@ -88,3 +88,25 @@ def test_bad_arguments_are_named():
     problem = parse("nat x; ensures x = 0; x := 0", threshold="0")
     with pytest.raises(InputError, match="int x"):
         check_rule(problem, FloydHoare((TRUE, equal(Var("x"), 0)), (), 0, {1}), [])
+    with pytest.raises(TypeError, match="Options"):
+        check_rule(GAME, A1, A3, {"timeout": 1})
+
+
+@pytest.mark.parametrize("options", [Options(algorithm="complete"), Options(strategy="wp", smt="cvc5")], ids=["a", "b"])
+def test_the_options_choose_the_search(options):
+    problem = core("incompatible", "1/2")
+    assert check_rule(problem, [], problem.program, options).upper == Fraction(1, 2)
+
+
+def test_a_search_that_cannot_end_leaves_its_premise_undecided():
+    text = "int x; requires x >= 10; ensures false; while (x > 0) { { x := x + 1 } [2/3] { x := x - 1 } }"
+    problem = parse(text, threshold=Fraction(1, 1024))
+    with pytest.warns(UserWarning, match="memory"):
+        premise = check_rule(problem, [], problem.program, Options(timeout=0.3, memory=500)).violating
+    assert premise.holds is None and premise.reason.startswith("A: ")
+
+
+@pytest.mark.parametrize(("pre", "threshold"), [("false", "0"), ("x > y & y > x + z * z", "0"), ("true", "1")])
+def test_the_rule_holds_with_no_input_or_no_claim_to_speak_of(pre, threshold):
+    problem = parse(f"int x; int y; int z; requires {pre}; ensures false; x := bernoulli(1/2)", threshold=threshold)
+    assert check_rule(problem, [], problem.program).holds

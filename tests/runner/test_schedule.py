@@ -1,6 +1,21 @@
+import subprocess
+import sys
+
+import pytest
+
+import probta
+from probta.interfaces import Share
+from probta.runner.options import Options, resolve, shares, shrinkers
 from probta.runner.schedule import Schedule
 
-TECHNIQUES = ("values", "counter", "likely", "cegar", "inductive")
+TECHNIQUES = shares(resolve(Options()))
+PLUGIN = """
+from probta.interfaces import Bounder, Share
+
+class Idle(Bounder):
+    def __init__(self, depth=1): pass
+    def bounds(self, context): yield None
+"""
 
 
 def run(schedule, seconds):
@@ -16,7 +31,7 @@ def test_no_technique_starves():
 
 
 def test_a_finishing_technique_has_the_processors_for_a_while():
-    schedule = Schedule(("values", "likely", "cegar"), cores=2)
+    schedule = Schedule({name: TECHNIQUES[name] for name in ("values", "likely", "cegar")}, cores=2)
     schedule.let_finish("values")
     assert schedule.next_to_run() == ["values"]
     run(schedule, 2.5)
@@ -31,3 +46,33 @@ def test_counter_keeps_its_first_seconds_while_another_finishes():
     assert sorted(schedule.next_to_run()) == ["counter", "values"]
     run(schedule, 2.5)
     assert schedule.next_to_run() == ["values"]
+
+
+def test_time_is_divided_by_the_declared_shares():
+    schedule = Schedule({"eager": Share(early=4), "patient": Share(late=3)}, cores=1)
+    run(schedule, 2.5)
+    assert schedule.seconds_used == pytest.approx({"eager": 2, "patient": 0.5}, abs=0.11)
+    run(schedule, 400)
+    assert schedule.seconds_used["patient"] / schedule.seconds_used["eager"] == pytest.approx(3, rel=0.05)
+
+
+def test_the_built_in_shares_are_known_without_importing_a_bounder():
+    assert Schedule(TECHNIQUES, cores=3).next_to_run() == ["values", "counter", "cegar"]
+    assert shrinkers() == ("likely",)
+    script = "import sys\nfrom probta.runner.options import Options, resolve, shares\n"
+    script += "shares(resolve(Options()))\nprint(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
+    assert not [name for name in loaded if name.startswith(("probta_plugins.bounders.", "probta.algorithm."))]
+
+
+@pytest.mark.parametrize(("line", "share"), [("", Share()), ("PROBTA_SHARES = {'Idle': Share(5)}", Share(5))])
+def test_a_plugin_file_may_declare_its_share(tmp_path, line, share):
+    (file := tmp_path / "idle.py").write_text(PLUGIN + line)
+    assert shares(resolve(Options(plugins=file, bounders="Idle:depth=2"))) == {"Idle:depth=2": share}
+
+
+@pytest.mark.parametrize("declared", ["{'Idle': Share(0)}", "{'Idle': 3}", "{'Idle': Share(late='3')}", "Share(2)"])
+def test_a_wrong_share_is_named(tmp_path, declared):
+    (file := tmp_path / "idle.py").write_text(f"{PLUGIN}PROBTA_SHARES = {declared}")
+    with pytest.raises(probta.PluginError, match="PROBTA_SHARES must map the bounder Idle"):
+        probta.verify(probta.parse("skip", threshold="0"), Options(plugins=file))

@@ -1,1 +1,11 @@
 """Bounders: each proposes evidence for a bound, which the checker then judges."""
+
+from probta.interfaces import Share
+
+PROBTA_SHARES = {
+    # It declines at once or tends to win, also where that takes long.
+    "values": Share(early=12, late=3),
+    # It declines or wins within seconds, however many states there are.
+    "counter": Share(early=6, is_brief=True),
+    "likely": Share(shrinks=True),
+}

@@ -5,13 +5,12 @@ Runs that meet at a cut point with the same live terms are followed once, so a f
 
 from __future__ import annotations
 
-import heapq
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from fractions import Fraction
 from functools import partial
 from typing import TypeAlias
 
-from probta._graphs import components
+from probta._graphs import best_first, components
 from probta._numbers import logarithm
 from probta.analysis.blocks import VIOLATION
 from probta.analysis.letters import Letter, cycles
@@ -27,7 +26,7 @@ _Action: TypeAlias = list[tuple[Letter, _Point]]
 _END: _Point = VIOLATION, ()
 # So that a branch which runs for ever without tossing a coin cannot keep the others waiting.
 _COST_OF_A_STEP = 0.002
-# A strategy that may go round a loop as often as it likes, as for `x := *`, rarely needs to go far.
+# A scheduler that may go round a loop as often as it likes, as for `x := *`, rarely needs to go far.
 _COST_OF_A_FREE_CHOICE = 0.7
 _MOST_SWEEPS = 8
 _MOST_POINTS_KEPT = 300_000
@@ -56,14 +55,23 @@ class Space:
             self._actions[point] = list(actions.values())
         return self._actions[point]
 
+    def successors(self, cost: float, point: _Point) -> Iterator[tuple[float, _Point]]:
+        actions = self.actions(point)
+        for action in actions:
+            for letter, after in action:
+                if letter.target != VIOLATION:
+                    is_free = actions[1:] and letter in self.circling
+                    yield cost + self.costs[letter.number] + (_COST_OF_A_FREE_CHOICE if is_free else 0), after
+
 
 class Runs:
-    """Dijkstra's algorithm, with minus the logarithm of a path's weight as its length."""
+    """The part of the space that has been explored from one initial state."""
 
     def __init__(self, space: Space, state: State) -> None:
         self._space, self.state = space, state
         start = space.terms.alphabet.initial, space.terms.start(state)
-        self._queue, self._reached = [(0.0, start)], {start: 0.0, _END: 0.0}
+        self._points = best_first([(0.0, start)], space.successors)
+        self._next = next(self._points, None)
         self._expanded: dict[_Point, list[_Action]] = {}
         self.has_loops = False
         self.low, self.high = 0.0, 1.0
@@ -75,22 +83,13 @@ class Runs:
 
     @property
     def is_whole(self) -> bool:
-        return not self._queue
+        return self._next is None
 
     def grow(self, size: int) -> None:
-        queue, reached, space = self._queue, self._reached, self._space
-        while queue and len(self._expanded) < size:
-            cost, point = heapq.heappop(queue)
-            if point in self._expanded:
-                continue
-            actions = self._expanded[point] = space.actions(point)
-            for action in actions:
-                for letter, after in action:
-                    further = cost + space.costs[letter.number]
-                    further += _COST_OF_A_FREE_CHOICE if actions[1:] and letter in space.circling else 0
-                    if after not in reached or further < reached[after]:
-                        reached[after] = further
-                        heapq.heappush(queue, (further, after))
+        while self._next is not None and len(self._expanded) < size:
+            _, point = self._next
+            self._expanded[point] = self._space.actions(point)
+            self._next = next(self._points, None)
         self._estimate()
 
     def _estimate(self) -> None:

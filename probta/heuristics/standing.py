@@ -7,9 +7,7 @@ from collections.abc import Callable, Generator, Iterator
 from fractions import Fraction
 from typing import TypeAlias, TypeVar
 
-from probta.algorithm.reason import Part
 from probta.interfaces import Context, Evidence
-from probta.logic import Formula
 
 _Result = TypeVar("_Result")
 Search: TypeAlias = Generator[Evidence | None, None, _Result]
@@ -28,8 +26,13 @@ class Standing:
     def __init__(self, context: Context) -> None:
         self._context = context
         self.lower, self.upper = Fraction(0), Fraction(1)
+        self.round = 0
         self._waiting: dict[str, tuple[Callable[[], Evidence], int]] = {}
         self._last_check = time.process_time()
+
+    def next_round(self) -> None:
+        self.round += 1
+        self._context.next_round()
 
     @property
     def is_settled(self) -> bool:
@@ -44,10 +47,6 @@ class Standing:
         if self._context.problem.threshold is None:
             return lower > max(self.lower, self._context.lower)
         return self._context.settles(lower=lower)
-
-    def doubtful(self, part: Part) -> list[Formula]:
-        """The cells whose bound is too high, the worst first."""
-        return sorted((cell for cell in part.starts if not self.is_enough(part.bound(cell))), key=part.bound)[::-1]
 
     def found_lower(self, bound: Fraction, evidence: Callable[[], Evidence], size: int = 0) -> Iterator[Evidence]:
         if bound > self.lower:

@@ -5,18 +5,23 @@ The mainstream tells which inputs are promising. From the best of them, a local 
 
 from __future__ import annotations
 
-import heapq
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
-from itertools import count
+from itertools import chain, count
+from typing import TypeAlias
 
-from probta.algorithm.generalisation import Generalisation
-from probta.algorithm.reason import Part
-from probta.algorithm.runs import Runs, Space
-from probta.algorithm.standing import Search
+from probta._graphs import best_first
 from probta.analysis.letters import Letter, Word
 from probta.errors import Undecided
-from probta.logic import State, Var, evaluate, sorted_variables, value_range
+from probta.heuristics.conditions import Conditions
+from probta.heuristics.listing import Reason
+from probta.heuristics.runs import Runs, Space
+from probta.heuristics.standing import Search, Standing
+from probta.interfaces import Context
+from probta.logic import Formula, State, Var, evaluate, sorted_variables, value_range
+
+_Node: TypeAlias = tuple[int, int, tuple[int, ...]]
+"""A state of the reason CFMC, a cut point and the values of its live terms."""
 
 # In concrete states. The work of a round grows by a constant factor, so earlier rounds cost a constant share.
 _FIRST_SIZE = 1_200
@@ -32,13 +37,14 @@ _ROUNDS_OF_LISTING = 4
 _ROUNDING = 1e-9
 
 
-class Refutation:
-    def __init__(self, generalisation: Generalisation) -> None:
-        self._generalisation, self._standing = generalisation, generalisation.standing
-        self._problem = generalisation.context.problem
+class Refuter:
+    def __init__(
+        self, context: Context, conditions: Conditions, standing: Standing, proof_size: Callable[[], int]
+    ) -> None:
+        self._context, self._conditions, self._standing, self._proof_size = context, conditions, standing, proof_size
         self._best: Runs | None = None
         self._to_beat = 0.0
-        """The best state's estimate at the size at which all are compared."""
+        """The best input's estimate after `_FIRST_SIZE` states, which is where inputs are compared."""
         self._tried: set[tuple[int, ...]] = set()
         self._nearby: Iterator[State] = iter(())
         self._solved: tuple[Runs, int] | None = None
@@ -46,35 +52,41 @@ class Refutation:
 
     @cached_property
     def _space(self) -> Space:
-        return Space(self._generalisation.live_terms)
+        return Space(self._conditions.live_terms)
 
-    def misses(self, part: Part, start: int, state: State) -> list[Word]:
-        """Some heavy words of the reason CFMC that cannot run from the state."""
-        terms, order, found = self._space.terms, count(), list[Word]()
+    def misses(self, reason: Reason, start: int, condition: Formula) -> list[Word]:
+        """Some heavy words of the reason CFMC that cannot run from one state in which the condition holds."""
+        if (state := self._conditions.state(condition)) is None:
+            return []
+        terms, order, found = self._space.terms, count(1), list[Word]()
         first = start, terms.alphabet.initial, terms.start(state)
-        parents: dict[object, tuple[object, Letter] | None] = {first: None}
-        queue = [(0.0, 0, first)]
-        while queue and len(parents) < self._most_walked + part.size and len(found) < _MOST_MISSES:
-            cost, _, node = heapq.heappop(queue)
-            possible = dict(terms.moves(*node[1:])) if node[0] not in part.accepting else {}
-            for letter, target in part.chosen(node[0]):
+        parents: dict[_Node, tuple[_Node, Letter] | None] = {first: None}
+
+        def successors(cost: tuple[float, int], node: _Node) -> Iterator[tuple[tuple[float, int], _Node]]:
+            possible = dict(terms.moves(*node[1:])) if node[0] not in reason.accepting else {}
+            for letter, target in reason.chosen(node[0]):
                 if (after := possible[letter]) is None:
-                    found.append((*_prefix(parents, node), letter, *next(part.heaviest(target))))
+                    found.append((*_prefix(parents, node), letter, *next(reason.heaviest(target))))
                 elif (following := (target, letter.target, after)) not in parents:
                     parents[following] = node, letter
-                    heapq.heappush(queue, (cost + self._space.costs[letter.number], next(order), following))
-        if queue and not found:
-            self._most_walked = min(_GROWTH * self._most_walked, _LARGEST)
+                    yield (cost[0] + self._space.costs[letter.number], next(order)), following
+
+        for _ in best_first([((0.0, 0), first)], successors):
+            if len(parents) >= self._most_walked + reason.size or len(found) >= _MOST_MISSES:
+                if not found:
+                    self._most_walked = min(_GROWTH * self._most_walked, _LARGEST)
+                break
         return found
 
-    def attempt(self, states: Sequence[State], is_stuck: bool) -> Search[None]:
-        """One round's work. `is_stuck` says that the examination has found nothing to refine."""
+    def attempt(self, conditions: Sequence[Formula], is_stuck: bool) -> Search[None]:
+        """One round's work, from a state of each condition. `is_stuck` says that there is nothing to refine."""
         self._credit += _SEARCH_PER_ROUND
-        for state in states:
-            self._try(state)
-            yield None
+        for state in map(self._conditions.state, conditions):
+            if state is not None:
+                self._try(state)
+                yield None
         self._deepen(is_stuck)
-        is_late = self._generalisation.round >= _ROUNDS_OF_LISTING or is_stuck
+        is_late = self._standing.round >= _ROUNDS_OF_LISTING or is_stuck
         while is_late and self._credit > 0 and not self._is_refuted() and (near := next(self._nearby, None)):
             self._try(near)
             yield None
@@ -82,13 +94,13 @@ class Refutation:
         # Iteration may be far from its limit in a loop, so the exact value is also asked for when it may help.
         if best and self._solved != (best, best.size) and self._helps(best.high if best.has_loops else best.low):
             self._solved = best, best.size
-            value, evidence = best.solve(self._generalisation.context.mdp)
+            value, evidence = best.solve(self._context.mdp)
             yield from self._standing.found_lower(value, evidence, best.size)
 
     def _deepen(self, is_stuck: bool) -> None:
         """Explore more from the best state: as far as the upper bound's proof goes, or as the rounds have paid for."""
-        best, generalisation = self._best, self._generalisation
-        affordable = max(_SEARCH_PER_ROUND * generalisation.round, _GROWTH * generalisation.modules.rest.size)
+        best = self._best
+        affordable = max(_SEARCH_PER_ROUND * self._standing.round, _GROWTH * self._proof_size())
         while best and not best.is_whole and self._helps(best.high) and not self._is_refuted():
             if best.size >= _LARGEST and is_stuck:
                 raise Undecided(f"its counterexample would need more than {_LARGEST:,} states")
@@ -101,8 +113,8 @@ class Refutation:
         return self._standing.would_help(estimate * (1 + _ROUNDING))
 
     def _is_refuted(self) -> bool:
-        context, best = self._generalisation.context, self._best
-        return best is not None and context.settles(best.low * (1 - _ROUNDING / 1000), self._standing.upper)
+        best = self._best
+        return best is not None and self._context.settles(best.low * (1 - _ROUNDING / 1000), self._standing.upper)
 
     def _try(self, state: State) -> None:
         self._credit -= 1
@@ -117,14 +129,10 @@ class Refutation:
     def _neighbours(self, state: State) -> Iterator[State]:
         """The states that differ in one input, and then in two."""
         alphabet = self._space.terms.alphabet
-        inputs = sorted_variables(*alphabet.live[alphabet.initial])
-        for near in _changed(state, inputs):
-            if evaluate(self._problem.pre, near):
-                yield near
-        for near in _changed(state, inputs[:_MOST_PAIRED]):
-            yield from (
-                further for further in _changed(near, inputs[:_MOST_PAIRED]) if evaluate(self._problem.pre, further)
-            )
+        inputs, pre = sorted_variables(*alphabet.live[alphabet.initial]), alphabet.problem.pre
+        paired = inputs[:_MOST_PAIRED]
+        further = (each for near in _changed(state, paired) for each in _changed(near, paired))
+        return (near for near in chain(_changed(state, inputs), further) if evaluate(pre, near))
 
 
 def _changed(state: State, inputs: Sequence[Var]) -> Iterator[State]:
@@ -135,7 +143,7 @@ def _changed(state: State, inputs: Sequence[Var]) -> Iterator[State]:
                 yield {**state, var: new}
 
 
-def _prefix(parents: dict[object, tuple[object, Letter] | None], node: object) -> list[Letter]:
+def _prefix(parents: dict[_Node, tuple[_Node, Letter] | None], node: _Node) -> list[Letter]:
     letters = []
     while link := parents[node]:
         node, letter = link

@@ -1,0 +1,18 @@
+"""The names that a run uses where the user chooses none."""
+
+PAPERS_ALGORITHM = "cegar"
+ALGORITHMS = {
+    "auto": "Runs the bounders side by side and lets them share bounds.",
+    PAPERS_ALGORITHM: "The paper's algorithm.",
+    "complete": "The paper's refutationally complete variant.",
+}
+DEFAULTS = {
+    "automata": "networkx",
+    "mdp": "native",
+    "smt": "z3",
+    "strategy": "best",
+    "violating_strategy": "wp",
+    "trace_order": "shortest",
+}
+"""For each role but the bounder. These are always installed, and handle every problem."""
+DEFAULT_BOUNDERS = ("values", "counter", "likely", "cegar", "inductive")
