@@ -1,6 +1,6 @@
 """A program as guarded commands between cut points, with the code in between fused.
 
-From a cut point a strategy picks a command whose guard holds. Each outcome whose own guard holds then
+From a cut point a scheduler picks a command whose guard holds. Each outcome whose own guard holds then
 happens with its probability. The probability that is left over ends harmlessly.
 
 A minimum or a cost cannot ignore the runs that end harmlessly. For those questions the blocks are total: in every
@@ -44,6 +44,7 @@ FAULT = -3
 _NEEDS_TOTAL = Feature.COST | Feature.MINIMUM | Feature.MUST_END
 _ZERO, _ONE = Ratio(0), Ratio(1)
 
+# A block ends where it would have too many paths or steps. An assignment that is not linear counts as many steps.
 _MOST_PATHS_AFTER_JOIN = 12
 _LONGEST_BLOCK = 200
 _NONLINEAR_COST = 45

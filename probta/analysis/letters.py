@@ -22,7 +22,7 @@ from probta.analysis.blocks import VIOLATION, Command, Outcome, choose_cuts, fus
 from probta.logic import FALSE, Formula, State, Term, Var, all_of, any_of, equal, evaluate, is_linear
 from probta.model import Assign, Edge, Problem, Trace
 
-# In nodes. Propositions are put through every update many times, and that cost grows faster than the update.
+# In nodes. Every update is substituted into many propositions, so a large one is cut in two.
 _LARGEST_UPDATE = 24
 
 Odds: TypeAlias = tuple[int, int, tuple[Fraction, ...]]

@@ -98,7 +98,7 @@ class Refuter:
             yield from self._standing.found_lower(value, evidence, best.size)
 
     def _deepen(self, is_stuck: bool) -> None:
-        """Explore more from the best state: as far as the upper bound's proof goes, or as the rounds have paid for."""
+        """Explore more states from the best input. Their number keeps pace with the rounds and the size of P \\ Q."""
         best = self._best
         affordable = max(_SEARCH_PER_ROUND * self._standing.round, _GROWTH * self._proof_size())
         while best and not best.is_whole and self._helps(best.high) and not self._is_refuted():

@@ -42,6 +42,7 @@ class Space:
         certain = {cut: [each for each in at if each.probability == 1] for cut, at in terms.alphabet.outgoing.items()}
         loops = cycles({cut: [letter.target for letter in at] for cut, at in certain.items()})
         self.circling = {letter for cut in loops for letter in certain[cut] if loops.get(letter.target) == loops[cut]}
+        """The letters on a cycle that tosses no coin."""
         self._actions: dict[_Point, list[_Action]] = {}
 
     def actions(self, point: _Point) -> list[_Action]:
@@ -75,7 +76,7 @@ class Runs:
         self._expanded: dict[_Point, list[_Action]] = {}
         self.has_loops = False
         self.low, self.high = 0.0, 1.0
-        """Estimates, with the frontier as harmless and as violating."""
+        """Estimates of the violation probability, if no unexplored state violates and if all do."""
 
     @property
     def size(self) -> int:

@@ -17,7 +17,7 @@ from probta.model import Choice, Coin, Label
 _MOST_INPUTS = 64
 # Every proposition in a cell may repeat its condition, so that has to stay short.
 _LARGEST_CONDITION = 150
-# Two inputs have too few orders to gain from this, and many have too many pairs.
+# A split on the order of the inputs gains nothing for two of them, and takes quadratic time for many.
 _FEWEST_COMPARED = 3
 _MOST_COMPARED = 16
 
@@ -75,7 +75,7 @@ def _order(conditions: Conditions, cell: Formula, word: Word) -> Formula | None:
         return None
     pairs = {a <= b: a < b for a, b in permutations(inputs, 2) if state[a] <= state[b]}
     kept = conditions.implied(cell & condition, list(pairs))
-    # One that the others imply is put off, as it may turn out needless once they are gone.
+    # Drop each comparison without which the run still violates. One that the others imply is tried again later.
     untried, put_off = list(kept), list[Formula]()
     while untried:
         others = [other for other in kept if other is not untried[0]]
@@ -88,7 +88,7 @@ def _order(conditions: Conditions, cell: Formula, word: Word) -> Formula | None:
     state = conditions.state(all_of([cell, *(pairs[each] for each in kept)]))
     if state is None or not _violates_like(conditions.alphabet, word, state):
         return None
-    # Ties go to the first variable. Such cells do not overlap, and solvers see far sooner that they leave no gap.
+    # Of equal inputs, the first counts as the greater. The cells are then disjoint, and easier to prove exhaustive.
     strict = {a <= b for a, b in combinations(inputs, 2)}
     return all_of(pairs[each] if each in strict else each for each in kept)
 

@@ -13,8 +13,8 @@ _Result = TypeVar("_Result")
 Search: TypeAlias = Generator[Evidence | None, None, _Result]
 """A computation that yields evidence and heartbeats."""
 
-# Checking costs about as much as finding. So a proof that settles nothing waits for a share of the time that is spent
-# on the search, unless it has very few locations.
+# Checking a proof costs about as much as finding it. Unless a proof settles the run or has very few locations, it is
+# therefore checked only after a pause that grows with its size.
 _SMALL = 20
 _SECONDS_BEFORE_INTERIM = 1.0
 _SECONDS_PER_LOCATION = 0.002

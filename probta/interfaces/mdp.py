@@ -1,7 +1,7 @@
 """The interface to a solver for Markov decision processes (MDPs). See docs/mdp.md.
 
 A run earns the reward of each row that it takes, and the payoff if it reaches `GOAL`. A state's value is the expected
-earnings, at their greatest or least over strategies. By default that is the greatest probability of reaching the goal.
+earnings, at their greatest or least over schedulers. By default that is the greatest probability of reaching the goal.
 """
 
 from __future__ import annotations
@@ -152,21 +152,21 @@ class Values(NamedTuple):
 
     values: Sequence[Extended]
     strategy: Sequence[int]
-    """For each state, which of its own choices to take (0 if it has none). It attains every value."""
+    """For each state, which of its own choices to take (0 if it has none). This scheduler attains every value."""
 
 
 class _Enclosure(NamedTuple):
     lower: NDArray[np.float64]
     upper: NDArray[np.float64]
     strategy: NDArray[np.integer[Any]]
-    """For each state, which of its own choices to take (0 if it has none)."""
+    """The scheduler: for each state, which of its own choices to take (0 if it has none)."""
 
 
 class Bounds(_Enclosure):
     """Floats, possibly infinite, that enclose each state's value and carry their own proof.
 
     Each bound puts an obligation on rows of its state. For a maximum, `upper` does so on every row and `lower` on
-    the strategy's. For a minimum it is the other way round. So the strategy attains the bound that it stands for.
+    the scheduler's. For a minimum it is the other way round. So the scheduler attains the bound that it stands for.
 
     Let Σ be the row's reward plus the sum of probability times bound, where the bound of `GOAL` is the payoff.
     A row is *whole* if its probabilities add up to exactly 1. Under `must_end`, Σ is ∞ for any other row.

@@ -1,4 +1,4 @@
-"""Sets of traces that one strategy can take."""
+"""Sets of traces that one scheduler can take."""
 
 from __future__ import annotations
 

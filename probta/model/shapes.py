@@ -45,6 +45,7 @@ def normalise(cfmdp: CFMDP) -> CFMDP:
 
 
 def _twins(cfmdp: CFMDP) -> set[Edge]:
+    """The second side of each coin whose sides lead to one location, other than the ending one."""
     branching = (location for location, edges in enumerate(cfmdp.outgoing) if len(edges) > 1)
     coins = (sides for location in branching for sides in cfmdp.actions(location).values() if len(sides) > 1)
     return {sides[1] for sides in coins if sides[0].target == sides[1].target != cfmdp.ending}

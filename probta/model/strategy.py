@@ -1,4 +1,4 @@
-"""Finite-memory strategies, which turn a CFMDP into a CFMC."""
+"""Finite-memory schedulers, which turn a CFMDP into a CFMC. The paper calls them strategies."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from probta.model.pcfa import CFMC, CFMDP, Edge
 from probta.model.shapes import trim
 
 _Guesses: TypeAlias = tuple[tuple[int, int], ...]
-"""For each location in which the CFMDP may be next, where the CFMC then is."""
+"""A memory state of `following`: each location that the CFMDP may be in, paired with the CFMC's location."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -122,30 +122,30 @@ def _chain_values(mdp: Mdp, chain: Sequence[_Row]) -> list[Extended]:
 
 
 def brute_force(mdp: Mdp) -> list[Extended]:
-    """The best of all memoryless strategies."""
+    """The best of all memoryless schedulers."""
     best = max if mdp.direction == "max" else min
     return [best(each) for each in zip(*(_chain_values(mdp, c) for c in product(*_choices(mdp))), strict=True)]
 
 
 def assert_exact(mdp: Mdp, answer: Values) -> None:
-    """The values solve Bellman's equations, and the strategy attains them.
+    """The values solve Bellman's equations, and the scheduler attains them.
 
-    That makes a maximum right. A minimum could still be too high where another strategy avoids ∞ or stays for
+    That makes a maximum right. A minimum could still be too high where another scheduler avoids ∞ or stays for
     nothing, which a comparison with `bounds` shows.
     """
-    values, strategy = answer
-    assert len(values) == len(strategy) == mdp.size
+    values, scheduler = answer
+    assert len(values) == len(scheduler) == mdp.size
     chain, after, best = [], [*values, mdp.payoff], max if mdp.direction == "max" else min
     for state, rows in enumerate(_choices(mdp)):
         value = values[state]
         assert value == INFINITY or (isinstance(value, Fraction) and isinstance(value.numerator, int))
-        assert 0 <= strategy[state] < len(rows)
-        chain.append(rows[strategy[state]])
+        assert 0 <= scheduler[state] < len(rows)
+        chain.append(rows[scheduler[state]])
         assert value == best(row.expected(after) for row in rows), f"state {state} is no fixed point"
         assert value == chain[state].expected(after), f"the choice in state {state} is not optimal"
     infinite, earning = _classify(mdp, chain)
-    assert infinite == {state for state, value in enumerate(values) if value == INFINITY}, "the strategy differs on ∞"
-    assert earning == {state for state, value in enumerate(values) if 0 < value < INFINITY}, "the strategy stalls"
+    assert infinite == {state for state, value in enumerate(values) if value == INFINITY}, "the scheduler differs on ∞"
+    assert earning == {state for state, value in enumerate(values) if 0 < value < INFINITY}, "the scheduler stalls"
 
 
 def assert_bounds(

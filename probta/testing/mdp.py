@@ -158,7 +158,7 @@ class MdpConformance:
 
     @pytest.mark.parametrize("features", _QUESTIONS, ids=lambda features: features.name)
     def test_other_questions_on_larger_models(self, solver: MdpSolver, features: Feature) -> None:
-        """There are too many strategies to try. The proof that the bounds carry shows the values to be right."""
+        """There are too many schedulers to try. The proof that the bounds carry shows the values to be right."""
         _skip_unless_handled(solver, features)
         for seed in range(4):
             _solve(solver, random_mdp(Random(seed), 30, False, features))

@@ -35,7 +35,7 @@ _GROWTH = 3
 _BATCH = 500
 _BEFORE_RUNNING_AHEAD = 4_000
 _MOST_STEPS_AHEAD = 60_000
-"""They take a second or two, which only a search that is not over soon can repay."""
+"""Fusing this many steps across cut points takes a second or two, which only a long search repays."""
 _COST_OF_A_STEP = 0.02
 """So that a branch which runs for ever without tossing a coin cannot keep the others waiting."""
 _COST_OF_A_START = 200

@@ -20,7 +20,7 @@ _MOST_PACKED = 100_000_000
 _FEW = 2_000
 """Beyond this many states, loading NumPy and the compiled code costs less than going on in Python."""
 _FIRST_HALT, _GROWTH = 1_200_000, 4
-"""In transitions. At each halt the search asks whether there is a quicker way."""
+"""In transitions. At each halt the search tries to fuse steps across cut points, which leaves fewer states."""
 _TRANSITIONS_PER_STEP_AHEAD = 100
 """So a failed attempt to run ahead costs about as much as the search has so far."""
 _MOST_STEPS_AHEAD = 600_000

@@ -27,6 +27,7 @@ class Best(InformedGeneraliser):
     def generalise(self, situation: Situation) -> list[Module] | None:
         kept: list[Module] = []
         doubt = before = situation.doubt()
+        # Enough is to remove half of an average cell's bound.
         enough = before - before / (2 * max(1, len(situation.cells)))
         for strategy in [each for each in self._broad if situation.round >= self._rests_until[each]]:
             found = situation.ask(strategy)
@@ -38,7 +39,7 @@ class Best(InformedGeneraliser):
                 self._rests_until[strategy] = situation.round + 1 + 2 ** self._failures[strategy]
             if left < _NOTABLE * doubt or all(len(module.propositions) <= self._few for module in found):
                 kept, doubt = [*kept, *found], left
-            if doubt <= enough:  # That is half a cell's worth, so this strategy goes first from now on.
+            if doubt <= enough:  # It has helped much, so it goes first from now on.
                 self._broad.sort(key=lambda each: each is not strategy)
                 return kept
             if self._has_all_values(situation) and (doubt < before or situation.covers(*kept)):

@@ -72,7 +72,7 @@ class Invariants(InformedGeneraliser):
         coins = [label for label in situation.problem.program.alphabet if isinstance(label, Coin)]
         taken = {label for label in situation.trace if isinstance(label, Coin)}
         tossed = {coin.identifier for coin in taken}
-        # Of a coin that the trace never tosses, the likelier side is no fault.
+        # If the trace never tosses a coin, keep its likelier side, since faults are rare.
         likely = taken.union(c for c in coins if c.identifier not in tossed and 2 * c.probability >= 1)
         for sides in (frozenset[Label](coins), frozenset[Label](likely)):
             if (situation.pre, sides) in self._tried:

@@ -31,7 +31,7 @@ from probta.logic import (
 
 # A query that takes longer counts as possible, which costs precision alone.
 _SECONDS_PER_QUERY = 1.0
-# In stores of numbers: what a store with terms takes, and each projection or query that is new.
+# Work is counted and not timed, so that runs repeat. The unit is the work on a store that holds only numbers.
 _WORK_OF_TERMS = 4
 _WORK_OF_A_QUERY = 6
 _WORK_OF_A_TIMEOUT = 10_000

@@ -73,7 +73,7 @@ class Loops:
                 if (directions := {_direction(form, value) for value in after} - {None}) in ({1}, {-1}):
                     self.counters[form] = 1 if 1 in directions else -1
         if len(self.growing) <= _MOST_PAIRED:
-            # Tickets that only grow may still keep their distance.
+            # Two variables may grow for ever while their difference stays small, as the tickets of a bakery lock do.
             for one, other in combinations(sorted_variables(*self.growing), 2):
                 self.tested.setdefault(one - other, set())
 
