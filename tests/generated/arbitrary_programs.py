@@ -8,7 +8,6 @@ from interpreter import CheckFails, Interpreter
 from tiny_pgcl import Procedure, Program, Variable
 
 ODDS = [F(1, 2), F(1, 3), F(3, 4), F(1, 10), F(2, 5), F(9, 10)]
-RARE = [F(1, 100), F(1, 20), F(1, 10), F(3, 1000)]
 RELATIONS = ["=", "<", "!=", ">=", "<=", ">"]
 
 
@@ -38,6 +37,23 @@ class Writer:
 
     def maybe(self):
         return self.one_of(False, True)
+
+    def anything(self, name):
+        """`name := *`, and statements that leave one of a few values in it."""
+        low, high = self.between(-1, 1), self.between(1, 2)
+        within = ("&", ("<=", low, name), ("<=", name, high))
+        clip = assign(name, ("max", ("min", name, high), low))
+        following = self.one_of(
+            [("assume", within)],
+            [("assume", within)],
+            [("assume", ("&", within, ("!=", name, 1)))],
+            [("assume", (self.one_of("<=", ">=", "!="), name, high)), clip],
+            [("observe", within)],
+            [coin(F(1, 2), [("assume", within)], [clip])],
+            [assign(name, ("%", name, high + 1))],
+            [clip],
+        )
+        return ("any", name, *following)
 
     def telling(self, programs):
         """Most postconditions hold always or never, so prefer one that does neither."""
@@ -159,7 +175,7 @@ class Arbitrary(Writer):
 
 
 class Extended(Arbitrary):
-    """Also arrays, procedures, `for`, jumps, `*`, functions, and variable divisors and probabilities."""
+    """Also arrays, procedures, `for`, jumps, `*`, functions, variable divisors and odds, and draws inside terms."""
 
     def __init__(self, random):
         super().__init__(random)
@@ -178,15 +194,32 @@ class Extended(Arbitrary):
         whole = program._replace(variables=variables, body=body, procedures=tuple(self.procedures))
         return Writer.telling(self, [whole._replace(post=post) for post in posts])
 
+    def tally(self):
+        """A short program, whose answer depends on every draw and call inside its terms."""
+        self.procedures = [self.procedure("f", plain=True)]
+        self.procedures += [self.procedure("g", plain=True)]
+        variables = [Variable(sort, name) for sort, name in [("nat", "x"), ("int", "y"), ("int", "z"), ("nat", "k")]]
+        variables += [Variable("bool", "b"), Variable(self.one_of("nat", "int"), "a", length=self.length)]
+        cells = [*"xyzk", *(("at", "a", index) for index in range(self.length))]
+        body = [*(assign(cell, self.between(0, 2)) for cell in cells), assign("b", True), assign("z", self.eventful(2))]
+        body += [self.with_effects(1, False), ("+=", "z", self.one_of("x", "y", ("at", "a", 1)))]
+        posts = [(self.one_of(*RELATIONS), "z", limit) for limit in self.random.sample(range(-1, 4), 5)]
+        programs = [Program(tuple(variables), tuple(body), post, True, tuple(self.procedures)) for post in posts]
+        return Writer.telling(self, programs)
+
     def telling(self, programs):
         return programs[0]
 
-    def procedure(self, name):
+    def procedure(self, name, plain=False):
+        """A plain one changes a variable, and returns a result."""
         own = Variable(self.one_of("nat", "int"), f"{name}p"), Variable(self.one_of("nat", "int"), f"{name}t")
-        result, outer = self.one_of("nat", "int", None), (self.readable, self.writable, self.counters)
+        result, outer = self.one_of("nat", "int", *[None] * (not plain)), (self.readable, self.writable, self.counters)
         self.readable = self.writable = [own[0].name, own[1].name, self.one_of(*"xyz")]
-        self.counters, self.jumps = [], [("return", self.name()) if result else ("return",)]
-        body = (*self.block(1, True, 1), *[("return", self.stored(True))] * (bool(result) and self.between(0, 9) > 0))
+        self.counters, self.jumps = [f"{name}i"], [("return", self.name()) if result else ("return",)]
+        body = (add(self.writable[-1], self.one_of(1, -1)),) if plain else self.block(1, True, 1)
+        if plain or (result and self.between(0, 9) > 0):
+            value = self.one_of(self.stored(True), ("%", self.eventful(1), 3))
+            body += (("return", self.one_of(value, ("-", own[0].name, 1)) if plain else value),)
         (self.readable, self.writable, self.counters), self.jumps = outer, []
         return Procedure(name, own[:1], result, own[1:], body)
 
@@ -239,6 +272,56 @@ class Extended(Arbitrary):
                 return (self.one_of("=", "!="), "b", self.between(0, 1))
         return super().condition(depth)
 
+    def effect(self, depth):
+        """A draw or a call, with others among its arguments if the depth allows."""
+        given = self.eventful(depth - 1) if depth and self.maybe() else self.name()
+        small, odds = ("%", given, 3), self.one_of(F(1, 2), F(1, 3), ("over", ("%", given, 3), 2))
+        draws = [("bernoulli", odds), ("bernoulli", F(1, 2)), ("binomial", self.one_of(2, small), F(1, 3))]
+        draws += [("unif", *self.one_of((0, 2), (-1, 1), (0, small), (small, ("+", small, 1))))]
+        calls = [("apply", procedure.name, given) for procedure in self.procedures if procedure.result]
+        return self.one_of(*[("sample", *draw) for draw in draws], *calls, *calls)
+
+    def eventful(self, depth):
+        """A term with draws or calls in it, none of them in an operand that might not be read."""
+        if not depth:
+            return self.effect(0)
+        inner = self.one_of(self.eventful(depth - 1), self.effect(depth - 1))
+        other = self.one_of(1, 2, self.name(), self.name(), ("at", "a", self.between(0, 1)), self.effect(0))
+        return self.one_of(
+            ("-", inner, other),
+            ("-", other, inner),
+            ("-", ("*", 2, inner), 1),
+            ("+", other, ("-", inner, self.between(1, 2))),
+            (self.one_of("min", "max", "+"), other, inner),
+            (self.one_of("/", "%"), ("-", inner, 1), self.one_of(2, self.positive())),
+            ("-", ("[]", (self.one_of(*RELATIONS), inner, other)), 1),
+            ("-", ("at", "a", ("%", inner, self.length)), 1),
+        )
+
+    def with_effects(self, depth, wrap):
+        """A statement with such a term, in any place that takes one."""
+        term = self.eventful(self.between(1, 2))
+        small, test = ("%", term, 3), (self.one_of(*RELATIONS), term, self.one_of(0, 1, F(-1, 2), self.name()))
+        target = self.one_of(self.target(), self.target(), self.element(), ("at", "a", ("%", self.effect(0), 2)))
+        change = (assign(self.target(), self.stored(True)),)
+        match self.one_of("set", "set", "+=", "draw", "check", *["if", "coin", "while", "for"] * bool(depth)):
+            case "+=" if not wrap:
+                return (self.one_of("+=", "-="), target, term)
+            case "draw":
+                return ("draw", target, *self.one_of(("unif", 0, small), ("binomial", small, F(1, 2))))
+            case "check":
+                return (self.one_of("observe", "assert", "assume"), self.one_of(test, ("||", test, "b")))
+            case "if":
+                return ("if", test, change, ())
+            case "coin":
+                return coin(("over", small, 2), change)
+            case "while":
+                return ("while", ("&", ("=", ("sample", "bernoulli", F(1, 3)), 1), self.condition(0)), change)
+            case "for" if self.counters:
+                _, name, first, last, body = self.counted(0, wrap)
+                return ("for", name, *self.one_of((first, small), (("-", small, 1), last)), body)
+        return assign(target, small if wrap else term)
+
     def sample(self, wrap=False):
         target, small = self.one_of(self.target(), self.target(), self.element()), ("%", self.name(), 3)
         match self.one_of("plain", "plain", "bernoulli", "unif", "unif", "binomial", "pick", "geometric"):
@@ -257,7 +340,14 @@ class Extended(Arbitrary):
         return super().sample(wrap)
 
     def statement(self, depth, wrap):
-        kinds = ["element", "+=", "any", *["call"] * 2 * len(self.procedures), *["jump"] * 3 * bool(self.jumps)]
+        kinds = [
+            "element",
+            "+=",
+            "any",
+            *["effects"] * 3,
+            *["call"] * 2 * len(self.procedures),
+            *["jump"] * 3 * bool(self.jumps),
+        ]
         kinds += ["coin", "coin", "star", *["for"] * 3 * bool(self.counters)] if depth else []
         match self.one_of(*["plain"] * 8, *kinds):
             case "element":
@@ -265,13 +355,14 @@ class Extended(Arbitrary):
             case "+=" if not wrap:
                 return (self.one_of("+=", "-="), self.one_of(self.target(), self.element()), self.term(1))
             case "any":
-                return self.one_of(
-                    ("any", "b"), ("any", self.target(), self.one_of("clipped", "assumed", "assumed"), 0, 2)
-                )
+                return self.one_of(("any", "b"), self.anything(self.target()), self.anything(self.target()))
+            case "effects":
+                return self.with_effects(depth, wrap)
             case "call":
                 name, _, result, _, _ = self.one_of(*self.procedures)
                 target = result and self.one_of(self.target(), self.target(), self.element(), None)
-                return ("call", target, name, (self.stored(True),), self.between(0, 1) if target else 0)
+                call = ("apply", name, self.stored(True))
+                return assign(target, self.one_of(call, ("+", call, 1))) if target else ("call", call)
             case "jump":
                 return (*self.one_of(("if", self.condition(0)), ("coin", F(1, 3))), (self.one_of(*self.jumps),), ())
             case "coin":
@@ -290,7 +381,7 @@ class Extended(Arbitrary):
         )
         outer, name = (self.readable, self.counters, self.jumps), self.one_of(*self.counters)
         self.readable, self.counters = [*self.readable, name, name], [other for other in self.counters if other != name]
-        self.jumps = [("break",), ("continue",)]
+        self.jumps = [*self.jumps, ("break",), ("continue",)]
         body = self.block(depth, wrap, 1)
         self.readable, self.counters, self.jumps = outer
         return ("for", name, *ends, body)

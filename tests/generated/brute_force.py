@@ -7,7 +7,7 @@ from math import inf
 from typing import NamedTuple
 
 from interpreter import ENDED, FAILED, REJECTED, CheckFails, Interpreter, Mark
-from tiny_pgcl import has
+from tiny_pgcl import has, parts
 
 MOST_STATES = 800
 OVER, RESTART, START = range(3)
@@ -24,7 +24,9 @@ class Answer(NamedTuple):
     undefined: bool
     """Whatever the input and the strategy, an observation fails with probability 1."""
     by_input: tuple = ()
-    """(store, value) for each input that was tried."""
+    """(store, value) for each input that was tried and is not left out."""
+    left_out: tuple = ()
+    """The inputs from which every strategy fails an observation with probability 1."""
 
 
 def inputs(program):
@@ -40,14 +42,14 @@ def solve(program):
         spaces.append(Space(program, store))
         if sum(len(space.actions) for space in spaces) > MOST_STATES:
             raise TooLarge
-    by_input = tuple((space.store, space.value()) for space in spaces)
+    by_input = tuple((space.store, space.value()) for space in spaces if space.is_defined)
     values = [value for _, value in by_input]
-    observing = [space for space in spaces if space.is_observing]
     return Answer(
         min(values, default=inf) if program.minimum else max(values, default=Fraction(0)),
-        any(space.can_always_fail() for space in observing),
-        bool(spaces) and all(space.is_observing and not space.can_avoid_failing() for space in spaces),
+        any(space.can_always_fail() for space in spaces if space.is_observing),
+        bool(spaces) and not by_input,
         by_input,
+        tuple(space.store for space in spaces if not space.is_defined),
     )
 
 
@@ -59,8 +61,9 @@ class Space:
 
     def __init__(self, program, store):
         self.program, self.store, self._interpreter = program, store, Interpreter(program)
-        # Where a strategy has a say, the ticks of an attempt wait in the state. Such programs are free of loops.
-        self._saves_ticks = program.cost and has(program, "observe") and has(program, "choose", "any")
+        # Where a strategy has a say, the ticks of an attempt wait in the state, so endless ticking is too large.
+        has_say = has(program, "choose", "any") or any(part[1:2] == ("*",) for part in parts(program))
+        self._saves_ticks = program.cost and has(program, "observe") and has_say
         self.actions = [[], [(0, {START: Fraction(1)})]]
         self.endings = []
         self._ticking, self._states, self._numbers = set(), [], {}
@@ -71,8 +74,13 @@ class Space:
                 self._ticking.add(len(self.actions))
             self.actions.append([self._action(cost, saved, outcomes) for outcomes in choices])
         self.is_observing = any(RESTART in row for actions in self.actions for _, row in actions)
+        self.is_defined = not self.is_observing or self._can_avoid_failing()
         if self.is_observing and self._ticking:
             self._discount_ticks()
+        self._owing = defaultdict(set)
+        for state, (_, _, saved) in enumerate(self._states, START):
+            self._owing[saved].add(state)
+        self._charge_endless_runs()
 
     def _number(self, todo, store, saved):
         places = tuple((id(item.statement), *item[2:]) if isinstance(item, Mark) else id(item) for item in todo)
@@ -107,12 +115,16 @@ class Space:
 
     def _discount_ticks(self):
         """A tick counts by the chance that its attempt is never rejected."""
-        if any(len(actions) > 1 for actions in self.actions):
-            raise TooLarge
         rejected = _totals([(0, {}), (1, {OVER: 1}), *((0, actions[0][1]) for actions in self.actions[START:])])
         for state in self._ticking:
             [(cost, row)] = self.actions[state]
             self.actions[state] = [(cost * (1 - rejected[state]), row)]
+
+    def _charge_endless_runs(self):
+        """Such a run keeps its ticks. Wherever one can go on for ever without another tick, it may pay and be over."""
+        for saved, states in self._owing.items():
+            for state in self._closed(lambda reward, row: True, set(states)) if saved else ():
+                self.actions[state].append((saved, {OVER: Fraction(1)}))
 
     def value(self):
         """A minimum is over the strategies that do not fail an observation for certain."""
@@ -120,7 +132,7 @@ class Space:
         if not self.program.minimum:
             return self._optimised(self.actions, picks, 1)
         # Policy iteration finds a minimum if it starts from a strategy that gets to where nothing need be earned.
-        free = self._closed(lambda reward, row: reward == 0, set(range(START, len(self.actions))) | {OVER})
+        free = self._closed(lambda reward, row: reward == 0, self._owing[0] | {OVER})
         finite, picks = self._surely_reaching(free)
         if START not in finite:
             return inf
@@ -131,7 +143,7 @@ class Space:
     def can_always_fail(self):
         return START in self._surely_reaching({RESTART})[0]
 
-    def can_avoid_failing(self):
+    def _can_avoid_failing(self):
         endless = self._closed(lambda reward, row: True, set(range(START, len(self.actions))))
         return bool(endless) or any(OVER in row for actions in self.actions for _, row in actions)
 

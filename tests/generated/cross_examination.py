@@ -33,25 +33,30 @@ def claims(program, answer, margin):
         if end >= 0 and (end <= 1 or not program.is_probability):
             # Short fractions, as a user would write them.
             found.append(Claim(name, end if name == "at" else end.limit_denominator(int(10 / step) + 1)))
-    return found + [Claim("function", function) for function in _functions(program, answer, margin)]
+    functions = [Claim("function", function) for function in _functions(program, answer, margin)]
+    return found + functions * (3 if answer.left_out else 1)
 
 
 def _functions(program, answer, margin):
-    """The answer for each value of one input as a table, and a line through its last two entries."""
+    """The answer for each value of one input as a table, a line through its last two entries, and the input itself.
+
+    Where the table has no entry, because the input is left out, it claims the impossible.
+    """
     for variable in program.variables:
         if variable.ranged or (program.is_open and variable.samples[1:]):
             rows = {}
             for store, value in answer.by_input:
                 key = store[variable.name]
                 rows[key] = (min if program.minimum else max)(value, rows.get(key, value))
-            if len(rows) > 1 and inf not in rows.values():
-                *_, (x, a), (y, b) = sorted(rows.items())
-                slope, table = (b - a) / (y - x), 0
+            if rows and variable.samples[1:] and inf not in rows.values():
+                (x, a), (y, b) = (sorted(rows.items()) * 2)[-2:]
+                slope, table = (b - a) / (y - x or 1), 1000 if program.minimum else -1
                 for key, value in rows.items():
                     table = ("?", ("=", variable.name, key), value, table)
                 line = ("+", ("*", slope, variable.name), b - slope * y)
                 shapes = [line, ("+", line, 1)] if program.is_open else [table, line]
-                return [("*", factor, shape) for shape in shapes for factor in (1, 1 + margin, 1 - margin)][::2]
+                scaled = [("*", factor, shape) for shape in shapes for factor in (1, 1 + margin, 1 - margin)][::2]
+                return [*scaled, ("+", variable.name, -min(rows))]
     return []
 
 
@@ -61,26 +66,28 @@ def parsed(program, threshold):
 
 
 def examine(program, answer, claim, options, in_workers=False):
-    """Whether the technique decided. An answer that is wrong in any part fails an assertion."""
+    """Whether the technique decided, or None if it need not. An answer that is wrong in any part fails an assertion."""
     try:
         problem = parsed(program, claim.threshold)
     except probta.InputError as error:
         if any(words in error.message for words in KNOWN_REFUSALS) or (
             claim.name == "function" and "between" in error.message
         ):
-            return False
+            return None
         raise
     run = (probta.bound if claim.threshold is None else probta.verify) if in_workers else solve_here
     result = run(problem, options)
 
     assert not any("internal error" in warning for warning in result.warnings), result.warnings
+    if "may be undefined" in (result.reason or ""):
+        return None if answer.may_be_undefined else False
     if "undefined" in (result.reason or ""):
-        assert answer.may_be_undefined, "a defined answer was called undefined"
-        return answer.undefined
+        assert answer.undefined, "a defined answer was called undefined"
+        return True
     is_doubted = any("undefined" in warning for warning in result.warnings)
-    if answer.undefined or not answer.by_input:
-        assert result.verdict in ("unknown", "safe") or is_doubted or not answer.by_input, "0/0 got a value"
-        return False
+    if not answer.by_input:
+        assert not answer.undefined or result.verdict == "unknown" or is_doubted, "0/0 got a value"
+        return None
     check_bounds(program, answer, result, "the bounds")
     if result.function:
         check_function(program, answer, result.function)
@@ -126,17 +133,18 @@ def check_counterexample(program, counterexample, threshold):
     shown = [step.label for trace in counterexample.traces for step in trace.steps]
     assert not any("'" in label for label in shown), f"a trace shows a variable of the translation: {shown}"
     try:
-        value = Space(program, store).value()
+        space = Space(program, store)
     except TooLarge:
         return
-    claimed = counterexample.probability
+    assert space.is_defined, "every run from the initial state fails an observation"
+    claimed, value = counterexample.probability, space.value()
     assert claimed >= value if program.minimum else claimed <= value, "the counterexample overstates"
 
 
 def check_certificate(program, answer, problem, result, smt):
     certificate = json.loads(json.dumps(result.certificate))
     # Neither solver is complete for products of variables, so there only the one that found the proof must agree.
-    is_linear = not any(part and part[0] in ("^", "*", "over", "/", "%", "draw") for part in parts(program))
+    is_linear = not any(part and part[0] in ("^", "*", "over", "/", "%", "draw", "sample") for part in parts(program))
     smt = {"z3": "cvc5", "cvc5": "z3"}[smt] if is_linear and not problem.question.limit else smt
     checked = probta.check(problem, certificate, smt=smt)
     assert checked.valid, f"the certificate was rejected: {checked.failed}"

@@ -5,6 +5,8 @@ import operator
 from fractions import Fraction
 from typing import NamedTuple
 
+from tiny_pgcl import parts
+
 OPERATORS = {
     "+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.floordiv, "%": operator.mod,
     "^": operator.pow, "<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge, "=": operator.eq,
@@ -12,8 +14,10 @@ OPERATORS = {
     "min": min, "max": max, "abs": abs, "floor": math.floor, "ceil": math.ceil,
 }  # fmt: skip
 ENDED, FAILED, DROPPED, REJECTED = "ended", "failed", "dropped", "rejected"
-COUNTERS = ("i", "j")
-"""The names that `for` may declare."""
+PICKS = {"bool": range(2), "nat": range(4), "int": range(-2, 4)}
+"""What `x := *` tries. The statements that come with it must treat every other value like one of these."""
+HEADS = {"if": 2, "while": 2, "coin": 2, "for": 4, "loop": 0, "choose": 0, "any": 0}
+"""For the statements that hold others, where the part ends that is read first."""
 
 
 class CheckFails(Exception):
@@ -34,18 +38,37 @@ def require(condition):
         raise CheckFails
 
 
+def first_effect(node):
+    """The draw or call that is made first, or None."""
+    if not isinstance(node, tuple):
+        return None
+    inner = next(filter(None, map(first_effect, node)), None)
+    return inner or (node if node[:1] in (("sample",), ("apply",)) else None)
+
+
+def with_result(node, result):
+    """The node with the result in the place of its first effect."""
+    at = next((at for at, part in enumerate(node) if first_effect(part)), None)
+    return result if at is None else (*node[:at], with_result(node[at], result), *node[at + 1 :])
+
+
 class Interpreter:
     def __init__(self, program):
         self.program = program
         self.procedures = {procedure.name: procedure for procedure in program.procedures}
         variables = [*program.variables, *(v for p in program.procedures for v in (*p.parameters, *p.variables))]
-        self.sorts = dict.fromkeys(COUNTERS, "int") | {cell: v.sort for v in variables for cell in v.cells}
+        counters = [part[1] for part in parts((program.body, program.procedures)) if part[:1] == ("for",)]
+        self.sorts = dict.fromkeys(counters, "int") | {cell: v.sort for v in variables for cell in v.cells}
         self.declared = {variable.name: variable for variable in variables}
+        # States tell statements apart by identity, so each one that is derived from another is made only once.
+        self._effects, self._derived = {}, {}
 
     def value(self, expression, store):
         match expression:
             case str():
                 return store[expression]
+            case ("result", number, _):
+                return number
             case ("at", _, _):
                 return store[self.cell(expression, store)]
             case ("&", left, right):
@@ -66,8 +89,10 @@ class Interpreter:
         return expression
 
     def mentioned(self, expression):
-        """The sorts of its variables."""
+        """The sorts of its variables. A call counts as one, and a draw does not."""
         match expression:
+            case ("result", _, sort):
+                return {sort} - {None}
             case str():
                 return {self.sorts[expression]}
             case ("at", array, _):
@@ -119,10 +144,40 @@ class Interpreter:
             return 0, [[(1, FAILED, store)]]
         return 0, [[(1, ENDED, store)]]
 
+    def _effect(self, statement):
+        if id(statement) not in self._effects:
+            self._effects[id(statement)] = first_effect(statement[: HEADS.get(statement[0])])
+        return self._effects[id(statement)]
+
+    def _resumed(self, statement, number, sort=None):
+        return self._derived.setdefault((id(statement), number), with_result(statement, ("result", number, sort)))
+
+    def _ahead(self, statement, rest, store):
+        """The outcomes of the first draw or call in a statement, which is read only once all of them are made."""
+        kind, name, *arguments = self._effect(statement)
+        if statement[0] == "while":
+            test = ("if", statement[1], (*statement[2], Mark("while", statement)), ())
+            return [(1, (self._derived.setdefault(id(statement), test), *rest), store)]
+        if kind == "sample":
+            drawn = self.distribution(store, name, *arguments)
+            return [(p, (self._resumed(statement, number), *rest), store) for number, p in drawn]
+        procedure, values = self.procedures[name], [self.value(argument, store) for argument in arguments]
+        for parameter, number in zip(procedure.parameters, values, strict=True):
+            store = self.stored(store, parameter.name, number)
+        return [(1, (*procedure.body, Mark("call", statement), *rest), store)]
+
+    def _returned(self, statement, number, rest, store):
+        procedure = self.procedures[self._effect(statement)[1]]
+        require((number is None) == (procedure.result is None))
+        resumed = self._resumed(statement, max(number, 0) if procedure.result == "nat" else number, procedure.result)
+        return (resumed, *rest), store | {own.name: 0 for own in (*procedure.parameters, *procedure.variables)}
+
     def _branches(self, statement, rest, store):
         match statement:
             case Mark():
                 return None
+            case _ if self._effect(statement):
+                choices = [self._ahead(statement, rest, store)]
             case ("abort",):
                 choices = [[(1, DROPPED, store)]]
             case ("assert" | "assume" | "observe" as keyword, condition) if not self.value(condition, store):
@@ -149,10 +204,8 @@ class Interpreter:
                     ]
                 ]
                 require(sum(p for p, _, _ in choices[0]) == 1)
-            case ("any", name, *limits):
-                how, low, high = limits or ("clipped", 0, 1)
-                choices = [[(1, rest, self.stored(store, name, number))] for number in range(low, high + 1)]
-                choices += [[(1, DROPPED, store)]] * (how == "assumed")
+            case ("any", name, *following):
+                choices = [[(1, (*following, *rest), store | {name: number})] for number in PICKS[self.sorts[name]]]
             case _:
                 return None
         return 0, choices
@@ -167,9 +220,8 @@ class Interpreter:
                 return rest, store | {name: 0}
             case Mark("loop", (_, _, body) as loop, done, times) if done < times:
                 return (*body, Mark("loop", loop, done + 1, times), *rest), store
-            case Mark("call", call):
-                require(self.procedures[call[2]].result is None)
-                return rest, self._cleared(call[2], store)
+            case Mark("call", waiting):
+                return self._returned(waiting, None, rest, store)
             case Mark():
                 return rest, store
             case ("set", target, expression):
@@ -185,21 +237,8 @@ class Interpreter:
             case ("break" | "continue" as keyword,):
                 end = next(at for at, item in enumerate(rest) if isinstance(item, Mark))
                 return rest[end + (keyword == "break") :], store
-            case ("call", _, name, arguments, _):
-                procedure, values = self.procedures[name], [self.value(argument, store) for argument in arguments]
-                store = self._cleared(name, store)
-                for parameter, number in zip(procedure.parameters, values, strict=True):
-                    store = self.stored(store, parameter.name, number)
-                return (*procedure.body, Mark("call", statement), *rest), store
             case ("return", *operand):
                 end = next(at for at, item in enumerate(rest) if isinstance(item, Mark) and item.kind == "call")
-                _, target, name, _, offset = rest[end].statement
-                result = self.value(operand[0], store) if operand else 0
-                result = max(result, 0) if self.procedures[name].result == "nat" else result
-                store = self._cleared(name, store)
-                return rest[end + 1 :], self.stored(store, target, result + offset) if target else store
+                result = self.value(operand[0], store) if operand else None
+                return self._returned(rest[end].statement, result, rest[end + 1 :], store)
         return rest, store
-
-    def _cleared(self, name, store):
-        procedure = self.procedures[name]
-        return store | {variable.name: 0 for variable in (*procedure.parameters, *procedure.variables)}

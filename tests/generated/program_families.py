@@ -3,9 +3,15 @@
 from fractions import Fraction as F
 
 from arbitrary_programs import ODDS, RELATIONS, Arbitrary, Extended, Writer, add, assign, coin
-from tiny_pgcl import Program, Variable
+from tiny_pgcl import Program, Variable, parts, renamed
 
 RARE = [F(1, 100), F(1, 20), F(1, 10), F(3, 1000)]
+
+HIDDEN_NAMES = (
+    "variant", "count", "offset", "trials", "quotient", "remainder", "factor", "multiple", "int_sample", "nat_sample",
+    "pc", "draw", "distance", "old", "new", "paid", "pending",
+)  # fmt: skip
+"""The words in the names that ProbTA gives to variables of its own."""
 
 
 class Shaped(Writer):
@@ -83,6 +89,36 @@ class Shaped(Writer):
         posts = [(self.one_of(*RELATIONS), name, limit) for name, limit in [("x", 2), ("y", 1), ("x", "y"), ("x", 3)]]
         return self.telling([Program(variables, (moves[0], *body[:2], observe, body[2]), post) for post in posts])
 
+    def picking(self):
+        """Picks, ticks, and runs that are dropped, rejected or endless, some of them from certain inputs only."""
+
+        def test():
+            return (self.one_of(*RELATIONS), self.one_of("x", "x", "n", ("+", "x", "n")), self.between(-1, 2))
+
+        def stop():
+            # Whether this loop ends depends on the counter of the `for` around it.
+            inner = (assign("f", 1), ("while", (">", "f", 0), (assign("f", ("-", "i", 1)),)))
+            endless = self.one_of(("abort",), ("while", test(), (("skip",),)), ("for", "i", "n", ("+", "n", 1), inner))
+            return self.one_of(
+                ("observe", test()), ("observe", test()), ("observe", False), ("assume", test()), endless
+            )
+
+        def block(depth):
+            tick, pick = ("tick", self.one_of(1, 10, ("abs", "x"))), self.anything("x")
+            simple = [[pick], [tick, pick, stop()], [pick, stop()], [tick, stop()], [coin(F(1, 3), [add("f", 1)])]]
+            head = self.one_of(("coin", F(1, 2)), ("coin", self.one_of(*ODDS)), ("choose",), ("if", test()))
+            return (
+                ((*head, block(depth - 1), self.one_of((), block(depth - 1))),)
+                if depth
+                else tuple(self.one_of(*simple))
+            )
+
+        inputs = Variable("int", "n", self.one_of((-1, 0, 1), (0, 1), (1,)), ranged=True)
+        variables = inputs, Variable(self.one_of("nat", "int"), "x"), Variable("nat", "f")
+        body = (assign("x", 0), assign("f", 0), *block(self.between(0, 2)), *block(self.between(0, 1)))
+        body += (("observe", (self.one_of(*RELATIONS), "n", 0)),) * self.one_of(0, 0, 0, 1)
+        return self.telling([Program(variables, body, post) for post in (False, ("=", "f", 0), test())])
+
     def shifted(self):
         """The input `base` is unbounded, but only the distance from it matters."""
         width = self.between(2, 8)
@@ -153,6 +189,17 @@ class Shaped(Writer):
             body = self.ticking(program.body, terms, False)
         return program._replace(body=body, cost=True, expect=self.one_of(None, None, expect), minimum=minimum)
 
+    def clashing(self, program):
+        """The program with the names of ProbTA's own variables for its variables, counters and procedures."""
+        counters = [part[1] for part in parts((program.body, program.procedures)) if part[:1] == ("for",)]
+        own = [item for procedure in program.procedures for item in (*procedure.parameters, *procedure.variables)]
+        names = dict.fromkeys([*counters, *(item.name for item in (*program.variables, *program.procedures, *own))])
+        words = self.random.sample(HIDDEN_NAMES, len(HIDDEN_NAMES))
+        if counters:  # Only an undeclared counter is named like a variable of the translation.
+            first = self.one_of("variant", words[0])
+            words = [first, f"last_{first}", *(word for word in words if word != first)]
+        return renamed(program, dict(zip(names, words, strict=False)))
+
     def ticking(self, block, terms, in_loop):
         """The block with ticks here and there. Only in a loop have all the variables been given values."""
         result = []
@@ -175,6 +222,8 @@ FAMILIES = {
     "loops": (lambda random: Arbitrary(random).program(loops=True), "xyz"),
     "arrays and calls": (lambda random: Extended(random).program(loops=False), ["x", "y", ("at", "a", 0)]),
     "the same in loops": (lambda random: Extended(random).program(loops=True), ["x", "y", ("at", "a", 0)]),
+    "draws in terms": (lambda random: Extended(random).tally(), [("+", "z", 3)]),
+    "picks": (lambda random: Shaped(random).picking(), ["x", "f", ("+", "x", "n")]),
     "observing": (lambda random: Shaped(random).conditioned(), "xy"),
     "counters": (lambda random: Shaped(random).counter(), "f"),
     "choices": (lambda random: Shaped(random).counter(choices=True), "f"),
@@ -190,4 +239,6 @@ FAMILIES = {
 
 def generate(family, quantity, random):
     write, terms = FAMILIES[family]
-    return Shaped(random).asking(write(random), quantity, terms)
+    writer = Shaped(random)
+    program = writer.asking(write(random), quantity, terms)
+    return writer.clashing(program) if writer.maybe() else program

@@ -6,7 +6,7 @@ from math import inf
 import pytest
 from arbitrary_programs import add, assign, coin
 from brute_force import solve
-from tiny_pgcl import Program, Variable
+from tiny_pgcl import Procedure, Program, Variable
 
 X = (Variable("nat", "x"),)
 SKIP, HALF = ("skip",), F(1, 2)
@@ -66,3 +66,56 @@ TICK, STEP = ("tick", 1), coin(F(1, 3), [add("x", 1)])
 def test_known_expectations_and_costs(body, asked, least, greatest):
     values = [solve(Program(X, tuple(body), True, minimum=minimum, **asked)).value for minimum in (True, False)]
     assert values == [least, greatest]
+
+
+COIN, FOR_EVER, NEVER = ("sample", "bernoulli", HALF), ("while", True, (SKIP,)), ("observe", False)
+SMALL = ("any", "x", ("assume", ("<=", "x", 1)))
+BUMP = Procedure("bump", (), "nat", (), (add("x", 1), ("return", "x")))
+
+
+@pytest.mark.parametrize(
+    ("term", "mean"),
+    [
+        (("-", ("*", 2, COIN), 1), 0),
+        (("-", COIN, COIN), 0),
+        (("-", ("sample", "unif", 0, "x"), 1), -1),
+        (("-", "x", COIN), 0),
+        (("-", ("apply", "bump"), 3), 0),
+        (("+", "x", ("apply", "bump")), 2),
+        (("+", ("*", 10, ("apply", "bump")), ("apply", "bump")), 12),
+    ],
+)
+def test_draws_and_calls_inside_terms(term, mean):
+    program = Program((*X, Variable("int", "s")), (assign("s", term),), True, procedures=(BUMP,), expect=("+", "s", 5))
+    assert solve(program).value == mean + 5
+
+
+@pytest.mark.parametrize(
+    ("body", "least", "greatest"),
+    [
+        # Only a pick that is dropped keeps the tick.
+        ([coin(HALF, [("tick", 10), SMALL, NEVER])], 0, 5),
+        # An endless run keeps its ticks, whether or not a strategy could leave the loop.
+        ([TICK, ("choose", (FOR_EVER,), (NEVER,))], 1, 1),
+        ([TICK, ("while", "*", (SKIP,)), TICK, coin(HALF, [NEVER])], 1, 2),
+        ([coin(HALF, [TICK, FOR_EVER], [coin(HALF, [TICK, NEVER])])], F(2, 3), F(2, 3)),
+        # The strategy that fails every attempt is left out, and a pick cannot take for ever.
+        ([("choose", (NEVER,), (TICK,))], 1, 1),
+        ([("any", "x", assign("x", ("%", "x", 2))), ("tick", ("+", "x", 1))], 1, 2),
+    ],
+)
+def test_which_ticks_count(body, least, greatest):
+    values = [solve(Program(X, tuple(body), True, cost=True, minimum=minimum)).value for minimum in (True, False)]
+    assert values == [least, greatest]
+
+
+@pytest.mark.parametrize("minimum", [True, False])
+def test_an_input_whose_runs_all_fail_an_observation_is_left_out(minimum):
+    inputs = (Variable("nat", "x", (0, 1), ranged=True),)
+    answer = solve(Program(inputs, (("observe", (">", "x", 0)),), True, expect="x", minimum=minimum))
+    assert answer == (1, True, False, (({"x": 1}, 1),), ({"x": 0},))
+
+
+def test_a_dropped_pick_fails_no_observation():
+    assert not solve(Program(X, (SMALL, NEVER), False)).undefined
+    assert solve(Program(X, (("any", "x", assign("x", ("%", "x", 2))), NEVER), False, minimum=True)).undefined

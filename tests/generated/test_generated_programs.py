@@ -1,11 +1,13 @@
 """Every technique and backend against brute force, on generated programs. See docs/testing.md."""
 
+from dataclasses import replace
 from fractions import Fraction
 
+import cross_examination
 import pytest
 from cross_examination import Claim, claims, examine
 from program_families import FAMILIES, QUANTITIES
-from trials import GENERAL, TRACE_ABSTRACTION, run, summary, written
+from trials import GENERAL, INFINITE, PATIENCE, TRACE_ABSTRACTION, run, summary, written
 
 import probta
 from probta.interfaces.entry_points import installed
@@ -13,20 +15,19 @@ from probta.runner.options import ALGORITHMS
 from probta.runner.session import solve_here
 
 ROUND = len(FAMILIES) * (len(QUANTITIES) + 1)
-PATIENCE = 120
-"""Seconds. Where a technique has to decide, its limit is merely there to end a hang."""
 
 
 @pytest.mark.parametrize("first", range(len(FAMILIES)), ids=list(FAMILIES))
 def test_agreement_with_brute_force(first):
-    """One program for each quantity."""
+    """One program for each quantity. A trial also fails if it leaves finitely many states undecided."""
     trials = [run(number) for number in range(first, ROUND, len(FAMILIES))]
     assert not [failure for trial in trials for failure in trial.failures]
+    assert list(FAMILIES)[first] in INFINITE or any(decided for trial in trials for *_, decided in trial.asked)
     assert {trial.quantity for trial in trials} == set(QUANTITIES)
     assert f"{list(FAMILIES)[first]:18}{len(trials):>9}" in summary(trials)
 
 
-@pytest.mark.parametrize("first", range(len(FAMILIES) - 1), ids=list(FAMILIES)[:-1])
+@pytest.mark.parametrize("first", range(len(FAMILIES)), ids=list(FAMILIES))
 def test_auto_decides_in_workers(first):
     _, _, program, answer, _ = written(first, seed=0)
     claim = claims(program, answer, margin=Fraction(1, 100))[2]
@@ -52,3 +53,11 @@ def test_a_wrong_answer_is_noticed():
     assert examine(program, answer, Claim("bound"), options)
     with pytest.raises(AssertionError, match="lie above the answer"):
         examine(program, answer._replace(value=answer.value / 2), Claim("bound"), options)
+
+
+def test_giving_up_is_noticed(monkeypatch):
+    def give_up(problem, options):
+        return replace(solve_here(problem, options), verdict="unknown", certificate=None)
+
+    monkeypatch.setattr(cross_examination, "solve_here", give_up)
+    assert "left undecided" in run(list(FAMILIES).index("races")).failures[-1]

@@ -1,6 +1,7 @@
 """The generated programs' own syntax tree, and its text.
 
 An expression is an int, a bool, a Fraction, a variable's name, or a tuple that starts with its operator.
+Draws and calls inside one are `("sample", distribution, *parameters)` and `("apply", procedure, *arguments)`.
 A statement is a tuple that starts with its kind, and a block is a tuple of statements.
 """
 
@@ -82,6 +83,18 @@ def has(program, *kinds):
     return any(part and part[0] in kinds for part in parts((program.body, program.procedures)))
 
 
+def numeric_picks(program):
+    """For each `x := *` on a number, the statements that come with it."""
+    return [part[2:] for part in parts((program.body, program.procedures)) if part[:1] == ("any",) and part[2:]]
+
+
+def renamed(node, names):
+    if isinstance(node, tuple):
+        inside = (renamed(part, names) for part in node)
+        return node._make(inside) if hasattr(node, "_make") else tuple(inside)
+    return names.get(node, node)
+
+
 def text(expression):
     match expression:
         case ("not", operand):
@@ -92,7 +105,10 @@ def text(expression):
             return f"{array}[{text(index)}]"
         case ("?", condition, then, otherwise):
             return f"({text(condition)} ? {text(then)} : {text(otherwise)})"
-        case ("min" | "max" | "abs" | "floor" | "ceil" as function, *arguments):
+        case ("sample" | "apply", function, *arguments) | (
+            "min" | "max" | "abs" | "floor" | "ceil" as function,
+            *arguments,
+        ):
             return f"{function}({', '.join(map(text, arguments))})"
         case ("over", left, right):  # Exact, so only for the places where `/` is.
             return f"({text(left)} / {text(right)})"
@@ -126,15 +142,10 @@ def statement_text(statement):
             return f"{text(target)} := {distribution}({', '.join(map(text, parameters))})"
         case ("pick", target, outcomes):
             return f"{text(target)} := " + " + ".join(f"{text(value)} : {text(weight)}" for value, weight in outcomes)
-        case ("any", name, "clipped", low, high):
-            return f"{name} := *; {name} := max(min({name}, {high}), {low})"
-        case ("any", name, "assumed", low, high):
-            return f"{name} := *; assume({low} <= {name} & {name} <= {high})"
-        case ("any", name):
-            return f"{name} := *"
-        case ("call", target, name, arguments, offset):
-            call = f"{name}({', '.join(map(text, arguments))})" + (f" + {offset}" if offset else "")
-            return f"{text(target)} := {call}" if target else call
+        case ("any", name, *following):
+            return "; ".join([f"{name} := *", *map(statement_text, following)])
+        case ("call", call):
+            return text(call)
         case ("if", condition, then, otherwise):
             tail = f" else {block_text(otherwise)}" if otherwise else ""
             return f"if ({text(condition)}) {block_text(then)}{tail}"

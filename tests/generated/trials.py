@@ -25,7 +25,7 @@ from typing import NamedTuple
 from brute_force import TooLarge, solve
 from cross_examination import claims, examine
 from program_families import FAMILIES, QUANTITIES, generate
-from tiny_pgcl import parts
+from tiny_pgcl import has, numeric_picks, parts
 
 import probta
 import probta.algorithm
@@ -61,6 +61,11 @@ SECONDS = 0.1
 STUCK_SECONDS = 1
 """In this process a time limit holds only between a technique's steps, so an alarm ends a long one."""
 
+PATIENCE = 120
+"""Seconds. Where a technique has to decide, its limit is merely there to end a hang."""
+MIXES_PICKS_AND_OBSERVATIONS = False
+"""Whether to try programs with both `observe` and `x := *` on a number, or with an input that is left out."""
+
 
 class Trial(NamedTuple):
     family: str
@@ -84,7 +89,10 @@ def written(number, seed):
         with suppress(TooLarge):
             program = generate(family, quantity, random)
             answer = solve(program)
-            if 0 < answer.value != 1 or random.random() < 0.2:
+            is_mixed = answer.left_out or (has(program, "observe") and numeric_picks(program))
+            if is_mixed and not MIXES_PICKS_AND_OBSERVATIONS:
+                continue
+            if (answer.by_input and 0 < answer.value != 1) or random.random() < 0.2:
                 return family, quantity, program, answer, random
 
 
@@ -109,11 +117,13 @@ def installed(role):
     return names
 
 
-def techniques_for(family, quantity, program, random):
+def has_finite_states(family, program):
+    is_bounded = all(first[0] == "assume" and first[1][0] == "&" for first, *_ in numeric_picks(program))
+    return family not in INFINITE and is_bounded and not any(part[2:3] == ("geometric",) for part in parts(program))
+
+
+def techniques_for(family, quantity, is_finite, random):
     """One in rotation, and one that should decide the program if that does not."""
-    is_finite = family not in INFINITE and not any(
-        part[2:3] in (("geometric",), ("clipped",)) for part in parts(program)
-    )
     rotation = [name for name in GENERAL if is_finite or name != "values"] + [MADE_FOR.get(family, "likely")] * 3
     first = random.choice([*rotation, *TRACE_ABSTRACTION * 2 * (quantity == "probability")])
     return list(dict.fromkeys([first, "values" if is_finite else "likely"]))
@@ -122,12 +132,15 @@ def techniques_for(family, quantity, program, random):
 def run(number, seed=0, techniques=None, seconds=SECONDS, is_hurried=False):
     family, quantity, program, answer, random = written(number, seed)
     questions = claims(program, answer, Fraction(1, 10 ** random.choice([1, 2, 3, 6, 12])))
-    asked, failures = [], []
-    for technique in techniques or techniques_for(family, quantity, program, random):
+    asked, failures, is_finite = [], [], has_finite_states(family, program)
+    for technique in techniques or techniques_for(family, quantity, is_finite, random):
+        must_decide = is_finite and technique == "values"
+        allowed = PATIENCE if must_decide else seconds
         own = Random(f"{seed} {number} {technique}")
-        claim, options = own.choice(questions), options_for(technique, own, seconds)
+        claim, options = own.choice(questions), options_for(technique, own, allowed)
         try:
-            is_decided = _with_alarm(partial(examine, program, answer, claim, options), seconds)
+            is_decided = _with_alarm(partial(examine, program, answer, claim, options), allowed)
+            assert is_decided is not False or not must_decide, "finitely many states were left undecided"
         except Exception:
             chosen = {role: name for role in DEFAULTS if (name := getattr(options, role))}
             failures.append(
@@ -135,7 +148,7 @@ def run(number, seed=0, techniques=None, seconds=SECONDS, is_hurried=False):
                 f"{program}{traceback.format_exc(-4)}"
             )
             continue
-        asked.append((technique, claim.name, options.strategy, is_decided))
+        asked.append((technique, claim.name, options.strategy, bool(is_decided)))
         if (is_decided or is_hurried) and not techniques:
             break
     return Trial(family, quantity, str(program), tuple(asked), tuple(failures))

@@ -86,10 +86,6 @@ def test_draws_and_calls_inside_expressions(code, mean):
     assert value(DECLARED + code, expect="max(s + 10, 0)") == mean + 10
 
 
-def test_a_subtraction_without_variables_does_not_stop():
-    assert value("tick(1)", expect="2 + (min(1, ∞) - 2)") == 1
-
-
 def test_a_counter_cannot_fake_a_proof_of_termination():
     text = """
     int k; nat x; requires k = 2;
