@@ -6,6 +6,7 @@ import faulthandler
 import os
 import pickle
 import signal
+import sys
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -20,6 +21,14 @@ _WALL_FACTOR, _WALL_EXTRA = 10, 0.5
 """The limit is on processor time, so that a busy machine changes no answer. The clock only ends a stuck child."""
 _MEMORY = 2**30
 """The bytes that a child may add to its parent's. A run's own memory limit does not see it."""
+_START = """
+import os, pickle, sys
+sys.path[:] = sys.argv[1:]
+writing = os.dup(1)
+os.dup2(2, 1)
+from probta_backends._guarded import _serve
+_serve(*pickle.load(sys.stdin.buffer), writing)
+"""
 
 
 def checked_limit(seconds: float, strategy: str) -> float:
@@ -34,9 +43,12 @@ def checked_limit(seconds: float, strategy: str) -> float:
 
 
 def in_child(work: Callable[[], _Result], seconds: float, name: str) -> _Result:
-    """Raises `Undecided` if the work fails, aborts its process or takes more than `seconds` of processor time."""
+    """Raises `Undecided` if the work fails, aborts its process or takes more than `seconds` of processor time.
+
+    The work must be picklable, because forking is not safe on macOS.
+    """
     try:
-        data, status = _output(work, seconds)
+        data, status = (_spawned if sys.platform == "darwin" else _forked)(work, seconds)
     except OSError as error:
         raise Undecided(f"{name} could not be started: {error.strerror}") from error
     with suppress(EOFError, pickle.UnpicklingError):
@@ -46,13 +58,22 @@ def in_child(work: Callable[[], _Result], seconds: float, name: str) -> _Result:
     raise Undecided(f"{name} found no answer within {seconds:g} s" if is_late else f"{name} failed")
 
 
-def _output(work: Callable[[], object], seconds: float) -> tuple[bytes, int]:
-    """What the child wrote, and its exit status."""
+def _spawned(work: Callable[[], object], seconds: float) -> tuple[bytes, int]:
+    """What a fresh interpreter wrote, and its exit status. Its start does not count towards the limit."""
+    import subprocess
+
+    command, given = [sys.executable, "-c", _START, *sys.path], pickle.dumps((work, seconds))
+    done = subprocess.run(command, input=given, capture_output=True, check=False)
+    return done.stdout, done.returncode
+
+
+def _forked(work: Callable[[], object], seconds: float) -> tuple[bytes, int]:
     reading, writing = os.pipe()
     with os.fdopen(reading, "rb") as pipe:
         try:
             if not (child := os.fork()):
-                _serve(work, seconds, reading, writing)
+                os.close(reading)
+                _serve(work, seconds, writing)
         finally:
             os.close(writing)
         status = 0
@@ -65,9 +86,8 @@ def _output(work: Callable[[], object], seconds: float) -> tuple[bytes, int]:
     return data, status
 
 
-def _serve(work: Callable[[], object], seconds: float, reading: int, writing: int) -> NoReturn:
+def _serve(work: Callable[[], object], seconds: float, writing: int) -> NoReturn:
     try:
-        os.close(reading)
         _confine(seconds)
         with os.fdopen(writing, "wb") as pipe:
             pipe.write(pickle.dumps(work()))
@@ -76,7 +96,7 @@ def _serve(work: Callable[[], object], seconds: float, reading: int, writing: in
 
 
 def _confine(seconds: float) -> None:
-    """The kernel enforces these limits, so they hold inside a native call, and after the parent has been killed."""
+    """The system enforces these limits, so they hold inside a native call, and after the parent has been killed."""
     import resource
 
     for number, timer, limit in (

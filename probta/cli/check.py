@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import argparse
 import json
+import sys
 from fractions import Fraction
+from functools import partial
 
 from probta._numbers import write_bound
 from probta.certificate.file import Checked, check, claims_bounds_only
 from probta.cli import UNKNOWN, limits
 from probta.cli.arguments import add_file_argument, add_problem_arguments, only_question, questions
 from probta.errors import Undecided
+from probta.jit.calling import notes
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -18,23 +21,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--certificate", metavar="IN", required=True, help="what `verify` or `bound` wrote")
     parser.add_argument("--smt", metavar="NAME", default="z3", help="the solver to trust: z3 (default) or cvc5")
     parser.add_argument("--timeout", metavar="SECONDS", type=float, help="default: none")
+    parser.add_argument("--memory", "--memory-limit", metavar="MB", type=float, help="default: 3/4 of all there is")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     add_problem_arguments(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     try:
-        quantity, threshold, checked = limits.in_child(lambda: _replay(arguments), arguments.timeout)
+        replay = partial(_replay, arguments)
+        quantity, threshold, checked, warnings = limits.in_child(replay, arguments.timeout, arguments.memory)
     except (Undecided, KeyboardInterrupt) as error:
         reason = str(error) or "interrupted"
         print(json.dumps({"valid": None, "reason": reason}) if arguments.json else f"unknown: {reason}")
         return UNKNOWN
+    for warning in warnings:
+        print(f"warning: {warning}", file=sys.stderr)
     lower = write_bound(checked.lower, False, threshold, 30)
     upper = write_bound(checked.upper, True, threshold, 30)
     if arguments.json:
-        details = {"proves": checked.proves, "lower": lower, "upper": upper, "failed": checked.failed}
-        details |= {"function": checked.function} if checked.function else {}
-        print(json.dumps({"valid": checked.valid, **details}))
+        answer = {"valid": checked.valid, "proves": checked.proves, "lower": lower, "upper": upper}
+        optional = {name: value for name, value in (("function", checked.function), ("warnings", warnings)) if value}
+        print(json.dumps({**answer, "failed": checked.failed, **optional}))
     elif checked.valid:
         verdict = (
             ""
@@ -50,7 +57,7 @@ def run(arguments: argparse.Namespace) -> int:
     return 0 if checked.valid else 1
 
 
-def _replay(arguments: argparse.Namespace) -> tuple[str, Fraction | None, Checked]:
+def _replay(arguments: argparse.Namespace) -> tuple[str, Fraction | None, Checked, list[str]]:
     problem = only_question(questions(arguments), arguments.file, "a certificate is about one question")
     # `bound` sets the file's own threshold aside, so its certificate need not settle that.
     is_asked = arguments.threshold is not None or arguments.at_least is not None
@@ -58,4 +65,4 @@ def _replay(arguments: argparse.Namespace) -> tuple[str, Fraction | None, Checke
     if not checked and problem.has_claim and not is_asked and claims_bounds_only(arguments.certificate):
         problem = problem.without_claim()
         checked = check(problem, arguments.certificate, arguments.smt)
-    return problem.question.text, problem.threshold_as_asked, checked
+    return problem.question.text, problem.threshold_as_asked, checked, notes

@@ -1,24 +1,27 @@
-"""Signals, and `--timeout` for the work that no supervisor watches: reading a program, and `check`."""
+"""Signals, and the limits for the work that no supervisor watches: reading a program, and `check`."""
 
 from __future__ import annotations
 
 import math
 import os
+import select
 import signal
 import threading
 import time
-import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import NoReturn, TypeVar
 
-from probta.errors import InputError, InternalError, ProbTAError, Undecided
-from probta.runner.processes import aborted, serve_parent
+from probta.errors import InputError, ProbTAError, Undecided
+from probta.runner.child import Ask, Child
+from probta.runner.memory import MEGABYTE, allowed
 
 _T = TypeVar("_T")
 _LEAST_SECONDS_TO_READ = 1
 """However short the limit, a fault in an ordinary program is reported as one."""
 _ECHO_SECONDS = 0.5
+_TICK_SECONDS = 0.02
 _MOST_SECONDS = 2_000_000
 """The system's timers overflow not far above this. A longer limit is as good as none."""
 
@@ -63,41 +66,30 @@ def reading(timeout: float | None) -> Iterator[None]:
         signal.signal(signal.SIGALRM, before)
 
 
-def in_child(work: Callable[[], _T], timeout: float | None) -> _T:
-    """The result of `work`, from a process that can be killed inside a native call. Raises `Undecided` if it is."""
-    if timeout is not None and not 0 < timeout < math.inf:
-        raise InputError(f"the timeout must be a positive number, not {timeout}")
-    if not hasattr(os, "fork"):
+def in_child(work: Callable[[], _T], timeout: float | None, memory: float | None = None) -> _T:
+    """The result of `work`, which must be picklable. Raises `Undecided` at a limit, even inside a native call."""
+    for name, limit in (("timeout", timeout), ("memory", memory)):
+        if limit is not None and not 0 < limit < math.inf:
+            raise InputError(f"the {name} must be a positive number, not {limit}")
+    if os.name != "posix":
         return work()
-    import multiprocessing
-
-    (ours, theirs), parent = multiprocessing.Pipe(duplex=False), os.getpid()
-
-    def serve() -> None:
-        serve_parent(parent)
-        try:
-            theirs.send(work())
-        except ProbTAError as error:
-            theirs.send(error)
-        except MemoryError:
-            theirs.send(Undecided("out of memory"))
-        except Exception:
-            theirs.send(InternalError(traceback.format_exc()))
-
-    child = multiprocessing.get_context("fork").Process(target=serve, daemon=True)
-    child.start()
+    deadline, most = time.monotonic() + (timeout or math.inf), allowed(memory)
+    child, message = Child(partial(_answer, work), is_detached=False), None
     try:
-        theirs.close()
-        if not ours.poll(timeout if timeout and timeout <= _MOST_SECONDS else None):
-            raise Undecided("timeout: the time limit was reached")
-        answer: _T | ProbTAError = ours.recv()
-    except EOFError:
-        child.join()
-        raise Undecided(aborted(child.exitcode or 0)) from None
+        while message is None:
+            if select.select([child], [], [], max(0, min(deadline - time.monotonic(), _TICK_SECONDS)))[0]:
+                message = child.receive()
+            elif time.monotonic() >= deadline:
+                raise Undecided("timeout: the time limit was reached")
+            elif child.measure() > most:
+                raise Undecided(f"memory limit of {most / MEGABYTE:.0f} MB reached")
     finally:
-        child.kill()
-        child.join()
-        ours.close()
-    if isinstance(answer, ProbTAError):
-        raise answer
+        child.stop()
+    if isinstance(message, ProbTAError):
+        raise message
+    answer: _T = message[0]
     return answer
+
+
+def _answer(work: Callable[[], object], ask: Ask) -> None:
+    ask((work(),))

@@ -1,4 +1,4 @@
-"""Translates the expressions of a kernel."""
+"""Translates the expressions of a function."""
 
 from __future__ import annotations
 
@@ -42,7 +42,7 @@ class Expressions(Instructions):
         return isinstance(node, ast.Name) and node.id not in self.fixed and node.id not in self.assigned
 
     def look_up(self, node: ast.expr) -> Any:
-        """The Python object behind a global name, as it is when the kernel is compiled."""
+        """The Python object behind a global name, as it is when the function is compiled."""
         if isinstance(node, ast.Attribute):
             return getattr(self.look_up(node.value), node.attr)
         assert isinstance(node, ast.Name)

@@ -1,4 +1,4 @@
-"""Translates a kernel, and all that it calls, into one module of LLVM's assembly language.
+"""Translates a function, and all that it calls, into one module of LLVM's assembly language.
 
 A function is translated once for each combination of argument types. A variable takes the type of its first assignment.
 """

@@ -2,20 +2,26 @@
 
 from __future__ import annotations
 
+import ctypes
 import inspect
 import sys
+from collections.abc import Callable
 from functools import cache
 from typing import Any
 
+import llvmlite
 import llvmlite.binding as llvm
 
 
-def link(code: bytes) -> tuple[int, object]:
-    """The address of the object's function `entry`, and what owns its memory."""
+def link(code: bytes) -> Callable[[Any], None]:
+    """The object's function `entry`. Raises OSError where memory may not be made executable."""
+    llvm.check_jit_execution()  # The engine would ignore the refusal, and the first call would crash.
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine(0))
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()
-    return engine.get_function_address("entry"), engine
+    entry: Any = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(engine.get_function_address("entry"))
+    entry.engine = engine  # It owns the memory of the code.
+    return entry  # type: ignore[no-any-return]
 
 
 @cache
@@ -30,9 +36,10 @@ def host() -> tuple[str, str, str]:
     return llvm.get_process_triple(), llvm.get_host_cpu_name(), features
 
 
+@cache
 def settings() -> str:
-    """A text that changes whenever those of `assemble` do."""
-    return inspect.getsource(sys.modules[__name__])
+    """What the machine code depends on, apart from its text. This file stands for the options in it."""
+    return f"{llvmlite.__version__} {host()} {inspect.getsource(sys.modules[__name__])}"
 
 
 def _machine(effort: int) -> Any:

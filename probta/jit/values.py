@@ -17,7 +17,7 @@ INT, FLOAT, TRUTH = "i64", "double", "i1"
 
 
 class KernelError(TypeError):
-    """The source of a kernel, or one of its arguments, is outside the subset."""
+    """The source of a compiled function, or one of its arguments, is outside the subset."""
 
 
 def prefetch(array: Any, index: int) -> None:

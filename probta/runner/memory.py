@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import sys
 from contextlib import suppress
 from functools import cache
 from pathlib import Path, PurePosixPath
@@ -12,6 +13,7 @@ from probta.runner.processes import prctl
 
 MEGABYTE = 2**20
 _PR_SET_THP_DISABLE, _PR_GET_THP_DISABLE = 41, 42
+_M_ARENA_MAX = -8
 _LARGE = 300 * MEGABYTE
 
 
@@ -52,6 +54,23 @@ class HugePages:
         if self._are_withheld and (size := resident(os.getpid())) and size.now > _LARGE:
             self._are_withheld = False
             prctl(_PR_SET_THP_DISABLE, 0)
+
+
+def save_address_space() -> None:
+    """Threads reserve memory that they never use, and `ulimit -v` counts it."""
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    if sys.platform == "linux":
+        import ctypes
+        import resource
+
+        if resource.getrlimit(resource.RLIMIT_AS)[0] != resource.RLIM_INFINITY:
+            with suppress(AttributeError):  # Only glibc has this, and only it gives each thread a heap of 64 MB.
+                ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
+
+
+def allowed(megabytes: float | None) -> float:
+    """The bytes that a run may take, given its option `memory`."""
+    return megabytes * MEGABYTE if megabytes else 0.75 * available()
 
 
 @cache

@@ -40,7 +40,11 @@ class Effects:
         self.listed: list[Effect] = []
         self.rule = cache(self._rule)
         self._can_vary = self.has_rewards or Feature.STATE_COINS in problem.features
-        self._rational, self._numbers = rational, dict[Effect, int]()
+        self.rational, self._numbers = rational, dict[Effect, int]()
+
+    def compute_with(self, rational: Callable[..., Any]) -> None:
+        """Make later effects with this twin of `Fraction`."""
+        self.rational, self.rule = rational, cache(self._rule)
 
     def number(self, outcome: Outcome, values: Sequence[int] = ()) -> int:
         """The position in `listed` of the outcome's effect, where the terms of its rule have these values."""
@@ -50,7 +54,7 @@ class Effects:
         return number
 
     def _rule(self, outcome: Outcome) -> Rule:
-        rational, payoff = self._rational, outcome.payoff
+        rational, payoff = self.rational, outcome.payoff
         share, zero = rational(outcome.probability), rational(0)
         if not self._can_vary:
             return Rule((), lambda _: (share, zero))

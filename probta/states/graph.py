@@ -6,6 +6,7 @@ of a state gives a row, and each outcome that goes on or violates gives a transi
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -16,10 +17,10 @@ from numpy.typing import NDArray
 from probta.analysis.blocks import fuse
 from probta.logic import INFINITY, Var
 from probta.model.problem import Problem
-from probta.states import kernels
+from probta.states import loops
 from probta.states.ahead import fused_ahead
 from probta.states.effects import Effects
-from probta.states.kernels import EXPANDED, NODES, ROWS, STATES, TRANSITIONS
+from probta.states.loops import EXPANDED, NODES, ROWS, STATES, TRANSITIONS
 from probta.states.machine import WIDTH, compiled
 from probta.states.nodes import Nodes
 from probta.states.numbering import Numbering, Trie, find, with_room
@@ -64,7 +65,7 @@ class Graph:
         self._code, self._entries = np.array(code.instructions, np.int64), np.array(code.entries, np.int64)
         self._registers = np.zeros(max(code.registers, len(layout.fields)), np.int64)
         self._most_per_state = 2 * int(np.diff(self._entries).max()) // WIDTH + 2
-        self._nodes = Nodes(problem, code.roots)
+        self._nodes = Nodes(self._effects, code.roots)
         self.nodes = self._nodes.listed
         """The effects and the kinds of row, by number."""
         self._numerators = self._nodes.numerators() if runs_ahead else None
@@ -138,16 +139,16 @@ class Graph:
             self._reserve(budget + self._most_per_state)
             self._reserve_nodes(_NODE_BUDGET + self._most_per_state)
             layout, first_row = self._layout, int(self._counts[ROWS])
-            pending = np.empty((kernels.BATCH + self._most_per_state) * (layout.width + 2), np.int64)
-            status = kernels.explore(
+            pending = np.empty((loops.BATCH + self._most_per_state) * (layout.width + 2), np.int64)
+            status = loops.explore(
                 until, budget, _NODE_BUDGET, self._counts, self._code, self._entries, self._registers, pending,
                 layout.table.ravel(), self._ranges, layout.masks.ravel(),
                 self._states(budget + self._most_per_state), self._trie, *self._arrays,
             )  # fmt: skip
-            if status == kernels.OVERFLOWED:
+            if status == loops.OVERFLOWED:
                 raise OverflowError("the arithmetic could overflow")
-            if status == kernels.OUTGROWN:
-                self._widen(int(self._counts[kernels.OUTGROWN_FIELD]))
+            if status == loops.OUTGROWN:
+                self._widen(int(self._counts[loops.OUTGROWN_FIELD]))
             if self._numerators is not None:
                 self._merge_targets(first_row, np.array(self._numerators, np.int64))
             pairs = self._trie.nodes.keys[2 * len(self.nodes) : 2 * self._counts[NODES]]
@@ -194,7 +195,7 @@ class Graph:
         ranges[field] = [2 * end if abs(end) < 2**59 else end for end in ranges[field]]
         self._layout = new = Layout(fitting(ranges), old.places, self.tracked)
         words, self._cells = np.zeros(self.size * new.width, np.int64), None
-        kernels.repack(self.size, self._words, old.table.ravel(), words, new.table.ravel(), new.masks.ravel())
+        loops.repack(self.size, self._words, old.table.ravel(), words, new.table.ravel(), new.masks.ravel())
         self._words = words
 
     def _merge_targets(self, first_row: int, numerators: NDArray[np.int64]) -> None:
@@ -202,7 +203,7 @@ class Graph:
         self._reserve_nodes(int(self._counts[TRANSITIONS] - self._arrays[1][first_row]))
         _, rows, _, targets, weights = self._arrays
         sums = np.zeros(self.size + 1, np.int64)
-        kernels.merge_targets(
+        loops.merge_targets(
             first_row, self._nodes.sums, self._counts, numerators, sums, self._trie, rows, targets, weights
         )
 
@@ -227,10 +228,19 @@ def _view(array: NDArray[Any], length: int) -> NDArray[Any]:
 
 
 def _grown(array: NDArray[Any], used: int, room: int) -> NDArray[Any]:
-    """Pages that are never written cost no memory, so it can grow generously."""
-    if used + room <= len(array):
+    """It grows generously, since copying is slow and pages that are never written mostly cost nothing."""
+    if (needed := used + room) <= len(array):
         return array
-    needed = used + room
-    larger = np.empty(needed + max(needed, min(63 * needed, _AMPLE)), array.dtype)
+    spare = max(needed, min(63 * needed, _AMPLE)) if _addresses_are_free() else needed // 4
+    larger = np.empty(needed + spare, array.dtype)
     larger[:used] = array[:used]
     return larger
+
+
+def _addresses_are_free() -> bool:
+    """Windows, `ulimit -v` and `ulimit -d` count memory when it is reserved, and not when it is written."""
+    if sys.platform == "win32":
+        return False
+    from resource import RLIM_INFINITY, RLIMIT_AS, RLIMIT_DATA, getrlimit
+
+    return getrlimit(RLIMIT_AS)[0] == getrlimit(RLIMIT_DATA)[0] == RLIM_INFINITY

@@ -1,6 +1,6 @@
 """The fused commands, compiled for a small register machine that lists the successors of a state.
 
-`kernels.py` runs the code. Machine code for each model would run a little faster, but generating it takes longer than
+`loops.py` runs the code. Machine code for each model would run a little faster, but generating it takes longer than
 most models take to explore. For example, `x < 5 -> 1/2: x := x + 1` becomes
 
     TEST x in (-∞, 4], else go to END;  ROW;  SET x to x + 1;  EMIT;  END

@@ -7,14 +7,13 @@ effects. Python then works out each node once.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from fractions import Fraction
 from math import lcm
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from probta.analysis.blocks import FAULT, VIOLATION, Outcome
 from probta.logic import INFINITY, Extended
-from probta.model.problem import Problem
 from probta.states.effects import Effects, plus
 from probta.states.machine import LIMIT
 
@@ -37,10 +36,9 @@ _INNER = Node(-1, Fraction(1))
 
 
 class Nodes:
-    def __init__(self, problem: Problem, roots: Sequence[int | Outcome]) -> None:
+    def __init__(self, effects: Effects, roots: Sequence[int | Outcome]) -> None:
         self.listed: list[Node] = []
-        self._problem, self._effects = problem, Effects(problem)
-        self._rational: Callable[..., Any] = Fraction
+        self._effects = effects
         self._unfinished: dict[int, tuple[Outcome, tuple[int, ...]]] = {}
         """The nodes on the way to an effect, with the values so far."""
         self._lost: set[int] = set()
@@ -63,11 +61,11 @@ class Nodes:
     def extend(self, pairs: Sequence[Sequence[int]]) -> None:
         """Work out the next nodes, each from its parent and the value that leads to it."""
         nodes = self.listed
-        if self._rational is Fraction and len(nodes) + len(pairs) > _MANY:
+        if self._effects.rational is Fraction and len(nodes) + len(pairs) > _MANY:
             self._change_to_gmpy2()
         for parent, value in pairs:
             if parent == self.sums:
-                nodes.append(Node(-1, self._rational(value, self._denominator)))
+                nodes.append(Node(-1, self._effects.rational(value, self._denominator)))
             elif parent in self._unfinished:
                 outcome, values = self._unfinished[parent]
                 nodes.append(self._effect(outcome, (*values, value)))
@@ -80,7 +78,7 @@ class Nodes:
     def _change_to_gmpy2(self) -> None:
         from gmpy2 import mpq
 
-        self._rational, self._effects = mpq, Effects(self._problem, mpq)
+        self._effects.compute_with(mpq)
         self.listed[:] = [
             Node(command, mpq(probability), reward if reward == INFINITY else mpq(reward), is_faulty)
             for command, probability, reward, is_faulty in self.listed

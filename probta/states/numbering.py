@@ -1,4 +1,4 @@
-"""Hash sets that number their keys, for kernels: one of packed states, and one of the nodes of a trie."""
+"""Hash sets that number their keys, for compiled functions: one of packed states, and one of the nodes of a trie."""
 
 from __future__ import annotations
 
@@ -31,10 +31,10 @@ class Numbering(NamedTuple):
         for word in range(at, at + self.width):
             mixed = (mixed ^ source[word]) * _MIX
             mixed ^= mixed >> 32 & _HALF
-        return mixed * _MIX
+        return mixed * _MIX & 2**63 - 1  # With the mask, Python agrees with machine code, which wraps round.
 
     def home(self, hashed: int) -> int:
-        return (hashed >> 33 & _HALF >> 1) * len(self.cells) >> 31
+        return (hashed >> 32) * len(self.cells) >> 31
 
     def tag(self, hashed: int) -> int:
         return hashed & _HALF & -len(self.cells)

@@ -115,22 +115,17 @@ class Layout:
 
     def pack(self, cut: int, values: NDArray[np.int64]) -> NDArray[np.int64]:
         """From a row for each state and a column for each tracked variable. The values must fit."""
-        words = np.zeros((len(values), self.width), np.int64)
-        words[:, 0] = self.cuts.index(cut)
-        for var, column in zip(self.tracked[cut], values.T, strict=True):
-            word, shift, _, low = self.table[self.places[var]]
-            words[:, word] |= (column - low) << shift
+        word, shift, _, low = self.table[[self.places[var] for var in self.tracked[cut]]].T
+        # Fields do not overlap, so a word is the sum of its own.
+        words: NDArray[np.int64] = ((values - low) << shift) @ np.equal.outer(word, range(self.width))
+        words[:, 0] += self.cuts.index(cut)
         return words.ravel()
 
     def key(self, cut: int, values: Sequence[int]) -> NDArray[np.int64] | None:
-        """The words of one state, or None if its values do not fit. Python's integers are quicker for so little."""
-        words = [self.cuts.index(cut)] + [0] * (self.width - 1)
-        for var, value in zip(self.tracked[cut], values, strict=True):
-            word, shift, mask, low = self.table[self.places[var]].tolist()
-            if not 0 <= value - low <= mask:
-                return None
-            words[word] |= (value - low) << shift
-        return np.array(words, np.int64)
+        """The words of one state, or None if its values do not fit."""
+        fields = (self.fields[self.places[var]] for var in self.tracked[cut])
+        fits = all(0 <= value - low < 2**bits for value, (bits, low) in zip(values, fields, strict=True))
+        return self.pack(cut, np.array([values], np.int64)) if fits else None
 
     def cut_numbers(self, words: NDArray[np.int64]) -> NDArray[np.int64]:
         numbers: NDArray[np.int64] = words[:: self.width] & self.table[0, 2]

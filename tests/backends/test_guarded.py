@@ -5,10 +5,16 @@ import os
 import resource
 import signal
 import sys
+from fractions import Fraction
+from functools import partial
+from importlib import import_module
 
 import pytest
 
+import probta
 from probta import Undecided
+from probta.interfaces.mdp import GOAL, Mdp
+from probta.runner.session import solve_here
 from probta_backends import _guarded
 from probta_backends._guarded import in_child
 
@@ -55,3 +61,36 @@ def test_a_child_that_cannot_be_started_is_undecided():
             return str(error)
 
     assert in_child(without_descriptors, 5, "the test").startswith("it could not be started")
+
+
+@pytest.fixture
+def on_macos(monkeypatch):
+    monkeypatch.setattr(_guarded, "_forked", _guarded._spawned)
+
+
+def test_a_fresh_interpreter_is_guarded_too(on_macos, capfd):
+    assert in_child(partial(os.write, 1, b"out"), 5, "it") == 3
+    with pytest.raises(Undecided, match="it failed"):
+        in_child(os.abort, 5, "it")
+    with pytest.raises(Undecided, match="no answer"):
+        in_child(partial(sum, range(10**15)), 0.02, "it")
+    assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize(("module", "strategy"), [("spacer", "spacer"), ("cvc5_interpolants", "cvc5")])
+def test_a_fresh_interpreter_does_the_work_of_each_strategy(on_macos, monkeypatch, module, strategy):
+    answers, module = [], import_module(f"probta_backends.smt.{module}")
+    monkeypatch.setattr(module, "in_child", lambda *given: answers.append(in_child(*given)) or answers[-1])
+    text = "nat x; nat y; requires x = y; ensures x <= y; while (x < 9) { x := x + 1; y := y + 2 }"
+    problem = probta.parse(text, threshold=0)
+    assert solve_here(problem, probta.Options(algorithm="cegar", strategy=strategy)).verdict == "safe"
+    assert any(answers)
+
+
+def test_a_fresh_interpreter_does_storms_work(on_macos):
+    from probta_backends.mdp.storm import floats
+
+    mdp = Mdp.build([[[(Fraction(1, 4), GOAL), (Fraction(1, 2), 0)]]])
+    solutions = floats.solutions(partial(floats._model, mdp), floats.query_for(mdp))
+    assert [values[0] for values, _ in solutions] == pytest.approx([0.5, 0.5])
+    assert in_child(partial(floats._rounded_values, mdp), 5, "it").tolist() == [0.5]

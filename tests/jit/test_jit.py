@@ -1,7 +1,6 @@
 """Machine code does what Python does."""
 
 import math
-import platform
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -16,16 +15,22 @@ from probta.jit import (
     Integers,
     Kernel,
     KernelError,
+    calling,
     compile_source,
     kernel,
-    loading,
     machine,
     prefetch,
-    stored,
 )
 
 LIMIT = 10
 OPERATORS = ["+", "-", "*", "&", "|", "^", "<", "<=", "==", "!=", ">", ">=", "and", "or"]
+
+
+@pytest.fixture(autouse=True)
+def compiler():
+    """Without one, these tests would compare Python with itself."""
+    yield
+    assert not calling.notes
 
 
 class Graph(NamedTuple):
@@ -116,7 +121,7 @@ def test_generated_text_calls_fixed_functions_and_its_own():
     assert function(3) == function.interpreted(3) == 1.5
 
 
-def test_threads_share_a_kernel():
+def test_threads_share_a_function():
     function = compile_source("def f(n):\n t = 0\n for i in range(0, n, n // 100):\n  t += i\n return t")["f"]
     with ThreadPoolExecutor(4) as pool:
         assert list(pool.map(function, [100, 200] * 4)) == [4950, 9900] * 4
@@ -159,14 +164,14 @@ def assemblies(monkeypatch, tmp_path):
 
 def test_the_cache_is_used_unless_it_is_damaged(assemblies, tmp_path):
     assert [Kernel(mean)(3.0, 2), Kernel(mean)(5.0, 2), len(assemblies)] == [1.5, 2.5, 1]
-    (file,) = (tmp_path / "kernels").iterdir()
+    (file,) = (tmp_path / "machine_code").iterdir()
     file.write_bytes(file.read_bytes()[:-1] + b"?")
     assert [Kernel(mean)(3.0, 2), Kernel(mean)(5.0, 2), len(assemblies)] == [1.5, 2.5, 2]
 
 
-def test_a_kernel_is_assembled_again_only_if_its_translation_or_the_settings_change(assemblies, monkeypatch):
+def test_a_function_is_assembled_again_only_if_its_translation_or_the_settings_change(assemblies, monkeypatch):
     for stamps, settings, count in ("a", "old", 1), ("b", "old", 1), ("c", "new", 2):
-        monkeypatch.setattr(stored, "stamps_of", lambda function, stamps=stamps: stamps)
+        monkeypatch.setattr(calling, "stamps_of", lambda function, stamps=stamps: stamps)
         monkeypatch.setattr(machine, "settings", lambda settings=settings: settings)
         assert [Kernel(mean)(3.0, 2), len(assemblies)] == [1.5, count]
 
@@ -181,14 +186,14 @@ def test_a_changed_constant_is_not_served_from_the_cache(assemblies, monkeypatch
 
 
 @pytest.mark.parametrize("obstacle", ["switched off", "others can write", "no folder"])
-def test_kernels_run_without_a_cache(assemblies, monkeypatch, tmp_path, obstacle):
+def test_functions_run_without_a_cache(assemblies, monkeypatch, tmp_path, obstacle):
     if obstacle == "switched off":
         monkeypatch.setenv("PROBTA_CACHE", "")
     elif obstacle == "no folder":
-        (tmp_path / "kernels").touch()
+        (tmp_path / "machine_code").touch()
     else:
-        (tmp_path / "kernels").mkdir()
-        (tmp_path / "kernels").chmod(0o777)
+        (tmp_path / "machine_code").mkdir()
+        (tmp_path / "machine_code").chmod(0o777)
     assert [Kernel(mean)(3.0, 2), Kernel(mean)(5.0, 2), len(assemblies)] == [1.5, 2.5, 2]
 
 
@@ -209,36 +214,11 @@ def f(values, kind):
         values[index] += 0.1 * index + 2.5
     return 3 if kind == 0 else 17 if kind == 1 else -4 if kind == 2 else 90 if kind == 3 else 5 if kind == 4 else kind
 """
-on_x86_64_linux = pytest.mark.skipif((sys.platform, platform.machine()) != ("linux", "x86_64"), reason="LLVM links")
 
 
-@on_x86_64_linux
-@pytest.mark.parametrize("obstacle", [None, "_RELOCATABLE_FOR_X86_64", "_R_X86_64_64", "_FROM_LIBC", "_SHT_PROGBITS"])
-def test_what_we_cannot_link_is_left_to_llvm(monkeypatch, obstacle):
-    """The function has constants, a table and a call of memset."""
-    if obstacle:
-        monkeypatch.setattr(loading, obstacle, ())
-    assemble, link, linked = machine.assemble, machine.link, []
+def test_constants_tables_and_calls_of_memset_are_linked(monkeypatch):
+    assemble = machine.assemble
     monkeypatch.setattr(machine, "assemble", lambda text, thorough: assemble(text, True))
-    monkeypatch.setattr(machine, "link", lambda code: linked.append(code) or link(code))
     function, values = compile_source(LINKED)["f"], np.ones(100)
     assert [function(values, kind) for kind in range(7)] == [3, 17, -4, 90, 5, 5, 6]
     assert values.tolist() == [0.1 * index + 2.5 for index in range(100)]
-    assert len(linked) == bool(obstacle)
-
-
-@on_x86_64_linux
-def test_a_cached_kernel_loads_no_compiler(tmp_path, monkeypatch):
-    monkeypatch.setenv("PROBTA_CACHE", str(tmp_path))
-    script = (
-        "import sys, numpy as np\nfrom probta.states.numbering import find, with_room\n"
-        "keys = np.array([5, 8])\n"
-        "print(find(with_room(None, keys, 1, 2, 0), keys[1:]), 'llvmlite.binding' in sys.modules)"
-    )
-    runs = [subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True) for _ in "12"]
-    assert [run.stdout for run in runs] == ["1 True\n", "1 False\n"]
-
-
-def test_the_host_is_known_without_the_files_of_linux(monkeypatch):
-    monkeypatch.setattr(loading, "_PROCESSOR", ("no such line",))
-    assert machine.host()[1] in loading.host.__wrapped__()

@@ -8,7 +8,7 @@ from probta_backends.mdp.exact.solver import exact_values
 
 
 class NativeSolver(MdpSolver):
-    """Sound value and policy iteration in compiled kernels, with exact rationals on request."""
+    """Sound value and policy iteration in machine code, with exact rationals on request."""
 
     libraries = ("numpy", "llvmlite", "scipy", "gmpy2", "python-flint")
     handles = Feature.ALL

@@ -16,7 +16,7 @@ import z3
 from probta import Undecided
 from probta.analysis import Letter
 from probta.interfaces import InformedGeneraliser, Module, Situation
-from probta.logic import FALSE, Formula, substitute
+from probta.logic import FALSE, Formula, Var, substitute
 from probta_backends._guarded import checked_limit, in_child
 from probta_backends.smt._text import Text
 
@@ -41,24 +41,24 @@ class Spacer(InformedGeneraliser):
         has_loop = folded != unrolled and key not in self._hopeless
         for edges in [list(dict.fromkeys(folded)), unrolled] if has_loop else [unrolled]:
             with suppress(Undecided), situation.smt.limited(self._seconds):
-                found = in_child(partial(_solved, situation, edges), self._seconds, "Spacer")
+                solve = partial(_solved, situation.problem.variables, situation.pre, edges)
+                found = in_child(solve, self._seconds, "Spacer")
                 if found is not None and (module := _checked(situation, [*found, FALSE], edges)):
                     return module
             self._hopeless.add(key)
         return None
 
 
-def _solved(situation: Situation, edges: Sequence[_Edge]) -> list[Formula] | None:
+def _solved(variables: Sequence[Var], pre: Formula, edges: Sequence[_Edge]) -> list[Formula] | None:
     """A proposition for each point but the last, which is `false`."""
-    variables, end = situation.problem.variables, edges[-1][2]
-    text = Text(variables)
+    text, end = Text(variables), edges[-1][2]
     bound = " ".join(f"({name} Int)" for name in text.names.values())
 
     def at(point: int, letter: Letter | None = None) -> str:
         values = (text.encode(letter.updates.get(var, var) if letter else var) for var in variables)
         return "false" if point == end else f"(p{point} {' '.join(values)})"
 
-    clauses = [f"(=> {text.with_sorts(situation.pre)} {at(0)})"]
+    clauses = [f"(=> {text.with_sorts(pre)} {at(0)})"]
     clauses += [f"(=> (and {at(s)} {text.with_sorts(letter.guard)}) {at(t, letter)})" for s, letter, t in edges]
     script = [f"(declare-fun p{point} ({'Int ' * len(variables)}) Bool)" for point in range(end)]
     solver = z3.SolverFor("HORN")

@@ -7,14 +7,12 @@ on disk where possible, and the short loop in `_parse` runs them.
 from __future__ import annotations
 
 import json
-import os
-import zlib
 from collections.abc import Iterable, Set
-from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from probta._cache import remembered
 from probta.language.pgcl import syntax
 from probta.language.pgcl.builder import Builder
 from probta.language.pgcl.complaints import complaint
@@ -78,18 +76,8 @@ def _accepts(states: list[int], kind: str, last: int) -> bool:
 @cache
 def _tables() -> _Tables:
     grammar = Path(__file__).with_name("pgcl.lark").read_text(encoding="utf-8")
-    folder = _private_cache()
-    if folder is None:
-        return _built(grammar)
-    file = folder / f"pgcl-1-{zlib.crc32(grammar.encode()):08x}.json"
-    with suppress(OSError, ValueError, TypeError):
-        return _Tables(*json.loads(file.read_bytes()))
-    tables = _built(grammar)
-    with suppress(OSError):  # A process that starts meanwhile must not see half a file.
-        draft = folder / f"draft-{os.urandom(8).hex()}"
-        draft.write_text(json.dumps(tables), encoding="ascii")
-        draft.replace(file)
-    return tables
+    stored = remembered("parser", f"{_Tables._fields} {grammar}", lambda: json.dumps(_built(grammar)).encode())
+    return _Tables(*json.loads(stored))
 
 
 def _built(grammar: str) -> _Tables:
@@ -111,16 +99,3 @@ def _built(grammar: str) -> _Tables:
         method = rule.alias or ("" if passes_on else rule.origin.name)
         rules.append((kinds[rule.origin.name], len(rule.expansion), str(method)))
     return _Tables(actions, rules, {goal: (table.start_states[goal], table.end_states[goal]) for goal in goals})
-
-
-def _private_cache() -> Path | None:
-    """A folder that nobody else can write to. Other tables would give a program another meaning."""
-    try:
-        base = Path(os.environ.get("XDG_CACHE_HOME", ""))
-        folder = (base if base.is_absolute() else Path.home() / ".cache") / "probta"
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        owners = (os.getuid(), 0)
-        private = all(s.st_uid in owners and not s.st_mode & 0o022 for s in (folder.lstat(), folder.parent.stat()))
-    except (OSError, RuntimeError, AttributeError):  # No home folder, or no user ids to check.
-        return None
-    return folder if private else None

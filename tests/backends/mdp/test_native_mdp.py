@@ -150,7 +150,7 @@ def test_thin_and_plane_cycles_need_no_scipy(monkeypatch, name):
 def test_a_tangled_model_is_not_eliminated(monkeypatch):
     monkeypatch.setattr(solver, "_PATIENCE", 0)
     mdp = families.tangle(10_000, Fraction(1, 1000), choices=1)
-    refined, eliminated = calls(monkeypatch, linear, "_refine"), calls(monkeypatch, linear, "_eliminate")
+    refined, eliminated = calls(monkeypatch, linear, "_refine"), calls(monkeypatch, linear, "space_for_elimination")
     assert_bounds(mdp, NativeSolver().bounds(mdp), width=1e-9)
     assert refined
     assert not eliminated
@@ -158,7 +158,7 @@ def test_a_tangled_model_is_not_eliminated(monkeypatch):
 
 def test_a_solid_grid_is_eliminated_after_all_if_the_krylov_method_fails(monkeypatch):
     monkeypatch.setattr(linear, "_KRYLOV_STEPS", 1)
-    mdp, eliminated = families.box(28, (HALF,), dimensions=3), calls(monkeypatch, linear, "_eliminate")
+    mdp, eliminated = families.box(28, (HALF,), dimensions=3), calls(monkeypatch, linear, "space_for_elimination")
     assert width(NativeSolver().bounds(mdp)) < 1e-9
     assert eliminated
 

@@ -1,8 +1,4 @@
-"""Files as editors save them, and the parser's cache."""
-
-import os
-import subprocess
-import sys
+"""Files as editors save them."""
 
 import pytest
 
@@ -58,25 +54,3 @@ def test_paths_that_are_no_files(tmp_path):
         read(tmp_path / "missing")
     with pytest.raises(InputError, match="directory"):
         read(tmp_path)
-
-
-def parses_with_cache_in(folder):
-    script = "from probta.language import parse; print(len(parse('skip ⊕ skip').program.edges))"
-    environment = {**os.environ, "XDG_CACHE_HOME": str(folder)}
-    done = subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True, text=True)
-    return (done.stdout, done.stderr) == ("4\n", "")
-
-
-def test_a_damaged_cache_is_rebuilt(tmp_path):
-    assert parses_with_cache_in(tmp_path)
-    (tables,) = (tmp_path / "probta").iterdir()
-    tables.write_bytes(tables.read_bytes()[:1000])
-    assert parses_with_cache_in(tmp_path)
-    assert tables.stat().st_size > 1000
-
-
-def test_a_cache_that_others_can_write_to_is_not_used(tmp_path):
-    (tmp_path / "probta").mkdir()
-    (tmp_path / "probta").chmod(0o777)
-    assert parses_with_cache_in(tmp_path)
-    assert not list((tmp_path / "probta").iterdir())

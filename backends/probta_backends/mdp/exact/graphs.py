@@ -11,7 +11,7 @@ from probta_backends.mdp.exact.elimination import Equation
 
 Choices: TypeAlias = dict[int, dict[int, Equation]]
 """For each state, the equations of its choices by their numbers."""
-Strategy: TypeAlias = dict[int, int]
+Scheduler: TypeAlias = dict[int, int]
 _Test: TypeAlias = Callable[[Equation], bool]
 
 
@@ -26,7 +26,7 @@ def only(choices: Choices, test: _Test) -> Choices:
     }
 
 
-def picking(choices: Choices, test: _Test) -> Strategy:
+def picking(choices: Choices, test: _Test) -> Scheduler:
     """For each state that has one, a choice that passes the test."""
     return {state: next(iter(options)) for state, options in only(choices, test).items() if options}
 
@@ -52,15 +52,15 @@ def _sources(choices: Choices) -> dict[int, list[tuple[int, int]]]:
     return sources
 
 
-def attractor(choices: Choices, aims: Strategy) -> Strategy:
-    """Extend a strategy by a choice on a shortest way to its states, wherever there is such a way."""
-    strategy, queue, sources = dict(aims), list(aims), _sources(choices)
+def attractor(choices: Choices, aims: Scheduler) -> Scheduler:
+    """Extend a scheduler by a choice on a shortest way to its states, wherever there is such a way."""
+    scheduler, queue, sources = dict(aims), list(aims), _sources(choices)
     for target in queue:
         for state, choice in sources.get(target, ()):
-            if state not in strategy:
-                strategy[state] = choice
+            if state not in scheduler:
+                scheduler[state] = choice
                 queue.append(state)
-    return strategy
+    return scheduler
 
 
 def closed(choices: Choices) -> Choices:
@@ -77,7 +77,7 @@ def closed(choices: Choices) -> Choices:
 
 
 def end_components(choices: Choices) -> Choices:
-    """The states and choices that some strategy can take again and again, for ever."""
+    """The states and choices that some scheduler can take again and again, for ever."""
     kept = closed(only(choices, lambda equation: not leaves(equation)))
     while (inner := _within_components(kept)) != kept:
         kept = closed(inner)
@@ -93,23 +93,23 @@ def _within_components(choices: Choices) -> Choices:
     return inner
 
 
-def earning(choices: Choices) -> Strategy:
-    """A strategy that earns something, on the states from which some strategy does."""
+def earning(choices: Choices) -> Scheduler:
+    """A scheduler that earns something, on the states from which some scheduler does."""
     return attractor(choices, picking(choices, lambda equation: equation.constant > 0))
 
 
-def earning_infinity(choices: Choices, must_end: bool) -> Strategy:
-    """A strategy that earns ∞, on the states from which some strategy does."""
+def earning_infinity(choices: Choices, must_end: bool) -> Scheduler:
+    """A scheduler that earns ∞, on the states from which some scheduler does."""
     staying = end_components(choices)
     for_ever = attractor(staying, picking(staying, lambda equation: must_end or equation.constant > 0))
     return attractor(choices, for_ever | picking(choices, lambda equation: equation.constant is INFINITY))
 
 
-def surely_leaving(choices: Choices) -> tuple[Choices, Strategy]:
-    """The greatest part that some strategy leaves with probability 1, with no step to the rest; and that strategy."""
+def surely_leaving(choices: Choices) -> tuple[Choices, Scheduler]:
+    """The greatest part that some scheduler leaves with probability 1, with no step to the rest; and that scheduler."""
     while True:
         choices = closed(choices)
-        strategy = attractor(choices, picking(choices, leaves))
-        if len(strategy) == len(choices):
-            return choices, strategy
-        choices = {state: choices[state] for state in strategy}
+        scheduler = attractor(choices, picking(choices, leaves))
+        if len(scheduler) == len(choices):
+            return choices, scheduler
+        choices = {state: choices[state] for state in scheduler}

@@ -14,7 +14,7 @@ from probta.interfaces.mdp import GOAL, Mdp, Values
 from probta.logic import INFINITY, Extended
 from probta_backends.mdp.exact import graphs
 from probta_backends.mdp.exact.elimination import Equation
-from probta_backends.mdp.exact.graphs import Choices, Strategy
+from probta_backends.mdp.exact.graphs import Choices, Scheduler
 from probta_backends.mdp.exact.numbers import Number, as_list, fraction, rationals_for
 from probta_backends.mdp.exact.policy import optimise
 
@@ -26,11 +26,11 @@ def exact_values(mdp: Mdp) -> Values:
             solver.solve_state(component[0])
         else:
             solver.solve_component(component)
-    return Values([value if value is INFINITY else fraction(value) for value in solver.values[:-1]], solver.strategy)
+    return Values([value if value is INFINITY else fraction(value) for value in solver.values[:-1]], solver.scheduler)
 
 
 def attaining(mdp: Mdp, values: Sequence[Extended]) -> list[int]:
-    """A strategy for a maximum whose values are known: a best choice that is on a shortest way to earning."""
+    """A scheduler for a maximum whose values are known: a best choice that is on a shortest way to earning."""
     choices = _Solver(mdp).options(range(mdp.size))
     exact = rationals_for(mdp)
     finite = {state: exact(Fraction(value)) for state, value in enumerate(values) if value != INFINITY}
@@ -39,8 +39,8 @@ def attaining(mdp: Mdp, values: Sequence[Extended]) -> list[int]:
         for choice, equation in choices[state].items():
             if sum((p * finite[target] for target, p in equation.coefficients.items()), equation.constant) == value:
                 best[state][choice] = equation
-    strategy = graphs.earning(best) | graphs.earning_infinity(choices, mdp.must_end)
-    return [strategy.get(state, 0) for state in range(mdp.size)]
+    scheduler = graphs.earning(best) | graphs.earning_infinity(choices, mdp.must_end)
+    return [scheduler.get(state, 0) for state in range(mdp.size)]
 
 
 class _Solver:
@@ -54,7 +54,7 @@ class _Solver:
         self.maximise, self.must_end, self.is_bounded = mdp.direction == "max", mdp.must_end, mdp.ceiling < INFINITY
         self.zero = number(Fraction(0))
         self.values = [self.zero] * mdp.size + [number(mdp.payoff)]  # GOAL indexes the last one.
-        self.strategy = [0] * mdp.size
+        self.scheduler = [0] * mdp.size
 
     def successors(self, state: int) -> list[int]:
         targets = self.targets[self.rows[self.choices[state]] : self.rows[self.choices[state + 1]]]
@@ -85,7 +85,7 @@ class _Solver:
             elif loop and (value or self.must_end):
                 value = INFINITY
             if best is None or (value > best if self.maximise else value < best):
-                best, self.strategy[state] = value, choice
+                best, self.scheduler[state] = value, choice
         self.values[state] = best if best is not None else INFINITY if self.must_end else self.zero
 
     def options(self, states: Sequence[int]) -> Choices:
@@ -97,28 +97,28 @@ class _Solver:
 
     def solve_component(self, component: list[int]) -> None:
         choices = self.options(component)
-        choices, strategy = self.prepare_maximum(choices) if self.maximise else self.prepare_minimum(choices)
-        if strategy:
-            for state, value in optimise(choices, strategy, self.maximise).items():
-                self.values[state], self.strategy[state] = value, strategy[state]
+        choices, scheduler = self.prepare_maximum(choices) if self.maximise else self.prepare_minimum(choices)
+        if scheduler:
+            for state, value in optimise(choices, scheduler, self.maximise).items():
+                self.values[state], self.scheduler[state] = value, scheduler[state]
 
-    def prepare_maximum(self, choices: Choices) -> tuple[Choices, Strategy]:
-        """What is left to solve, and a first strategy. Each state reaches all others, so all are ∞ or none is."""
+    def prepare_maximum(self, choices: Choices) -> tuple[Choices, Scheduler]:
+        """What is left to solve, and a first scheduler. Each state reaches all others, so all are ∞ or none is."""
         if not self.is_bounded and (endless := graphs.earning_infinity(choices, self.must_end)):
             self.settle(endless, INFINITY)
             return {}, {}
         return choices, graphs.earning(choices)
 
-    def prepare_minimum(self, choices: Choices) -> tuple[Choices, Strategy]:
-        """What is left to solve, and a first strategy. A run that stays in what is left earns ∞."""
+    def prepare_minimum(self, choices: Choices) -> tuple[Choices, Scheduler]:
+        """What is left to solve, and a first scheduler. A run that stays in what is left earns ∞."""
         if not self.must_end:
             free = graphs.closed(graphs.only(choices, lambda equation: not equation.constant))
             self.settle({state: next(iter(options)) for state, options in free.items()}, self.zero)
             choices = graphs.without(choices, free)
-        finite, strategy = graphs.surely_leaving(graphs.only(choices, lambda equation: equation.constant < INFINITY))
+        finite, scheduler = graphs.surely_leaving(graphs.only(choices, lambda equation: equation.constant < INFINITY))
         self.settle({state: 0 for state in choices if state not in finite}, INFINITY)
-        return finite, strategy
+        return finite, scheduler
 
-    def settle(self, strategy: Strategy, value: Number) -> None:
-        for state, choice in strategy.items():
-            self.values[state], self.strategy[state] = value, choice
+    def settle(self, scheduler: Scheduler, value: Number) -> None:
+        for state, choice in scheduler.items():
+            self.values[state], self.scheduler[state] = value, choice

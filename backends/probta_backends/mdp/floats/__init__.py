@@ -1,4 +1,4 @@
-"""Bounds in floating point, computed by kernels (see `probta.jit`).
+"""Bounds in floating point, computed by compiled functions (see `probta.jit`).
 
 The lower and the upper bound are solved separately. Each solves Bellman's equations with every sum moved outwards by a
 margin, so that the result meets the obligations of `Bounds`. For x = 1/4 + x/2 and a margin of 1%, the upper bound
@@ -6,6 +6,6 @@ solves x = 1.01 · (1/4 + x/2), which gives 0.51. The real margin is near 1e-14.
 
 `solver` takes the strongly connected components sinks first. A state on no cycle needs one sum for each row (`sides`).
 Any other component is copied out (`parts`). Graph arguments settle what they can of it (`qualitative`), value and
-policy iteration solve the rest (`iteration`), and the strategy is read off the result (`strategy`).
-Policy iteration gets a strategy's values from `elimination`, or from `linear` where that would fill in.
+policy iteration solve the rest (`iteration`), and the scheduler is read off the result (`scheduler`).
+Policy iteration gets a scheduler's values from `elimination`, or from `linear` where that would fill in.
 """

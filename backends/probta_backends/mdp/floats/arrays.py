@@ -1,4 +1,4 @@
-"""What NumPy would do, for kernels, which cannot call it."""
+"""What NumPy would do, for compiled functions, which cannot call it."""
 
 from __future__ import annotations
 

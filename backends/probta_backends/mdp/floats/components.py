@@ -10,7 +10,7 @@ from probta.jit import I32, kernel
 from probta_backends.mdp.floats.arrays import fill
 
 
-class Graph(NamedTuple):
+class Adjacency(NamedTuple):
     """The edges of a node go from `firsts` up to `lasts`. A negative target is no edge."""
 
     firsts: I32
@@ -38,7 +38,7 @@ def space_for_components(size: int) -> Components:
 
 
 @kernel
-def decompose(graph: Graph, found: Components) -> None:
+def decompose(graph: Adjacency, found: Components) -> None:
     """States are mostly numbered as they were discovered. Starting from the last keeps searches short and local."""
     fill(found.labels[: len(graph.firsts)], 0)
     done = 0
@@ -47,7 +47,7 @@ def decompose(graph: Graph, found: Components) -> None:
             done = search(graph, found, root, done)
 
 
-def search(graph: Graph, found: Components, root: int, done: int) -> int:
+def search(graph: Adjacency, found: Components, root: int, done: int) -> int:
     """Append the new components that the root reaches to the `done` nodes in the order. Return the new count."""
     labels, path, waiting = found.labels, found.path, found.waiting
     node, edge = root, graph.firsts[root]

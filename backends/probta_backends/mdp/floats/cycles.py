@@ -10,14 +10,14 @@ import numpy as np
 from probta.jit import F64, I32, I64, kernel
 from probta_backends.mdp.floats import qualitative
 from probta_backends.mdp.floats.arrays import fill
-from probta_backends.mdp.floats.components import Components, Graph, space_for_components
+from probta_backends.mdp.floats.components import Components
 from probta_backends.mdp.floats.elimination import Elimination, space_for_elimination
 from probta_backends.mdp.floats.graphs import Search, reverse, space_for_search
 from probta_backends.mdp.floats.iteration import SETTLED, TOO_DENSE, Task, iterate
 from probta_backends.mdp.floats.model import Model
 from probta_backends.mdp.floats.parts import Part, gather, space_for_part
+from probta_backends.mdp.floats.scheduler import choose
 from probta_backends.mdp.floats.sides import Side, solve_singles
-from probta_backends.mdp.floats.strategy import choose
 
 
 class Advice(NamedTuple):
@@ -43,7 +43,7 @@ class Pause(NamedTuple):
 
 
 class Space(NamedTuple):
-    """Kernels allocate nothing, so this is as large as the largest component needs."""
+    """Compiled functions cannot allocate, so this is as large as the largest component needs."""
 
     nodes: I32
     """For each state of the model its node, or -1."""
@@ -55,8 +55,6 @@ class Space(NamedTuple):
     picks: I32
     part: Part
     back: Search
-    graph: Graph
-    found: Components
     elimination: Elimination
 
     def task(self, model: Model, side: Side, pause: Pause) -> Task:
@@ -65,7 +63,7 @@ class Space(NamedTuple):
 
 
 def space_for(size: int, states: int, rows: int, transitions: int) -> Space:
-    members, leaders, picks, firsts, lasts = (np.empty(states, np.int32) for _ in range(5))
+    members, leaders, picks = (np.empty(states, np.int32) for _ in range(3))
     return Space(
         np.full(size, -1, np.int32),
         members,
@@ -74,8 +72,6 @@ def space_for(size: int, states: int, rows: int, transitions: int) -> Space:
         picks,
         space_for_part(states, rows, transitions),
         space_for_search(states, rows, transitions),
-        Graph(firsts, lasts, np.empty(transitions, np.int32)),
-        space_for_components(states),
         space_for_elimination(states, transitions),
     )
 
@@ -112,6 +108,7 @@ def solve_from(model: Model, side: Side, components: Components, place: int, spa
 def _prepare(model: Model, side: Side, states: I32, place: int, space: Space, advice: Advice) -> Pause:
     """Settle what graph arguments can, and set up the task of solving the rest."""
     nodes, back, leaders = space.nodes, space.back, space.leaders
+    graph, found = space.elimination.graph, space.elimination.found
     for node in range(len(states)):
         nodes[states[node]], space.members[node], leaders[node] = node, states[node], node
     members, changed = space.members[: len(states)], False
@@ -119,10 +116,10 @@ def _prepare(model: Model, side: Side, states: I32, place: int, space: Space, ad
     reverse(part, back)
     if not model.maximise:
         changed = qualitative.settle_minimum(model, side, states, nodes, part, back)
-    elif side.is_unbounded and qualitative.settle_maximum(model, side, states, part, back, space.graph, space.found):
+    elif side.is_unbounded and qualitative.settle_maximum(model, side, states, part, back, graph, found):
         return Pause(place, 0, 0, 0, 0, inf)
     if model.maximise != model.must_end:
-        changed |= qualitative.group_end_components(part, back, space.graph, space.found, leaders)
+        changed |= qualitative.group_end_components(part, back, graph, found, leaders)
     if advice.tolerance:
         qualitative.group_plateaus(states, part, leaders, advice.estimates, advice.tolerance)
     if changed or advice.tolerance:
@@ -139,7 +136,7 @@ def _prepare(model: Model, side: Side, states: I32, place: int, space: Space, ad
     for state in members:
         space.values[nodes[state]] = advice.estimates[state] if len(advice.estimates) else 0.0
         space.picks[nodes[state]] = part.choices[nodes[state]]
-    limit = side.trivial if len(side.strategy) else prize
+    limit = side.trivial if len(side.scheduler) else prize
     return Pause(place, len(members), part.size(), len(part.owners), part.terms, limit)
 
 
@@ -167,7 +164,7 @@ def finish(model: Model, side: Side, components: Components, space: Space, pause
     states = components.order[pause.place : components.end(components.order[pause.place])]
     for state in space.members[: pause.members]:
         side.bounds[state] = space.values[space.nodes[state]] if is_settled else pause.limit
-    if len(side.strategy) and not (model.maximise and side.bounds[states[0]] == inf):
+    if len(side.scheduler) and not (model.maximise and side.bounds[states[0]] == inf):
         for node in range(len(states)):
             space.nodes[states[node]] = node
         choose(model, side, states, space.nodes, space.part, space.back)

@@ -1,6 +1,6 @@
-"""The values of one strategy, by state elimination. Nothing here is trusted.
+"""The values of one scheduler, by state elimination. Nothing here is trusted.
 
-Each strongly connected component of the strategy's chain gives a system of equations. `ordering` plans their
+Each strongly connected component of the scheduler's chain gives a system of equations. `ordering` plans their
 elimination, which also shows what it will cost, and `fronts` carries it out.
 """
 
@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from probta.jit import F64, I32, kernel
-from probta_backends.mdp.floats.components import Components, Graph, decompose, space_for_components
+from probta_backends.mdp.floats.components import Adjacency, Components, decompose, space_for_components
 from probta_backends.mdp.floats.fronts import Equations, Fronts, solve, space_for_fronts
 from probta_backends.mdp.floats.ordering import Order, Quotient, find_order, space_for_order
 from probta_backends.mdp.floats.parts import Part
 
 _LINKS, _MEMBERS, _NUMBERS = 12, 16, 64
-"""For each node: enough for a plane grid of millions. Pages that are never written cost no memory."""
+"""The entries to reserve for each node, which suffice for a plane grid of millions."""
 _DENSE = 1000
 """There is also room for this many nodes, however they are linked."""
 _LONGEST, _MOST_NUMBERS = 2**31 - 1, 2**28
@@ -31,10 +31,9 @@ class Margin(NamedTuple):
 
 
 class Elimination(NamedTuple):
-    firsts: I32
-    lasts: I32
-    """For each node, where the transitions of its picked row begin and end."""
+    graph: Adjacency
     found: Components
+    """With `graph`, room for a search for components. Others may borrow both between evaluations."""
     unknowns: I32
     """For each node, its number in its component."""
     system: Equations
@@ -49,8 +48,7 @@ def space_for_elimination(nodes: int, transitions: int, scale: int = 1) -> Elimi
     firsts, lasts, unknowns = (np.empty(nodes, np.int32) for _ in range(3))
     rows, columns = (np.empty(transitions, np.int32) for _ in range(2))
     return Elimination(
-        firsts,
-        lasts,
+        Adjacency(firsts, lasts, np.empty(transitions, np.int32)),
         space_for_components(nodes),
         unknowns,
         Equations(np.empty(nodes), rows, columns, np.empty(transitions)),
@@ -62,11 +60,11 @@ def space_for_elimination(nodes: int, transitions: int, scale: int = 1) -> Elimi
 @kernel
 def evaluate(part: Part, picks: I32, margin: Margin, values: F64, space: Elimination, budget: float) -> bool:
     """Solve the chain of the picked rows. Fails if the space runs out, or a component's budget of multiplications."""
-    size, found = part.size(), space.found
+    size, found, graph = part.size(), space.found, space.graph
     for node in range(size):
-        space.firsts[node], space.lasts[node] = part.rows[picks[node]], part.rows[picks[node] + 1]
-    decompose(Graph(space.firsts[:size], space.lasts[:size], part.targets), found)
-    least_leak = abs(margin.factor - 1) / 4  # A strategy that circles gets a huge value, and can then be improved.
+        graph.firsts[node], graph.lasts[node] = part.rows[picks[node]], part.rows[picks[node] + 1]
+    decompose(Adjacency(graph.firsts[:size], graph.lasts[:size], part.targets), found)
+    least_leak = abs(margin.factor - 1) / 4  # A scheduler that circles gets a huge value, and can then be improved.
     first = 0
     while first < size:
         nodes = found.order[first : found.end(found.order[first])]

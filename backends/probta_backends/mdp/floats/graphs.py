@@ -8,7 +8,7 @@ import numpy as np
 
 from probta.jit import I32, U8
 from probta_backends.mdp.floats.arrays import fill
-from probta_backends.mdp.floats.components import Components, Graph, search
+from probta_backends.mdp.floats.components import Adjacency, Components, search
 from probta_backends.mdp.floats.parts import Part
 
 
@@ -100,7 +100,7 @@ def attract(part: Part, back: Search, found: int) -> int:
     return found
 
 
-def end_components(part: Part, back: Search, graph: Graph, found: Components) -> bool:
+def end_components(part: Part, back: Search, graph: Adjacency, found: Components) -> bool:
     """Kill the rows that a run cannot take again and again, and say whether any is left. `graph` is for scratch.
 
     Each maximal end component is then one of `found`. A search starts where a row was last killed. So the components
@@ -123,7 +123,7 @@ def end_components(part: Part, back: Search, graph: Graph, found: Components) ->
     return True
 
 
-def _split(part: Part, back: Search, graph: Graph, found: Components, pending: int) -> bool:
+def _split(part: Part, back: Search, graph: Adjacency, found: Components, pending: int) -> bool:
     """Kill the rows between components, and mark their nodes. The queue is a stack of marked nodes to start from."""
     fill(found.labels[: part.size()], 0)
     done, unmarked, changed = 0, 0, False

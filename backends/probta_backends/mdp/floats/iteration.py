@@ -38,7 +38,7 @@ _NOISE = 16.0
 _GREATEST = 2.0**1000
 """An infinite lower bound would pass for a fixed point, but only a graph argument can prove one."""
 _WIDER, _WIDENINGS = 8.0, 5
-"""If the same strategy does not settle twice running, rounding outweighs the margin, which is then widened."""
+"""If the same scheduler does not settle twice running, rounding outweighs the margin, which is then widened."""
 _STRIKES = 4
 """So is it after this many rounds that only flip ties."""
 

@@ -13,7 +13,7 @@ from scipy.sparse import csr_array, diags_array
 from scipy.sparse.linalg import LinearOperator, bicgstab
 
 from probta.jit import F64
-from probta_backends.mdp.floats.elimination import Margin, evaluate, space_for_elimination
+from probta_backends.mdp.floats.elimination import evaluate, space_for_elimination
 from probta_backends.mdp.floats.iteration import ROUNDS, SETTLED, UNSETTLED, Task, improve
 from probta_backends.mdp.floats.model import Run
 from probta_backends.mdp.floats.sides import FLOOR
@@ -23,21 +23,24 @@ _KRYLOV_STEPS = 1000
 _PASSES, _GAIN = 3, 1e-8
 """Each pass of the Krylov method gains this factor. The first also finds the scale of each value."""
 _SCALES = (2, 8, 32)
-"""Of the space for elimination, in the order that they are tried."""
+"""The multiples of the usual space with which elimination is tried."""
 
 
 def iterate_with_scipy(task: Task, run: Run) -> bool:
     part, strikes, mixes_well = task.part, 0, True
     steps = csr_array((part.probabilities, part.targets, part.rows), (len(part.owners), part.size()))
+    # A space that was too small for one scheduler is too small for the next, so the rounds share it.
+    space, larger = None, (space_for_elimination(part.size(), len(part.targets), scale) for scale in _SCALES)
     with np.errstate(all="ignore"):
         for _ in range(ROUNDS):
             factor, shift = margin = task.margin(strikes)
             if mixes_well:
                 matrix = diags_array(np.ones(part.size()), format="csr") - steps[task.picks] * factor
                 mixes_well = _refine(matrix, part.constants[task.picks] * factor + shift, task.values)
-                task.values[task.values < -1] = task.limit  # A strategy that circles has made the margins diverge.
-            if not (mixes_well or _eliminate(task, margin, run)):
-                return False
+                task.values[task.values < -1] = task.limit  # A scheduler that circles has made the margins diverge.
+            while not mixes_well and not (space and run(evaluate, part, task.picks, margin, task.values, space, inf)):
+                if (space := next(larger, None)) is None:
+                    return False
             outcome, strikes = run(improve, task, strikes)
             if outcome != UNSETTLED:
                 return bool(outcome == SETTLED)
@@ -58,8 +61,3 @@ def _refine(matrix: Any, constants: F64, values: F64) -> bool:
             return False
         values += correction * norm * scale
     return True
-
-
-def _eliminate(task: Task, margin: Margin, run: Run) -> bool:
-    spaces = (space_for_elimination(task.part.size(), len(task.part.targets), scale) for scale in _SCALES)
-    return any(run(evaluate, task.part, task.picks, margin, task.values, space, inf) for space in spaces)

@@ -1,4 +1,4 @@
-"""An `Mdp` as kernels see it: arrays of fixed types, and floats for its exact numbers."""
+"""An `Mdp` as compiled functions see it: arrays of fixed types, and floats for its exact numbers."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from probta.jit import F64, I32, U8, kernel
 from probta_backends.mdp.floats.arrays import same
 
 Run: TypeAlias = Callable[..., Any]
-"""Calls a kernel with arguments, either as machine code or in Python."""
+"""Calls a function with arguments, either as machine code or in Python."""
 
 SMALLEST = 5e-324
 """The least positive float. No positive number is rounded to 0, so that graph arguments can trust a 0."""

@@ -7,7 +7,7 @@ from math import inf
 from probta.interfaces.mdp import LEVEL
 from probta.jit import F64, I32
 from probta_backends.mdp.floats.arrays import fill
-from probta_backends.mdp.floats.components import Components, Graph
+from probta_backends.mdp.floats.components import Adjacency, Components
 from probta_backends.mdp.floats.graphs import Search, allow, attract, end_components, peel, seed
 from probta_backends.mdp.floats.model import Model
 from probta_backends.mdp.floats.parts import AIM, EARNS, INFINITE, LEAVES, LOOPS, Part
@@ -24,7 +24,7 @@ def rank_by_peeling(side: Side, states: I32, part: Part, back: Search, banned: i
 
 
 def settle_maximum(
-    model: Model, side: Side, states: I32, part: Part, back: Search, graph: Graph, found: Components
+    model: Model, side: Side, states: I32, part: Part, back: Search, graph: Adjacency, found: Components
 ) -> bool:
     """Each node reaches all the others, so all are ∞ or none is. Settle them if they are, and say so."""
     allow(part, back, 0)
@@ -43,8 +43,8 @@ def settle_maximum(
         node = back.queue[place]
         side.bounds[states[node]] = inf
         side.rank(states[node], level * LEVEL + place if place < core else (level + place) * LEVEL)
-        if len(side.strategy):
-            side.strategy[states[node]] = back.picks[node] - part.choices[node]
+        if len(side.scheduler):
+            side.scheduler[states[node]] = back.picks[node] - part.choices[node]
     return True
 
 
@@ -76,7 +76,7 @@ def settle_minimum(model: Model, side: Side, states: I32, nodes: I32, part: Part
 
 
 def _trapped(part: Part, back: Search) -> int:
-    """Mark the nodes that no strategy is sure to lead out, with levels from 1. Return the highest."""
+    """Mark the nodes that no scheduler is sure to lead out, with levels from 1. Return the highest."""
     allow(part, back, INFINITE | LOOPS)
     fill(back.marks[: part.size()], 0)
     level = 0
@@ -94,7 +94,7 @@ def _trapped(part: Part, back: Search) -> int:
                 fill(back.alive[part.choices[node] : part.choices[node + 1]], False)
 
 
-def group_end_components(part: Part, back: Search, graph: Graph, found: Components, leaders: I32) -> bool:
+def group_end_components(part: Part, back: Search, graph: Adjacency, found: Components, leaders: I32) -> bool:
     """A run moves freely and for nothing in an end component of idle rows, so its nodes share one value."""
     allow(part, back, LEAVES | EARNS)
     if not end_components(part, back, graph, found):
@@ -107,7 +107,7 @@ def group_end_components(part: Part, back: Search, graph: Graph, found: Componen
 def group_plateaus(states: I32, part: Part, leaders: I32, estimates: F64, tolerance: float) -> None:
     """Join neighbours whose values nearly agree.
 
-    A strategy that can linger among them for very long would add up the margins of all its steps. Rows within a
+    A scheduler that can linger among them for very long would add up the margins of all its steps. Rows within a
     group need no margin. Any grouping gives a valid bound on the side that binds every row.
     """
     for row in range(len(part.owners)):

@@ -26,7 +26,7 @@ class Side(NamedTuple):
     """The bound that needs no proof."""
     is_unbounded: bool
     bounds: F64
-    strategy: I32
+    scheduler: I32
     """Empty on the side that binds every row."""
     ranks: I64
     """Empty on a side that needs none."""
@@ -106,6 +106,6 @@ def _solve_single(model: Model, side: Side, state: int) -> bool:
             best, choice = bound, row - first
     side.bounds[state] = best
     side.rank(state, side.ticks(1) * (LEVEL if best == inf else 1))
-    if len(side.strategy):
-        side.strategy[state] = choice
+    if len(side.scheduler):
+        side.scheduler[state] = choice
     return True

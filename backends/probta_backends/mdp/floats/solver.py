@@ -1,4 +1,4 @@
-"""Runs the kernels for both bounds."""
+"""Solves an MDP once for its lower bounds and once for its upper ones."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ import numpy as np
 
 from probta.interfaces.mdp import Bounds, Mdp
 from probta.jit import F64, Kernel
-from probta_backends.mdp.floats.components import Components, Graph, decompose, space_for_components
+from probta_backends.mdp.floats.components import Adjacency, Components, decompose, space_for_components
 from probta_backends.mdp.floats.cycles import Advice, finish, largest, solve_from, space_for
 from probta_backends.mdp.floats.iteration import Task
 from probta_backends.mdp.floats.model import Run, fits_floats, indices, model_of
@@ -30,7 +30,7 @@ _PLATEAUS = (1e-11, 1e-7, 1e-3)
 
 
 class Helper(NamedTuple):
-    """Another solver, whose values the kernels only widen into bounds."""
+    """Another solver, whose values this one only widens into bounds."""
 
     estimates: F64
     most: int
@@ -52,21 +52,17 @@ def float_bounds(mdp: Mdp, helper: Helper | None = None) -> Bounds:
     solver = _Solver(mdp, helper)
     lower, upper = solver.both(lambda: solver.solve(-1), lambda: solver.solve(1))
     if mdp.direction == "max":
-        strategy, upper = lower.strategy, solver.tighten(upper, lower)
+        scheduler, upper = lower.scheduler, solver.tighten(upper, lower)
     else:
-        strategy, lower = upper.strategy, solver.tighten(lower, upper)
+        scheduler, lower = upper.scheduler, solver.tighten(lower, upper)
     if mdp.must_end:
         np.copyto(lower.ranks, upper.ranks, where=lower.bounds < math.inf)
-    return Bounds(lower.bounds, upper.bounds, strategy, lower.ranks)
+    return Bounds(lower.bounds, upper.bounds, scheduler, lower.ranks)
 
 
 def _rounded(number: Any, sign: int) -> float:
     near = float(number)
     return math.nextafter(near, sign * math.inf) if (near < number if sign > 0 else near > number) else near
-
-
-def _interpret(kernel: Kernel[..., Any], *arguments: Any) -> Any:
-    return kernel.interpreted(*arguments)
 
 
 def _count_wide(one: Side, other: Side) -> int:
@@ -77,7 +73,7 @@ def _count_wide(one: Side, other: Side) -> int:
 class _Solver:
     def __init__(self, mdp: Mdp, helper: Helper | None) -> None:
         self.mdp, self.helper, self.has_cycles = mdp, helper, False
-        self.run: Run = _interpret if len(mdp.targets) + mdp.size <= _INTERPRETED else Kernel.__call__
+        self.run: Run = Kernel.interpreted if len(mdp.targets) + mdp.size <= _INTERPRETED else Kernel.__call__
         self.model, self.components = self.both(lambda: model_of(mdp, self.run), self.decompose)
 
     def both(self, one: Callable[[], Any], other: Callable[[], Any]) -> tuple[Any, Any]:
@@ -89,19 +85,19 @@ class _Solver:
 
     def decompose(self) -> Components:
         starts, found = indices(self.mdp.rows)[indices(self.mdp.choices)], space_for_components(self.mdp.size)
-        self.run(decompose, Graph(starts[:-1], starts[1:], indices(self.mdp.targets)), found)
+        self.run(decompose, Adjacency(starts[:-1], starts[1:], indices(self.mdp.targets)), found)
         return found._replace(waiting=indices(()), path=indices(()))
 
     def side(self, sign: int) -> Side:
         mdp = self.mdp
-        has_strategy, has_ranks = (sign < 0) == (mdp.direction == "max"), sign < 0 or mdp.must_end
+        has_scheduler, has_ranks = (sign < 0) == (mdp.direction == "max"), sign < 0 or mdp.must_end
         return Side(
             sign=float(sign),
             payoff=_rounded(mdp.payoff, sign),
             trivial=_rounded(mdp.ceiling, 1) if sign > 0 else 0.0,
             is_unbounded=mdp.ceiling == math.inf,
             bounds=np.zeros(mdp.size),
-            strategy=np.zeros(mdp.size * has_strategy, np.int32),
+            scheduler=np.zeros(mdp.size * has_scheduler, np.int32),
             ranks=np.zeros(mdp.size * has_ranks, np.int64),
             clock=np.ones(1, np.int64),
         )

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from fractions import Fraction
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -34,28 +35,45 @@ def estimates(mdp: Mdp) -> F64:
     """Each state's value by the first of Storm's methods that converges. Raises `Undecided` if none does."""
     if not any(p < FAINT or 0 < 1 - p < FAINT for p in mdp.probabilities):
         with suppress(OverflowError):
-            for values, has_converged in solutions(_model(mdp), query_for(mdp)):
+            for values, has_converged in solutions(partial(_model, mdp), query_for(mdp)):
                 if has_converged:
                     return values[: mdp.size]
     try:
-        return _guarded(lambda: np.array(exact_values(mdp).values, np.float64), len(mdp.targets))
+        return _guarded(partial(_rounded_values, mdp), len(mdp.targets))
     except Undecided as error:
         raise Undecided("none of Storm's methods converged") from error
 
 
-def solutions(model: Any, query: str) -> Iterator[tuple[F64, bool]]:
-    """The values from the sound topological solver and then from policy iteration, and whether each converged."""
-    environment = stormpy.environments.sound()
-    solver = environment.solver()
-    solver.min_max().precision = stormpy.Rational(_PRECISION)
-    solver.min_max().maximal_number_of_iterations = _ITERATIONS
+def solutions(build: Callable[[], Any], query: str) -> Iterator[tuple[F64, bool]]:
+    """The values from the sound topological solver and then from policy iteration, and whether each converged.
+
+    Storm's models cannot be sent to another process, so this takes a picklable function that builds one.
+    """
+    model = build()
     with suppress(Undecided):
-        yield _solve(model, query, environment)
+        yield _solve(model, query, _sound())
+    with suppress(Undecided):  # A scheduler whose equations floats take for singular crashes the process.
+        yield _guarded(partial(_by_policy_iteration, build, query), model.nr_transitions)
+
+
+def _sound() -> Any:
+    environment = stormpy.environments.sound()
+    environment.solver().min_max().precision = stormpy.Rational(_PRECISION)
+    environment.solver().min_max().maximal_number_of_iterations = _ITERATIONS
+    return environment
+
+
+def _by_policy_iteration(build: Callable[[], Any], query: str) -> tuple[F64, bool]:
+    environment = _sound()
+    solver = environment.solver()
     solver.min_max().method = stormpy.environments.MinMaxMethod.POLICY_ITERATION
     solver.min_max().maximal_number_of_iterations = _POLICIES
     solver.set_linear_equation_solver_type(stormpy.environments.EquationSolverType.EIGEN)
-    with suppress(Undecided):  # A strategy whose equations floats take for singular crashes the process.
-        yield _guarded(lambda: _solve(model, query, environment), model.nr_transitions)
+    return _solve(build(), query, environment)
+
+
+def _rounded_values(mdp: Mdp) -> F64:
+    return np.array(exact_values(mdp).values, np.float64)
 
 
 def float_model(owners: Integers, rewards: F64, steps: list[Steps], goal: int) -> Any:

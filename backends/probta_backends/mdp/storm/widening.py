@@ -6,6 +6,8 @@ component is left, then the values moved outwards by d have every margin.
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -26,8 +28,8 @@ def widen(task: Task, run: Run) -> bool:
     """Raises `Undecided` unless a sweep finds that every value has its margin."""
     run(clip, task)
     values = task.values.copy()
-    if (model := _lacking(task)) is not None:
-        for margins, _ in solutions(model, 'Rmax=? [F "goal"]'):
+    if (build := _lacking(task)) is not None:
+        for margins, _ in solutions(build, 'Rmax=? [F "goal"]'):
             if np.isfinite(margins).all():
                 task.values[:] = values + task.sign * margins[: len(values)] / _SCALE
                 run(clip, task)
@@ -36,8 +38,8 @@ def widen(task: Task, run: Run) -> bool:
     raise Undecided("Storm's floats could not be widened into bounds")
 
 
-def _lacking(task: Task) -> Any:
-    """The model of the rows that the bound has to hold for, or None if Storm's floats cannot take it."""
+def _lacking(task: Task) -> Callable[[], Any] | None:
+    """What builds the model of the rows that the bound has to hold for, or None if Storm's floats cannot take it."""
     part, values, (factor, shift) = task.part, task.values, task.margin(0)
     goal, count = part.size(), len(part.owners)
     rows = np.arange(count).repeat(np.diff(part.rows))
@@ -62,4 +64,4 @@ def _lacking(task: Task) -> Any:
         (np.arange(len(others)) + is_bound.sum(), goal, 1.0),
     ]
     owners = np.concatenate((part.owners[is_bound], others))
-    return float_model(owners, np.concatenate((rewards[is_bound], np.zeros(len(others)))), steps, goal)
+    return partial(float_model, owners, np.concatenate((rewards[is_bound], np.zeros(len(others)))), steps, goal)

@@ -1,4 +1,4 @@
-"""Reads a strategy and its ranks off the bounds of a component."""
+"""Reads a scheduler and its ranks off the bounds of a component."""
 
 from __future__ import annotations
 
@@ -23,14 +23,14 @@ def choose(model: Model, side: Side, states: I32, nodes: I32, space: Part, back:
             proof = _proof(model, side, state, row, nodes) if back.picks[node] < 0 else _NO
             if proof == _YES:
                 back.picks[node], back.queue[found], found = count, node, found + 1
-                side.strategy[state] = row - model.choices[state]
+                side.scheduler[state] = row - model.choices[state]
             back.alive[count], count = proof != _NO, count + 1
     if found < len(states):
         part = gather(model, side, states, nodes, space, False)
         reverse(part, back)
         first, found = found, attract(part, back, found)
         for node in back.queue[first:found]:
-            side.strategy[states[node]] = back.picks[node] - part.choices[node]
+            side.scheduler[states[node]] = back.picks[node] - part.choices[node]
     for node in back.queue[:found]:
         side.rank(states[node], side.ticks(1))
 

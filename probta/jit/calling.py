@@ -1,24 +1,31 @@
-"""Calling a kernel from Python."""
+"""Calling a compiled function from Python."""
 
 from __future__ import annotations
 
 import ctypes
+import pickle
 import struct
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from contextvars import ContextVar
 from threading import Lock
 from typing import TYPE_CHECKING, Any, Generic, ParamSpec, TypeVar
 
-from probta.jit.values import FLOAT, Record, Type, flatten, leaves, unflatten
+from probta._cache import remembered
+from probta.jit.stamps import stamps_of
+from probta.jit.values import FLOAT, KernelError, Record, Type, flatten, leaves, unflatten
 
 if TYPE_CHECKING:
     from probta.jit.functions import Source
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
+_CACHE = "machine_code"
 _is_interpreting = ContextVar("is_interpreting", default=False)
 _compiling = Lock()
 """All modules share one LLVM context."""
+notes: list[str] = []
+"""Empty while the compiler works. Otherwise it holds a warning for the user, and nothing more is compiled."""
 
 
 class Kernel(Generic[_P, _R]):
@@ -32,46 +39,58 @@ class Kernel(Generic[_P, _R]):
         if _is_interpreting.get():
             return self.function(*arguments, **named)
         if named:
-            raise TypeError("a kernel takes its arguments by position")
+            raise TypeError("a compiled function takes its arguments by position")
         words: list[int | float] = []
-        return self._for(flatten(arguments, words))(words)
+        compiled = self._for(flatten(arguments, words))
+        return compiled(words) if compiled else self.interpreted(*arguments, **named)
 
     def prepare(self, *arguments: _P.args, **named: _P.kwargs) -> None:
         """Compile for arguments like these, without running. Another thread can do so ahead of time."""
         self._for(flatten(arguments, []))
 
     def interpreted(self, *arguments: _P.args, **named: _P.kwargs) -> _R:
-        """Run in Python, as do the kernels that it calls. Integers do not wrap round then."""
+        """Run in Python, as do the functions that it calls. Integers do not wrap round then."""
         token = _is_interpreting.set(True)
         try:
             return self.function(*_viewed(arguments), **named)
         finally:
             _is_interpreting.reset(token)
 
-    def _for(self, types: Type) -> Callable[[list[int | float]], _R]:
-        if (compiled := self._compiled.get(types)) is None:
+    def _for(self, types: Type) -> Callable[[list[int | float]], _R] | None:
+        """None if the compiler does not work here."""
+        if types not in self._compiled and not notes:
             with _compiling:
-                compiled = self._compiled[types] = self._compiled.get(types) or self._compile(types)
-        return compiled
+                try:
+                    self._compiled[types] = self._compiled.get(types) or self._compile(types)
+                except (KernelError, MemoryError):
+                    raise
+                except Exception as error:  # A broken installation can fail in any way.
+                    why = str(error).partition("\n")[0]
+                    notes[:] = [f"llvmlite cannot compile here ({why}), so large models run many times slower"]
+        return self._compiled.get(types)
+
+    def _assembled(self, types: Type) -> tuple[bytes, Type]:
+        """The machine code, and the type of its result."""
+        from probta.jit import machine
+        from probta.jit.functions import source_of, translate
+
+        assert isinstance(types, Record)
+        text, result = translate(source_of(self), types.members)
+        if self.source:
+            return machine.assemble(text, thorough=False), result
+        # Most changes to the files leave this text as it was, and assembling it is what takes long.
+        return remembered(_CACHE, machine.settings() + text, lambda: machine.assemble(text, thorough=True)), result
 
     def _compile(self, types: Type) -> Callable[[list[int | float]], _R]:
-        from probta.jit import loading, stored
+        from probta.jit import machine
 
-        def compiled() -> tuple[bytes, Type]:
-            from probta.jit import machine
-            from probta.jit.functions import source_of, translate
-
-            assert isinstance(types, Record)
-            text, result = translate(source_of(self), types.members)
-            if self.source:
-                return machine.assemble(text, thorough=False), result
-            # Most changes to the files leave this text as it was, and assembling it is what takes long.
-            identity = f"{loading.host()} {machine.settings()} {text}"
-            return stored.remembered(identity, lambda: machine.assemble(text, thorough=True)), result
-
-        stamps = None if self.source else stored.stamps_of(self.function)
-        code, result = stored.remembered(f"{loading.host()} {types} {stamps}", compiled) if stamps else compiled()
-        entry = loading.load(code)
+        stored = None
+        if not self.source and (stamps := stamps_of(self.function)):
+            with suppress(pickle.PicklingError, AttributeError):  # The result's class may be local to a function.
+                identity = f"{machine.settings()} {types} {stamps}"
+                stored = pickle.loads(remembered(_CACHE, identity, lambda: pickle.dumps(self._assembled(types))))
+        code, result = stored or self._assembled(types)
+        entry = machine.link(code)
         given, returned = (
             struct.Struct("".join("d" if leaf == FLOAT else "q" for leaf in leaves(each))) for each in (types, result)
         )
@@ -95,12 +114,12 @@ def _viewed(argument: Any) -> Any:
 
 
 def kernel(function: Callable[_P, _R]) -> Kernel[_P, _R]:
-    """Mark a function that Python calls. One that only kernels call needs no mark."""
+    """Mark a function that Python calls. One that only compiled functions call needs no mark."""
     return Kernel(function)
 
 
 def compile_source(text: str, namespace: Mapping[str, Any] | None = None) -> dict[str, Kernel[..., Any]]:
-    """A kernel for each function of generated text, which may also use the names in `namespace`.
+    """A `Kernel` for each function of generated text, which may also use the names in `namespace`.
 
     The text is run as Python, so nothing that a user wrote may get into it unchecked.
     """
@@ -111,8 +130,8 @@ def compile_source(text: str, namespace: Mapping[str, Any] | None = None) -> dic
     tree, names = ast.parse(text), {"kernel": kernel, **(namespace or {})}
     definitions = [node for node in tree.body if isinstance(node, ast.FunctionDef)]
     exec(compile(tree, "<generated>", "exec"), names)
-    kernels: dict[str, Kernel[..., Any]] = {}
+    found: dict[str, Kernel[..., Any]] = {}
     for node in definitions:
         function = getattr(names[node.name], "function", names[node.name])
-        kernels[node.name] = names[node.name] = Kernel(function, Source(node, names, "<generated>"))
-    return kernels
+        found[node.name] = names[node.name] = Kernel(function, Source(node, names, "<generated>"))
+    return found
