@@ -9,10 +9,10 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from typing import IO
+from typing import IO, cast
 
 import psutil
 
@@ -41,12 +41,13 @@ def measure(
 ) -> Measurement:
     """Past either limit, or once `stop` is set, the command is killed with all that it started."""
     measured = Measurement()
-    with tempfile.TemporaryFile() as stdout, tempfile.TemporaryFile() as stderr:
+    with tempfile.TemporaryFile() as stdout, tempfile.TemporaryFile() as stderr, _watchdog() as watch:
         started = time.perf_counter()
         # In its own session it misses a Ctrl-C, which it would report as an answer.
         process = subprocess.Popen(
             command, stdin=subprocess.DEVNULL, stdout=stdout, stderr=stderr, start_new_session=True, env=environment
         )
+        watch(process.pid)
         family = _Family(process.pid)
         waiter = threading.Thread(target=_wait, args=(process, started, measured), daemon=True)
         waiter.start()
@@ -70,6 +71,22 @@ def measure(
         measured.cpu_seconds = max(measured.cpu_seconds, sum(family.cpu_seconds.values()))
         measured.stdout, measured.stderr = _text(stdout), _text(stderr)
     return measured
+
+
+@contextmanager
+def _watchdog() -> Iterator[Callable[[int], object]]:
+    """Gives a function that names a process group. The group is killed if we die first, even by SIGKILL."""
+    if sys.platform == "win32":
+        yield lambda group: None
+        return
+    # The second `read` returns when our end of the pipe closes.
+    script = 'read group && { read nothing; kill -s KILL -- "-$group"; }'
+    with subprocess.Popen(["/bin/sh", "-c", script], 0, stdin=subprocess.PIPE, start_new_session=True) as shell:
+        pipe = cast(IO[bytes], shell.stdin)
+        try:
+            yield lambda group: pipe.write(b"%d\n" % group)
+        finally:
+            shell.kill()
 
 
 def _wait(process: subprocess.Popen[bytes], started: float, measured: Measurement) -> None:
