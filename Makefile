@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 SOURCES := probta backends plugins/probta_plugins
 PARALLEL := -q -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test test-long test-lowest lint bench clean
+.PHONY: demo test test-long test-lowest test-newest lint bench clean
 
 # The paper's example, proved at 1/2 and refuted at 0.3. A refutation exits 1.
 demo: $(VENV)/.plain
@@ -25,6 +25,16 @@ test-lowest: $(VENV)/.dev
 		--editable '.[dev]'
 	.venv-lowest/bin/pytest $(PARALLEL)
 
+# The newest Python and libraries. The tests run in another folder, so that they import the wheel and not the checkout.
+NEWEST ?= $$(UV=$(BIN)/uv .ci/newest-python .venv-newest/python)
+test-newest: $(VENV)/.dev
+	rm -rf .venv-newest
+	python=$(NEWEST) && "$$python" --version && "$$python" -m venv .venv-newest/venv
+	$(BIN)/python -m build --wheel --no-isolation --outdir .venv-newest/dist
+	.ci/install .venv-newest/venv .venv-newest/dist/*.whl
+	cd .venv-newest && venv/bin/python -c "import probta; assert 'site-packages' in probta.__file__, probta.__file__"
+	cd .venv-newest && venv/bin/pytest $(PARALLEL) ../tests
+
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -41,12 +51,9 @@ $(VENV)/.plain: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m compileall -q $(SOURCES)
 	touch $@
 
-# The extras are large, and uv installs them several times faster than pip.
 $(VENV)/.dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check uv
-	$(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode --editable '.[dev]' \
-		|| $(BIN)/python -m pip install --quiet --editable '.[dev]'
+	.ci/install $(VENV) --editable .
 	touch $@ $(VENV)/.plain
 
 clean:
-	rm -rf .venv .venv-lowest .benchmarks .hypothesis .mypy_cache .pytest_cache .ruff_cache build dist
+	rm -rf .venv .venv-lowest .venv-newest .benchmarks .hypothesis .mypy_cache .pytest_cache .ruff_cache build dist

@@ -1,12 +1,46 @@
 import json
+import re
 import subprocess
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
 
 import pytest
 
 SUITES = Path(__file__).parent.parent / "benchmarks" / "suites"
+EXTRAS = {
+    "pynini": ["pynini", "pywrapfst"],
+    "storm": ["stormpy"],
+    "cvc5": ["cvc5"],
+    "plot": ["matplotlib", "pygraphviz"],
+    "cluster": ["distributed"],
+}
+MISSING = [extra for extra, modules in EXTRAS.items() if not all(map(find_spec, modules))]
+
+
+def skipped_if_an_extra_is_missing(report, path):
+    """Many tests reach an extra through a command or a page of the manual, so its absence is known by the error."""
+    text = f"{report.longreprtext}{report.sections}" if report.failed else ""
+    for extra in MISSING:
+        if re.search(rf"needs the extra probta\[{extra}\]|No module named \W+({'|'.join(EXTRAS[extra])})\b", text):
+            report.outcome, report.longrepr = "skipped", (str(path), 0, f"the extra {extra} is not installed")
+    return report
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    return skipped_if_an_extra_is_missing((yield), item.path)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report(collector):
+    return skipped_if_an_extra_is_missing((yield), collector.path)
+
+
+def pytest_terminal_summary(terminalreporter):
+    if MISSING:
+        terminalreporter.write_sep("!", f"LEFT OUT: the tests that need the extras {', '.join(MISSING)}", yellow=True)
 
 
 class Ran(NamedTuple):

@@ -6,11 +6,17 @@ from probta.testing import AutomataConformance
 from probta.testing._examples import seeded
 from probta.testing.automata import nfas
 from probta_backends.automata.networkx import NetworkxAutomata
-from probta_backends.automata.pynini import PyniniAutomata
+
+
+def pynini():
+    """It is imported late, so that networkx is tested where the extra is missing."""
+    from probta_backends.automata.pynini import PyniniAutomata
+
+    return PyniniAutomata()
 
 
 class TestConformance(AutomataConformance):
-    @pytest.fixture(params=[NetworkxAutomata, PyniniAutomata])
+    @pytest.fixture(params=[NetworkxAutomata, pynini])
     def automata(self, request):
         return request.param()
 
@@ -24,12 +30,12 @@ def results(automata, left, right):
 @seeded
 @given(nfas(), nfas())
 def test_both_backends_give_the_same_minimal_automata_and_words(left, right):
-    assert results(NetworkxAutomata(), left, right) == results(PyniniAutomata(), left, right)
+    assert results(NetworkxAutomata(), left, right) == results(pynini(), left, right)
 
 
 def test_a_letter_too_big_for_openfst_is_refused():
     with pytest.raises(ValueError, match="not 2147483647"):
-        PyniniAutomata().load(Nfa(1, ((0, 2**31 - 1, 0),), 0, frozenset({0})))
+        pynini().load(Nfa(1, ((0, 2**31 - 1, 0),), 0, frozenset({0})))
 
 
 def test_the_suite_rejects_a_backend_that_does_not_minimise():
