@@ -20,7 +20,7 @@ from probta.model.problem import Problem
 
 _ZERO = Const(0)
 _MOST_STEPS = 1_000_000
-"""Of outcomes past cut points. They take about half a minute."""
+"""Running ahead gives up after it has followed this many outcomes, which takes about half a minute."""
 _latest: WeakKeyDictionary[Problem, tuple[object, Blocks]] = WeakKeyDictionary()
 
 

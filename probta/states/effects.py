@@ -28,14 +28,14 @@ class Rule(NamedTuple):
 
     terms: tuple[Term, ...]
     effect: Callable[[Sequence[int]], tuple[Fraction, Extended]]
-    """From the values of the terms."""
+    """Computes the probability and the reward from the values of the terms."""
 
 
 class Effects:
     """If the quantity is a probability, no effect has a reward. Otherwise the payoff is part of the reward."""
 
     def __init__(self, problem: Problem, rational: Callable[..., Any] = Fraction) -> None:
-        """`rational` makes the numbers, and may be a faster twin of `Fraction`."""
+        """`rational` makes the numbers, and may be a faster substitute for `Fraction`."""
         self.has_rewards = problem.ceiling == INFINITY
         self.listed: list[Effect] = []
         self.rule = cache(self._rule)
@@ -43,7 +43,7 @@ class Effects:
         self.rational, self._numbers = rational, dict[Effect, int]()
 
     def compute_with(self, rational: Callable[..., Any]) -> None:
-        """Make later effects with this twin of `Fraction`."""
+        """Make later effects with this substitute for `Fraction`."""
         self.rational, self.rule = rational, cache(self._rule)
 
     def number(self, outcome: Outcome, values: Sequence[int] = ()) -> int:

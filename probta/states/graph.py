@@ -27,14 +27,14 @@ from probta.states.numbering import Numbering, Trie, find, with_room
 from probta.states.packing import Layout, Listing, fitting, shared_places
 
 _MOST = 2**31 - 2**24
-"""Of states, rows or transitions, which are numbered with 32 bits."""
+"""A graph has at most this many states, rows or transitions, because they are numbered with 32 bits."""
 _LEAST_BUDGET = 2**12
 _LARGEST_BUDGET = 2**18
-"""Transitions between pauses: about a hundredth of a second."""
+"""`expand` pauses after at most this many transitions, which take about a hundredth of a second."""
 _NODE_BUDGET = 2**12
-"""Python takes as long to work these out."""
+"""It also pauses after this many new nodes of the trie, since Python then has to compute their fractions."""
 _MOST_SCANNED = 2**19
-"""Of more words than this, the ranges are taken to be those of the fields."""
+"""A longer listing is not scanned for the ranges of its variables. They are taken to fill their fields."""
 _AMPLE = 2**27
 """An array that is shorter than this grows 64-fold, or by this much. A longer one doubles."""
 
@@ -122,7 +122,7 @@ class Graph:
         return self._layout.unpack(self._words[start * self._layout.width : stop * self._layout.width])
 
     def number(self, cut: int, values: Sequence[int]) -> int | None:
-        """Of an expanded state."""
+        """The number of this state, or None if it has not been expanded."""
         if (key := self._layout.key(cut, values)) is None:
             return None
         if self._cells is None and np.array_equal(key, self._words[: len(key)]):
@@ -199,7 +199,7 @@ class Graph:
         self._words = words
 
     def _merge_targets(self, first_row: int, numerators: NDArray[np.int64]) -> None:
-        """Outcomes that run ahead are many, and most of them agree in any one state."""
+        """Running ahead gives a row many transitions, most of which share their target with another."""
         self._reserve_nodes(int(self._counts[TRANSITIONS] - self._arrays[1][first_row]))
         _, rows, _, targets, weights = self._arrays
         sums = np.zeros(self.size + 1, np.int64)

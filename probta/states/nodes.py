@@ -18,16 +18,16 @@ from probta.states.effects import Effects, plus
 from probta.states.machine import LIMIT
 
 _MANY = 2_000
-"""Fractions for this many nodes take as long as importing gmpy2, whose numbers are ten times as fast."""
+"""Beyond this many nodes it pays to import gmpy2, whose rationals are ten times as fast as `Fraction`."""
 
 
 class Node(NamedTuple):
-    """An effect, or a kind of row. Among many nodes, the numbers are gmpy2's twins of fractions."""
+    """An effect, or a kind of row. In a graph with many nodes, the numbers are gmpy2's rationals."""
 
     command: int
     """-1 for an effect."""
     probability: Fraction
-    """Of a row: that of its transitions together."""
+    """For a row, the sum over its transitions."""
     reward: Extended = Fraction(0)
     is_faulty: bool = False
 
@@ -46,12 +46,15 @@ class Nodes:
         for root in roots:
             self.listed.append(Node(root, Fraction(0)) if isinstance(root, int) else self._effect(root, ()))
         self.sums = len(self.listed)
-        """One more root. Its child n is the effect of merged transitions, with the probability n / the denominator."""
+        """The root for transitions that were merged because they share a target.
+
+        The path from it through the value n is the effect whose probability is n over the common denominator.
+        """
         self.listed.append(_INNER)
         self._denominator = 1
 
     def numerators(self) -> list[int] | None:
-        """Of each root's probability. None unless all effects are roots, with a common denominator that fits."""
+        """The roots' probabilities over their common denominator. None if it is too large, or an effect varies."""
         roots = self.listed[: self.sums]
         self._denominator = lcm(*(int(root.probability.denominator) for root in roots))
         if self._unfinished or self._denominator >= LIMIT:

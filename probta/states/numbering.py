@@ -12,7 +12,7 @@ _MIX = 0x9E3779B97F4A7C15 - 2**64
 _HALF = 2**32 - 1
 _FULLEST = 0.6
 _CACHED = 2**20
-"""Up to this many cells, being generous costs less than growing often."""
+"""A table of up to this many cells is made twice as large as it must be, so that it is rebuilt less often."""
 _AHEAD = 16
 """The cell for a key is fetched this many keys before it is needed."""
 
@@ -91,12 +91,12 @@ class Trie(NamedTuple):
     nodes: Numbering
     """A key is a node's parent and the value that leads from there to it. The roots come first, and have none."""
     latest: I32
-    """For each node the child that was last asked for, or 0. It is mostly the next one too."""
+    """For each node the child that was last asked for, or 0. The next request is usually for the same one."""
     size: I64
     """Its one element is the number of nodes."""
 
     def child(self, parent: int, value: int) -> int:
-        """It is added if it is new."""
+        """The node that this value leads to from the parent. It is added if it is new."""
         latest: int = self.latest[parent]
         return latest if latest and self.nodes.keys[2 * latest + 1] == value else self.look_up(parent, value)
 

@@ -18,7 +18,7 @@ _AMPLE_BITS = 32
 
 
 class Field(NamedTuple):
-    """It holds a value minus `low`."""
+    """Some bits of a word. They hold a variable's value minus `low`."""
 
     bits: int
     low: int
@@ -46,7 +46,7 @@ class Listing:
 
 
 def shared_places(tracked: Mapping[int, Sequence[Var]]) -> dict[Var, int]:
-    """Greedy colouring, as for registers."""
+    """A field for each variable. Those that are never tracked at the same cut point may share one."""
     taken: dict[int, set[int]] = {cut: set() for cut in tracked}
     cuts: dict[Var, list[int]] = {}
     for cut, variables in tracked.items():

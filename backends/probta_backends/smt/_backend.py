@@ -33,7 +33,7 @@ class Engine(Encoding[Any]):
     """The `load` at which a new engine takes over, which frees this one's memory."""
 
     load = 0
-    """Grows with each term and each check."""
+    """A measure of the memory in use, which grows with each term and each check."""
 
     @abstractmethod
     def values(self, facts: list[Any], wanted: list[Any], logic: Logic, limit: int | None) -> list[Fraction] | None:

@@ -53,7 +53,7 @@ class _Solver:
         self.rewards = None if mdp.rewards is None else [amounts[reward] for reward in as_list(mdp.rewards)]
         self.maximise, self.must_end, self.is_bounded = mdp.direction == "max", mdp.must_end, mdp.ceiling < INFINITY
         self.zero = number(Fraction(0))
-        self.values = [self.zero] * mdp.size + [number(mdp.payoff)]  # GOAL indexes the last one.
+        self.values = [self.zero] * mdp.size + [number(mdp.payoff)]  # The last value is that of GOAL.
         self.scheduler = [0] * mdp.size
 
     def successors(self, state: int) -> list[int]:

@@ -26,7 +26,7 @@ class Advice(NamedTuple):
     tolerance: float
     """If it is positive, plateaus of the estimates are grouped."""
     patience: int
-    """See `iterate`."""
+    """How many transitions `iterate` may visit in sweeps that converge slowly."""
     most: int
     """A task with more nodes is handed to the caller."""
 

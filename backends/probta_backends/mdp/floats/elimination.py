@@ -86,7 +86,7 @@ def evaluate(part: Part, picks: I32, margin: Margin, values: F64, space: Elimina
 
 
 def _equations(part: Part, picks: I32, margin: Margin, values: F64, nodes: I32, space: Elimination) -> Equations:
-    """Those of one component. All that it leads to has its value."""
+    """The equations of one component. The nodes that it leads to must have their values."""
     for unknown in range(len(nodes)):
         space.unknowns[nodes[unknown]] = unknown
     constants, rows, columns, coefficients = space.system

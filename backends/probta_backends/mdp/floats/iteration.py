@@ -22,15 +22,15 @@ _BATCH, _BRISK = 8, 6.0
 _WARM_UP = 3
 """The first batches only spread the values, so they say little about the rate."""
 _FEW = 300
-"""Equations for this few nodes cost no more than the warm-up."""
+"""A task with at most this many nodes gets no warm-up, since solving its equations costs no more."""
 _BETWEEN = 4
 """Sweeps between two evaluations. They cost about as much as one, and carry better choices further."""
 ROUNDS = 1000
-"""Policy iteration rarely needs fifty."""
+"""Policy iteration gives up after this many rounds. It rarely needs fifty."""
 _SLOW = 1.4
 """On a dense chain, sweeping goes on for as long as each batch divides the change by this."""
 _LEAST_PATIENCE = 16
-"""In batches. Eliminating a large chain costs far more than these."""
+"""At least this many batches of sweeps are tried before a large chain is eliminated, which costs far more."""
 _SPREAD = 0.5
 """If a sweep after the warm-up still triples some value, the chain is too long for sweeps to cross soon."""
 _NOISE = 16.0
@@ -40,7 +40,7 @@ _GREATEST = 2.0**1000
 _WIDER, _WIDENINGS = 8.0, 5
 """If the same scheduler does not settle twice running, rounding outweighs the margin, which is then widened."""
 _STRIKES = 4
-"""So is it after this many rounds that only flip ties."""
+"""The margin is also widened after this many rounds that only switch between equally good rows."""
 
 
 class Task(NamedTuple):
@@ -60,13 +60,13 @@ class Task(NamedTuple):
         return Margin(1 + width * room(1.0, self.part.terms), width * FLOOR)
 
     def clipped(self, value: float) -> float:
-        """It is the limit if the value is not a number."""
+        """The value, moved to within the limit. NaN becomes the limit."""
         return max(min(self.limit, value), 0.0) if self.sign > 0 else min(max(self.limit, value), _GREATEST)
 
 
 @kernel
 def clip(task: Task) -> None:
-    """Sweeps rely on this, wherever the values came from."""
+    """Move every value to within the limit, which sweeps take for granted."""
     for node in range(len(task.values)):
         task.values[node] = task.clipped(task.values[node])
 

@@ -19,7 +19,7 @@ from probta_backends.mdp.floats.model import Run
 from probta_backends.mdp.floats.sides import FLOOR
 
 _KRYLOV_STEPS = 1000
-"""Chains that mix well take far fewer."""
+"""BiCGSTAB gives up after this many steps. Chains that mix well take far fewer."""
 _PASSES, _GAIN = 3, 1e-8
 """Each pass of the Krylov method gains this factor. The first also finds the scale of each value."""
 _SCALES = (2, 8, 32)

@@ -15,7 +15,7 @@ from probta.jit import I32
 from probta_backends.mdp.floats.arrays import fill, same
 
 _HUB = 100
-"""An unknown is a hub if its degree squared is this many times their number. The target of a restart is one."""
+"""A *hub* is an unknown whose degree squared is this many times the number of unknowns, such as a restart state."""
 _STEP = 20.0
 """Following a link takes about as long as this many multiplications in a front."""
 
@@ -27,7 +27,7 @@ class Order(NamedTuple):
     widths: I32
     """At the first place of a front, how many unknowns it eliminates."""
     children: I32
-    """There too, how many children it has."""
+    """At the first place of a front, how many children it has."""
 
 
 class Quotient(NamedTuple):
@@ -51,7 +51,7 @@ class Quotient(NamedTuple):
     bins: I32
     """For each hash a member of the pivot, from which `following` leads to the others."""
     rings: I32
-    """Leads round the unknowns that a vertex stands for."""
+    """Circular linked lists: one for each vertex, through the unknowns that it stands for."""
     parents: I32
     pivots: I32
 
@@ -178,7 +178,7 @@ def _gather(graph: Quotient, pivot: int, used: int) -> int:
 
 
 def _measure_outside(graph: Quotient, pivot: int) -> int:
-    """Return how many links that took."""
+    """Fill in `outside` for the elements next to the pivot, and return how many links were followed."""
     steps = 0
     for member in graph.of(pivot):
         steps += len(graph.of(member))

@@ -108,7 +108,7 @@ def group_plateaus(states: I32, part: Part, leaders: I32, estimates: F64, tolera
     """Join neighbours whose values nearly agree.
 
     A scheduler that can linger among them for very long would add up the margins of all its steps. Rows within a
-    group need no margin. Any grouping gives a valid bound on the side that binds every row.
+    group need no margin. Any grouping gives a valid bound on the side that must hold for every row.
     """
     for row in range(len(part.owners)):
         here = estimates[states[part.owners[row]]]
@@ -128,7 +128,7 @@ def _leader(leaders: I32, node: int) -> int:
 
 
 def best_exit(model: Model, part: Part) -> float:
-    """What the best row supports. No node is better, and on the side that binds every row this is a valid bound."""
+    """The best value that any row supports. It is a valid bound on the side that must hold for every row."""
     best = 0.0 if model.maximise else inf
     for row in range(len(part.owners)):
         if not part.is_idle(row):
@@ -137,7 +137,7 @@ def best_exit(model: Model, part: Part) -> float:
 
 
 def sure_of(prize: float, part: Part, back: Search) -> bool:
-    """Are some nodes sure to leave by rows that support the prize? They keep live rows. This finds the values 1.
+    """Can some nodes be sure of the `prize`, the value of the best exit? Only those keep live rows.
 
     The part has no end component of idle rows, so a run that takes only those and such exits does leave.
     """

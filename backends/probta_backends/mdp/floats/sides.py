@@ -27,11 +27,11 @@ class Side(NamedTuple):
     is_unbounded: bool
     bounds: F64
     scheduler: I32
-    """Empty on the side that binds every row."""
+    """Empty on the side whose bounds must hold for every row."""
     ranks: I64
     """Empty on a side that needs none."""
     clock: I64
-    """Its one element is above all ranks and levels so far."""
+    """A counter, as an array of one element, that is above all ranks and levels given out so far."""
 
     def at(self, target: int) -> float:
         bound: float = self.bounds[target] if target >= 0 else self.payoff
@@ -56,7 +56,7 @@ class Side(NamedTuple):
 
 
 def first_flat(model: Model, side: Side, row: int) -> float:
-    """Start of the search for a row's loosest target. A row that cannot be flat gets a bound that helps nobody."""
+    """Where the search for a row's loosest target starts. If the row cannot be flat, that is a useless bound."""
     if side.sign > 0:
         return inf if model.reward(row) else 0.0
     return inf if model.is_whole[row] and not model.reward(row) else 0.0

@@ -119,7 +119,7 @@ class _Solver:
         return side
 
     def tighten(self, side: Side, other: Side) -> Side:
-        """Try plateaus on the side that binds every row, if it has choices on which to linger."""
+        """Let neighbours with similar values share a bound, on the side that must hold for every row."""
         if self.has_cycles and len(self.model.is_whole) > np.count_nonzero(np.diff(self.model.choices)):
             wide = _count_wide(side, other)
             for tolerance in _PLATEAUS:

@@ -26,7 +26,7 @@ def exact_values(mdp: Mdp) -> Values:
         )
         found = (result.get_value(state) for state in range(mdp.size))
         values = [INFINITY if isinstance(value, float) else fraction(mpq(str(value))) for value in found]
-        if not result.has_scheduler():  # Storm has none for the greatest total reward.
+        if not result.has_scheduler():  # Storm gives no scheduler for the greatest total reward.
             return Values(values, attaining(mdp, values))
         scheduler = result.get_scheduler()
         return Values(values, [scheduler.get_choice(state).get_deterministic_choice() for state in range(mdp.size)])
