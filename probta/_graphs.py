@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping, Sequence
 from heapq import heapify, heappop, heappush
 from itertools import count
 from typing import Any, TypeVar
@@ -25,11 +25,11 @@ def reachable(starts: Iterable[_Node], successors: Callable[[_Node], Iterable[_N
     return seen
 
 
-def leading_to(ends: Iterable[_Node], edges: Iterable[tuple[_Node, object, _Node]]) -> set[_Node]:
-    """The ends, and all that leads to one. An edge is a source, a label and a target."""
+def leading_to(ends: Iterable[_Node], edges: Iterable[tuple[Any, ...]]) -> set[_Node]:
+    """The ends, and all that leads to one. An edge has its source first and its target last."""
     sources: dict[_Node, list[_Node]] = {}
-    for source, _, target in edges:
-        sources.setdefault(target, []).append(source)
+    for edge in edges:
+        sources.setdefault(edge[-1], []).append(edge[0])
     return reachable(ends, lambda node: sources.get(node, ()))
 
 
@@ -128,3 +128,10 @@ def components(starts: Iterable[_Node], successors: Callable[[_Node], Iterable[_
                 del stack[height:]
                 low.update(dict.fromkeys(component, done))
                 yield component
+
+
+def cycles(successors: Mapping[int, Collection[int]]) -> dict[int, frozenset[int]]:
+    """For each node on a cycle, its strongly connected component. They are sorted by their least nodes."""
+    found = sorted(map(sorted, components(successors, lambda node: successors.get(node, ()))))
+    loops = [(part, frozenset(part)) for part in found if part[1:] or part[0] in successors.get(part[0], ())]
+    return {node: loop for part, loop in loops for node in part}

@@ -6,7 +6,7 @@ from random import Random
 import networkx
 import pytest
 
-from probta._graphs import best_first, cheapest_paths, distances, leading_to
+from probta._graphs import best_first, cheapest_paths, cycles, distances, leading_to
 
 
 def random_edges(seed, is_acyclic=False):
@@ -41,6 +41,11 @@ def test_each_path_comes_once_by_rising_cost(seed, is_guided):
     found = list(cheapest_paths(0, 0, steps, lambda at: at == 7, lambda cost, at: cost + is_guided * left[at]))
     costs = [sum(price for _, price, _ in path) for path in found]
     assert sorted(found) == sorted(every_path(0)) and costs == sorted(costs)
+
+
+def test_only_nodes_on_cycles_get_a_component():
+    found = cycles({5: [0], 0: [3], 3: [5, 1], 1: [1, 2], 2: [-1]})
+    assert list(found.items()) == [(0, {0, 3, 5}), (3, {0, 3, 5}), (5, {0, 3, 5}), (1, {1})]
 
 
 def test_an_infinite_graph_is_searched_only_as_far_as_it_is_read():

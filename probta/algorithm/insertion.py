@@ -40,10 +40,11 @@ class Insertion:
         Accepted words end in `false`. In a module of A, where they can violate, that only names the accepting location.
         """
         alphabet, given = self._alphabet, dict[tuple[Formula, Letter], list[Formula]]()
-        placed: dict[int, dict[Formula, None]] = {}
+        # A proposition is tried at the cut point where the word has it, and at the others of the same loop.
+        loops, placed = alphabet.loops, dict[int, dict[Formula, None]]()
         for before, letter, after in zip(inserted, word, [*inserted[1:], FALSE], strict=True):
             given.setdefault((before, letter), []).append(after)
-            placed.setdefault(self._loop_or_cut(letter.source), {})[before] = None
+            placed.setdefault(loops.get(letter.source, letter.source), {})[before] = None
         everywhere = dict.fromkeys(inserted)
         locations = {proposition: number for number, proposition in enumerate(dict.fromkeys([*inserted, FALSE]))}
         edges: list[tuple[int, int, int]] = []
@@ -52,7 +53,7 @@ class Insertion:
         for cut, before in pairs:
             for letter in alphabet.outgoing[cut] if before is not FALSE else ():
                 targets = given.get((before, letter), [])
-                candidates = placed.get(self._loop_or_cut(letter.target), everywhere)
+                candidates = placed.get(loops.get(letter.target, letter.target), everywhere)
                 if len(candidates) <= tuning.MOST_PAIRED:
                     targets = [*targets, *self._valid(before, letter, list(candidates), violates)]
                 elif not targets:
@@ -63,10 +64,6 @@ class Insertion:
                         seen.add((letter.target, after))
                         pairs.append((letter.target, after))
         return Module(tuple(locations), edges, {pre: 0})
-
-    def _loop_or_cut(self, cut: int) -> int:
-        """A proposition is tried where the word has it, and elsewhere in the same loop."""
-        return -2 - self._alphabet.loops[cut] if cut in self._alphabet.loops else cut
 
     def _valid(self, before: Formula, letter: Letter, candidates: list[Formula], violates: bool) -> list[Formula]:
         premise = before & letter.guard

@@ -17,7 +17,7 @@ from functools import cached_property
 from math import prod
 from typing import TypeAlias
 
-from probta._graphs import components
+from probta._graphs import cycles
 from probta.analysis.blocks import VIOLATION, Command, Outcome, choose_cuts, fuse, live_at_cuts
 from probta.logic import FALSE, Formula, State, Term, Var, all_of, any_of, equal, evaluate, is_linear
 from probta.model import Assign, Edge, Problem, Trace
@@ -103,8 +103,10 @@ class Alphabet:
 
     @cached_property
     def loops(self) -> dict[int, int]:
-        """For each cut point that lies on a cycle, the number of its strongly connected component."""
-        return cycles({cut: [letter.target for letter in letters] for cut, letters in self.outgoing.items()})
+        """For each cut point that lies on a cycle, the least one of its strongly connected component."""
+        found = cycles({cut: [letter.target for letter in letters] for cut, letters in self.outgoing.items()})
+        least = {loop: min(loop) for loop in set(found.values())}
+        return {cut: least[loop] for cut, loop in found.items()}
 
     def odds_from(self, state: State, most_states: int) -> Iterator[Odds]:
         """The odds that runs from this initial state meet, nearest first and with repeats."""
@@ -136,12 +138,6 @@ def weight_of(*words: Word) -> Fraction:
         shares = [letter.probability for letter in word]
         total += Fraction(prod(share.numerator for share in shares), prod(share.denominator for share in shares))
     return total
-
-
-def cycles(successors: Mapping[int, Sequence[int]]) -> dict[int, int]:
-    """For each node of a graph that lies on a cycle, the number of its strongly connected component."""
-    found = enumerate(components(successors, lambda node: successors.get(node, ())))
-    return {node: number for number, part in found for node in part if part[1:] or node in successors.get(node, ())}
 
 
 def _shallow_cuts(problem: Problem) -> frozenset[int]:

@@ -10,10 +10,10 @@ from fractions import Fraction
 from functools import partial
 from typing import TypeAlias
 
-from probta._graphs import best_first, components
+from probta._graphs import best_first, components, cycles
 from probta._numbers import logarithm
 from probta.analysis.blocks import VIOLATION
-from probta.analysis.letters import Letter, cycles
+from probta.analysis.letters import Letter
 from probta.analysis.live_terms import LiveTerms
 from probta.certificate.block_chain import BlockChain, Link
 from probta.interfaces import GOAL, Mdp, MdpSolver
@@ -41,7 +41,7 @@ class Space:
         self.costs = [_COST_OF_A_STEP - logarithm(letter.probability) for letter in letters]
         certain = {cut: [each for each in at if each.probability == 1] for cut, at in terms.alphabet.outgoing.items()}
         loops = cycles({cut: [letter.target for letter in at] for cut, at in certain.items()})
-        self.circling = {letter for cut in loops for letter in certain[cut] if loops.get(letter.target) == loops[cut]}
+        self.circling = {letter for cut in loops for letter in certain[cut] if letter.target in loops[cut]}
         """The letters on a cycle that tosses no coin."""
         self._actions: dict[_Point, list[_Action]] = {}
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from hypothesis import strategies as st
 
-from probta._graphs import components, reachable
+from probta._graphs import components, leading_to
 from probta.interfaces.mdp import GOAL, LEVEL, Bounds, Mdp, Values, room
 from probta.logic import INFINITY, Extended
 from probta.model import Feature
@@ -85,11 +85,7 @@ def _choices(mdp: Mdp) -> list[list[_Row]]:
 
 
 def _reaching(chain: Sequence[_Row], aims: Iterable[int]) -> set[int]:
-    sources: dict[int, list[int]] = {}
-    for state, row in enumerate(chain):
-        for target in row.targets:
-            sources.setdefault(target, []).append(state)
-    return reachable(aims, lambda state: sources.get(state, ()))
+    return leading_to(aims, ((state, target) for state, row in enumerate(chain) for target in row.targets))
 
 
 def _classify(mdp: Mdp, chain: Sequence[_Row]) -> tuple[set[int], set[int]]:

@@ -211,7 +211,7 @@ def test_every_function_passes_the_checker_and_agrees_with_enumeration(seed):
     upper = Search(program, smt, graphs, Constant(program, "upper"))
     functions = list(upper.coarse())
     for _, state in Inputs(program, *upper.best, smt).extremes()[:1]:
-        functions += Search(program, smt, graphs, Constant(program, "lower", state), program.strategies()[-1]).coarse()
+        functions += Search(program, smt, graphs, Constant(program, "lower", state), program.schedulers()[-1]).coarse()
     for function in filter(None, functions):
         proved = check(function, problem, lambda: smt)
         assert proved.lower <= exact.upper and exact.lower <= proved.upper

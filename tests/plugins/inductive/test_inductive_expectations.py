@@ -233,7 +233,7 @@ def test_bounds_agree_with_enumeration(seed):
     for side, argument in (("upper", "ranking"), ("lower", "ranking"), ("lower", "variant")):
         is_one_enough = (side == "upper") == (problem.question.inputs == "min")
         aim = Constant(program, side, state if is_one_enough else None)
-        strategy = program.strategies()[-1] if program.may_pick(side) else frozenset()
+        strategy = program.schedulers()[-1] if program.may_pick(side) else frozenset()
         search = Search(program, smt, partial(abstract, program, smt=smt), aim, strategy, argument)
         for function in filter(None, search.coarse()):
             proved = check(function, problem, lambda: smt)

@@ -15,7 +15,7 @@ from probta.logic import FALSE, INFINITY, Expectation, Formula, State, Var, all_
 from probta_plugins.bounders.inductive.inequalities import Summand, System, known, times
 from probta_plugins.bounders.inductive.linear import ONE, Affine, combine
 from probta_plugins.bounders.inductive.program import Program, Side
-from probta_plugins.bounders.inductive.regions import Graph
+from probta_plugins.bounders.inductive.regions import RegionGraph
 from probta_plugins.bounders.inductive.summary import summary
 
 Shapes: TypeAlias = Mapping[int, Sequence[Summand]]
@@ -39,15 +39,15 @@ class Aim(ABC):
         self.side, self.start = side, start
         self.sign = 1 if side == "upper" else -1
 
-    @abstractmethod
-    def constrain(self, system: System, graph: Graph, shapes: Shapes) -> None:
-        """Tie the goal to the function at the start."""
+    def constrain(self, system: System, graph: RegionGraph, shapes: Shapes) -> None:
+        """Tie the goal to the function at the start. By default the goal bounds it."""
+        self._at_start(system, graph, shapes, [Summand(GOAL)])
 
     @abstractmethod
-    def finish(self, function: Function, goal: Fraction, graph: Graph) -> Function | None:
+    def finish(self, function: Function, goal: Fraction, graph: RegionGraph) -> Function | None:
         """Say what the function proves, or None if it is of no use."""
 
-    def _at_start(self, system: System, graph: Graph, shapes: Shapes, margin: Iterable[Summand]) -> None:
+    def _at_start(self, system: System, graph: RegionGraph, shapes: Shapes, margin: Iterable[Summand]) -> None:
         """margin ≥ f for an upper bound, and margin ≥ −f for a lower one"""
         for region, (step,) in graph.entries:
             system.require([*margin, *times(-self.sign, shapes.get(step.target, ()))], region)
@@ -61,10 +61,7 @@ class Constant(Aim):
         self.state, self.ceiling = state or {}, program.problem.ceiling
         self.least = 0 if side == "upper" else -Fraction(min(self.ceiling, _HUGE))
 
-    def constrain(self, system: System, graph: Graph, shapes: Shapes) -> None:
-        self._at_start(system, graph, shapes, [Summand(GOAL)])
-
-    def finish(self, function: Function, goal: Fraction, graph: Graph) -> Function | None:
+    def finish(self, function: Function, goal: Fraction, graph: RegionGraph) -> Function | None:
         bound = self.sign * goal
         return replace(function, bound=bound, initial_state=self.state) if 0 <= bound <= self.ceiling else None
 
@@ -78,10 +75,7 @@ class Infinite(Aim):
         super().__init__("lower", finite.start)
         self.state = finite.state
 
-    def constrain(self, system: System, graph: Graph, shapes: Shapes) -> None:
-        self._at_start(system, graph, shapes, [Summand(GOAL)])
-
-    def finish(self, function: Function, goal: Fraction, graph: Graph) -> Function | None:
+    def finish(self, function: Function, goal: Fraction, graph: RegionGraph) -> Function | None:
         return replace(function, bound=INFINITY, initial_state=self.state) if goal == -1 else None
 
 
@@ -94,10 +88,10 @@ class Unbounded(Aim):
         super().__init__("lower", all_of(equal(var, x + direction[var] * _DISTANCE) for var, x in state.items()))
         self.state, self.direction = state, direction
 
-    def constrain(self, system: System, graph: Graph, shapes: Shapes) -> None:
+    def constrain(self, system: System, graph: RegionGraph, shapes: Shapes) -> None:
         self._at_start(system, graph, shapes, [Summand(GOAL, 1, _DISTANCE)])
 
-    def finish(self, function: Function, goal: Fraction, graph: Graph) -> Function | None:
+    def finish(self, function: Function, goal: Fraction, graph: RegionGraph) -> Function | None:
         if goal >= 0:
             return None
         direction = {var: stride * ceil(-1 / goal) for var, stride in self.direction.items()}
@@ -113,15 +107,17 @@ class Limit(Aim):
         self.parts = list(Cases(program.problem, program.blocks, smt).of_function(limit, self.start))
         self.given = [part for _, part in self.parts]
 
-    def constrain(self, system: System, graph: Graph, shapes: Shapes) -> None:
+    def constrain(self, system: System, graph: RegionGraph, shapes: Shapes) -> None:
         for where, part in self.parts:
             if part.infinite is not FALSE:
                 system.rows.append({ONE: -1})
             entries = [case._replace(region=case.region & where) for case in graph.entries]
             margin = [Summand(GOAL), *times(self.sign, known(part))]
-            self._at_start(system, Graph([], [case for case in entries if case.region is not FALSE]), shapes, margin)
+            self._at_start(
+                system, RegionGraph([], [case for case in entries if case.region is not FALSE]), shapes, margin
+            )
 
-    def finish(self, function: Function, goal: Fraction, graph: Graph) -> Function | None:
+    def finish(self, function: Function, goal: Fraction, graph: RegionGraph) -> Function | None:
         return None if goal else replace(function, limit=self.limit)
 
 
@@ -134,14 +130,14 @@ class Tight(Aim):
         self.least = 0 if side == "upper" else -_HUGE
         self._printed: Fraction | None = None
 
-    def constrain(self, system: System, graph: Graph, shapes: Shapes) -> None:
+    def constrain(self, system: System, graph: RegionGraph, shapes: Shapes) -> None:
         row: list[tuple[Fraction, Affine]] = [(Fraction(1), {GOAL: 1})]
         for state in self.samples:
             target = next(case.steps[0].target for case in graph.entries if evaluate(case.region, state))
             row += [(-self.sign * estimate(s, state, system.bits), {s.unknown: 1}) for s in shapes.get(target, ())]
         system.rows.append(combine(*row))
 
-    def finish(self, function: Function, goal: Fraction, graph: Graph) -> Function | None:
+    def finish(self, function: Function, goal: Fraction, graph: RegionGraph) -> Function | None:
         if goal == -_HUGE or (self._printed is not None and self._printed - goal <= _NOTABLY_TIGHTER * abs(goal)):
             return None
         self._printed = goal

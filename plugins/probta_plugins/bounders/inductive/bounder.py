@@ -22,7 +22,7 @@ from probta_plugins.bounders.inductive.search import Attempts, Search
 from probta_plugins.bounders.inductive.small_inputs import in_two_parts, is_tail_bound
 from probta_plugins.bounders.inductive.starts import Guide, Inputs
 
-# Enough for the most promising inputs with a few strategies each.
+# Enough for the most promising inputs with a few schedulers each.
 _MOST_SEARCHES_FROM_ONE_INPUT = 16
 
 
@@ -83,7 +83,7 @@ class _Plan:
             yield from self.driver.coarse(Unbounded(state, direction))
 
     def _from_single_inputs(self, guide: Guide | None) -> Attempts:
-        """Try each input with each strategy, then go on with the best pair."""
+        """Try each input with each scheduler, then go on with the best pair."""
         problem, inputs = self.problem, self.driver.inputs(self.aim.start, guide)
         with self.smt.limited(PATIENCE):
             states = inputs.suspects() if problem.has_claim and not self.program.is_plain else []

@@ -19,7 +19,7 @@ from probta_plugins.bounders.inductive.inequalities import UNIT, Summand, System
 from probta_plugins.bounders.inductive.linear import ONE, Solution, distinct
 from probta_plugins.bounders.inductive.polyhedra import span
 from probta_plugins.bounders.inductive.program import Argument, Program
-from probta_plugins.bounders.inductive.regions import Graph, Node
+from probta_plugins.bounders.inductive.regions import Node, RegionGraph
 from probta_plugins.bounders.inductive.simplex import Simplex
 from probta_plugins.bounders.inductive.templates import Template
 
@@ -29,9 +29,9 @@ _MOST_EXACT_UNKNOWNS = 100
 
 
 def best_function(
-    program: Program, graph: Graph, template: Template, aim: Aim, argument: Argument, bits: int
+    program: Program, graph: RegionGraph, template: Template, aim: Aim, argument: Argument, bits: int
 ) -> tuple[Fraction, Function] | None:
-    """The least goal and a function that attains it. That still lacks its strategy, termination argument and bound."""
+    """The least goal and a function that attains it. That still lacks its scheduler, termination argument and bound."""
     is_probability, is_upper = program.problem.ceiling == 1, aim.side == "upper"
     shapes = {number: _shape(program, graph.nodes[number], number, template) for number in graph.earning}
     if not is_upper:

@@ -33,7 +33,7 @@ class Driver:
         return Inputs(self.program, graph, function, self.smt)
 
     def searches(self, aim: Aim) -> Iterator[Search]:
-        """One for each strategy if a single one is enough, and for further termination arguments as they fail."""
+        """A search for each scheduler, if one proves the bound. Other termination arguments follow on failure."""
         program = self.program
         arguments: list[Argument] = ["variant"]
         if isinstance(aim, Infinite | Unbounded):
@@ -43,8 +43,8 @@ class Driver:
             is_for_all = aim.side == "lower" and program.question.inputs == "min"
             arguments = ["ranking", "vanishing", "variant"] if is_for_all else ["ranking", "variant"]
         for argument in arguments:
-            strategies = program.strategies() if program.may_pick(aim.side) else [frozenset()]
-            searches = [Search(program, self.smt, self.graphs, aim, strategy, argument) for strategy in strategies]
+            schedulers = program.schedulers() if program.may_pick(aim.side) else [frozenset()]
+            searches = [Search(program, self.smt, self.graphs, aim, scheduler, argument) for scheduler in schedulers]
             yield from searches
             if argument == "ranking" and all(search.best and not search.lacks_argument for search in searches):
                 return

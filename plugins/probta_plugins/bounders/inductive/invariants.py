@@ -1,4 +1,4 @@
-"""A convex invariant for one cell, grown from the states that arrive in it.
+"""A convex invariant for one box, grown from the states that arrive in it.
 
 From (0, 0), (1, 2) and (2, 4) the hull is y = 2x ∧ 0 ≤ x ≤ 2. When more arrive, widening drops x ≤ 2.
 """

@@ -2,45 +2,29 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Iterator
 from itertools import islice, product
 from typing import Literal, TypeAlias
 
 from probta import Undecided
-from probta.analysis import Command, Outcome, choose_cuts, components, fuse, live_at_cuts, reachable
+from probta.analysis import Command, Outcome, choose_cuts, cycles, fuse, live_at_cuts
 from probta.logic import FALSE, Atom, Formula, Term, atoms, is_linear, substitute
 from probta.model import Choice, Problem
 
 Side: TypeAlias = Literal["upper", "lower"]
 Argument: TypeAlias = Literal["ranking", "variant", "vanishing"]
 """The termination arguments, which `termination` explains."""
-Strategy: TypeAlias = frozenset[Choice]
+Scheduler: TypeAlias = frozenset[Choice]
 """The sides of nondeterministic choices that are never taken."""
 
 # Beyond these sizes the linear programs take longer than the other techniques do.
 _MOST_EDGES = 2_000
 _MOST_CUTS = 40
 _MOST_OUTCOMES = 400
-# A box has 2^n corners. For other questions than the paper's, there is no other technique for unbounded inputs.
+# A region of n variables can have 2^n corners. More are worth it for the questions that no other bounder handles.
 _MOST_VARIABLES_IF_PLAIN, _MOST_VARIABLES = 8, 14
-# Each strategy costs a whole search.
-_MOST_STRATEGIES = 8
-
-
-def cycles(successors: Mapping[int, Collection[int]]) -> list[frozenset[int]]:
-    """The strongly connected components that have a cycle."""
-    found = map(frozenset, components(successors, lambda node: successors.get(node, ())))
-    return sorted((nodes for nodes in found if not nodes.isdisjoint(successors.get(min(nodes), ()))), key=min)
-
-
-def leading_to(targets: Iterable[int], successors: Mapping[int, Collection[int]]) -> set[int]:
-    """The targets, and the nodes from which one can be reached."""
-    sources = defaultdict[int, list[int]](list)
-    for node, following in successors.items():
-        for target in following:
-            sources[target].append(node)
-    return reachable(targets, sources.__getitem__)
+# Each scheduler costs a whole search.
+_MOST_SCHEDULERS = 8
 
 
 class Program:
@@ -62,22 +46,22 @@ class Program:
         if self.width > (most := _MOST_VARIABLES_IF_PLAIN if self.is_plain else _MOST_VARIABLES):
             raise Undecided(f"more than {most} variables are live at once")
         self.successors = {cut: {outcome.target for outcome in self.outcomes(cut)} for cut in self.blocks}
-        self.loops = {cut: loop for loop in cycles(self.successors) for cut in sorted(loop)}
+        self.loops = cycles(self.successors)
         """For each cut point in a loop, all of the loop's."""
         if not self.loops and self.is_plain:
             raise Undecided("the program has no loop")
 
     def may_pick(self, side: Side) -> bool:
-        """Is one strategy enough for a bound on this side?"""
+        """Is one scheduler enough for a bound on this side?"""
         return (side == "upper") == (self.question.strategies == "min")
 
     def must_terminate(self, side: Side) -> bool:
         """Does a bound on this side need a termination argument?"""
         return side == "lower" or self.question.must_end
 
-    def commands(self, cut: int, strategy: Strategy = frozenset()) -> Iterator[tuple[int, Command]]:
+    def commands(self, cut: int, scheduler: Scheduler = frozenset()) -> Iterator[tuple[int, Command]]:
         for number, command in enumerate(self.blocks[cut]):
-            if command.guard is not FALSE and command.outcomes and strategy.isdisjoint(_choices(command)):
+            if command.guard is not FALSE and command.outcomes and scheduler.isdisjoint(_choices(command)):
                 yield number, command
 
     def outcomes(self, cut: int) -> list[Outcome]:
@@ -101,15 +85,15 @@ class Program:
         updates = (outcome.updates for inner in loop for outcome in self.outcomes(inner) if outcome.target in loop)
         return {after - term for update in updates if (after := substitute(term, update)) is not term}
 
-    def strategies(self) -> list[Strategy]:
+    def schedulers(self) -> list[Scheduler]:
         """Some ways to resolve each choice the same way every time."""
         ways = {frozenset(_choices(command)) for cut in self.blocks for _, command in self.commands(cut)}
         identifiers = sorted({choice.identifier for way in ways for choice in way})
-        distinct: dict[frozenset[frozenset[Choice]], Strategy] = {}
+        distinct: dict[frozenset[frozenset[Choice]], Scheduler] = {}
         for sides in islice(product(*([Choice(i, "R"), Choice(i, "L")] for i in identifiers)), 256):
             distinct.setdefault(frozenset(way for way in ways if way.isdisjoint(sides)), frozenset(sides))
         found = list(distinct.values())
-        return found if len(found) <= _MOST_STRATEGIES else [*found[: _MOST_STRATEGIES - 1], found[-1]]
+        return found if len(found) <= _MOST_SCHEDULERS else [*found[: _MOST_SCHEDULERS - 1], found[-1]]
 
 
 def _choices(command: Command) -> Iterator[Choice]:

@@ -1,4 +1,4 @@
-"""Finer cells, for when the function needs more pieces than the guards give, and where to give runs up."""
+"""Finer regions, for when the function needs more pieces than the guards give, and where to give runs up."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from probta.interfaces import SmtSolver
 from probta.logic import Const, Node, Term, Var, all_of, atoms, conjuncts, is_linear, substitute
 from probta_plugins.bounders.inductive.polyhedra import span
 from probta_plugins.bounders.inductive.program import Program
-from probta_plugins.bounders.inductive.regions import Graph, Scope, Split
+from probta_plugins.bounders.inductive.regions import RegionGraph, Scope, Split
 
 # Each value, and each combination of values, becomes a piece.
 _MOST_VALUES = 24
@@ -26,8 +26,8 @@ def comparisons(program: Program, cut: int, conditions: Iterable[Node]) -> froze
     return frozenset((cut, atom.form, value) for atom in usable for value in atom.cuts)
 
 
-def preimages(program: Program, graph: Graph, nodes: Iterable[int], smt: SmtSolver) -> frozenset[Split]:
-    """A cell for each case of these nodes, so that the function is exact one step further, as in k-induction."""
+def preimages(program: Program, graph: RegionGraph, nodes: Iterable[int], smt: SmtSolver) -> frozenset[Split]:
+    """A region for each case of these nodes, so that the function is exact one step further, as in k-induction."""
     splits: set[Split] = set()
     for node in (graph.nodes[number] for number in nodes):
         for _, case in node.moves:
@@ -43,8 +43,8 @@ def preimages(program: Program, graph: Graph, nodes: Iterable[int], smt: SmtSolv
     return frozenset(splits)
 
 
-def small_values(program: Program, graph: Graph) -> frozenset[Split]:
-    """A cell for each value of the variables and compared forms that have few, those with the fewest first."""
+def small_values(program: Program, graph: RegionGraph) -> frozenset[Split]:
+    """A region for each value of the variables and compared forms that have few, those with the fewest first."""
     splits: set[Split] = set()
     for cut in program.loops:
         nodes = [number for number in graph.cyclic if graph.nodes[number].cut == cut]
@@ -70,8 +70,8 @@ def _constants(program: Program, cut: int, var: Var) -> set[int]:
     return constants if len(constants) == len(stored) else set()
 
 
-def borders(program: Program, graph: Graph, width: int) -> frozenset[Split]:
-    """A cell for each value near a barrier. The function bends most where a step can overshoot one."""
+def borders(program: Program, graph: RegionGraph, width: int) -> frozenset[Split]:
+    """A region for each value near a barrier. The function bends most where a step can overshoot one."""
     splits: set[Split] = set()
     barriers = []
     for node in (graph.nodes[number] for number in graph.cyclic):
@@ -91,7 +91,7 @@ def borders(program: Program, graph: Graph, width: int) -> frozenset[Split]:
     return frozenset(splits)
 
 
-def _shifts(program: Program, graph: Graph, cut: int, form: Term) -> set[int]:
+def _shifts(program: Program, graph: RegionGraph, cut: int, form: Term) -> set[int]:
     """What the steps of the cut point's loop add to the form. A change that varies counts as 1 and −1."""
     shifts: set[int] = set()
     loop = program.loops[cut]
@@ -103,7 +103,7 @@ def _shifts(program: Program, graph: Graph, cut: int, form: Term) -> set[int]:
     return shifts
 
 
-def horizons(program: Program, graph: Graph, scope: Scope) -> Iterator[Scope]:
+def horizons(program: Program, graph: RegionGraph, scope: Scope) -> Iterator[Scope]:
     """Give up far away, so that a variant can be bounded: first only where a form can also come back."""
     far = FAR * max([1, *(abs(value) for node in graph.nodes for atom in atoms(node.region) for value in atom.cuts)])
     previous = scope

@@ -14,17 +14,17 @@ from functools import lru_cache
 from itertools import islice, product
 from typing import NamedTuple, TypeAlias
 
+from probta.analysis import cycles, leading_to
 from probta.certificate.function import Case, equations
 from probta.logic import Const, Term, substitute
 from probta_plugins.bounders.inductive.polyhedra import span
-from probta_plugins.bounders.inductive.program import cycles, leading_to
-from probta_plugins.bounders.inductive.regions import Graph
+from probta_plugins.bounders.inductive.regions import RegionGraph
 
 _Row: TypeAlias = tuple[tuple[Fraction, int, int], ...]
 """The probability, target and shift of each step."""
 
-# A policy picks a command in each piece. This allows three commands in each of three pieces.
-_MOST_POLICIES = 27
+# A scheduler picks a command in each piece. This allows three commands in each of three pieces.
+_MOST_SCHEDULERS = 27
 # The binary logarithm of base − 1 is searched in this range, which covers drifts down to 10⁻³³.
 _LEAST_LOG, _GREATEST_LOG = -110, 110
 # Up to this length of a shift, no power of such a base overflows a decimal's exponent.
@@ -38,28 +38,28 @@ _ROUNDED_BITS = 40
 
 
 class Root(NamedTuple):
-    """Under every strategy, inner^exponent does not rise in expectation and outer^exponent does not fall."""
+    """Under every scheduler, inner^exponent does not rise in expectation and outer^exponent does not fall."""
 
     nodes: frozenset[int]
-    """Where that holds, and the pieces that lead there while they shift the exponent by constants."""
+    """The regions in which that holds, and those that reach them by steps that add constants to the exponent."""
     exponent: Term
     inner: Fraction
     outer: Fraction
 
 
-def roots(graph: Graph, form: Term) -> Iterator[Root]:
+def roots(graph: RegionGraph, form: Term) -> Iterator[Root]:
     """For the form and its negation, in each set of pieces among which it can move far."""
     rows = {
         number: [(command, row) for command, case in graph.nodes[number].moves if (row := _row(case, form))]
         for number in graph.earning
     }
     successors = {number: {target for _, row in rows[number] for _, target, _ in row} for number in rows}
-    for nodes in cycles(successors):
+    for nodes in dict.fromkeys(cycles(successors).values()):
         index = {number: i for i, number in enumerate(sorted(nodes))}
-        policies = list(islice(product(*(_options(rows[number], index) for number in index)), _MOST_POLICIES))
-        before = frozenset(leading_to(nodes, successors))
+        schedulers = list(islice(product(*(_options(rows[number], index) for number in index)), _MOST_SCHEDULERS))
+        before = frozenset(leading_to(nodes, ((number, to) for number in successors for to in successors[number])))
         for sign in (1, -1):
-            if found := [ends for policy in policies if (ends := _root(policy, sign))]:
+            if found := [ends for scheduler in schedulers if (ends := _root(scheduler, sign))]:
                 # The power is at most 1 where that is possible, which keeps the coefficients moderate.
                 low, high = graph.span(nodes, sign * form)
                 exponent = sign * form - (high if high is not None else low or 0)
@@ -79,7 +79,7 @@ def _row(case: Case, form: Term) -> _Row:
 
 
 def _options(rows: list[tuple[int, _Row]], index: dict[int, int]) -> list[_Row]:
-    """For each command, the cases that stay among the pieces most: the others are at some border."""
+    """For each command, the cases that are likeliest to stay among the pieces. The others lie at some border."""
     inside = [(command, tuple((p, index[to], shift) for p, to, shift in row if to in index)) for command, row in rows]
     most: dict[int, Fraction] = {}
     for command, row in inside:
@@ -92,25 +92,27 @@ def _mass(row: _Row) -> Fraction:
 
 
 @lru_cache(maxsize=256)
-def _root(policy: tuple[_Row, ...], sign: int) -> tuple[Fraction, Fraction] | None:
+def _root(scheduler: tuple[_Row, ...], sign: int) -> tuple[Fraction, Fraction] | None:
     """Short fractions on both sides of the root above 1, or twice the root itself if it looks rational."""
-    if not any(sign * shift > 0 for row in policy for _, _, shift in row):
+    if not any(sign * shift > 0 for row in scheduler for _, _, shift in row):
         return None
-    length = max(shift.bit_length() for row in policy for _, _, shift in row)
+    length = max(shift.bit_length() for row in scheduler for _, _, shift in row)
     # Long shifts call for a base near 1, and a larger one would overflow.
     least, greatest = _LEAST_LOG, _GREATEST_LOG if length <= _SHORT_SHIFT_BITS else _SHORT_SHIFT_BITS - length
     if greatest <= least:
         return None
     with localcontext(prec=_DIGITS, Emax=MAX_EMAX, Emin=MIN_EMIN):
-        if not _contracts(policy, sign, Decimal(2) ** least) or _contracts(policy, sign, Decimal(2) ** greatest):
+        if not _contracts(scheduler, sign, Decimal(2) ** least) or _contracts(scheduler, sign, Decimal(2) ** greatest):
             return None
         while greatest - least > 1:
             middle = (least + greatest) // 2
-            least, greatest = (middle, greatest) if _contracts(policy, sign, Decimal(2) ** middle) else (least, middle)
+            least, greatest = (
+                (middle, greatest) if _contracts(scheduler, sign, Decimal(2) ** middle) else (least, middle)
+            )
         low, high = Decimal(2) ** least, Decimal(2) ** greatest
         for _ in range(_HALVINGS):
             half = (low + high) / 2
-            low, high = (half, high) if _contracts(policy, sign, half) else (low, half)
+            low, high = (half, high) if _contracts(scheduler, sign, half) else (low, half)
     excess = Fraction(low)
     simple = excess.limit_denominator(_LARGEST_DENOMINATOR)
     if abs(simple - excess) < excess / 2 ** (_HALVINGS - 4):
@@ -119,10 +121,10 @@ def _root(policy: tuple[_Row, ...], sign: int) -> tuple[Fraction, Fraction] | No
     return 1 + (excess // unit - 1) * unit, 1 + (excess // unit + 2) * unit
 
 
-def _contracts(policy: tuple[_Row, ...], sign: int, excess: Decimal) -> bool:
+def _contracts(scheduler: tuple[_Row, ...], sign: int, excess: Decimal) -> bool:
     """Is the spectral radius below 1 at the base 1 + excess? It is if eliminating each piece leaves loops below 1."""
-    matrix: list[dict[int, Decimal]] = [{} for _ in policy]
-    for entries, row in zip(matrix, policy, strict=True):
+    matrix: list[dict[int, Decimal]] = [{} for _ in scheduler]
+    for entries, row in zip(matrix, scheduler, strict=True):
         for p, target, shift in row:
             entries[target] = entries.get(target, 0) + (1 + excess) ** (sign * shift) * p.numerator / p.denominator
     while matrix:

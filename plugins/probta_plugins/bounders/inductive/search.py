@@ -1,4 +1,4 @@
-"""The search for a function with one aim: each template in turn, on ever finer cells."""
+"""The search for a function with one aim: each template in turn, on ever finer regions."""
 
 from __future__ import annotations
 
@@ -13,9 +13,9 @@ from probta.interfaces import SmtSolver
 from probta.logic import INFINITY, Extended, Node
 from probta_plugins.bounders.inductive.aims import Aim
 from probta_plugins.bounders.inductive.coefficients import best_function
-from probta_plugins.bounders.inductive.program import Argument, Program, Strategy
+from probta_plugins.bounders.inductive.program import Argument, Program, Scheduler
 from probta_plugins.bounders.inductive.refinement import borders, comparisons, horizons, preimages, small_values
-from probta_plugins.bounders.inductive.regions import Graph, Scope, Split
+from probta_plugins.bounders.inductive.regions import RegionGraph, Scope, Split
 from probta_plugins.bounders.inductive.tails import chernoff
 from probta_plugins.bounders.inductive.templates import Template, characteristic, fractional
 from probta_plugins.bounders.inductive.termination import variant, with_ranking, with_variant
@@ -44,25 +44,25 @@ class Search:
         self,
         program: Program,
         smt: SmtSolver,
-        graphs: Callable[[Scope], Graph],
+        graphs: Callable[[Scope], RegionGraph],
         aim: Aim,
-        strategy: Strategy = frozenset(),
+        scheduler: Scheduler = frozenset(),
         argument: Argument = "variant",
     ) -> None:
         self.program, self.smt, self.graphs, self.aim, self.argument = program, smt, graphs, aim, argument
-        self.scope = Scope(aim.start, strategy)
+        self.scope = Scope(aim.start, scheduler)
         threshold = program.problem.threshold or Fraction(1)
         self.bits = min(_LEAST_BITS + 2 * threshold.denominator.bit_length(), _MOST_BITS)
         self.goal: Extended = INFINITY
         """The least value of the aim's goal so far, which `best` attains."""
-        self.best: tuple[Graph, Function] | None = None
+        self.best: tuple[RegionGraph, Function] | None = None
         self.lacks_argument = False
         """Some function was lost because the termination argument failed for it."""
-        self._last: tuple[Graph, list[tuple[Template, Extended]]] | None = None
-        """The finest coarse cells, and the goal that each template reached on them."""
+        self._last: tuple[RegionGraph, list[tuple[Template, Extended]]] | None = None
+        """The finest coarse regions, and the goal that each template reached on them."""
 
     def coarse(self) -> Attempts:
-        """The cells of the guards, then one for each value of the small variables."""
+        """The regions of the guards, then one for each value of the small variables."""
         graph = self._first_graph()
         yield from self._fit_all(graph)
         if self.goal > self.aim.least and (splits := small_values(self.program, graph) | self._asked()):
@@ -73,7 +73,7 @@ class Search:
                 yield from self._fit_all(finer)
 
     def fine(self, until_found: bool = False) -> Attempts:
-        """Cells for the states a few steps before a border, then wider and wider borders."""
+        """Regions for the states a few steps before a border, then wider and wider borders."""
         for function in self._finer() if self._last and not (until_found and self.best) else ():
             yield function
             if until_found and self.best:
@@ -107,12 +107,12 @@ class Search:
     def _split(self, scope: Scope, splits: frozenset[Split]) -> Scope:
         return replace(scope, splits=scope.splits | splits)
 
-    def _graph(self, scope: Scope) -> Graph:
+    def _graph(self, scope: Scope) -> RegionGraph:
         graph = self.graphs(scope)
         is_least = self.aim.side == "lower" and not self.program.may_pick("lower")
         return graph.without_idling() if is_least else graph
 
-    def _first_graph(self) -> Graph:
+    def _first_graph(self) -> RegionGraph:
         program, graph = self.program, self._graph(self.scope)
         # Outside loops, splitting by cases ends by itself and loses nothing.
         for _ in () if program.is_plain else program.cuts:
@@ -139,7 +139,7 @@ class Search:
             conditions += [factor >= 0 for monomial in products for factor in monomial]
         return frozenset(split for cut in self.program.cuts for split in comparisons(self.program, cut, conditions))
 
-    def _templates(self, graph: Graph) -> Iterator[Template]:
+    def _templates(self, graph: RegionGraph) -> Iterator[Template]:
         program, side = self.program, self.aim.side
         is_probability = program.problem.ceiling == 1
         if self.argument == "vanishing":
@@ -167,7 +167,7 @@ class Search:
         has_product = any(len(monomial) > 1 for each in functions for monomial in expanded(each.ratio.numerator))
         return has_product or any(len(loop) > 1 for loop in self.program.loops.values())
 
-    def _fit_all(self, graph: Graph) -> Attempts:
+    def _fit_all(self, graph: RegionGraph) -> Attempts:
         goals: list[tuple[Template, Extended]] = []
         self._last = graph, goals
         for template in self._templates(graph):
@@ -176,7 +176,7 @@ class Search:
             goals.append((template, (yield from self._attempt(graph, template))))
         goals.sort(key=lambda pair: pair[1])
 
-    def _attempt(self, graph: Graph, template: Template) -> Generator[Function | None, None, Extended]:
+    def _attempt(self, graph: RegionGraph, template: Template) -> Generator[Function | None, None, Extended]:
         try:
             found = best_function(self.program, graph, template, self.aim, self.argument, self.bits)
             function = self._completed(found[1], graph, template) if found and found[0] < self.goal else None
@@ -190,8 +190,8 @@ class Search:
         # A goal that is still below the best one lacked its argument, and so was not reached.
         return found[0] if found and found[0] >= self.goal else INFINITY
 
-    def _completed(self, function: Function, graph: Graph, template: Template) -> Function | None:
-        """With its strategy and its termination argument, as far as it needs them."""
+    def _completed(self, function: Function, graph: RegionGraph, template: Template) -> Function | None:
+        """With its scheduler and its termination argument, as far as it needs them."""
         program, side = self.program, self.aim.side
         running = [n for n, piece in enumerate(function.pieces) if side == "upper" or piece.value.constant != 0]
         if program.may_pick(side):

@@ -18,7 +18,7 @@ from probta.logic import INFINITY, Extended, Formula
 from probta_plugins.bounders.inductive.aims import Constant
 from probta_plugins.bounders.inductive.driver import Driver
 from probta_plugins.bounders.inductive.program import Program
-from probta_plugins.bounders.inductive.regions import Graph, Scope
+from probta_plugins.bounders.inductive.regions import RegionGraph, Scope
 from probta_plugins.bounders.inductive.search import Attempts
 from probta_plugins.bounders.values import ConcreteValues
 
@@ -61,7 +61,7 @@ def in_two_parts(driver: Driver, loose: Extended) -> Attempts:
         yield None
 
 
-def _is_enumerable(program: Program, graph: Graph) -> bool:
+def _is_enumerable(program: Program, graph: RegionGraph) -> bool:
     volume = 0
     for cut, variables in program.live.items():
         nodes = [number for number, node in enumerate(graph.nodes) if node.cut == cut]

@@ -15,17 +15,17 @@ from probta_plugins.bounders.inductive.inequalities import known
 from probta_plugins.bounders.inductive.polyhedra import generators
 from probta_plugins.bounders.inductive.program import Program
 from probta_plugins.bounders.inductive.refinement import FAR
-from probta_plugins.bounders.inductive.regions import Graph
+from probta_plugins.bounders.inductive.regions import RegionGraph
 
-Guide: TypeAlias = tuple[Graph, Function]
+Guide: TypeAlias = tuple[RegionGraph, Function]
 """A graph for every input, and the best function on it. That shows where a bound from the other side can be good."""
 
 # Each input costs a whole search.
 _MOST_STATES, _MOST_RAYS = 6, 4
 # Far enough for slopes to outweigh constants, and near enough for constants to break ties.
 _SAMPLED = 2**10
-# Close rungs keep a counterexample small, and the last ones catch a slope that is off by very little.
-_LADDER = (1, 4, 16, 2**6, 2**8, 2**10, 2**12, 2**16, 2**24, FAR)
+# Distances from a corner. Short ones keep a counterexample small, and long ones catch a slope that is slightly off.
+_DISTANCES = (1, 4, 16, 2**6, 2**8, 2**10, 2**12, 2**16, 2**24, FAR)
 # A limit is evaluated exactly at a counterexample.
 _LARGEST_EXPONENT = 10_000
 
@@ -41,7 +41,7 @@ class _Suspect(NamedTuple):
 class Inputs:
     """The inputs of a graph. Without a function on it, nothing is known about their values."""
 
-    def __init__(self, program: Program, graph: Graph, function: Function | None, smt: SmtSolver) -> None:
+    def __init__(self, program: Program, graph: RegionGraph, function: Function | None, smt: SmtSolver) -> None:
         self.program, self.graph, self.function, self.smt = program, graph, function, smt
         problem, limit = program.problem, program.question.limit
         used = {*program.live[problem.program.initial], *problem.pre.variables, *(limit.variables if limit else ())}
@@ -68,7 +68,7 @@ class Inputs:
         problem, question = self.program.problem, self.program.question
         limit = question.limit or Expectation(Ratio(problem.threshold or 0))
         found: list[_Suspect] = []
-        for value, state in self._rated(_LADDER):
+        for value, state in self._rated(_DISTANCES):
             if all(abs(evaluate(power.exponent, state)) <= _LARGEST_EXPONENT for power in limit.exponentials):
                 try:
                     claimed = limit.evaluate(state)

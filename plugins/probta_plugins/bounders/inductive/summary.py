@@ -28,7 +28,7 @@ from probta.logic import (
     product,
     weighted_sum,
 )
-from probta_plugins.bounders.inductive.regions import Graph
+from probta_plugins.bounders.inductive.regions import RegionGraph
 
 _NOTHING = Expectation(Ratio(0))
 # Nobody would read a longer one.
@@ -37,7 +37,7 @@ _LONGEST_TEXT = 600
 _LARGEST_EXPONENT, _LARGEST_MOVED_OFFSET = 1_000, 4
 
 
-def summary(function: Function, graph: Graph, smt: SmtSolver) -> Expectation | None:
+def summary(function: Function, graph: RegionGraph, smt: SmtSolver) -> Expectation | None:
     """An expression with the function's value at every input, or None if it would be too long."""
     starts = [(region, function.pieces[step.target].value) for region, (step,) in graph.entries]
     groups: dict[Expectation, list[Formula]] = {}

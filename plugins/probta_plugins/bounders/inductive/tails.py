@@ -22,7 +22,7 @@ from probta.logic import Const, Expectation, Ratio, Term, Var, sorted_variables,
 from probta_plugins.bounders.inductive.linear import ONE, Affine, Solution, combine, solve, value
 from probta_plugins.bounders.inductive.polyhedra import extent, generators
 from probta_plugins.bounders.inductive.program import Program, Side
-from probta_plugins.bounders.inductive.regions import Graph
+from probta_plugins.bounders.inductive.regions import RegionGraph
 from probta_plugins.bounders.inductive.roots import Root, roots
 from probta_plugins.bounders.inductive.simplex import Simplex
 from probta_plugins.bounders.inductive.templates import Template, exponential
@@ -43,7 +43,7 @@ _DIGITS = 40
 _LEAST_LOG = -100_000
 
 
-def chernoff(program: Program, graph: Graph, side: Side, smt: SmtSolver) -> Iterator[Template]:
+def chernoff(program: Program, graph: RegionGraph, side: Side, smt: SmtSolver) -> Iterator[Template]:
     """A lower bound is 1 less such a bound on the harmless endings."""
     cuts = sorted({graph.nodes[number].cut for number in graph.cyclic})
     spans = {var: graph.span(graph.cyclic, var) for cut in cuts for var in program.live[cut]}
@@ -63,7 +63,7 @@ def chernoff(program: Program, graph: Graph, side: Side, smt: SmtSolver) -> Iter
     yield exponential(program, graph, [_anchored(program, bounded, cut, form, base) for cut in cuts])
 
 
-def _complement(graph: Graph) -> Graph:
+def _complement(graph: RegionGraph) -> RegionGraph:
     """The same runs, with violations and harmless endings exchanged."""
     earning = set(graph.earning)
 
@@ -74,10 +74,10 @@ def _complement(graph: Graph) -> Graph:
         return Case(case.region, (*steps, paid) if harmless else tuple(steps))
 
     nodes = [node._replace(moves=[(command, exchanged(case)) for command, case in node.moves]) for node in graph.nodes]
-    return Graph(nodes, list(map(exchanged, graph.entries)))
+    return RegionGraph(nodes, list(map(exchanged, graph.entries)))
 
 
-def _anchored(program: Program, graph: Graph, cut: int, form: Term, base: Fraction) -> Root:
+def _anchored(program: Program, graph: RegionGraph, cut: int, form: Term, base: Fraction) -> Root:
     """Scale the power so that its least value is 1 where the loop can be left towards a violation."""
     nodes = frozenset(number for number in graph.cyclic if graph.nodes[number].cut == cut)
     exponent = substitute(form, dict.fromkeys(form.variables - set(program.live[cut]), 0))
@@ -89,7 +89,7 @@ def _anchored(program: Program, graph: Graph, cut: int, form: Term, base: Fracti
 
 
 class _Search:
-    def __init__(self, program: Program, graph: Graph, variables: Sequence[Var]) -> None:
+    def __init__(self, program: Program, graph: RegionGraph, variables: Sequence[Var]) -> None:
         self.variables = variables
         self.logs: dict[int, dict[Hashable, Term]] = {VIOLATION: {}}
         """The term that each unknown multiplies. The pieces of loops share θ, which is keyed by variable."""

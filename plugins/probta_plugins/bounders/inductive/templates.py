@@ -15,7 +15,7 @@ from typing import NamedTuple
 from probta.analysis import reachable
 from probta.logic import TRUE, Const, Expectation, Formula, Term, Var, is_linear, substitute
 from probta_plugins.bounders.inductive.program import Program
-from probta_plugins.bounders.inductive.regions import Graph
+from probta_plugins.bounders.inductive.regions import RegionGraph
 from probta_plugins.bounders.inductive.roots import Root, roots
 
 # Each power adds unknowns to every piece of its cut point, and each denominator costs a linear program.
@@ -39,7 +39,7 @@ class Template:
     degree: int = 1
 
 
-def characteristic(program: Program, graph: Graph, given: Iterable[Expectation] = ()) -> Template:
+def characteristic(program: Program, graph: RegionGraph, given: Iterable[Expectation] = ()) -> Template:
     """Powers of each form that a loop compares, with the bases that its steps call for, and those of the question."""
     cuts = sorted({graph.nodes[number].cut for number in graph.cyclic})
     forms = dict.fromkeys(form for cut in cuts for form in program.forms(cut) if program.changes(cut, form))
@@ -50,7 +50,7 @@ def characteristic(program: Program, graph: Graph, given: Iterable[Expectation] 
     return exponential(program, graph, found)
 
 
-def exponential(program: Program, graph: Graph, found: Iterable[Root]) -> Template:
+def exponential(program: Program, graph: RegionGraph, found: Iterable[Root]) -> Template:
     """Put each root's powers at its pieces' cut points, and carry them back to the code before."""
     powers: dict[int, dict[tuple[Fraction, Term], Exponential]] = {cut: {} for cut in program.blocks}
 
@@ -83,7 +83,7 @@ def _form(term: Term) -> Term:
     return term - term.linear[1]
 
 
-def _edges_backwards(program: Program, graph: Graph) -> list[tuple[int, int, Mapping[Var, Term]]]:
+def _edges_backwards(program: Program, graph: RegionGraph) -> list[tuple[int, int, Mapping[Var, Term]]]:
     """Steps between cut points, those near the end first, and those of a loop once for each of its cut points."""
     earning = set(graph.earning)
     edges = {
@@ -99,7 +99,7 @@ def _edges_backwards(program: Program, graph: Graph) -> list[tuple[int, int, Map
     return [(key[0], key[1], edges[key]) for _, key in rounds]
 
 
-def fractional(program: Program, graph: Graph) -> Iterator[Template]:
+def fractional(program: Program, graph: RegionGraph) -> Iterator[Template]:
     """Divide by the distance between two barriers, where it is an input that the loop leaves alone."""
     candidates = dict.fromkeys(
         pair for loop in dict.fromkeys(program.loops.values()) for pair in _widths(program, graph, loop)
@@ -112,7 +112,7 @@ def fractional(program: Program, graph: Graph) -> Iterator[Template]:
         yield Template(denominators=denominators)
 
 
-def _widths(program: Program, graph: Graph, loop: frozenset[int]) -> Iterator[tuple[frozenset[int], Term]]:
+def _widths(program: Program, graph: RegionGraph, loop: frozenset[int]) -> Iterator[tuple[frozenset[int], Term]]:
     nodes = [number for number in graph.cyclic if graph.nodes[number].cut in loop]
     if not nodes:
         return

@@ -19,14 +19,14 @@ from probta_plugins.bounders.inductive.inequalities import UNIT, Summand, System
 from probta_plugins.bounders.inductive.linear import ONE, Solution, solve
 from probta_plugins.bounders.inductive.polyhedra import span
 from probta_plugins.bounders.inductive.program import Program
-from probta_plugins.bounders.inductive.regions import Graph
+from probta_plugins.bounders.inductive.regions import RegionGraph
 
 _HEIGHT, _RATE = "height", "rate"
 _MINUS_ONE = Summand(ONE, -1)
 
 
 def variant(
-    program: Program, graph: Graph, running: Collection[int], smt: SmtSolver, function: Function | None = None
+    program: Program, graph: RegionGraph, running: Collection[int], smt: SmtSolver, function: Function | None = None
 ) -> tuple[dict[int, Term], int] | None:
     """Its term in each running piece, and its height. It is at least 1 there, and 0 where runs are given up."""
     shapes = {number: polynomial(program, graph.nodes[number], number, 1) for number in running}
@@ -61,7 +61,7 @@ def _depths(piece: Piece) -> list[tuple[Term, int]]:
 
 
 def with_variant(
-    function: Function, program: Program, graph: Graph, running: Collection[int], smt: SmtSolver
+    function: Function, program: Program, graph: RegionGraph, running: Collection[int], smt: SmtSolver
 ) -> Function | None:
     if (found := variant(program, graph, running, smt, function)) is None:
         return None
@@ -71,7 +71,7 @@ def with_variant(
 
 
 def with_ranking(
-    function: Function, program: Program, graph: Graph, running: Collection[int], degree: int, smt: SmtSolver
+    function: Function, program: Program, graph: RegionGraph, running: Collection[int], degree: int, smt: SmtSolver
 ) -> Function | None:
     ranks = {number: polynomial(program, graph.nodes[number], ("rank", number), degree) for number in running}
     rises = {number: polynomial(program, graph.nodes[number], ("rise", number), 1) for number in running}
