@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from probta._text import printable
+
 
 class ProbTAError(Exception):
     """The base of every error that ProbTA raises on purpose."""
@@ -27,7 +29,7 @@ class InputError(ProbTAError):
 
     def __str__(self) -> str:
         place = ":".join(str(part) for part in (self.file, self.line, self.column) if part is not None)
-        headline = f"{place}: {self.message}" if place else self.message
+        headline = printable(f"{place}: {self.message}" if place else self.message)
         if self.source_line is None:
             return headline
         column = (self.column or 1) - 1

@@ -14,12 +14,16 @@ from probta.errors import InputError
 from probta.language import loading
 
 if TYPE_CHECKING:
+    from probta.language.asked import Asked
     from probta.model import Problem
     from probta.runner.options import Options
 
 _LIMITS = ("timeout", "memory", "cores")
 _STATED = ("pre", "post", "threshold", "at_least", "expect", "cost", "minimum", "props", "prop", "init")
 _MOST_LISTED = 12
+_MOST_SHARES = 4
+_LEAST_SHARE = 0.25
+"""In seconds."""
 
 
 def add_file_argument(parser: argparse.ArgumentParser) -> None:
@@ -43,7 +47,7 @@ def add_problem_arguments(parser: argparse.ArgumentParser, threshold: bool = Tru
     group.add_argument("--cost", action="store_true", help="ask about the expected sum of the ticks")
     group.add_argument("--min", dest="minimum", action="store_true", help="the least value, in place of the greatest")
     group.add_argument("--props", metavar="FILE", help="a PRISM properties file")
-    group.add_argument("--prop", "--query", metavar="P", help="a query's number, or a property's name or text")
+    group.add_argument("--prop", "--query", metavar="P", help="a query's or property's number, name or text")
     group.add_argument("--const", metavar="N=V,..", action="append", default=[], help="give or override constants")
     group.add_argument("--init", choices=("any", "zero"), help="initial values (default: any)")
 
@@ -61,20 +65,18 @@ def problem_options(arguments: argparse.Namespace) -> dict[str, Any]:
     return {name: value for name, value in stated.items() if value is not None and value is not False}
 
 
-def questions(arguments: argparse.Namespace) -> list[tuple[str | None, Problem]]:
+def questions(arguments: argparse.Namespace) -> list[Asked]:
     """The file's queries or properties, each with its name, or else its one question."""
     return loading.questions(loading.read(arguments.file), name=arguments.file, **problem_options(arguments))
 
 
-def only_question(asked: list[tuple[str | None, Problem]], file: str, why: str) -> Problem:
+def only_question(asked: list[Asked], file: str, why: str) -> Problem:
     if len(asked) > 1:
         is_numbered = loading.language_of(file) == "pgcl"
-        names = [
-            f"--prop {n} for {query}" if is_numbered else f"--prop {query!r}" for n, (query, _) in enumerate(asked, 1)
-        ]
+        names = [f"--prop {n} for {q.name}" if is_numbered else f"--prop {q.name!r}" for n, q in enumerate(asked, 1)]
         listed = ", ".join(names[:_MOST_LISTED] + ["..."] * (len(names) > _MOST_LISTED))
         raise InputError(f"{why}, and there are {len(asked)}; choose one: {listed}", file)
-    return asked[0][1]
+    return asked[0].problem()
 
 
 def add_run_arguments(parser: argparse.ArgumentParser) -> None:
@@ -117,10 +119,14 @@ def run_options(arguments: argparse.Namespace) -> Options:
 
 
 def with_time_left(options: Options, started: float, runs: int = 1) -> Options:
-    """`--timeout` is for the whole command, so each of the remaining runs gets its share of what is left."""
+    """`--timeout` is for the whole command, so each of the remaining runs gets a share of what is left.
+
+    Most runs need far less than their share, and a thousandth of the time would be of no use to any.
+    """
     if options.timeout is None:
         return options
-    return replace(options, timeout=max((started + options.timeout - time.monotonic()) / runs, 0.001))
+    left = started + options.timeout - time.monotonic()
+    return replace(options, timeout=max(left / min(runs, _MOST_SHARES), min(left, _LEAST_SHARE), 0.001))
 
 
 def check_outputs(inputs: list[str], outputs: list[str | None]) -> None:

@@ -6,6 +6,7 @@ import argparse
 import json
 import time
 from dataclasses import replace
+from fractions import Fraction
 from pathlib import Path
 
 from probta import language
@@ -20,6 +21,7 @@ from probta.cli.arguments import (
     with_time_left,
 )
 from probta.cli.verify import write_report
+from probta.logic import INFINITY
 from probta.runner import api
 from probta.runner.result import Result
 
@@ -38,24 +40,56 @@ def run(arguments: argparse.Namespace) -> int:
     options = replace(run_options(arguments), precision=precision, relative=arguments.relative)
     with limits.reading(options.timeout):
         asked = questions(arguments)
-    if arguments.certificate or arguments.report or arguments.record:
-        only_question(asked, arguments.file, "a certificate, report or recording is about one question")
-    answers: list[tuple[str | None, Result]] = []
-    for number, (query, problem) in enumerate(asked):
-        own = with_time_left(options, started, len(asked) - number)
-        dump = Path(arguments.dump, f"query-{number + 1}") if arguments.dump and asked[1:] else arguments.dump
-        with display.live_progress() as progress:
-            result = api.bound(
-                problem, own, certificate=arguments.certificate, dump=dump, record=arguments.record, progress=progress
-            )
-        answers.append((query, result))
-        if not arguments.json:
-            display.print_bounds(query or result.quantity, result, problem)
-        write_report(arguments.report, problem, result)
-        if (result.reason or "").startswith("interrupted"):
-            break
-    is_complete = all(result.verdict == "bounded" for _, result in answers)
+        if asked[1:] and (arguments.certificate or arguments.report or arguments.record):
+            only_question(asked, arguments.file, "a certificate, report or recording is about one question")
+    answers: list[Result] = []
+    warned: set[str] = set()
+    reason = "timeout: the time limit was reached before this question was taken up"
+    try:
+        for number, question in enumerate(asked):
+            if answers and options.timeout is not None and time.monotonic() - started >= options.timeout:
+                break
+            with limits.reading(with_time_left(options, started).timeout):
+                problem = question.problem()
+            dump = Path(arguments.dump, f"query-{number + 1}") if arguments.dump and asked[1:] else arguments.dump
+            own = with_time_left(options, started, len(asked) - number)
+            with display.live_progress() as progress:
+                result = (api.verify if question.is_claim else api.bound)(
+                    problem,
+                    own,
+                    certificate=arguments.certificate,
+                    dump=dump,
+                    record=arguments.record,
+                    progress=progress,
+                )
+            answers.append(result)
+            if not arguments.json:
+                display.print_warnings(warning for warning in result.warnings if warning not in warned)
+                display.print_answer(question, result, problem)
+                warned.update(result.warnings)
+            write_report(arguments.report, problem, result)
+            if (result.reason or "").startswith("interrupted"):
+                raise KeyboardInterrupt
+    except limits.OutOfTime as error:
+        reason = reason if answers else str(error)
+    except KeyboardInterrupt:
+        reason = "interrupted"
+    left_out = asked[len(answers) :]
+    answers += [
+        Result(
+            "unknown",
+            None,
+            Fraction(0),
+            Fraction(1) if q.is_probability else INFINITY,
+            reason=reason,
+            quantity=q.name or "the quantity",
+        )
+        for q in left_out
+    ]
     if arguments.json:
-        queries = [{"query": query, **result.to_json()} for query, result in answers if query]
-        print(json.dumps(answers[0][1].to_json() | ({"queries": queries} if queries else {})))
-    return 0 if is_complete else UNKNOWN
+        queries = [{"query": q.name, **result.to_json()} for q, result in zip(asked, answers, strict=True) if q.name]
+        print(json.dumps(answers[0].to_json() | ({"queries": queries} if queries else {})))
+    elif left_out:
+        display.print_unanswered(left_out, reason)
+    verdicts = {result.verdict for result in answers}
+    return 1 if "unsafe" in verdicts else UNKNOWN if "unknown" in verdicts else 0

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from fractions import Fraction
 from itertools import groupby
 
 from probta._numbers import rounded, write_bound, write_number
-from probta._text import claim_in_words
+from probta._text import claim_in_words, counted, printable
+from probta.language.asked import Asked
 from probta.logic import INFINITY, Extended
 from probta.model import Problem
 from probta.runner.result import Counterexample, Progress, Result, WeightedTrace
@@ -34,12 +35,29 @@ def interval(lower: Extended, upper: Extended, threshold: Fraction | None = None
     return f"in [{number(lower, False, threshold)}, {number(upper, True, threshold)}]"
 
 
-def print_bounds(quantity: str, result: Result, problem: Problem) -> None:
-    print_warnings(result)
-    print(quantity, interval(result.lower, result.upper) + (_over_inputs(problem) if result.function else ""))
+def _say(*parts: str) -> None:
+    """Names and texts come from the input, and must not control the terminal."""
+    print(*map(printable, parts))
+
+
+def print_answer(asked: Asked, result: Result, problem: Problem) -> None:
+    """What `bound` found out about one question."""
+    name, bounds = asked.name or result.quantity, interval(result.lower, result.upper, result.threshold)
+    if asked.is_claim:
+        truth = {"safe": "true", "unsafe": "false"}.get(result.verdict, "undecided")
+        _say(f"{name} is {truth}: {result.quantity} {bounds}")
+    elif asked.which:
+        _say(f"{name} {bounds}, as the {asked.which} value over the initial states")
+    else:
+        _say(name, bounds + (_over_inputs(problem) if result.function else ""))
     _print_function(result, problem)
     if result.reason:
-        print(f"unknown: {result.reason}")
+        _say(f"unknown: {result.reason}")
+
+
+def print_unanswered(asked: Sequence[Asked], reason: str) -> None:
+    others = f" and {counted(len(asked) - 1, 'more question')}" if asked[1:] else ""
+    _say(f"unknown: {asked[0].name}{others}: {reason}" if asked[0].name else f"unknown: {reason}")
 
 
 def _over_inputs(problem: Problem) -> str:
@@ -49,22 +67,22 @@ def _over_inputs(problem: Problem) -> str:
 
 def _print_function(result: Result, problem: Problem) -> None:
     if result.function:
-        print(
+        _say(
             f"for every input: {result.quantity} {'<=' if problem.question.inputs == 'max' else '>='} {result.function}"
         )
 
 
 def print_verdict(result: Result, problem: Problem) -> None:
-    print_warnings(result)
+    print_warnings(result.warnings)
     is_safe, headline = result.verdict == "safe", result.reason
     if result.verdict != "unknown":
         up = is_safe == result.relation.startswith("<")
         threshold = result.limit if result.threshold is None else number(result.threshold, up)
         headline = f"{claim_in_words(result.quantity, result.relation, is_safe)} {threshold}"
-    print(f"{result.verdict}: {headline}")
+    _say(f"{result.verdict}: {headline}")
     if result.limit is None or (result.lower, result.upper) != (0, problem.ceiling):
         bounds = interval(result.lower, result.upper, result.threshold)
-        print(f"proved: {result.quantity} {bounds}{_over_inputs(problem) if result.limit else ''}")
+        _say(f"proved: {result.quantity} {bounds}{_over_inputs(problem) if result.limit else ''}")
     _print_function(result, problem)
     if result.counterexample:
         _print_counterexample(result.counterexample, result.threshold, problem)
@@ -73,17 +91,17 @@ def print_verdict(result: Result, problem: Problem) -> None:
     sys.stdout.flush()
 
 
-def print_warnings(result: Result) -> None:
-    for warning in result.warnings:
-        print(f"warning: {warning}", file=sys.stderr)
+def print_warnings(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        print(f"warning: {printable(warning)}", file=sys.stderr)
 
 
 def _print_counterexample(found: Counterexample, threshold: Fraction | None, problem: Problem) -> None:
     is_probability, lines = problem.ceiling == 1, problem.source.split("\n")
     state = ", ".join(f"{name} = {str(value).lower()}" for name, value in found.initial_state.items())
     print("\ncounterexample")
-    print(f"  initial state:      {state or '(no variables)'}")
-    print(f"  error precondition: {found.precondition}")
+    _say(f"  initial state:      {state or '(no variables)'}")
+    _say(f"  error precondition: {found.precondition}")
     near = found.threshold if isinstance(found.threshold, Fraction) else threshold
     value = f"at {'least' if found.at_least else 'most'} {number(found.probability, not found.at_least, near)}"
     if found.at_least and found.probability == INFINITY:
@@ -91,7 +109,7 @@ def _print_counterexample(found: Counterexample, threshold: Fraction | None, pro
     print(f"  {'probability:' if is_probability else 'value:':<19} {value}")
     if found.threshold is not None:
         print(f"  threshold there:    {number(found.threshold, found.at_least)}")
-    print(f"  strategy:           {found.strategy}")
+    _say(f"  strategy:           {found.strategy}")
     if not found.traces and is_probability and found.at_least != problem.question.complemented:
         print("  traces:             too long or too many to list")
     if found.traces and not is_probability:
@@ -112,7 +130,7 @@ def _trace_lines(trace: WeightedTrace, lines: list[str]) -> list[str]:
     for line, steps in groupby(trace.steps, lambda step: step.line):
         text = lines[line - 1].strip() if line and line <= len(lines) else ""
         text = "".join(character if character.isprintable() else " " for character in text[:60])
-        first, *others = _wrapped(step.label for step in steps)
+        first, *others = _wrapped(printable(step.label) for step in steps)
         rows.append(f"    line {line or '?':<4} {first:<{_STEPS_WIDTH}} | {text}")
         rows += [f"{'':14}{row}" for row in others]
     if (hidden := len(rows) - _MOST_LINES_OF_A_TRACE) > 1:

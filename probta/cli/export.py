@@ -7,6 +7,7 @@ import sys
 
 from probta._files import write_atomically
 from probta.cli.arguments import add_file_argument, add_problem_arguments, check_outputs, only_question, questions
+from probta.cli.display import print_warnings
 from probta.errors import InputError
 from probta.language.loading import language_of
 
@@ -21,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from probta.language.export.module import Module
-    from probta.language.export.writing import as_jani, as_prism, prism_properties
+    from probta.language.export.writing import as_jani, as_prism, prism_properties, prism_warnings
 
     if language_of(arguments.file) != "pgcl":
         raise InputError("only a pGCL program can be exported, and this is a model already", arguments.file)
@@ -32,8 +33,7 @@ def run(arguments: argparse.Namespace) -> int:
     module, warnings = Module(problem), list(problem.warnings)
     if problem.question.limit is not None:
         warnings.append("the threshold mentions inputs, which a property cannot; only the quantity is exported")
-    for warning in warnings:
-        print(f"warning: {warning}", file=sys.stderr)
+    print_warnings(warnings + (prism_warnings(module) if arguments.to == "prism" else []))
     text = as_prism(module) if arguments.to == "prism" else as_jani(module)
     if arguments.output is None:
         sys.stdout.flush()

@@ -9,6 +9,7 @@ from importlib import import_module
 from typing import Any, Literal, TypedDict, Unpack
 
 from probta.language import limits, source
+from probta.language.asked import Asked
 from probta.language.network import limits as model_limits
 from probta.model import Problem
 
@@ -64,12 +65,16 @@ def queries(text: str, **statement: Unpack[Statement]) -> list[tuple[str, Proble
     return found
 
 
-def questions(text: str, **statement: Unpack[Statement]) -> list[tuple[str | None, Problem]]:
+def questions(text: str, **statement: Unpack[Statement]) -> list[Asked]:
     """`queries`, or else the one problem that `parse` gives, without a name."""
+    found = _reader(statement).questions(text, **statement)
     if language_of(str(statement.get("name", ""))) != "pgcl":
-        return [*queries(text, **statement)] or [(None, parse(text, **statement))]
-    found: list[tuple[str | None, Problem]] = _reader(statement).questions(text, **statement)  # Reads it only once.
-    return found
+        return list(found)
+    return [_translated(name, problem) for name, problem in found]
+
+
+def _translated(name: str | None, problem: Problem) -> Asked:
+    return Asked(name, lambda: problem, problem.ceiling == 1)
 
 
 def load(path: str | os.PathLike[str], **statement: Unpack[Statement]) -> Problem:

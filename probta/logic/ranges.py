@@ -13,13 +13,19 @@ _SORT_RANGES: dict[str, Interval] = {"int": (None, None), "nat": (0, None), "boo
 def value_range(term: Term, box: Mapping[Var, Interval] | None = None) -> Interval:
     """Enclose the term's values, given its variables' sorts or their intervals in `box`."""
     if box:
-        if isinstance(term, Var) and term in box:
-            return box[term]
-        return _combine(term, lambda child: value_range(child, box))
+        return _within(term, box, {})
     if "_range" not in term.__dict__:
         term.__dict__["_range"] = _combine(term, value_range)
     cached: Interval = term.__dict__["_range"]
     return cached
+
+
+def _within(term: Term, box: Mapping[Var, Interval], known: dict[Term, Interval]) -> Interval:
+    if isinstance(term, Var) and term in box:
+        return box[term]
+    if term not in known:
+        known[term] = _combine(term, lambda child: _within(child, box, known))
+    return known[term]
 
 
 def only_value(term: Term, interval: Interval) -> int | None:

@@ -54,12 +54,13 @@ def _substituted(node: Any, values: Mapping[Var, Term | int], done: dict[Node, N
         parts = [(values.get(p, p) if type(p) is Var else _substituted(p, values, done), k) for p, k in node.parts]
         found = weighted_sum(parts, node.offset)
     else:
-        found = _rebuilt(node, lambda child: _substituted(child, values, done))
+        found = rebuilt(node, lambda child: _substituted(child, values, done))
     done[node] = found
     return found
 
 
-def _rebuilt(node: Node, visit: Callable[[Node], Any]) -> Node:
+def rebuilt(node: Node, visit: Callable[[Node], Any]) -> Node:
+    """The node with each child replaced by what `visit` makes of it, in normal form."""
     match node:
         case And(operands):
             return all_of(map(visit, operands))
@@ -75,6 +76,10 @@ def _rebuilt(node: Node, visit: Callable[[Node], Any]) -> Node:
             return clamp(visit(then))
         case Ite(condition, then, otherwise):
             return ite(visit(condition), visit(then), visit(otherwise))
+        case Atom(form, starts, cuts):
+            return atom(visit(form), starts, cuts)
+        case Sum(parts, offset):
+            return weighted_sum([(visit(part), k) for part, k in parts], offset)
     return node
 
 

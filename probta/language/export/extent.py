@@ -11,13 +11,15 @@ from itertools import product
 from math import prod
 from typing import TypeAlias
 
-from probta.analysis import Blocks
+from probta.analysis import Blocks, Outcome
 from probta.errors import InputError
 from probta.language.network.ranges import Ranges
-from probta.logic import Formula, Var, evaluate, sorted_variables, value_range
+from probta.logic import Formula, State, Var, evaluate, sorted_variables, value_range
 
 Extent: TypeAlias = dict[Var, tuple[int, int]]
 Live: TypeAlias = Mapping[int, Sequence[Var]]
+Point: TypeAlias = tuple[int, tuple[int, ...]]
+"""A cut point, and the values of the variables that are live there."""
 
 # PRISM's integers have 32 bits, and so must the width of a range.
 _HUGE = 2**30
@@ -112,24 +114,44 @@ def _images(blocks: Blocks, live: Live, cut: int, box: Extent) -> Iterator[tuple
 
 
 def _by_listing(blocks: Blocks, live: Live, initial: int, pre: Formula, start: Extent) -> Extent | None:
+    if (states := listed_states(blocks, live, initial, pre, start)) is None:
+        return None
+    total = dict(start)
+    for cut, values in states:
+        _join(total, {var: (value, value) for var, value in zip(live[cut], values, strict=True)})
+    return total
+
+
+def listed_states(blocks: Blocks, live: Live, initial: int, pre: Formula, start: Extent) -> set[Point] | None:
+    """The reachable states, unless they are too many."""
     if prod(high - low + 1 for low, high in start.values()) > MOST_STATES:
         return None
     starts = (
         dict(zip(start, values, strict=True)) for values in product(*(range(a, b + 1) for a, b in start.values()))
     )
     seen = {(initial, tuple(state[var] for var in live[initial])) for state in starts if evaluate(pre, state)}
-    pending, total = list(seen), dict(start)
+    pending = list(seen)
     while pending:
-        cut, values = pending.pop()
-        state = dict(zip(live[cut], values, strict=True))
-        _join(total, {var: (value, value) for var, value in state.items()})
-        if len(seen) > MOST_STATES or max(map(abs, values), default=0) >= _HUGE:
+        point = pending.pop()
+        if len(seen) > MOST_STATES or max(map(abs, point[1]), default=0) >= _HUGE:
             return None
-        for command in blocks[cut]:
-            for outcome in command.outcomes if evaluate(command.guard, state) else ():
-                if outcome.target >= 0 and evaluate(outcome.guard, state):
-                    after = tuple(evaluate(outcome.updates.get(var, var), state) for var in live[outcome.target])
-                    if (outcome.target, after) not in seen:
-                        seen.add((outcome.target, after))
-                        pending.append((outcome.target, after))
-    return total
+        for _, steps in choices(blocks, live, point):
+            for _, after in steps:
+                if after[0] >= 0 and after not in seen:
+                    seen.add(after)
+                    pending.append(after)
+    return seen
+
+
+def choices(blocks: Blocks, live: Live, point: Point) -> Iterator[tuple[State, list[tuple[Outcome, Point]]]]:
+    """For each enabled command, the state and its outcomes there, each with where it leads."""
+    cut, values = point
+    state = dict(zip(live[cut], values, strict=True))
+
+    def after(outcome: Outcome) -> Point:
+        kept = live.get(outcome.target, ())
+        return outcome.target, tuple(evaluate(outcome.updates.get(var, var), state) for var in kept)
+
+    for command in blocks[cut]:
+        if evaluate(command.guard, state):
+            yield state, [(outcome, after(outcome)) for outcome in command.outcomes if evaluate(outcome.guard, state)]

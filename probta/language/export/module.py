@@ -5,13 +5,17 @@ Runs stop at one of the `ENDS`. A variable that no longer matters is reset, so t
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator
 from fractions import Fraction
+from functools import cached_property, partial
+from itertools import islice
 from typing import NamedTuple
 
+from probta._graphs import components
 from probta.analysis import FAULT, LOST, VIOLATION, Command, Outcome, choose_cuts, fuse, live_at_cuts
 from probta.errors import InputError
-from probta.language.export.extent import Extent, extent, initial_extent
+from probta.language.export.extent import Extent, Point, choices, extent, initial_extent, listed_states
 from probta.language.network.ranges import Ranges
 from probta.language.network.values import Number, constant_of, either, times, total
 from probta.logic import (
@@ -26,6 +30,7 @@ from probta.logic import (
     any_of,
     between,
     equal,
+    evaluate,
     exists,
     sorted_variables,
 )
@@ -33,6 +38,7 @@ from probta.model import Problem
 
 PC = Var("pc'")
 ENDS = {VIOLATION: "violation", LOST: "harmless", FAULT: "fault"}
+_MOST_CUBES = 200
 
 
 class Update(NamedTuple):
@@ -60,6 +66,8 @@ class Module:
                 pre = projected
         start = initial_extent(pre, self._live[initial], problem.name)
         found = extent(blocks, self._live, initial, pre, start, problem.name)
+        self._reachable = partial(listed_states, blocks, self._live, initial, pre, start)
+        self._blocks = blocks
         used = {variable for variables in self._live.values() for variable in variables} | start.keys()
         places = [initial, *(cut for cut in blocks if cut != initial), VIOLATION, LOST, *[FAULT] * bool(problem.faults)]
         self._numbers = {place: number for number, place in enumerate(places)}
@@ -73,6 +81,57 @@ class Module:
         self._prover = Ranges(self.ranges)
         self.rules = [rule for cut, commands in blocks.items() for rule in self._rules(cut, commands)]
         self.rules.append(Rule(any_of(self.labels.values()), [Update(Fraction(1), {})]))
+
+    @cached_property
+    def offers_choice(self) -> bool:
+        return any(self._prover.overlaps([rule.guard for rule in self.rules]))
+
+    @cached_property
+    def settled(self) -> Formula | None:
+        """The ends, and the states from which a scheduler can go on for ever at no cost. None if those are too many.
+
+        The least total reward is the least reward until such a state, which is all that PRISM can compute.
+        """
+        ended = any_of(self.labels.values())
+        onward = {cut: self._maybe_free(cut) for cut in self._blocks}
+        if all(len(c) == 1 and c[0] not in onward[c[0]] for c in components(onward, onward.__getitem__)):
+            return ended
+        if (points := self._reachable()) is None:
+            return None
+        rows: dict[Point, list[Formula]] = defaultdict(list)
+        for cut, values in sorted(self._endlessly_free(points)):
+            rows[cut, values[:-1]].append(equal(self._live[cut][-1], values[-1]) if values else TRUE)
+        cubes = [
+            all_of([equal(PC, self._numbers[cut]), *map(equal, self._live[cut], values), any_of(last)])
+            for (cut, values), last in islice(rows.items(), _MOST_CUBES + 1)
+        ]
+        return any_of([ended, *cubes]) if len(cubes) <= _MOST_CUBES else None
+
+    def _maybe_free(self, cut: int) -> set[int]:
+        commands = (c for c in self._blocks[cut] if c.guard is not FALSE)
+        return {o.target for command in commands for o in command.outcomes if o.target >= 0 and not o.cost.constant}
+
+    def _endlessly_free(self, points: set[Point]) -> set[Point]:
+        """The greatest set in which each state has a command that costs nothing and stays in the set."""
+        ways = {
+            point: [
+                {after for _, after in steps}
+                for state, steps in choices(self._blocks, self._live, point)
+                if steps and not any(evaluate(outcome.cost.numerator, state) for outcome, _ in steps)
+            ]
+            for point in points
+        }
+        sources = defaultdict(list)
+        for point, targets in ways.items():
+            for target in set().union(*targets):
+                sources[target].append(point)
+        free, pending = set(points), list(points)
+        while pending:
+            point = pending.pop()
+            if point in free and not any(targets <= free for targets in ways[point]):
+                free.remove(point)
+                pending += sources[point]
+        return free
 
     def _rules(self, cut: int, commands: tuple[Command, ...]) -> Iterator[Rule]:
         here = equal(PC, self._numbers[cut])

@@ -10,6 +10,7 @@ from functools import reduce
 from typing import Any, TypeAlias
 
 from probta.language.export.module import Module, Rule
+from probta.language.network.properties import NEGATED
 from probta.language.network.values import Number, as_ratio, constant_of
 from probta.language.prism.tokens import KEYWORDS
 from probta.logic import (
@@ -37,7 +38,8 @@ Tree: TypeAlias = Any
 _RESERVED = {
     *KEYWORDS, *"ACEFGIPRSTUWX", "Pmax", "Pmin", "Rmax", "Rmin", "LRA", "ceil", "ctmdp", "endobservables", "endplayer",
     "filter", "floor", "log", "ma", "mod", "observable", "observables", "of", "player", "pomdp", "popta", "pow", "prob",
-    "rate", "round", "smg", "program", "reward", "violation", "harmless", "fault",
+    "rate", "round", "smg", "program", "reward", "violation", "harmless", "fault", "settled",
+    *(kind + outer + inner for kind in ("", "P", "R") for outer in ("min", "max") for inner in ("min", "max")),
 }  # fmt: skip
 _SIGNS = {"∧": "&", "∨": "|", "≠": "!=", "≤": "<=", "≥": ">="}
 _LEVELS = {"ite": 0, "∨": 1, "∧": 2, **dict.fromkeys("=≠≤≥", 3), "+": 4, "-": 4, "*": 5, "/": 5}
@@ -175,17 +177,34 @@ def as_jani(module: Module) -> str:
 
 def prism_properties(module: Module) -> str:
     question, threshold = module.problem.question, module.problem.threshold
-    kind, path = ("R", "[C]") if module.has_rewards else ("P", '[F "violation"]')
-    asked: dict[str, tuple[str, str]] = {"value": (question.inputs, f"{kind}{question.strategies}=? {path}")}
+    kind, direction, path = _prism_quantity(module)
+    asked: dict[str, tuple[str, str]] = {"value": (question.inputs, f"{kind}{direction}=? {path}")}
     if threshold is not None:
-        is_worst = (question.strategies == "max") == question.claims_at_most
-        operator = kind if is_worst else kind + question.strategies
+        # A comparison has no min or max in PRISM. It is about every scheduler, so its negation is about the best.
+        is_worst = (direction == "max") == question.claims_at_most
         bound = _infix(_Trees(module)(Fraction(threshold)), 0, is_real=True)
-        asked["claim"] = _quantifier(module, "forall", "exists"), f"{operator}{question.relation}{bound} {path}"
+        claim = f"{kind}{question.relation if is_worst else NEGATED[question.relation]}{bound} {path}"
+        asked["claim"] = _quantifier(module, "forall", "exists"), claim if is_worst else f"!({claim})"
     return "".join(
         f'"{name}": {text};\n' if module.start is not None else f'"{name}": filter({function}, {text}, "init");\n'
         for name, (function, text) in asked.items()
     )
+
+
+def _prism_quantity(module: Module) -> tuple[str, str, str]:
+    """PRISM does not compute `Rmin=? [C]`, so that is the last resort."""
+    direction = module.problem.question.strategies
+    if not module.has_rewards:
+        return "P", direction, '[F "violation"]'
+    if direction == "max" or not module.offers_choice:
+        return "R", "max", "[C]"
+    return "R", "min", "[C]" if module.settled is None else '[F "settled"]'
+
+
+def prism_warnings(module: Module) -> list[str]:
+    if _prism_quantity(module) != ("R", "min", "[C]"):
+        return []
+    return ["PRISM cannot compute Rmin=? [C], and there are too many states to put it another way; Storm can"]
 
 
 def _quantifier(module: Module, every: str, some: str) -> str:
@@ -201,7 +220,9 @@ def as_prism(module: Module) -> str:
 
     lines = [f"// {line}" for line in prism_properties(module).splitlines()] + ["mdp", "", "module program"]
     for var, (low, high) in module.ranges.items():
-        lines.append(f"  {trees(var)} : [{low}..{high}]{'' if module.start is None else f' init {module.start[var]}'};")
+        # PRISM wants at least two values in a range.
+        start = "" if module.start is None else f" init {module.start[var]}"
+        lines.append(f"  {trees(var)} : [{low}..{max(high, low + 1)}]{start};")
     rewards = []
     for number, rule in enumerate(module.rules):
         action = f"_pay{number}" if constant_of(rule.reward) != 0 else ""
@@ -214,7 +235,10 @@ def as_prism(module: Module) -> str:
         lines.append(f"  [{action}] {shown(rule.guard)} -> " + "\n      + ".join(updates) + ";")
     lines += ["endmodule", ""]
     lines += [f"init {shown(module.initial)} endinit"] if module.start is None else []
-    lines += [f'label "{name}" = {shown(condition)};' for name, condition in module.labels.items()]
+    labels = dict(module.labels)
+    if "settled" in _prism_quantity(module)[2] and module.settled is not None:
+        labels["settled"] = module.settled
+    lines += [f'label "{name}" = {shown(condition)};' for name, condition in labels.items()]
     lines += ['rewards "reward"', *(rewards or ["  true : 0;"]), "endrewards"] if module.has_rewards else []
     return "\n".join(lines) + "\n"
 
@@ -225,7 +249,7 @@ def _infix(tree: Tree, least: int, is_real: bool = False) -> str:
         overflows = is_real and isinstance(tree, int) and abs(tree) > _LARGEST_INTEGER
         return str(tree).lower() if isinstance(tree, bool) else f"{tree}{'.0' * overflows}"
     operator = tree["op"]
-    is_real = operator == "/" or (is_real and operator != "%")
+    is_real = operator in ("/", *"=≠≤≥") or (is_real and operator != "%")
 
     def operand(key: str, level: int) -> str:
         return _infix(tree[key], level, is_real)

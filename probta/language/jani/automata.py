@@ -72,6 +72,7 @@ class Automata:
         self._commands: dict[tuple[_Edge, ...], Command] = {}
         self._effects: dict[Destination, dict[Variable, Value]] = {}
         self._warnings: list[str] = []
+        self._networks: dict[frozenset[Variable], Network] = {}
         system = model.field("system", Object)
         pairs = zip(declarations.instances, system["elements"], strict=True)
         offers = [self._offers(instance, element) for instance, element in pairs]
@@ -82,17 +83,21 @@ class Automata:
 
     def network(self, rewarded: Set[Variable] = frozenset()) -> Network:
         """In each move, only one part sets the variables that rewards read."""
-        moves = tuple(Move(action, tuple(self._parts(offers, rewarded))) for action, offers in self._vectors)
-        declared = self._declarations
-        control = declared.instances[0].location if len(declared.instances) == 1 else None
-        faults, warnings = tuple(self._faults), tuple(self._warnings)
-        return Network(self._is_chain, declared.box, declared.initial, moves, faults, control, warnings)
+        if (key := frozenset(rewarded)) not in self._networks:
+            moves = tuple(Move(action, tuple(self._parts(offers, rewarded))) for action, offers in self._vectors)
+            declared = self._declarations
+            control = declared.instances[0].location if len(declared.instances) == 1 else None
+            details = tuple(self._faults), control, tuple(self._warnings), declared.scope.operators.shared
+            self._networks[key] = Network(self._is_chain, declared.box, declared.initial, moves, *details)
+        return self._networks[key]
 
     def reward(self, network: Network, rewarded: Set[Variable], amount: Any, when: Sequence[str], at: int) -> Reward:
         """On "exit" the amount is read in the state. On "steps" it is read after the step's assignments."""
 
+        scope = self._declarations.outside_view()
+
         def value(values: dict[Variable, Value]) -> Value:
-            return self._declarations.scope.given(values).value(amount, at).cast("real", at, "a reward")
+            return scope.given(values).typed(amount, "real", at, "a reward")
 
         on_move, on_destination, plain = {}, {}, value({})
         for move in network.moves if "steps" in when else ():
@@ -152,6 +157,10 @@ class Automata:
     def _synchronisations(
         self, system: Object, offers: Sequence[dict[str | None, list[_Edge]]]
     ) -> Iterator[tuple[str, list[_Offer]]]:
+        if len(offers) == 1 and "syncs" not in system:
+            # As in Storm, this is the automaton itself and no composition, so nothing holds its actions back.
+            yield from ((action, list[_Offer]([edges])) for action, edges in offers[0].items() if action is not None)
+            return
         unused = {(index, action) for index, offer in enumerate(offers) for action in offer if action is not None}
         for vector in system.each("syncs", Object):
             actions = vector.only("synchronise", "result").field("synchronise", list)
@@ -190,7 +199,8 @@ class Automata:
             faults = [fault for edge in edges for fault in edge.faults]
             # In a product, one edge's wrong probabilities could make up for another's.
             for edge in edges if len(edges) > 1 else ():
-                faults += distribution_faults([(item.probability, item.at) for item in edge.outcomes], edge.at)
+                shares = [(item.probability, item.at) for item in edge.outcomes]
+                faults += distribution_faults(shares, self._declarations.scope.operators.shared.box, edge.at)
             guard = edges[0].guard if len(edges) == 1 else all_of(edge.guard for edge in edges)
             owners = tuple(edge.owner for edge in edges)
             self._commands[edges] = Command(guard, destinations, edges[0].at, owners, tuple(faults))
@@ -207,7 +217,7 @@ class Automata:
             for item in level:
                 variable, at = item.variable, item.source.at
                 scope = item.instance.scope.given(values)
-                value = scope.value(item.source["value"], at).cast(variable.type, at, f"the value of `{variable.name}`")
+                value = scope.typed(item.source["value"], variable.type, at, f"the value of `{variable.name}`")
                 faults += undefined(value, f"the update of `{variable.name}`", at)
                 if variable.var is None or last[variable] is not item:
                     faults += out_of_bounds(variable, value, at)

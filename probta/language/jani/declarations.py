@@ -10,7 +10,7 @@ from fractions import Fraction
 
 from probta.language.jani.document import Object
 from probta.language.jani.expressions import Function, Scope, Variable, base_type
-from probta.language.network.model import Fault, initial_states
+from probta.language.network.model import NOWHERE, Fault, initial_states
 from probta.language.network.sources import Missing, Unsupported
 from probta.language.network.values import Operators, Value, compare, constant_of, value_of
 from probta.language.source import Refusal
@@ -89,11 +89,23 @@ class Declarations:
             if "restrict-initial" in owner:
                 self._starts.append(self.condition(owner, "restrict-initial", scope))
         at = model["restrict-initial"].at if "restrict-initial" in model else model.at
-        self.initial = initial_states(self.scope.operators.apply("&", tuple(self._starts), at), self.box, at)
+        self.initial = initial_states(
+            self.scope.operators.apply("&", tuple(self._starts), at), self.box, self.scope.operators.shared, at
+        )
 
     def condition(self, owner: Object, key: str, scope: Scope) -> Value:
         wrapper = owner.field(key, Object).only("exp")
         return scope.given(self.in_state).value(wrapper["exp"], wrapper.at).cast("bool", wrapper.at, f'"{key}"')
+
+    def outside_view(self) -> Scope:
+        """What a property can name. A local variable is `automaton.x`, and also `x` if it is the only one."""
+        names: dict[str, Variable | Value | Refusal] = {}
+        for instance in self.instances:
+            for name in instance.automaton.named("variables"):
+                message = f"several automata have a variable `{name}`; name one as in `{instance.name}.{name}`"
+                names[f"{instance.name}.{name}"] = variable = instance.scope.names[name]
+                names[name] = Refusal(message, NOWHERE) if name in names else variable
+        return Scope(self.scope.operators, names | self.scope.names, self.scope.functions, self.in_state)
 
     def _elements(self, model: Object) -> list[Object]:
         automata, found = model.named("automata", required=True), []
@@ -113,7 +125,7 @@ class Declarations:
         try:
             if given is None and "value" not in constant:
                 raise Missing.constant(name, at)
-            value = self.scope.value(constant["value"], at) if given is None else given
+            value = self.scope.value(constant["value"], at, wanted=base_type(constant)) if given is None else given
             return self._fixed(value, constant, self.scope, f"`{name}`")
         except (Missing, Unsupported) as refusal:
             return refusal
@@ -132,7 +144,7 @@ class Declarations:
         kind, limits, start = base_type(declaration), _limits(declaration, scope), None
         is_transient = declaration.field("transient", bool, False)
         if is_transient or "initial-value" in declaration:
-            start = scope.value(declaration["initial-value"], at)
+            start = scope.value(declaration["initial-value"], at, wanted=kind)
             start = self._fixed(start, declaration, scope, f"the initial value of `{name}`")
         if start is not None and is_transient:
             scope.names[name] = Variable(name, kind, None, start, limits)
@@ -172,7 +184,7 @@ class Declarations:
                     variable = target(setting, instance.scope)
                     if variable.var is not None:
                         raise Refusal(f"a location can set only transient variables, and `{variable.name}` is none", at)
-                    value = instance.scope.value(setting["value"], at).cast(variable.type, at, f"`{variable.name}`")
+                    value = instance.scope.typed(setting["value"], variable.type, at, f"`{variable.name}`")
                     twice = here & is_set.get(variable, FALSE)
                     self.faults.append(Fault(twice, f"locations set `{variable.name}` twice at once", at))
                     self.faults += [
@@ -211,9 +223,7 @@ def _limits(declaration: Object, scope: Scope) -> tuple[Fraction | None, Fractio
     if not isinstance(kind, Object):
         return None, None
     low, high = (
-        scope.value(kind[end], kind.at).cast(base, kind.at, "a bound").constant(kind.at, "a bound")
-        if end in kind
-        else None
+        scope.typed(kind[end], base, kind.at, "a bound").constant(kind.at, "a bound") if end in kind else None
         for end in ("lower-bound", "upper-bound")
     )
     if low is not None and high is not None and low > high:
@@ -223,7 +233,7 @@ def _limits(declaration: Object, scope: Scope) -> tuple[Fraction | None, Fractio
 
 def _fresh(name: str, taken: set[str]) -> str:
     """JANI allows any string as a name. Ours must be fit to print and to hand to a solver."""
-    base = fresh = re.sub(r"^(?=[\d.]|$)|[^\w.]", "_", name, flags=re.ASCII)
+    base = fresh = re.sub(r"^(?=[\d.]|$)|[^\w.]", "_", name)
     copies = 1
     while fresh in taken:
         copies += 1

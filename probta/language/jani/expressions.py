@@ -12,7 +12,7 @@ from probta.language.network import limits
 from probta.language.network.sources import Unsupported
 from probta.language.network.values import Operators, Type, Value, literal
 from probta.language.source import Refusal
-from probta.logic import FALSE, Var
+from probta.logic import Term, Var
 
 _BINARY = {
     **{"∧": "&", "∨": "|", "⇒": "=>", "≠": "!=", "≤": "<=", "≥": ">=", "%": "mod"},
@@ -20,6 +20,7 @@ _BINARY = {
 }
 _UNARY = {"¬": "!", **{name: name for name in ("floor", "ceil", "abs", "sgn", "trc")}}
 _CHAINS = ("∧", "∨", "+", "*", "min", "max")
+_KEEP_INTEGERS = ("+", "-", "*", "pow", "min", "max", "abs", "ite")
 _TRIGONOMETRY = [
     f"{a}{name}{h}" for a in ("", "a") for name in ("sin", "cos", "tan", "cot", "sec", "csc") for h in ("", "h")
 ]
@@ -71,8 +72,14 @@ class Scope:
     def given(self, values: Mapping[Variable, Value]) -> Scope:
         return Scope(self.operators, self.names, self.functions, values)
 
-    def value(self, expression: Any, at: int, depth: int = 0) -> Value:
-        """`at` is the place of the object around the expression, since a name or a number has none of its own."""
+    def typed(self, expression: Any, wanted: Type, at: int, what: str, depth: int = 0) -> Value:
+        return self.value(expression, at, depth, wanted).cast(wanted, at, what)
+
+    def value(self, expression: Any, at: int, depth: int = 0, wanted: Type | None = None) -> Value:
+        """`at` is the place of the object around the expression, since a name or a number has none of its own.
+
+        A power is real, so its exponent may be negative. Tools also write powers where an integer is `wanted`.
+        """
         if type(expression) is str:
             return self._named(expression, at)
         if isinstance(expression, int | Fraction):
@@ -91,10 +98,13 @@ class Scope:
             return self._call(expression, depth)
         if (value := self.predicate(name)) is not None:
             return value
-        operands = tuple([self.value(operand, at, depth + 1) for operand in _operands(expression, name)])
+        wanted = "int" if name == "%" else wanted if name in _KEEP_INTEGERS else None
+        operands = tuple([self.value(operand, at, depth + 1, wanted) for operand in _operands(expression, name)])
         operator = "?" if name == "ite" else _BINARY.get(name) or _UNARY[name]
-        if operator == "pow" and self.operators.apply(">=", (operands[1], literal(0)), at) == Value(FALSE):
-            operands = operands[0].cast("real", at, "the base"), operands[1]
+        if operator == "pow" and wanted != "int" and isinstance(exponent := operands[1].meaning, Term):
+            least, _ = self.operators.range_of(exponent)
+            if least is None or least < 0:
+                operands = operands[0].cast("real", at, "the base"), operands[1]
         return self.operators.apply(operator, operands, at)
 
     def _named(self, name: str, at: int) -> Value:
@@ -109,7 +119,7 @@ class Scope:
         if meaning is None:
             raise Refusal(f"`{name[:40]}` is not declared", at)
         if isinstance(meaning, Refusal):
-            raise meaning
+            raise meaning if meaning.at >= 0 else Refusal(meaning.message, at)
         return meaning
 
     def _call(self, call: Object, depth: int) -> Value:
@@ -123,14 +133,16 @@ class Scope:
         if len(given) != len(parameters):
             raise Refusal(f"`{name}` takes {len(parameters)} arguments, not {len(given)}", call.at)
         arguments = tuple(
-            self.value(argument, call.at, depth + 1).cast(base_type(item), call.at, f"the argument `{parameter}`")
-            for argument, (parameter, item) in zip(given, parameters.items(), strict=True)
+            [
+                self.typed(argument, base_type(item), call.at, f"the argument `{parameter}`", depth + 1)
+                for argument, (parameter, item) in zip(given, parameters.items(), strict=True)
+            ]
         )
         if (key := (declaration.at, arguments)) not in self.calls:
             names = home.names | dict(zip(parameters, arguments, strict=True))
             inner = replace(self, names=names, functions=home.functions, callers=(*self.callers, declaration.at))
-            result = inner.value(declaration["body"], declaration.at, depth + 1)
-            self.calls[key] = result.cast(base_type(declaration), declaration.at, f"the result of `{name}`")
+            what = f"the result of `{name}`"
+            self.calls[key] = inner.typed(declaration["body"], base_type(declaration), declaration.at, what, depth + 1)
         return self.calls[key]
 
 
@@ -151,6 +163,8 @@ def _operands(expression: Object, name: str) -> list[Any]:
             operands += expression["if"], expression["then"]
             expression = expression["else"]
         return [*operands, expression]
+    if name == "-" and "exp" in expression:
+        return [expression.only("op", "exp")["exp"]]
     if name in _BINARY:
         return [expression["left"], expression["right"]]
     if name in _UNARY:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from functools import cache, partial
 from typing import Unpack
 
+from probta.language.asked import Asked
 from probta.language.jani.automata import Automata
 from probta.language.jani.declarations import Declarations, is_chain
 from probta.language.jani.document import parse_document
@@ -31,6 +32,11 @@ def queries(text: str, **options: Unpack[Options]) -> list[tuple[str, Problem]]:
     return problems.queries(_read, text, options)
 
 
+def questions(text: str, **options: Unpack[Options]) -> list[Asked]:
+    """Like `queries`, but each is translated only on demand."""
+    return problems.questions(_read, text, options)
+
+
 def _read(sources: Sources, options: Options) -> list[Query]:
     model = parse_document(sources.model.text)
     is_chain(model)
@@ -49,15 +55,16 @@ def _read(sources: Sources, options: Options) -> list[Query]:
 
 def _subject(declared: Declarations, automata: Automata, file: PropertiesFile, given: dict[str, Value]) -> Subject:
     """The model as PRISM properties see it: transient Booleans are its labels, and transient numbers its rewards."""
-    names = declared.scope.names
-    transients = [item for item in names.values() if isinstance(item, Variable) and item.var is None]
+    seen = declared.outside_view()
+    transients = [item for item in declared.scope.names.values() if isinstance(item, Variable) and item.var is None]
     rewarded = {variable for variable in transients if variable.type != "bool"}
     network = automata.network(rewarded)
 
     def look_up(name: str) -> Value | None:
-        if name[0] == '"' and not any(item.name == name[1:-1] and item.type == "bool" for item in transients):
+        meaning = seen.names.get(name.strip('"'))
+        if name[:1] == '"' and not (isinstance(meaning, Variable) and meaning.var is None and meaning.type == "bool"):
             return network.label(name)
-        return declared.scope.given(declared.in_state).value(name.strip('"'), 0) if name.strip('"') in names else None
+        return None if meaning is None else seen.value(name.strip('"'), 0)
 
     def reward(variable: Variable) -> Reward:
         when = ["exit"] if variable in declared.in_state else []
@@ -65,9 +72,12 @@ def _subject(declared: Declarations, automata: Automata, file: PropertiesFile, g
         return automata.reward(network, rewarded, variable.name, when, 0)
 
     scope = Scope(declared.scope.operators)
+    for name, _, _ in file.definitions:  # These may hide a local variable, but no global name.
+        if name.text.strip('"') not in declared.scope.names:
+            seen.names.pop(name.text.strip('"'), None)
     scope.built_in = look_up
     scope.define(file.definitions)
     scope.values.update({name: value for name, value in given.items() if name in scope.definitions})
     return Subject(
-        scope, network, [(f'"{item.name}"', partial(reward, item)) for item in transients if item in rewarded]
+        scope, network, [(f'"{item.name}"', cache(partial(reward, item))) for item in transients if item in rewarded]
     )

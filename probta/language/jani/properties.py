@@ -5,12 +5,13 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
+from probta._text import printable
 from probta.language.jani.automata import Automata
 from probta.language.jani.declarations import Declarations
 from probta.language.jani.document import Object
 from probta.language.jani.expressions import Variable
 from probta.language.network.model import Bound, Limit, Network, Property, Reward
-from probta.language.network.properties import MIRRORED, after_steps, filtered, path
+from probta.language.network.properties import MIRRORED, after_steps, bound, filtered, path
 from probta.language.network.sources import Unsupported
 from probta.language.network.values import Value, literal
 from probta.language.source import Refusal
@@ -29,7 +30,7 @@ def read_property(declaration: Object, declared: Declarations, automata: Automat
     _Reader(declared, automata, replace(automata.network(), moves=()), rewarded).property(declaration)
     network = automata.network(rewarded)
     prop = _Reader(declared, automata, network, rewarded).property(declaration)
-    return network, replace(prop, argument=f'of "{declaration["name"]}"')
+    return network, replace(prop, argument=f'of "{printable(declaration["name"])}"')
 
 
 def _operator(expression: Any) -> object:
@@ -39,7 +40,7 @@ def _operator(expression: Any) -> object:
 class _Reader:
     def __init__(self, declared: Declarations, automata: Automata, network: Network, rewarded: set[Variable]) -> None:
         self.automata, self.network, self.rewarded = automata, network, rewarded
-        self.scope = declared.scope.given(declared.in_state)
+        self.scope = declared.outside_view()
         self.scope.predicate = lambda name: network.label(_PREDICATES[name]) if name in _PREDICATES else None
 
     def property(self, declaration: Object) -> Property:
@@ -57,9 +58,9 @@ class _Reader:
         if sign not in (*_RELATIONS, "="):
             return self._quantity(expression, at)
         is_mirrored = _operator(expression["left"]) not in _QUANTITIES
-        quantity, bound = (expression[side] for side in (("right", "left") if is_mirrored else ("left", "right")))
+        quantity, other = (expression[side] for side in (("right", "left") if is_mirrored else ("left", "right")))
         prop = self._quantity(quantity, expression.at)
-        value = self.scope.value(bound, expression.at).constant(expression.at, "the bound")
+        value = self.scope.value(other, expression.at).constant(expression.at, "the bound")
         if sign != "=":
             relation = _RELATIONS[expression["op"]]
             return replace(prop, claim=(MIRRORED[relation] if is_mirrored else relation, value))
@@ -104,7 +105,7 @@ class _Reader:
         if "reach" in expression:
             prop = Property(at=at, goal=self._condition(expression, "reach"), must_end=True)
         elif "step-instant" in expression:
-            steps = self.scope.value(expression["step-instant"], at).whole(at, "a number of steps")
+            steps = self.scope.value(expression["step-instant"], at, wanted="int").whole(at, "a number of steps")
             if steps < 0:
                 raise Refusal("a number of steps cannot be negative", at)
             prop = Property(at=at, goal=literal(True), bounds=after_steps(steps))
@@ -116,10 +117,8 @@ class _Reader:
 
     def _reward(self, owner: Object, required: bool = False) -> Reward:
         when = owner.each("accumulate", str, required=required)
-        if "time" in when:
-            raise Unsupported(_UNTIMED, owner.at)
-        if not set(when) <= {"steps", "exit"}:
-            raise Refusal('rewards accumulate on "steps" or on "exit"', owner.at)
+        if not set(when) <= {"steps", "exit", "time"}:  # No time passes, so the last adds nothing.
+            raise Refusal('rewards accumulate on "steps", "exit" or "time"', owner.at)
         if "steps" in when:
             noting = self.scope.given({})
             noting.value(owner["exp"], owner.at)
@@ -134,7 +133,7 @@ class _Reader:
             return Limit(value, interval.field(f"{end}-exclusive", bool, False))
 
         interval.only("lower", "lower-exclusive", "upper", "upper-exclusive")
-        return Bound(reward, limit("lower"), limit("upper"))
+        return bound(reward, limit("lower"), limit("upper"), interval.at)
 
     def _condition(self, owner: Object, key: str) -> Value:
         return self.scope.value(owner[key], owner.at).cast("bool", owner.at, "a condition on states")

@@ -2,13 +2,14 @@
 
 FILE_BYTES = 600_000_000
 """The benchmark set's largest model, rectangle-tireworld.30, has some 810,000 edges of about 600 bytes."""
-NESTING = 100
+NESTING = 2_000
 """Of an expression with its formulas and functions written out. A chain of one operator counts once."""
-TOO_DEEP = f"this expression is nested deeper than the limit of {NESTING} levels"
+TOO_DEEP = f"this expression is nested deeper than the limit of {NESTING:,} levels"
 JSON_NESTING = 5_000
 """JANI writes a chain of n operands as n nested objects."""
 EXPRESSION_SIZE = 1_000_000
-"""Formulas that each use the one before twice double in size."""
+TERM_DEPTH = 100
+"""Terms are walked as trees and recursively. Past either of these two, `sharing` names their parts."""
 CASES = 4_096
 """The values of a divisor or an exponent that depends on the state."""
 COMBINATIONS = 100_000

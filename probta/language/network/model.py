@@ -12,6 +12,7 @@ from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
 from probta.language.network.ranges import Ranges
+from probta.language.network.sharing import Shared
 from probta.language.network.values import UNDEFINED, Box, Number, Value, substituted
 from probta.language.source import Refusal
 from probta.logic import (
@@ -24,6 +25,7 @@ from probta.logic import (
     all_of,
     any_of,
     between,
+    equal,
     ite,
     product,
     substitute,
@@ -42,6 +44,8 @@ class Fault(NamedTuple):
     condition: Formula
     message: str
     at: int
+    is_mended: bool = False
+    """The translation puts it right, so it is worth only a warning."""
 
 
 def undefined(value: Value, what: str, at: int) -> tuple[Fault, ...]:
@@ -120,25 +124,33 @@ class Network:
     faults: tuple[Fault, ...] = ()
     """These count in every state."""
     control: Var | None = None
-    """The location, if there is one automaton: each guard fixes its value, and each destination sets it."""
+    """The location, if there is one automaton: a destination sets it to a constant, or leaves it."""
     warnings: tuple[str, ...] = ()
+    shared: Shared = field(default_factory=lambda: Shared({}))
+    """Variables that stand for parts of expressions. They are not in `box`."""
 
     def label(self, name: str) -> Value | None:
         """The labels that every model has."""
         if name == '"deadlock"':
-            return Value(~any_of(move.enabled for move in self.moves))
+            return self._deadlock
         return Value(self.initial) if name == '"init"' else None
 
-    @property
+    @cached_property
+    def _deadlock(self) -> Value:
+        return Value(~any_of(move.enabled for move in self.moves))
+
+    @cached_property
     def has_one_initial_state(self) -> bool:
-        box = Ranges(self.box).within(self.initial) or {}
-        return all(low == high is not None for low, high in box.values())
+        box = Ranges(self.shared.box).within(self.initial) or self.box
+        return all(low == high is not None for low, high in map(box.__getitem__, self.box))
 
 
-def initial_states(condition: Value, box: Box, at: int) -> Formula:
+def initial_states(condition: Value, box: Box, shared: Shared, at: int) -> Formula:
     """The states within the ranges in which the condition holds."""
     states = all_of([condition.formula(at, "the initial condition"), *(between(var, *box[var]) for var in box)])
-    ranges = Ranges(box)
+    # No step comes before this condition, so it says itself what its parts stand for.
+    states = all_of([states, *(equal(*pair) for pair in shared.behind(states.variables).items())])
+    ranges = Ranges(shared.box)
     if ranges.is_possible(condition.undefined):
         raise Refusal(f"the initial condition can have {UNDEFINED}", at)
     if not ranges.is_possible(states):

@@ -29,6 +29,8 @@ from probta.language.network.sources import Unsupported
 from probta.language.network.values import Number, Value, as_ratio, compare, total
 from probta.logic import FALSE, TRUE, Const, Formula, Term, Var, all_of, any_of, between, equal, ite
 
+_STEPS = Reward(NOWHERE, Value(Const(1)))
+
 
 class Monitored(NamedTuple):
     network: Network
@@ -70,7 +72,13 @@ def monitored(network: Network, prop: Property) -> Monitored:
 
 
 def _counter(bound: Bound, index: int) -> _Counter:
-    reward = bound.reward or Reward(NOWHERE, Value(Const(1)))
+    name = "steps" if bound.reward is None else "reward"
+    return _Counter(Var(f"{name}'{index or ''}"), bound.reward or _STEPS, *counted_range(bound))
+
+
+def counted_range(bound: Bound) -> tuple[int, int, int | None]:
+    """A multiple of the reward that is always whole, and the least and greatest such number within the bound."""
+    reward = bound.reward or _STEPS
     scale = 1
     for amount in (reward.in_state, *reward.on_move.values(), *reward.on_destination.values()):
         denominator = as_ratio(amount.number(reward.at)).denominator
@@ -84,8 +92,7 @@ def _counter(bound: Bound, index: int) -> _Counter:
     if bound.upper is not None:
         limit = bound.upper.value * scale
         high = math.ceil(limit) - 1 if bound.upper.is_strict else math.floor(limit)
-    name = "steps" if bound.reward is None else "reward"
-    return _Counter(Var(f"{name}'{index or ''}"), reward, scale, low, high)
+    return scale, low, high
 
 
 def _earning(move: Move, cost: Reward | None, counters: list[_Counter]) -> Move:

@@ -4,18 +4,22 @@ from __future__ import annotations
 
 import gc
 import os
+import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 from typing import NamedTuple, TypeAlias, TypedDict
 
 from probta._numbers import write_number
+from probta._text import counted
 from probta.errors import InputError
+from probta.language.asked import Asked
 from probta.language.network import limits
 from probta.language.network.model import Network, Property
 from probta.language.network.properties import MIRRORED
-from probta.language.network.sources import Sources, Unsupported
+from probta.language.network.sources import Remark, Sources, Unsupported
 from probta.language.network.translation import translate
 from probta.language.network.values import Type, Value, as_ratio, literal
 from probta.language.numbers import bounded, number
@@ -27,6 +31,7 @@ from probta.model.question import UNIT_PAYOFF
 Given: TypeAlias = str | bool | int | float | Fraction
 
 _PGCL_ONLY = ("pre", "post", "init", "expect", "cost")
+_CALLS_PER_LEVEL = 6
 _OPPOSITE: dict[Direction, Direction] = {"max": "min", "min": "max"}
 
 
@@ -36,8 +41,8 @@ class Options(TypedDict, total=False):
     name: str
     """What errors and reports call the model."""
     const: Mapping[str, Given] | None
-    prop: str | None
-    """The name of a property, or the text of one."""
+    prop: str | int | None
+    """The name or number of a property, or the text of one."""
     props: str | os.PathLike[str] | None
     """A PRISM properties file."""
     threshold: Given | None
@@ -52,35 +57,56 @@ class Query(NamedTuple):
     """A property is read only when it is asked for, since it may be unsupported or lack a constant."""
 
 
+class _Stated(NamedTuple):
+    network: Network
+    prop: Property
+    question: Question
+    threshold: Fraction | None
+    which: str
+
+
 Reader: TypeAlias = Callable[[Sources, Options], Sequence[Query]]
 """Gives the chosen property, or all of them."""
 
 
-def queries(reader: Reader, text: str, options: Options) -> list[tuple[str, Problem]]:
-    with _reading(text, options) as sources:
-        problems, skipped = [], []
+def questions(reader: Reader, text: str, options: Options) -> list[Asked]:
+    """All properties are read, so that a mistake shows at once. The first one's warnings name the unsupported ones."""
+    sources, read, skipped = _sources(text, options), [], []
+    with _reading(sources):
         for query in reader(sources, options):
             try:
-                problems.append((query.name, _problem(query, sources, options)))
+                read.append((query.name, _stated(query, options)))
             except Unsupported as refusal:
                 skipped.append((query.name, refusal))
-        if skipped and not problems:
+        if skipped and not read:
             raise skipped[0][1]
-        notes = tuple(f"the property {name} is skipped: {refusal.message}" for name, refusal in skipped)
-        return [(name, replace(p, warnings=p.warnings + notes) if notes else p) for name, p in problems]
+    notes = [f"the property {name} is skipped: {refusal.message}" for name, refusal in skipped]
+    return [
+        Asked(
+            name,
+            partial(_problem, stated, sources, [] if number else notes),
+            stated.prop.is_probability,
+            is_claim=stated.threshold is not None,
+            which=stated.which,
+        )
+        for number, (name, stated) in enumerate(read)
+    ]
+
+
+def queries(reader: Reader, text: str, options: Options) -> list[tuple[str, Problem]]:
+    return [(asked.name or "", asked.problem()) for asked in questions(reader, text, options)]
 
 
 def parse(reader: Reader, text: str, options: Options) -> Problem:
-    with _reading(text, options) as sources:
+    sources = _sources(text, options)
+    with _reading(sources):
         first, *others = reader(sources, options)
-        note = (
-            f"there are {len(others) + 1} properties, and this is about the first, {first.name}; --prop picks another"
-        )
-        return _problem(first, sources, options, [note] if others else [])
+        stated = _stated(first, options)
+    note = f"there are {len(others) + 1} properties, and this is about the first, {first.name}; --prop picks another"
+    return _problem(stated, sources, [note] if others else [])
 
 
-@contextmanager
-def _reading(text: str, options: Options) -> Iterator[Sources]:
+def _sources(text: str, options: Options) -> Sources:
     if unknown := options.keys() - Options.__annotations__.keys() - set(_PGCL_ONLY):
         raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
     if not isinstance(text, str):
@@ -91,14 +117,20 @@ def _reading(text: str, options: Options) -> Iterator[Sources]:
                 "this option is for pGCL; a PRISM or JANI model has its own initial states, and --prop says what to ask"
             )
             raise InputError(message, f"--{option}")
-    sources = Sources(Source(text, options.get("name", "<model>"), limits.FILE_BYTES))
+    return Sources(Source(text, options.get("name", "<model>"), limits.FILE_BYTES))
+
+
+@contextmanager
+def _reading(sources: Sources) -> Iterator[None]:
     # On a long model Python would spend half the time searching the growing trees for garbage.
-    was_enabled = gc.isenabled()
+    was_enabled, allowed = gc.isenabled(), sys.getrecursionlimit()
     gc.disable()
+    sys.setrecursionlimit(allowed + _CALLS_PER_LEVEL * limits.NESTING)
     try:
         with sources.blamed():
-            yield sources
+            yield
     finally:
+        sys.setrecursionlimit(allowed)
         if was_enabled:
             gc.enable()
 
@@ -135,10 +167,15 @@ def _number(given: Given, option: str) -> Fraction:
     return value
 
 
-def _problem(query: Query, sources: Sources, options: Options, warnings: Sequence[str] = ()) -> Problem:
-    network, prop = query.read()
-    question, threshold = _question(network, _with_options(prop, options))
-    translation = translate(network, prop, maximises=question.strategies == "max")
+def _problem(stated: _Stated, sources: Sources, warnings: Sequence[str]) -> Problem:
+    network, prop, question, threshold, _ = stated
+    with _reading(sources):
+        translation = translate(network, prop, maximises=question.strategies == "max")
+    remarks = [*sources.warnings]
+    if mended := sorted({(fault.at, fault.message) for fault in translation.mended}):
+        (at, message), more = mended[0], len(mended) - 1
+        remarks.append(Remark(message + f"; so are those of {counted(more, 'more command')}" * bool(more), at))
+    warnings = [*dict.fromkeys(map(sources.placed, remarks)), *warnings]
     if translation.overlap is not None:
         lines = [f"line {line}" for line in dict.fromkeys(map(sources.line, translation.overlap)) if line]
         where = f" ({' and '.join(lines)})" if lines else ""
@@ -178,11 +215,12 @@ def _with_options(prop: Property, options: Options) -> Property:
     if value < 0 or (prop.is_probability and value > 1):
         wanted = "a probability between 0 and 1" if prop.is_probability else "a number that is not negative"
         raise InputError(f"expected {wanted}", option, source_line=str(given))
-    inputs = prop.inputs or prop.strategies
-    return replace(prop, claim=("<=" if at_least is None else ">=", value), inputs=inputs)
+    return replace(prop, claim=("<=" if at_least is None else ">=", value))
 
 
-def _question(network: Network, prop: Property) -> tuple[Question, Fraction | None]:
+def _stated(query: Query, options: Options) -> _Stated:
+    network, prop = query.read()
+    prop = _with_options(prop, options)
     relation, threshold = prop.claim or ("<=", None)
     if threshold is not None and (threshold < 0 or (prop.is_probability and threshold > 1)):
         raise Refusal("the bound must lie between 0 and 1" if prop.is_probability else "the bound is negative", prop.at)
@@ -194,7 +232,7 @@ def _question(network: Network, prop: Property) -> tuple[Question, Fraction | No
     inputs = prop.inputs or (worst if prop.claim else strategies)
     has_one_start = network.has_one_initial_state
     text = f"{prop.symbol}{'' if network.is_chain else strategies} {prop.argument}"
-    text = text if has_one_start else f"the {'greatest' if inputs == 'max' else 'least'} initial {text}"
+    which = "" if has_one_start else "greatest" if inputs == "max" else "least"
     if prop.complemented:
         strategies, inputs, relation = _OPPOSITE[strategies], _OPPOSITE[inputs], MIRRORED[relation]
         threshold = None if threshold is None else 1 - threshold
@@ -207,6 +245,9 @@ def _question(network: Network, prop: Property) -> tuple[Question, Fraction | No
         must_end=prop.must_end,
         relation=relation,
         complemented=prop.complemented,
-        text=text,
+        text=f"the {which} initial {text}" if which else text,
     )
-    return question, threshold
+    if question.payoff == UNIT_PAYOFF and threshold is not None and threshold > 1:
+        # A reward of 1 after k steps would pass for a probability. Every run gets that far, so no value changes.
+        question = replace(question, must_end=True)
+    return _Stated(network, prop, question, threshold, which)

@@ -5,17 +5,38 @@ from __future__ import annotations
 from dataclasses import replace
 from fractions import Fraction
 
-from probta.language.network.model import Bound, Limit, Network, Property
+from probta.language.network.model import Bound, Limit, Network, Property, Reward
+from probta.language.network.monitoring import counted_range
 from probta.language.network.sources import Unsupported
 from probta.language.network.values import Operators, Value
 from probta.language.source import Refusal
 from probta.model.question import Relation
 
 MIRRORED: dict[Relation, Relation] = {"<=": ">=", "<": ">", ">=": "<=", ">": "<"}
+NEGATED: dict[Relation, Relation] = {"<=": ">", "<": ">=", ">=": "<", ">": "<="}
 
 
 def after_steps(count: int) -> tuple[Bound, ...]:
     return (Bound(None, Limit(Fraction(count)), Limit(Fraction(count))),)
+
+
+def bound(reward: Reward | None, lower: Limit | None, upper: Limit | None, at: int) -> Bound:
+    result = Bound(reward, lower, upper)
+    _, low, high = counted_range(result)
+    if reward is None and high is not None and low > high:
+        raise Refusal("this bound is empty: no number of steps lies within it", at)
+    if lower is not None and upper is not None and lower.value > upper.value:
+        raise Refusal("this bound is empty: its lower end is above its upper one", at)
+    return result
+
+
+def negated(prop: Property, at: int) -> Property:
+    """`!(P>0.5 [F b])` is `Pmin<=0.5 [F b]`, which PRISM cannot write."""
+    if prop.claim is None:
+        raise Refusal("`!` needs a property with a comparison", at)
+    relation, threshold = prop.claim
+    strategies = prop.strategies or ("max" if relation in ("<", "<=") else "min")
+    return replace(prop, claim=(NEGATED[relation], threshold), strategies=strategies)
 
 
 def path(kind: str, left: Value, right: Value, bounds: tuple[Bound, ...], operators: Operators, at: int) -> Property:

@@ -5,9 +5,10 @@ With x and y in [0..9], `x < y & x + 1 > 9` is impossible: the second atom narro
 
 from __future__ import annotations
 
-from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections import ChainMap, Counter, defaultdict
+from collections.abc import Iterator, MutableMapping, Sequence
 from itertools import combinations, product
+from typing import cast
 
 from probta.language.network.values import Box
 from probta.logic import FALSE, Atom, Formula, Interval, Ite, Or, Term, Var, any_of, between, conjuncts, value_range
@@ -16,6 +17,17 @@ from probta.logic import FALSE, Atom, Formula, Interval, Ite, Or, Term, Var, any
 _MOST_CASES = 60
 _NARROWING_ROUNDS = 3
 _FEW_GUARDS = 4
+_FEW_VARIABLES = 100
+
+
+class _Overlay(ChainMap[Var, Interval]):
+    """A copy is faster to read, but one for each guard would take quadratic room."""
+
+    def __init__(self, outer: Box) -> None:
+        self.maps, self._size = [{}, cast(dict[Var, Interval], outer)], len(outer)
+
+    def __len__(self) -> int:
+        return self._size
 
 
 class Ranges:
@@ -129,7 +141,7 @@ def _admitted(atom: Atom, interval: Interval) -> Interval | None:
 
 
 def _narrowed(parts: Sequence[Formula], outer: Box) -> Box | None:
-    box = dict(outer)
+    box: MutableMapping[Var, Interval] = dict(outer) if len(outer) <= _FEW_VARIABLES else _Overlay(outer)
     atoms = sorted((part for part in parts if isinstance(part, Atom)), key=lambda atom: atom.form.size)
     for _ in range(_NARROWING_ROUNDS if atoms and atoms[-1].form.size > 1 else 1):
         for atom in atoms:
@@ -143,7 +155,7 @@ def _narrowed(parts: Sequence[Formula], outer: Box) -> Box | None:
     return box
 
 
-def _narrow_summands(form: Term, admitted: Interval, box: dict[Var, Interval]) -> bool:
+def _narrow_summands(form: Term, admitted: Interval, box: MutableMapping[Var, Interval]) -> bool:
     """Each summand is the sum less the others. False if that leaves some variable no value."""
     (least, most), (floor, ceiling) = admitted, value_range(form, box)
     if least is None or most is None or floor is None or ceiling is None:

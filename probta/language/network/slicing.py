@@ -10,15 +10,17 @@ from dataclasses import replace
 from fractions import Fraction
 
 from probta.language.network.model import Command, Destination, Move
+from probta.language.network.sharing import Shared
 from probta.language.network.values import Number, total
 from probta.logic import Term, Var
 
 
-def sliced(moves: Sequence[Move], observed: Iterable[Var], *, drops_idle_moves: bool) -> list[Move]:
+def sliced(moves: Sequence[Move], observed: Iterable[Var], shared: Shared, *, drops_idle_moves: bool) -> list[Move]:
     """`drops_idle_moves` says that a move which changes nothing of interest is as good as none."""
     needed = set(observed)
     while True:
         known = len(needed)
+        needed.update(*(term.variables for term in shared.behind(needed).values()))
         kept = [move for move in moves if not drops_idle_moves or any(writes(c) & needed for c in move.commands)]
         for command in (command for move in kept for command in move.commands):
             needed |= command.guard.variables

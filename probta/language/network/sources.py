@@ -5,6 +5,7 @@ from __future__ import annotations
 from bisect import bisect_right
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import NamedTuple
 
 from probta.language.source import Refusal, Source
 
@@ -21,11 +22,20 @@ class Missing(Refusal):
         return cls(f"the constant `{name}` has no value; give it one with --const {name}=...", at)
 
 
+class Remark(NamedTuple):
+    """A warning about a place in the texts."""
+
+    message: str
+    at: int
+
+
 class Sources:
     """Lays the texts end to end, so that one offset says both which text and where. The model comes first."""
 
     def __init__(self, model: Source) -> None:
         self.model = model
+        self.warnings: list[Remark] = []
+        """About the texts as such, whichever property is asked."""
         self._sources, self._starts = [model], [0]
 
     def add(self, source: Source) -> int:
@@ -37,6 +47,10 @@ class Sources:
     def line(self, at: int) -> int | None:
         """The line in the model, if the offset lies there."""
         return self.model.line(at) if 0 <= at <= len(self.model.text) else None
+
+    def placed(self, remark: Remark) -> str:
+        index = bisect_right(self._starts, remark.at) - 1
+        return self._sources[index].placed(remark.message, remark.at - self._starts[index])
 
     @contextmanager
     def blamed(self) -> Iterator[None]:

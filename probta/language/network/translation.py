@@ -4,7 +4,8 @@
         pick an enabled command     # A fan of `assume` edges. With none enabled the run is dropped.
         toss its coin, pay its reward and make its updates
 
-A single automaton keeps its own locations, each with such a test and such a fan.
+A single automaton keeps its own locations, each with such a test and such a fan. The parts of huge expressions
+(see `sharing`) are computed before each test.
 Certificates count locations and edges, so a change to this drawing, or to any stage before it, outdates stored ones.
 """
 
@@ -25,8 +26,8 @@ from probta.language.network.monitoring import Monitored, monitored
 from probta.language.network.ranges import Ranges
 from probta.language.network.slicing import reads, sliced, variables_of
 from probta.language.network.steps import Steps, described
-from probta.logic import FALSE, TRUE, Formula, Var, all_of, any_of, substitute
-from probta.model import CFMDP, Assume, Edge, Skip
+from probta.logic import FALSE, TRUE, Formula, Term, Var, all_of, any_of, substitute
+from probta.model import CFMDP, Assign, Assume, Edge, Skip
 
 
 class Translation(NamedTuple):
@@ -36,6 +37,7 @@ class Translation(NamedTuple):
     notes: dict[Edge, Note]
     overlap: tuple[int, int] | None
     """The places of two commands of a DTMC that may be enabled together."""
+    mended: list[Fault]
 
 
 class _Choices(NamedTuple):
@@ -45,11 +47,12 @@ class _Choices(NamedTuple):
     """Each is a single command, or has several parts."""
     faults: list[Fault]
     idle: Move | None
+    mended: list[Fault]
 
 
 def translate(network: Network, prop: Property, *, maximises: bool) -> Translation:
     watched = monitored(network, prop)
-    ranges = Ranges(watched.network.box)
+    ranges = Ranges({**watched.network.box, **network.shared.ranges})
     state_faults = [fault for fault in watched.network.faults if ranges.is_possible(fault.condition)]
     observed = set().union(watched.goal.variables, watched.going.variables)
     observed.update(*(fault.condition.variables for fault in state_faults))
@@ -61,7 +64,7 @@ def translate(network: Network, prop: Property, *, maximises: bool) -> Translati
     choices = _choices(watched, ranges, observed, drops_idle_moves)
     # A payoff is read at the ending location, where the automaton's own location would be forgotten.
     loop = _Loop(watched, ranges, network.control if prop.payoff is None else None)
-    return loop.translation(choices, state_faults)
+    return loop.translation(choices, state_faults, observed)
 
 
 def _choices(watched: Monitored, ranges: Ranges, observed: set[Var], drops_idle_moves: bool) -> _Choices:
@@ -69,6 +72,7 @@ def _choices(watched: Monitored, ranges: Ranges, observed: set[Var], drops_idle_
     for move, found in (checked(move, ranges) for move in watched.network.moves):
         moves += [move] if all(move.parts) else []
         faults += found
+    mended, faults = [fault for fault in faults if fault.is_mended], [fault for fault in faults if not fault.is_mended]
     if idle is not None:
         idle, found = checked(idle, ranges)
         stuck = ~any_of(move.enabled for move in watched.network.moves) if found else TRUE
@@ -76,23 +80,29 @@ def _choices(watched: Monitored, ranges: Ranges, observed: set[Var], drops_idle_
         observed = observed.union(*map(reads, idle.commands))
     observed = observed.union(*(fault.condition.variables for fault in faults))
     options = []
-    for move in sliced(moves, observed, drops_idle_moves=drops_idle_moves):
+    for move in sliced(moves, observed, watched.network.shared, drops_idle_moves=drops_idle_moves):
         parts = composed(move, ranges)
         options += [Move(move.action, ((c,),)) for c in parts[0]] if len(parts) == 1 else [Move(move.action, parts)]
-    return _Choices(options, faults, idle)
+    return _Choices(options, faults, idle, mended)
 
 
 class _Loop:
     def __init__(self, watched: Monitored, ranges: Ranges, control: Var | None) -> None:
         self.watched, self.network, self.ranges = watched, watched.network, ranges
-        self.start = ranges.within(self.network.initial) or ranges.box
+        # What the initial condition says of a shared part holds only at the start, though no command updates it.
+        self.start = {**(ranges.within(self.network.initial) or ranges.box), **self.network.shared.ranges}
         self.control = control if control is not None and len(set(self.start[control])) == 1 else None
+        self.shared: Mapping[Var, Term] = {}
         self.graph = Graph()
         self.ending, self.dead_end = self.graph.location(), self.graph.location()
         self.steps = Steps(self.graph, ranges, self.network.is_chain, self.control)
 
-    def translation(self, choices: _Choices, state_faults: Sequence[Fault]) -> Translation:
+    def translation(self, choices: _Choices, state_faults: Sequence[Fault], observed: set[Var]) -> Translation:
         pre, control, graph = self.network.initial, self.control, self.graph
+        if self.network.shared.terms:
+            moves = [*choices.moves, *filter(None, [choices.idle])]
+            read = [*(reads(c) for m in moves for c in m.commands), *(f.condition.variables for f in choices.faults)]
+            self.shared = self.network.shared.behind(observed.union(*read))
         if control is None:
             initial = self.steps.head(0)
             self._add(0, {}, choices, state_faults)
@@ -101,16 +111,23 @@ class _Loop:
             pre, initial = substitute(pre, {control: first}), self.steps.head(first)
             leaving = defaultdict(list)
             for move in choices.moves:
-                leaving[(self.ranges.within(move.enabled) or self.start)[control][0]].append(move)
+                low, high = (self.ranges.within(move.enabled) or self.start)[control]
+                for location in range(low or 0, (high or 0) + 1):
+                    if location == low or substitute(move.enabled, {control: location}) is not FALSE:
+                        leaving[location].append(move)
             for location in range(last + 1):
                 self._add(location, {control: location}, choices._replace(moves=leaving[location]), state_faults)
         program, notes = graph.finished(initial, self.ending)
         variables = tuple(variable for variable in self.network.box if variable is not control)
-        return Translation(program, pre, variables, notes, self.steps.overlap)
+        return Translation(program, pre, variables, notes, self.steps.overlap, choices.mended)
 
     def _add(self, location: int, known: Mapping[Var, int], choices: _Choices, state_faults: Sequence[Fault]) -> None:
         """The test and the fan of one location."""
-        head = fan = self.steps.head(location)
+        head = self.steps.head(location)
+        for variable, term in self.shared.items():
+            source, head = head, self.graph.location()
+            self.graph.edge(source, Assign(variable, substitute(term, known)), head)
+        fan = head
         wrong = any_of(self._add_faults(head, state_faults, known))
         goal, going = (substitute(condition, known) for condition in (self.watched.goal, self.watched.going))
         going = all_of([~goal, going, ~wrong])

@@ -9,13 +9,14 @@ from __future__ import annotations
 import math
 import operator
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import reduce
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 from probta.language.limits import CONSTANT_DIGITS, DEGREE
 from probta.language.network import limits
+from probta.language.network.sharing import Shared
 from probta.language.network.sources import Unsupported
 from probta.language.numbers import TOO_MANY_DIGITS, bounded
 from probta.language.source import Refusal
@@ -25,7 +26,6 @@ from probta.logic import (
     Const,
     Formula,
     Interval,
-    Node,
     Ratio,
     Term,
     Var,
@@ -206,31 +206,34 @@ class Operators:
     """Applies operators by their PRISM names. Models repeat themselves, so each result is remembered."""
 
     def __init__(self, box: Box) -> None:
-        self._box = box
+        self.shared = Shared(box)
         self._results: dict[tuple[str, tuple[Value, ...]], Value] = {}
-        self._depths: dict[Node, int] = {}
 
     def apply(self, name: str, operands: tuple[Value, ...], at: int) -> Value:
         result = self._results.get((name, operands))
         if result is None:
-            result = self._results[name, operands] = self._apply(name, operands, at)
-            for part in (*_parts(result.meaning), result.undefined):
-                self._require_within_limits(part, at)
+            meaning, undefined = self._apply(name, operands, at)
+            result = self._results[name, operands] = Value(self._short(meaning, at), self._short(undefined, at))
         return result
 
-    def _require_within_limits(self, node: Node, at: int) -> None:
-        if isinstance(node, Term):
-            summands, offset = node.linear
-            bounded(max(abs(offset), *(abs(factor) for _, factor in summands), 0), at)
-        if node.size > limits.EXPRESSION_SIZE:
-            raise Refusal(f"written out, this has more than the limit of {limits.EXPRESSION_SIZE:,} operators", at)
-        if node.size > limits.NESTING and self._depth(node) > limits.NESTING:
-            raise Refusal(limits.TOO_DEEP, at)
+    def range_of(self, term: Term) -> Interval:
+        return value_range(term, self.shared.box)
 
-    def _depth(self, node: Node) -> int:
-        if node not in self._depths:
-            self._depths[node] = 1 + max(map(self._depth, node.children), default=0)
-        return self._depths[node]
+    def _short(self, meaning: Any, at: int) -> Any:
+        """The same meaning within the limits."""
+        if isinstance(meaning, Root):
+            return replace(meaning, radicand=self._short(meaning.radicand, at))
+        if isinstance(meaning, Ratio):
+            above, below = self._short(meaning.numerator, at), self._short(meaning.denominator, at)
+            return meaning if (above, below) == (meaning.numerator, meaning.denominator) else _real(Ratio(above, below))
+        if isinstance(meaning, Fraction):
+            return bounded(meaning, at)
+        if isinstance(meaning, Term):
+            summands, offset = meaning.linear
+            bounded(max(abs(offset), *(abs(factor) for _, factor in summands), 0), at)
+        if (short := self.shared.shortened(meaning)) is not meaning and isinstance(short, Term):
+            bounded(max(abs(end or 0) for end in self.range_of(short)), at)  # Squaring doubles the digits each time.
+        return short
 
     def _apply(self, name: str, operands: tuple[Value, ...], at: int) -> Value:
         what = f"an operand of `{name}`"
@@ -295,7 +298,7 @@ class Operators:
         if (constant := constant_of(divisor)) is not None:
             return Value(times(dividend, 1 / constant)) if constant else Value(Fraction(0), TRUE)
         ratio = as_ratio(divisor)
-        low, _ = value_range(ratio.numerator, self._box)
+        low, _ = self.range_of(ratio.numerator)
         inverse: Number = Ratio(ratio.denominator, ratio.numerator)
         if low is None or low < 0:
             inverse = either(ratio.numerator >= 0, inverse, Ratio(-ratio.denominator, -ratio.numerator))
@@ -328,7 +331,7 @@ class Operators:
 
     def _by_cases(self, term: Term, least: int | None, case: Callable[[int], Number], at: int) -> Number:
         """`case` of the term's value, which is at least `least` wherever the result counts."""
-        low, high = value_range(term, self._box)
+        low, high = self.range_of(term)
         if least is not None:
             low, high = least if low is None else max(low, least), high if high is None else max(high, least)
         if low is None or high is None or high - low >= limits.CASES:
@@ -339,14 +342,6 @@ class Operators:
             return case(low) if low == high else either(term <= middle, search(low, middle), search(middle + 1, high))
 
         return search(low, high)
-
-
-def _parts(meaning: Formula | Number | Root) -> tuple[Node, ...]:
-    if isinstance(meaning, Root):
-        return _parts(meaning.radicand)
-    if isinstance(meaning, Fraction):
-        return Const(meaning.numerator), Const(meaning.denominator)
-    return (meaning.numerator, meaning.denominator) if isinstance(meaning, Ratio) else (meaning,)
 
 
 def _junction(name: str, operands: list[Value], at: int) -> Value:

@@ -54,13 +54,16 @@ class Modules:
         else:
             initial = self._initial_block(model.initial, [variable for variable, _, _ in declared])
         moves = self._moves(instances)
+        faults, warnings = tuple(self._faults), tuple(self._warnings)
         self.network = Network(
-            model.is_chain, self._box, initial, moves, tuple(self._faults), warnings=tuple(self._warnings)
+            model.is_chain, self._box, initial, moves, faults, None, warnings, scope.operators.shared
         )
         self._check_the_rest()
 
     def _instances(self, model: syntax.Model) -> Iterator[_Instance]:
-        originals = {module.name.text: module for module in model.modules if isinstance(module, syntax.Module)}
+        originals = {
+            m.name.text: _Instance(m.name.text, m, self.scope) for m in model.modules if isinstance(m, syntax.Module)
+        }
         seen = set()
         for module in model.modules:
             at, name = module.name
@@ -68,20 +71,24 @@ class Modules:
                 raise Refusal(f"there are two modules called `{name}`", at)
             seen.add(name)
             if isinstance(module, syntax.Module):
-                yield _Instance(name, module, self.scope)
+                yield originals[name]
                 continue
             original = originals.get(module.original.text)
             if original is None:
-                raise Refusal(f"`{module.original.text}` is not a module that is written out", module.original.at)
-            for variable in original.variables:
-                if variable.name.text not in module.renaming:
-                    raise Refusal(f"`{name}` must rename the variable `{variable.name.text}`", at)
+                message = f"`{module.original.text}` is neither a module that is written out nor an earlier copy"
+                raise Refusal(message, module.original.at)
+            earlier = original.scope.renaming
+            for variable in original.module.variables:
+                if (old := earlier.get(variable.name.text, variable.name.text)) not in module.renaming:
+                    raise Refusal(f"`{name}` must rename the variable `{old}`", at)
             for old in module.renaming:
                 if old in self.scope.definitions and self.scope.definitions[old].type is None:
                     self._warnings.append(
                         f"`{name}` renames the formula `{old}` in vain: formulas are written out first"
                     )
-            yield _Instance(name, original, self.scope.renamed(module.renaming))
+            renaming = module.renaming | {old: module.renaming.get(new, new) for old, new in earlier.items()}
+            originals[name] = _Instance(name, original.module, self.scope.renamed(renaming))
+            yield originals[name]
 
     def _declare(self, variable: syntax.Variable, owner: str | None, scope: Scope) -> Var:
         name = scope.renaming.get(variable.name.text, variable.name.text)
@@ -105,7 +112,7 @@ class Modules:
         for variable in variables:
             if variable.initial is not None:
                 raise Refusal("a model with an `init` block gives no initial values elsewhere", variable.initial.at)
-        return initial_states(self.scope.value(block), self._box, block.at)
+        return initial_states(self.scope.value(block), self._box, self.scope.operators.shared, block.at)
 
     def _moves(self, instances: list[_Instance]) -> tuple[Move, ...]:
         moves: list[Move] = []

@@ -51,6 +51,7 @@ def parse_model(text: str) -> syntax.Model:
             tokens.fail("dtmc, mdp, const, formula, label, global, module, rewards or init")
     if not model.modules:
         tokens.fail("a module")
+    model.warnings = tokens.warnings
     return model
 
 
@@ -112,13 +113,17 @@ def _copy(tokens: Tokens, name: syntax.Name) -> syntax.Copy:
     copy = syntax.Copy(name, tokens.name(), {})
     tokens.expect("[")
     while not copy.renaming or tokens.accept(","):
-        old = tokens.name()
+        old = _renamed(tokens)
         if old.text in copy.renaming:
             raise Refusal(f"`{old.text}` is renamed twice", old.at)
         tokens.expect("=")
-        copy.renaming[old.text] = tokens.name().text
+        copy.renaming[old.text] = _renamed(tokens).text
     tokens.expect("]", "endmodule")
     return copy
+
+
+def _renamed(tokens: Tokens) -> syntax.Name:
+    return syntax.Name(tokens.at, tokens.take()) if tokens.peek() in ("min", "max") else tokens.name()
 
 
 def _action(tokens: Tokens) -> str:

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from functools import partial
+from functools import cache, partial
 from typing import Unpack
 
+from probta.language.asked import Asked
 from probta.language.network import problems
 from probta.language.network.problems import Options, Query
 from probta.language.network.sources import Sources
@@ -25,8 +26,14 @@ def queries(text: str, **options: Unpack[Options]) -> list[tuple[str, Problem]]:
     return problems.queries(_read, text, options)
 
 
+def questions(text: str, **options: Unpack[Options]) -> list[Asked]:
+    """Like `queries`, but each is translated only on demand."""
+    return problems.questions(_read, text, options)
+
+
 def _read(sources: Sources, options: Options) -> list[Query]:
     model, file = parse_model(sources.model.text), PropertiesFile(sources, options)
     modules = Modules(model, file.definitions, options)
-    rewards = [(item.name, partial(modules.reward, item)) for item in model.rewards]
+    sources.warnings += model.warnings
+    rewards = [(item.name, cache(partial(modules.reward, item))) for item in model.rewards]
     return file.chosen(lambda: Subject(modules.scope, modules.network, rewards))

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from copy import copy
 
+from probta._graphs import components
 from probta.language.network import limits
 from probta.language.network.sources import Missing, Unsupported
 from probta.language.network.values import Operators, Value
-from probta.language.prism.syntax import Definition, Expression, Literal, Name
+from probta.language.prism.syntax import Definition, Expression, Literal, Name, Operation
+from probta.language.prism.tokens import require_function
 from probta.language.source import Refusal
 
 
@@ -26,6 +28,8 @@ class Scope:
         """The names that nothing here defines."""
         self._plain = self
         self._formulas: dict[str, Value] = {}
+        self._lacking: dict[str, Refusal] = {}
+        """Why a definition has no value."""
         self._open: list[str] = []
 
     def define(self, definitions: Iterable[Definition]) -> None:
@@ -41,15 +45,24 @@ class Scope:
             raise Refusal(f"`{name.text}` is declared twice", name.at)
 
     def check(self, names: Iterable[str]) -> None:
-        """Evaluates definitions in the order of the text, in which a long chain of them needs no deep recursion."""
-        for name in names:
+        """Evaluates each definition after those that it uses, so that a long chain needs no deep recursion."""
+        for component in components(names, self._uses):
             with suppress(Unsupported, Missing):
-                self.value(self.definitions[name].name)
+                self.value(self.definitions[component[0]].name)
+
+    def _uses(self, name: str) -> Iterator[str]:
+        pending = [] if name in self.values else [self.definitions[name].value]
+        while pending:
+            expression = pending.pop()
+            if isinstance(expression, Operation):
+                pending += expression.operands
+            elif isinstance(expression, Name) and expression.text in self.definitions:
+                yield expression.text
 
     def renamed(self, renaming: Mapping[str, str]) -> Scope:
         """The scope of a copied module. Formulas are written out first, so the renaming reaches into them."""
         scope = copy(self)
-        scope.renaming, scope._formulas = renaming, {}
+        scope.renaming, scope._formulas, scope._lacking = renaming, {}, {}
         return scope
 
     def value(self, expression: Expression, depth: int = 0) -> Value:
@@ -60,7 +73,11 @@ class Scope:
         if isinstance(expression, Name):
             return self._named(expression, depth)
         operands = tuple([self.value(operand, depth + 1) for operand in expression.operands])
-        return self.operators.apply(expression.operator, operands, expression.at)
+        operator = expression.operator
+        if expression.is_call and operator in self.renaming:
+            operator = self.renaming[operator]
+            require_function(operator, len(operands), expression.at)
+        return self.operators.apply(operator, operands, expression.at)
 
     def _named(self, name: Name, depth: int) -> Value:
         text = name.text
@@ -77,9 +94,14 @@ class Scope:
                 raise Refusal(f"{kind} is not declared", name.at)
             if text in self._open:
                 raise Refusal(f"`{text}` is defined in terms of itself", name.at)
+            if text in self._lacking:
+                raise self._lacking[text].with_traceback(None)
             self._open.append(text)
             try:
                 known[text] = self._defined(self.definitions[text], depth + 1)
+            except (Unsupported, Missing) as refusal:
+                self._lacking[text] = refusal
+                raise
             finally:
                 self._open.pop()
         return known[text]

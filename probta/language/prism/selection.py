@@ -24,7 +24,7 @@ class PropertiesFile:
         self.definitions, self._spans = self._tokens.contents()
 
     def chosen(self, subject: Callable[[], Subject], own: Sequence[Query] = ()) -> list[Query]:
-        """What --prop names or says. Without it, the file's properties, or else the model's own."""
+        """What --prop names, numbers or says. Without it, the file's properties, or else the model's own."""
 
         def query(tokens: PropertyTokens, span: Span) -> Query:
             return Query(span.name or span.text, lambda: read_property(tokens, span, subject()))
@@ -38,14 +38,21 @@ class PropertiesFile:
         chosen, found = str(self._chosen).strip(), [*in_file, *own]
         if matching := [item for item in found if chosen in (item.name, f'"{item.name}"')]:
             return matching[:1]
+        if chosen.isascii() and chosen.isdigit() and (numbered := in_file if self._name else own):
+            if len(chosen) > 9 or not 1 <= int(chosen) <= len(numbered):
+                raise InputError(f"there is no property {chosen}: they are numbered from 1 to {len(numbered)}", place)
+            return [numbered[int(chosen) - 1]]
         if not re.search(r"[\[(=]", chosen):
             known = listed((item.name for item in found), "properties") if found or self._name else "--props is missing"
             raise InputError(f"there is no property called `{chosen}`: {known}", place)
         tokens = self._read(Source(chosen, "--prop"))
         definitions, spans = tokens.contents()
+        tokens.names |= self._tokens.names
         if definitions or len(spans) != 1:
             raise InputError("expected one property; definitions and further properties go in a --props file", "--prop")
         return [query(tokens, spans[0])]
 
     def _read(self, source: Source) -> PropertyTokens:
-        return PropertyTokens(source.text, self._sources.add(source))
+        tokens = PropertyTokens(source.text, self._sources.add(source))
+        tokens.warnings = self._sources.warnings
+        return tokens

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
+from probta.language.network.sources import Remark
 from probta.language.network.values import Type, Value
 
 
@@ -23,6 +24,8 @@ class Operation(NamedTuple):
     at: int
     operator: str
     operands: list[Expression]
+    is_call: bool = False
+    """Written as a function, whose name a renaming can change."""
 
 
 Expression: TypeAlias = Literal | Name | Operation
@@ -90,3 +93,4 @@ class Model:
     modules: list[Module | Copy] = field(default_factory=list)
     rewards: list[Rewards] = field(default_factory=list)
     initial: Expression | None = None
+    warnings: list[Remark] = field(default_factory=list)

@@ -7,7 +7,7 @@ from typing import NoReturn
 
 from probta.language.limits import CONSTANT_DIGITS
 from probta.language.network import limits
-from probta.language.network.sources import Unsupported
+from probta.language.network.sources import Remark, Unsupported
 from probta.language.network.values import literal
 from probta.language.numbers import TOO_MANY_DIGITS, decimal
 from probta.language.prism.syntax import Expression, Literal, Name, Operation
@@ -15,7 +15,7 @@ from probta.language.source import Refusal
 
 _TOKEN = re.compile(
     r"""(?:\s+|//[^\n]*)*+
-    ( [A-Za-z_][A-Za-z_0-9]* | (?:[0-9]*\.[0-9]+|[0-9]+)(?:[eE][-+]?[0-9]+)? | "[^"\n]*"
+    ( [^\W\d]\w*(?:\.[^\W\d]\w*)* | (?:[0-9]*\.[0-9]+|[0-9]+)(?:[eE][-+]?[0-9]+)? | "[^"\n]*"
     | <=> | -> | => | <= | >= | != | \.\. | . | \Z )""",
     re.VERBOSE,
 )
@@ -26,6 +26,7 @@ _LEVELS = {
 }
 _NEGATION, ARITHMETIC, _MINUS = 6, 9, 12
 _CHAINS = ("|", "&", "+", "*")
+_TO_THE_RIGHT = ("=>", "^")
 _ARITIES = {"floor": 1, "ceil": 1, "round": 1, "pow": 2, "mod": 2, "log": 2, "min": None, "max": None}
 KEYWORDS = {
     "bool", "clock", "const", "ctmc", "double", "dtmc", "endinit", "endinvariant", "endmodule", "endrewards",
@@ -40,6 +41,7 @@ class Tokens:
         self.texts = [match[1] for match in matches] + [END] * 3
         self.offsets = [start + match.start(1) for match in matches]
         self.index = 0
+        self.warnings: list[Remark] = []
         self._depth = 0
         self._literals = {"true": literal(True), "false": literal(False)}
 
@@ -100,13 +102,16 @@ class Tokens:
         try:
             if self._depth > limits.NESTING:
                 raise Refusal(limits.TOO_DEEP, self.at)
+            is_exponent = self.peek(-1) == "^"
             left, chain = self.operand(), None
             while (level := _LEVELS.get(self.texts[self.index], -1)) >= least:
                 at, operator = self.at, self.take()
                 if operator == "?":
                     left = self._conditional(left, at)
                     continue
-                right = self.expression(level if operator == "=>" else level + 1)
+                if operator == "^" and is_exponent:
+                    self.warnings.append(Remark("a^b^c is a^(b^c), as in PRISM; its manual says (a^b)^c", at))
+                right = self.expression(level + (operator not in _TO_THE_RIGHT))
                 if operator == "-":
                     operator, right = "+", Operation(at, "-", [right])
                 if chain is left and chain.operator == operator and operator in _CHAINS:
@@ -152,14 +157,17 @@ class Tokens:
         self.expect("(")
         if function == "func":
             at, function = self.at, self.take()
-            if function not in _ARITIES:
-                raise Unsupported(f"there is no function `{function}`", at)
             self.expect(",")
         operands = [self.expression()]
         while self.accept(","):
             operands.append(self.expression())
         self.expect(")")
-        arity = _ARITIES[function]
-        if len(operands) != arity and (arity or len(operands) < 2):
-            raise Refusal(f"`{function}` takes {arity or 'at least 2'} argument{'s' * (arity != 1)}", at)
-        return Operation(at, function, operands)
+        require_function(function, len(operands), at)
+        return Operation(at, function, operands, is_call=True)
+
+
+def require_function(name: str, arguments: int, at: int) -> None:
+    if name not in _ARITIES:
+        raise Unsupported(f"there is no function `{name}`", at)
+    if (arity := _ARITIES[name]) not in (None, arguments):
+        raise Refusal(f"`{name}` takes {arity} argument{'s' * (arity != 1)}", at)

@@ -185,7 +185,6 @@ def test_a_single_automaton_keeps_its_locations():
         (single(edge(to()) | {"rate": {"exp": 1}}), '"location"', "rates are not supported"),
         (single({"location": "l"}), '"location"', 'needs the field "destinations"'),
         (single(values={"op": "Smax", "exp": True}), "Smax", "long-run averages"),
-        (single(values=mean(1, "time", reach=True)), "Emax", "time is not supported"),
         (single(edge(to(), guard=is_("x", "N")), constants=[{"name": "N", "type": "int"}]), '"name": "N"', "--const N"),
         (single(edge(to(probability=0.5, x=2))), '"location"', "add up to 1/2"),
         (single(edge(to(x=op("+", "x", 2)))), '"probability"', "out of its range [0..3], in a state with x = 2"),
