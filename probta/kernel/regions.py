@@ -115,7 +115,7 @@ def _solved(intervals: Mapping[Node, Interval]) -> dict[Node, Term]:
     for form in [form for form in pinned if form not in solved]:
         zero = weighted_sum([(1, substitute(form, solved))], -pinned[form])
         for var, k in linear(zero)[0].items():
-            if var.operator == "variable" and abs(k) == 1:
+            if var.operator == "variable" and abs(k) == 1 and var.constants[1] != "constant":
                 value = weighted_sum([(1, var), (-k, zero)])
                 if var not in variables(value):
                     solved = {other: substitute(term, {var: value}) for other, term in solved.items()} | {var: value}

@@ -19,7 +19,8 @@ Condition: TypeAlias = Any
 """A `Node` or a Boolean."""
 Interval: TypeAlias = tuple[int | None, int | None]
 """Both ends are included, and None is no limit."""
-SORTS: dict[str, Interval] = {"int": (None, None), "nat": (0, None), "bool": (0, 1)}
+SORTS: dict[str, Interval] = {"int": (None, None), "nat": (0, None), "bool": (0, 1), "constant": (None, None)}
+"""A `constant` stands for a number that is put in later, so no equation is solved for it."""
 
 
 class Node:

@@ -1,0 +1,364 @@
+"""A graph whose nodes are sets of states, each with a bound f that no step of the program beats.
+
+An item has a `side`, the `bound` that it claims, `cuts`, `nodes` and a `start`; docs/inductive.md lists all fields.
+A node holds the states at its location in which its `conditions` hold and its `forms` have its `values`. Each of its
+`moves` names a command, a case, and the outcomes in that case, each with the node that holds the next state. The moves
+cover every command, or if one scheduler is enough, every state. So a run can be followed through the graph. It *leaves*
+when it ends, comes to no node, or comes to a node that *gives up* because its bound is trivial.
+
+**Upper bound.** f ≥ 0, and f is at least the expected earnings of a move plus the expected f after it. So f plus the
+earnings is a nonnegative supermartingale, and the expected earnings within any number of steps are at most the first f.
+Under `must_end`, one of the arguments below must also show that almost every run ends.
+
+**Lower bound.** f is at most that sum. So the first f is at most the expected earnings within n steps, plus the
+expected f of the runs that have not left. If the expected earnings are finite, either argument shows that this rest
+tends to 0 or less. Without one, 1 would bound `while (true) { skip }` from below.
+
+- *A bounded variant.* Each move has an outcome of fixed probability that leaves, lowers the variant or, for a lower
+  bound, has a fixed positive cost. So almost every run leaves, and f ≤ `cap`. Under `must_end`, finite earnings show
+  the same. The variant may exceed its `height` where f vanishes as it grows, since it tends to ∞ in the runs that stay.
+- *A ranking.* The variant is not negative. A move's progress, the expected fall of the variant plus `rate` times the
+  expected cost, is at least 1. So the sum of all progress has a finite mean, and so has the number of steps. No outcome
+  raises f by more than the progress plus `rise`, and none raises `rise`, so a variable with a finite mean dominates f.
+
+**A lower bound of ∞.** Either f ≥ k after k steps in a `direction` from the input. Or f ≥ 1 at the start, and the moves
+do not count on finite earnings, so that every multiple of f is a lower bound too.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from fractions import Fraction
+from functools import cache, cached_property, lru_cache, partial
+from typing import Any, NamedTuple, TypeAlias
+
+from . import terms
+from .data import INFINITY, Data, Invalid, extended, fraction, integer, require
+from .inequalities import is_nonnegative
+from .regions import Region
+from .solver import Solver
+from .steps import Outcome, Path, commands
+from .task import DROPPED, ONE, PAID, ZERO, Bounds, Task
+from .terms import Condition, Function, Node, Ratio, Term, all_of, any_of, equal, fold, minus, negation, rebuilt, within
+
+MOST_BITS = 1 << 16
+Amount: TypeAlias = Any
+"""An `Extended` number, or a `Function`."""
+Summand: TypeAlias = tuple[Any, Ratio, Amount]
+"""A positive weight, times a positive factor, times an amount."""
+_region = lru_cache(maxsize=4096)(Region)
+
+
+class Case:
+    """Some states. Large graphs repeat a `shape` with other `constants`, so a term is simplified once per shape."""
+
+    def __init__(self, shape: Region, constants: dict[Node, Any], *conditions: Condition) -> None:
+        self.shape, self.constants, self.conditions = shape, constants, conditions
+
+    def now(self, term: Term) -> Term:
+        return fold(self.shape.simplified(term), rebuilt, self.constants) if isinstance(term, Node) else term
+
+    def where(self, condition: Condition) -> Case:
+        return self if self.now(condition) is True else Case(self.shape, self.constants, *self.conditions, condition)
+
+    @cached_property
+    def region(self) -> Region:
+        rest = fold(self.shape.condition, rebuilt, self.constants)
+        return _region(self.shape.solver, all_of([rest, *map(self.now, self.conditions)]))
+
+    def implies(self, goal: Condition) -> bool:
+        return (goal := self.now(goal)) is True or self.region.implies(goal)
+
+    def plain(self, term: Term) -> Term:
+        """Without the conditionals that take one branch throughout."""
+
+        def resolved(node: Node, operands: list[Any]) -> Term:
+            branch = self.decided(operands[0]) if node.operator == "ite" else None
+            return rebuilt(node, operands) if branch is None else operands[1 if branch else 2]
+
+        return fold(self.region.simplified(term), resolved, {}) if isinstance(term := self.now(term), Node) else term
+
+    def decided(self, condition: Condition) -> bool | None:
+        if isinstance(condition := self.plain(condition), bool):
+            return condition
+        return False if self.implies(negation(condition)) else self.implies(condition) or None
+
+    def amount(self, amount: Amount, after: Callable[[Term], Term] = lambda term: term) -> Amount:
+        """A number if it is constant here, and otherwise a finite function."""
+        if not isinstance(amount, Function):
+            return amount
+        if is_infinite := self.decided(after(amount.infinite)):
+            return INFINITY
+        require(is_infinite is False, "cases: a function is infinite in a part of one")
+        function = amount._replace(infinite=False).map(lambda term: self.plain(after(term)))
+        return function if function.powers or (constant := function.ratio.constant) is None else constant
+
+
+class Vertex(NamedTuple):
+    location: int
+    forms: tuple[Term, ...]
+    values: tuple[int, ...]
+    condition: Condition
+    bound: Amount
+    variant: Term
+    rise: Term
+    moves: Any
+    gives_up: bool
+
+
+class Step(NamedTuple):
+    """An outcome within a case. `value` is the bound after it, and `onward` its node unless the run leaves."""
+
+    probability: Fraction
+    factor: Ratio
+    cost: Amount
+    value: Amount
+    onward: Vertex | None
+    after: Callable[[Term], Term]
+    guard: Condition
+
+
+def check(task: Task, item: Data, solver: Solver) -> Bounds:
+    graph = _Graph(task, item, solver)
+    bounds = graph.check_start()
+    for number, node in graph.nodes.items():
+        try:
+            graph.check_node(node)
+        except Invalid as error:
+            raise Invalid(f"{error} (node {number})") from None
+    return bounds._replace(is_faultless=graph.is_faultless)
+
+
+class _Graph:
+    def __init__(self, task: Task, item: Data, solver: Solver) -> None:
+        self.task, self.item, self.solver, self.side = task, item, solver, item["side"]
+        self.is_upper, self.trivial = {"upper": True, "lower": False}[self.side], task.trivial(self.side)
+        self.bound, self.bits = extended(item["bound"]), integer(item.get("bits", 256))
+        self.height, self.cap = integer(item.get("height", 0)), fraction(item.get("cap", 1))
+        self.rate = integer(item["rate"]) if "rate" in item else None
+        require(0 <= self.bound <= task.ceiling, "bound: the quantity cannot have that value")
+        require(0 < self.bits <= MOST_BITS, f"bits: the precision is not between 1 and {MOST_BITS}")
+        require((self.rate or 0) >= 0, "termination: the rate is negative")
+        self.scales = not self.is_upper and self.bound == INFINITY and "direction" not in item
+        self.must_leave = task.must_end or not self.is_upper
+        self.is_faultless = bool(task.faults) and self.side == task.every_input
+        self.cuts, self.paths = set(map(integer, item["cuts"])), dict(enumerate(map(tuple, item["paths"])))
+        self.conditions = dict(enumerate(map(task.read.condition, item["conditions"])))
+        self.forms = {number: tuple(map(task.read.term, forms)) for number, forms in enumerate(item["forms"])}
+        self.nodes = dict(enumerate(map(self._read, item["nodes"])))
+        self.shape, self.commands = cache(self._shape), cache(self._commands)
+
+    def _read(self, data: Data) -> Vertex:
+        read, moves, is_function = self.task.read, data.get("moves"), isinstance(data["bound"], dict)
+        bound: Amount = read.function(data["bound"]) if is_function else extended(data["bound"])
+        is_finite = bound.infinite is False if is_function else self.is_upper or bound is not INFINITY
+        require(is_finite, "range: only a constant upper bound of a node may be infinite")
+        is_trivial = not is_function and (bound >= self.trivial if self.is_upper else bound <= 0)
+        return Vertex(
+            integer(data["at"]),
+            self.forms[data["forms"]] if "forms" in data else (),
+            tuple(map(integer, data.get("values", ()))),
+            all_of(self.conditions[number] for number in data["conditions"]) if "conditions" in data else True,
+            bound,
+            read.term(data.get("variant", 0)),
+            read.term(data.get("rise", 0)),
+            moves,
+            is_trivial or moves is None,
+        )
+
+    def _shape(self, forms: tuple[Term, ...]) -> tuple[Region, list[Node]]:
+        unknowns = [terms.variable(str(number), "constant") for number in range(len(forms))]
+        return Region(self.solver, all_of(map(equal, forms, unknowns))), unknowns
+
+    def _commands(self, location: int) -> dict[Path, tuple[Condition, Condition, list[tuple[Outcome, Any]]]]:
+        """For each: its guard, where it needs a move, and its outcomes, each with the substitution of its updates."""
+        found = {}
+        for path, guard, outcomes in commands(self.task, location, self.cuts):
+            needed = any_of(each.guard for each in outcomes if self._counts(each)) if self.is_upper else True
+            afters = [partial(fold, combine=rebuilt, done=dict(each.updates)) for each in outcomes]
+            found[path] = guard, all_of([guard, needed]), list(zip(outcomes, afters, strict=True))
+        return found
+
+    def _counts(self, outcome: Outcome) -> bool:
+        """Must a move name it? A lower bound may give up on any outcome."""
+        return self.is_upper and (outcome.target != DROPPED or outcome.cost != ZERO or self.task.must_end)
+
+    def check_start(self) -> Bounds:
+        task, item, is_every = self.task, self.item, self.side == self.task.every_input
+        state = None if is_every else task.input(item["input"])
+        limit = task.read.function(item["limit"]) if is_every and "limit" in item else None
+        store: dict[Node, Term] = dict(state or {})
+        claims: dict[str, Amount] = {"bound": Fraction(1) if self.scales else self.bound}
+        if limit and not self.scales:
+            claims["limit"] = limit
+        if "direction" in item:
+            require(state is not None and not self.is_upper, "bound: a ray only shows an infinite supremum")
+            state, distance = None, terms.variable("distance@", "nat")
+            for name, stride in item["direction"].items():
+                var = task.read.variables[name]
+                store[var] = terms.weighted_sum([(integer(stride), distance)], store[var])
+            allowed = all_of([task.pre, *(within(store[var], *terms.SORTS[var.constants[1]]) for var in store)])
+            require(Region(self.solver, True, store).implies(allowed), "input: the ray leaves the precondition")
+            claims["bound"] = Function(Ratio(distance))
+        store |= {first: store.get(var, var) for first, var in task.read.initial_values.items()}
+        pending = [(Case(Region(self.solver, True, store), {}, task.pre), item["start"])]
+        while pending:
+            case, start = pending.pop()
+            if isinstance(start, list | tuple):
+                test = self.conditions[start[0]]
+                pending += (case.where(test), start[1]), (case.where(negation(test)), start[2])
+            elif start == "none":
+                require(case.implies(False), "start: an input is in no case")
+            else:
+                value = case.amount(self._entered(case, start, task.initial, lambda term: term))
+                for name, claim in claims.items():
+                    holds = self._is_bound(case, case.amount(claim), [(1, ONE, value)])
+                    require(holds, f"{name}: the graph is not shown to meet it at the start")
+        lower, upper = (Fraction(0), self.bound) if self.is_upper else (self.bound, INFINITY)
+        return Bounds(lower, upper, state, limit is not None and limit == task.limit, limit)
+
+    def _entered(self, case: Case, number: int | None, location: int, after: Callable[[Term], Term]) -> Amount:
+        """The bound after a step into a node."""
+        if number is None:
+            self.is_faultless = False
+            return self.trivial
+        node = self.nodes[number]
+        reached = zip([case.now(after(form)) for form in node.forms], node.values, strict=True)
+        goals = [after(node.condition), *(equal(term, value) for term, value in reached if term != value)]
+        is_held = node.location == location and case.implies(all_of(goals) if goals[1:] else goals[0])
+        require(is_held, f"invariant: a state may lie outside node {number}, which is named for it")
+        return node.bound
+
+    def check_node(self, node: Vertex) -> None:
+        shape, unknowns = self.shape(node.forms)
+        whole = Case(shape, dict(zip(unknowns, node.values, strict=True)), node.condition)
+        self._check_range(whole, node, whole.amount(node.bound))
+        is_chosen = self.task.is_chosen(self.side) and not node.gives_up
+        self.is_faultless &= node.moves is not None and not is_chosen
+        if node.gives_up and not self.is_faultless:
+            return
+        available, cases = self.commands(node.location), dict[Path, list[Condition]]()
+        for command, condition, named in node.moves:
+            if (path := self.paths[command]) in available:
+                guard, _, outcomes = available[path]
+                cases.setdefault(path, []).append(self.conditions[condition])
+                case = whole.where(guard).where(self.conditions[condition])
+                steps = self._steps(case, outcomes, {self.paths[outcome]: rest for outcome, *rest in named})
+                if not node.gives_up:
+                    self._check_move(case, node, case.amount(node.bound), steps)
+        if is_chosen:
+            covered = any_of(all_of([whole.now(available[path][0]), any_of(cases[path])]) for path in cases)
+            require(whole.implies(covered), "scheduler: a state has no move whose command is enabled")
+        for path, (guard, needed, outcomes) in () if is_chosen else available.items():
+            if (needed := whole.now(needed)) is not False and True not in cases.get(path, ()):
+                require(whole.implies(any_of([negation(needed), *cases.get(path, ())])), "moves: a command lacks one")
+            if self.is_faultless and whole.now(guard) is not False:
+                faulty = (each.guard for each, _ in outcomes if not self.task.faults.isdisjoint(each.path))
+                self.is_faultless = whole.where(guard).implies(negation(any_of(faulty)))
+
+    def _check_range(self, whole: Case, node: Vertex, f: Amount) -> None:
+        if node.gives_up:
+            require(self._is_bound(whole, f, [(1, ONE, self.trivial)]), "range: no moves, but the bound is not trivial")
+        elif self.is_upper:
+            require(self._at_least(whole, [(1, ONE, f)], []), "range: the bound is not shown to be at least 0")
+        if node.gives_up or not self.must_leave:
+            return
+        if self.rate is not None:
+            require(whole.implies(within(node.variant, 0)), "termination: the ranking may be negative")
+            return
+        if isinstance(f, Function) and not self.is_upper:
+            require(self._at_least(whole, [(1, ONE, self.cap)], [(1, ONE, f)]), "range: the bound may exceed the cap")
+        if isinstance(whole.now(node.variant), Node):
+            ratio, powers, _ = node.bound if isinstance(node.bound, Function) else Function(ONE)
+            is_small = not self.is_upper and self.height > 0 and ratio.constant is not None and ratio.constant <= 0
+            is_small = is_small and all(k.constant is not None and base > 1 for k, base, _ in powers)
+            falls = (within(minus(terms.product(-self.height, exponent), node.variant), 0) for *_, exponent in powers)
+            is_bounded = any_of([within(node.variant, None, self.height), is_small and all_of(falls)])
+            require(whole.implies(all_of([within(node.variant, 0), is_bounded])), "termination: the variant's range")
+
+    def _steps(self, case: Case, outcomes: list[tuple[Outcome, Any]], named: Mapping[Path, Any]) -> list[Step]:
+        steps = []
+        for outcome, after in outcomes:
+            target, path, guard, probability, factor, cost, _ = outcome
+            if path not in named:
+                if self._counts(outcome):
+                    require(case.implies(negation(guard)), "moves: an outcome that is left out may happen")
+                elif target >= 0 and self.is_faultless:
+                    self.is_faultless = case.implies(negation(guard))
+                continue
+            taken, (number, *odds), onward = case.where(guard), named[path], None
+            if odds:
+                k = fraction(*odds) / probability
+                is_equal = equal(terms.product(factor.above, k.denominator), terms.product(factor.below, k.numerator))
+                require(k > 0 and taken.implies(is_equal), "moves: an outcome may have another probability")
+                probability, factor = probability * k, ONE
+            elif factor is not ONE and ((fixed := (factor := factor.map(case.plain)).constant) or 0) > 0:
+                probability, factor = probability * (fixed or 0), ONE
+            if target >= 0:
+                value = case.amount(self._entered(taken, number, target, after), after)
+                onward = None if number is None or self.nodes[number].gives_up else self.nodes[number]
+            else:
+                value = case.amount(self.task.payoff, after) if target == PAID else 0
+                value = INFINITY if target == DROPPED and self.task.must_end else value
+                value = 0 if self.scales and value is not INFINITY else value
+            paid = 0 if cost is ZERO else case.amount(Function(cost))
+            steps.append(Step(probability, factor, paid, value, onward, after, guard))
+        return steps
+
+    def _check_move(self, case: Case, node: Vertex, f: Amount, steps: list[Step]) -> None:
+        costs = [(step.probability, step.factor, step.cost) for step in steps if step.cost]
+        worth = [(step.probability, step.factor, step.value) for step in steps] + ([] if self.scales else costs)
+        is_fixed = all(step.factor is ONE for step in steps)
+        # It does an upper bound no harm to count a nonnegative number for an outcome that may not happen.
+        is_generous = not self.must_leave and all(not isinstance(x, Function) and x >= 0 for *_, x in worth)
+        if is_generous and not (costs or isinstance(f, Function)) and all(x <= f for *_, x in worth):
+            return  # Whatever the probabilities are.
+        if not (is_generous and is_fixed):
+            require(all(case.implies(step.guard) for step in steps), "moves: an outcome that is named may not happen")
+        way = "raise" if self.is_upper else "lower"
+        require(self._is_bound(case, f, worth), f"induction: a step may {way} the expected value")
+        if self.must_leave and self.rate is not None:
+            self._check_ranking(case, node, f, steps, [(self.rate * p, *rest) for p, *rest in costs if self.rate])
+        elif self.must_leave and (self.is_upper or not self.task.must_end):
+            require(self._progresses(case, node, steps), "termination: no outcome need lower the variant")
+
+    def _progresses(self, case: Case, node: Vertex, steps: list[Step]) -> bool:
+        fixed, falls = [step for step in steps if step.factor is ONE], []
+        for step in fixed:
+            is_paid = not self.is_upper and not isinstance(step.cost, Function) and step.cost > 0
+            falls.append(is_paid or not step.onward or within(minus(node.variant, step.after(step.onward.variant)), 1))
+        if True in falls or (len(fixed) == len(steps) and sum(step.probability for step in steps) < 1):
+            return True
+        return case.implies(any_of(falls))
+
+    def _check_ranking(self, case: Case, node: Vertex, f: Amount, steps: list[Step], costs: list[Any]) -> None:
+        onward = [(step, step.onward) for step in steps if step.onward]
+        before = [(1, ONE, case.amount(Function(Ratio(node.variant)))), *costs]
+        later = [(s.probability, s.factor, case.amount(Function(Ratio(to.variant)), s.after)) for s, to in onward]
+        falls = not onward or self._at_least(case, before, [*later, (1, ONE, 1)])
+        require(falls, "termination: a step need not lower the ranking")
+        allowed = [*before, (1, ONE, case.amount(Function(Ratio(node.rise)))), (1, ONE, f)]
+        for step, to in () if self.is_upper else onward:
+            is_paid = self._at_least(case, allowed, [*later, (1, ONE, step.value)])
+            require(is_paid, "growth: a step may raise the function by more than is allowed")
+            require(case.implies(within(minus(node.rise, step.after(to.rise)), 0)), "growth: a step may raise `rise`")
+
+    def _is_bound(self, case: Case, bound: Amount, worth: list[Summand]) -> bool:
+        own: list[Summand] = [(1, ONE, bound)]
+        return self._at_least(case, own, worth) if self.is_upper else self._at_least(case, worth, own)
+
+    def _at_least(self, case: Case, greater: list[Summand], smaller: list[Summand]) -> bool:
+        both = [*greater, *smaller]
+        if any(amount is INFINITY for *_, amount in both):
+            holds = any(amount is INFINITY for *_, amount in greater)
+        elif all(factor is ONE and not isinstance(amount, Function) for _, factor, amount in both):
+            holds = sum(k * amount for k, _, amount in greater) >= sum(k * amount for k, _, amount in smaller)
+        else:
+            signed = [*greater, *((-k, factor, amount) for k, factor, amount in smaller)]
+            summands = ((Fraction(k), factor, _function(amount)) for k, factor, amount in signed)
+            holds = is_nonnegative(summands, case.region, self.bits)
+        return holds or case.implies(False)
+
+
+def _function(amount: Amount) -> Function:
+    return amount if isinstance(amount, Function) else Function(Ratio(amount.numerator, amount.denominator))
