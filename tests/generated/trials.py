@@ -118,6 +118,8 @@ def installed(role):
 
 
 def has_finite_states(family, program):
+    if program.cost and has(program, "observe") and has(program, "while"):
+        return False  # The ticks of an attempt are saved up in a variable.
     is_bounded = all(first[0] == "assume" and first[1][0] == "&" for first, *_ in numeric_picks(program))
     return family not in INFINITE and is_bounded and not any(part[2:3] == ("geometric",) for part in parts(program))
 
