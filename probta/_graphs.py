@@ -44,14 +44,14 @@ def best_first(
     queue = [(cost, node) for node, cost in least.items()]
     heapify(queue)
     while queue:
-        cost, node = entry = heappop(queue)
+        cost, node = cheapest = heappop(queue)
         if cost is least[node]:
-            yield entry
-            for entry in successors(cost, node):
-                known = least.get(entry[1])
-                if known is None or entry[0] < known:
-                    least[entry[1]] = entry[0]
-                    heappush(queue, entry)
+            yield cheapest
+            for further, target in successors(cost, node):
+                known = least.get(target)
+                if known is None or further < known:
+                    least[target] = further
+                    heappush(queue, (further, target))
 
 
 def distances(ends: Iterable[_Node], zero: _Cost, edges: Iterable[tuple[_Node, _Cost, _Node]]) -> dict[_Node, _Cost]:

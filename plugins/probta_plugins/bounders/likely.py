@@ -12,7 +12,6 @@ from __future__ import annotations
 import heapq
 import math
 from collections.abc import Generator, Iterator, Mapping, Sequence
-from functools import cache
 from itertools import count, islice
 from operator import itemgetter
 
@@ -122,18 +121,18 @@ class _Search:
 
 def _likeliest(space: Space, starts: Sequence[Point], scheduler: Mapping[Point, int]) -> Iterator[Point]:
     """The states by falling weight of their likeliest path. Where the scheduler is silent, a choice is like a die."""
-    effects = space.effects.listed
+    effects, prices = space.effects.listed, dict[int, float]()
 
-    @cache
-    def price(effect: int) -> float:
-        return _COST_OF_A_STEP - logarithm(effects[effect].probability)
-
-    def successors(cost: float, point: Point) -> list[tuple[float, Point]]:
+    def successors(cost: float, point: Point) -> Iterator[tuple[float, Point]]:
         transitions = space.step[point[0]](point)
         if point in scheduler:
             transitions = [transition for transition in transitions if transition[0] == scheduler[point]]
         elif transitions and transitions[0][0] != transitions[-1][0]:
             cost += math.log(len({command for command, _, _ in transitions}))
-        return [(cost + price(effect), after) for _, effect, after in transitions if after[0] >= 0]
+        for _, effect, after in transitions:
+            if effect not in prices:
+                prices[effect] = _COST_OF_A_STEP - logarithm(effects[effect].probability)
+            if after[0] >= 0:  # The run has not ended.
+                yield cost + prices[effect], after
 
     return map(itemgetter(1), best_first(((0.0, start) for start in starts), successors))
