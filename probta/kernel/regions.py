@@ -88,8 +88,8 @@ class Region:
         return fold(term, self._decided, self._simplified)
 
     def implies(self, goal: Condition) -> bool:
-        doubt = negation(self.simplified(goal))
-        return any(map(is_empty, self.intervals.values())) or self.solver.refutes(all_of([self.condition, doubt]))
+        doubt = all_of([self.condition, negation(self.simplified(goal))])
+        return any(map(is_empty, _intervals(doubt).values())) or self.solver.refutes(doubt)
 
     def _decided(self, node: Node, operands: list[Any]) -> Term:
         new = rebuilt(node, operands)

@@ -91,7 +91,7 @@ def quotient(dividend: Term, divisor: int) -> Term:
 
 def remainder(dividend: Term, divisor: int) -> Term:
     parts, offset = linear(dividend)
-    rest = weighted_sum(((k % divisor, part) for part, k in parts.items()), offset % divisor)
+    rest = weighted_sum(((k % divisor if abs(k) >= divisor else k, p) for p, k in parts.items()), offset % divisor)
     return _node("mod", (rest,), (divisor,)) if isinstance(rest, Node) else rest
 
 

@@ -4,8 +4,7 @@ Take `while (x < 10^9 & c = 0) { { c := 1 } [p] { skip }; x := x + 1 }`. One rou
 whatever x is, so 30 squarings give the effect of the whole loop. See docs/counter.md, which also describes the names
 below. A bounder builds evidence from the data types, and finds good choices with `Automaton` and `Chain`.
 
-`simulation` checks that the evidence describes the program. `automaton` reads it as an MDP, `doubling` and `inner`
-summarise its loops, `chain` solves what is left, `advantage` compares choices inside loops, and `bounds` concludes.
+The kernel's rule `counter` checks it, once `translation` has put it in the kernel's terms.
 """
 
 from __future__ import annotations
@@ -13,26 +12,27 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from probta._lazy import lazy
-from probta.certificate.counter.evidence import START, Cell, Counter, InnerLoop, Move, Phase, Rule, Segment, period
-from probta.certificate.counter.nodes import End, Fixed, Node
-from probta.certificate.counter.simulation import blocks_from_start
-from probta.certificate.proved import Proved, Solver
-from probta.model import Problem
+from probta.certificate.counter.evidence import (
+    START,
+    Cell,
+    Counter,
+    InnerLoop,
+    Move,
+    Phase,
+    Rule,
+    blocks_from_start,
+    period,
+)
+from probta.certificate.counter.translation import translated as translated
+from probta.kernel.counter_nodes import End, Fixed, Node, Segment
 
 if TYPE_CHECKING:
-    from probta.certificate.counter.automaton import Automaton
-    from probta.certificate.counter.chain import Chain
+    from probta.certificate.counter.automaton import Automaton, Chain
 else:
     # These two load FLINT, which a bounder that declines should not pay for.
-    __getattr__, __dir__ = lazy(__name__, {f"{__name__}.automaton": ["Automaton"], f"{__name__}.chain": ["Chain"]})
+    __getattr__, __dir__ = lazy(__name__, {f"{__name__}.automaton": ["Automaton", "Chain"]})
 
 __all__ = [
     "START", "Automaton", "Cell", "Chain", "Counter", "End", "Fixed", "InnerLoop", "Move", "Node", "Phase", "Rule",
     "Segment", "blocks_from_start", "period",
 ]  # fmt: skip
-
-
-def check(evidence: Counter, problem: Problem, smt: Solver) -> Proved:
-    from probta.certificate.counter.bounds import prove
-
-    return prove(evidence, problem, smt)

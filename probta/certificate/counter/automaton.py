@@ -1,36 +1,26 @@
-"""Phases as a Markov decision process on nodes. From here on the program plays no part."""
+"""The kernel's MDP and chain over phases that nobody has checked yet, with which a bounder finds good choices."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from copy import copy
 from fractions import Fraction
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
-from probta.analysis.blocks import VIOLATION, Blocks
-from probta.certificate.counter.balls import Weight
-from probta.certificate.counter.doubling import Summary
-from probta.certificate.counter.evidence import NO_POTENTIAL, Cell, InnerLoop, Move, Phase, Rule, period
-from probta.certificate.counter.inner import InnerLoops
-from probta.certificate.counter.nodes import End, Fixed, Node, Target
-from probta.certificate.counter.polynomials import Polynomial
-from probta.certificate.proved import require
+from probta.analysis.blocks import Blocks
+from probta.certificate.counter.evidence import HUGE, NO_POTENTIAL, Cell, InnerLoop, Phase, period
+from probta.certificate.submission import kernel_errors
+from probta.errors import Undecided
+from probta.kernel import counter_chain
+from probta.kernel.counter_chain import Behaviour, Mdp, worths
+from probta.kernel.counter_levels import MOST_SPANS, Comparison, Levels
+from probta.kernel.counter_nodes import FIRST, Case, End, Node, Segment
+from probta.kernel.counter_rows import Ball
 from probta.logic import INFINITY, value_range
 from probta.model import Problem
 
-Option: TypeAlias = tuple[tuple[Weight, Target], ...]
-"""A distribution. Its weights are fractions, unless they come from an inner loop."""
 
-
-class Behaviour(NamedTuple):
-    """A node's options. They are also those of the nodes a multiple of `period` away, from `low` to `high`."""
-
-    options: tuple[Option, ...]
-    low: int | None = None
-    high: int | None = None
-    period: int = 1
-
-
-class Automaton:
+class Automaton(Mdp):
     """It asks for cells and inner loops as it meets them, so a bounder can make them up on demand.
 
     `cell_at` takes a phase's number and a counter value, and `inner` the node at which an inner loop is entered.
@@ -45,30 +35,15 @@ class Automaton:
         inner: Callable[[Node], InnerLoop | None],
         inner_precision: int,
     ) -> None:
-        self.blocks, self.phases, self.cell_at, self.inner_precision = blocks, phases, cell_at, inner_precision
+        super().__init__(self._case, lambda n: len(phases[n].outer), lambda n: inner(n) or ({}, ()), inner_precision)
+        self.blocks, self.phases, self.cell_at = blocks, phases, cell_at
         self.is_probability, self.is_minimum = problem.ceiling != INFINITY, problem.question.strategies == "min"
-        self.summaries: dict[Hashable, Summary] = {}
-        """Shared by all chains over this automaton."""
-        self._inner = InnerLoops(self, inner)
-        self._known: dict[Hashable, Behaviour] = {}
+        self._cases: dict[tuple[int, int], Case] = {}
         self._has_negative_gain = False
 
     def behaviour(self, node: Node) -> Behaviour:
-        if node.end is not None:
-            key: Hashable = node.phase, node.end, (node.at > node.end) - (node.at < node.end)
-            return self._known.setdefault(key, _picking(node.phase, node.at, node.end))
-        cell = self.cell_at(node.phase, node.at)
-        if cell is None:
-            return Behaviour(_UNKNOWN, node.at, node.at)
-        key = node.phase, id(cell)
-        if key not in self._known:
-            phase = self.phases[node.phase]
-            options = tuple(self._option(phase, rule) for rule in cell.rules or ())
-            otherwise = _UNKNOWN if cell.rules is None else (_surely(End.HARMLESS),)
-            repeat = period(cell.pattern, phase.counter)
-            assert repeat is not None
-            self._known[key] = Behaviour(options or otherwise, cell.low, cell.high, repeat)
-        return self._known[key]
+        with kernel_errors():
+            return super().behaviour(node)
 
     def needs_every_run_to_end(self, is_upper: bool) -> bool:
         """Gains add up to the payoff only on runs that end. On others they overstate it, or if signed may not."""
@@ -77,46 +52,87 @@ class Automaton:
         is_signed = self._has_negative_gain or any(low is None or low < 0 for low in lows)
         return is_signed or (bool(potentials) and not is_upper)
 
-    def _option(self, phase: Phase, rule: Rule) -> Option:
-        branches: list[tuple[Weight, Target]] = []
-        rest = Fraction(1)
-        for move, outcome in zip(rule.moves, self.blocks[phase.cut][rule.command].outcomes, strict=True):
-            if move is not None:
-                probability = outcome.probability * move.factor
-                branches += self._branches(phase, move, probability)
-                rest -= probability
-        # An upper bound may count outcomes that exclude each other, and then they can add up to too much.
-        require(rest >= 0, "rules: the probabilities of one add up to more than 1")
-        return (*branches, (rest, End.HARMLESS)) if rest else tuple(branches)
-
-    def _branches(self, phase: Phase, move: Move, probability: Fraction) -> Iterator[tuple[Weight, Target]]:
-        if move.gain:
-            self._has_negative_gain |= move.gain < 0
-            yield probability * move.gain, End.COST
-        if move.phase == VIOLATION:
-            yield probability, End.VIOLATED
-            return
-        deeper = len(self.phases[move.phase].outer) - len(phase.outer)
-        if deeper > 0:
-            yield from self._inner.branches(move, probability)
-            return
-        node = Node(move.phase, move.first, None if move.first == move.last else move.last)
-        weight = Polynomial.monomial(probability, move.shift, self.inner_precision) if move.shift else probability
-        yield weight, node if move.relative and not deeper else Fixed(node)
+    def _case(self, node: Node) -> Case:
+        phase, cell = self.phases[node.phase], self.cell_at(node.phase, node.at)
+        if cell is None:
+            return Case([], node.at, node.at)
+        if (key := (node.phase, id(cell))) not in self._cases:
+            options = [[move for _, move in rule.taken(self.blocks[phase.cut])] for rule in cell.rules or ()]
+            self._has_negative_gain |= any(move.gain < 0 for moves in options for move in moves)
+            repeat = period(cell.pattern, phase.counter) or 0
+            self._cases[key] = Case([] if cell.rules is None else options or [[]], cell.low, cell.high, repeat)
+        return self._cases[key]
 
 
-def _picking(phase: int, at: int, end: int) -> Behaviour:
-    """The strategy picks a counter value by going along the range and stopping somewhere."""
-    stop = _surely(Node(phase, 0))
-    if at < end:
-        return Behaviour((_surely(Node(phase, 1, end)), stop), high=end - 1)
-    if at > end:
-        return Behaviour((_surely(Node(phase, -1, end)), stop), low=end + 1)
-    return Behaviour((stop,), end, end)
+class Advantage(NamedTuple):
+    """At the `length` levels from `first` on, `option` gains between `low` and `high` for `node`."""
+
+    node: Node
+    option: int
+    first: int
+    length: int
+    low: Ball
+    high: Ball
 
 
-def _surely(target: Target) -> Option:
-    return ((Fraction(1), target),)
+class Chain(counter_chain.Chain):
+    """It computes in python-flint's balls at their current precision, and takes the other arguments as `Counter` does.
 
+    `is_upper` tells on which side to err. With `is_estimate`, a huge number stands in for ∞ on either side. The values
+    in `anchors` may be changed later.
+    """
 
-_UNKNOWN = (_surely(End.UNKNOWN),)
+    def __init__(
+        self,
+        automaton: Automaton,
+        steps: Mapping[Node, int],
+        segments: Iterable[Segment],
+        anchors: Mapping[Node, Fraction] | None = None,
+        boost: Fraction = Fraction(0),
+        *,
+        is_upper: bool = False,
+        is_estimate: bool = False,
+        start: Node = FIRST,
+    ) -> None:
+        self.automaton, self._boost, self._segments = automaton, boost, tuple(segments)
+        is_greatest_probability = automaton.is_probability and not automaton.is_minimum
+        boosting = (boost, End.EXCESS) if is_greatest_probability else (boost if is_upper else -boost, End.COST)
+        with kernel_errors():
+            super().__init__(automaton, steps, self._segments, anchors or {}, boosting, start)
+        self.is_in_floats = any(levels.is_in_floats for levels, _ in self.segments)
+        """If so, a higher precision will not narrow its balls."""
+        self._take_side(is_upper, is_estimate)
+
+    def _take_side(self, is_upper: bool, is_estimate: bool) -> None:
+        must_end, huge = self.automaton.needs_every_run_to_end(is_upper), INFINITY if is_upper else HUGE
+        self.worths = worths(self.automaton.is_probability, is_upper, must_end, HUGE if is_estimate else huge)
+        self.worths |= {end: Fraction(0) for end, worth in self.worths.items() if is_estimate and worth == -INFINITY}
+        self._comparisons: dict[Levels, Comparison] = {}
+
+    def on_side(self, is_upper: bool) -> Chain:
+        """The same chain, erring on this side and with no stand-in for ∞ in an upper bound."""
+        other = copy(self)
+        other._take_side(is_upper, False)
+        return other
+
+    def advantages(
+        self, number: int, first: int, count: int, tells: Callable[[Ball, Ball], bool], most_spans: int = MOST_SPANS
+    ) -> Iterator[Advantage]:
+        """What other options would gain along a stretch of the segment with this number.
+
+        Spans are split until `tells(low, high)` or they are one level long.
+        """
+        levels = self.segments[number][0]
+        if levels not in self._comparisons:
+            self._comparisons[levels] = Comparison(levels, self.value, self.automaton.is_minimum)
+        with kernel_errors():
+            for found in map(Advantage._make, self._comparisons[levels].along(first, count, tells, most_spans)):
+                if not found.high.is_finite():
+                    raise Undecided("it cannot compare choices whose value may be infinite")
+                yield found
+
+    def unboosted_choices(self, number: int) -> list[Node]:
+        """The nodes of a segment that have a choice, can earn something, and get no boost that the kernel counts."""
+        levels = self.segments[number][0]
+        boosted = self._segments[number].boosted if self._boost and not levels.may_circle else ()
+        return [node for node in levels.choosing(True) if node not in boosted]

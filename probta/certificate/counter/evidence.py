@@ -2,22 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from math import lcm
 from typing import ClassVar, NamedTuple
 
 from probta import logic
-from probta.analysis.blocks import VIOLATION, Outcome
-from probta.certificate.counter.nodes import Node
+from probta.analysis.blocks import LOST, VIOLATION, Blocks, Command, Outcome
+from probta.certificate.proved import check_cuts
 from probta.interfaces import Evidence
+from probta.kernel import counter_nodes
+from probta.kernel.counter_nodes import Node, Segment, spans
 from probta.logic import INFINITY, TRUE, Extended, Formula, Ratio, Remainder, Term, Var, evaluate, substitute
-from probta.model import Feature
+from probta.model import Feature, Problem
 
 START = -2
 """The cut point of phase 0. Its one command goes to the initial location and changes nothing."""
-NO_POTENTIAL = Ratio(0)
+NO_POTENTIAL, NO_PAYOFF = Ratio(0), logic.Expectation(Ratio(0))
+HUGE = Fraction(2**400)
+"""A finite stand-in for ∞, with which values can still be subtracted. Any number is sound in a lower bound."""
 
 
 class Move(NamedTuple):
@@ -47,6 +51,14 @@ class Rule(NamedTuple):
     command: int
     case: Formula
     moves: tuple[Move | None, ...]
+
+    def taken(self, commands: Sequence[Command]) -> Iterator[tuple[Outcome, counter_nodes.Move]]:
+        """The outcomes that it counts, each with its move as the kernel has it."""
+        for outcome, move in zip(commands[self.command].outcomes, self.moves, strict=True):
+            if move is not None:
+                end, odds = None if move.first == move.last else move.last, outcome.probability * move.factor
+                node = None if move.phase == VIOLATION else Node(move.phase, move.first, end)
+                yield outcome, counter_nodes.Move(odds, move.gain, node, move.relative, move.shift)
 
 
 class Cell(NamedTuple):
@@ -98,18 +110,6 @@ class Phase(NamedTuple):
         return {**self.store, **{var: substitute(term, self.store) for var, term in outcome.updates.items()}}
 
 
-class Segment(NamedTuple):
-    """Counter values over which the same steps repeat. Level n holds the `width` values from n · width on."""
-
-    width: int
-    choices: Mapping[Node, int]
-    """The nodes of level 0, each with the number of the option that it and its copies in other levels take."""
-    boosted: frozenset[Node]
-    """Those whose value is moved a little towards the bound, so that their choice wins ties. See `Counter.boost`."""
-    stretches: tuple[tuple[int, int], ...]
-    """The runs of levels that are summarised, each as its first level and its number of levels."""
-
-
 class InnerLoop(NamedTuple):
     """The nodes that a run meets from one entry of an inner loop until it leaves, as in `Counter`."""
 
@@ -119,7 +119,7 @@ class InnerLoop(NamedTuple):
 
 @dataclass(frozen=True)
 class Counter(Evidence):
-    """Without an `initial_state`, `bound` holds for all inputs and strategies: above a maximum, or below a minimum.
+    """Without an `initial_state`, `bound` holds for all inputs and schedulers: above a maximum, or below a minimum.
 
     With one, it is attained from that state, and so bounds the other side.
     """
@@ -134,7 +134,7 @@ class Counter(Evidence):
     """The nodes that take a single step, each with the number of its option."""
     segments: tuple[Segment, ...]
     anchors: Mapping[Node, Fraction]
-    """For all strategies: the nodes outside stretches that have a choice, each with a bound on its value."""
+    """For all schedulers: the nodes outside stretches that have a choice, each with a bound on its value."""
     boost: Fraction
     """For a greatest probability, the chance that a boosted node goes to `End.EXCESS`. Otherwise, an extra cost."""
     precision: int
@@ -144,8 +144,18 @@ class Counter(Evidence):
     inner_precision: int = 64
 
 
-def spans(low: int | None, high: int | None, first: int, last: int) -> bool:
-    return (low is None or low <= first) and (high is None or last <= high)
+def blocks_from_start(problem: Problem, cuts: Iterable[int]) -> Blocks:
+    """The fused program, with a block at `START`. An outcome that is lost has the target `VIOLATION` and pays 0."""
+
+    def unpaid(outcome: Outcome) -> Outcome:
+        return replace(outcome, target=VIOLATION, payoff=NO_PAYOFF) if outcome.target == LOST else outcome
+
+    blocks: dict[int, tuple[Command, ...]] = {
+        START: (Command(TRUE, (Outcome(TRUE, Fraction(1), {}, problem.program.initial, ()),)),)
+    }
+    for cut, commands in check_cuts(problem, cuts).items():
+        blocks[cut] = tuple(Command(command.guard, tuple(map(unpaid, command.outcomes))) for command in commands)
+    return blocks
 
 
 def period(node: logic.Node, counter: Term) -> int | None:

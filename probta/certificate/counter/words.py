@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 from probta.analysis.strategies import Decision
-from probta.certificate.counter.automaton import Automaton
-from probta.certificate.counter.evidence import START, InnerLoop
-from probta.certificate.counter.nodes import Node
+from probta.certificate.counter.evidence import START, InnerLoop, Phase
+from probta.kernel.counter_nodes import Node
 from probta.logic import Formula, all_of, any_of, between, equal
 
 
-def decisions(loops: Iterable[InnerLoop], automaton: Automaton) -> Iterator[Decision]:
+def decisions(loops: Iterable[InnerLoop], phases: Sequence[Phase]) -> Iterator[Decision]:
     for loop in loops:
-        for node, number, counter_values in _options_taken(loop, automaton):
-            phase, cell = automaton.phases[node.phase], automaton.cell_at(node.phase, node.at)
+        for node, number, counter_values in _options_taken(loop, phases):
+            phase, cell = phases[node.phase], phases[node.phase].cell_at(node.at)
             if phase.cut != START and cell and cell.rules and 0 <= number < len(cell.rules):
                 if len(cell.rules) == 1:
                     counter_values = between(phase.counter, cell.low, cell.high) & cell.pattern
@@ -23,19 +22,19 @@ def decisions(loops: Iterable[InnerLoop], automaton: Automaton) -> Iterator[Deci
                 yield Decision(phase.cut, condition, cell.rules[number].command)
 
 
-def _options_taken(loop: InnerLoop, automaton: Automaton) -> Iterator[tuple[Node, int, Formula]]:
+def _options_taken(loop: InnerLoop, phases: Sequence[Phase]) -> Iterator[tuple[Node, int, Formula]]:
     """A node, the option that it takes, and the counter values at which its phase does the same."""
     for node, number in loop.steps.items():
         if node.end is None:
-            yield node, number, equal(automaton.phases[node.phase].counter, node.at)
+            yield node, number, equal(phases[node.phase].counter, node.at)
     for width, choices, _, stretches in loop.segments:
         origin = min(stretches, default=(0, 0))[0] * width
         groups: dict[tuple[int, int, int], list[Node]] = {}
         for node, number in choices.items():
             if node.end is None:
-                cell = automaton.cell_at(node.phase, node.at + origin)
+                cell = phases[node.phase].cell_at(node.at + origin)
                 groups.setdefault((node.phase, id(cell), number), []).append(node)
         for (phase, _, number), alike in groups.items():
-            counter = automaton.phases[phase].counter
+            counter = phases[phase].counter
             values = any_of(between(counter, first * width, (first + count) * width - 1) for first, count in stretches)
             yield alike[0].placed(origin), number, values & any_of(equal(counter % width, node.at) for node in alike)

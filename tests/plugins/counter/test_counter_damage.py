@@ -14,9 +14,10 @@ from counter_support import check, evidence_for, exact_value
 from probta.analysis.blocks import VIOLATION, fuse
 from probta.certificate.codec import Malformed
 from probta.certificate.counter import START, Cell, Counter, InnerLoop, Move, Node, Phase, Rule, Segment
-from probta.certificate.counter.advantage import Comparison
+from probta.certificate.counter.automaton import Advantage
 from probta.certificate.kinds import read_evidence, write_evidence
 from probta.errors import InvalidEvidence, Undecided
+from probta.kernel.counter_levels import Comparison
 from probta.language import parse
 from probta.logic import FALSE, TRUE, Const, Var, equal
 from probta.model import Coin
@@ -87,19 +88,13 @@ DAMAGE = [
     ("plain", "upper", lambda e: with_segments(e, lambda s: s._replace(width=4)), "change along"),
     ("plain", "upper", lambda e: with_moves(e, doubled), "misses phase"),
     ("plain", "upper", lambda e: with_moves(e, lambda m: None if m == VIOLATES else m), "left out"),
-    ("plain", "lower", lambda e: with_moves(e, lambda m: VIOLATES), "does not violate"),
+    ("plain", "lower", lambda e: with_moves(e, lambda m: VIOLATES), "does not end"),
     ("plain", "lower", lambda e: with_cells(e, lambda c: c._replace(high=None)), "not always enabled"),
     ("plain", "upper", lambda e: with_cells(e, lambda c: c._replace(pattern=TRUE)), "cover"),
     ("plain", "upper", lambda e: with_cells(e, lambda c: c._replace(pattern=c.pattern & ~equal(X, 30))), "pattern"),
     ("plain", "lower", lambda e: replace(e, initial_state={}), "precondition"),
     ("input", "upper", lambda e: with_moves(e, lambda m: m._replace(last=m.first)), "misses phase"),
     ("input", "upper", lambda e: replace(e, initial_state=proof("input", "lower")[1].initial_state), "not fixed"),
-    (
-        "input",
-        "upper",
-        lambda e: replace(e, phases=(e.phases[0]._replace(invariant=FALSE), *e.phases[1:])),
-        "initial state",
-    ),
     ("input", "upper", lambda e: with_segments(e, first_options), "best|anchors"),
     ("choice", "upper", lambda e: replace(e, anchors={n: v - TINY for n, v in e.anchors.items()}), "anchors"),
     ("choice", "upper", lambda e: with_cells(e, lambda c: c._replace(rules=c.rules[:1])), "cover"),
@@ -142,10 +137,10 @@ def test_an_enclosure_over_a_span_holds_at_each_of_its_levels(name, monkeypatch)
     along, spans = Comparison.along, []
 
     def compared(self, first, count, tells):
-        single = {found[:3]: found for found in along(self, first, count, lambda low, high: False)}
+        single = {found[:3]: Advantage(*found) for found in along(self, first, count, lambda low, high: False)}
         assert len(single) == count * len(self.options)
         for width in (1e300, 1, 1e-3, 1e-6):
-            for span in along(self, first, count, lambda low, high, width=width: high - low < width):
+            for span in map(Advantage._make, along(self, first, count, lambda a, b, width=width: b - a < width)):
                 levels = [single[span.node, span.option, span.first + step] for step in range(span.length)]
                 assert not any(level.low > span.high or level.high < span.low for level in levels)
                 spans.append(span.length)

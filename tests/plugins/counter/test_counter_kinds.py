@@ -8,7 +8,7 @@ from math import exp, factorial
 import pytest
 from counter_support import evidence_for, exact_value, interval
 
-from probta.certificate.counter import doubling
+from probta.kernel import counter_levels
 from probta.language import parse
 from probta.runner.options import Options
 from probta.runner.session import solve_here
@@ -179,8 +179,8 @@ def test_a_witness_names_the_strategy():
 
 def test_a_thousand_times_the_bound_needs_few_more_products(monkeypatch):
     splits = []
-    split = doubling.first_part
-    monkeypatch.setattr(doubling, "first_part", lambda count: splits.append(count) or split(count))
+    split = counter_levels.first_part
+    monkeypatch.setattr(counter_levels, "first_part", lambda count: splits.append(count) or split(count))
     counts = []
     for size in (10**9, 10**12):
         splits.clear()
