@@ -1,5 +1,6 @@
 """An exported model has the program's value, for Storm and for our own readers."""
 
+import re
 from fractions import Fraction
 
 import pytest
@@ -11,6 +12,7 @@ from probta.language.export.module import Module
 from probta.language.export.writing import as_jani, as_prism, prism_properties
 
 WALK = "int x; requires x = 1; while (0 < x & x < 4) { { x := x + 1 } [1/3] { x := x - 1 }; tick(1) }"
+LEAST_COST = {"cost": True, "minimum": True}
 PROGRAMS = {
     "walk": (WALK, {"post": "x = 0"}, "1/15"),
     "cost": (WALK, {"cost": True}, "11/5"),
@@ -24,6 +26,14 @@ PROGRAMS = {
     "rounding": ("int x; requires -3 <= x & x <= -3; ensures x / 2 != -2 || x % 2 != 1; skip", {}, "1"),
     "state coin": ("nat x; nat b; requires 1 <= x & x <= 2; ensures b = 0; b := bernoulli(x / (x + 1))", {}, "2/3"),
     "reserved names": ("nat pc; nat F; nat module; ensures F + pc < 2; pc := 1; F := bernoulli(1/2)", {}, "1/2"),
+    "more reserved names": (
+        "nat minmax; nat Pmaxmin; minmax := unif(1, 2); Pmaxmin := unif(1, 2); assert(minmax = Pmaxmin)",
+        {},
+        "1/2",
+    ),
+    "fixed input": ("nat n; nat k; requires n = 3; k := unif(1, 4); assert(k < n)", {}, "1/2"),
+    "least cost": ("nat k; k := 0; while (k < 2) { k := k + 1; { tick(k) } [] { tick(2 - k) } }", LEAST_COST, "1"),
+    "free loop": ("nat k; k := bernoulli(1/3); tick(1); while (*) { tick(k) }; tick(6)", LEAST_COST, "3"),
     "long numbers": (f"bool b; b := bernoulli(1/{3**50}); if (b) {{ tick({2 * 3**50}) }}", {"cost": True}, "2"),
     "long reward": (f"tick({2**70})", {"cost": True}, 2**70),
     "arrays and procedures": (
@@ -53,6 +63,20 @@ def test_our_readers_agree(exported):
     module, value = exported
     assert agrees(language.parse(as_prism(module), name="m.prism", prop=prism_properties(module)), value)
     assert agrees(language.parse(as_jani(module), name="m.jani"), value)
+
+
+def test_prism_is_given_only_what_it_accepts(exported):
+    text = as_prism(exported[0])
+    assert all(int(low) < int(high) for low, high in re.findall(r"\[(-?\d+)\.\.(-?\d+)\]", text))
+    assert not re.search(r"Rmin=\? \[C\]|\b[PR]?(min|max)(min|max)\b", text)
+
+
+@pytest.mark.parametrize(("threshold", "verdict"), [("2/3", "safe"), ("0.66", "unsafe")])
+def test_a_claim_about_the_best_scheduler_is_a_negation(threshold, verdict):
+    module = Module(language.parse(PROGRAMS["minimum"][0], minimum=True, threshold=threshold))
+    claim = prism_properties(module).splitlines()[1]
+    assert claim.startswith('"claim": !(P>')
+    assert solved(language.parse(as_prism(module), name="m.prism", prop=claim)).verdict == verdict
 
 
 def test_storm_agrees(exported, write):
