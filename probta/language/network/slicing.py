@@ -5,10 +5,12 @@ If nothing reads `sent`, then `1/2 : (sent' = sent + 1) & (s' = 2) + 1/2 : (s' =
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from fractions import Fraction
 
+from probta._graphs import reachable
 from probta.language.network.model import Command, Destination, Move
 from probta.language.network.sharing import Shared
 from probta.language.network.values import Number, total
@@ -17,24 +19,22 @@ from probta.logic import Term, Var
 
 def sliced(moves: Sequence[Move], observed: Iterable[Var], shared: Shared, *, drops_idle_moves: bool) -> list[Move]:
     """`drops_idle_moves` says that a move which changes nothing of interest is as good as none."""
-    needed = set(observed)
-    while True:
-        known = len(needed)
-        needed.update(*(term.variables for term in shared.behind(needed).values()))
-        kept = [move for move in moves if not drops_idle_moves or any(writes(c) & needed for c in move.commands)]
-        for command in (command for move in kept for command in move.commands):
-            needed |= command.guard.variables
+    needs: dict[Var | Move, set[Var | Move]] = defaultdict(set)
+    for variable, term in shared.terms.items():
+        needs[variable] |= term.variables
+    for move in moves:
+        for command in move.commands:
+            needs[move] |= command.guard.variables
             for destination in command.destinations:
-                needed |= variables_of(destination.probability) | variables_of(destination.cost)
+                needs[move] |= variables_of(destination.probability) | variables_of(destination.cost)
                 for variable, value in destination.updates.items():
-                    if variable in needed:
-                        needed |= value.variables
-        if len(needed) == known:
-            break
+                    needs[variable].update([move], value.variables)
+    needed = reachable([*observed, *(() if drops_idle_moves else moves)], needs.__getitem__)
+    kept = [move for move in moves if move in needed]
     return [replace(m, parts=tuple(tuple(_reduced(c, needed) for c in part) for part in m.parts)) for m in kept]
 
 
-def _reduced(command: Command, needed: set[Var]) -> Command:
+def _reduced(command: Command, needed: set[Var | Move]) -> Command:
     destinations = (
         replace(d, updates={var: value for var, value in d.updates.items() if var in needed and value is not var})
         for d in command.destinations
