@@ -21,9 +21,13 @@ from probta.cli.arguments import (
     with_time_left,
 )
 from probta.cli.verify import write_report
+from probta.interfaces.registry import Registry
 from probta.logic import INFINITY
 from probta.runner import api
+from probta.runner.options import DEFAULT_BOUNDERS
 from probta.runner.result import Result
+
+_MANY_QUESTIONS = 8
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -51,6 +55,8 @@ def run(arguments: argparse.Namespace) -> int:
                 break
             with limits.reading(with_time_left(options, started).timeout):
                 problem = question.problem()
+                if number == 1 and len(asked) > _MANY_QUESTIONS:
+                    _import_bounders()
             dump = Path(arguments.dump, f"query-{number + 1}") if arguments.dump and asked[1:] else arguments.dump
             own = with_time_left(options, started, len(asked) - number)
             with display.live_progress() as progress:
@@ -93,3 +99,9 @@ def run(arguments: argparse.Namespace) -> int:
         display.print_unanswered(left_out, reason)
     verdicts = {result.verdict for result in answers}
     return 1 if "unsafe" in verdicts else UNKNOWN if "unknown" in verdicts else 0
+
+
+def _import_bounders() -> None:
+    """Workers inherit what is imported here. Otherwise importing would be most of the work on an easy question."""
+    for name in DEFAULT_BOUNDERS:
+        Registry().load("bounder", name)

@@ -29,7 +29,8 @@ def sliced(moves: Sequence[Move], observed: Iterable[Var], shared: Shared, *, dr
                 needs[move] |= variables_of(destination.probability) | variables_of(destination.cost)
                 for variable, value in destination.updates.items():
                     needs[variable].update([move], value.variables)
-    needed = reachable([*observed, *(() if drops_idle_moves else moves)], needs.__getitem__)
+    starts: list[Var | Move] = [*observed, *(() if drops_idle_moves else moves)]
+    needed = reachable(starts, needs.__getitem__)
     kept = [move for move in moves if move in needed]
     return [replace(m, parts=tuple(tuple(_reduced(c, needed) for c in part) for part in m.parts)) for m in kept]
 
