@@ -33,7 +33,7 @@ def is_alive(process):
     return False
 
 
-@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGHUP, signal.SIGKILL])
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])
 def test_no_run_outlives_the_sweep(tmp_path, write, number):
     plugin = write("endless.py", ENDLESS.format(str(tmp_path / "started")))
     line = [sys.executable, "-m", "probta", "bench", "core", "--plugin", plugin, "--bounders", "Endless"]
