@@ -7,7 +7,7 @@ from unittest.mock import patch
 import pytest
 
 from probta.bench.suite import bundled_folder
-from probta.certificate.file import check, parse
+from probta.certificate.file import check
 from probta.certificate.kinds import check_evidence
 from probta.errors import ProbTAError
 from probta.interfaces import InformedGeneraliser
@@ -70,7 +70,7 @@ def accepts(module, word, start=0):
 
 
 def evidence_of(problem, kind, **options):
-    (found,) = (item for item in parse(solve(problem, **options).certificate, problem)[2] if isinstance(item, kind))
+    (found,) = (item for item in solve(problem, **options)._evidence if isinstance(item, kind))
     return found
 
 

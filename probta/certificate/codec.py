@@ -13,12 +13,12 @@ from functools import cache, cached_property
 from types import NoneType, UnionType
 from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 
-from probta import logic
 from probta._numbers import read_number, write_number
+from probta.certificate.submission import as_json
 from probta.errors import InvalidEvidence
 from probta.interfaces import Evidence
 from probta.logic import INFINITY, Extended, Formula, Node, Term, Var
-from probta.logic.formulas import atom
+from probta.logic.data import Reader, Writer
 from probta.model import Label, Problem
 from probta.model.problem import initial_value
 
@@ -64,6 +64,7 @@ class Codec:
     def __init__(self, problem: Problem, unpacks: bool = True) -> None:
         self.problem, self.edges, self._unpacks = problem, problem.program.edges, unpacks
         self.variables = {v.name: v for var in problem.variables for v in (var, initial_value(var))}
+        self._reader = Reader(self._variable)
 
     @cached_property
     def _label_numbers(self) -> dict[Label, int]:
@@ -82,7 +83,7 @@ class Codec:
         if origin is Label:
             return self._label_numbers[value]
         if origin in (Var, Term, Formula):
-            return _write_node(value)
+            return as_json(Writer()(value))
         if origin is tuple and ... not in arguments:
             return [self.write(item, part) for item, part in zip(value, arguments, strict=True)]
         if origin in (tuple, frozenset):
@@ -115,7 +116,7 @@ class Codec:
             return _read_integer(data)
         if origin in (Fraction, float):
             return INFINITY if origin is float and data == "inf" else _read_fraction(data)
-        if origin in (bool, str):
+        if origin in (bool, str, list):
             return expect(data, origin)
         if origin is Literal:
             if not any(type(data) is type(option) and data == option for option in arguments):
@@ -165,72 +166,18 @@ class Codec:
             raise InvalidEvidence(f"structure: {error}") from error
 
     def _read_node(self, data: Any, kind: type[Node]) -> Any:
-        node = self._build_node(data)
+        try:
+            node = self._reader.formula(data) if kind is Formula else self._reader.term(data)
+        except ValueError as error:
+            raise Malformed(str(error)) from error
         if not isinstance(node, kind):
-            raise Malformed(f"expected a {'variable' if kind is Var else kind.__name__.lower()}")
+            raise Malformed("expected a variable")
         return node
 
-    def _build_node(self, data: Any) -> Node:
-        read = self._read_node
-        match data:
-            case bool():
-                return logic.TRUE if data else logic.FALSE
-            case str() if not data.lstrip("-").isdigit():
-                if data not in self.variables:
-                    raise InvalidEvidence(f"variables: the program has no variable {data[:40]!r}")
-                return self.variables[data]
-            case int() | str():
-                return logic.as_term(_read_integer(data))
-            case ["sum", offset, *summands]:
-                pairs = self.read(summands, tuple[tuple[int, Term], ...])
-                return logic.weighted_sum(((term, k) for k, term in pairs), _read_integer(offset))
-            case ["product", *factors]:
-                return logic.product(read(factor, Term) for factor in factors)
-            case ["div" | "mod" as operator, dividend, divisor] if _read_integer(divisor) > 0:
-                term: Term = read(dividend, Term)
-                return term // _read_integer(divisor) if operator == "div" else term % _read_integer(divisor)
-            case ["clamp", argument]:
-                return logic.clamp(read(argument, Term))
-            case ["ite", condition, then, otherwise]:
-                return logic.ite(read(condition, Formula), read(then, Term), read(otherwise, Term))
-            case ["in", form, *intervals]:
-                ends = self.read(intervals, tuple[tuple[int | None, int | None], ...])
-                return _within(read(form, Term), ends)
-            case ["and" | "or" as operator, *operands]:
-                return (logic.all_of if operator == "and" else logic.any_of)([read(o, Formula) for o in operands])
-        raise Malformed("expected a term or a formula")
-
-
-def _within(form: Term, intervals: tuple[logic.Interval, ...]) -> Formula:
-    cuts = [end for low, high in intervals for end in (low, None if high is None else high + 1)]
-    inner = [cut for cut in cuts if cut is not None]
-    if None in cuts[1:-1] or inner != sorted(inner):
-        raise Malformed("expected disjoint intervals in rising order")
-    return atom(form, bool(cuts) and cuts[0] is None, inner)
-
-
-def _write_node(node: Node) -> Any:
-    match node:
-        case Var(name):
-            return name
-        case logic.Truth(value):
-            return bool(value)
-        case logic.Const(value):
-            return _write_integer(value)
-        case logic.Sum(parts, offset):
-            return ["sum", _write_integer(offset), *([_write_integer(k), _write_node(part)] for part, k in parts)]
-        case logic.Quotient(dividend, divisor) | logic.Remainder(dividend, divisor):
-            return [
-                "div" if isinstance(node, logic.Quotient) else "mod",
-                _write_node(dividend),
-                _write_integer(divisor),
-            ]
-        case logic.Clamp(_, then, _):
-            return ["clamp", _write_node(then)]
-        case logic.Atom(form):
-            ends = [[None if end is None else _write_integer(end) for end in pair] for pair in node.intervals]
-            return ["in", _write_node(form), *ends]
-    return [type(node).__name__.lower(), *map(_write_node, node.children)]
+    def _variable(self, name: str) -> Var:
+        if name not in self.variables:
+            raise InvalidEvidence(f"variables: the program has no variable {name[:40]!r}")
+        return self.variables[name]
 
 
 def _write_integer(value: int) -> int | str:

@@ -5,27 +5,33 @@ from __future__ import annotations
 import json
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cache
 from pathlib import Path
 from typing import Any, Literal
 
 from probta._numbers import record_repr, write_bound, write_number
-from probta.certificate.claim import claim_holds
+from probta.certificate import migration, trust
 from probta.certificate.codec import Codec, Malformed, expect
-from probta.certificate.kinds import check_evidence, read_evidence
-from probta.certificate.proved import Proved, require
-from probta.certificate.submission import Translation, submit
+from probta.certificate.proved import Solver, require
+from probta.certificate.submission import as_json
 from probta.errors import InputError, InvalidEvidence, Undecided
-from probta.interfaces import Evidence, SmtSolver
+from probta.interfaces import SmtSolver
 from probta.interfaces.registry import Registry
+from probta.kernel import data as kernel
+from probta.kernel.checker import VALUE, Checker, Conclusion, Fact
+from probta.kernel.solver import SOLVERS
+from probta.kernel.solver import Solver as KernelSolver
+from probta.language import plain
+from probta.language.views import as_written, viewed
 from probta.logic import Extended
 from probta.model import Problem
 from probta.model.problem import require_problem
 
-FORMAT, VERSION = "probta-certificate", 2
-"""Version 2 only adds kinds, fields with defaults and `inf`, so version 1 is read as it stands."""
+FORMAT, VERSION = "probta-certificate", 3
+MAY_BE_UNDEFINED = "no run is shown to pass every observation; if there is none, the answer is undefined"
+MAY_BE_FAULTY = "the certificate does not rule out a fault in the input; a run that meets one counts as dropped"
 
 _Claim = Literal["safe", "unsafe", "bounds"]
 
@@ -43,6 +49,9 @@ class Checked:
     """The obligation that does not hold."""
     function: str | None = None
     """A bound in terms of the inputs, if the evidence proves one."""
+    warnings: tuple[str, ...] = ()
+    trusted: tuple[str, ...] = ()
+    """The code whose faults could have made the answer wrong."""
 
     __repr__ = record_repr
 
@@ -51,9 +60,8 @@ class Checked:
 
 
 def assemble(claim: str, lower: Extended, upper: Extended, evidence: Iterable[Mapping[str, Any]]) -> dict[str, Any]:
-    """From evidence that is already JSON."""
     bounds = {"lower": write_number(lower), "upper": write_number(upper)}
-    return {"format": FORMAT, "version": VERSION, "claim": claim, **bounds, "evidence": list(evidence)}
+    return {"format": FORMAT, "version": VERSION, "claim": claim, **bounds, "evidence": as_json(list(evidence))}
 
 
 def _read(path: str | Path) -> tuple[Any, str]:
@@ -67,33 +75,17 @@ def _read(path: str | Path) -> tuple[Any, str]:
         raise InputError(f"the certificate is not usable JSON: {error}", str(path)) from error
 
 
-def parse(data: Any, problem: Problem, name: str = "<certificate>") -> tuple[str, Proved, list[Evidence]]:
-    """The claim, the claimed bounds and the evidence."""
-    codec, place = Codec(problem), ""
-    try:
-        if expect(data, dict).get("format") != FORMAT:
-            raise Malformed(f"its format is not {FORMAT!r}")
-        if (version := codec.read(data.get("version"), int, "version")) not in range(1, VERSION + 1):
-            raise Malformed(f"this release reads versions up to {VERSION}, not {write_number(version)}")
-        claim = codec.read(data.get("claim"), _Claim, "claim")
-        claimed = Proved(*(codec.read(data.get(side), Extended, side) for side in ("lower", "upper")))
-        place, evidence = ".evidence", []
-        for number, item in enumerate(expect(data.get("evidence"), list)):
-            place = f".evidence[{number}]"
-            evidence.append(item if "rule" in expect(item, dict) else read_evidence(item, problem))
-    except Malformed as error:
-        path = (place + error.path).lstrip(".")
-        raise InputError(f"malformed certificate{f' at {path}' if path else ''}: {error}", name) from error
-    except RecursionError as error:
-        raise InputError("malformed certificate: a formula is nested too deeply", name) from error
-    return claim, claimed, evidence
-
-
 def check(
-    problem: Problem, certificate: str | Path | Mapping[str, Any], smt: str = "z3", patience: float | None = None
+    problem: Problem,
+    certificate: str | Path | Mapping[str, Any],
+    smt: str = "z3",
+    patience: float | None = None,
+    *,
+    fast: bool = False,
 ) -> Checked:
     """Replay a certificate, from a file or from `Result.certificate`, against this problem and its threshold.
 
+    With `fast`, compiled code checks tables in the kernel's place.
     Raises `InputError` if it is malformed, and `Undecided` if the solver gives up or one call outlasts `patience`.
     """
     require_problem(problem)
@@ -106,44 +98,103 @@ def check(
         registry.load("smt", smt)
 
     @cache
-    def solver() -> SmtSolver:
-        backend: SmtSolver = registry.create("smt", smt)
-        backend.patience = patience
-        return backend
+    def backend() -> SmtSolver:
+        created: SmtSolver = registry.create("smt", smt)
+        created.patience = patience
+        return created
 
+    solver = KernelSolver(smt, patience) if smt in SOLVERS else trust.PluginSolver(smt, backend())
     data, name = (dict(certificate), "<certificate>") if isinstance(certificate, Mapping) else _read(certificate)
     try:
-        claim, claimed, evidence = parse(data, problem, name)
-        return _judge(problem, claim, claimed, [_check_item(item, problem, solver) for item in evidence])
-    except InvalidEvidence as error:
+        return _check(problem, data, solver, backend, fast)
+    except (InvalidEvidence, kernel.Invalid) as error:
         return Checked(False, upper=problem.ceiling, failed=str(error))
+    except Malformed as error:
+        path = error.path.lstrip(".")
+        raise InputError(f"malformed certificate{f' at {path}' if path else ''}: {error}", name) from error
+    except kernel.Undecided as error:
+        raise Undecided(str(error)) from error
     except RecursionError as error:
-        raise Undecided("the certificate's formulas are nested too deeply") from error
+        raise InputError("malformed certificate: a formula is nested too deeply", name) from error
 
 
-def _check_item(item: Any, problem: Problem, solver: Any) -> Proved:
-    return submit(Translation([item]), problem) if isinstance(item, dict) else check_evidence(item, problem, solver)
+def _check(given: Problem, data: Any, solver: KernelSolver, smt: Solver, fast: bool) -> Checked:
+    codec = Codec(given)
+    if expect(data, dict).get("format") != FORMAT:
+        raise Malformed(f"its format is not {FORMAT!r}")
+    if (version := codec.read(data.get("version"), int, "version")) not in range(1, VERSION + 1):
+        raise Malformed(f"this release reads versions up to {VERSION}, not {write_number(version)}")
+    claim = codec.read(data.get("claim"), _Claim, "claim")
+    least, most = (codec.read(data.get(side), Extended, side) for side in ("lower", "upper"))
+    items = codec.read(data.get("evidence"), list, "evidence")
+    problem = as_written(given) if version == VERSION else migration.as_released(given)
+    if version < VERSION:
+        items = migration.items_of(items, claim, problem, smt)
+    checker, facts, rules = Checker(plain.automaton(problem), plain.question(problem), solver), [], set()
+    for number, item in enumerate(items):
+        try:
+            is_compiled = fast and expect(item, dict).get("rule") == "table" and "inputs" not in item
+            if "kind" in expect(item, dict):  # TRANSITION
+                facts.append(_old(item, problem, checker, smt))
+                continue
+            facts.append(_compiled(item, problem, checker, smt) if is_compiled else checker.prove(item))
+            rules |= {trust.COMPILED} if is_compiled else {item["rule"]} if "rule" in item else set()
+        except (Malformed, kernel.Malformed) as error:
+            located = Malformed(str(error))
+            located.path = f".evidence[{number}]"
+            raise located from error
+    conclusion = checker.conclude(facts)
+    if problem.observations and conclusion.holds is False and problem.question.claims_at_most:
+        # The old translation gives the value 0 to an input from which every run fails an observation.
+        require(conclusion.bounds.lower > 0, "input: no run from it is shown to pass the observations")
+    checked = _judge(given, claim, least, most, conclusion)
+    warnings = [migration.OLD_TRANSLATION] * (version < VERSION and problem is not given)
+    warnings += [MAY_BE_UNDEFINED] * (not conclusion.is_defined) + [MAY_BE_FAULTY] * (
+        not conclusion.bounds.is_faultless
+    )
+    return replace(checked, warnings=tuple(warnings), trusted=trust.trusted(given, rules, solver))
 
 
-def _judge(problem: Problem, claim: str, claimed: Proved, results: list[Proved]) -> Checked:
-    lower = max((result.lower for result in results), default=Fraction(0))
-    upper = min((result.upper for result in results), default=problem.ceiling)
-    holds = next((result.holds for result in results if result.holds is not None), claim_holds(problem, lower, upper))
-    lower, upper = problem.question.as_asked(lower, upper)
+def _old(item: Mapping[str, Any], problem: Problem, checker: Checker, smt: Solver) -> Fact:  # TRANSITION
+    from probta.certificate.kinds import read_evidence, translated
+    from probta.logic.data import Reader
+
+    view = item.get("view", VALUE)
+    shown = viewed(problem, view) if "view" in item else problem
+    inputs = Reader({v.name: v for v in problem.variables}.__getitem__).formula(item.get("inputs", True))
+    shown = replace(shown, pre=shown.pre & inputs)
+    bounds = translated(read_evidence(item, shown), shown, smt).compiled
+    assert bounds
+    return checker.compared(view, checker.read.condition(item.get("inputs", True)), bounds)
+
+
+def _compiled(item: Mapping[str, Any], problem: Problem, checker: Checker, smt: Solver) -> Fact:
+    from probta.certificate.table import compiled_bounds  # type: ignore
+
+    view = item.get("view", VALUE)
+    return checker.compared(
+        view, True, compiled_bounds(item, viewed(problem, view) if "view" in item else problem, smt)
+    )
+
+
+def _judge(
+    problem: Problem, claim: str, claimed_lower: Extended, claimed_upper: Extended, found: Conclusion
+) -> Checked:
+    lower, upper = problem.question.as_asked(found.bounds.lower, min(found.bounds.upper, problem.ceiling))
     threshold, verdict = problem.threshold_as_asked, "bounds"
     least, most = write_bound(lower, False, threshold, 20), write_bound(upper, True, threshold, 20)
     if problem.has_claim:
-        verdict = "neither" if holds is None else "safe" if holds else "unsafe"
+        verdict = "neither" if found.holds is None else "safe" if found.holds else "unsafe"
         require(
             verdict == claim or (claim == "bounds" and verdict != "neither"),
             f"threshold: the proved bounds [{least}, {most}] do not show the program "
             f"{'safe or unsafe' if claim == 'bounds' else claim} "
             f"at {problem.question.limit if threshold is None else write_number(threshold)}",
         )
-    require(claimed.lower <= lower, f"claim: the evidence proves the lower bound {least}, and no more")
-    require(claimed.upper >= upper, f"claim: the evidence proves the upper bound {most}, and no less")
-    function = next((result.function for result in reversed(results) if result.function), None)
-    return Checked(True, verdict, lower, upper, function=function)
+    require(claimed_lower <= lower, f"claim: the evidence proves the lower bound {least}, and no more")
+    require(claimed_upper >= upper, f"claim: the evidence proves the upper bound {most}, and no less")
+    function = found.bounds.function and str(trust.as_expectation(found.bounds.function))
+    return Checked(True, verdict, lower, upper, function=function or None)
 
 
 def claims_bounds_only(path: str | Path) -> bool:

@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 from probta.analysis.blocks import Blocks, fuse
 from probta.errors import InvalidEvidence
 from probta.interfaces import SmtSolver
+from probta.kernel.checker import Fact
 from probta.logic import INFINITY, Extended, Formula, State, Var, evaluate, value_range
 from probta.model import Edge, Problem, Trace
 
@@ -48,6 +49,10 @@ class Proved:
     """The evidence also shows that no run takes one of the problem's faults."""
     items: tuple[Mapping[str, Any], ...] = field(default=(), repr=False)
     """The evidence as the kernel reads it."""
+    facts: tuple[Fact, ...] = field(default=(), repr=False)
+    """What the kernel has derived from each item."""
+    is_compiled: bool = False
+    """Compiled code has derived them in the kernel's place."""
 
 
 def require(holds: object, obligation: str) -> None:

@@ -4,22 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 from fractions import Fraction
 from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 from probta._numbers import write_number
 from probta.analysis.blocks import LOST, VIOLATION, Outcome
-from probta.certificate import export
-from probta.certificate.claim import limit_holds
 from probta.certificate.proved import Proved, Witness
 from probta.errors import InvalidEvidence, Undecided
-from probta.kernel import data
-from probta.kernel.rules import prove
+from probta.kernel import data, terms
+from probta.kernel.checker import VALUE, Checker
 from probta.kernel.solver import Solver
-from probta.kernel.task import DROPPED, PAID, Bounds, Task, read_task
-from probta.logic import State
+from probta.kernel.task import DROPPED, PAID, Bounds, Task
+from probta.language import plain
+from probta.logic import State, Var
 from probta.model import Problem
 
 
@@ -36,8 +34,12 @@ class Translation(NamedTuple):
 
 
 @lru_cache(maxsize=4)
+def checker_of(problem: Problem) -> Checker:
+    return Checker(plain.automaton(problem), plain.question(problem), kernel_solver())
+
+
 def task_of(problem: Problem) -> Task:
-    return read_task(export.automaton(problem), export.question(problem))
+    return checker_of(problem).task()
 
 
 @cache
@@ -56,30 +58,32 @@ def kernel_errors() -> Iterator[None]:
 
 
 def submit(translation: Translation, problem: Problem, patience: float | None = None) -> Proved:
-    from probta.interfaces.registry import Registry
-
-    kernel_solver().patience = patience
-    found = [translation.compiled] if translation.compiled else []
+    checker, kernel_solver().patience = checker_of(problem), patience
     with kernel_errors():
-        for item in () if found else translation.items:
-            task = task_of(problem)
-            if "inputs" in item:
-                task = replace(task, pre=task.read.condition(["and", export.Writer()(problem.pre), item["inputs"]]))
-            found.append(prove(task, item, kernel_solver()))
-    is_split = any("inputs" in item for item in translation.items)
+        if translation.compiled:
+            facts = [checker.compared(VALUE, True, translation.compiled)]
+        else:
+            facts = list(map(checker.prove, translation.items))
+        bounds, holds, _ = checker.conclude(facts)
     witness = translation.witness()
-    if state := next((each.state for each in found if each.state is not None and not witness), None):
-        witness = Witness({var: state[task_of(problem).read.variables[var.name]] for var in problem.variables})
-    proved = Proved(
-        max(each.lower for each in found),
-        (max if is_split else min)(each.upper for each in found),
+    if witness is None and bounds.state is not None:
+        witness = Witness(program_state(bounds.state, problem))
+    is_about_inputs = holds and any(fact.bounds.meets_limit for fact in facts)
+    return Proved(
+        bounds.lower,
+        bounds.upper,
         witness,
-        (not is_split and any(each.meets_limit for each in found)) or None,
+        holds if is_about_inputs or problem.question.limit else None,
         translation.function,
-        (all if is_split else any)(each.is_faultless for each in found),
+        bounds.is_faultless and bool(problem.faults),
         tuple(translation.items),
+        tuple(facts),
+        translation.compiled is not None,
     )
-    return replace(proved, holds=limit_holds(problem, proved, lambda: Registry().create("smt", "z3")))
+
+
+def program_state(state: Mapping[terms.Node, int], problem: Problem) -> dict[Var, int]:
+    return {var: state.get(terms.variable(var.name, var.sort), 0) for var in problem.variables}
 
 
 def named_state(state: State) -> dict[str, int]:

@@ -32,7 +32,7 @@ class Solver:
 
     def is_unsatisfiable(self, condition: Node) -> bool:
         # A session is kept only if its question ends normally, so that no stale fact outlives an error.
-        (ask, declared), self._session = self._session or ({"z3": _z3, "cvc5": _cvc5}[self.name](), {}), None
+        (ask, declared), self._session = self._session or (SOLVERS[self.name](), {}), None
         names: dict[Node, str] = {}
         declarations, sorts, definitions = [], [], []
 
@@ -114,3 +114,6 @@ def _cvc5() -> Callable[[str, str, int], str]:
     return lambda declarations, fact, milliseconds: run(
         f"(set-option :tlimit-per {milliseconds}) {declarations} (push 1) {fact} (check-sat) (pop 1)"
     )
+
+
+SOLVERS = {"z3": _z3, "cvc5": _cvc5}

@@ -101,22 +101,25 @@ def read_task(automaton: Data, question: Data) -> Task:
         groups.setdefault(source, {}).setdefault(label[1] if label[0] == "coin" else (edge.number,), []).append(edge)
     require(not groups[automaton["ending"]] and min(groups) >= 0, "automaton: an edge leaves its ending location")
     groups[automaton["ending"]][PAID] = [Edge(PAID, PAID, negation(read.condition(question["post"])))]
-    payoff, must_end = read.function(question["payoff"]), question["must_end"]
-    is_probability = payoff == Function(ONE) and not must_end and all(label[0] != "tick" for _, label, _ in edges)
     return Task(
         read,
         automaton["initial"],
         {location: _completed(list(group.values())) for location, group in groups.items()},
         read.condition(question["pre"]),
-        payoff,
+        read.function(question["payoff"]),
         question["schedulers"],
         question["inputs"],
-        must_end,
-        Fraction(1) if is_probability else INFINITY,
+        question["must_end"],
+        ceiling_of(automaton, question, read),
         question["limit"] and read.function(question["limit"]),
         frozenset(automaton["faults"]),
         frozenset(automaton["restarts"]),
     )
+
+
+def ceiling_of(automaton: Data, question: Data, read: Reader) -> Extended:
+    earns_more = question["must_end"] or any(label[0] == "tick" for _, label, _ in automaton["edges"])
+    return INFINITY if earns_more or read.function(question["payoff"]) != Function(ONE) else Fraction(1)
 
 
 def _edge(read: Reader, number: int, label: Any, target: int) -> Edge:

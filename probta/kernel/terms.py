@@ -35,6 +35,9 @@ class Node:
         self.key: int = hash((own, *numbers, *map(_key, operands)))
         """Orders operands the same way in every run."""
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _node, (self.operator, self.operands, self.constants)
+
 
 _nodes: WeakValueDictionary[tuple[Any, ...], Node] = WeakValueDictionary()
 

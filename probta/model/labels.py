@@ -111,7 +111,27 @@ class Tick:
         return f"tick({self.amount})"
 
 
-Label: TypeAlias = Skip | Assign | Assume | Coin | Choice | StateCoin | Tick
+@dataclass(frozen=True)
+class Pick:
+    """The scheduler gives the variable any value. Like `Observe`, it passes from a reader to the kernel alone."""
+
+    variable: Var
+
+    def __str__(self) -> str:
+        return f"{self.variable} := *"
+
+
+@dataclass(frozen=True)
+class Observe:
+    """Rejects the run unless the condition holds."""
+
+    condition: Formula
+
+    def __str__(self) -> str:
+        return f"observe {self.condition}"
+
+
+Label: TypeAlias = Skip | Assign | Assume | Coin | Choice | StateCoin | Tick | Pick | Observe
 Trace: TypeAlias = tuple[Label, ...]
 Action: TypeAlias = int | Label
 """What a strategy picks: a coin's identifier, or any other label."""
@@ -124,7 +144,7 @@ def action(label: Label) -> Action:
 def reads(label: Label) -> frozenset[Var]:
     """The variables whose values the label uses."""
     match label:
-        case Assign(_, node) | Assume(node):
+        case Assign(_, node) | Assume(node) | Observe(node):
             return node.variables
         case StateCoin(_, _, ratio) | Tick(ratio):
             return ratio.variables

@@ -9,7 +9,7 @@ from functools import cached_property
 
 from probta.errors import InputError
 from probta.logic import INFINITY, TRUE, Extended, Formula, State, Var, sorted_variables
-from probta.model.labels import Assign, StateCoin, Tick, reads
+from probta.model.labels import Assign, Pick, StateCoin, Tick, reads
 from probta.model.pcfa import CFMDP, Edge
 from probta.model.question import UNIT_PAYOFF, Feature, Question
 
@@ -55,7 +55,7 @@ class Problem:
             *question.payoff.variables,
             *(question.limit.variables if question.limit else ()),
             *(var for label in labels for var in reads(label)),
-            *(label.variable for label in labels if isinstance(label, Assign)),
+            *(label.variable for label in labels if isinstance(label, Assign | Pick)),
         )
         variables = tuple(dict.fromkeys([*self.variables, *used]))
         if len({var.name for var in variables}) < len(variables):

@@ -30,6 +30,7 @@ def write_run_page(path: str | Path, problem: Problem, result: Result) -> None:
 
 
 def run_page(problem: Problem, result: Result) -> str:
+    problem = result._subject or problem
     traces = result.counterexample.traces if result.counterexample else ()
     lines = problem.source.removesuffix("\n").expandtabs(4).split("\n") if problem.source else []
     exhibits, history = Exhibits(problem.program.alphabet), _thinned(result.history)

@@ -1,32 +1,28 @@
-"""From one run of the techniques to an answer that cannot mislead.
+"""From runs of the techniques to an answer that cannot mislead. The verdict and the bounds are the kernel's.
 
-Some things are known only after brief further runs: whether an observation can succeed at all, whether the input has a
-fault that the deciding technique passed by, and whether a smaller counterexample exists.
+Some things take brief further runs: whether an observation can succeed at all, whether the input has a fault that the
+deciding technique passed by, and whether a smaller counterexample exists.
 """
 
 from __future__ import annotations
 
-import time
 from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
-from typing import TypeAlias
 
-from probta.interfaces.registry import ROLES
+from probta.certificate.file import assemble
+from probta.certificate.proved import Proved, Witness
+from probta.certificate.submission import program_state
+from probta.interfaces.registry import ROLES, Registry
 from probta.model import Problem
-from probta.runner.conditioning import VACUOUS, conditioned
-from probta.runner.counterexample import shrunk
+from probta.runner.counterexample import explain, may_shrink, size
 from probta.runner.faults import fault_warnings
-from probta.runner.ledger import Ledger
+from probta.runner.inquiry import VACUOUS, Inquiry, Run
+from probta.runner.ledger import settles
 from probta.runner.metering import Observer
-from probta.runner.options import DEFAULTS, Options, chosen_by_user, resolve
-from probta.runner.result import Progress, Result
+from probta.runner.options import DEFAULTS, Options, chosen_by_user, resolve, shrinkers
+from probta.runner.result import Progress, Result, Verdict
 
-Run: TypeAlias = Callable[[Ledger, Observer | None], Result]
-"""Runs the techniques until the ledger is settled or a limit is reached."""
-
-_SECONDS_FOR_SIDE_QUESTION = 3.0
-"""Most take milliseconds. One that takes longer ends in a warning, and should not hold up the answer."""
 _SECONDS_FOR_SHRINKING = 0.3
 """Enough to load a solver and try a few small inputs."""
 
@@ -40,25 +36,90 @@ def answer(
 ) -> Result:
     loading: dict[str, float] = {}
     options = resolve(given, loading)
-    ledger = Ledger(problem, options, progress)
-    result = run(ledger, observer)
+    inquiry, conditioning = Inquiry(problem, options, run, progress, observer), None
+    if inquiry.is_unfolded:
+        from probta.runner.conditioning import Conditioning
+
+        conditioning = Conditioning(inquiry)
+    result = conditioning.solve() if conditioning else inquiry.solve()
     result = replace(result, loading={role: took + loading.get(role, 0) for role, took in result.loading.items()})
     if result.verdict == "unknown" or VACUOUS in result.warnings:
+        return _concluded(problem, inquiry, result)
+    warnings = [*fault_warnings(problem, inquiry), *_unused(chosen_by_user(given, options), inquiry.roles, result)]
+    doubt, is_withdrawn = conditioning.undefined() if conditioning else (None, False)
+    if is_withdrawn:
+        return _withdrawn(problem, result, doubt)
+    if result.verdict == "unsafe" and inquiry.conclusion().bounds.state is None:
+        _show_an_input(problem, inquiry)
+    result = replace(result, warnings=(*result.warnings, *warnings, *filter(None, [doubt])))
+    result = _concluded(problem, inquiry, result, conditioning.obstacle if conditioning else None)
+    return _shrunk(problem, inquiry, run, result) if may_shrink(problem, result) else result
+
+
+def _concluded(problem: Problem, inquiry: Inquiry, result: Result, obstacle: str | None = None) -> Result:
+    (bounds, holds, _), question = inquiry.conclusion(), problem.question
+    verdict: Verdict = "unknown" if holds is None else "safe" if holds else "unsafe"
+    if not problem.has_claim:
+        verdict = "bounded" if settles(bounds.lower, bounds.upper, problem, inquiry.options) else "unknown"
+    found = result.counterexample if verdict == "unsafe" or not problem.has_claim else None
+    if bounds.state is None:
+        found = None
+    elif verdict == "unsafe" and found is None:
+        witness = Witness(program_state(bounds.state, problem), strategy="any")
+        found = explain(problem, Proved(bounds.lower, bounds.upper), witness, question.claims_at_most)
+    lower, upper = question.as_asked(bounds.lower, bounds.upper)
+    result = replace(
+        result,
+        verdict=verdict,
+        lower=lower,
+        upper=upper,
+        counterexample=found,
+        reason=result.reason or obstacle or "the evidence does not settle it" if verdict == "unknown" else None,
+        technique=None if verdict == "unknown" else result.technique,
+        function=result.function if bounds.function else None,
+        history=result.history if (lower, upper) == (result.lower, result.upper) else (),
+        checker="compiled" if any(each.is_compiled for each in [*inquiry.needed, *inquiry.others]) else "kernel",
+    )
+    return replace(result, certificate=_certificate(problem, inquiry, verdict) if inquiry.options.certify else None)
+
+
+def _certificate(problem: Problem, inquiry: Inquiry, verdict: Verdict) -> dict[str, object]:
+    findings = inquiry.needed
+    if inquiry.conclusion(findings).holds != inquiry.conclusion().holds:
+        findings = [*findings, *inquiry.others]
+    lower, upper = inquiry.conclusion(findings).bounds[:2]
+    items = (item for found in findings for item in found.items)
+    return assemble(
+        verdict if verdict in ("safe", "unsafe") else "bounds", *problem.question.as_asked(lower, upper), items
+    )
+
+
+def _withdrawn(problem: Problem, result: Result, reason: str | None) -> Result:
+    withdrawn = Result("unknown", result.threshold, Fraction(0), problem.ceiling, reason=reason)
+    kept = ("rounds", "seconds", "peak_memory", "usage", "configuration", "quantity", "relation", "limit")
+    return replace(withdrawn, warnings=problem.warnings, **{name: getattr(result, name) for name in kept})
+
+
+def _show_an_input(problem: Problem, inquiry: Inquiry) -> None:
+    """A bound for every input refutes a claim only if there is one."""
+    if (state := Registry().create("smt", DEFAULTS["smt"]).model(problem.pre)) is not None:
+        inquiry.show_input(state)
+
+
+def _shrunk(problem: Problem, inquiry: Inquiry, run: Run, result: Result) -> Result:
+    """Swap a counterexample with large inputs for a smaller one, if a brief search from small inputs finds it."""
+    brief = Inquiry(problem, inquiry.side_options(_SECONDS_FOR_SHRINKING, shrinkers()), run, None, None)
+    other = brief.solve()
+    brief.needed += [found for found in inquiry.needed if any(f.view["about"] != "value" for f in found.facts)]
+    brief.needed += [found for found in inquiry.needed if found.is_faultless]
+    other = _concluded(problem, brief, other)
+    if other.verdict != "unsafe" or not (found := other.counterexample) or not result.counterexample:
         return result
-    # The side questions are no part of a comparison of methods, so the default one answers them.
-    plain = resolve(Options(memory=options.memory, cores=options.cores, precision=Fraction(1, 2)))
-
-    def briefly(question: Problem, own: Options = plain, seconds: float = _SECONDS_FOR_SIDE_QUESTION) -> Result:
-        if options.timeout is not None:
-            seconds = min(seconds, max((ledger.started + options.timeout - time.monotonic()) / 2, 0.1))
-        return run(Ledger(question, replace(own, timeout=seconds)), None)
-
-    warnings = [] if ledger.is_faultless else fault_warnings(problem, briefly)
-    warnings += _unused(chosen_by_user(given, options), ledger.roles_in_answer(), result)
-    result = replace(result, warnings=(*result.warnings, *warnings))
-    small_first = replace(plain, bounders=("likely",), certify=options.certify)
-    result = shrunk(problem, result, lambda: briefly(problem, small_first, _SECONDS_FOR_SHRINKING))
-    return conditioned(problem, result, briefly)
+    if size(found) >= size(result.counterexample):
+        return result
+    return replace(
+        result, counterexample=found, certificate=other.certificate, _evidence=other._evidence, _subject=other._subject
+    )
 
 
 def _unused(chosen: dict[str, str], used: frozenset[str], result: Result) -> list[str]:

@@ -1,100 +1,128 @@
-"""Telling a violation probability of 0 from an undefined one.
+"""Which views to ask about, for a program with picks or observations.
 
-A failed `observe` restarts the program. If every run fails one, the program never ends and so looks safe,
-although the conditional probability is 0/0.
+Nothing here is trusted. `kernel/views.py` defines the views, and `kernel/checker.py` says what follows from them.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Collection
 from dataclasses import replace
 from fractions import Fraction
 
-from probta.analysis import components
-from probta.logic import FALSE
-from probta.model import CFMDP, Assume, Edge, Feature, Problem, Question, Skip, Tick
+from probta.kernel.views import doubtful_and_owing
+from probta.language.pgcl import exact
+from probta.language.views import view_of
+from probta.logic import FALSE, INFINITY, TRUE, Formula, all_of, equal
+from probta.model.labels import Observe, Pick
+from probta.runner.inquiry import VACUOUS, Inquiry
 from probta.runner.result import Result
 
-VACUOUS = "no state satisfies the precondition (declared ranges and --init included), so the claim holds vacuously"
+_SMALL_PRICE = Fraction(1, 2**48)
+"""Of stalling, as a share of the threshold. It moves the answer by far less than the usual precision."""
 
 
-def conditioned(problem: Problem, result: Result, solve: Callable[[Problem], Result]) -> Result:
-    """Withdraw a harmless-looking answer that rests on an impossible observation.
+class Conditioning:
+    def __init__(self, inquiry: Inquiry) -> None:
+        self._inquiry, self._problem = inquiry, inquiry.written
+        self._edges = self._problem.program.edges
+        self._doubtful, self._owing = doubtful_and_owing(inquiry.checker.automaton["edges"])
+        self._observes = any(isinstance(edge.label, Observe) for edge in self._edges)
+        picks = sum(isinstance(edge.label, Pick) for edge in self._edges)
+        self._counts_up = picks > len(view_of(self._problem, "value").get("ranges", ()))
+        self._ending: set[int] = set()
+        """The heads of the loops that are shown to end."""
+        self._is_narrowed = False
+        self.obstacle: str | None = None
+        """Why a bound on a view may be none on the program."""
 
-    The answer is defined as soon as one initial state and one strategy can get by without failing an observation.
-    """
-    if not problem.observations or (result.lower > 0 and not problem.question.must_end):
-        return result
-    if Feature.MINIMUM in problem.features and not problem.question.must_end:
-        # Restarting for ever earns 0, which would pass for the minimum.
-        if _never_sure_to_fail(problem, solve):
-            return result
-        return _withdrawn(
-            problem, result, "the minimum may be undefined: some input or strategy may fail every attempt"
+    def solve(self) -> Result:
+        is_minimum = self._problem.question.strategies == "min"
+        result = self._least() if is_minimum else self._inquiry.solve(inputs=self._claimed_inputs())
+        is_open = result.verdict != "unknown" and self._inquiry.conclusion().holds is None
+        if is_open and (head := self._endless(self._owing, is_vital=True)):
+            self.obstacle = f"ticks before an `observe` count only if the loop {head} ends, which was not shown"
+        is_vacuous = self._inquiry.conclusion().holds and VACUOUS in result.warnings and not self._is_narrowed
+        return replace(result, warnings=tuple(w for w in result.warnings if w != VACUOUS or is_vacuous))
+
+    def _least(self) -> Result:
+        """A minimum leaves out the schedulers that restart or count for ever."""
+        inquiry = self._inquiry
+        if not self._counts_up and (not self._observes or inquiry.ask("rejected").verdict == "safe"):
+            return inquiry.solve()
+        if not (head := self._endless(range(self._problem.program.size), is_vital=True)):
+            return inquiry.solve(stalling=INFINITY)
+        self.obstacle = (
+            "a minimum leaves out the schedulers that always fail an observation or never finish a pick, and to tell "
+            f"those from others that never end, the loop {head} must be shown to end"
         )
-    stopping = solve(_stopping(problem))
-    if stopping.lower > 0:
-        return result
-    is_undefined = stopping.upper == 0 and not _can_loop(problem)
-    if not is_undefined:
+        free = inquiry.solve()
+        if free.verdict == "unknown" or inquiry.conclusion().holds is not None:
+            return free
+        return inquiry.solve(stalling=_SMALL_PRICE * (self._problem.threshold or free.upper or 1))
+
+    def _claimed_inputs(self) -> Formula:
+        """An input from which every run is rejected has the value 0 in the view, but refutes no negative limit."""
+        limit = self._problem.question.limit
+        try:
+            negative = exact.is_negative(limit) if limit and self._observes else FALSE
+        except exact.Inexpressible:
+            negative = FALSE
+        if limit and self._observes:
+            self.obstacle = "the threshold may be negative at an input from which no run was shown to pass or to fail"
+        if self._problem.pre & negative is FALSE:
+            return TRUE
+        passed = self._inquiry.ask("passed", negative)
+        if VACUOUS in passed.warnings:
+            return TRUE
+        self._is_narrowed = True
+        if found := passed.counterexample:
+            given = (var for var in self._problem.variables if var.name in found.initial_state)
+            return all_of(equal(var, int(found.initial_state[var.name])) for var in given)
+        self._endless(self._doubtful)
+        return ~negative
+
+    def undefined(self) -> tuple[str | None, bool]:
+        """Unless the answer is shown to be defined: what to say about that, and whether to withdraw it."""
+        inquiry = self._inquiry
+        if inquiry.conclusion().is_defined:
+            return None, False
+        passed = inquiry.ask("passed")
+        if passed.lower > 0:
+            return None, False
+        if passed.upper == 0 and not self._endless(self._doubtful):
+            return "the answer is undefined: every run fails an observation", True
         # A run that never ends fails no observation either.
-        least = solve(_failing(problem, Question(strategies="min", inputs="min", relation=">=")))
-        is_undefined = least.verdict == "safe"
-        if not is_undefined and (least.upper < 1 or _never_sure_to_fail(problem, solve)):
-            return result
-    if is_undefined:
-        reason = "the answer is undefined: every run fails an observation"
-    elif stopping.upper == 0:
-        reason = "the answer may be undefined: no run ends without failing an observation"
-    else:
-        warning = "no run was found that passes every observation; if there is none, the answer is undefined"
-        return replace(result, warnings=(*result.warnings, warning))
-    return _withdrawn(problem, result, reason)
+        if inquiry.ask("rejected").verdict == "safe":
+            return None, False
+        if passed.upper == 0:
+            return "the answer may be undefined: no run ends without failing an observation", True
+        return "no run was found that passes every observation; if there is none, the answer is undefined", False
+
+    def _endless(self, locations: Collection[int], is_vital: bool = False) -> str | None:
+        """Try to show that the loops among these locations end. Says where one is for which that failed."""
+        loops: dict[int, list[int]] = {}
+        for number, (source, _, target) in enumerate(self._edges):
+            if target <= source and target in locations and target not in self._ending:
+                loops.setdefault(target, []).append(number)
+        # From any state, a loop is free of the code before it, such as a pick that makes its rounds unbounded.
+        ways = [self._each_ends, self._all_end]
+        if loops and not any(way(loops, is_vital) for way in (ways if self._counts_up else ways[::-1])):
+            head = min(loops.keys() - self._ending)
+            return f"in line {self._problem.lines.get(self._problem.program.outgoing[head][0])}"
+        self._ending |= loops.keys()
+        return None
+
+    def _each_ends(self, loops: dict[int, list[int]], is_vital: bool) -> bool:
+        for head, edges in loops.items():
+            if not _is_finite(self._inquiry.ask("rounds", is_vital=is_vital, edges=edges, anywhere=True)):
+                return False
+            self._ending.add(head)
+        return True
+
+    def _all_end(self, loops: dict[int, list[int]], is_vital: bool) -> bool:
+        edges = [number for head in loops.keys() - self._ending for number in loops[head]]
+        return _is_finite(self._inquiry.ask("rounds", is_vital=is_vital, edges=sorted(edges)))
 
 
-def _never_sure_to_fail(problem: Problem, solve: Callable[[Problem], Result]) -> bool:
-    return solve(_failing(problem, Question(relation="<"))).upper < 1
-
-
-def _withdrawn(problem: Problem, result: Result, reason: str) -> Result:
-    withdrawn = Result("unknown", result.threshold, Fraction(0), problem.ceiling, reason=reason)
-    kept = ("rounds", "seconds", "peak_memory", "usage", "configuration", "quantity", "relation", "limit")
-    return replace(withdrawn, warnings=problem.warnings, **{name: getattr(result, name) for name in kept})
-
-
-def without_ticks(edges: Iterable[Edge]) -> tuple[Edge, ...]:
-    return tuple(edge._replace(label=Skip()) if isinstance(edge.label, Tick) else edge for edge in edges)
-
-
-def _first_attempt(problem: Problem) -> tuple[Edge, ...]:
-    restarts = set(problem.observations)
-    return without_ticks(edge for edge in problem.program.edges if edge not in restarts)
-
-
-def _can_loop(problem: Problem) -> bool:
-    program, restarts = problem.program, set(problem.observations)
-
-    def successors(location: int) -> list[int]:
-        return [edge.target for edge in program.outgoing[location] if edge not in restarts]
-
-    return any(len(part) > 1 or part[0] in successors(part[0]) for part in components([program.initial], successors))
-
-
-def _stopping(problem: Problem) -> Problem:
-    """Can a first attempt stop? One that aborts or is dropped by an assumption has failed no observation either."""
-    program, edges, restarts = problem.program, list(_first_attempt(problem)), set(problem.observations)
-    for location, leaving in enumerate(program.outgoing):
-        match leaving:
-            case () if location != program.ending:
-                edges.append(Edge(location, Skip(), program.ending))
-            case (Edge(label=Assume(condition)) as edge,) if edge not in restarts:
-                edges.append(Edge(location, Assume(~condition), program.ending))
-    return Problem(CFMDP(tuple(edges), program.initial, program.ending), problem.pre, FALSE, Fraction(0))
-
-
-def _failing(problem: Problem, question: Question) -> Problem:
-    """Is a first attempt sure to fail an observation?"""
-    program = problem.program
-    failures = (Edge(source, label, program.size) for source, label, _ in problem.observations)
-    failing = CFMDP((*_first_attempt(problem), *failures), program.initial, program.size)
-    return Problem(failing, problem.pre, FALSE, Fraction(1), question=question)
+def _is_finite(rounds: Result) -> bool:
+    return rounds.upper < INFINITY or rounds.function is not None

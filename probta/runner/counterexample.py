@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import heapq
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 from itertools import chain, islice
 from typing import TypeAlias
@@ -49,23 +48,16 @@ def explain(problem: Problem, proved: Proved, witness: Witness, is_lower: bool) 
     )
 
 
-def shrunk(problem: Problem, result: Result, search: Callable[[], Result]) -> Result:
-    """Swap a counterexample with large inputs for a smaller one, if a brief search from small inputs finds it."""
+def may_shrink(problem: Problem, result: Result) -> bool:
+    """Does the counterexample have a large input that could be small?"""
     found = result.counterexample
     if result.verdict != "unsafe" or found is None or result.technique in shrinkers():
-        return result
+        return False
     large = [var for var in problem.variables if abs(found.initial_state.get(var.name, 0)) > _LARGEST_SMALL_INPUT]
-    if all(problem.pre & between(var, -_LARGEST_SMALL_INPUT, _LARGEST_SMALL_INPUT) is FALSE for var in large):
-        return result
-    other = search()
-    if other.verdict != "unsafe" or other.counterexample is None or _size(other.counterexample) >= _size(found):
-        return result
-    return replace(
-        result, counterexample=other.counterexample, certificate=other.certificate, _evidence=other._evidence
-    )
+    return any(problem.pre & between(var, -_LARGEST_SMALL_INPUT, _LARGEST_SMALL_INPUT) is not FALSE for var in large)
 
 
-def _size(found: Counterexample) -> int:
+def size(found: Counterexample) -> int:
     return sum(map(abs, found.initial_state.values()))
 
 

@@ -6,26 +6,22 @@ A technique that lists every state meets such a run by itself. The others drop i
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Callable
-from fractions import Fraction
 
 from probta.errors import InputError
-from probta.logic import FALSE, State
-from probta.model import CFMDP, Problem
-from probta.runner.conditioning import without_ticks
+from probta.logic import State
+from probta.model import Problem
 from probta.runner.counterexample import followed
-from probta.runner.result import Result
+from probta.runner.inquiry import Inquiry
 
 _MOST_STATES_SEARCHED = 50_000
 """About a second's search for the faulty state. Past that, the error names the initial state."""
 
 
-def fault_warnings(problem: Problem, solve: Callable[[Problem], Result]) -> list[str]:
+def fault_warnings(problem: Problem, inquiry: Inquiry) -> list[str]:
     """Raises `InputError` if a run can take one of the problem's faults."""
-    program = problem.program
-    edges = (edge._replace(target=program.size) if edge in problem.faults else edge for edge in program.edges)
-    reaching = CFMDP(without_ticks(edges), program.initial, program.size)
-    result = solve(Problem(reaching, problem.pre, FALSE, Fraction(0), problem.variables))
+    if inquiry.conclusion().bounds.is_faultless:
+        return []
+    result = inquiry.ask("faults")
     if found := result.counterexample:
         raise _first_fault(problem, {var: int(found.initial_state.get(var.name, 0)) for var in problem.variables})
     if result.verdict == "safe":

@@ -8,12 +8,12 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
-from probta.certificate.claim import claim_holds
-from probta.certificate.file import assemble
 from probta.errors import InternalError
 from probta.interfaces import Evidence
+from probta.kernel.checker import Fact
 from probta.logic import INFINITY, Extended
 from probta.model import Problem
+from probta.runner.claim import claim_holds
 from probta.runner.metering import METERED
 from probta.runner.options import DEFAULTS, Options
 from probta.runner.result import Counterexample, Progress, Result, Usage, Verdict
@@ -35,6 +35,8 @@ class Finding:
     function: str | None = None
     is_faultless: bool = False
     evidence: Evidence | None = None
+    facts: tuple[Fact, ...] = ()
+    is_compiled: bool = False
 
 
 @dataclass(frozen=True)
@@ -66,12 +68,13 @@ class Ledger:
     def __init__(self, problem: Problem, options: Options, progress: Callable[[Progress], None] | None = None) -> None:
         self.problem, self.options, self.progress = problem, options, progress
         self.started = time.monotonic()
-        self.below = self.above = self.trivial = Finding(Fraction(0), problem.ceiling)
+        self.below = self.above = Finding(Fraction(0), problem.ceiling)
         self.decisive: Finding | None = None
         """One that settles the claim in a way that its bounds do not show."""
         self.symbolic: Finding | None = None
         """The last one with a function."""
-        self.is_faultless = not problem.faults
+        self.faultless: Finding | None = None
+        """One that shows that no run meets a fault."""
         self.latest: dict[str, Update] = {}
         self.history: list[Progress] = []
         self.warnings: dict[str, None] = dict.fromkeys(problem.warnings)
@@ -119,7 +122,8 @@ class Ledger:
     def _keep(self, found: Finding) -> None:
         self.below = max(self.below, found, key=lambda finding: finding.lower)
         self.above = min(self.above, found, key=lambda finding: finding.upper)
-        self.is_faultless |= found.is_faultless
+        if found.is_faultless and not self.faultless:
+            self.faultless = found
         if found.holds is not None and self.problem.has_claim:
             self.decisive = self.decisive or found
         if found.function:
@@ -161,8 +165,8 @@ class Ledger:
             configuration={role: getattr(options, role) for role in ("algorithm", *DEFAULTS)}
             | ({"bounders": ",".join(options.bounders)} if options.bounders else {}),
             history=tuple(self.history),
-            certificate=self._certificate(verdict) if options.certify else None,
-            _evidence=_evidence_of([self.below, self.above, *filter(None, [shown])]),
+            _evidence=tuple(found.evidence for found in _distinct([self.below, self.above, shown]) if found.evidence),
+            _subject=self.problem,
             quantity=question.text,
             relation=question.relation_as_asked,
             limit=None if question.limit is None else str(question.limit),
@@ -183,6 +187,13 @@ class Ledger:
         from_above = (verdict == "safe") == self.problem.question.claims_at_most
         return [self.decisive or (self.above if from_above else self.below)]
 
+    def findings(self) -> tuple[list[Finding], list[Finding]]:
+        """Those that the verdict rests on, and the others that are worth keeping."""
+        needed = _distinct(self._needed(self._verdict()))
+        if self.faultless and not any(found.is_faultless for found in needed):
+            needed.append(self.faultless)
+        return needed, _distinct([*needed, self.below, self.above, self.symbolic])[len(needed) :]
+
     def _counterexample(self, verdict: Verdict) -> Counterexample | None:
         if self.problem.has_claim:
             return self._needed(verdict)[0].counterexample if verdict == "unsafe" else None
@@ -192,18 +203,6 @@ class Ledger:
         parts = [update.usage[role] for update in self.latest.values()]
         return Usage(sum(part.calls for part in parts), sum(part.seconds for part in parts))
 
-    def _certificate(self, verdict: Verdict) -> dict[str, Any]:
-        needed, below, above = self._needed(verdict), self.below, self.above
-        if verdict in ("safe", "unsafe"):
-            from_above = (verdict == "safe") == self.problem.question.claims_at_most
-            below, above = (self.trivial, needed[0]) if from_above else (needed[0], self.trivial)
-        claim = verdict if verdict in ("safe", "unsafe") else "bounds"
-        return assemble(claim, *self._as_asked(below, above), _items_of(needed))
 
-
-def _items_of(findings: list[Finding]) -> list[Mapping[str, Any]]:
-    return [item for found in {id(found): found for found in findings}.values() for item in found.items]
-
-
-def _evidence_of(findings: list[Finding]) -> tuple[Evidence, ...]:
-    return tuple({id(found): found.evidence for found in findings if found.evidence}.values())
+def _distinct(findings: list[Any]) -> list[Finding]:
+    return list({id(found): found for found in findings if found}.values())

@@ -9,6 +9,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 from probta._numbers import record_repr, write_bound, write_number
 from probta.logic import Extended
+from probta.model import Problem
 
 Verdict: TypeAlias = Literal["safe", "unsafe", "unknown", "bounded"]
 
@@ -77,14 +78,14 @@ class Result:
     peak_memory: float = 0.0
     """In megabytes: what the worker processes took together, beyond what they share with the caller."""
     usage: Mapping[str, Usage] = field(default_factory=dict, repr=False)
-    """For `automata`, `mdp`, `smt` and `checker`. The checker's time leaves out its SMT calls."""
+    """For `automata`, `mdp`, `smt` and `checker`. The kernel's own SMT calls count as `checker`."""
     configuration: Mapping[str, str] = field(default_factory=dict, repr=False)
     history: tuple[Progress, ...] = field(default=(), repr=False)
     """Every improvement of the bounds."""
     certificate: Mapping[str, Any] | None = field(default=None, repr=False)
     """The certificate as JSON data, if it was asked for. With `unknown` it proves the bounds."""
     _evidence: tuple[Any, ...] = field(default=(), repr=False)
-    """For both bounds, while a certificate holds only what its verdict needs."""
+    """For both bounds, as the techniques gave it. A certificate holds only what its verdict needs."""
     quantity: str = field(default="violation probability", repr=False)
     relation: str = field(default="<=", repr=False)
     """The claim is `quantity relation threshold`."""
@@ -94,6 +95,10 @@ class Result:
     """A bound that was proved for every input, as `--threshold` reads it: an upper one, or of a minimum a lower one."""
     loading: Mapping[str, float] = field(default_factory=dict, repr=False)
     """The seconds spent importing and building each backend, which `usage` leaves out."""
+    checker: Literal["kernel", "compiled"] = field(default="kernel", repr=False)
+    """`compiled` if the answer rests on a large table that compiled code checked in the kernel's place."""
+    _subject: Problem | None = field(default=None, repr=False, compare=False)
+    """The problem that `_evidence` speaks of."""
 
     __repr__ = record_repr
 
@@ -132,6 +137,7 @@ class Result:
         return answer | {
             "warnings": list(self.warnings),
             "technique": self.technique,
+            "checker": self.checker,
             "configuration": dict(self.configuration),
             "rounds": self.rounds,
             "seconds": round(self.seconds, 4),

@@ -9,10 +9,8 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
-from probta.certificate.claim import claim_holds
-from probta.certificate.kinds import check_evidence, read_evidence, write_evidence
+from probta.certificate.kinds import check_evidence
 from probta.certificate.proved import Proved, Witness
-from probta.certificate.submission import as_json
 from probta.certificate.vacuous import Vacuous
 from probta.errors import InternalError, InvalidEvidence, PluginError, ProbTAError, Undecided
 from probta.interfaces import (
@@ -30,8 +28,9 @@ from probta.logic import FALSE, INFINITY, Atom, Extended, Var, conjuncts
 from probta.model import Feature, Problem
 from probta.model.question import described
 from probta.runner.answer import answer
-from probta.runner.conditioning import VACUOUS
+from probta.runner.claim import claim_holds
 from probta.runner.counterexample import explain
+from probta.runner.inquiry import VACUOUS
 from probta.runner.ledger import Finding, Ledger, Update, settles
 from probta.runner.metering import METERED, Meter, Observer
 from probta.runner.options import Options, techniques
@@ -169,9 +168,6 @@ class Session:
         foreign = not is_built_in(bounder)
         try:
             for evidence in bounder.bounds(self):
-                if evidence is not None and foreign:
-                    # Through JSON, so that the checker meets the declared types and no others.
-                    evidence = read_evidence(write_evidence(evidence, self.problem), self.problem)
                 if evidence is not None or time.monotonic() >= self._next_update:
                     self._update(None if evidence is None else self._check(evidence))
                 yield
@@ -195,15 +191,14 @@ class Session:
             proved.upper,
             self._technique,
             self._counterexample(proved),
-            self._written(evidence, proved) if self._options.certify else (),
+            proved.items if self._options.certify else (),
             proved.holds,
             proved.function,
             proved.is_faultless,
             evidence if self._options.certify else None,
+            proved.facts,
+            proved.is_compiled,
         )
-
-    def _written(self, evidence: Evidence, proved: Proved) -> tuple[Any, ...]:
-        return tuple(as_json(proved.items)) or (write_evidence(evidence, self.problem),)
 
     def _counterexample(self, proved: Proved) -> Counterexample | None:
         """Explaining takes time, so only a refutation is explained, or without a claim the best witness so far."""

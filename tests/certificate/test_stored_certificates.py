@@ -175,7 +175,7 @@ def test_damage_is_refused_or_harmless(name):
         (lambda text: text.replace('"1/3"', '"1/4"'), 1, "not inductive"),
         (lambda text: text[:100], 2, "c.json:1:"),
         (lambda text: "[" * 100_000, 2, "not usable JSON"),
-        (lambda text: text.replace('"version":1', '"version":3'), 2, "reads versions up to 2, not 3"),
+        (lambda text: text.replace('"version":1', '"version":4'), 2, "reads versions up to 3, not 4"),
         (lambda text: text.replace('"rows"', '"lines"'), 2, "at evidence[0]: the field 'rows' is missing"),
     ],
 )

@@ -15,7 +15,7 @@ from probta.language.pgcl.sampling import Sampler, Stored
 from probta.language.pgcl.scope import Array, Counter, source_name
 from probta.language.pgcl.values import brief
 from probta.language.source import Refusal
-from probta.logic import Const, Formula, Interval, Ratio, Sort, Term, Var, as_term, clamp, equal, value_range
+from probta.logic import Const, Formula, Ratio, Sort, Term, Var, as_term, clamp, equal, value_range
 from probta.model import Assign
 
 _MOST_VARYING_OUTCOMES = 32
@@ -79,12 +79,6 @@ class Target:
         value = stored(self.reader, self.sort, self.name, expression)
         return self._store(value, self.reader.worded(expression) if self._is_rewritten else None)
 
-    def anything(self, within: Interval) -> Code:
-        low, high = within
-        if low is None or high is None or not 0 <= high - low < 10**limits.UNIF_DIGITS or self.sort == "bool":
-            return self._sampled(Sampler.anything)
-        return self._sampled(lambda sampler: sampler._replace(is_random=False).unif(low, high))
-
     def categorical(self, outcomes: list[tuple[syntax.Expression, syntax.Expression]]) -> Code:
         weighted = [(self.assign(value), self.reader.probability(weight)) for value, weight in outcomes]
         sampler, at = Sampler(self.elements[0], self.at), outcomes[0][1].at
@@ -115,19 +109,19 @@ class Target:
             raise Refusal(f"expected a condition for `bool {self.name}`, but `{name}` gives a number", at)
         success = self.reader.probability(arguments[-1])
         if name == "bernoulli":
-            return self._sampled(lambda sampler: sampler.bernoulli(success))
+            return self.sampled(lambda sampler: sampler.bernoulli(success))
         apart = "nat" if isinstance(success, Ratio) and self.variable in success.variables else None
         if name == "geometric":
-            return self._sampled(lambda sampler: sampler.geometric(success), apart)
+            return self.sampled(lambda sampler: sampler.geometric(success), apart)
         trials = self.reader.integer(self.reader.value(arguments[0]))
         if isinstance(trials, int) and trials < 0:
             raise Refusal("the number of trials cannot be negative", arguments[0].at)
         count = as_term(trials)
         self.reader.require(count >= 0, f"{self.reader.worded(call)} has a negative number of trials", at)
         if isinstance(count, Const):
-            return self._sampled(lambda sampler: sampler.binomial(max(count.value, 0), success), apart)
+            return self.sampled(lambda sampler: sampler.binomial(max(count.value, 0), success), apart)
         left = self.scope.hidden("trials", "nat")
-        return self._sampled(lambda sampler: sampler.varying_binomial(count, success, left), apart)
+        return self.sampled(lambda sampler: sampler.varying_binomial(count, success, left), apart)
 
     def _unif(self, call: syntax.Call) -> Code:
         ends = [self.reader.integer(self.reader.value(end)) for end in call.arguments]
@@ -140,7 +134,7 @@ class Target:
         if isinstance(width := high - low, Const) and width.value >= 10**limits.UNIF_DIGITS:
             raise Refusal(f"this range has more than the limit of 10^{limits.UNIF_DIGITS} values", call.at)
         if isinstance(low, Const) and isinstance(high, Const):
-            return self._sampled(lambda sampler: sampler.unif(low.value, max(low.value, high.value)))
+            return self.sampled(lambda sampler: sampler.unif(low.value, max(low.value, high.value)))
         if isinstance(width, Const):  # Such as unif(x - 1, x + 1), which needs only ordinary coins.
             offset = Sampler(self.scope.hidden("offset", "nat"), self.at, f"the offset in {self.reader.worded(call)}")
             shown = f"{self.reader.worded(call.arguments[0])} + the offset"
@@ -148,13 +142,13 @@ class Target:
         count = self.scope.hidden("count", "nat")
         apart = "int" if self.sort != "int" and clamp(low) is not low else None
         text = f"{self.name} := {self.reader.worded(call)}"
-        return self._sampled(lambda sampler: sampler.varying_unif(low, high, count, text), apart)
+        return self.sampled(lambda sampler: sampler.varying_unif(low, high, count, text), apart)
 
     @property
     def _is_rewritten(self) -> bool:
         return self.reader.is_rewritten or self.name != self.elements[0].name
 
-    def _sampled(self, draw: Callable[[Sampler], Code], apart: str | None = None) -> Code:
+    def sampled(self, draw: Callable[[Sampler], Code], apart: str | None = None) -> Code:
         """`apart` is the sort of a variable to draw into, if the target itself will not do."""
         variable = self.variable
         if variable is not None and apart is None:

@@ -26,7 +26,7 @@ class Step(NamedTuple):
 
 
 class Check(NamedTuple):
-    """Where the condition is false, the run is a violation, restarts, or shows that the input is faulty."""
+    """Where the condition is false, the run is a violation, is rejected, or shows that the input is faulty."""
 
     at: int
     keyword: Literal["assert", "observe", "fault"]
@@ -50,7 +50,7 @@ class While(NamedTuple):
     head: Code = []  # noqa: RUF012
     """What runs before each test of the guard."""
     is_finite: bool = False
-    """The loop stands for something that always ends, such as `for`. With the guard None, that is `x := *`."""
+    """The loop stands for something that always ends, such as `for`. Only `released` relies on that."""
 
 
 class Repeat(NamedTuple):

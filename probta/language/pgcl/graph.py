@@ -11,10 +11,11 @@ from probta._graphs import reachable
 from probta.language.pgcl.core import Check, Code, Fork, Guard, Jump, Region, Repeat, Statement, Step, While
 from probta.logic import Formula, Ratio
 from probta.model import Assume, Choice, Coin, Label, Skip, StateCoin
+from probta.model.labels import Observe
 
-# The last four are where a failed `assert`, a failed `observe`, a fault and a dropped run lead.
-START, END, FAILED, REJECTED, FAULTY, DROPPED = range(6)
-_Pending = list[tuple[Statement, int, int]]
+# The last two are where a failed `assert` and a fault lead.
+START, END, FAILED, FAULTY = range(4)
+Pending = list[tuple[Statement, int, int]]
 
 
 class Arc(NamedTuple):
@@ -30,10 +31,8 @@ class Arc(NamedTuple):
 class Graph:
     def __init__(self, asserts_violate: bool) -> None:
         self.arcs: list[Arc] = []
-        self.loops: list[tuple[int, While]] = []
-        """Each with the location at its top."""
-        self._failures = {"assert": FAILED if asserts_violate else None, "observe": REJECTED, "fault": FAULTY}
-        self._locations = count(DROPPED + 1)
+        self._failures = {"assert": FAILED if asserts_violate else None, "fault": FAULTY}
+        self._locations = count(FAULTY + 1)
         self._identifiers = count()
         self._exits: dict[Region, int] = {}
 
@@ -50,7 +49,6 @@ class Graph:
         if self._exits:
             reached = self.reached([START])
             self.arcs = [arc for arc in self.arcs if arc.source in reached]
-            self.loops = [(top, loop) for top, loop in self.loops if top in reached]
 
     def reached(self, starts: Iterable[int], backwards: bool = False) -> set[int]:
         neighbours = defaultdict(list)
@@ -58,15 +56,17 @@ class Graph:
             neighbours[target if backwards else source].append(source if backwards else target)
         return set(reachable(starts, neighbours.__getitem__))
 
-    def _sequence(self, code: Code, source: int, target: int) -> _Pending:
+    def _sequence(self, code: Code, source: int, target: int) -> Pending:
         stops = [source, *(next(self._locations) for _ in code[1:]), target]
         return list(zip(code, stops, stops[1:], strict=False))
 
-    def _statement(self, statement: Statement, source: int, target: int) -> _Pending:
+    def _statement(self, statement: Statement, source: int, target: int) -> Pending:
         """Add the edges out of `source`, and return the statements that are left to add."""
         match statement:
             case Step(at, label, text):
                 self.arcs.append(Arc(source, label, target, at, text))
+            case Check(at, "observe", condition, (passed, _)):
+                self.arcs.append(Arc(source, Observe(condition), target, at, passed and passed.removesuffix(" holds")))
             case Check(at, keyword, condition, (passed, failed)):
                 self.arcs.append(Arc(source, Assume(condition), target, at, passed))
                 if (failure := self._failures[keyword]) is not None:
@@ -74,7 +74,6 @@ class Graph:
             case Fork(_, _, left, right):
                 return self._branches(statement, source, (left, target), (right, target))
             case While(head=head):
-                self.loops.append((source, statement))
                 if not head:
                     return self._branches(statement, source, (statement.body, source), ([], target))
                 again = Region(statement.at, [])
@@ -92,8 +91,8 @@ class Graph:
                 self.arcs.append(Arc(source, Skip(), self._exits[region], at, text))
         return []
 
-    def _branches(self, statement: Fork | While, source: int, *sides: tuple[Code, int]) -> _Pending:
-        pending: _Pending = []
+    def _branches(self, statement: Fork | While, source: int, *sides: tuple[Code, int]) -> Pending:
+        pending: Pending = []
         for label, text, (code, target) in zip(self._labels(statement.guard), statement.texts, sides, strict=True):
             entry = next(self._locations) if code else target
             self.arcs.append(Arc(source, label, entry, statement.at, text))

@@ -4,22 +4,25 @@ from __future__ import annotations
 
 import gc
 import os
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 from typing import Unpack
 
 from probta.errors import InputError
 from probta.language import limits
 from probta.language.pgcl.core import Code
-from probta.language.pgcl.graph import FAILED, Arc
+from probta.language.pgcl.graph import FAILED, FAULTY, Arc
 from probta.language.pgcl.specification import Options, Quantity, Specification
 from probta.language.pgcl.statements import Lowering
-from probta.language.pgcl.translation import Goal, translate
+from probta.language.pgcl.translation import Goal, Translation, translate
 from probta.language.source import Refusal, read
+from probta.language.views import unfolded
 from probta.logic import FALSE, TRUE, Expectation, Ratio, all_of, conjuncts
 from probta.model import Assign, Problem, Question, Tick
+from probta.model.labels import Pick
 
 _MOST_WARNINGS = 20
 
@@ -27,7 +30,7 @@ _MOST_WARNINGS = 20
 def parse(text: str, **options: Unpack[Options]) -> Problem:
     """The problem that a pGCL program states. Raises `InputError` for a fault in the text or the options."""
     with _collector_paused():
-        program = _Program(text, options)
+        program = Program(text, options)
         with program.source.blamed():
             asked = next(program.queries(), None)
             if asked is None:
@@ -47,15 +50,21 @@ def load(path: str | os.PathLike[str], **options: Unpack[Options]) -> Problem:
 def queries(text: str, **options: Unpack[Options]) -> list[tuple[str, Problem]]:
     """Each `?Pr[C]` and then each `?Ex[E]` as written, with its problem. Empty if another quantity is asked for."""
     with _collector_paused():
-        return _Program(text, options).answers()
+        return Program(text, options).answers()
 
 
 def questions(text: str, **options: Unpack[Options]) -> list[tuple[str | None, Problem]]:
     """The queries, or else the program's one question, which has no name."""
     with _collector_paused():
-        program = _Program(text, options)
+        program = Program(text, options)
         with program.source.blamed():
             return [*program.answers()] or [(None, program.problem(program.specification.quantity()))]
+
+
+def _released(text: str, options: Options, quantity: Quantity) -> Problem:
+    from probta.language.pgcl.released.translation import released
+
+    return released(text, options, quantity)
 
 
 @contextmanager
@@ -70,15 +79,17 @@ def _collector_paused() -> Iterator[None]:
             gc.enable()
 
 
-class _Program:
+class Program:
     """A program that has passed the type check."""
 
-    def __init__(self, text: str, options: Options) -> None:
-        self.options = options
-        self.specification = spec = Specification(text, options)
+    def __init__(
+        self, text: str, options: Options, spec: Specification | None = None, lowering: Lowering | None = None
+    ) -> None:
+        self.text, self.options = text, options
+        self.specification = spec = spec or Specification(text, options)
         self.source, self.tree, self.scope = spec.source, spec.tree, spec.scope
         with self.source.blamed():
-            lowering = Lowering(self.scope, counts_ticks=spec.counts_ticks, is_minimum=spec.is_minimum)
+            lowering = lowering or Lowering(self.scope, counts_ticks=spec.counts_ticks)
             self.codes = lowering.lower(self.tree)
         self.ticks, self.doubts = lowering.ticks, lowering.doubts
 
@@ -121,6 +132,9 @@ class _Program:
         raise InputError(message, "--prop", source_line=wanted)
 
     def problem(self, quantity: Quantity) -> Problem:
+        return unfolded(self.translated(quantity, translate), partial(_released, self.text, self.options, quantity))
+
+    def translated(self, quantity: Quantity, translate: Callable[[Code, Goal], Translation]) -> Problem:
         spec = self.specification
         # A query between statements asks about the state there.
         before = [c for s, c in zip(self.tree.statements, self.codes, strict=True) if s.at < quantity.position]
@@ -130,7 +144,7 @@ class _Program:
             payoff=quantity.payoff, strategies=direction, inputs=direction, relation=spec.relation, text=quantity.text
         )
         goal = Goal(quantity.post, quantity.at, question, quantity.asserts_violate, quantity.post_text)
-        program, post, question, arcs, observations, faults = translate(code, goal)
+        program, post, question, arcs, restarts = translate(code, goal)
         has_ticks = spec.counts_ticks and any(isinstance(edge.label, Tick) for edge in program.edges)
         if spec.counts_ticks and not has_ticks and post is TRUE:  # Still a cost, which a threshold may exceed 1 for.
             question = replace(question, payoff=Expectation(Ratio(0)))
@@ -142,9 +156,9 @@ class _Program:
             name=self.source.name,
             source=self.source.text,
             lines={edge: self.source.line(arc.at) for edge, arc in arcs.items()},
-            observations=observations,
+            observations=restarts,
             question=question,
-            faults=faults,
+            faults={edge: arc.text or "" for edge, arc in arcs.items() if arc.target == FAULTY},
             texts={edge: arc.text for edge, arc in arcs.items() if arc.text is not None},
             warnings=self._warnings(quantity, arcs.values()),
         )
@@ -164,7 +178,7 @@ class _Program:
         spec, placed = self.specification, [*self.scope.warnings, *self.tree.unused]
         placed += spec.unused(quantity)
         if self.doubts:
-            changed = {arc.label.variable for arc in arcs if isinstance(arc.label, Assign)}
+            changed = {arc.label.variable for arc in arcs if isinstance(arc.label, Assign | Pick)}
             lasting = all_of(part for part in conjuncts(spec.pre) if part.variables.isdisjoint(changed))
             placed += [(at, message) for at, message, condition in self.doubts if lasting & condition is not FALSE]
         can_fail = any(arc.target == FAILED for arc in arcs)

@@ -1,4 +1,4 @@
-"""Distributions as coins, and `x := *` as nondeterministic choices."""
+"""Distributions as coins."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from probta.language.pgcl import exact
 from probta.language.pgcl.core import HIDDEN, Code, Fork, Guard, Repeat, Step, While
 from probta.logic import FALSE, Expectation, Formula, Ratio, Term, Var
 from probta.model import Assign, Assume
+from probta.model.labels import Pick
 
 # Up to here each value of `unif` gets an assignment of its own, which keeps traces easy to read.
 _LARGEST_LISTED_RANGE = 32
@@ -24,8 +25,6 @@ class Sampler(NamedTuple):
     at: int
     name: str | None = None
     """What traces call the variable, if that is not its own name."""
-    is_random: bool = True
-    """Otherwise the strategy decides in place of each coin."""
 
     def categorical(self, outcomes: Sequence[tuple[Stored, Fraction]]) -> Code:
         return self.mixture([(self.store(value), weight) for value, weight in outcomes])
@@ -92,14 +91,9 @@ class Sampler(NamedTuple):
         return self.store(0) if success == 1 else [*self.store(0), While(self.at, 1 - success, self._add(1))]
 
     def anything(self) -> Code:
-        """Count up for as long as the strategy likes, and then maybe change the sign."""
         if self.variable.sort == "bool":
             return [Fork(self.at, None, self.store(1), self.store(0), HIDDEN)]
-        code = [*self.store(0), While(self.at, None, self._add(1), HIDDEN, is_finite=True)]
-        if self.variable.sort == "int":
-            negated = self.store(-self.variable, f"-{self.name or self.variable}")
-            code.append(Fork(self.at, None, [], negated, HIDDEN))
-        return code
+        return [Step(self.at, Pick(self.variable), self.name)]
 
     def store(self, value: Stored, shown: str | None = None) -> Code:
         label = Assign(self.variable, value)
@@ -115,10 +109,7 @@ class Sampler(NamedTuple):
         return self._coin(Fraction(1, 2), [], self._add(count // 2)) + self._add_below(count // 2)
 
     def _coin(self, probability: Guard, left: Code, right: Code) -> Code:
-        is_shown = self.is_random and isinstance(probability, Fraction)
-        return [
-            Fork(self.at, probability if self.is_random else None, left, right, (None, None) if is_shown else HIDDEN)
-        ]
+        return [Fork(self.at, probability, left, right, (None, None) if isinstance(probability, Fraction) else HIDDEN)]
 
     def _add(self, amount: Term | int, place: str | None = None) -> Code:
         if place:

@@ -2,38 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from fractions import Fraction
-from itertools import pairwise
 
-from probta.language.pgcl import core, exact, syntax
+from probta.language.pgcl import core, syntax
 from probta.language.pgcl.arithmetic import Mode
 from probta.language.pgcl.assignments import Target
 from probta.language.pgcl.calls import Calls
 from probta.language.pgcl.expressions import Evaluator
 from probta.language.pgcl.loops import Loops
 from probta.language.pgcl.output import Output, Place
+from probta.language.pgcl.sampling import Sampler
 from probta.language.pgcl.scope import Scope
 from probta.language.source import Refusal
-from probta.logic import FALSE, TRUE, Atom, Interval, conjuncts
+from probta.logic import FALSE
 from probta.model import Assume, Skip, Tick
 
 
 class Lowering:
-    def __init__(self, scope: Scope, *, counts_ticks: bool, is_minimum: bool) -> None:
-        self._scope, self._counts_ticks, self._is_minimum = scope, counts_ticks, is_minimum
+    def __init__(self, scope: Scope, *, counts_ticks: bool) -> None:
+        self._scope, self._counts_ticks = scope, counts_ticks
         self._output = Output()
         self._calls = Calls(scope, self._output)
         self._loops = Loops(self._output, self._calls)
-        self._ranges: dict[int, Interval] = {}
-        """For an `x := *`, by its offset, the values that are worth trying."""
         self.ticks: list[int] = []
         self.doubts = self._loops.doubts
 
     def lower(self, program: syntax.Program) -> list[core.Code]:
         """The code of each statement."""
         places = [Place([], self._scope) for _ in program.statements]
-        self._find_ranges(sorted([*program.statements, *program.queries], key=lambda item: item.at), self._scope)
         self._output.pending += zip(program.statements, places, strict=True)
         self._finish()
         self._calls.check_uncalled()
@@ -52,13 +48,10 @@ class Lowering:
         """Write the statement's code with its blocks left empty, and note what belongs in them."""
         match statement:
             case syntax.Block(_, statements):
-                self._find_ranges(statements, place.scope)
                 self._output.pending += [(inner, place) for inner in statements]
             case syntax.Assignment(at, target, None):
                 reader = self._calls.reader(place)
-                self._output.write_with(
-                    reader, Target(target, at, reader, place).anything(self._ranges.get(at, (None, None))), place
-                )
+                self._output.write_with(reader, self._pick(Target(target, at, reader, place)), place)
             case syntax.Assignment(at, target, value) if value is not None:
                 self._calls.assign(at, target, value, place)
             case syntax.Categorical(at, target, outcomes):
@@ -129,20 +122,5 @@ class Lowering:
             code = [core.Check(at, "assert" if keyword == "assert" else "observe", condition, texts)]
         self._output.write_with(reader, code, place)
 
-    def _find_ranges(self, statements: Sequence[syntax.Statement | syntax.Query], scope: Scope) -> None:
-        """In `x := *; assume(1 <= x & x <= 6)` every other value is dropped, so finitely many choices do."""
-        for statement, following in pairwise(statements):
-            match statement, following:
-                case syntax.Assignment(at, syntax.Name(_, name), None), syntax.Command(_, "assume", condition):
-                    self._ranges.pop(at, None)
-                    reader = Evaluator(scope)
-                    try:
-                        formula = reader.formula(condition) if condition else TRUE
-                    except Refusal:  # It is reported, or its calls are made, when the `assume` is lowered.
-                        continue
-                    for atom in () if reader.code else conjuncts(formula):
-                        if isinstance(atom, Atom) and atom.form is scope.get(name):
-                            low, high = atom.intervals[0][0], atom.intervals[-1][1]
-                            low = 0 if low is None and exact.never_negative(atom.form) else low
-                            # A minimising strategy may want to be dropped, so it keeps one value for that.
-                            self._ranges[at] = low, None if high is None else high + self._is_minimum
+    def _pick(self, target: Target) -> core.Code:
+        return target.sampled(Sampler.anything)

@@ -5,7 +5,6 @@ from fractions import Fraction as F
 import pytest
 
 import probta
-from probta.errors import InputError
 from probta.language import parse
 from probta.runner.session import solve_here
 
@@ -88,15 +87,14 @@ def test_draws_and_calls_inside_expressions(code, mean):
 
 def test_a_counter_cannot_fake_a_proof_of_termination():
     text = """
-    int k; nat x; requires k = 2;
+    int k; nat x; requires k = 2 & x = 0;
     tick(1);
     for variant in k..k { x := 1; while (x > 0) { x := variant - 1 } };
     observe(x = 0)
     """
-    try:
-        assert value(text, cost=True) == 1  # The loop never ends, so the run keeps its tick.
-    except InputError as error:
-        assert "might not" in str(error)
+    result = solve_here(parse(text, cost=True), probta.Options(bounders=("values",)))
+    assert result.upper >= 1  # The loop never ends, so the run keeps its tick.
+    assert "loop in line 4" in result.reason
 
 
 def test_a_counter_named_variant_leaves_an_endless_loop_endless():

@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from probta.language import load, parse, queries
+from probta.language.views import as_written
 from probta.logic import FALSE, TRUE, Var, evaluate
 from probta.model import Choice, Coin, execute, weight
 
@@ -72,7 +73,10 @@ def test_the_numbering_that_certificates_rely_on():
         observe(x > 2)
         if (x > 3) { assert(y > 1) } else { abort }
         y := geometric(1/4)""")
-    assert listing(problem) == [
+    assert listing(as_written(problem))[10:14] == [
+        "7 *(3,L) 8 @4", "7 *(3,R) 9 @4", "8 x := x + y 9 @4", "9 observe x >= 3 10 @5",
+    ]  # fmt: skip
+    assert listing(problem.program.released()) == [
         "0 x' := x 1 @5", "1 Pb(0,L) 2 @3", "1 Pb(0,R) 3 @3", "2 y := 1 6 @3", "3 Pb(1,L) 4 @3", "3 Pb(1,R) 5 @3",
         "4 y := 2 6 @3", "5 y := 3 6 @3", "6 *(2,L) 7 @4", "6 *(2,R) 8 @4", "7 x := x + y 8 @4", "8 *(3,L) 9 @4",
         "8 *(3,R) 10 @4", "9 x := x + y 10 @4", "10 assume x >= 3 11 @5", "10 assume x <= 2 18 @5",
@@ -217,7 +221,7 @@ def test_every_bundled_program_gives_a_connected_automaton():
     files = {file for file in files if file.endswith(".pgcl")}
     assert len(files) > 30
     for file in files:
-        problem = load(SUITES / file)
+        problem = as_written(load(SUITES / file))
         program, reached = problem.program, {problem.program.initial}
         for edge in program.edges * 2:
             if edge.source in reached:

@@ -133,43 +133,14 @@ def test_the_ticks_of_a_rejected_attempt_do_not_count(statements, expected):
     assert value(f"nat x; {statements}", cost=True) == expected
 
 
-@pytest.mark.parametrize(
-    ("loop", "ends"),
-    [
-        ("while (x != 6) { x := unif(1, 6) }", True),
-        ("while (x < n) { { x += 1 } [1/9] { skip } }", True),
-        ("while (0 < x & x < 9) { { x += 1 } [1/2] { x -= 1 } }", True),
-        ("while (true) { { break } [1/2] { skip } }", True),
-        ("while (x > 0) { n := geometric(1/2); x -= 1 }", True),
-        ("while (x > 0) { { x += 1 } [2/3] { x -= 1 } }", False),
-        ("while (x > 0) { { x -= 1 } [] { skip } }", False),
-        ("while (x > 0) { n += 2; { x := 0 } [1/(n * n)] { skip } }", False),
-        ("while (x > 0) { { continue } [] { skip }; x := 0 }", False),
-        ("while (x > 0) { x := 0; for i in 1..n { x := 1 } }", False),
-        ("while (*) { skip }", False),
-    ],
-)
-def test_ticks_before_an_observation_need_loops_that_end(loop, ends):
-    text = f"nat x; nat n; tick(1); {loop}; observe(x = n)"
-    if ends:
-        assert parse(text, cost=True).observations
-    else:
-        with pytest.raises(InputError, match="plainly ends"):
-            parse(text, cost=True)
-
-
 def test_a_minimum_leaves_out_strategies_and_inputs_that_are_always_rejected():
     text = "nat x; bool b; { x := 0 } [] { x := unif(0, 2) }; observe(b & x > 0)"
     assert value(text, expect="x", minimum=True) == F(3, 2)
     assert value(text, post="x = 1", minimum=True) == F(1, 2)
 
 
-def test_picking_for_ever_does_not_lower_a_minimum():
-    problem = parse("nat x; x := *; tick(x + 1)", cost=True, minimum=True)
-    assert problem.question.must_end
+def test_a_minimum_may_pick_a_value_that_is_dropped():
     assert value("nat x; x := *; assume(x < 3); tick(1)", cost=True, minimum=True) == 0
-    with pytest.raises(InputError, match="Bound each pick"):
-        parse("nat x; x := *; while (x > 0) { skip }", cost=True, minimum=True)
 
 
 QUERIES = "nat x; x := unif(1, 4); ?Ex[x]; ?Pr[x > 2]; x := 0; ?Pr[x > 0]"

@@ -7,7 +7,6 @@ from math import comb
 import pytest
 
 import probta
-from probta.certificate.file import parse
 from probta.certificate.kinds import check_evidence
 from probta.certificate.states import States
 from probta.errors import InvalidEvidence
@@ -33,7 +32,7 @@ def solve(text, threshold, bounder="values"):
 
 def evidence_of(text, threshold):
     problem = probta.parse(text)
-    (evidence,) = parse(solve(text, threshold).certificate, problem)[2]
+    (evidence,) = solve(text, threshold)._evidence
     return problem, evidence
 
 

@@ -7,15 +7,37 @@ from collections import defaultdict
 from collections.abc import Set
 
 from probta._graphs import reachable
-from probta.language.pgcl.core import Step
-from probta.language.pgcl.graph import DROPPED, FAULTY, REJECTED, START, Arc, Graph
-from probta.language.pgcl.termination import ends
+from probta.language.pgcl.core import Check, Statement, Step, While
+from probta.language.pgcl.graph import FAULTY, START, Arc, Graph, Pending
+from probta.language.pgcl.released.termination import ends
 from probta.language.source import Refusal
 from probta.logic import TRUE, Const, Ratio, Var, sorted_variables
 from probta.model import Assign, Assume, Choice, StateCoin, Tick
 from probta.model.labels import reads
 
+REJECTED, DROPPED = -1, -2
 _PENDING_COST = Var("pending cost'", "nat")
+
+
+class RestartingGraph(Graph):
+    def __init__(self, asserts_violate: bool) -> None:
+        super().__init__(asserts_violate)
+        self._loops: list[tuple[int, While]] = []
+
+    @property
+    def loops(self) -> list[tuple[int, While]]:
+        """Each with the location at its top."""
+        reached = self.reached([START])
+        return [(top, loop) for top, loop in self._loops if top in reached]
+
+    def _statement(self, statement: Statement, source: int, target: int) -> Pending:
+        if isinstance(statement, While):
+            self._loops.append((source, statement))
+        if not isinstance(statement, Check) or statement.keyword != "observe":
+            return super()._statement(statement, source, target)
+        at, condition = statement.at, statement.condition
+        self.arcs += [Arc(source, Assume(condition), target, at), Arc(source, Assume(~condition), REJECTED, at)]
+        return []
 
 
 def add_restart(graph: Graph, ending: int, read_at_end: Set[Var], at: int) -> tuple[int, int]:
@@ -34,7 +56,7 @@ def add_restart(graph: Graph, ending: int, read_at_end: Set[Var], at: int) -> tu
     return initial, REJECTED
 
 
-def defer_ticks(graph: Graph) -> None:
+def defer_ticks(graph: RestartingGraph) -> None:
     """The ticks of a rejected attempt do not count. So save them up, and pay once no `observe` can follow."""
     doubtful = graph.reached([REJECTED], backwards=True)
     ticks = {arc: arc.label.amount for arc in graph.arcs if isinstance(arc.label, Tick) and arc.target in doubtful}

@@ -1,0 +1,114 @@
+"""The runs behind one answer. Each is about one view of the program, and the kernel says what they show together."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any, TypeAlias
+
+from probta.certificate.submission import checker_of, kernel_errors, named_state
+from probta.kernel.checker import VALUE, Conclusion
+from probta.kernel.terms import all_of
+from probta.language.views import as_written, view_of, viewed
+from probta.logic import INFINITY, TRUE, Formula, State
+from probta.logic.data import Writer
+from probta.model import Problem, Question
+from probta.runner.ledger import Finding, Ledger
+from probta.runner.metering import Observer
+from probta.runner.options import Options, resolve
+from probta.runner.result import Progress, Result
+
+Run: TypeAlias = Callable[[Ledger, Observer | None], Result]
+"""Runs the techniques until the ledger is settled or a limit is reached."""
+
+VACUOUS = "no state satisfies the precondition (declared ranges and --init included), so the claim holds vacuously"
+_SECONDS_FOR_SIDE_QUESTION = 3.0
+"""Most take milliseconds. One that takes longer ends in a warning, and should not hold up the answer."""
+
+
+class _UntilFinite(Ledger):
+    @property
+    def settled(self) -> bool:
+        return self.above.upper < INFINITY or self.symbolic is not None or self.below.lower == INFINITY
+
+
+class Inquiry:
+    def __init__(
+        self,
+        problem: Problem,
+        options: Options,
+        run: Run,
+        progress: Callable[[Progress], None] | None,
+        observer: Observer | None,
+    ) -> None:
+        self.written, self.options, self.started = as_written(problem), options, time.monotonic()
+        self.is_unfolded, self.checker = self.written is not problem, checker_of(self.written)
+        self.needed: list[Finding] = []
+        """What goes into the certificate."""
+        self.others: list[Finding] = []
+        self.roles: frozenset[str] = frozenset()
+        """The backends and strategies that the verdict rests on."""
+        self._run, self._progress, self._observer = run, progress, observer
+
+    def conclusion(self, findings: list[Finding] | None = None) -> Conclusion:
+        findings = [*self.needed, *self.others] if findings is None else findings
+        with kernel_errors():
+            return self.checker.conclude([fact for found in findings for fact in found.facts])
+
+    def solve(self, stalling: Fraction | float = 0, inputs: Formula = TRUE) -> Result:
+        """The user's question, by the user's techniques."""
+        view = view_of(self.written, "value", **({"stalling": stalling} if stalling else {}))
+        ledger = Ledger(self._problem(view, inputs), self.options, self._progress)
+        ledger.started = self.started
+        result = self._run(ledger, self._observer)
+        self.roles |= ledger.roles_in_answer()
+        needed, others = ([self._about(found, view, inputs) for found in part] for part in ledger.findings())
+        self.needed, self.others = [*self.needed, *needed], [*self.others, *others]
+        return result
+
+    def ask(self, about: str, inputs: Formula = TRUE, is_vital: bool = False, **details: Any) -> Result:
+        """A side question: whether a probability is 0, that of rejection below 1, or a number of rounds finite."""
+        view = view_of(self.written, about, **details)
+        problem = self._problem(view, inputs)
+        if about == "rejected":
+            problem = replace(problem, threshold=Fraction(1), question=Question(relation="<"))
+        elif about != "rounds":
+            problem = replace(problem, threshold=Fraction(0))
+        options = self.side_options(_SECONDS_FOR_SIDE_QUESTION * (5 if is_vital else 1))
+        ledger = (_UntilFinite if about == "rounds" else Ledger)(problem, options)
+        result = self._run(ledger, None)
+        if ledger.settled and (about != "rounds" or result.lower < INFINITY or result.function):
+            self.needed += [self._about(found, view, inputs) for found in ledger.findings()[0]]
+        return result
+
+    def side_options(self, seconds: float, bounders: tuple[str, ...] | None = None) -> Options:
+        """Side questions are no part of a comparison of methods, so the default one answers them."""
+        given = self.options
+        if given.timeout is not None:
+            seconds = min(seconds, max((self.started + given.timeout - time.monotonic()) / 2, 0.1))
+        plain = Options(memory=given.memory, cores=given.cores, precision=Fraction(1, 2), certify=given.certify)
+        return resolve(replace(plain, timeout=seconds, bounders=bounders))
+
+    def show_input(self, state: State) -> None:
+        item = {"input": named_state(state)}
+        item |= {"view": view_of(self.written, "value")} if self.is_unfolded else {}
+        with kernel_errors():
+            self.needed.append(Finding(Fraction(0), INFINITY, items=(item,), facts=(self.checker.prove(item),)))
+
+    def _problem(self, view: Mapping[str, Any], inputs: Formula) -> Problem:
+        problem = viewed(self.written, view) if self.is_unfolded or view != VALUE else self.written
+        return problem if inputs is TRUE else replace(problem, pre=problem.pre & inputs)
+
+    def _about(self, found: Finding, view: Mapping[str, Any], inputs: Formula) -> Finding:
+        """A technique takes a view for the whole problem, so its findings do not say what they are about."""
+        if view == VALUE and not self.is_unfolded:
+            return found
+        data = Writer()(inputs)
+        items = [{**item, "view": view} for item in found.items]
+        if inputs is not TRUE:
+            items = [{**item, "inputs": ["and", data, item.get("inputs", True)]} for item in items]
+        narrowed = self.checker.read.condition(data)
+        facts = (fact._replace(view=view, inputs=all_of([fact.inputs, narrowed])) for fact in found.facts)
+        return replace(found, items=tuple(items), facts=tuple(facts))
