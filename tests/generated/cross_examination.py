@@ -13,7 +13,6 @@ import probta
 from probta.runner.session import solve_here
 
 HAIR = Fraction(1, 10**25)
-KNOWN_REFUSALS = ("plainly ends",)
 
 
 class Claim(NamedTuple):
@@ -70,9 +69,7 @@ def examine(program, answer, claim, options, in_workers=False):
     try:
         problem = parsed(program, claim.threshold)
     except probta.InputError as error:
-        if any(words in error.message for words in KNOWN_REFUSALS) or (
-            claim.name == "function" and "between" in error.message
-        ):
+        if claim.name == "function" and "between" in error.message:
             return None
         raise
     run = (probta.bound if claim.threshold is None else probta.verify) if in_workers else solve_here

@@ -63,8 +63,6 @@ STUCK_SECONDS = 1
 
 PATIENCE = 120
 """Seconds. Where a technique has to decide, its limit is merely there to end a hang."""
-MIXES_PICKS_AND_OBSERVATIONS = False
-"""Whether to try programs with both `observe` and `x := *` on a number, or with an input that is left out."""
 
 
 class Trial(NamedTuple):
@@ -89,9 +87,6 @@ def written(number, seed):
         with suppress(TooLarge):
             program = generate(family, quantity, random)
             answer = solve(program)
-            is_mixed = answer.left_out or (has(program, "observe") and numeric_picks(program))
-            if is_mixed and not MIXES_PICKS_AND_OBSERVATIONS:
-                continue
             if (answer.by_input and 0 < answer.value != 1) or random.random() < 0.2:
                 return family, quantity, program, answer, random
 

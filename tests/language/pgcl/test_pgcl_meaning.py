@@ -76,7 +76,8 @@ def test_the_numbering_that_certificates_rely_on():
     assert listing(as_written(problem))[10:14] == [
         "7 *(3,L) 8 @4", "7 *(3,R) 9 @4", "8 x := x + y 9 @4", "9 observe x >= 3 10 @5",
     ]  # fmt: skip
-    assert listing(problem.program.released()) == [
+    problem = problem.program.released()
+    assert listing(problem) == [
         "0 x' := x 1 @5", "1 Pb(0,L) 2 @3", "1 Pb(0,R) 3 @3", "2 y := 1 6 @3", "3 Pb(1,L) 4 @3", "3 Pb(1,R) 5 @3",
         "4 y := 2 6 @3", "5 y := 3 6 @3", "6 *(2,L) 7 @4", "6 *(2,R) 8 @4", "7 x := x + y 8 @4", "8 *(3,L) 9 @4",
         "8 *(3,R) 10 @4", "9 x := x + y 10 @4", "10 assume x >= 3 11 @5", "10 assume x <= 2 18 @5",
