@@ -7,24 +7,22 @@ As every location can reach the end, values that never exceed their expected suc
 
 from __future__ import annotations
 
-import heapq
-from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
-from itertools import count, islice
+from itertools import islice
 from typing import ClassVar, NamedTuple
 
-from probta._graphs import reachable
+from probta._graphs import cheapest_paths, distances
 from probta._numbers import logarithm
 from probta.analysis.blocks import VIOLATION
-from probta.analysis.letters import Alphabet, Letter, Odds, trace_of
-from probta.certificate.block_triples import Triples, checked_alphabet
-from probta.certificate.proved import Proved, Solver, Witness, check_initial_state, require
-from probta.errors import InvalidEvidence
+from probta.analysis.letters import Alphabet, Odds, trace_of
+from probta.certificate.block_graph import BlockGraph
+from probta.certificate.proved import Solver, Witness, check_initial_state, require
+from probta.certificate.submission import Translation, named_state
 from probta.interfaces import Evidence
-from probta.logic import Formula, Var, evaluate
-from probta.model import Feature, Problem, Trace, initial_value
+from probta.logic import Formula, Var
+from probta.model import Feature, Problem, Trace
 
 _SHOWN_TRACES = 5
 
@@ -51,55 +49,36 @@ class BlockChain(Evidence):
     """The first is the initial one."""
 
 
-def check(evidence: BlockChain, problem: Problem, smt: Solver) -> Proved:
+def translated(evidence: BlockChain, problem: Problem, smt: Solver) -> Translation:
+    """Each location is a node, and its distance from the end is its variant."""
     links, state = evidence.locations, check_initial_state(problem, evidence.initial_state)
-    alphabet = checked_alphabet(problem, evidence.cuts, evidence.odds, (link.proposition for link in links))
-    require(links and links[0].cut == alphabet.initial, "chain: it does not start where the program does")
-    values = {**state, **{initial_value(var): value for var, value in state.items()}}
-    require(evaluate(links[0].proposition, values), "chain: the initial state falsifies the first proposition")
-    triples, sources = Triples(smt), dict[int, list[int]]()
-    for number, link in enumerate(links):
-        if failure := _failure(link, links, alphabet, triples):
-            raise InvalidEvidence(f"chain, location {number}: {failure}")
-        for _, target in link.edges:
-            sources.setdefault(target, []).append(number)
-    arriving = reachable([VIOLATION], lambda target: sources.get(target, ()))
-    require(len(arriving) > len(links), "chain: a location cannot reach the end")
-    traces = tuple(islice(_heaviest(links, alphabet), _SHOWN_TRACES))
-    strategy = f"follow a Markov chain of {len(links)} locations, all of whose traces violate"
-    return Proved(lower=max(Fraction(links[0].bound), Fraction(0)), witness=Witness(state, None, traces, strategy))
+    graph = BlockGraph(problem, "lower", evidence.cuts, evidence.odds)
+    letters = graph.alphabet.letters
+    require(links, "chain: it does not start where the program does")
+    for link in links:
+        node = graph.node(link.cut, Fraction(link.bound), [link.proposition])
+        exist = all(0 <= n < len(letters) and VIOLATION <= target < len(links) for n, target in link.edges)
+        require(exist, f"chain, location {node}: an edge has no such letter or location")
+        graph.moves(node, [(letters[n], None if target == VIOLATION else target) for n, target in link.edges])
+    graph.builder.rank()
 
+    def witness() -> Witness:
+        traces = tuple(islice(_heaviest(links, graph.alphabet), _SHOWN_TRACES))
+        strategy = f"follow a Markov chain of {len(links)} locations, all of whose traces violate"
+        return Witness(state, None, traces, strategy)
 
-def _failure(link: Link, links: tuple[Link, ...], alphabet: Alphabet, triples: Triples) -> str | None:
-    if not all(0 <= n < len(alphabet.letters) and VIOLATION <= target < len(links) for n, target in link.edges):
-        return "an edge has no such letter or location"
-    edges = {alphabet.letters[number]: target for number, target in link.edges}
-    if len(edges) < len(link.edges) or len({letter.action for letter in edges}) != 1:
-        return "its letters are not distinct outcomes of one action"
-    expected = Fraction(0)
-    for letter, target in edges.items():
-        after = None if target == VIOLATION else links[target]
-        if (letter.source, letter.target) != (link.cut, after.cut if after else VIOLATION):
-            return f"{letter} leaves the program"
-        if not letter.is_exact or not triples.implies(link.proposition, letter.guard):
-            return f"{letter} can fail, or its probability is not known"
-        if after and not triples.is_valid(link.proposition, letter, after.proposition):
-            return f"the triple {{{link.proposition}}} {letter} {{{after.proposition}}} is not valid"
-        expected += letter.probability * Fraction(after.bound) if after else letter.probability
-    return "its bound is too high" if link.bound > expected else None
+    bound = max(Fraction(links[0].bound), Fraction(0))
+    return Translation([graph.builder.item(bound, 0, input=named_state(state))], witness)
 
 
 def _heaviest(links: tuple[Link, ...], alphabet: Alphabet) -> Iterator[Trace]:
-    """Some heavy traces to show. A location is entered only as often as traces are shown."""
-    costs = [-logarithm(letter.probability) for letter in alphabet.letters]
-    order, visits = count(0, -1), Counter[int]()
-    queue: list[tuple[float, int, int, tuple[Letter, ...]]] = [(0.0, 0, 0, ())]
-    most_visits = _SHOWN_TRACES if len(links) < 1000 else 1
-    while queue:
-        cost, _, location, word = heapq.heappop(queue)
-        visits[location] += 1
-        if location == VIOLATION:
-            yield trace_of(word)
-        elif visits[location] <= most_visits:
-            for n, target in links[location].edges:
-                heapq.heappush(queue, (cost + costs[n], next(order), target, (*word, alphabet.letters[n])))
+    """The prices are integers, so that equally heavy traces tie, and positive, so that no loop is free."""
+    letters = alphabet.letters
+    prices = [1 + round(-logarithm(letter.probability) * 2**30) for letter in letters]
+    left = distances([VIOLATION], 0, ((at, prices[n], to) for at, link in enumerate(links) for n, to in link.edges))
+
+    def steps(at: int) -> list[tuple[int, int, int]]:
+        return [] if at == VIOLATION else [(n, prices[n], to) for n, to in links[at].edges if to in left]
+
+    words = cheapest_paths(0, 0, steps, lambda at: at == VIOLATION, lambda cost, at: cost + left[at])
+    return (trace_of(letters[n] for n in word) for word in words)

@@ -6,20 +6,20 @@ words that lead to `false`. All cells of the precondition share one Q and one A,
 
 from __future__ import annotations
 
-from collections import defaultdict, deque
+from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import ClassVar, NamedTuple, TypeAlias
+from typing import ClassVar, Literal, NamedTuple, TypeAlias
 
 from probta.analysis.blocks import VIOLATION
-from probta.analysis.letters import Alphabet, Odds
-from probta.certificate.block_triples import Triples, checked_alphabet
-from probta.certificate.modules import Antichain
-from probta.certificate.proved import Proved, Solver, require
-from probta.errors import InvalidEvidence
+from probta.analysis.letters import Alphabet, Letter, Odds
+from probta.certificate.block_graph import BlockGraph
+from probta.certificate.proved import Solver, require
+from probta.certificate.submission import Translation
 from probta.interfaces import Evidence
-from probta.logic import FALSE, Formula, any_of, substitute
-from probta.model import Feature, Problem, initial_value
+from probta.logic import FALSE, Formula
+from probta.model import Feature, Problem
 
 Arc: TypeAlias = tuple[int, int, int]
 """A source, the number of a letter, and a target."""
@@ -51,24 +51,17 @@ class BlockModules(Evidence):
     """For each location of A, at least the probability of ending from there."""
 
 
-def check(evidence: BlockModules, problem: Problem, smt: Solver) -> Proved:
-    at, cells = evidence.propositions, evidence.cells
-    alphabet = checked_alphabet(problem, evidence.cuts, evidence.odds, (*at, *(cell.condition for cell in cells)))
-    _check_ranges(evidence, alphabet)
-    triples, at_start = Triples(smt), {initial_value(var): var for var in problem.variables}
-    conditions = [substitute(cell.condition, at_start) for cell in cells]
-    require(triples.implies(problem.pre, any_of(conditions)), "cells: they do not cover the precondition")
-    for number, (cell, condition) in enumerate(zip(cells, conditions, strict=True)):
-        for location in cell.in_q:
-            holds = triples.implies(problem.pre & condition, substitute(at[location], at_start))
-            require(holds, f"cell {number}: the proposition {location} can be false at the start")
-    for source, number, target in evidence.certified:
-        if not triples.is_valid(at[source], letter := alphabet.letters[number], at[target]):
-            raise InvalidEvidence(f"Q: the triple {{{at[source]}}} {letter} {{{at[target]}}} is not valid")
-    _check_coverage(evidence, alphabet)
-    _check_bounds(evidence, alphabet)
-    bounds = (Fraction(evidence.bounds[cell.in_a]) for cell in cells if cell.in_a is not None)
-    return Proved(upper=max(bounds, default=Fraction(0)))
+def translated(evidence: BlockModules, problem: Problem, smt: Solver) -> Translation:
+    """A node is a state of the product of P, Q and A, with Q's propositions and A's bound."""
+    graph = BlockGraph(problem, "upper", evidence.cuts, evidence.odds)
+    _check_ranges(evidence, graph.alphabet)
+    product = _Product(evidence, graph.alphabet)
+    for state, needed in zip(product.states, product.needed(), strict=True):
+        node = graph.node(state.cut, state.bound, (evidence.propositions[at] for at in sorted(needed)))
+        graph.moves(node, state.edges)
+    starts = [(cell.condition, start) for cell, start in zip(evidence.cells, product.starts, strict=True)]
+    bound = max((Fraction(evidence.bounds[cell.in_a]) for cell in evidence.cells if cell.in_a is not None), default=0)
+    return Translation([graph.builder.item(Fraction(min(bound, 1)), graph.builder.start(starts))])
 
 
 def _check_ranges(evidence: BlockModules, alphabet: Alphabet) -> None:
@@ -81,36 +74,78 @@ def _check_ranges(evidence: BlockModules, alphabet: Alphabet) -> None:
         require(exist, "cells: one starts at no location")
 
 
-def _check_coverage(evidence: BlockModules, alphabet: Alphabet) -> None:
-    """Walk P, Q and A together. A is None once it is stuck."""
-    infeasible = {location for location, holds in enumerate(evidence.propositions) if holds is FALSE}
-    q: defaultdict[tuple[int, int], list[int]] = defaultdict(list)
-    for source, number, target in evidence.certified:
-        q[source, number].append(target)
-    a: dict[tuple[int | None, int], int] = {(source, number): target for source, number, target in evidence.residual}
-    require(len(a) == len(evidence.residual), "A: it is not deterministic")
-    seen: defaultdict[tuple[int, int | None], Antichain] = defaultdict(Antichain)
-    pending = deque((alphabet.initial, set(cell.in_q), cell.in_a) for cell in evidence.cells)
-    while pending:
-        cut, in_q, in_a = pending.popleft()
-        if not infeasible.isdisjoint(in_q) or not seen[cut, in_a].add(in_q):
-            continue
+class _State(NamedTuple):
+    cut: int
+    in_q: set[int]
+    in_a: int | None
+    """None once A is stuck."""
+    bound: Fraction
+    edges: list[tuple[Letter, int | None]]
+    """The letters that Q does not rule out, each with the next state unless that has the bound 1."""
+
+
+class _Product:
+    """Being in more locations of Q only helps, so a state is merged into an earlier one that has a subset of them."""
+
+    def __init__(self, evidence: BlockModules, alphabet: Alphabet) -> None:
+        self._bounds, self._alphabet = tuple(map(Fraction, evidence.bounds)), alphabet
+        self._infeasible = {location for location, holds in enumerate(evidence.propositions) if holds is FALSE}
+        self._q: defaultdict[int, dict[int, list[int]]] = defaultdict(dict)
+        for source, number, target in evidence.certified:
+            self._q[number].setdefault(source, []).append(target)
+        a: dict[tuple[int | None, int], int] = {(source, n): target for source, n, target in evidence.residual}
+        require(len(a) == len(evidence.residual), "A: it is not deterministic")
+        self.states: list[_State] = []
+        self._filed: defaultdict[tuple[int, int | None], dict[int, list[int]]] = defaultdict(dict)
+        """Each state under its location of Q with the fewest states so far, to keep the search for subsets short."""
+        self.starts: list[int | Literal["none"] | None] = [
+            self._enter(alphabet.initial, set(in_q), in_a) if self._infeasible.isdisjoint(in_q) else "none"
+            for _, in_q, in_a in evidence.cells
+        ]
+        for cut, in_q, in_a, _, edges in self.states:
+            for letter in alphabet.outgoing[cut]:
+                arcs = self._q[letter.number]
+                targets = {target for source in in_q for target in arcs.get(source, ())}
+                if self._infeasible.isdisjoint(targets):
+                    edges.append((letter, self._enter(letter.target, targets, a.get((in_a, letter.number)))))
+
+    def _enter(self, cut: int, in_q: set[int], in_a: int | None) -> int | None:
+        bound = Fraction(0) if in_a is None else self._bounds[in_a]
         if cut == VIOLATION:
             require(in_a is not None, "coverage: a trace of the program is in neither Q nor A")
-            require(in_a is not None and evidence.bounds[in_a] >= 1, "bounds: less than 1 at an end of A")
-        for letter in alphabet.outgoing.get(cut, ()):
-            targets = {target for source in in_q for target in q.get((source, letter.number), ())}
-            pending.append((letter.target, targets, a.get((in_a, letter.number))))
+        if cut == VIOLATION or bound >= 1:
+            return None
+        filed = self._filed[cut, in_a]
+        for key in (-1, *in_q):
+            for number in filed.get(key, ()):
+                if self.states[number].in_q <= in_q:
+                    return number
+        rarest = min(in_q, key=lambda location: len(filed.get(location, ())), default=-1)
+        filed.setdefault(rarest, []).append(len(self.states))
+        self.states.append(_State(cut, in_q, in_a, bound, []))
+        return len(self.states) - 1
+
+    def needed(self) -> list[set[int]]:
+        """For each state, enough of its locations of Q to rule out the same letters, there and later."""
+        needed: list[set[int]] = [set() for _ in self.states]
+        entering: list[list[tuple[int, Letter]]] = [[] for _ in self.states]
+        pending: list[tuple[int, Letter, set[int]]] = []
+        for number, state in enumerate(self.states):
+            edges = dict(state.edges)
+            for letter in self._alphabet.outgoing[state.cut]:
+                if letter not in edges:
+                    pending.append((number, letter, self._infeasible))
+                elif (target := edges[letter]) is not None:
+                    entering[target].append((number, letter))
+        for number, letter, wanted in pending:
+            arcs = self._q[letter.number]
+            if _source(needed[number], arcs, wanted) is None:
+                source = _source(self.states[number].in_q, arcs, wanted)
+                assert source is not None
+                needed[number].add(source)
+                pending += ((earlier, before, {source}) for earlier, before in entering[number])
+        return needed
 
 
-def _check_bounds(evidence: BlockModules, alphabet: Alphabet) -> None:
-    bounds = evidence.bounds
-    require(all(isinstance(bound, Fraction | int) and bound >= 0 for bound in bounds), "bounds: one is below 0")
-    expected: dict[tuple[int, int], Fraction] = {}
-    for source, number, target in evidence.residual:
-        letter = alphabet.letters[number]
-        share, action = letter.probability * bounds[target], (source, letter.action)
-        expected[action] = expected[action] + share if action in expected else share
-    for (source, _), total in expected.items():
-        if total > bounds[source]:
-            raise InvalidEvidence(f"bounds: not inductive at location {source} of A")
+def _source(locations: Iterable[int], arcs: dict[int, list[int]], targets: set[int]) -> int | None:
+    return next((location for location in locations if not targets.isdisjoint(arcs.get(location, ()))), None)

@@ -9,10 +9,10 @@ from typing import Any, Literal, TypeAlias
 
 from probta.analysis import hull
 from probta.analysis.blocks import FAULT, Command, Outcome
-from probta.certificate.export import Writer
 from probta.certificate.submission import path_of
 from probta.kernel.task import DROPPED
 from probta.logic import TRUE, Atom, Expectation, Extended, Formula, Term, any_of, between, conjuncts
+from probta.logic.data import Writer
 from probta.model import Coin, Problem, StateCoin
 from probta.model.labels import action
 

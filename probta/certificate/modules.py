@@ -6,17 +6,18 @@ than the most that reaches A's ending location. The rule applies to each cell of
 
 from __future__ import annotations
 
-from collections import defaultdict, deque
-from collections.abc import Iterable
+from collections import defaultdict
 from dataclasses import dataclass
 from fractions import Fraction
 
-from probta.certificate.proved import Proved, Solver, require
-from probta.errors import InvalidEvidence
-from probta.interfaces import Evidence, SmtSolver
-from probta.logic import FALSE, Formula, Var, any_of, substitute
-from probta.model import CFMDP, FloydHoare, Label, Problem, weight
-from probta.model.problem import initial_value
+from probta.analysis.letters import Alphabet
+from probta.certificate import block_modules
+from probta.certificate.block_modules import Arc, BlockModules, Start
+from probta.certificate.proved import Solver, require
+from probta.certificate.submission import Translation
+from probta.interfaces import Evidence
+from probta.logic import FALSE, Formula
+from probta.model import CFMDP, FloydHoare, Label, Problem
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,100 +37,27 @@ class Modules(Evidence):
     cells: tuple[Cell, ...]
 
 
-def check(evidence: Modules, problem: Problem, smt: Solver) -> Proved:
-    at_start = {initial_value(var): var for var in problem.variables}
-    known = {*at_start, *problem.variables}
-    conditions = [substitute(cell.condition, at_start) for cell in evidence.cells]
-    _check_variables(conditions, known, "cells")
-    require(smt().implies(problem.pre, any_of(conditions)), "cells: they do not cover the precondition")
-    checked: set[FloydHoare] = set()
-    upper = Fraction(0)
-    for number, (cell, condition) in enumerate(zip(evidence.cells, conditions, strict=True)):
-        for index, module in enumerate(cell.modules):
-            name = f"cell {number}, module {index}"
-            if module not in checked:
-                _check_variables(module.propositions, known, name)
-                _check_module(module, problem.post, smt(), name)
-                checked.add(module)
-            first = substitute(module.propositions[module.initial], at_start)
-            require(smt().implies(problem.pre & condition, first), f"{name}: its first proposition can be false")
-        require(isinstance(cell.residual, CFMDP), f"cell {number}: A is no CFMDP")
-        _check_coverage(problem.program, cell, f"cell {number}")
-        upper = max(upper, _checked_bound(cell, f"cell {number}"))
-    return Proved(upper=min(upper, Fraction(1)))
-
-
-def _check_variables(formulas: Iterable[Formula], known: set[Var], name: str) -> None:
-    """A solver could take a `nat x` for the program's `int x`, and so assume that it is never negative."""
-    require(all(formula.variables <= known for formula in formulas), f"{name}: a variable is not the program's")
-
-
-def _check_module(module: FloydHoare, post: Formula, smt: SmtSolver, name: str) -> None:
-    at = module.propositions
-    for source, label, target in module.edges:
-        if not smt.valid_triple(at[source], label, at[target]):
-            raise InvalidEvidence(f"{name}: the triple {{{at[source]}}} {label} {{{at[target]}}} is not valid")
-    for location in module.accepting:
-        require(smt.implies(at[location], post), f"{name}: accepting location {location} allows a violation")
-
-
-class _Union:
-    """The modules side by side. Equal propositions are one location, as each edge is a valid triple by itself."""
-
-    def __init__(self, modules: Iterable[FloydHoare]) -> None:
-        numbers: defaultdict[Formula, int] = defaultdict(lambda: len(numbers))
-        self.infeasible = numbers[FALSE]
-        self.initial, self.accepting = set[int](), set[int]()
-        self._targets: defaultdict[Label, dict[int, set[int]]] = defaultdict(dict)
-        for module in modules:
-            at = [numbers[proposition] for proposition in module.propositions]
-            self.initial.add(at[module.initial])
-            self.accepting.update(at[location] for location in module.accepting)
-            for source, label, target in module.edges:
-                self._targets[label].setdefault(at[source], set()).add(at[target])
-
-    def step(self, current: Iterable[int], label: Label) -> set[int]:
-        targets = self._targets[label]
-        return {target for source in current for target in targets.get(source, ())}
-
-
-class Antichain:
-    """Sets of locations of Q. Being in more of them only helps, so a set is of no interest once a subset is known."""
-
-    def __init__(self) -> None:
-        self._filed: dict[int, list[set[int]]] = {}
-        """Each set under its member with the fewest sets so far, which keeps the search for subsets short."""
-
-    def add(self, members: set[int]) -> bool:
-        """Is the set of interest?"""
-        if any(earlier <= members for key in (-1, *members) for earlier in self._filed.get(key, ())):
-            return False
-        rarest = min(members, key=lambda member: len(self._filed.get(member, ())), default=-1)
-        self._filed.setdefault(rarest, []).append(members)
-        return True
-
-
-def _check_coverage(program: CFMDP, cell: Cell, name: str) -> None:
-    """Walk P, Q and A together. A is None once it is stuck."""
-    q, residual = _Union(cell.modules), cell.residual
-    seen: defaultdict[tuple[int, int | None], Antichain] = defaultdict(Antichain)
-    pending: deque[tuple[int, set[int], int | None]] = deque([(program.initial, q.initial, residual.initial)])
-    while pending:
-        location, in_q, in_a = pending.popleft()
-        if q.infeasible in in_q or not seen[location, in_a].add(in_q):
-            continue
-        if location == program.ending and in_a != residual.ending:
-            require(in_q & q.accepting, f"{name}, coverage: a trace of the program is in neither Q nor A")
-        for _, label, target in program.outgoing[location]:
-            pending.append((target, q.step(in_q, label), None if in_a is None else residual.step(in_a, label)))
-
-
-def _checked_bound(cell: Cell, name: str) -> Fraction:
-    residual, bounds = cell.residual, tuple(map(Fraction, cell.bounds))
-    require(len(bounds) == residual.size, f"{name}, bounds: A needs one for each location")
-    require(min(bounds) >= 0 and bounds[residual.ending] >= 1, f"{name}, bounds: at least 0, and 1 at A's end")
-    for location in range(residual.size):
-        for edges in residual.actions(location).values():
-            expected = sum(weight([edge.label]) * bounds[edge.target] for edge in edges)
-            require(expected <= bounds[location], f"{name}, bounds: not inductive at location {location} of A")
-    return bounds[residual.initial]
+def translated(evidence: Modules, problem: Problem, smt: Solver) -> Translation:
+    """With a cut point at every location, a letter is a label or the violating end, and this is `block_modules`."""
+    cuts = frozenset(range(problem.program.size))
+    letters: defaultdict[Label | None, list[int]] = defaultdict(list)
+    for letter in Alphabet(problem, cuts).letters:
+        letters[letter.path[0].label if letter.path else None].append(letter.number)
+    # Equal propositions are one location of Q, as each edge is a valid triple by itself.
+    in_q: defaultdict[Formula, int] = defaultdict(lambda: len(in_q))
+    certified: dict[Arc, None] = {}
+    for module in dict.fromkeys(module for cell in evidence.cells for module in cell.modules):
+        at = [in_q[proposition] for proposition in module.propositions]
+        certified.update({(at[s], n, at[t]): None for s, label, t in module.edges for n in letters[label]})
+        certified.update({(at[end], n, in_q[FALSE]): None for end in sorted(module.accepting) for n in letters[None]})
+    starts, residual, bounds = [], list[Arc](), list[Fraction]()
+    for number, cell in enumerate(evidence.cells):
+        a, first = cell.residual, len(bounds)
+        require(len(cell.bounds) == a.size, f"cell {number}, bounds: A needs one for each location")
+        residual += [(first + s, n, first + t) for s, label, t in a.edges for n in letters[label]]
+        residual += [(first + a.ending, n, first + a.ending) for n in letters[None]]
+        bounds += cell.bounds
+        initial = tuple(in_q[module.propositions[module.initial]] for module in cell.modules)
+        starts.append(Start(cell.condition, initial, first + a.initial))
+    blocks = BlockModules(cuts, (), tuple(starts), tuple(in_q), tuple(certified), tuple(residual), tuple(bounds))
+    return block_modules.translated(blocks, problem, smt)

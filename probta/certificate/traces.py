@@ -7,11 +7,13 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from probta.analysis.paths import PathConditions
-from probta.certificate.proved import Proved, Solver, Witness, check_initial_state, require
+from probta.certificate.chain import item_of
+from probta.certificate.proved import Solver, Witness, check_initial_state, require
+from probta.certificate.submission import Translation
 from probta.errors import InvalidEvidence, Undecided
 from probta.interfaces import Evidence
-from probta.logic import Formula, Var, all_of, evaluate
-from probta.model import Problem, Trace, execute, merge, weight
+from probta.logic import Formula, Var, all_of
+from probta.model import Coin, Problem, Trace, merge
 
 _LARGEST_PRECONDITION = 300
 
@@ -22,20 +24,20 @@ class Traces(Evidence):
     traces: tuple[Trace, ...]
 
 
-def check(evidence: Traces, problem: Problem, smt: Solver) -> Proved:
-    state = check_initial_state(problem, evidence.initial_state)
-    traces = tuple(map(tuple, evidence.traces))
+def translated(evidence: Traces, problem: Problem, smt: Solver) -> Translation:
+    """Their prefix tree is a chain."""
+    state, traces = check_initial_state(problem, evidence.initial_state), tuple(map(tuple, evidence.traces))
     require(len(set(traces)) == len(traces), "traces: one is counted twice")
-    for number, trace in enumerate(traces):
-        require(problem.program.accepts(trace), f"trace {number}: it is no trace of the program")
-        final = execute(trace, state)
-        require(final is not None and not evaluate(problem.post, final), f"trace {number}: it does not violate")
     try:
-        merge(traces)
+        tree = merge(traces)
     except ValueError as error:
-        raise InvalidEvidence(f"traces: they are not mergeable, so no one strategy takes them all: {error}") from error
-    total = sum(map(weight, traces), Fraction(0))
-    return Proved(lower=total, witness=Witness(state, _error_precondition(problem, traces), traces))
+        raise InvalidEvidence(f"traces: they are not mergeable, so no one scheduler takes them all: {error}") from error
+    bounds = [Fraction(location == tree.ending) for location in range(tree.size)]
+    for source, label, target in reversed(tree.edges):  # An edge comes before those that follow it.
+        share = label.probability * bounds[target] if isinstance(label, Coin) else bounds[target]
+        bounds[source] = bounds[source] + share if bounds[source] else share
+    item = item_of(tree, tuple(bounds), state, problem)
+    return Translation([item], lambda: Witness(state, _error_precondition(problem, traces), traces))
 
 
 def _error_precondition(problem: Problem, traces: tuple[Trace, ...]) -> Formula | None:

@@ -27,6 +27,7 @@ do not count on finite earnings, so that every multiple of f is a lower bound to
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping
 from fractions import Fraction
 from functools import cache, cached_property, lru_cache, partial
@@ -259,7 +260,7 @@ class _Graph:
     def _check_range(self, whole: Case, node: Vertex, f: Amount) -> None:
         if node.gives_up:
             require(self._is_bound(whole, f, [(1, ONE, self.trivial)]), "range: no moves, but the bound is not trivial")
-        elif self.is_upper:
+        elif self.is_upper and (isinstance(f, Function) or f.numerator < 0):
             require(self._at_least(whole, [(1, ONE, f)], []), "range: the bound is not shown to be at least 0")
         if node.gives_up or not self.must_leave:
             return
@@ -309,12 +310,13 @@ class _Graph:
         costs = [(step.probability, step.factor, step.cost) for step in steps if step.cost]
         worth = [(step.probability, step.factor, step.value) for step in steps] + ([] if self.scales else costs)
         is_fixed = all(step.factor is ONE for step in steps)
-        # It does an upper bound no harm to count a nonnegative number for an outcome that may not happen.
-        is_generous = not self.must_leave and all(not isinstance(x, Function) and x >= 0 for *_, x in worth)
-        if is_generous and not (costs or isinstance(f, Function)) and all(x <= f for *_, x in worth):
-            return  # Whatever the probabilities are.
-        if not (is_generous and is_fixed):
-            require(all(case.implies(step.guard) for step in steps), "moves: an outcome that is named may not happen")
+        if self.must_leave or not is_fixed or not all(case.now(step.guard) is True for step in steps):
+            # It does an upper bound no harm to count a nonnegative number for an outcome that may not happen.
+            is_generous = not self.must_leave and all(not isinstance(x, Function) and x >= 0 for *_, x in worth)
+            if is_generous and not (costs or isinstance(f, Function)) and all(x <= f for *_, x in worth):
+                return  # Whatever the probabilities are.
+            is_sure = (is_generous and is_fixed) or all(case.implies(step.guard) for step in steps)
+            require(is_sure, "moves: an outcome that is named may not happen")
         way = "raise" if self.is_upper else "lower"
         require(self._is_bound(case, f, worth), f"induction: a step may {way} the expected value")
         if self.must_leave and self.rate is not None:
@@ -348,17 +350,15 @@ class _Graph:
         return self._at_least(case, own, worth) if self.is_upper else self._at_least(case, worth, own)
 
     def _at_least(self, case: Case, greater: list[Summand], smaller: list[Summand]) -> bool:
-        both = [*greater, *smaller]
-        if any(amount is INFINITY for *_, amount in both):
-            holds = any(amount is INFINITY for *_, amount in greater)
-        elif all(factor is ONE and not isinstance(amount, Function) for _, factor, amount in both):
-            holds = sum(k * amount for k, _, amount in greater) >= sum(k * amount for k, _, amount in smaller)
+        if any(amount is INFINITY for _, _, amount in greater):
+            return True
+        signed = [*greater, *((-weight, factor, amount) for weight, factor, amount in smaller)]
+        if any(amount is INFINITY for _, _, amount in smaller):
+            holds = False
+        elif all(factor is ONE and not isinstance(amount, Function) for _, factor, amount in signed):
+            shares = [(k.numerator * x.numerator, k.denominator * x.denominator) for k, _, x in signed]
+            common = math.lcm(*(below for _, below in shares))
+            holds = sum(above * (common // below) for above, below in shares) >= 0
         else:
-            signed = [*greater, *((-k, factor, amount) for k, factor, amount in smaller)]
-            summands = ((Fraction(k), factor, _function(amount)) for k, factor, amount in signed)
-            holds = is_nonnegative(summands, case.region, self.bits)
+            holds = is_nonnegative(signed, case.region, self.bits)
         return holds or case.implies(False)
-
-
-def _function(amount: Amount) -> Function:
-    return amount if isinstance(amount, Function) else Function(Ratio(amount.numerator, amount.denominator))

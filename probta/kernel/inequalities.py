@@ -19,12 +19,13 @@ from .terms import SORTS, Function, Node, Ratio, Term, all_of, linear, minus, pr
 _MOST_PRODUCTS = 2_000
 
 
-def is_nonnegative(summands: Iterable[tuple[Fraction, Ratio, Function]], region: Region, bits: int) -> bool:
-    """Is Σ weight · factor · function at least 0? The functions are finite."""
+def is_nonnegative(summands: Iterable[tuple[Fraction, Ratio, Function | Fraction]], region: Region, bits: int) -> bool:
+    """Is Σ weight · factor · amount at least 0? The amounts are finite."""
     ratios: list[tuple[Fraction, Ratio]] = []
     groups: dict[tuple[Fraction, Term], list[tuple[Fraction, int]]] = {}
-    for weight, factor, function in summands:
-        ratios.append((weight, function.ratio.times(factor)))
+    for weight, factor, amount in summands:
+        function = amount if isinstance(amount, Function) else Function(Ratio(amount.numerator, amount.denominator))
+        ratios.append((Fraction(weight), function.ratio.times(factor)))
         for coefficient, base, exponent in function.powers:
             if (k := coefficient.times(factor).constant) is None:
                 return False

@@ -89,7 +89,11 @@ def product(*factors: Term) -> Term:
 
 def quotient(dividend: Term, divisor: int) -> Term:
     """Rounded down. The divisor is positive."""
-    return _node("div", (dividend,), (divisor,)) if isinstance(dividend, Node) else dividend // divisor
+    parts, offset = linear(dividend)
+    rest = weighted_sum(((k % divisor, part) for part, k in parts.items()), offset % divisor)
+    whole = [(k // divisor, part) for part, k in parts.items()]
+    rounded = _node("div", (rest,), (divisor,)) if isinstance(rest, Node) else 0
+    return weighted_sum([*whole, (1, rounded)], offset // divisor)
 
 
 def remainder(dividend: Term, divisor: int) -> Term:

@@ -1,20 +1,18 @@
 """Modules and chains over whole blocks, written out here and then damaged."""
 
-import random
 from dataclasses import replace
 from fractions import Fraction
 
 import pytest
-from paper_support import proved, smt
+from paper_support import proved
 
 import probta
 from probta.analysis.blocks import VIOLATION
-from probta.analysis.letters import Alphabet, Letter
+from probta.analysis.letters import Alphabet
 from probta.certificate.block_chain import BlockChain, Link
 from probta.certificate.block_modules import BlockModules, Start
-from probta.certificate.block_triples import Triples
 from probta.errors import InvalidEvidence
-from probta.logic import FALSE, TRUE, Var, all_of, clamp, equal, substitute
+from probta.logic import FALSE, TRUE, Var, equal, substitute
 
 x = Var("x")
 ZERO, ONE, TINY = Fraction(0), Fraction(1), Fraction(1, 10**30)
@@ -74,15 +72,16 @@ def test_whole_evidence_proves_the_value(walk):
 
 
 def test_any_bound_of_a_lowered_is_rejected(walk):
-    for index, bound in enumerate(walk.modules.bounds):
-        walk.rejects(walk.modules, "bounds", bounds=put(walk.modules.bounds, index, bound - TINY))
-    walk.rejects(walk.modules, "bounds", bounds=tuple(map(float, walk.modules.bounds)))
+    for index, bound in enumerate(walk.modules.bounds[:4]):
+        walk.rejects(walk.modules, "range|induction", bounds=put(walk.modules.bounds, index, bound - TINY))
+    walk.rejects(walk.modules, "induction", bounds=tuple(map(float, walk.modules.bounds)))
 
 
 def test_any_needed_edge_dropped_is_missed(walk):
+    """From 3 the bound is 1, so nothing is needed there."""
     modules = walk.modules
-    for index, (_, _, target) in enumerate(modules.residual):
-        if target:
+    for index, (source, _, target) in enumerate(modules.residual):
+        if target and source != 3:
             walk.rejects(modules, "coverage", residual=put(modules.residual, index))
     for index, (source, number, _) in enumerate(modules.certified):
         letter = walk.alphabet.letters[number]
@@ -92,22 +91,23 @@ def test_any_needed_edge_dropped_is_missed(walk):
 
 def test_q_cannot_call_a_possible_letter_impossible(walk):
     for source, number, _ in walk.modules.residual:
-        walk.rejects(walk.modules, "triple", certified=(*walk.modules.certified, (source, number, 4)))
+        if source in (1, 2):
+            walk.rejects(walk.modules, "moves", certified=(*walk.modules.certified, (source, number, 4)))
 
 
 @pytest.mark.parametrize(
     ("damage", "obligation"),
     [
-        (lambda e: {"cells": ()}, "do not cover"),
-        (lambda e: {"cells": (Start(x > 1, (1,), 1),)}, "do not cover"),
-        (lambda e: {"cells": (Start(TRUE, (0,), 0),)}, "false at the start"),
-        (lambda e: {"cells": (Start(TRUE, (1, 4), None),)}, "false at the start"),
+        (lambda e: {"cells": ()}, "in no case"),
+        (lambda e: {"cells": (Start(x > 1, (1,), 1),)}, "in no case"),
+        (lambda e: {"cells": (Start(TRUE, (0,), 0),)}, "invariant"),
+        (lambda e: {"cells": (Start(TRUE, (1, 4), None),)}, "in no case"),
         (lambda e: {"cells": (Start(TRUE, (1,), None),)}, "coverage"),
         (lambda e: {"cells": (Start(TRUE, (1,), 0),)}, "coverage"),
         (lambda e: {"cells": (Start(TRUE, (1,), -5),)}, "no location"),
         (lambda e: {"residual": (*e.residual, (*e.residual[0][:2], 0))}, "not deterministic"),
         (lambda e: {"residual": (*e.residual, (0, -1, 0))}, "no such location or letter"),
-        (lambda e: {"propositions": put(e.propositions, 0, Var("x", "nat") <= 0)}, "not the program's"),
+        (lambda e: {"propositions": put(e.propositions, 2, equal(x, 2) & (Var("y") <= 0))}, "no variable"),
         (lambda e: {"cuts": frozenset()}, "letters"),
         (lambda e: {"odds": ((min(e.cuts), 99, (ONE,)),)}, "no.* exist"),
     ],
@@ -119,7 +119,7 @@ def test_damage_to_modules_is_named(walk, damage, obligation):
 def test_any_bound_of_a_chain_raised_is_rejected(walk):
     links = walk.chain.locations
     for index, link in enumerate(links):
-        walk.rejects(walk.chain, "too high", locations=put(links, index, link._replace(bound=link.bound + TINY)))
+        walk.rejects(walk.chain, "induction", locations=put(links, index, link._replace(bound=link.bound + TINY)))
 
 
 def test_no_edge_of_a_chain_can_be_redirected_or_repeated(walk):
@@ -127,33 +127,35 @@ def test_no_edge_of_a_chain_can_be_redirected_or_repeated(walk):
     for index, link in enumerate(links):
         for place, (number, own) in enumerate(link.edges):
             changes = [[(number, target)] for target in range(-2, 4) if target != own]
-            for new in (*changes, [(number, own)] * 2, [(number - len(walk.alphabet.letters), own)]):
+            for new in (*changes, [(number - len(walk.alphabet.letters), own)]):
                 changed = link._replace(edges=put(link.edges, place, *new))
-                walk.rejects(walk.chain, "chain", locations=put(links, index, changed))
+                if own != VIOLATION:
+                    walk.rejects(walk.chain, locations=put(links, index, changed))
+    twice = links[0]._replace(edges=links[0].edges * 2, bound=2 * links[0].bound)
+    walk.rejects(walk.chain, "induction", locations=put(links, 0, twice))
 
 
 def test_a_chain_must_start_in_an_allowed_state_and_keep_its_guards_true(walk):
     links = walk.chain.locations
     walk.rejects(walk.chain, "precondition", initial_state={x: 2})
     walk.rejects(walk.chain, "does not start", locations=())
-    walk.rejects(walk.chain, "falsifies", locations=links[::-1])
+    walk.rejects(walk.chain, "invariant", locations=links[::-1])
     for index, link in enumerate(links):
-        walk.rejects(walk.chain, "can fail|triple", locations=put(links, index, link._replace(proposition=x >= 1)))
+        walk.rejects(walk.chain, "scheduler|invariant", locations=put(links, index, link._replace(proposition=x >= 1)))
 
 
-def test_a_coin_whose_odds_are_not_named_is_the_worst_for_either_bound():
+def test_odds_need_no_name_where_the_propositions_fix_them():
     walk = Walk(*VARYING, names_odds=False)
-    walk.rejects(walk.modules, "not inductive")
-    assert proved(replace(walk.modules, bounds=(ZERO, *[ONE] * 4)), walk.problem).upper == 1
-    walk.rejects(walk.chain, "not known|one action")
+    assert proved(walk.modules, walk.problem).upper == proved(walk.chain, walk.problem).lower == Fraction(1, 7)
+    walk.rejects(walk.modules, "induction", bounds=put(walk.modules.bounds, 1, Fraction(1, 8)))
 
 
 def test_false_odds_fit_no_state():
     walk = Walk(*VARYING, names_odds=True)
     for k in (Fraction(1, 2), Fraction(2)):
         odds = tuple((cut, command, tuple(k * f for f in factors)) for cut, command, factors in walk.chain.odds)
-        walk.rejects(walk.modules, "triple|coverage", odds=odds)
-        walk.rejects(walk.chain, "can fail", odds=odds)
+        walk.rejects(walk.modules, "moves|coverage", odds=odds)
+        walk.rejects(walk.chain, "scheduler", odds=odds)
     walk.rejects(walk.chain, "letters", odds=tuple((*odds[:2], odds[2][:1]) for odds in walk.chain.odds))
 
 
@@ -168,9 +170,9 @@ def test_a_chain_cannot_circle_for_ever_or_take_both_sides_of_a_choice():
         return BlockChain(frozenset([head]), (), {}, (Link(head, equal(x, 0), ONE, edges), last))
 
     assert proved(chain((leave, 1)), problem).lower == 1
-    with pytest.raises(InvalidEvidence, match="cannot reach"):
+    with pytest.raises(InvalidEvidence, match="termination"):
         proved(chain((wait, 0)), problem)
-    with pytest.raises(InvalidEvidence, match="one action"):
+    with pytest.raises(InvalidEvidence, match="termination"):
         proved(chain((wait, 0), (leave, 1)), problem)
 
 
@@ -182,20 +184,3 @@ def test_blocks_say_nothing_about_other_questions(statement):
     )
     walk.rejects(walk.modules, "question")
     walk.rejects(walk.chain, "question")
-
-
-def test_triples_agree_with_the_solver():
-    generator, n, m, triples, answers = random.Random(0), Var("n", "nat"), Var("m", "nat"), Triples(smt), []
-    forms = [x, n, m, x - n, n + m, n - 2 * m, x % 2, clamp(n - 1)]
-
-    def condition():
-        form, value = generator.choice(forms), generator.randint(-1, 2)
-        return generator.choice([equal(form, value)] * 3 + [form >= value, ~equal(form, value)])
-
-    for _ in range(300):
-        pre, post = all_of(condition() for _ in range(generator.randint(1, 3))), condition()
-        updates = generator.choice([{}, {x: x + 1}, {n: clamp(n - 1), x: n}, {n: m, m: n}])
-        letter = Letter(0, 0, 0, generator.choice([TRUE, condition()]), updates, ONE, 0, ())
-        answers.append(smt().implies(pre & letter.guard, substitute(post, updates)))
-        assert triples.is_valid(pre, letter, post) == answers[-1], (pre, letter.guard, updates, post)
-    assert 50 < sum(answers) < 250

@@ -73,10 +73,14 @@ class Cases:
 
     def of_command(self, command: Command, region: Formula, locate: Locate) -> Iterator[Case]:
         """Cover the part of the region where the command is enabled."""
+        return (case for case, _ in self._with_outcomes(command, region, locate))
+
+    def _with_outcomes(self, command: Command, region: Formula, locate: Locate) -> Iterator[tuple[Case, list[Outcome]]]:
         enabled = region & command.guard
         for sample in self._samples(enabled):
-            steps = [self._step(each, sample, locate) for each in command.outcomes if sample.decides(each.guard)]
-            yield Case(enabled & sample.condition(), tuple(steps))
+            outcomes = [each for each in command.outcomes if sample.decides(each.guard)]
+            steps = tuple(self._step(each, sample, locate) for each in outcomes)
+            yield Case(enabled & sample.condition(), steps), outcomes
 
     def of_start(self, inputs: Formula, locate: Locate) -> Iterator[Case]:
         """Cover the inputs, each case with one step into a piece."""

@@ -1,37 +1,18 @@
-"""Prove that a polynomial is not negative in a region.
-
-Solvers are unreliable on products, so linear reasoning comes first (Handelman's method). In 0 ≤ x ≤ n the product
-of the two bounds gives n·x − x² ≥ 0, which is a linear fact once n·x and x² count as unknowns of their own.
-"""
+"""Terms multiplied out, for a search that matches coefficients."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from functools import lru_cache, reduce
-from itertools import combinations_with_replacement
-from math import comb, prod
-from typing import Literal, TypeAlias
+from math import prod
+from typing import TypeAlias
 
-from probta.analysis import hull
-from probta.interfaces import Linear, SmtSolver
-from probta.logic import (
-    Atom,
-    Formula,
-    Interval,
-    Product,
-    Term,
-    conjuncts,
-    product,
-    sorted_variables,
-    value_range,
-    weighted_sum,
-)
+from probta.logic import Product, Term
 
 Polynomial: TypeAlias = Mapping[tuple[Term, ...], int]
 
-# Multiplying out is exponential, so these two stop it. The solver then gets the product as it is.
+# Multiplying out is exponential, so a larger product stays as it is.
 _MOST_MONOMIALS = 2_000
-_MOST_PRODUCTS = 2_000
 
 
 @lru_cache(maxsize=8192)
@@ -54,33 +35,3 @@ def _times(left: Polynomial, right: Polynomial) -> Polynomial:
             monomial = tuple(sorted(one + other, key=lambda factor: factor.key))
             total[monomial] = total.get(monomial, 0) + a * b
     return total
-
-
-def is_nonnegative(term: Term, region: Formula, smt: SmtSolver) -> bool:
-    polynomial = expanded(term)
-    degree = max(map(len, polynomial), default=0)
-    simplified = weighted_sum((product(monomial), k) for monomial, k in polynomial.items())
-    if degree > 1:
-        facts: list[Polynomial] = [{(): 1}, *map(expanded, _facts(region, simplified))]
-        if comb(len(facts) + degree - 1, degree) <= _MOST_PRODUCTS:
-            products = (reduce(_times, some) for some in combinations_with_replacement(facts, degree))
-            rows = [_linear(each, -1, "<=") for each in products if each.keys() - {()}]
-            if smt.rational_model([*rows, _linear(polynomial, 1, "<")]) is None:
-                return True
-    return smt.implies(region, simplified >= 0)
-
-
-def _facts(region: Formula, goal: Term) -> Iterator[Term]:
-    """Terms that are not negative in the region."""
-    ranges: dict[Term, Interval] = {var: value_range(var) for var in sorted_variables(region, goal)}
-    given = {atom.form: hull(atom) for atom in conjuncts(region) if isinstance(atom, Atom)}
-    for form, (low, high) in {**ranges, **given}.items():
-        if low is not None:
-            yield form - low
-        if high is not None:
-            yield high - form
-
-
-def _linear(polynomial: Polynomial, sign: int, relation: Literal["<=", "<"]) -> Linear:
-    """sign · polynomial, compared with 0"""
-    return Linear({m: sign * k for m, k in polynomial.items() if m}, relation, -sign * polynomial.get((), 0))

@@ -1,34 +1,15 @@
-"""Enclosures of powers whose exponent may be far too large for exact arithmetic."""
+"""Powers, grouped and enclosed as the kernel will do it, so that a search can allow for the rounding."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
 from fractions import Fraction
-from functools import lru_cache
-from typing import NamedTuple, TypeAlias, TypeVar
+from typing import NamedTuple, TypeVar
 
+from probta.kernel.inequalities import enclose
 from probta.logic import Term
 
 T = TypeVar("T")
-Enclosure: TypeAlias = tuple[Fraction, Fraction | None]
-"""A lower and an upper bound of a positive number. None is infinity."""
-
-
-@lru_cache(maxsize=4096)
-def enclose(base: Fraction, exponent: int, bits: int) -> Enclosure:
-    """base^exponent for a base above 1: exact if that is short, and always finite for an exponent up to 0."""
-    if abs(exponent) * (base.numerator.bit_length() - 1) <= 2 * bits:
-        return base**exponent, base**exponent
-    # The reciprocal is below 1, so fixed-point numbers hold all of its powers.
-    low = high = one = 1 << bits
-    factor_low, factor_high = one * base.denominator // base.numerator, -(-one * base.denominator // base.numerator)
-    for digit in f"{abs(exponent):b}":
-        low, high = low * low >> bits, -(-high * high >> bits)
-        if digit == "1":
-            low, high = low * factor_low >> bits, -(-high * factor_high >> bits)
-    if exponent < 0:
-        return Fraction(low, one), Fraction(high, one)
-    return Fraction(one, high), Fraction(one, low) if low else None
 
 
 class Group(NamedTuple):

@@ -1,7 +1,6 @@
-"""The checker for functions, on evidence that is written out here and then damaged."""
+"""Functions that are written out here and then damaged, on their way through the kernel."""
 
 import json
-import random
 from dataclasses import replace
 from fractions import Fraction
 
@@ -10,7 +9,6 @@ import pytest
 import probta
 from probta.analysis.blocks import VIOLATION, choose_cuts, fuse
 from probta.certificate.function import Function, Piece, Power, check
-from probta.certificate.function.powers import enclose
 from probta.certificate.kinds import read_evidence, write_evidence
 from probta.errors import InvalidEvidence
 from probta.interfaces.registry import Registry
@@ -80,8 +78,7 @@ def test_sound_functions_pass_and_survive_json(function, problem, smt):
 
 DAMAGED = [
     (replace(UPPER, bound=Fraction(1, 1025)), "bound:"),
-    (replace(UPPER, bound=Fraction(-1)), "no probability"),
-    (replace(UPPER, marks={-x: (-11,)}), "bound:"),
+    (replace(UPPER, bound=Fraction(-1)), "cannot have that value"),
     (replace(UPPER, bits=0), "precision"),
     (replace(UPPER, bits=10**9), "precision"),
     (replace(UPPER, cuts=frozenset()), "cut points"),
@@ -107,11 +104,11 @@ DAMAGED = [
     (replace(UPPER, limit=Expectation(Ratio(1), (Exponential(Ratio(1), -TWO, x),))), "base"),
     (changed(LOWER, constant=ZERO), "induction"),
     (changed(LOWER, variant=Const(1)), "termination"),
-    (changed(LOWER, command=EXIT), "strategy"),
-    (changed(LOWER, command=-1), "strategy"),
-    (changed(LOWER, command=99), "strategy"),
+    (changed(LOWER, command=EXIT), "scheduler"),
+    (changed(LOWER, command=-1), "scheduler"),
+    (changed(LOWER, command=99), "scheduler"),
     (changed(LOWER, command=None), "range"),
-    (changed(LOWER, 1, constant=TWO), "range"),
+    (changed(LOWER, 1, constant=TWO), "induction"),
     (changed(LOWER, 2, constant=ONE), "range"),
 ]
 
@@ -126,9 +123,9 @@ def test_damage_is_named(function, obligation, smt):
     ("fields", "obligation"),
     [
         ({"denominator": goal + 1}, "induction"),
-        ({"denominator": goal - 1}, "denominator"),
-        ({"denominator": Const(0)}, "denominator"),
-        ({"numerator": -x, "denominator": -goal}, "denominator"),
+        ({"denominator": goal - 1}, "bound|range"),
+        ({"denominator": Const(0)}, "bound|range"),
+        ({"numerator": -x, "denominator": -goal}, "bound|range"),
         ({"region": goal >= 1}, "range"),
     ],
 )
@@ -143,6 +140,14 @@ def test_the_constant_one_is_inductive_but_no_lower_bound(variant, smt):
     pieces = (Piece(HEAD, x >= 1, ONE, command=STEP, variant=variant), LOWER.pieces[1])
     with pytest.raises(InvalidEvidence, match="termination"):
         check(replace(LOWER, bound=ONE, pieces=pieces, height=10**30), ESCAPE, smt)
+
+
+def test_a_mark_counts_only_where_it_bounds_the_exponent(smt):
+    """Only the solver sees that x is at least 10 here."""
+    problem = replace(ESCAPE, pre=(x >= goal) & (goal >= 10))
+    assert check(UPPER, problem, smt).upper == UPPER.bound
+    with pytest.raises(InvalidEvidence, match="bound:"):
+        check(replace(UPPER, marks={-x: (-11,)}), problem, smt)
 
 
 def test_a_ray_says_nothing_about_the_least_input(smt):
@@ -163,19 +168,3 @@ def test_overlapping_pieces_must_each_be_inductive(smt):
     assert check(replace(UPPER, pieces=(*UPPER.pieces, Piece(HEAD, TRUE, ONE))), ESCAPE, smt).upper == UPPER.bound
     with pytest.raises(InvalidEvidence, match="induction"):
         check(replace(UPPER, pieces=(Piece(HEAD, x >= 10), *UPPER.pieces)), ESCAPE, smt)
-
-
-def test_enclosures_hold_the_exact_power():
-    rng = random.Random(0)
-    for _ in range(300):
-        base = 1 + Fraction(rng.randint(1, 1000), rng.choice([1, 7, 1000, 10**12]))
-        exponent, bits = rng.randint(-300, 300), rng.choice([1, 8, 64])
-        low, high = enclose(base, exponent, bits)
-        assert low <= base**exponent and (base**exponent <= high if high else exponent > 0)
-
-
-def test_huge_exponents_are_enclosed_tightly():
-    low, high = enclose(1 + Fraction(1, 10**20), -(10**20), 256)
-    assert float(low) == float(high) == 0.36787944117144233
-    assert enclose(TWO, -(10**40), 64) == (0, TWO**-64)
-    assert enclose(TWO, 10**40, 64) == (TWO**64, None)

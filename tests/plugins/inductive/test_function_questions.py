@@ -194,8 +194,8 @@ def test_a_ray_must_stay_among_the_inputs_and_the_function_must_grow(smt):
     evidence = replace(evidence, direction={x: 1})
     assert proved(evidence, problem, smt).lower == INFINITY
     rejects(replace(evidence, direction={x: 0}), problem, smt, "bound")
-    rejects(replace(evidence, direction={x: -1}), problem, smt, "initial state")
-    rejects(evidence, cost(HOME, pre="x <= 1000000"), smt, "initial state")
+    rejects(replace(evidence, direction={x: -1}), problem, smt, "the ray leaves")
+    rejects(evidence, cost(HOME, pre="x <= 1000000"), smt, "the ray leaves")
 
 
 def test_excluded_inputs_need_evidence_of_their_own(smt):
