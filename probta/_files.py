@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from contextlib import suppress
 from pathlib import Path
 
 from probta.errors import InputError
@@ -19,6 +20,8 @@ def require_writable(path: str | Path) -> None:
 
 
 def _obstacle(path: Path) -> str | None:
+    with suppress(FileNotFoundError, NotADirectoryError):
+        path.lstat()  # It raises for a name that is too long, which `exists` hides from Python 3.14 on.
     if path.is_dir():
         return "it is a folder"
     if path.exists() and not os.access(path, os.W_OK):

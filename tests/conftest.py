@@ -54,6 +54,12 @@ class Ran(NamedTuple):
 
 
 @pytest.fixture
+def all_backends():
+    for extra in {"pynini", "storm", "cvc5"}.intersection(MISSING):
+        pytest.skip(f"the extra {extra} is not installed")
+
+
+@pytest.fixture
 def suites():
     return SUITES
 

@@ -54,6 +54,7 @@ def test_an_mdp_keeps_every_field(tmp_path):
     assert all(map(np.array_equal, astuple(found), astuple(mdp))) and found.targets.dtype == np.int32
 
 
+@pytest.mark.usefixtures("all_backends")
 def test_a_run_replays_on_every_backend(command, suites):
     options = ["--threshold=0.3", "--algorithm=cegar", "--json", "--record=calls"]
     usage = command("verify", suites / "paper/motivating_example.pgcl", *options).json["usage"]

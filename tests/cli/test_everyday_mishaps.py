@@ -7,6 +7,7 @@ import subprocess
 import sys
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -46,7 +47,7 @@ def test_the_timeout_covers_reading_the_program(tmp_path):
 
 @pytest.mark.parametrize(
     ("work", "timeout", "reason"),
-    [(lambda: sum(range(10**15)), 0.1, "timeout"), (lambda: os.kill(os.getpid(), 9), None, "aborted")],
+    [(partial(sum, range(10**15)), 0.1, "timeout"), (partial(signal.raise_signal, 9), None, "aborted")],
 )
 def test_check_survives_a_solver_that_hangs_or_aborts(work, timeout, reason):
     with pytest.raises(probta.Undecided, match=reason):

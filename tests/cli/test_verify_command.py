@@ -128,6 +128,7 @@ def test_a_dump_holds_the_mdps_and_queries(command, suites, tmp_path):
     assert "already holds a dump" in command(*words).err
 
 
+@pytest.mark.usefixtures("all_backends")
 def test_list_shows_versions(command):
     listing = command("list", "--json").json
     assert all(
