@@ -37,11 +37,11 @@ from .regions import Region, span
 from .solver import Solver
 from .steps import Command, Outcome, commands
 from .task import DROPPED, PAID, ZERO, Bounds, Task
-from .terms import Condition, Ratio, Term, all_of, any_of, equal, minus, negation, substitute, weighted_sum, within
+from .terms import Condition, Function, Ratio, all_of, any_of, equal, minus, negation, substitute, weighted_sum, within
 
 _PATTERNS = Reader({"n": "int"})
 _N = _PATTERNS.variables["n"]
-_NO_COMMAND = Command((), False, ())
+_NO_COMMAND, _NO_CASE = Command((), False, ()), Case([])
 
 
 def check(task: Task, item: Data, solver: Solver) -> Bounds:
@@ -108,21 +108,17 @@ def _loop(data: Data) -> tuple[dict[Node, int], list[Segment]]:
     def choices(pairs: Any) -> dict[Node, int]:
         return {_node(node): integer(option) for node, option in pairs}
 
-    return choices(data["steps"]), [
-        Segment(
-            integer(width),
-            choices(own),
-            frozenset(map(_node, boosted)),
-            tuple((integer(a), integer(n)) for a, n in runs),
-        )
-        for width, own, boosted, runs in data["segments"]
-    ]
+    segments = []
+    for width, level, boosted, runs in data["segments"]:
+        stretches = tuple((integer(first), integer(count)) for first, count in runs)
+        segments.append(Segment(integer(width), choices(level), frozenset(map(_node, boosted)), stretches))
+    return choices(data["steps"]), segments
 
 
 class _Phase(NamedTuple):
     cut: int | None
     condition: Condition
-    counters: list[Term]  # Those that inner loops have put aside, the outermost first, and then its own.
+    counters: list[Any]  # Those that inner loops have put aside, the outermost first, and then its own.
     potential: Ratio
 
 
@@ -164,24 +160,21 @@ class _Phases:
                 pattern is True or substitute(pattern, {_N: weighted_sum([(case.period, _N)], node.at)}) is True
             ):
                 return case
-        return Case([])
+        return _NO_CASE
 
     def _options(self, phase: _Phase, region: Region, options: Any) -> Iterator[list[Move]]:
         own = self.commands[phase.cut]
         covered: dict[Any, list[Condition]] = {}
-        for path, condition, listed in options:
-            command, condition = own.get(self.paths[path], _NO_COMMAND), self.task.read.condition(condition)
+        for name, condition, listed in options:
+            command, condition = own.get(self.paths[name], _NO_COMMAND), self.task.read.condition(condition)
             moves, enabled = {self.paths[path]: move for path, *move in listed}, all_of([condition, command.guard])
-            covered.setdefault(command.path, []).append(condition)
+            covered.setdefault(self.paths[name], []).append(condition)
             may_idle = self.covers_all or not (moves or self.is_upper)
             require(may_idle or region.implies(enabled), "cases: an option is not always enabled")
-            inside = region.where(enabled)
-            for outcome in command.outcomes:
-                may_omit = outcome.path in moves or not self.is_upper
-                require(may_omit or inside.implies(self._is_harmless(outcome)), "moves: an outcome is left out")
-            yield [
-                self._move(phase, inside, each, *moves[each.path]) for each in command.outcomes if each.path in moves
-            ]
+            inside, omitted = region.where(enabled), (each for each in command.outcomes if each.path not in moves)
+            is_complete = not self.is_upper or inside.implies(all_of(map(self._is_harmless, omitted)))
+            require(is_complete, "moves: an outcome is left out")
+            yield [self._move(phase, inside, each, moves[each.path]) for each in command.outcomes if each.path in moves]
         for path, command in own.items() if self.covers_all else ():
             is_idle = self.is_upper and all_of(map(self._is_harmless, command.outcomes))
             is_covered = region.implies(any_of([negation(command.guard), is_idle, *covered.get(path, ())]))
@@ -190,39 +183,29 @@ class _Phases:
     def _is_harmless(self, outcome: Outcome) -> Condition:
         return (outcome.target == DROPPED and self.task.ceiling == 1) or negation(outcome.guard)
 
-    def _move(self, phase: _Phase, region: Region, outcome: Outcome, *data: Any) -> Move:
-        probability, gain, target, relative, shift = data
-        move = Move(
-            fraction(probability), fraction(gain), _node(target) if target else None, bool(relative), integer(shift)
-        )
-        is_probability = self.task.ceiling == 1
+    def _move(self, phase: _Phase, region: Region, outcome: Outcome, data: Any) -> Move:
+        odds, gain, target, relative, shift = data
+        node, is_probability = _node(target) if target else None, self.task.ceiling == 1
+        move = Move(fraction(odds), fraction(gain), node, bool(relative), integer(shift))
         if self.is_upper and is_probability:  # It may count an outcome that does not happen, and any as a violation.
             region = region.where(outcome.guard)
         else:
             require(region.implies(outcome.guard), "moves: an outcome does not always happen")
             ends = outcome.target == PAID or (outcome.target == DROPPED and not is_probability)
-            require(move.node or ends, "moves: an outcome does not end the run")
-        is_likely = move.probability > 0 and region.implies(
-            _has_value(outcome.factor, move.probability / outcome.probability)
-        )
-        require(is_likely, "moves: one has the wrong probability")
-        if move.node:
-            require(
-                region.implies(self._arrives(phase, outcome, move, move.node)), f"moves: one misses phase {target[0]}"
-            )
-        if is_probability:
-            require(not move.gain, "moves: one has a gain, but a probability is asked for")
-            return move
-        require(not move.shift, "moves: one has a shift, but what rounding takes from a sum could cost anything")
-        ahead = self.phases[move.node.phase].potential if move.node else ZERO
-        ahead, powers, infinite = self.task.payoff if outcome.target == PAID else (ahead, (), False)
-        for k, base, exponent in powers:
-            power = base ** integer(region.simplified(substitute(exponent, outcome.updates)))
-            ahead = ahead.plus(k.times(Ratio(*power.as_integer_ratio())))
-        total = ahead.map(lambda term: substitute(term, outcome.updates)).plus(outcome.cost)
-        is_right = _has_value(total.plus(phase.potential.times(Ratio(-1))), move.gain)
-        is_finite = negation(substitute(infinite, outcome.updates))
-        require(region.implies(all_of([is_right, is_finite])), "moves: one has the wrong gain")
+            require(node or ends, "moves: an outcome does not end the run")
+        is_likely = region.implies(_has_value(outcome.factor, move.probability / outcome.probability))
+        require(move.probability > 0 and is_likely, "moves: one has the wrong probability")
+        require(not node or region.implies(self._arrives(phase, outcome, move, node)), "moves: one misses its node")
+        # Sums are rounded down, and what that loses could cost anything.
+        require(not (move.gain if is_probability else move.shift), "moves: a probability has a gain, or a cost a shift")
+        if not is_probability:
+            after = self.phases[node.phase].potential if node else ZERO
+            ahead = self.task.payoff if outcome.target == PAID else Function(after)
+            total, powers, infinite = ahead.map(lambda term: region.simplified(substitute(term, outcome.updates)))
+            for k, base, exponent in powers:
+                total = total.plus(k.times(Ratio(*(base ** integer(exponent)).as_integer_ratio())))
+            is_right = _has_value(total.plus(outcome.cost).plus(phase.potential.times(Ratio(-1))), move.gain)
+            require(region.implies(all_of([is_right, negation(infinite)])), "moves: one has the wrong gain")
         return move
 
     def _arrives(self, phase: _Phase, outcome: Outcome, move: Move, node: Node) -> Condition:
@@ -234,12 +217,10 @@ class _Phases:
         require(node.end is None or may_pick, "moves: a counter is not fixed")
         require(not move.shift or outer or deeper, "moves: one has a shift outside inner loops")
         before = [*outer, own if move.relative else 0, 0][: len(target.counters)]
-        *kept, step = (
-            minus(substitute(new, outcome.updates), old) for new, old in zip(target.counters, before, strict=True)
-        )
-        shifts = [move.shift, *[0] * len(kept)]
-        counts = within(minus(step, shifts.pop()), *sorted([node.at, last]))
-        return all_of([substitute(target.condition, outcome.updates), counts, *map(equal, kept, shifts)])
+        before[0] = weighted_sum([(1, before[0])], move.shift)
+        *kept, counter = (substitute(term, outcome.updates) for term in target.counters)
+        counts = within(minus(counter, before[-1]), *sorted([node.at, last]))
+        return all_of([substitute(target.condition, outcome.updates), counts, *map(equal, kept, before)])
 
 
 def _has_value(ratio: Ratio, value: Fraction) -> Condition:

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any
 
 from flint import arb, ctx
 
@@ -16,15 +17,6 @@ from .counter_rows import Ball, Polynomial, Row, absorb, ball, leaving, row_of, 
 from .data import INFINITY, Extended, require
 
 _ZERO, _ONE = Fraction(0), Fraction(1)
-
-
-class Behaviour(NamedTuple):
-    """A `Case` whose options are distributions: pairs of a weight and a target."""
-
-    options: tuple[tuple[tuple[Any, Target], ...], ...]
-    low: int | None = None
-    high: int | None = None
-    period: int = 1
 
 
 @dataclass
@@ -37,17 +29,18 @@ class Mdp:
     inner_precision: int
     allows_inner_choice: bool = True
     summaries: dict[Any, Levels] = field(default_factory=dict)
-    _behaviours: dict[Case, Behaviour] = field(default_factory=dict)
+    _behaviours: dict[int, tuple[Case, Case]] = field(default_factory=dict)
     _exits: dict[Node, Row] = field(default_factory=dict)
 
-    def behaviour(self, node: Node) -> Behaviour:
+    def behaviour(self, node: Node) -> Case:
+        """The node's case, with each option as a distribution."""
         phase, at, end = node
         case = self.case_at(node) if end is None else _picking(phase, end, (at < end) - (at > end))
-        if case not in self._behaviours:
+        if id(case) not in self._behaviours:
             with ctx.workprec(self.inner_precision):
                 options = tuple(tuple(self._option(self.depth(phase), moves)) for moves in case.options)
-            self._behaviours[case] = Behaviour(options or (((_ONE, End.UNKNOWN),),), case.low, case.high, case.period)
-        return self._behaviours[case]
+            self._behaviours[id(case)] = case, case._replace(options=options or (((_ONE, End.UNKNOWN),),))
+        return self._behaviours[id(case)][1]
 
     def rows(self, node: Node) -> list[Row]:
         return [row_of((p, target.placed(node.at)) for p, target in each) for each in self.behaviour(node).options]
@@ -65,23 +58,24 @@ class Mdp:
         return self.summaries.get(key) or self.summaries.setdefault(key, Levels(segment, options, boost))
 
     def _option(self, depth: int, moves: Iterable[Move]) -> Iterator[tuple[Any, Target]]:
-        rest = _ONE
+        """Fractions are added up exactly, so that the thirds of a certain step still give 1."""
+        exact: dict[Target, Fraction] = defaultdict(Fraction, {End.HARMLESS: _ONE})
         for probability, gain, node, relative, shift in moves:
-            rest -= probability
-            if gain:
-                yield probability * gain, End.COST
+            exact[End.HARMLESS] -= probability
+            exact[End.COST] += probability * gain
             weight = Polynomial.of(probability, shift) if shift and depth else probability
-            if node is None:
-                yield probability, End.VIOLATED
-            elif self.depth(node.phase) <= depth:
-                yield weight, node if relative and self.depth(node.phase) == depth else Fixed(node)
-            else:
+            if node and self.depth(node.phase) > depth:
                 exits = self._leave(node) if depth else row_of(self._summed(self._leave(node), shift, relative))
-                for stop, p in then(row_of([(weight, node)]), {node: exits}).items():
+                for stop, p in then({node: ball(weight)}, {node: exits}).items():
                     yield p, stop if relative or isinstance(stop, End) else Fixed(stop)
-        require(rest >= 0, "options: the probabilities of one add up to more than 1")
-        if rest:
-            yield rest, End.HARMLESS
+                continue
+            target = End.VIOLATED if not node else node if relative and self.depth(node.phase) == depth else Fixed(node)
+            if weight is probability:
+                exact[target] += probability
+            else:
+                yield weight, target
+        require(exact[End.HARMLESS] >= 0, "options: the probabilities of one add up to more than 1")
+        yield from ((p, target) for target, p in exact.items() if p)
 
     def _leave(self, entry: Node) -> Row:
         """Where runs leave an inner loop. The `at` of each exit is to be added to the counter that was put aside."""
@@ -137,9 +131,7 @@ class Chain:
         self.segments = [(mdp.levels(segment, boost), segment.stretches) for segment in segments]
         options = {node: mdp.rows(node) for node in (*steps, *anchors)}
         self.steps, self._options = {node: options[node][number] for node, number in steps.items()}, options
-        self.has_choice = any(len(options[node]) > 1 for node in steps) or any(
-            levels.choosing(False) for levels, _ in self.segments
-        )
+        self.has_choice = any(len(options[n]) > 1 for n in steps) or any(x.choosing(False) for x, _ in self.segments)
         stretches = [(levels, first, count) for levels, own in self.segments for first, count in own]
         wanted = {start, *(target for rows in options.values() for row in rows for target in row)}
         for levels, first, count in stretches:

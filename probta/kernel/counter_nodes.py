@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from enum import Enum, auto
 from fractions import Fraction
-from typing import NamedTuple, Self, TypeAlias
+from typing import Any, NamedTuple, Self, TypeAlias
 
 
 class Node(NamedTuple):
@@ -56,11 +55,10 @@ class Move(NamedTuple):
     shift: int  # It is added to the outermost of the counters that are put aside.
 
 
-@dataclass(eq=False)
-class Case:
+class Case(NamedTuple):
     """The options of a node, and of those a multiple of `period` away from `low` to `high`. With none it is unknown."""
 
-    options: Sequence[Sequence[Move]]
+    options: Sequence[Sequence[Any]]  # Each has a `Move` for each outcome, or else pairs of a weight and a target.
     low: int | None = None
     high: int | None = None
     period: int = 1

@@ -23,17 +23,14 @@ _ROUNDING, _SMALLEST, _LONGEST_POLYNOMIAL = 2.0**-53, 2.0**-500, 2**20
 
 
 def ball(value: Any) -> Ball:
-    return arb(fmpq(value.numerator, value.denominator) if isinstance(value, Fraction) else value)
+    return arb(fmpq(value.numerator, value.denominator)) if type(value) is Fraction else value
 
 
 def row_of(branches: Iterable[tuple[Any, Any]]) -> Row:
-    """From weights and targets. Fractions are added first, so that the thirds of a certain step give exactly 1."""
-    exact: Row = {}
-    others: Row = {}
+    row: Row = {}
     for weight, target in branches:
-        row = exact if type(weight) is Fraction else others
-        row[target] = row[target] + weight if target in row else weight
-    return others | {target: ball(weight) + others.get(target, 0) for target, weight in exact.items() if weight}
+        row[target] = row[target] + ball(weight) if target in row else ball(weight)
+    return row
 
 
 def then(row: Row, following: Mapping[Any, Row]) -> Row:
@@ -91,7 +88,7 @@ class Polynomial:
     def of(weight: Any, exponent: int = 0) -> Polynomial:
         if isinstance(weight, Polynomial):
             return weight
-        floor = (ball(weight) * 2**ctx.prec).lower().floor().unique_fmpz()
+        floor = (ball(weight) * arb(2**ctx.prec)).lower().floor().unique_fmpz()
         return Polynomial(fmpz_poly([max(floor or 0, 0)]), exponent)
 
     def __add__(self, other: Any) -> Polynomial:

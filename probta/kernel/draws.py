@@ -38,9 +38,8 @@ def check(task: Task, item: Data, solver: Solver) -> Bounds:
     for ending, weight, condition, rests in draws.paths():
         ends[ending][draws.narrowed(condition, rests)] += weight
     (lower, upper), (seldom, often), (_, unfinished) = map(draws.total, ends.values())
-    return Bounds(
-        lower and lower / (1 - seldom), (upper + unfinished) / (1 - often) if often < 1 else Fraction(1), state
-    )
+    upper = (upper + unfinished) / (1 - often) if often < 1 else Fraction(1)
+    return Bounds(lower and lower / (1 - seldom), upper, state)
 
 
 class _Draws:
@@ -84,9 +83,8 @@ class _Draws:
             actions = self.task.actions[location]
             edges = [edge for action in actions for edge in action if edge.target != DROPPED]
             is_plain = (len(actions) == 1 or is_test(actions)) and all(edge.probability.constant for edge in edges)
-            if not is_plain or (
-                (step >= self.steps or len(rests) > _MOST_DRAWS) and any(e.target != PAID for e in edges)
-            ):
+            is_spent = (step >= self.steps or len(rests) > _MOST_DRAWS) and any(edge.target != PAID for edge in edges)
+            if is_spent or not is_plain:
                 yield "open", weight, condition, rests
             elif location in self.draws:
                 (var, number, end), symbol = self.draws[location], variable(f"draw@{len(rests)}", "int")

@@ -20,7 +20,9 @@ from .terms import (
     is_empty,
     linear,
     meet,
+    minus,
     negation,
+    quotient,
     rebuilt,
     substitute,
     variables,
@@ -97,6 +99,10 @@ class Region:
             possible = span(new.operands[0], self.intervals, self._spans)
             common = meet(possible, new.constants)
             return not is_empty(common) and (common == possible or self._simplified.get(new, new))
+        if isinstance(new, Node) and new.operator in ("div", "mod"):
+            whole, most = span(quotient(new.operands[0], *new.constants), self.intervals, self._spans)
+            if whole is not None and whole == most:
+                return whole if new.operator == "div" else minus(new.operands[0], whole * new.constants[0])
         return True if self._simplified.get(new) is True else new
 
 

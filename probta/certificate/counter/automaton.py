@@ -12,7 +12,7 @@ from probta.certificate.counter.evidence import HUGE, NO_POTENTIAL, Cell, InnerL
 from probta.certificate.submission import kernel_errors
 from probta.errors import Undecided
 from probta.kernel import counter_chain
-from probta.kernel.counter_chain import Behaviour, Mdp, worths
+from probta.kernel.counter_chain import Mdp, worths
 from probta.kernel.counter_levels import MOST_SPANS, Comparison, Levels
 from probta.kernel.counter_nodes import FIRST, Case, End, Node, Segment
 from probta.kernel.counter_rows import Ball
@@ -41,7 +41,7 @@ class Automaton(Mdp):
         self._cases: dict[tuple[int, int], Case] = {}
         self._has_negative_gain = False
 
-    def behaviour(self, node: Node) -> Behaviour:
+    def behaviour(self, node: Node) -> Case:
         with kernel_errors():
             return super().behaviour(node)
 

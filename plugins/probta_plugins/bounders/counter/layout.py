@@ -10,7 +10,7 @@ from __future__ import annotations
 
 from bisect import bisect_right
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -25,7 +25,7 @@ from probta.certificate.counter import Automaton, End, Fixed, Node, Segment
 
 FIRST = Node(0, 0)
 
-_Options: TypeAlias = tuple[tuple[tuple[Any, Node | Fixed | End], ...], ...]
+_Options: TypeAlias = Sequence[Sequence[tuple[Any, Node | Fixed | End]]]
 
 _SHORTEST_REGION = 4
 """Fewer levels are cheaper as single steps."""

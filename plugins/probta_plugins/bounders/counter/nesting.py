@@ -10,7 +10,7 @@ from probta.certificate.counter import START
 from probta.logic import Const, Ratio, Term, Var, sorted_variables, substitute, weighted_sum
 from probta.model import Problem
 from probta_plugins.bounders.counter.loops import Loop, Loops
-from probta_plugins.bounders.counter.uses import Use, Uses
+from probta_plugins.bounders.counter.uses import Uses
 
 SMALL_SPAN = 32
 """A variable with no more values than this is cheap to keep in the finite state."""
@@ -35,7 +35,7 @@ class Sums:
         loops, self.variables, heads = uses.loops, set[Var](), []
         for loop in loops.outermost:
             inside = uses.within(loop.body)
-            found = [var for var in loops.live[loop.head] if inside[var].steps and not _is_tested(inside[var])]
+            found = [var for var in loops.live[loop.head] if inside[var].steps and not inside[var].is_tested]
             found = [var for var in found if not inside[var].is_reset and _has_many_values(uses, var)]
             self.variables.update(found)
             heads += [loop.head] * bool(found)
@@ -44,7 +44,7 @@ class Sums:
             own = uses.within(frozenset([cut]))
             copied = (term.variables - {var} for o in loops.outcomes[cut] for var, term in loops.updates(o).items())
             is_live = not self.variables.isdisjoint(loops.live[cut])
-            is_tested = any(_is_tested(own[var]) for var in self.variables)
+            is_tested = any(own[var].is_tested for var in self.variables)
             return is_live and not is_tested and all(map(self.variables.isdisjoint, copied))
 
         met = reachable(heads, lambda cut: loops.successors[cut] if is_blind(cut) else ())
@@ -62,10 +62,6 @@ class Sums:
         if len(forms) != 1 or any(uses.ahead(cut, var).breakpoints for var in live):
             raise Undecided("the sums {} and {} are tested in more than one way".format(*live))
         return forms.pop()
-
-
-def _is_tested(use: Use) -> bool:
-    return bool(use.breakpoints or use.is_read or use.modulus > 1)
 
 
 def _has_many_values(uses: Uses, var: Var) -> bool:

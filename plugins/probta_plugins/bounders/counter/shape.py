@@ -68,7 +68,7 @@ class Shape:
         self._find_loops()
         for cut in sorted(self.loops.blocks, key=lambda cut: -self.depth[cut]):
             self._choose_index(cut)
-        if not self.indices:
+        if not self.indices and not any(map(self._is_only_paid, uses.prepaid)):
             raise Undecided("no loop has a counter")
 
     def given(self, initial: Formula) -> Shape:
@@ -84,6 +84,10 @@ class Shape:
     def is_summed(self, cut: int, var: Var) -> bool:
         return self.sums is not None and var in self.sums.variables and cut in self.sums.forms
 
+    def _is_only_paid(self, var: Var) -> bool:
+        """The potential accounts for all that it does, so it is like a cost and need not be followed."""
+        return var in self.uses.prepaid and not self.uses.ahead(START, var).is_tested
+
     def _find_loops(self) -> None:
         for outer in self.loops.outermost:
             self.loop_of |= dict.fromkeys(outer.body, outer.body)
@@ -97,7 +101,7 @@ class Shape:
     def _choose_index(self, cut: int) -> None:
         deeper = {self.indices.get(other) for other in self.loop_of[cut] if self.depth[other] > self.depth[cut]}
         live = [var for var in self.loops.live[cut] if var not in deeper and not self.is_summed(cut, var)]
-        movers = [var for var in live if self.around(cut, var).steps]
+        movers = [var for var in live if self.around(cut, var).steps and not self._is_only_paid(var)]
         if not movers:
             return
         index = max(movers, key=lambda var: self._merit(cut, var))

@@ -76,6 +76,10 @@ class Use:
     is_read: bool = False
     """Does more of it matter than its breakpoints and its remainder by `modulus`?"""
 
+    @property
+    def is_tested(self) -> bool:
+        return bool(self.breakpoints or self.is_read or self.modulus > 1)
+
 
 class Uses:
     """The final payoff counts as reading its variables, except those in `prepaid`."""

@@ -1,0 +1,63 @@
+"""The rule `draws` on items that are written out by hand. tests/certificate/test_draws.py compares it with brute force."""
+
+from fractions import Fraction
+
+import pytest
+
+from probta.kernel.data import Invalid, Malformed
+from probta.kernel.rules import prove
+from probta.kernel.solver import Solver
+from probta.kernel.task import read_task
+
+HALF, WHOLE = ["coin", 0, [1, 2]], ["a", [0, 1, 2, 3, 4]]
+
+
+def add(name, amount):
+    return ["assign", name, ["sum", amount, [1, name]]]
+
+
+def bounds(changes=(), restarts=(), payoff=1, **fields):
+    """a gets 2 and then 1 more, each with probability 1/2, and the run violates if it got 3."""
+    edges = [[0, HALF, 1], [0, HALF, 2], [1, add("a", 2), 2], [2, HALF, 3], [2, HALF, 4], [3, add("a", 1), 4]]
+    edges = list((dict(enumerate(edges)) | dict(changes)).values())
+    automaton = {"variables": {"a": "int", "b": "int"}, "initial": 0, "ending": 4, "edges": edges, "faults": []}
+    question = {"pre": ["in", "a", [0, 0]], "post": ["in", "a", [None, 2]], "payoff": {"ratio": [payoff, 1]}}
+    question |= {"schedulers": "max", "inputs": "max", "must_end": False, "limit": None}
+    item = {"rule": "draws", "input": {}, "draws": [WHOLE], "steps": 100, "negligible": 0} | fields
+    return prove(read_task(automaton | {"restarts": restarts}, question), item, Solver())[:2]
+
+
+@pytest.mark.parametrize("draws", [[WHOLE], [], [["a", [0, 1, 2]], ["a", [2, 3, 4]]]])
+def test_the_value_does_not_depend_on_which_coins_wait(draws):
+    assert bounds(draws=draws) == (Fraction(1, 4), Fraction(1, 4))
+
+
+def test_what_stays_open_counts_for_the_upper_bound():
+    assert bounds(steps=1) == bounds(negligible="3/4") == (0, Fraction(1, 2))
+    assert bounds({3: [2, ["skip"], 3], 4: [2, ["skip"], 4]}, draws=[]) == (0, 1)
+    assert bounds({3: [2, ["coin", 0, ["b", 2]], 3]}, draws=[]) == (0, 1)
+
+
+def test_a_restart_gives_the_other_runs_its_share():
+    assert bounds({1: [0, HALF, 0]}, restarts=[1], draws=[["a", [2, 3, 4]]]) == (Fraction(1, 2), Fraction(1, 2))
+
+
+@pytest.mark.parametrize(
+    ("damage", "obligation"),
+    [
+        ({"payoff": 2}, "only probabilities"),
+        ({"input": {"a": 1}}, "precondition"),
+        ({"steps": -1}, "steps"),
+        ({"draws": [["b", WHOLE[1]]]}, "no part"),
+        ({"changes": {5: [3, ["assign", "a", 1], 4]}}, "no part"),
+        ({"changes": {3: [2, ["coin", 0, ["b", 2]], 3]}}, "no part"),
+        ({"restarts": [2]}, "no part"),
+        ({"draws": [["a", [0, 1, 2, 3, 0]]]}, "twice"),
+        ({"draws": [["a", [0, 2, 1, 3, 4]]]}, "shape"),
+        ({"changes": {4: [2, ["coin", 0, [1, 4]], 4]}}, "shape"),
+        ({"changes": {5: [3, ["assume", ["in", "b", [0, 0]]], 4]}}, "shape"),
+    ],
+)
+def test_damage_is_refused_by_name(damage, obligation):
+    with pytest.raises((Invalid, Malformed), match=obligation):
+        bounds(**damage)
