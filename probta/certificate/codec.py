@@ -7,7 +7,8 @@ from __future__ import annotations
 
 import dataclasses
 import inspect
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from functools import cache, cached_property
 from types import NoneType, UnionType
@@ -64,6 +65,7 @@ class Codec:
     def __init__(self, problem: Problem, unpacks: bool = True) -> None:
         self.problem, self.edges, self._unpacks = problem, problem.program.edges, unpacks
         self.variables = {v.name: v for var in problem.variables for v in (var, initial_value(var))}
+        self.variables = _in_ascii(problem.variables) | self.variables
         self._reader = Reader(self._variable)
 
     @cached_property
@@ -178,6 +180,12 @@ class Codec:
         if name not in self.variables:
             raise InvalidEvidence(f"variables: the program has no variable {name[:40]!r}")
         return self.variables[name]
+
+
+def _in_ascii(variables: Iterable[Var]) -> dict[str, Var]:
+    """In certificates 1 and 2, a JANI variable has `_` for each letter outside ASCII."""
+    pairs = (pair for var in variables if not var.name.isascii() for pair in (var, initial_value(var)))
+    return {re.sub(r"[^\x00-\x7f]", "_", var.name): var for var in pairs}
 
 
 def _write_integer(value: int) -> int | str:

@@ -51,6 +51,7 @@ def print_answer(asked: Asked, result: Result, problem: Problem) -> None:
     else:
         _say(name, bounds + (_over_inputs(problem) if result.function else ""))
     _print_function(result, problem)
+    _print_checker(result)
     if result.reason:
         _say(f"unknown: {result.reason}")
 
@@ -88,7 +89,13 @@ def print_verdict(result: Result, problem: Problem) -> None:
         _print_counterexample(result.counterexample, result.threshold, problem)
     if result.technique:
         print(f"\ndecided by {result.technique} in {result.seconds:.2f} s")
+    _print_checker(result)
     sys.stdout.flush()
+
+
+def _print_checker(result: Result) -> None:
+    if result.checker == "compiled":
+        print("a large table was checked by compiled code; `probta check` on a certificate uses the kernel")
 
 
 def print_warnings(warnings: Iterable[str]) -> None:

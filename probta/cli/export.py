@@ -21,8 +21,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from probta.language.export.module import Module
-    from probta.language.export.writing import as_jani, as_prism, prism_properties, prism_warnings
+    from probta.export.module import Module
+    from probta.export.writing import as_jani, as_prism, prism_properties, prism_warnings
 
     if language_of(arguments.file) != "pgcl":
         raise InputError("only a pGCL program can be exported, and this is a model already", arguments.file)
@@ -30,7 +30,8 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError("a JANI model holds its own properties", "--props-output")
     check_outputs([arguments.file], [arguments.output, arguments.props_output])
     problem = only_question(questions(arguments), arguments.file, "a model is exported for one query")
-    module, warnings = Module(problem), list(problem.warnings)
+    module = Module(problem)
+    warnings = [*problem.warnings, *module.warnings]
     if problem.question.limit is not None:
         warnings.append("the threshold mentions inputs, which a property cannot; only the quantity is exported")
     print_warnings(warnings + (prism_warnings(module) if arguments.to == "prism" else []))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
+from itertools import groupby
 from typing import Any, TypeAlias, TypeVar
 
 from probta import InputError, Undecided, logic
@@ -91,7 +92,7 @@ class Space:
                     continue
                 scope[name] = _Lazy(partial(self._effect, outcome))
                 effect = f"{name}[({writer.items(self.effects.rule(outcome).terms)})]"
-                values = writer.items([outcome.updates.get(var, var) for var in self.tracked.get(outcome.target, ())])
+                values = writer.point([outcome.updates.get(var, var) for var in self.tracked.get(outcome.target, ())])
                 body.append(f" {test}out.append(({number}, {effect}, ({outcome.target}, {values})))")
         exec("\n ".join(["def step(point):", *writer.preamble, "out = []", *body, "return out"]), scope)
         step: Callable[[Point], list[Transition]] = scope["step"]
@@ -128,7 +129,22 @@ class _Writer:
 
     def __init__(self, variables: Sequence[Var]) -> None:
         self.names: dict[Node, str] = {var: f"v{number}" for number, var in enumerate(variables)}
+        self._places: dict[Node, int] = {var: place for place, var in enumerate(variables, 1)}
         self.preamble = [f"_, {', '.join(self.names.values())} = point"]
+
+    def point(self, nodes: Sequence[Node]) -> str:
+        """Like `items`, but a long stretch that stays as it is becomes a slice, or the code would be quadratic."""
+        texts = []
+        for shift, group in groupby(enumerate(nodes), lambda pair: self._shift(*pair)):
+            places, run = zip(*group, strict=True)
+            is_long = shift is not None and len(run) > _LARGEST_INLINED
+            texts.append(
+                f"*point[{places[0] + (shift or 0)}:{places[-1] + (shift or 0) + 1}], " if is_long else self.items(run)
+            )
+        return "".join(texts)
+
+    def _shift(self, place: int, node: Node) -> int | None:
+        return self._places[node] - place if node in self._places else None
 
     def items(self, nodes: Sequence[Node]) -> str:
         return "".join(f"{self.text(node)}, " for node in nodes)

@@ -8,8 +8,8 @@ from language.model_support import agrees, solved, storm_values
 
 from probta import language
 from probta.errors import InputError
-from probta.language.export.module import Module
-from probta.language.export.writing import as_jani, as_prism, prism_properties
+from probta.export.module import Module
+from probta.export.writing import as_jani, as_prism, prism_properties
 
 WALK = "int x; requires x = 1; while (0 < x & x < 4) { { x := x + 1 } [1/3] { x := x - 1 }; tick(1) }"
 LEAST_COST = {"cost": True, "minimum": True}

@@ -15,9 +15,12 @@ from typing import NamedTuple
 from probta._graphs import components
 from probta.analysis import FAULT, LOST, VIOLATION, Command, Outcome, choose_cuts, fuse, live_at_cuts
 from probta.errors import InputError
-from probta.language.export.extent import Extent, Point, choices, extent, initial_extent, listed_states
+from probta.export.extent import Extent, Point, choices, extent, initial_extent, listed_states
+from probta.kernel.views import doubtful_and_owing
+from probta.language import plain
 from probta.language.network.ranges import Ranges
 from probta.language.network.values import Number, constant_of, either, times, total
+from probta.language.views import as_written, view_of, viewed
 from probta.logic import (
     FALSE,
     INFINITY,
@@ -36,7 +39,8 @@ from probta.logic import (
 )
 from probta.model import Problem
 
-PC = Var("pc'")
+PC = Var("pc '")
+"""No variable of a program has a space in its name."""
 ENDS = {VIOLATION: "violation", LOST: "harmless", FAULT: "fault"}
 _MOST_CUBES = 200
 
@@ -53,8 +57,22 @@ class Rule(NamedTuple):
     """The mean of what its outcomes earn."""
 
 
+def _exported_view(problem: Problem) -> tuple[Problem, list[str]]:
+    """The view whose value is the program's if its loops end, and warnings where that is needed."""
+    written = as_written(problem)
+    edges, is_least = written.program.edges, problem.question.strategies == "min"
+    _, owing = doubtful_and_owing(plain.automaton(written)["edges"])
+    heads = {edge.target for edge in edges if edge.target <= edge.source}
+    if is_least and problem.observations:
+        # Otherwise a scheduler could earn nothing by failing every attempt.
+        problem, owing = viewed(written, view_of(written, "value", stalling=INFINITY)), heads
+    warning = "because of `observe`, the model has the program's value only if the program's loops end"
+    return problem, [warning] if heads & owing else []
+
+
 class Module:
     def __init__(self, problem: Problem) -> None:
+        problem, self.warnings = _exported_view(problem)
         self.problem, self.has_rewards = problem, problem.ceiling == INFINITY
         payoff, initial = problem.question.payoff, problem.program.initial
         if payoff.exponentials or payoff.infinite is not FALSE:

@@ -9,7 +9,7 @@ from fractions import Fraction
 from functools import reduce
 from typing import Any, TypeAlias
 
-from probta.language.export.module import Module, Rule
+from probta.export.module import Module, Rule
 from probta.language.network.properties import NEGATED
 from probta.language.network.values import Number, as_ratio, constant_of
 from probta.language.prism.tokens import KEYWORDS
