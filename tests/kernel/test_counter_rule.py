@@ -1,4 +1,4 @@
-"""The rule `counter` on items that are written out by hand, and a false bound for each of its obligations."""
+"""The rule `counter` on plain items, and a false bound for each of its obligations."""
 
 from copy import deepcopy
 from fractions import Fraction
@@ -6,10 +6,9 @@ from math import comb
 
 import pytest
 
+from probta.kernel.checker import Checker
 from probta.kernel.data import INFINITY, Invalid
-from probta.kernel.rules import prove
 from probta.kernel.solver import Solver
-from probta.kernel.task import read_task
 
 SOLVER, TINY = Solver(), Fraction(1, 10**12)
 BELOW, STEP = ["in", "x", [None, 99]], ["assign", "x", ["sum", 1, [1, "x"]]]
@@ -20,7 +19,12 @@ def task(edges, post=False, pre=AT_ZERO, payoff=1, least=False, **question):
     automaton = {"variables": {"x": "int", "s": "int"}, "initial": 0, "ending": 9, "edges": edges}
     direction = "min" if least else "max"
     asked = {"pre": pre, "post": post, "payoff": {"ratio": [payoff, 1]}, "schedulers": direction, "inputs": direction}
-    return read_task(automaton | {"faults": [], "restarts": []}, asked | {"must_end": False, "limit": None} | question)
+    asked |= {"must_end": False, "limit": None, "relation": "<=", "threshold": None} | question
+    return Checker(automaton | {"faults": [], "restarts": []}, asked, SOLVER)
+
+
+def prove(checker, evidence):
+    return checker.prove(evidence).bounds
 
 
 def move(path, probability=1, to=None, gain=0, relative=True, shift=0):
@@ -156,10 +160,10 @@ PICKING = changed(
     ],
 )
 def test_a_tight_bound_is_proved_and_none_beyond_it(name, evidence, side):
-    assert getattr(prove(TASKS[name], evidence, SOLVER), side) == evidence["bound"]
+    assert getattr(prove(TASKS[name], evidence), side) == evidence["bound"]
     beyond = evidence["bound"] + (3 * TINY if side == "lower" else -3 * TINY)
     with pytest.raises(Invalid, match="bound"):
-        prove(TASKS[name], changed(evidence, bound=beyond), SOLVER)
+        prove(TASKS[name], changed(evidence, bound=beyond))
 
 
 EVEN = ["in", ["mod", "n", 2], [0, 0]]
@@ -214,19 +218,19 @@ DAMAGE = [
 @pytest.mark.parametrize(("name", "evidence", "obligation"), DAMAGE)
 def test_damage_is_refused_by_name(name, evidence, obligation):
     with pytest.raises(Invalid, match=obligation):
-        prove(TASKS[name], evidence, SOLVER)
+        prove(TASKS[name], evidence)
 
 
 def test_a_cost_without_end_is_infinite():
     endless = changed(STALLS, paths=[[], [0]], cases_1_5=[[1, True, [move(1, to=[1, 0], gain=1)]]], anchors=[])
     endless["steps"].append([[1, 0], 0])
     ticking = task([[0, ["tick", [1, 1]], 0]], payoff=0)
-    assert prove(ticking, changed(endless, input={}, bound="inf"), SOLVER).lower == INFINITY
+    assert prove(ticking, changed(endless, input={}, bound="inf")).lower == INFINITY
     with pytest.raises(Invalid, match="bound"):
-        prove(ticking, changed(endless, bound=2**500), SOLVER)
+        prove(ticking, changed(endless, bound=2**500))
 
 
 def test_a_cost_may_be_larger_than_the_stand_in_for_infinity():
     costly = task([*LOOP, [1, ["tick", [10**150, 1]], 2]], payoff=0)
     evidence = changed(COSTS, cases_1_5_0_2_0_2=10**150, input={}, bound=99 * 10**150)
-    assert prove(costly, evidence, SOLVER).lower == 99 * 10**150
+    assert prove(costly, evidence).lower == 99 * 10**150

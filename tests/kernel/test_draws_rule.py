@@ -1,13 +1,12 @@
-"""The rule `draws` on items that are written out by hand. tests/certificate/test_draws.py compares it with brute force."""
+"""The rule `draws` on plain items. tests/certificate/test_draws.py compares it with brute force."""
 
 from fractions import Fraction
 
 import pytest
 
+from probta.kernel.checker import Checker
 from probta.kernel.data import Invalid, Malformed
-from probta.kernel.rules import prove
 from probta.kernel.solver import Solver
-from probta.kernel.task import read_task
 
 HALF, WHOLE = ["coin", 0, [1, 2]], ["a", [0, 1, 2, 3, 4]]
 
@@ -22,9 +21,9 @@ def bounds(changes=(), restarts=(), payoff=1, **fields):
     edges = list((dict(enumerate(edges)) | dict(changes)).values())
     automaton = {"variables": {"a": "int", "b": "int"}, "initial": 0, "ending": 4, "edges": edges, "faults": []}
     question = {"pre": ["in", "a", [0, 0]], "post": ["in", "a", [None, 2]], "payoff": {"ratio": [payoff, 1]}}
-    question |= {"schedulers": "max", "inputs": "max", "must_end": False, "limit": None}
+    question |= {"schedulers": "max", "inputs": "max", "must_end": False, "limit": None, "relation": "<="}
     item = {"rule": "draws", "input": {}, "draws": [WHOLE], "steps": 100, "negligible": 0} | fields
-    return prove(read_task(automaton | {"restarts": restarts}, question), item, Solver())[:2]
+    return Checker(automaton | {"restarts": restarts}, question, Solver()).prove(item).bounds[:2]
 
 
 @pytest.mark.parametrize("draws", [[WHOLE], [], [["a", [0, 1, 2]], ["a", [2, 3, 4]]]])
