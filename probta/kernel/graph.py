@@ -23,6 +23,8 @@ tends to 0 or less. Without one, 1 would bound `while (true) { skip }` from belo
 
 **A lower bound of ∞.** Either f ≥ k after k steps in a `direction` from the input. Or f ≥ 1 at the start, and the moves
 do not count on finite earnings, so that every multiple of f is a lower bound too.
+
+**No faults.** If the nodes hold every input and every successor under every command, they hold all that a run reaches.
 """
 
 from __future__ import annotations
@@ -39,7 +41,7 @@ from .inequalities import is_nonnegative
 from .regions import Region
 from .solver import Solver
 from .steps import Outcome, Path, commands
-from .task import DROPPED, ONE, PAID, ZERO, Bounds, Task
+from .task import DROPPED, ONE, ZERO, Bounds, Task
 from .terms import Condition, Function, Node, Ratio, Term, all_of, any_of, equal, fold, minus, negation, rebuilt, within
 
 MOST_BITS = 1 << 16
@@ -234,12 +236,18 @@ class _Graph:
         shape, unknowns = self.shape(node.forms)
         whole = Case(shape, dict(zip(unknowns, node.values, strict=True)), node.condition)
         self._check_range(whole, node, whole.amount(node.bound))
-        is_chosen = self.task.is_chosen(self.side) and not node.gives_up
-        self.is_faultless &= node.moves is not None and not is_chosen
-        if node.gives_up and not self.is_faultless:
-            return
+        if not node.gives_up:
+            self._check_moves(whole, node, self.task.is_chosen(self.side))
+        elif self.is_faultless:
+            try:
+                self._check_moves(whole, node, is_chosen=False)
+            except Invalid:  # The bound does not need these moves.
+                self.is_faultless = False
+
+    def _check_moves(self, whole: Case, node: Vertex, is_chosen: bool) -> None:
+        self.is_faultless &= not is_chosen and node.moves is not None
         available, cases = self.commands(node.location), dict[Path, list[Condition]]()
-        for command, condition, named in node.moves:
+        for command, condition, named in node.moves or ():
             if (path := self.paths[command]) in available:
                 guard, _, outcomes = available[path]
                 cases.setdefault(path, []).append(self.conditions[condition])
@@ -275,7 +283,8 @@ class _Graph:
             is_small = is_small and all(k.constant is not None and base > 1 for k, base, _ in powers)
             falls = (within(minus(terms.product(-self.height, exponent), node.variant), 0) for *_, exponent in powers)
             is_bounded = any_of([within(node.variant, None, self.height), is_small and all_of(falls)])
-            require(whole.implies(all_of([within(node.variant, 0), is_bounded])), "termination: the variant's range")
+            is_bounded = whole.implies(all_of([within(node.variant, 0), is_bounded]))
+            require(is_bounded, "termination: the variant is not between 0 and the height")
 
     def _steps(self, case: Case, outcomes: list[tuple[Outcome, Any]], named: Mapping[Path, Any]) -> list[Step]:
         steps = []
@@ -293,15 +302,17 @@ class _Graph:
                 is_equal = equal(terms.product(factor.above, k.denominator), terms.product(factor.below, k.numerator))
                 require(k > 0 and taken.implies(is_equal), "moves: an outcome may have another probability")
                 probability, factor = probability * k, ONE
-            elif factor is not ONE and ((fixed := (factor := factor.map(case.plain)).constant) or 0) > 0:
-                probability, factor = probability * (fixed or 0), ONE
+            elif factor is not ONE:
+                factor = factor.map(case.plain)
+                if (fixed := factor.constant) and fixed > 0:
+                    probability, factor = probability * fixed, ONE
             if target >= 0:
                 value = case.amount(self._entered(taken, number, target, after), after)
                 onward = None if number is None or self.nodes[number].gives_up else self.nodes[number]
-            else:
-                value = case.amount(self.task.payoff, after) if target == PAID else 0
-                value = INFINITY if target == DROPPED and self.task.must_end else value
-                value = 0 if self.scales and value is not INFINITY else value
+            elif target == DROPPED:
+                value = INFINITY if self.task.must_end else 0
+            elif (value := case.amount(self.task.payoff, after)) is not INFINITY and self.scales:
+                value = 0
             paid = 0 if cost is ZERO else case.amount(Function(cost))
             steps.append(Step(probability, factor, paid, value, onward, after, guard))
         return steps

@@ -41,7 +41,7 @@ def is_nonnegative(summands: Iterable[tuple[Fraction, Ratio, Function | Fraction
         if power is None and c < 0:
             return False
         ratios.append((c * (power or Fraction(0)), ONE))
-    return all(region.implies(within(r.below, 1)) for _, r in ratios) and _is_positive(_cleared(ratios), region)
+    return all(region.implies(within(r.below, 1)) for _, r in ratios) and _is_at_least_zero(_cleared(ratios), region)
 
 
 @lru_cache(maxsize=4096)
@@ -79,8 +79,8 @@ def _cleared(ratios: list[tuple[Fraction, Ratio]]) -> Term:
     return weighted_sum((1, product(above[below], *(above.keys() - {below}))) for below in above)
 
 
-def _is_positive(term: Term, region: Region) -> bool:
-    """Or zero. Solvers are unreliable on products, so they get the products of the region's bounds as lemmas.
+def _is_at_least_zero(term: Term, region: Region) -> bool:
+    """Solvers are unreliable on products, so they get the products of the region's bounds as lemmas.
 
     This is Handelman's method. In 0 ≤ x ≤ n one has n·x − x² ≥ 0, which is a linear fact about the monomials.
     """
