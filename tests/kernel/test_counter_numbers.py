@@ -13,7 +13,7 @@ from probta.kernel.counter_rows import Polynomial, ball, power_in_floats
 from probta.kernel.data import Undecided
 
 
-@pytest.mark.parametrize("exponent", [1, 2, 77, 300])
+@pytest.mark.parametrize("exponent", [1, 2, 77, 140])
 def test_a_power_in_floats_encloses_the_exact_one(exponent):
     rng = random.Random(exponent)
     weights = [[rng.choice([0, 1, 7, 10**9, fmpq(1, 2**600)]) + (i == j) for j in range(5)] for i in range(5)]

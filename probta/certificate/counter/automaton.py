@@ -8,7 +8,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from probta.analysis.blocks import Blocks
-from probta.certificate.counter.evidence import HUGE, NO_POTENTIAL, Cell, InnerLoop, Phase, period
+from probta.certificate.counter.evidence import NO_POTENTIAL, Cell, InnerLoop, Phase, period, stand_in
 from probta.certificate.submission import kernel_errors
 from probta.errors import Undecided
 from probta.kernel import counter_chain
@@ -39,17 +39,22 @@ class Automaton(Mdp):
         self.blocks, self.phases, self.cell_at = blocks, phases, cell_at
         self.is_probability, self.is_minimum = problem.ceiling != INFINITY, problem.question.strategies == "min"
         self._cases: dict[tuple[int, int], Case] = {}
-        self._has_negative_gain = False
+        self._gains: set[Fraction] = set()
 
     def behaviour(self, node: Node) -> Case:
         with kernel_errors():
             return super().behaviour(node)
 
+    @property
+    def huge(self) -> Fraction:
+        """What stands in for an infinite cost."""
+        return stand_in(self._gains)
+
     def needs_every_run_to_end(self, is_upper: bool) -> bool:
         """Gains add up to the payoff only on runs that end. On others they overstate it, or if signed may not."""
         potentials = [phase.potential for phase in self.phases if phase.potential != NO_POTENTIAL]
         lows = (value_range(potential.numerator)[0] for potential in potentials)
-        is_signed = self._has_negative_gain or any(low is None or low < 0 for low in lows)
+        is_signed = any(low is None or low < 0 for low in (*lows, *self._gains))
         return is_signed or (bool(potentials) and not is_upper)
 
     def _case(self, node: Node) -> Case:
@@ -58,7 +63,7 @@ class Automaton(Mdp):
             return Case([], node.at, node.at)
         if (key := (node.phase, id(cell))) not in self._cases:
             options = [[move for _, move in rule.taken(self.blocks[phase.cut])] for rule in cell.rules or ()]
-            self._has_negative_gain |= any(move.gain < 0 for moves in options for move in moves)
+            self._gains.update(move.gain for moves in options for move in moves if move.gain)
             repeat = period(cell.pattern, phase.counter) or 0
             self._cases[key] = Case([] if cell.rules is None else options or [[]], cell.low, cell.high, repeat)
         return self._cases[key]
@@ -104,8 +109,10 @@ class Chain(counter_chain.Chain):
         self._take_side(is_upper, is_estimate)
 
     def _take_side(self, is_upper: bool, is_estimate: bool) -> None:
-        must_end, huge = self.automaton.needs_every_run_to_end(is_upper), INFINITY if is_upper else HUGE
-        self.worths = worths(self.automaton.is_probability, is_upper, must_end, HUGE if is_estimate else huge)
+        huge = INFINITY if is_upper and not is_estimate else self.automaton.huge
+        self.worths = worths(
+            self.automaton.is_probability, is_upper, self.automaton.needs_every_run_to_end(is_upper), huge
+        )
         self.worths |= {end: Fraction(0) for end, worth in self.worths.items() if is_estimate and worth == -INFINITY}
         self._comparisons: dict[Levels, Comparison] = {}
 

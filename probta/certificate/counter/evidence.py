@@ -20,8 +20,6 @@ from probta.model import Feature, Problem
 START = -2
 """The cut point of phase 0. Its one command goes to the initial location and changes nothing."""
 NO_POTENTIAL, NO_PAYOFF = Ratio(0), logic.Expectation(Ratio(0))
-HUGE = Fraction(2**400)
-"""A finite stand-in for ∞, with which values can still be subtracted. Any number is sound in a lower bound."""
 
 
 class Move(NamedTuple):
@@ -142,6 +140,11 @@ class Counter(Evidence):
     inner: Mapping[Node, InnerLoop] = field(default_factory=dict)
     """For each node at which an inner loop is entered."""
     inner_precision: int = 64
+
+
+def stand_in(gains: Iterable[Fraction]) -> Fraction:
+    """A finite cost for ∞, with which values can still be subtracted. Any number is sound in a lower bound."""
+    return Fraction(2 ** max([400, *(100 + int(gain).bit_length() for gain in gains)]))
 
 
 def blocks_from_start(problem: Problem, cuts: Iterable[int]) -> Blocks:

@@ -8,7 +8,6 @@ from typing import Any
 from probta.analysis.blocks import LOST, Outcome
 from probta.analysis.strategies import StrategyRules
 from probta.certificate.counter.evidence import (
-    HUGE,
     NO_PAYOFF,
     START,
     Cell,
@@ -18,13 +17,14 @@ from probta.certificate.counter.evidence import (
     Rule,
     blocks_from_start,
     period,
+    stand_in,
 )
 from probta.certificate.counter.words import decisions
 from probta.certificate.export import Writer
 from probta.certificate.proved import Solver, Witness, check_cuts, check_initial_state, require
 from probta.certificate.submission import Translation, named_state, path_of, task_of
 from probta.kernel.counter_nodes import Node
-from probta.logic import INFINITY, TRUE, Formula, Term, Var, equal, substitute
+from probta.logic import TRUE, Formula, Term, Var, equal, substitute
 from probta.model import Problem
 
 
@@ -46,7 +46,7 @@ def translated(evidence: Counter, problem: Problem, smt: Solver) -> Translation:
         "inner": [{"entry": _node(entry), **_loop(loop)} for entry, loop in evidence.inner.items()],
         "anchors": [[_node(node), value] for node, value in evidence.anchors.items() if state is None],
         "boost": evidence.boost,
-        "huge": HUGE if evidence.bound == INFINITY else max(HUGE, evidence.bound * 2),
+        "huge": stand_in(gain for *_, options in cases for *_, moves in options for _, _, gain, *_ in moves),
         "precision": [evidence.precision, evidence.inner_precision],
     }
 

@@ -37,7 +37,7 @@ class CounterAcceleration(Bounder):
         if question.limit is not None:
             raise Undecided("its bounds are numbers, and the threshold mentions inputs")
         if question.strategies != question.inputs:
-            raise Undecided("it needs strategies and inputs to pull in the same direction")
+            raise Undecided("it needs schedulers and inputs to pull in the same direction")
         yield from lazy_draws(context)
         if context.settles() or context.lower == context.upper:
             return

@@ -206,7 +206,7 @@ class Layout:
                     wider = self._widen(node, cycle)
                     region = wider if region.schedules or wider.crossings < region.crossings else region
         if self.automaton.is_minimum and not self.automaton.is_probability:
-            # Policy iteration gets nowhere from a strategy whose cost is infinite.
+            # Policy iteration gets nowhere from a scheduler whose cost is infinite.
             for own in region.schedules:
                 moving = (n for n in range(len(region.nodes[own])) if n not in region.stalling.get(own, ()))
                 region.schedules[own] = Schedule(next(moving, 0))

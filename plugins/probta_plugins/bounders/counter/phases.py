@@ -1,6 +1,6 @@
 """Build the one-counter MDP of a program, as far as runs reach it.
 
-Its finite states are *phases*: a cut point with values for the variables that have few. A *cell* says what a phase
+Its finite states are *phases*: a cut point with values for the variables that have few. A `Cell` says what a phase
 does for an interval of counter values. `while (x < 1000 & c = 0) { { c := 1 } [p] { skip }; x := x + 1 }` has the
 phases c = 0 and c = 1, and the first has the cells x <= 999 and x >= 1000. A cell is found by running each command for
 one counter value, and noting how far that value could move without changing the answer to any test.
@@ -26,7 +26,7 @@ _MOST_CASES = 600
 
 
 class Phases:
-    """They cover all initial states and strategies. With a `state`, they follow only what is sure to happen from it."""
+    """They cover all initial states and schedulers. With a `state`, they follow only what is sure to happen from it."""
 
     def __init__(self, shape: Shape, settings: Settings, state: Mapping[Var, int] | None = None) -> None:
         self.shape, self.settings, self.covers_all = shape, settings, state is None
@@ -35,7 +35,7 @@ class Phases:
         self.picked: dict[Move, Term] = {}
         """For each move into a range of counter values, the term that ranges."""
         self.undecided: dict[Atom, None] = {}
-        """The tests of inputs alone that were left to the strategy after the start."""
+        """The tests of inputs alone that were left to the scheduler after the start."""
         self.obstacle: Unfollowed | None = None
         """Why some cell has no rules."""
         problem = shape.problem
@@ -52,7 +52,7 @@ class Phases:
         return tuple(phase._replace(cells=tuple(cells)) for phase, cells in zip(self.phases, self._cells, strict=True))
 
     def is_exact(self) -> bool:
-        """Can one strategy follow the phases built so far, from any initial state?"""
+        """Can one scheduler follow the phases built so far, from any initial state?"""
         rules = [cell.rules for cells in self._cells for cell in cells]
         return not self.picked and all(r is not None and all(rule.case is TRUE for rule in r) for r in rules)
 
@@ -126,7 +126,7 @@ class Phases:
         raise Undecided("the inputs fall into too many cases")
 
     def _move(self, number: int, outcome: Outcome, decider: Decider) -> Move | None:
-        """A lower bound for one strategy may leave out an outcome that it cannot follow. No other bound may."""
+        """A lower bound for one scheduler may leave out an outcome that it cannot follow. No other bound may."""
         phase, may_omit = self.phases[number], self._is_maximum and not self.covers_all
         try:
             if not decider.holds(substitute(outcome.guard, phase.store)):

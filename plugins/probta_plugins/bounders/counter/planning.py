@@ -26,8 +26,6 @@ ORDER = 16
 
 _MOST_BITS = 1 << 16
 """The checker's limit."""
-_STAND_IN_BITS = 400
-"""What it takes to subtract values that contain the checker's stand-in for ∞."""
 _MOST_ROUNDS, _BOLD_ROUNDS = 40, 6
 """Policy iteration that settles at all does so in a few rounds. The first ones also switch at ties."""
 _MOST_SPANS = 3_000
@@ -92,7 +90,7 @@ class Plan:
         self._grid = self._small.denominator.bit_length() + (48 if chooses else 8)
         self._accuracy = self._grid + 8 + ORDER * doublings * self.has_choice
         if not automaton.is_probability:
-            self._accuracy += step_bits + 64 + _STAND_IN_BITS * chooses
+            self._accuracy += step_bits + 64 + int(automaton.huge).bit_length() * chooses
         # Each join costs a few bits, and more where runs cross the seam both ways.
         self.precision = self._accuracy + 16 + doublings * (1 + 2 * max(both_ways, default=0))
         self._most_anchors = _MOST_ANCHORS_OF_A_WALK if both_ways else _MOST_ANCHORS
@@ -117,7 +115,7 @@ class Plan:
             self.boost = self._small
             yield from self._iterate()
         if not is_upper and any(map(self.chain.unboosted_choices, range(len(self._segments)))):
-            raise Undecided("a strategy may stay in a loop for ever")
+            raise Undecided("a scheduler may stay in a loop for ever")
 
     def _iterate(self) -> Iterator[None]:
         for number in range(_MOST_ROUNDS):
@@ -201,7 +199,7 @@ class Plan:
                 if INFINITY in values and self.covers_all:
                     raise Undecided("some choice may have an infinite value")
                 for node, value in zip(anchors, values, strict=False):
-                    finite = Fraction(1 << _STAND_IN_BITS) if value == INFINITY else value
+                    finite = self.automaton.huge if value == INFINITY else value
                     self.chain.anchors[node] = finite - amount if is_minimum else finite * amount
         self.choices = dict(zip(anchors, map(int, strategy), strict=False))
 

@@ -111,7 +111,7 @@ class Search:
         return [not is_tested, is_tested]
 
     def _refine(self, first: list[Settings]) -> Iterator[Counter | None]:
-        """Take the settings in turns, splitting the inputs where the strategy has one take several values."""
+        """Take the settings in turns, splitting the inputs where the scheduler has one take several values."""
         queue = deque((settings, 0) for settings in first)
         for _ in range(_MOST_REFINEMENTS):
             if not queue or self._is_tight():
@@ -137,7 +137,7 @@ class Search:
                 yield atom
 
     def _both_sides(self, attempt: _Attempt) -> Generator[Counter | None, None, list[Formula]]:
-        """Returns the assumptions of the best strategy. The bound for all is proved last, if it is still of use."""
+        """Returns the assumptions of the best scheduler. The bound for all is proved last, if it is still of use."""
         phases, proved = attempt.phases, (self.lower, self.upper)
         plan = yield from self._plan(attempt, _STRIDES)
         if plan is None:

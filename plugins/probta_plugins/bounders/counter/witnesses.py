@@ -1,4 +1,4 @@
-"""Propose the worst initial states, from what the best strategy assumed when it could choose the inputs too."""
+"""Propose the worst initial states, from what the best scheduler assumed when it could choose the inputs too."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ _MOST_CORNERS = 8
 
 
 def hints(phases: Phases, plan: Plan) -> list[Formula]:
-    """What the best strategy assumes about the inputs, earliest first. The first is its case at the start."""
+    """What the best scheduler assumes about the inputs, earliest first. The first is its case at the start."""
     found: dict[Formula, None] = {}
     seen, queue = {FIRST}, deque([FIRST])
     while queue and len(found) < _MOST_HINTS:
@@ -61,7 +61,7 @@ def _successors(plan: Plan, node: Node, number: int) -> Iterable[Node]:
 
 
 def _picked(plan: Plan, node: Node) -> int:
-    """Where the strategy stops on its way along a range of counter values."""
+    """Where the scheduler stops on its way along a range of counter values."""
     while node.end is not None and node.at != node.end and _choice(plan, node) == 0:
         onward = (n for n in _successors(plan, node, 0) if (n.phase, n.end) == (node.phase, node.end))
         node = next(onward, node._replace(at=node.at + (1 if node.at < node.end else -1)))
