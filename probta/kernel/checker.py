@@ -108,7 +108,8 @@ class Checker:
         if self.question["threshold"] is not None:
             relation, threshold = _RELATIONS[self.question["relation"]], extended(self.question["threshold"])
             answers = {relation(lower, threshold), relation(upper, threshold)}
-            holds = True if answers == {True} else False if answers == {False} and witnessed else None
+            has_input = witnessed or (self.question["inputs"] == "max" and lower > 0)  # A ray names no single one.
+            holds = True if answers == {True} else False if answers == {False} and has_input else None
         elif self.limit and (refuting := list(filter(self._refutes_limit, witnessed))):
             holds, witnessed = False, refuting
         if holds is None and self._cover((fact for fact in values if fact.bounds.meets_limit), excluded):

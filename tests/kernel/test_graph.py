@@ -251,6 +251,25 @@ def test_damage_is_named(evidence, problem, changes, obligation):
         check(changed(evidence, *changes), **problem)
 
 
+def places(data):
+    for key in data if isinstance(data, dict) else range(len(data)) if isinstance(data, list) else ():
+        yield (key,)
+        yield from ((key, *rest) for rest in places(data[key]))
+
+
+@pytest.mark.parametrize("name", ["states from above", "states from below", "a power that vanishes", "a ranking"])
+def test_no_further_damage_makes_up_for_a_false_bound(name):
+    """Their bounds are exact, so a slightly better one is false."""
+    rng, (evidence, problem) = random.Random(0), SOUND[name]
+    is_upper = evidence["side"] == "upper"
+    false = evidence | {"bound": str(Fraction(evidence["bound"]) * Fraction(99 if is_upper else 101, 100))}
+    inner = [place for place in places(evidence) if place[0] not in ("side", "bound")]
+    for _ in range(200):
+        changes = [(*rng.choice(inner), rng.choice([..., None, [], -1, 0, 1, 2, 3, "1/2"])) for _ in range(2)]
+        with pytest.raises((Invalid, Malformed, LookupError, TypeError, ValueError, AttributeError, ZeroDivisionError)):
+            check(changed(false, *changes), **problem)
+
+
 def test_a_function_that_outgrows_its_ranking_is_no_lower_bound():
     """while (coin) { x := 2x } costs nothing, yet x keeps its expected value."""
     edges = [[0, ["coin", 0, [1, 2]], 1], [0, ["coin", 0, [1, 2]], 9], [1, ["assign", "x", plus(0, 2)], 0]]

@@ -207,3 +207,9 @@ def test_excluded_inputs_need_evidence_of_their_own(smt):
     rejects(replace(few, rest=replace(whole, bound=Fraction(19))), problem, smt, "bound")
     rejects(replace(few, excluded=TRUE, rest=Vacuous()), problem, smt, "precondition")
     rejects(replace(few, rest=whole), cost(HOME, minimum=True), smt, "exclude")
+
+
+def test_the_certificate_of_a_ray_refutes_every_threshold():
+    certificate = probta.bound(cost(HOME), probta.Options(bounders=("inductive",))).certificate
+    assert any("direction" in item for item in certificate["evidence"])
+    assert probta.check(cost(HOME, threshold=10**30), certificate).proves == "unsafe"
