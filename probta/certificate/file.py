@@ -169,7 +169,7 @@ def _old(item: Mapping[str, Any], problem: Problem, checker: Checker, smt: Solve
 
 
 def _compiled(item: Mapping[str, Any], problem: Problem, checker: Checker, smt: Solver) -> Fact:
-    from probta.certificate.table import compiled_bounds  # type: ignore
+    from probta.certificate.table import compiled_bounds
 
     view = item.get("view", VALUE)
     return checker.compared(

@@ -1,41 +1,33 @@
 """Bounds from a table of concrete states with exact values.
 
-A row gives a state and its bound. The value of a command is its expected earnings plus the expected bound of the next
-state. For a maximum, an upper bound speaks of every enabled command and a lower bound of the row's own command.
-For a minimum it is the other way round. A bound of 0 from below, or of the ceiling from above, needs no proof, and
-a state that the table lacks has that bound.
-
-Upper bounds:
-1. No command's value is above its row's bound.
-2. Under `must_end`, a run cannot stay for ever among the rows with finite bounds.
-
-Lower bounds:
-3. No command's value is below its row's bound.
-4. A run cannot stay for ever, at no cost, among the rows with positive bounds. Otherwise `while (true) { skip }`
-   would justify any bound. Under `must_end` such a run earns ∞, so the rule is waived.
-5. From a row with the bound ∞, no strategy leaves those rows almost surely with finite earnings. Rule 3 is too weak
-   there, since ∞ is half of ∞.
+A small table becomes items of the kernel's rule `graph`, which needs no NumPy, and any other an item of its rule
+`table`. Both rules want the argument for termination spelled out, so the translation ranks the rows.
 """
 
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cache
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
-from probta.analysis import FAULT, VIOLATION, Command, reachable
-from probta.certificate.explicit import Side, checked_blocks, for_every_input, for_one_input, is_chosen, sides
-from probta.certificate.proved import Proved, Solver, require
+from probta.analysis import VIOLATION, Command, Outcome, reachable
+from probta.certificate.explicit import Side, blocks_of, envelope, is_chosen, sides, witness_of
+from probta.certificate.graph_items import GraphBuilder, Start
+from probta.certificate.proved import Solver, check_initial_state, require
+from probta.certificate.submission import Translation, named_state
 from probta.errors import InvalidEvidence
 from probta.interfaces import Evidence
+from probta.interfaces.mdp import LEVEL
 from probta.logic import FALSE, INFINITY, Extended, State, Var, evaluate
 from probta.model import Feature, Problem
-from probta.states import plus
 
 __all__ = ["Row", "States"]
+
+_MOST_NODES, _NODES_PER_CUT = 250, 5
+"""Beyond so many rows, and so many more for each cut point, NumPy is quicker than checking them one by one."""
 
 
 class Row(NamedTuple):
@@ -43,7 +35,7 @@ class Row(NamedTuple):
     values: tuple[int, ...]
     bound: Extended
     command: int
-    """The strategy: for the lower bound of a maximum, or the upper bound of a minimum."""
+    """The scheduler: for the lower bound of a maximum, or the upper bound of a minimum."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,178 +53,194 @@ class States(Evidence):
     """The commands are those of `fused_ahead`, so the table needs no rows at the cut points that they pass."""
 
 
-def check(evidence: States, problem: Problem, smt: Solver) -> Proved:
+def translated(evidence: States, problem: Problem, smt: Solver) -> Translation:
+    table, state = _Table(evidence, problem), evidence.initial_state
+    witness = None if state is None else witness_of(evidence, problem, state, table.look_up, len(evidence.rows))
     try:
-        return _check(evidence, problem, smt)
+        items = list(map(table.as_graph, table.sides)) if table.suits_a_graph else [table.as_table()]
     except ZeroDivisionError as error:
         raise InvalidEvidence("rows: one divides by 0, so no run reaches it") from error
-
-
-def _check(evidence: States, problem: Problem, smt: Solver) -> Proved:
-    checker, proved = _Checker(evidence, problem), Proved()
-    every, one = sides(problem)
-    if evidence.starts is not None:
-        starts = evidence.rows[: evidence.starts]
-        initial = problem.program.initial
-        require(all(row.location == initial for row in starts), "starts: one is not at the initial location")
-        points, bounds = [row.values for row in starts], [row.bound for row in starts]
-        is_faultless = bool(problem.faults) and checker.is_faultless()
-        proved = for_every_input(problem, evidence.tracked, points, bounds, is_faultless, smt)
-        checker.check(every)
-    if evidence.initial_state is not None:
-        state, size = evidence.initial_state, len(evidence.rows)
-        proved = for_one_input(proved, problem, checker.blocks, evidence.tracked, state, checker.look_up, size)
-        checker.check(one)
-    return proved
+    return Translation(items, lambda: witness)
 
 
 class _Move(NamedTuple):
     """What an enabled command does in one state."""
 
-    reward: Extended
-    successors: list[tuple[Fraction, int]]
-    """Probabilities and row numbers."""
-    missing: Fraction | int
-    """The probability of going on to a state that the table lacks."""
-    is_faulty: bool
+    command: Command
+    targets: list[tuple[Outcome, int | None]]
+    """Its outcomes that happen, each with the row that it leads to."""
+    state: State
 
     @property
-    def can_leave(self) -> bool:
-        return sum(probability for probability, _ in self.successors) < 1
+    def loses(self) -> bool:
+        return sum(each.probability * each.factor.evaluate(self.state) for each, _ in self.targets) < 1
+
+    @property
+    def costs(self) -> bool:
+        return any(evaluate(each.cost.numerator, self.state) for each, _ in self.targets)
+
+    def earns_infinity(self, must_end: bool) -> bool:
+        ends = (each for each, _ in self.targets if each.target < 0)
+        return any(evaluate(end.payoff.infinite, self.state) if end.target == VIOLATION else must_end for end in ends)
 
 
-class _Checker:
+class _Table:
     def __init__(self, evidence: States, problem: Problem) -> None:
-        self.problem, self.tracked, self.rows = problem, evidence.tracked, evidence.rows
-        self.blocks, self.ceiling = checked_blocks(problem, self.tracked, evidence.runs_ahead), problem.ceiling
+        self.evidence, self.problem, self.tracked, self.rows = evidence, problem, evidence.tracked, evidence.rows
+        self.blocks, self.initial, ceiling = blocks_of(evidence, problem), problem.program.initial, problem.ceiling
         self.numbers = {row[:2]: number for number, row in enumerate(self.rows)}
         require(len(self.numbers) == len(self.rows), "rows: a state is listed twice")
         for location, values, bound, _ in self.rows:
             require(location in self.tracked and len(values) == len(self.tracked[location]), "rows: one is no state")
             is_exact = not isinstance(bound, float) or bound == INFINITY
-            require(is_exact and 0 <= bound <= self.ceiling, "rows: a bound is negative or above the ceiling")
-        self.moves = cache(self._moves)
-
-    def check(self, side: Side) -> None:
-        trivial, must_end = self.ceiling if side == "upper" else 0, self.problem.question.must_end
-        moves = {n: self._obliged(n, side) for n, row in enumerate(self.rows) if row.bound != trivial}
-        for number, obliged in moves.items():
-            bound, values = self.rows[number].bound, [self._value(move, trivial) for move in obliged]
-            if side == "upper":
-                require(all(value <= bound for value in values), f"row {number}: its upper bound is not inductive")
-            else:
-                require(
-                    all(value >= bound for value in values), f"row {number}: a command does not attain its lower bound"
-                )
-        if side == "upper" and must_end:
-            require(_all_leave(moves, lambda move: False), "termination: a run can circle for ever")
-        if side == "lower" and not must_end:
-            require(_all_leave(moves, lambda move: move.reward > 0), "strategy: it can circle for ever")
-        if side == "lower":
-            infinite = {number: moves[number] for number in moves if self.rows[number].bound == INFINITY}
-            require(not _can_escape(infinite), "infinity: a run can end almost surely with finite earnings")
-
-    def is_faultless(self) -> bool:
-        moves = (move for number in range(len(self.rows)) for move in self.moves(number).values())
-        return not any(move.missing or move.is_faulty for move in moves)
+            require(is_exact and 0 <= bound <= ceiling, "rows: a bound is negative or above the ceiling")
+        self.bounds = [INFINITY if isinstance(row.bound, float) else row.bound for row in self.rows]
+        self.starts = self.rows[: evidence.starts or 0]
+        require(all(row.location == self.initial for row in self.starts), "starts: one is at another location")
+        claims = zip(sides(problem), (evidence.starts, evidence.initial_state), strict=True)
+        self.sides = [side for side, claim in claims if claim is not None] or [sides(problem)[1]]
 
     def look_up(self, location: int, values: tuple[int, ...]) -> tuple[Extended, int] | None:
         number = self.numbers.get((location, values))
         return None if number is None else self.rows[number][2:]
 
-    def _obliged(self, number: int, side: Side) -> list[_Move]:
-        if not is_chosen(self.problem, side):
-            return list(self.moves(number).values())
-        row = self.rows[number]
-        commands = self.blocks[row.location]
-        require(0 <= row.command < len(commands), f"row {number}: there is no such command")
-        state = self._state(row)
-        require(evaluate(commands[row.command].guard, state), f"row {number}: a disabled command attains nothing")
-        return [self.moves(number)[row.command] if self._knows_all_moves else self._move(commands[row.command], state)]
+    @cached_property
+    def _own_row(self) -> int | None:
+        """That of the initial state."""
+        if (state := self.evidence.initial_state) is None:
+            return None
+        return self.numbers.get((self.initial, tuple(state.get(var, 0) for var in self.tracked[self.initial])))
 
     @property
-    def _knows_all_moves(self) -> bool:
-        return self.moves.cache_info().currsize == len(self.rows)
+    def suits_a_graph(self) -> bool:
+        """A graph has no levels, cannot run ahead, and rules out faults only if it holds every command."""
+        has_levels = "lower" in self.sides and any(bound is INFINITY for bound in self.bounds)
+        hides_faults = self.problem.faults and is_chosen(self.problem, sides(self.problem)[0])
+        is_special = has_levels or hides_faults or self.evidence.runs_ahead
+        return not self.rows or (len(self.rows) <= _MOST_NODES + _NODES_PER_CUT * len(self.tracked) and not is_special)
 
-    def _value(self, move: _Move, missing: Extended) -> Extended:
-        total = move.reward
-        for probability, bound in [(move.missing, missing), *((p, self.rows[n].bound) for p, n in move.successors)]:
-            if probability and bound:
-                total = INFINITY if isinstance(bound, float) else plus(total, probability * bound)
-        return total
+    def as_graph(self, side: Side) -> dict[str, Any]:
+        graph, problem, question = self._graph(side), self.problem, self.problem.question
+        if side != sides(problem)[0]:
+            state = named_state(check_initial_state(problem, self.evidence.initial_state or {}))
+            bound = self._trivial(side) if self._own_row is None else self.bounds[self._own_row]
+            return graph.item(bound, self._own_row, input=state)
+        bounds, inputs, fields = self.bounds[: len(self.starts)], self.tracked[self.initial], {}
+        if question.limit is not None and question.limit.variables <= set(inputs):
+            limits = map(question.limit.evaluate, map(self._state, self.starts))
+            if all(map(question.judge, bounds, bounds, limits)):
+                fields["limit"] = graph.write.function(question.limit)
+        bound = max(bounds, default=Fraction(0)) if side == "upper" else min(bounds, default=problem.ceiling)
+        return graph.item(bound, self._start(graph, sorted(range(len(bounds)), key=self.rows.__getitem__)), **fields)
+
+    def _start(self, graph: GraphBuilder, numbers: Sequence[int]) -> Start:
+        """Halve the range of one variable after another, so that the kernel mostly needs no solver."""
+        if len(numbers) <= 1:
+            return numbers[0] if numbers else "none"
+        first, last = self.rows[numbers[0]].values, self.rows[numbers[-1]].values
+        place = next(place for place in range(len(first)) if first[place] != last[place])
+        middle = (first[place] + last[place]) // 2
+        count = sum(self.rows[number].values[place] <= middle for number in numbers)
+        test = graph.condition(self.tracked[self.initial][place] <= middle)
+        return test, self._start(graph, numbers[:count]), self._start(graph, numbers[count:])
+
+    def as_table(self) -> dict[str, Any]:
+        state = None if self._own_row is None else self.evidence.initial_state
+        starts = None if self.evidence.starts is None else [row.values for row in self.starts]
+        item = envelope(self.evidence, self.problem, starts, state) | self._packed()
+        claims = zip(sides(self.problem), (starts, state), strict=True)
+        item |= {side: self.bounds for side, claim in claims if claim is not None}
+        ranks = [0] * len(self.rows)
+        if (side := "upper" if self.problem.question.must_end else "lower") in item:
+            ranks = [node.get("variant", 0) for node in self._graph(side).nodes]
+        for level, numbers in enumerate(self._levels() if "lower" in item else ()):
+            for number in numbers:
+                ranks[number] += level * LEVEL
+        return item | {"ranks": _narrow(ranks)}
+
+    def _packed(self) -> dict[str, Any]:
+        """Each state is one number, however long."""
+        from probta.states.packing import shared_places
+
+        places, cuts, seen = shared_places(self.tracked), sorted(self.tracked), defaultdict[int, set[int]](set)
+        for location, values, *_ in self.rows:
+            for var, value in zip(self.tracked[location], values, strict=True):
+                seen[places[var]].add(value)
+        fields, shift = {}, (len(cuts) - 1).bit_length()
+        for place in sorted(set(places.values())):
+            low = min(seen[place], default=0)
+            fields[place] = 0, shift, (bits := (max(seen[place], default=0) - low).bit_length()), low
+            shift += bits
+        own = {cut: (number, [fields[places[var]] for var in self.tracked[cut]]) for number, cut in enumerate(cuts)}
+        words = [
+            own[at][0] + sum(value - low << shift for value, (_, shift, _, low) in zip(values, own[at][1], strict=True))
+            for at, values, *_ in self.rows
+        ]
+        named = {var.name: fields[place] for var, place in places.items()}
+        return {"size": len(words), "width": 1, "fields": named, "states": _narrow(words) if shift < 64 else words}
+
+    def _trivial(self, side: Side) -> Extended:
+        return self.problem.ceiling if side == "upper" else Fraction(0)
+
+    def _graph(self, side: Side) -> GraphBuilder:
+        problem, trivial = self.problem, self._trivial(side)
+        graph, must_leave = GraphBuilder(problem, side, self.tracked), (side == "lower") != problem.question.must_end
+        shows_faults = bool(problem.faults) and side == sides(problem)[0] and not is_chosen(problem, side)
+        for number, (row, bound) in enumerate(zip(self.rows, self.bounds, strict=True)):
+            gives_up = bound == trivial and not shows_faults
+            graph.node(row.location, bound, tuple(self.tracked[row.location]), row.values, gives_up=gives_up)
+            for move in () if gives_up else self._obliged(number, side):
+                is_inner = must_leave and side == "lower" and all(target is not None for _, target in move.targets)
+                graph.move(number, move.command, move.targets, progresses=is_inner and (move.costs or move.loses))
+        if must_leave:
+            graph.rank()
+        return graph
+
+    def _levels(self) -> Iterator[set[int]]:
+        """Of the rows with the bound ∞, first those that cannot escape, then those that can only by risking that."""
+        hopeful = {number for number, bound in enumerate(self.bounds) if bound is INFINITY}
+        endless, must_end = set(hopeful), self.problem.question.must_end
+        moves = [(n, move) for n in hopeful for move in self._obliged(n, "lower") if not move.earns_infinity(must_end)]
+        ways = [
+            (n, {t for _, t in m.targets} & endless, m.loses or any(t not in endless for _, t in m.targets))
+            for n, m in moves
+        ]
+        while hopeful:
+            ways, entering = [way for way in ways if way[0] in hopeful and way[1] <= hopeful], defaultdict(list)
+            for number, inside, _ in ways:
+                for target in inside:
+                    entering[target].append(number)
+            escaping = reachable([number for number, _, exits in ways if exits], entering.__getitem__)
+            require(escaping != hopeful, "infinity: a run can end almost surely with finite earnings")
+            yield hopeful - escaping
+            hopeful = escaping
+
+    def _obliged(self, number: int, side: Side) -> list[_Move]:
+        row = self.rows[number]
+        commands, state = self.blocks[row.location], self._state(row)
+        if not is_chosen(self.problem, side):
+            return [
+                self._run(each, state) for each in commands if each.guard is not FALSE and evaluate(each.guard, state)
+            ]
+        require(0 <= row.command < len(commands), f"row {number}: there is no such command")
+        require(evaluate(commands[row.command].guard, state), f"row {number}: a disabled command attains nothing")
+        return [self._run(commands[row.command], state)]
 
     def _state(self, row: Row) -> State:
         return dict(zip(self.tracked[row.location], row.values, strict=True))
 
-    def _moves(self, number: int) -> dict[int, _Move]:
-        state, commands = self._state(self.rows[number]), enumerate(self.blocks[self.rows[number].location])
-        return {n: self._move(c, state) for n, c in commands if c.guard is not FALSE and evaluate(c.guard, state)}
-
-    def _move(self, command: Command, state: State) -> _Move:
-        reward: Extended = Fraction(0)
-        missing: Fraction | int = 0
-        successors, is_faulty = [], False
+    def _run(self, command: Command, state: State) -> _Move:
+        targets = []
         for outcome in command.outcomes:
-            if not evaluate(outcome.guard, state):
-                continue
-            probability, earnings = outcome.probability, list[Extended]()
-            if self.problem.features:
-                probability *= outcome.factor.evaluate(state)
-                earnings.append(outcome.cost.evaluate(state))
-            if outcome.target == VIOLATION:
-                earnings.append(outcome.payoff.evaluate(state))
-            elif outcome.target < 0:
-                is_faulty |= outcome.target == FAULT
-                earnings += [INFINITY] if self.problem.question.must_end else []
-            else:
-                values = tuple(evaluate(outcome.updates.get(var, var), state) for var in self.tracked[outcome.target])
-                if (number := self.numbers.get((outcome.target, values))) is None:
-                    missing += probability
-                else:
-                    successors.append((probability, number))
-            for amount in filter(None, earnings):
-                require(amount > 0, "rows: a cost or a payoff is negative")
-                reward = amount if isinstance(amount, float) else plus(reward, probability * amount)
-        return _Move(reward, successors, missing, is_faulty)
+            if evaluate(outcome.guard, state):
+                terms = (outcome.updates.get(var, var) for var in self.tracked.get(outcome.target, ()))
+                targets.append(
+                    (outcome, self.numbers.get((outcome.target, tuple(evaluate(term, state) for term in terms))))
+                )
+        return _Move(command, targets, state)
 
 
-def _all_leave(moves: Mapping[int, list[_Move]], is_exempt: Callable[[_Move], bool]) -> bool:
-    """Does every strategy leave these rows, or take an exempt move? It does from a row all of whose moves lead on."""
-    waiting: dict[int, set[int]] = {number: set() for number in moves}
-    entering = defaultdict(list)
-    for number, obliged in moves.items():
-        for index, move in enumerate(obliged):
-            if not (is_exempt(move) or _exits(move, moves)):
-                waiting[number].add(index)
-                for _, successor in move.successors:
-                    entering[successor].append((number, index))
+def _narrow(numbers: list[int]) -> Any:
+    import numpy as np
 
-    def freed_by(row: int) -> Iterable[int]:
-        for number, index in entering[row]:
-            waiting[number].discard(index)
-            if not waiting[number]:
-                yield number
-
-    return len(reachable([number for number in moves if not waiting[number]], freed_by)) == len(moves)
-
-
-def _can_escape(moves: Mapping[int, list[_Move]]) -> bool:
-    """Is there one of these rows from which some strategy leaves them almost surely, with no infinite reward?"""
-    hopeful = set(moves)
-    while hopeful:
-        exits, entering = [], defaultdict(list)
-        for number in hopeful:
-            for move in moves[number]:
-                inside = [successor for _, successor in move.successors if successor in moves]
-                if move.reward != INFINITY and hopeful.issuperset(inside):
-                    exits += [number] if _exits(move, moves) else []
-                    for successor in inside:
-                        entering[successor].append(number)
-        if (escaping := reachable(exits, entering.__getitem__)) == hopeful:
-            return True
-        hopeful = escaping
-    return False
-
-
-def _exits(move: _Move, rows: Mapping[int, object]) -> bool:
-    return any(successor not in rows for _, successor in move.successors) or move.can_leave
+    return np.array(numbers, np.int64)

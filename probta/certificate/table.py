@@ -1,27 +1,50 @@
-"""Bounds from a large table of concrete states with floating-point values.
-
-The obligations are those of `states`, in the form that `table_rows.py` states and checks. The transitions are not part
-of the evidence: the checker derives them from the program.
-"""
+"""Bounds from a large table of concrete states with floating-point values, for the kernel's rule `table`."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+import zlib
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from probta.certificate.explicit import Side, checked_blocks, for_every_input, for_one_input, is_chosen, sides
-from probta.certificate.proved import Proved, Solver, require
-from probta.certificate.table_rows import check_rows
+from probta.analysis.blocks import fuse, needed_variables
+from probta.certificate import states
+from probta.certificate.explicit import envelope, sides, witness_of
+from probta.certificate.proved import Solver, require
+from probta.certificate.submission import Translation, checker_of, kernel_errors, kernel_solver
 from probta.errors import InvalidEvidence
 from probta.interfaces import Evidence
+from probta.jit import calling
+from probta.kernel import data
+from probta.kernel import table as rule
+from probta.kernel.checker import VALUE
+from probta.kernel.task import Bounds, Task, read_task
+from probta.language import plain
 from probta.logic import Var
 from probta.model import Feature, Problem
 from probta.states import Graph, Listing, listing_of
+from probta.states.graph import maker_of
+from probta.states.packing import Field, Layout
 
 __all__ = ["Rows", "Section", "Table"]
+
+_MOST_FOR_KERNEL = 20_000
+"""With more transitions than this, `verify` would be notably slower if the kernel checked the table."""
+_REFUSALS = (
+    LookupError,
+    TypeError,
+    ValueError,
+    AttributeError,
+    ArithmeticError,
+    zlib.error,
+    data.Invalid,
+    data.Malformed,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +55,7 @@ class Rows:
     lower: NDArray[np.float64] | None
     upper: NDArray[np.float64] | None
     commands: NDArray[np.int64] | None
-    """The strategy. Without it, both bounds speak of every command."""
+    """The scheduler, which explains a counterexample. Without it, any command will do."""
     ranks: NDArray[np.int64] | None
     """None stands for all 0."""
 
@@ -78,39 +101,121 @@ class Table(Evidence):
                 require(array is None or array.shape == (count,), "rows: states and entries differ in number")
 
 
-def check(evidence: Table, problem: Problem, smt: Solver) -> Proved:
+def translated(evidence: Table, problem: Problem, smt: Solver) -> Translation:
     evidence.compare_lengths()
-    tracked, state, initial = evidence.tracked, evidence.initial_state, problem.program.initial
-    blocks, (every, one) = checked_blocks(problem, tracked, evidence.runs_ahead), sides(problem)
+    tracked, initial, (every, one) = evidence.tracked, problem.program.initial, sides(problem)
+    require(initial in tracked, "cut points: the initial location is none")
     try:
         rows = evidence.rows or _rows_of_sections(evidence, problem)
-        graph = Graph.of(problem, tracked, rows.states, evidence.runs_ahead)
+        layout = Layout(rows.states.fields, rows.states.places, tracked)
     except (ValueError, ArithmeticError) as error:
         raise InvalidEvidence(f"rows: {error}") from error
-    given: dict[Side, NDArray[np.float64] | None] = {"lower": rows.lower, "upper": rows.upper}
-    bounds = {side: array for side, array in given.items() if array is not None}
-    check_rows(graph, bounds, rows.commands, rows.ranks)
-    proved = Proved()
-    if every in bounds:
-        require(0 <= evidence.starts <= graph.expanded, "starts: there are not that many rows")
-        points = graph.points(0, evidence.starts)
-        require(all(point[0] == initial for point in points), "starts: one is not at the initial location")
-        starts, values = [point[1:] for point in points], bounds[every][: evidence.starts].tolist()
-        is_faultless = graph.size == graph.expanded and not any(n.is_faulty and n.command >= 0 for n in graph.nodes)
-        proved = for_every_input(problem, tracked, starts, values, is_faultless and bool(problem.faults), smt)
-    if one not in bounds or state is None:
-        return proved
+    words, given = np.asarray(rows.states.words).reshape(-1, layout.width), {"lower": rows.lower, "upper": rows.upper}
+    count = None if given[every] is None else evidence.starts
+    state = None if given[one] is None else evidence.initial_state
+    require(0 <= (count or 0) <= len(words), "starts: there are not that many rows")
+    if not len(words):
+        return states.translated(states.States(tracked, (), count, state), problem, smt)
+    graph = maker_of(rows.states, problem, tracked, evidence.runs_ahead)
+    number = graph.number if graph else _finder(layout, words)
 
-    def look_up(location: int, values: tuple[int, ...]) -> tuple[float, int] | None:
-        if (number := graph.number(location, values)) is None:
+    def look_up(location: int, values: tuple[int, ...]) -> tuple[float, int | None] | None:
+        if (row := number(location, values)) is None:
             return None
-        if rows.commands is not None or not is_chosen(problem, one):
-            return float(bounds[one][number]), 0 if rows.commands is None else int(rows.commands[number])
-        choices, _, kinds, *_ = graph.arrays
-        own = kinds[choices[number] : choices[number + 1]]
-        return float(bounds[one][number]), graph.nodes[own[0]].command if len(own) else 0
+        return getattr(rows, one)[row], None if rows.commands is None else int(rows.commands[row])
 
-    return for_one_input(proved, problem, blocks, tracked, state, look_up, graph.expanded)
+    witness = None if state is None else witness_of(evidence, problem, state, look_up, len(words))
+    own_row = witness and number(initial, [witness.initial_state[var] for var in tracked[initial]])
+    starts = words[: count or 0].ravel()
+    require((layout.cut_numbers(starts) == layout.cuts.index(initial)).all(), "starts: one is at another location")
+    points = None if count is None else [point[1:] for point in layout.unpack(starts)]
+    item = envelope(evidence, problem, points, None if own_row is None else state)
+    item |= {"size": len(words), "width": layout.width, "fields": _fields(layout), "states": words.ravel()}
+    arrays = {every: given[every], one: None if own_row is None else given[one], "ranks": rows.ranks}
+    item |= {name: array for name, array in arrays.items() if array is not None}
+    if not graph or calling.notes or (len(graph.arrays[3]) <= _MOST_FOR_KERNEL and not evidence.runs_ahead):
+        return Translation([item], lambda: witness)
+    inputs = np.array([*range(count or 0), own_row or 0])
+    part = {name: item[name][inputs] for name in arrays.keys() & item.keys()}
+    part |= {"size": len(inputs), "states": words[inputs].ravel()}
+    with kernel_errors():
+        compiled = _compiled(graph, item, rule.Table(_bare_task(problem), item | part, kernel_solver()))
+    return Translation([item], lambda: witness, compiled=compiled)
+
+
+def compiled_bounds(item: Mapping[str, Any], problem: Problem, smt: Solver) -> Bounds:
+    """What the kernel derives from an item of the rule `table`, with compiled code in its place where that can do it.
+
+    The kernel decides whatever that code does not accept, so the errors are the kernel's. The bounds are about this
+    problem as it stands: the caller applies the item's `view` and `inputs`.
+    """
+    with suppress(*_REFUSALS):
+        table = rule.Table(_bare_task(problem), item, kernel_solver())
+        arrays = {"ranks": table.ranks, **table.bounds}
+        is_exact = any(array.dtype == object for array in (table.listing.words, *arrays.values()))
+        if not (is_exact or calling.notes) and (bounds := _compiled(_graph_of(table, problem), arrays, table)):
+            return bounds
+    with kernel_errors():
+        return checker_of(problem).prove({**item, "view": VALUE, "inputs": True}).bounds
+
+
+def _compiled(graph: Graph, arrays: Mapping[str, Any], inputs: rule.Table) -> Bounds | None:
+    """The arrays speak of the graph's states. `inputs` need hold only the rows that a run can start in."""
+    from probta.certificate.table_compiled import rows_hold
+
+    problem, blocks = graph.problem, fuse(graph.problem, graph.tracked, faults=True)
+    is_whole = all(needed_variables(blocks[cut], graph.tracked) <= set(own) for cut, own in graph.tracked.items())
+    if not (is_whole and rows_hold(graph, {side: arrays[side] for side in inputs.bounds}, arrays.get("ranks"))):
+        return None
+    is_closed = graph.size == graph.expanded and sides(problem)[0] in inputs.bounds
+    is_faultless = is_closed and bool(problem.faults) and not any(n.is_faulty and n.command >= 0 for n in graph.nodes)
+    bounds = inputs.conclusion()
+    return bounds._replace(upper=min(bounds.upper, problem.ceiling), is_faultless=is_faultless)
+
+
+def _bare_task(problem: Problem) -> Task:
+    """The question without the edges, which is enough to draw the conclusion from rows that hold."""
+    variables, program = {var.name: var.sort for var in problem.variables}, problem.program
+    automaton = {"variables": variables, "initial": program.initial, "ending": program.ending}
+    task = read_task(automaton | {"edges": [], "faults": [], "restarts": []}, plain.question(problem))
+    return replace(task, ceiling=problem.ceiling)
+
+
+def _fields(layout: Layout) -> dict[str, tuple[int, ...]]:
+    listed, rows = {var for own in layout.tracked.values() for var in own}, layout.table.tolist()
+    return {
+        var.name: (*rows[place][:2], *layout.fields[place]) for var, place in layout.places.items() if var in listed
+    }
+
+
+def _graph_of(table: rule.Table, problem: Problem) -> Graph:
+    """Raises ValueError unless the states are packed as a `Listing` packs them."""
+    named, words = {var.name: var for var in problem.variables}, table.listing.words
+    tracked = {cut: tuple(named[var.constants[0]] for var in own) for cut, own in table.listing.listed.items()}
+    given = {var.constants[0]: field for var, field in table.listing.fields.items()}
+    fields = sorted(set(given.values()))
+    cut_bits = fields[0][1] if fields and fields[0][0] == 0 else len(tracked).bit_length()
+    places = {named[name]: 1 + fields.index(field) for name, field in given.items()}
+    listing = Listing((Field(cut_bits, 0), *(Field(*field[2:]) for field in fields)), places, words.ravel())
+    layout = Layout(listing.fields, places, tracked)
+    if (_fields(layout), layout.width, layout.cuts) != (given, words.shape[1], list(tracked)):
+        raise ValueError("the states are packed in another way")
+    return Graph.of(problem, tracked, listing, bool(table.moves.ahead))
+
+
+def _finder(layout: Layout, words: NDArray[np.int64]) -> Callable[[int, Sequence[int]], int | None]:
+    keys = np.ascontiguousarray(words, np.int64).view(f"V{8 * layout.width}").ravel()
+    order = cache(lambda: np.argsort(keys))
+
+    def number(location: int, values: Sequence[int]) -> int | None:
+        if (key := layout.key(location, values)) is None:
+            return None
+        if np.array_equal(words[0], key):
+            return 0
+        row = int(order()[min(np.searchsorted(keys, key.view(keys.dtype), sorter=order())[0], len(keys) - 1)])
+        return row if np.array_equal(words[row], key) else None
+
+    return number
 
 
 def _rows_of_sections(evidence: Table, problem: Problem) -> Rows:

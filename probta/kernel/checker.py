@@ -6,6 +6,7 @@ is about. An item without a rule shows an `input`, or else says that there is no
 
 from __future__ import annotations
 
+import zlib
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from fractions import Fraction
@@ -71,7 +72,7 @@ class Checker:
             require(self.solver.refutes(task.pre), "precondition: some state satisfies it")
             nothing = task.ceiling if task.inputs == "min" else Fraction(0)
             return Fact(view, inputs, Bounds(nothing, nothing, meets_limit=True, is_faultless=True))
-        except (LookupError, TypeError, ValueError, AttributeError, ZeroDivisionError) as error:
+        except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError, zlib.error) as error:
             raise Malformed(f"an item does not have the shape that its rule reads: {error!r:.200}") from error
         except RecursionError as error:
             raise Undecided("a term is nested too deeply") from error

@@ -54,10 +54,10 @@ def commands(task: Task, start: int, cuts: Collection[int]) -> Iterator[Command]
                 pending += _followed(task, so_far, action)
             else:
                 tossed = _followed(task, so_far._replace(guard=True), action)
-                yield Command((*so_far.path, action[0].number), so_far.guard, tuple(_outcomes(task, tossed, cuts)))
+                yield Command((*so_far.path, action[0].number), so_far.guard, tuple(outcomes(task, tossed, cuts)))
 
 
-def _outcomes(task: Task, pending: list[Outcome], cuts: Collection[int]) -> Iterator[Outcome]:
+def outcomes(task: Task, pending: list[Outcome], cuts: Collection[int]) -> Iterator[Outcome]:
     while pending:
         so_far = pending.pop()
         if so_far.target < 0 or so_far.target in cuts:

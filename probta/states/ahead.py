@@ -21,7 +21,7 @@ from probta.model.problem import Problem
 _ZERO = Const(0)
 _MOST_STEPS = 1_000_000
 """Running ahead gives up after it has followed this many outcomes, which takes about half a minute."""
-_latest: WeakKeyDictionary[Problem, tuple[object, Blocks]] = WeakKeyDictionary()
+_latest: WeakKeyDictionary[Problem, tuple[object, Blocks, list[int]]] = WeakKeyDictionary()
 
 
 def fused_ahead(problem: Problem, tracked: Mapping[int, Sequence[Var]], most_steps: int = _MOST_STEPS) -> Blocks:
@@ -33,14 +33,21 @@ def fused_ahead(problem: Problem, tracked: Mapping[int, Sequence[Var]], most_ste
     if problem not in _latest or _latest[problem][0] != key:
         blocks = fuse(problem, tracked, faults=True)
         runner = _Runner(blocks, tracked, problem.program.initial, most_steps)
-        _latest[problem] = key, {cut: tuple(map(runner.run, commands)) for cut, commands in blocks.items()}
+        ahead = {cut: tuple(map(runner.run, commands)) for cut, commands in blocks.items()}
+        _latest[problem] = key, ahead, sorted(runner.passed, key=runner.passable.__getitem__)
     return _latest[problem][1]
+
+
+def passed_cuts(problem: Problem, tracked: Mapping[int, Sequence[Var]]) -> list[int]:
+    """The cut points that some outcome of `fused_ahead` goes past, in an order that the outcomes respect."""
+    fused_ahead(problem, tracked)
+    return _latest[problem][2]
 
 
 class _Runner:
     def __init__(self, blocks: Blocks, tracked: Mapping[int, Sequence[Var]], initial: int, most_steps: int) -> None:
         self.blocks, self.tracked, self.steps_left = blocks, tracked, most_steps
-        self.passable = self._passable(initial)
+        self.passable, self.passed = self._passable(initial), set[int]()
         self._outcomes = cache(self._merged)
 
     def _passable(self, initial: int) -> dict[int, int]:
@@ -65,6 +72,7 @@ class _Runner:
                 if (further := self._further(prefix)) is None:
                     stopped.append(prefix)
                 else:
+                    self.passed.add(prefix.target)
                     self._merge(further, waiting)
         return Command(
             command.guard, (*stopped, *(outcome for merged in waiting.values() for outcome in merged.values()))

@@ -80,9 +80,7 @@ class Graph:
     @classmethod
     def of(cls, problem: Problem, tracked: Mapping[int, Sequence[Var]], listing: Listing, runs_ahead: bool) -> Graph:
         """With exactly the listed states expanded. The graph that made the listing is not built a second time."""
-        graph, changes = _made_from.get(listing, (None, 0))
-        wanted = problem, tracked, runs_ahead, changes
-        if graph is None or (graph.problem, graph.tracked, graph.runs_ahead, graph._changes) != wanted:
+        if (graph := maker_of(listing, problem, tracked, runs_ahead)) is None:
             graph = cls(problem, tracked, listing, runs_ahead)
             for _ in graph.expand(graph.size):
                 pass
@@ -206,6 +204,15 @@ class Graph:
         loops.merge_targets(
             first_row, self._nodes.sums, self._counts, numerators, sums, self._trie, rows, targets, weights
         )
+
+
+def maker_of(
+    listing: Listing, problem: Problem, tracked: Mapping[int, Sequence[Var]], runs_ahead: bool
+) -> Graph | None:
+    """The graph that made the listing in this process, if it has these arguments and has not grown since."""
+    graph, changes = _made_from.get(listing, (None, 0))
+    wanted = problem, tracked, runs_ahead, changes
+    return graph if graph and (graph.problem, graph.tracked, graph.runs_ahead, graph._changes) == wanted else None
 
 
 def listing_of(tracked: Mapping[int, Sequence[Var]], sections: Mapping[int, Any]) -> Listing:

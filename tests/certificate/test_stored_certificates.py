@@ -172,7 +172,7 @@ def test_damage_is_refused_or_harmless(name):
     [
         (lambda text: text, 0, "valid: the violation probability is in [1/3, 1/3], so the program is safe"),
         (lambda text: text.replace('"upper":"1/3"', '"upper":"1/4"'), 1, "invalid: claim"),
-        (lambda text: text.replace('"1/3"', '"1/4"'), 1, "not inductive"),
+        (lambda text: text.replace('"1/3"', '"1/4"'), 1, "induction"),
         (lambda text: text[:100], 2, "c.json:1:"),
         (lambda text: "[" * 100_000, 2, "not usable JSON"),
         (lambda text: text.replace('"version":1', '"version":4'), 2, "reads versions up to 3, not 4"),

@@ -99,12 +99,15 @@ def changed(rows, number, **fields):
 @pytest.mark.parametrize(
     ("damage", "obligation"),
     [
-        (lambda e: {"rows": changed(e.rows, 0, bound=Fraction(1, 4))}, "not inductive"),
-        (lambda e: {"rows": changed(e.rows, None, bound=Fraction(1), command=0), "starts": None}, "circle|attain"),
+        (lambda e: {"rows": changed(e.rows, 0, bound=Fraction(1, 4))}, "induction"),
+        (
+            lambda e: {"rows": changed(e.rows, None, bound=Fraction(1), command=0), "starts": None},
+            "termination|induction|attain",
+        ),
         (lambda e: {"rows": changed(e.rows, 0, command=9)}, "no such command"),
-        (lambda e: {"rows": e.rows[:-1]}, "not inductive"),
+        (lambda e: {"rows": e.rows[:-1]}, "induction"),
         (lambda e: {"rows": e.rows + e.rows[:1]}, "listed twice"),
-        (lambda e: {"starts": 2}, "the table lacks"),
+        (lambda e: {"starts": 2}, "outside node"),
         (lambda e: {"tracked": dict.fromkeys(e.tracked, ())}, "not tracked"),
         (lambda e: {"tracked": {}}, "cut points"),
         (lambda e: {"initial_state": dict.fromkeys(e.initial_state, 4)}, "precondition"),
@@ -117,7 +120,7 @@ def test_damaged_exact_tables_are_rejected(damage, obligation):
         check_evidence(replace(evidence, **damage(evidence)), problem, Z3Solver)
 
 
-def test_a_strategy_that_stalls_proves_no_lower_bound():
+def test_a_scheduler_that_stalls_proves_no_lower_bound():
     problem, evidence = evidence_of(STALLING, "1/3")
     failures = set()
     for number in range(3):
@@ -125,7 +128,7 @@ def test_a_strategy_that_stalls_proves_no_lower_bound():
         with pytest.raises(InvalidEvidence) as caught:
             check_evidence(replace(evidence, rows=rows, starts=None), problem, Z3Solver)
         failures.add(str(caught.value))
-    assert "strategy: it can circle for ever" in failures
+    assert any(failure.startswith("termination") for failure in failures)
 
 
 def coins(count, use):

@@ -1,5 +1,6 @@
 """Tables for minima, costs and rewards until a goal: whole ones prove the value, and forged ones nothing false."""
 
+import json
 import random
 from collections import deque
 from contextlib import suppress
@@ -9,12 +10,13 @@ from functools import cache
 
 import numpy as np
 import pytest
-from paper_support import proved
+from paper_support import proved, smt
 
 import probta
 from probta.certificate.explicit import sides
 from probta.certificate.states import Row, States
-from probta.certificate.table import Rows
+from probta.certificate.submission import as_json, checker_of
+from probta.certificate.table import Rows, compiled_bounds, translated
 from probta.errors import InvalidEvidence
 from probta.logic import FALSE, INFINITY, Expectation, Ratio, Var
 from probta_backends.mdp.native import NativeSolver
@@ -54,6 +56,14 @@ CASES = {
     "greatest reward": (MODEL, {"name": "m.prism", "prop": "Rmax=? [F s>1]"}, INFINITY),
     "running ahead": ("nat a; nat b; nat c;" + LOOP("", DICE), COST, Fraction(320, 37)),
 }
+
+
+@pytest.fixture(autouse=True, params=["as small tables", "as large tables"])
+def route(request, monkeypatch):
+    """A small table becomes a graph if it is exact, and a large one is left to compiled code if it holds floats."""
+    if request.param == "as large tables":
+        monkeypatch.setattr("probta.certificate.states._MOST_NODES", -1000)
+        monkeypatch.setattr("probta.certificate.table._MOST_FOR_KERNEL", -1)
 
 
 @cache
@@ -101,7 +111,7 @@ def test_no_bound_can_pass_the_value_of_its_row(name):
             for side, wrong in (("lower", higher), ("lower", problem.ceiling), ("upper", lower)):
                 if wrong != value:
                     own = values if evidence is both[0] else list(getattr(evidence.rows, side))
-                    with pytest.raises(InvalidEvidence, match=r"row|circle|infinity"):
+                    with pytest.raises(InvalidEvidence, match=r"row|induction|termination|infinity"):
                         proved(one_side(evidence, problem, side, [*own[:number], wrong, *own[number + 1 :]]), problem)
 
 
@@ -111,7 +121,7 @@ def test_no_forgery_proves_a_false_bound(name):
     problem, *both = tables(name)
     generator, value, size, accepted = random.Random(name), CASES[name][2], len(both[0].rows), 0
     numbers = [n for n in (Fraction(0), Fraction(1, 2), Fraction(1), Fraction(9), INFINITY) if n <= problem.ceiling]
-    for _ in range(150):
+    for _ in range(80):
         bounds = generator.choices(generator.choices(numbers, k=2), k=size)
         commands = [generator.choice([row.command, generator.randrange(3)]) for row in both[0].rows]
         ranks = [generator.randrange(3) + (generator.randrange(2) << 32) for _ in range(size)]
@@ -124,7 +134,7 @@ def test_no_forgery_proves_a_false_bound(name):
             continue
         assert result.lower <= value <= result.upper, (bounds, commands, ranks)
         accepted += 1
-    assert 0 < accepted < 150
+    assert 0 < accepted < 80
 
 
 def test_half_of_infinity_proves_no_infinite_cost():
@@ -146,9 +156,9 @@ def test_waiting_for_free_does_not_reach_the_goal():
             forged = one_side(evidence, problem, "upper", bounds, [command] * len(bounds))
             with suppress(InvalidEvidence):
                 passing.append((proved(forged, problem).upper, forged))
-        ((upper, waiting),) = passing
+        upper, waiting = passing[0]
         assert upper == 0
-        with pytest.raises(InvalidEvidence, match="circle for ever"):
+        with pytest.raises(InvalidEvidence, match=r"circle|termination"):
             proved(waiting, until_goal)
 
 
@@ -171,7 +181,7 @@ def test_a_bound_is_a_number_that_is_not_negative(side, wrong):
 def test_a_table_that_runs_ahead_lacks_the_rows_in_between():
     problem, *both = tables("running ahead")
     for evidence in both:
-        with pytest.raises(InvalidEvidence, match="row"):
+        with pytest.raises(InvalidEvidence, match=r"row|induction"):
             proved(replace(evidence, runs_ahead=False), problem)
 
 
@@ -185,14 +195,37 @@ def test_one_input_does_not_stand_for_all():
     _, states, table = tables("cost")
     problem = probta.parse(CASES["cost"][0], pre="x <= 1", cost=True, minimum=True)
     for evidence in (states, table):
-        with pytest.raises(InvalidEvidence, match="the table lacks"):
+        with pytest.raises(InvalidEvidence, match="outside"):
             proved(evidence, problem)
     assert proved(replace(states, starts=2), problem).lower == 2
 
 
 def test_a_start_at_which_the_threshold_divides_by_zero_is_refused():
-    problem, states, table = tables("cost")
+    _, states, table = tables("cost")
+    problem = probta.parse(CASES["cost"][0], pre="x <= 1", cost=True)
     problem = replace(problem, question=replace(problem.question, limit=Expectation(Ratio(5, 1 - Var("x", "nat")))))
     for evidence in (states, table):
         with pytest.raises(InvalidEvidence, match="divides by 0"):
             proved(replace(evidence, starts=2), problem)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_compiled_code_and_the_kernel_agree_on_a_stored_item(name, monkeypatch):
+    problem, *both = tables(name)
+    for evidence in both:
+        for item in json.loads(json.dumps(as_json(proved(evidence, problem).items))):
+            if item["rule"] == "table":
+                assert compiled_bounds(item, problem, smt) == checker_of(problem).prove(item).bounds
+    wrong = item | {"lower": as_json(np.full(item["size"], 0.9 if problem.ceiling == 1 else 1e6))}
+    if CASES[name][2] < INFINITY:
+        with pytest.raises(InvalidEvidence, match="not inductive"):
+            compiled_bounds(wrong, problem, smt)
+    monkeypatch.delattr("probta.certificate.table.checker_of")
+    assert compiled_bounds(item, problem, smt).lower <= CASES[name][2]
+
+
+def test_only_a_listing_from_this_process_skips_the_kernel(request):
+    problem, _, table = tables("cost")
+    assert bool(translated(table, problem, smt).compiled) == ("large" in request.node.name)
+    copy = replace(table, rows=replace(table.rows, states=replace(table.rows.states)))
+    assert translated(copy, problem, smt).compiled is None

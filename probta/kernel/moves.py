@@ -1,0 +1,114 @@
+"""The commands between the cut points of a table, in terms of the variables that it lists there."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from functools import cache, partial
+from typing import Any, NamedTuple, TypeAlias
+
+from .data import Invalid, require
+from .regions import Region
+from .solver import Solver
+from .steps import Outcome, commands, outcomes
+from .task import DROPPED, ONE, PAID, ZERO, Task
+from .terms import (
+    Condition,
+    Function,
+    Node,
+    Ratio,
+    Term,
+    all_of,
+    equal,
+    fold,
+    ite,
+    rebuilt,
+    substitute,
+    variables,
+    within,
+)
+
+Steps: TypeAlias = Any
+"""A `Counter` of each step's fixed probability, in which equal steps merge."""
+NOTHING = Function(ZERO)
+
+
+class Step(NamedTuple):
+    """An `Outcome` without its fixed probability. `values` are those of the variables that its target lists."""
+
+    target: int
+    guard: Condition = True
+    factor: Ratio = ONE
+    earned: Function = NOTHING
+    values: tuple[Term, ...] = ()
+    is_faulty: bool = False
+
+
+class Moves:
+    def __init__(self, task: Task, solver: Solver, listed: dict[int, tuple[Node, ...]], ahead: Sequence[int]) -> None:
+        require(min(listed) >= 0 and listed.keys() >= {task.initial, *ahead}, "cut points: one is missing or strange")
+        self.task, self.solver, self.listed, self.ahead = task, solver, listed, ahead
+        self.at, self._onward = cache(lambda cut: list(self._commands(cut))), cache(self._without_choice)
+
+    def _commands(self, cut: int) -> Iterator[tuple[Condition, Steps]]:
+        if can_drop := self.task.schedulers == "max" and not self.task.must_end:
+            yield True, Counter([Step(DROPPED)])  # It changes no maximum, and stands for all commands that only drop.
+        for _, guard, ends in commands(self.task, cut, self.listed):
+            if not (can_drop and all(map(self._is_void, ends))):
+                yield self._known(cut, True, guard), self._ahead(self._steps(cut, guard, ends))
+
+    def _is_void(self, outcome: Outcome) -> bool:
+        return outcome.target == DROPPED and outcome.cost == ZERO and self.task.faults.isdisjoint(outcome.path)
+
+    def _known(self, cut: int, context: Condition, term: Term) -> Term:
+        """The term with 0 for the variables that are not listed. Where `context` holds, that must not change it."""
+        if zeros := {var: 0 for var in variables(term) if var not in self.listed[cut]}:
+            number = ite(term, 1, 0) if term.operator in ("in", "not", "and") else term
+            is_same = Region(self.solver, context).implies(equal(number, substitute(number, zeros)))
+            require(is_same, f"variables: one that matters at location {cut} is not tracked")
+        return substitute(term, zeros) if zeros else term
+
+    def _steps(self, cut: int, context: Condition, ends: Iterable[Outcome]) -> Steps:
+        steps: Steps = Counter()
+        rest = ZERO
+        for end in ends:
+            if self._is_void(end) and not set(variables(end.guard, *end.factor)) <= set(self.listed[cut]):
+                rest = ONE  # However these runs are dropped, they are the ones that the other steps leave over.
+                continue
+            known = partial(self._known, cut, all_of([context, end.guard]))
+            values = tuple(known(end.updates.get(var, var)) for var in self.listed.get(end.target, ()))
+            payoff = self.task.payoff.map(partial(substitute, values=end.updates)) if end.target == PAID else NOTHING
+            earned, is_faulty = _plus(payoff, end.cost).map(known), not self.task.faults.isdisjoint(end.path)
+            step = Step(
+                end.target, self._known(cut, context, end.guard), end.factor.map(known), earned, values, is_faulty
+            )
+            steps[step] += end.probability
+        for step, share in steps.items() if rest is ONE else ():
+            above, below = step.factor.times(Ratio(-share.numerator, share.denominator))
+            rest = rest.plus(Ratio(ite(step.guard, above, 0), ite(step.guard, below, 1)))
+        return steps if rest is ZERO else steps + Counter([Step(DROPPED, within(rest.above, 1), rest)])
+
+    def _without_choice(self, cut: int) -> Steps:
+        with suppress(Invalid):
+            return self._steps(cut, True, outcomes(self.task, [Outcome(cut)], self.listed.keys() - {cut}))
+
+    def _ahead(self, steps: Steps) -> Steps:
+        """Go on past the cut points `ahead` wherever a step's own values decide the way. Many paths then merge."""
+        for cut in self.ahead:
+            for first in [step for step in steps if step.target == cut and self._onward(cut)]:
+                now = partial(fold, combine=rebuilt, done=dict(zip(self.listed[cut], first.values, strict=True)))
+                onward = [(step, share) for step, share in self._onward(cut).items() if now(step.guard) is not False]
+                if len({now(step.guard) for step, _ in onward if step.target != DROPPED}) <= 1:
+                    before = steps.pop(first)
+                    for (target, guard, factor, earned, values, is_faulty), share in onward:
+                        guard, values = all_of([first.guard, now(guard)]), tuple(map(now, values))
+                        factor, earned = first.factor.times(factor.map(now)), _plus(earned.map(now), first.earned.ratio)
+                        steps[Step(target, guard, factor, earned, values, first.is_faulty | is_faulty)] += (
+                            before * share
+                        )
+        return steps
+
+
+def _plus(function: Function, cost: Ratio) -> Function:
+    return function._replace(ratio=function.ratio.plus(cost))

@@ -1,0 +1,206 @@
+"""A table of concrete states, each with a bound f that no step of the program beats.
+
+A row is a state at a cut point, with values for the variables that `cuts` lists there. No other variable may matter.
+docs/states.md lists all fields of an item. A state without a row has the trivial bound, which needs no proof, unless
+its cut point is `ahead`: then the step goes on. The *gain* of a command in a row is the expected value of
+earnings + f(next) - f(row), negated for an upper bound. Each row needs a gain of 0 or more: for some enabled command
+if one scheduler is enough, and otherwise for all.
+
+**Upper bound.** f plus the earnings is a nonnegative supermartingale, so the expected earnings are at most the first f.
+
+**Lower bound.** It is a submartingale, and f is bounded. So the first f is at most the expected earnings, if almost
+every run leaves the rows or earns ∞. Without that, 1 would bound `while (true) { skip }` from below. Under `must_end`
+a run that stays earns ∞ anyway, and it is the upper bound that needs runs to leave. So the command must *progress*:
+an outcome ends, earns, changes f or lowers the rank. Suppose that runs could stay in a set of rows and not earn ∞.
+In its rows with the greatest f (for an upper bound, the least) no outcome earns or changes f. The one of least rank
+among them cannot progress.
+
+**A lower bound of ∞** needs more, since ∞ is half of ∞. A rank divided by 2³² is a *level*. Some outcome earns ∞ or
+leads to a row with ∞ on a lower level, or else all lead to such rows on the same level, with progress. So some share
+of the runs earns ∞ at once, or stays on one level and earns ∞ there.
+
+Floats go first, each term rounded against the bound so that a tie stays exact. Fractions decide the remaining rows.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from fractions import Fraction
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .columns import Array, Columns, Listing, array
+from .data import INFINITY, Data, Undecided, extended, integer, require
+from .moves import NOTHING, Moves, Step
+from .regions import Region
+from .solver import Solver
+from .task import DROPPED, PAID, Bounds, Side, Task
+from .terms import (
+    Function,
+    Ratio,
+    all_of,
+    any_of,
+    conjuncts,
+    minus,
+    quotient,
+    remainder,
+    substitute,
+    variable,
+    variables,
+    within,
+)
+
+_CHUNK, _LARGEST_EXPONENT, _TINY = 2**16, 2**18, 2.0**-1020
+
+
+def check(task: Task, item: Data, solver: Solver) -> Bounds:
+    table = Table(task, item, solver)
+    is_faultless = [table.check_rows(side) for side in table.bounds]
+    return table.conclusion()._replace(is_faultless=any(is_faultless))
+
+
+def _exact(numbers: Any) -> Array:
+    from gmpy2 import mpq
+
+    return np.frompyfunc(lambda number: number if number == INFINITY else mpq(number), 1, 1)(numbers)
+
+
+def _values(function: Function, states: Columns) -> Array:
+    values, (index, states) = np.full(states.size, INFINITY, object), states.where(~states(function.infinite))
+    for n, (k, base, power) in enumerate([(function.ratio, Fraction(1), 0), *function.powers] if states.size else []):
+        require(states(k.below).all(), "rows: one divides by 0")
+        if abs(states(power)).max() > _LARGEST_EXPONENT:
+            raise Undecided("an exponent is too large")
+        term = _exact(states(k.above)) / states(k.below) * _exact([base]) ** states(power)
+        values[index] = values[index] + term if n else term
+    return values
+
+
+def _amount(function: Function, states: Columns, kind: type) -> Array:
+    """Exact, or with at most three roundings and no underflow."""
+    above, below = map(states, function.ratio)
+    is_plain = kind is not object and above.dtype == below.dtype == np.int64 and function == Function(function.ratio)
+    values = above / below if is_plain else _values(function, states)
+    require((values >= 0).all(), "rows: a probability, a cost or a payoff is negative")
+    if kind is not object and ((values > 0) & (values < _TINY)).any():
+        raise FloatingPointError
+    return values if kind is object else values.astype(float)
+
+
+class Table:
+    def __init__(self, task: Task, item: Data, solver: Solver) -> None:
+        size, given = integer(item["size"]), {name: item[name] for name in ("lower", "upper", "ranks") if name in item}
+        # A short text can unpack to a long array, so the lengths are compared first.
+        stated = [x["length"] if isinstance(x, Mapping) else len(x) for x in (item["states"], *given.values())]
+        require(size > 0 and stated == [size * item["width"]] + [size] * len(given), "rows: arrays differ in number")
+        self.task, self.item, self.solver, self.listing = task, item, solver, Listing(task.read.variables, item)
+        self.ranks = array(given.pop("ranks", np.zeros(size, int)), size, integer, np.int64)
+        self.bounds: dict[Any, Array] = {side: array(given[side], size, extended, np.float64) for side in given}
+        self.moves = Moves(task, solver, self.listing.listed, list(map(integer, item.get("ahead", ()))))
+        require(all((bounds >= 0).all() for bounds in self.bounds.values()), "rows: a bound is negative or no number")
+
+    def conclusion(self) -> Bounds:
+        """What follows if the rows' bounds are right."""
+        task, found, inputs = self.task, dict[str, Any](), self.listing.listed[self.task.initial]
+        for side, bounds in self.bounds.items():
+            if side == task.every_input:
+                boxes = [[tuple(map(integer, ends)) for ends in box] for box in self.item["boxes"]]
+                inside = any_of(all_of(within(var, *box[n]) for n, var in enumerate(inputs)) for box in boxes)
+                require(Region(self.solver, task.pre).implies(inside), "starts: an input lies outside the boxes")
+                forget = partial(
+                    substitute, values={var: 0 for var in task.read.variables.values() if var not in inputs}
+                )
+                limit = task.limit if task.limit and task.limit == task.limit.map(forget) else None
+                found["meets_limit"] = bool(limit)
+            else:
+                found["state"] = state = task.input(self.item["input"])
+                boxes, limit = [[(state[var], state[var]) for var in inputs]], None
+            worst, bound = (max, Fraction(0)) if side == "upper" else (min, task.ceiling)
+            for starts in (starts for box in boxes for starts in self._starts(box) if starts.size):
+                rows = self.listing.find(task.initial, starts)
+                require((rows >= 0).all(), "starts: there is an input that the table lacks")
+                bound = worst(bound, worst(bounds[rows].tolist()))
+                if limit:
+                    own, limits = _exact(bounds[rows]), _values(limit, starts)
+                    found["meets_limit"] &= bool((own <= limits if side == "upper" else own >= limits).all())
+            found[side] = INFINITY if bound == INFINITY else Fraction(bound)
+        return Bounds(**found)
+
+    def _starts(self, box: list[tuple[int, ...]]) -> Iterator[Columns]:
+        """The points of the box, except those that falsify a part of the precondition."""
+        volume, number, digits = 1, variable("", "int"), {}
+        for var, (low, high) in zip(self.listing.listed[self.task.initial], box, strict=True):
+            digits[var] = minus(remainder(quotient(number, volume), high - low + 1), -low)
+            volume *= max(high - low + 1, 0)
+        known = all_of(part for part in conjuncts(self.task.pre) if digits.keys() >= set(variables(part)))
+        for numbers in (np.arange(first, min(first + _CHUNK, volume)) for first in range(0, volume, _CHUNK)):
+            points = Columns(len(numbers), {number: numbers}.get).after(digits)
+            yield points.where(points(known))[1]
+
+    def check_rows(self, side: Side) -> bool:
+        """Tells whether they also hold every state that a run can reach, and take no fault."""
+        listing, bounds, needs_progress = self.listing, self.bounds[side], (side == "lower") != self.task.must_end
+        is_claimed = bounds > 0 if side == "lower" else bounds < float(self.task.ceiling)
+        self._is_faultless = bool(self.task.faults) and side == self.task.every_input
+        is_needed = is_claimed[listing.order] | self._is_faultless
+        for number, cut in enumerate(listing.listed):
+            here = listing.order[is_needed & (listing.cuts == number)]  # In this order, successors are quicker to find.
+            for rows in (here[first : first + _CHUNK] for first in range(0, len(here), _CHUNK)):
+                for kind in (object,) if bounds.dtype == object else (np.longdouble, object):
+                    with suppress(FloatingPointError, OverflowError), np.errstate(all="raise", under="ignore"):
+                        states = listing.states(rows, bound=bounds, rank=self.ranks)
+                        gain, progress = self._gains(side, cut, states, kind)
+                        rows = rows[is_claimed[rows] & ((gain < 0) | needs_progress & ~progress)]
+                require(not len(rows), f"rows {rows[:3]}: the {side} bound is not inductive, or a run can circle")
+        return self._is_faultless
+
+    def _gains(self, side: Side, cut: int, states: Columns, kind: Any) -> tuple[Array, Array]:
+        """At most the gain of the best enabled command, or of the worst if all count, and whether it progresses."""
+        is_chosen = self.task.is_chosen(side)
+        gains, progresses = np.full(states.size, -INFINITY if is_chosen else INFINITY, kind), np.ones(states.size, bool)
+        for guard, steps in self.moves.at(cut) if states.size else ():
+            index, enabled = states.where(states(guard))
+            gain, progress = np.zeros(enabled.size, kind), np.zeros(enabled.size, bool)
+            # A term is rounded at most nine times, each time by 2^-53 of its size. Then come the additions.
+            error = 10 * 2.0**-53 + 2 * len(steps) * float(np.finfo(np.longdouble).eps)
+            for step, share in steps.items() if enabled.size else ():
+                at, taking = enabled.where(enabled(step.guard))
+                if taking.size:
+                    probability = _amount(Function(step.factor.times(Ratio(*share.as_integer_ratio()))), taking, kind)
+                    amounts, is_progress = self._outcome(side, step, taking, kind)
+                    progress[at] |= is_progress
+                    for amount in amounts:
+                        term = probability * amount
+                        if kind is not object:  # `_TINY` is far more than underflow can cost the whole sum.
+                            term = np.where(amount < 0, term * (1 + error) - _TINY, term * (1 - error))
+                        gain[at] += term
+            is_taken = ((gain > gains[index]) | (gain == gains[index]) & progress) == is_chosen
+            gains[index] = np.where(is_taken, gain, gains[index])
+            progresses[index] = np.where(is_taken, progress, progresses[index])
+        return gains, progresses
+
+    def _outcome(self, side: Side, step: Step, states: Columns, kind: type) -> tuple[list[Array], Array]:
+        """What it adds to the gain, apart from its probability, and whether it is progress."""
+        task, target, bound, rank = self.task, step.target, states.column("bound"), states.column("rank")
+        after = states.after(dict(zip(self.listing.listed.get(target, ()), step.values, strict=True)))
+        found = self.listing.find(target, after) if target >= 0 else np.full(states.size, -1)
+        is_hit = target == PAID and task.ceiling == 1  # Its payoff counts as the next bound, so that the two can tie.
+        earned = [] if is_hit or step.earned == NOTHING else [_amount(step.earned, states, kind)]
+        beyond = task.trivial(side) if target >= 0 else INFINITY if target == DROPPED and task.must_end else is_hit
+        following, is_endless = np.where(found < 0, float(beyond), self.bounds[side][found]), bound == INFINITY
+        next_rank, sign = self.ranks[found], 1 if side == "lower" else -1
+        progress, finite = (found < 0) | (following != bound) | (next_rank < rank), np.where(is_endless, 0, bound)
+        change = sign * (_exact(following) - _exact(finite) if kind is object else following - finite)
+        is_rewarded = sum(amount > 0 for amount in earned) > 0
+        if is_endless.any():
+            fall = np.where(following < INFINITY, -1, np.where(found < 0, 1, (rank >> 32) - (next_rank >> 32)))
+            change = np.where(is_endless, np.where(fall > 0, sign * INFINITY, fall), change)
+            earned = [np.where(is_endless & (amount < INFINITY), 0, amount) for amount in earned]
+        index, missing = after.where(found < 0)
+        if target in self.moves.ahead:
+            change[index], progress[index] = self._gains(side, target, missing, kind)
+        self._is_faultless &= not (step.is_faulty or (target >= 0 and missing.size and target not in self.moves.ahead))
+        return [change, *(sign * amount for amount in earned)], progress | is_rewarded
