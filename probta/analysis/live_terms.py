@@ -12,18 +12,17 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from math import gcd, lcm
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar, cast
 
 from probta.analysis.blocks import VIOLATION
 from probta.analysis.letters import Alphabet, Letter
 from probta.analysis.truth_tables import simplified
 from probta.logic import (
     And,
-    Atom,
-    Clamp,
     Const,
     Formula,
     Ite,
+    Node,
     Or,
     Product,
     Quotient,
@@ -32,8 +31,6 @@ from probta.logic import (
     Term,
     Var,
     all_of,
-    any_of,
-    clamp,
     equal,
     evaluate,
     is_linear,
@@ -43,7 +40,9 @@ from probta.logic import (
     substitute,
     weighted_sum,
 )
-from probta.logic.formulas import atom
+from probta.logic.walk import rebuilt
+
+_Node = TypeVar("_Node", bound=Node)
 
 # Past these, the variables themselves are the cheaper description.
 _MOST_CONDITIONS = 8
@@ -129,7 +128,7 @@ class _Frame:
         self._moduli: dict[Var, int] = {}
         self._conditions: dict[Formula, None] | None = {}
         """None once there have been too many."""
-        self._done: dict[Term | Formula, Term | Formula] = {}
+        self._done: dict[Node, Node] = {}
 
     def meanings(self) -> dict[Var, Term]:
         remainders = [var % modulus for var, modulus in self._moduli.items() if not self._has(var)]
@@ -138,8 +137,8 @@ class _Frame:
         return {_named(term): term for term in (*forms, *remainders, *conditions)}
 
     def step(self, letter: Letter, needed: list[Term]) -> Step:
-        values = (self._term(substitute(term, letter.updates)) for term in needed)
-        return Step(self._formula(letter.guard), tuple(values))
+        values = (self._rewritten(substitute(term, letter.updates)) for term in needed)
+        return Step(self._rewritten(letter.guard), tuple(values))
 
     def _has(self, *variables: Var) -> bool:
         return all(self._forms.get(var) is var for var in variables)
@@ -148,17 +147,12 @@ class _Frame:
         self.has_grown = True
         self._done = {}
 
-    def _formula(self, formula: Formula) -> Formula:
+    def _rewritten(self, node: _Node) -> _Node:
+        """The term or formula over the live terms."""
         done = self._done
-        if formula not in done:
-            done[formula] = self._new_formula(formula)
-        return done[formula]  # type: ignore[return-value]
-
-    def _term(self, term: Term) -> Term:
-        done = self._done
-        if term not in done:
-            done[term] = self._new_term(term)
-        return done[term]  # type: ignore[return-value]
+        if node not in done:
+            done[node] = self._new_formula(node) if isinstance(node, Formula) else self._new_term(cast("Term", node))
+        return cast("_Node", done[node])
 
     def _new_formula(self, formula: Formula) -> Formula:
         if all(var.sort == "bool" for var in formula.variables) and not self._has(*formula.variables):
@@ -167,11 +161,7 @@ class _Frame:
                 whole = self._condition(formula)
                 if whole is not None:
                     return whole
-        if isinstance(formula, Atom):
-            return atom(self._term(formula.form), formula.starts, formula.cuts)
-        if isinstance(formula, And | Or):
-            return (all_of if isinstance(formula, And) else any_of)(map(self._formula, formula.operands))
-        return formula
+        return rebuilt(formula, self._rewritten)
 
     def _condition(self, formula: Formula) -> Formula | None:
         conditions = self._conditions
@@ -199,24 +189,16 @@ class _Frame:
         if len(others) == 1 and linear.variables:
             # So that `(low + high) / 2 - key` needs `low + high - 2 * key` and nothing more.
             if isinstance(part, Quotient) and abs(k) == 1:
-                return k * (self._term(part.dividend + k * part.divisor * linear) // part.divisor)
+                return k * (self._rewritten(part.dividend + k * part.divisor * linear) // part.divisor)
             if isinstance(part, Ite) and part.size <= _LARGEST_SPREAD:
-                then, otherwise = (self._term(linear + k * case) for case in (part.then, part.otherwise))
-                return ite(self._formula(part.condition), then, otherwise)
+                then, otherwise = (self._rewritten(linear + k * case) for case in (part.then, part.otherwise))
+                return ite(self._rewritten(part.condition), then, otherwise)
         return weighted_sum([(self._linear(linear), 1), *((self._part(part), k) for part, k in others)])
 
     def _part(self, part: Term) -> Term:
-        match part:
-            case Clamp(_, then, _):
-                return clamp(self._term(then))
-            case Ite(condition, then, otherwise):
-                return ite(self._formula(condition), self._term(then), self._term(otherwise))
-            case Quotient(dividend, divisor):
-                return self._term(dividend) // divisor
-            case Remainder(dividend, divisor):
-                return self._modulo(dividend, divisor) % divisor
-        assert isinstance(part, Product)
-        return product(map(self._term, part.factors))
+        if isinstance(part, Remainder):
+            return self._modulo(part.dividend, part.divisor) % part.divisor
+        return rebuilt(part, self._rewritten)
 
     def _modulo(self, term: Term, modulus: int) -> Term:
         """A term that is congruent to this one."""
@@ -235,7 +217,7 @@ class _Frame:
             return self._modulo(part.dividend, modulus * part.divisor) // part.divisor
         if isinstance(part, Product):
             return product(self._modulo(factor, modulus) for factor in part.factors)
-        return self._term(part)
+        return self._rewritten(part)
 
     def _linear(self, term: Term) -> Term:
         while True:

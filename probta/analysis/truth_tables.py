@@ -7,6 +7,7 @@ from functools import lru_cache
 from itertools import chain
 
 from probta.logic import FALSE, TRUE, And, Atom, Const, Formula, Ite, Or, Var, all_of, any_of, sorted_variables
+from probta.logic.walk import rebuilt
 
 # A table is an integer with a bit for each of the 2^n rows.
 _MOST_VARIABLES = 12
@@ -41,8 +42,8 @@ def simplified(formula: Formula) -> Formula:
 def _plain(formula: Formula) -> Formula:
     """Replace each test of a stored truth value by the condition that was stored."""
     match formula:
-        case And(operands) | Or(operands):
-            return (all_of if isinstance(formula, And) else any_of)(map(_plain, operands))
+        case And() | Or():
+            return rebuilt(formula, _plain)
         case Atom(Ite(condition, Const(then), Const(otherwise))) if formula.admits(then) != formula.admits(otherwise):
             return _plain(condition) if formula.admits(then) else ~_plain(condition)
     return formula

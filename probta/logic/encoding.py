@@ -24,6 +24,7 @@ from probta.logic.nodes import (
     Var,
 )
 from probta.logic.ranges import value_range
+from probta.logic.walk import fold
 
 __all__ = ["Encoding", "Operator", "digits", "from_digits"]
 
@@ -63,19 +64,7 @@ class Encoding(ABC, Generic[T]):
     def apply(self, operator: Operator, *operands: T) -> T: ...
 
     def encode(self, root: Node) -> T:
-        stack = [root]
-        while stack:
-            node = stack.pop()
-            if node in self.encoded:
-                continue
-            children = node.children
-            if missing := [child for child in children if child not in self.encoded]:
-                stack += [node, *missing]
-                continue
-            if isinstance(node, Product) or not self.nonlinear.isdisjoint(children):
-                self.nonlinear.add(node)
-            self.encoded[node] = self._build(node, [self.encoded[child] for child in children])
-        return self.encoded[root]
+        return fold(root, self._build, self.encoded)
 
     def sort_constraints(self, variables: Sequence[Var]) -> list[T]:
         for var in variables:
@@ -97,7 +86,7 @@ class Encoding(ABC, Generic[T]):
                 if key not in unknowns:
                     unknowns[key] = self.unknown(len(unknowns))
                 summands.append(unknowns[key] if k == 1 else self.apply("*", self.rational(k), unknowns[key]))
-            return self.apply(relation, self._fold("+", summands or [self.rational(0)]), self.rational(bound))
+            return self.apply(relation, self._joined("+", summands or [self.rational(0)]), self.rational(bound))
 
         facts = [row(*constraint) for constraint in constraints]
         for groups in alternatives:
@@ -105,15 +94,17 @@ class Encoding(ABC, Generic[T]):
         return facts, unknowns
 
     def conjunction(self, operands: Sequence[T]) -> T:
-        return self._fold("and", operands) if operands else self.truth(True)
+        return self._joined("and", operands) if operands else self.truth(True)
 
     def disjunction(self, operands: Sequence[T]) -> T:
-        return self._fold("or", operands) if operands else self.truth(False)
+        return self._joined("or", operands) if operands else self.truth(False)
 
-    def _fold(self, operator: Operator, operands: Sequence[T]) -> T:
+    def _joined(self, operator: Operator, operands: Sequence[T]) -> T:
         return operands[0] if len(operands) == 1 else self.apply(operator, *operands)
 
     def _build(self, node: Node, children: list[T]) -> T:
+        if isinstance(node, Product) or (self.nonlinear and not self.nonlinear.isdisjoint(node.children)):
+            self.nonlinear.add(node)
         match node:
             case Atom():
                 return self.disjunction([self.within(children[0], interval) for interval in node.intervals])
@@ -126,7 +117,7 @@ class Encoding(ABC, Generic[T]):
                     child if k == 1 else self.apply("*", self.integer(k), child)
                     for child, (_, k) in zip(children, parts, strict=True)
                 ]
-                return self._fold("+", [*summands, self.integer(offset)] if offset else summands)
+                return self._joined("+", [*summands, self.integer(offset)] if offset else summands)
             case Var():
                 return self.variable(node)
             case Const(value):
@@ -134,7 +125,7 @@ class Encoding(ABC, Generic[T]):
             case Truth(value):
                 return self.truth(value)
             case Product():
-                return self._fold("*", children)
+                return self._joined("*", children)
             # SMT-LIB's div and mod round down, because the divisor is positive.
             case Quotient(_, divisor):
                 return self.apply("div", children[0], self.integer(divisor))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from probta.logic.formulas import all_of, any_of, between, conjuncts
 from probta.logic.nodes import And, Atom, Formula, Or, Term, Truth, Var
 from probta.logic.ranges import value_range
-from probta.logic.walk import substitute
+from probta.logic.walk import rebuilt, substitute
 
 _LARGEST_RESULT = 2_000
 _MOST_VALUES = 8
@@ -81,5 +81,4 @@ def _far_left(x: Var, formula: Formula) -> Formula:
         return formula
     if isinstance(formula, Atom):
         return Truth(formula.starts if _coefficient(x, formula) > 0 else formula.admits(formula.cuts[-1]))
-    assert isinstance(formula, And | Or)
-    return (all_of if isinstance(formula, And) else any_of)(_far_left(x, operand) for operand in formula.operands)
+    return rebuilt(formula, lambda operand: _far_left(x, operand))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from bisect import bisect_right
 from collections.abc import Callable, Iterator, Mapping
 from math import prod
-from typing import Any, overload
+from typing import Any, TypeVar, overload
 
 from probta.logic.formulas import all_of, any_of, atom
 from probta.logic.nodes import (
@@ -28,6 +28,8 @@ from probta.logic.nodes import (
     Var,
 )
 from probta.logic.terms import as_term, clamp, ite, product, weighted_sum
+
+_Result = TypeVar("_Result")
 
 
 @overload
@@ -59,7 +61,13 @@ def _substituted(node: Any, values: Mapping[Var, Term | int], done: dict[Node, N
     return found
 
 
-def rebuilt(node: Node, visit: Callable[[Node], Any]) -> Node:
+@overload
+def rebuilt(node: Term, visit: Callable[[Any], Any]) -> Term: ...
+@overload
+def rebuilt(node: Formula, visit: Callable[[Any], Any]) -> Formula: ...
+@overload
+def rebuilt(node: Node, visit: Callable[[Any], Any]) -> Node: ...
+def rebuilt(node: Node, visit: Callable[[Any], Any]) -> Node:
     """The node with each child replaced by what `visit` makes of it, in normal form."""
     match node:
         case And(operands):
@@ -136,6 +144,23 @@ _EVALUATORS: dict[type[Node], Callable[[Any, State], int]] = {
     And: _evaluate_junction,
     Or: _evaluate_junction,
 }
+
+
+def fold(root: Node, combine: Callable[[Node, list[_Result]], _Result], done: dict[Node, _Result]) -> _Result:
+    """Combine each distinct node with its children's results, without recursion. `done` keeps them for later calls.
+
+    `substitute` and `evaluate` have walks of their own, because they skip the children that cannot matter.
+    """
+    stack = [root]
+    while stack:
+        node = stack.pop()
+        if node not in done:
+            children = node.children
+            if missing := [child for child in children if child not in done]:
+                stack += [node, *missing]
+            else:
+                done[node] = combine(node, [done[child] for child in children])
+    return done[root]
 
 
 def subnodes(*roots: Node) -> Iterator[Node]:

@@ -10,15 +10,10 @@ from probta.model.pcfa import CFMDP, PCFA, Edge
 _Kind = TypeVar("_Kind", bound=PCFA)
 
 
-def arriving(automaton: PCFA) -> set[int]:
-    """The locations from which a path leads to the ending location."""
-    return leading_to([automaton.ending], automaton.edges)
-
-
 def trim(automaton: _Kind) -> _Kind:
     """Drop the locations that no accepted trace visits. The others keep their order."""
     forwards = reachable([automaton.initial], lambda at: (edge.target for edge in automaton.outgoing[at]))
-    backwards = arriving(automaton)
+    backwards = leading_to([automaton.ending], automaton.edges)
     edges = [edge for edge in automaton.edges if edge.source in forwards and edge.target in backwards]
     kept = sorted({automaton.initial, automaton.ending, *(edge.source for edge in edges)})
     if len(edges) == len(automaton.edges) and len(kept) == automaton.size:

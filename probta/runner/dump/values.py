@@ -16,6 +16,7 @@ from typing import Any, get_args
 from probta._numbers import read_number, write_number
 from probta.interfaces import Linear, Mdp, Nfa
 from probta.logic import INFINITY, Node, Ratio, nodes
+from probta.logic.walk import fold
 from probta.model import Label
 
 _RECORDS: dict[str, type] = {kind.__name__: kind for kind in (Nfa, Mdp, Linear, Ratio, *get_args(Label))}
@@ -47,7 +48,7 @@ class Writer:
             case Fraction() | float():
                 return {"Fraction": "inf" if value == INFINITY else write_number(Fraction(value))}
             case Node():
-                return {"node": self._number(value)}
+                return {"node": fold(value, self._enter, self._numbers)}
             case Linear(coefficients, relation, bound):
                 # An unknown is any hashable object, and all that matters is which ones are the same.
                 keys = [self._unknowns.setdefault(key, len(self._unknowns)) for key in coefficients]
@@ -68,17 +69,9 @@ class Writer:
             return {"array": [value.dtype.name, base64.b64encode(data).decode()]}
         return {"list": self.write(tuple(value))}
 
-    def _number(self, root: Node) -> int:
-        stack = [root]
-        while stack:
-            if (node := stack.pop()) in self._numbers:
-                continue
-            if missing := [child for child in node.children if child not in self._numbers]:
-                stack += [node, *missing]
-                continue
-            self._new_nodes.append([type(node).__name__, *(self.write(getattr(node, f)) for f in node.__match_args__)])
-            self._numbers[node] = len(self._numbers)
-        return self._numbers[root]
+    def _enter(self, node: Node, _: list[int]) -> int:
+        self._new_nodes.append([type(node).__name__, *(self.write(getattr(node, f)) for f in node.__match_args__)])
+        return len(self._numbers)
 
 
 class Reader:
