@@ -6,7 +6,6 @@ from dataclasses import replace
 from typing import Any
 
 from probta.analysis.blocks import LOST, Outcome
-from probta.analysis.strategies import StrategyRules
 from probta.certificate.counter.evidence import (
     NO_PAYOFF,
     START,
@@ -22,6 +21,7 @@ from probta.certificate.counter.evidence import (
 from probta.certificate.counter.words import decisions
 from probta.certificate.export import Writer
 from probta.certificate.proved import Solver, Witness, check_cuts, check_initial_state, require
+from probta.certificate.schedulers import SchedulerRules
 from probta.certificate.submission import Translation, named_state, path_of, task_of
 from probta.kernel.counter_nodes import Node
 from probta.logic import TRUE, Formula, Term, Var, equal, substitute
@@ -54,7 +54,7 @@ def translated(evidence: Counter, problem: Problem, smt: Solver) -> Translation:
         if state is None:
             return None
         taken = decisions([outermost, *evidence.inner.values()], evidence.phases)
-        rules = StrategyRules(problem, check_cuts(problem, evidence.cuts), taken)
+        rules = SchedulerRules(problem, check_cuts(problem, evidence.cuts), taken)
         return Witness(state, strategy=str(rules), follows=rules.follows)
 
     return Translation([item], witness)

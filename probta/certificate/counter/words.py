@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 
-from probta.analysis.strategies import Decision
 from probta.certificate.counter.evidence import START, InnerLoop, Phase
+from probta.certificate.schedulers import Decision
 from probta.kernel.counter_nodes import Node
 from probta.logic import Formula, all_of, any_of, between, equal
 

@@ -8,12 +8,12 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
-from probta.analysis.strategies import Decision, StrategyRules
 from probta.certificate import kinds
 from probta.certificate.function.cases import Cases, Step, equations
 from probta.certificate.function.data import Function, Piece
 from probta.certificate.graph_items import GraphBuilder, Start
 from probta.certificate.proved import Proved, Solver, Witness, check_cuts, check_initial_state, require
+from probta.certificate.schedulers import Decision, SchedulerRules
 from probta.certificate.submission import Translation, kernel_errors, kernel_solver, named_state, submit, task_of
 from probta.errors import InvalidEvidence
 from probta.interfaces import Evidence, SmtSolver
@@ -118,7 +118,7 @@ class _Translator:
             if direction or not self.may_pick:
                 return None if direction else Witness(state, strategy="any")
             picks = (Decision(p.cut, p.region, p.command) for p in function.pieces if p.command is not None)
-            rules = StrategyRules(self.problem, self.blocks, picks)
+            rules = SchedulerRules(self.problem, self.blocks, picks)
             return Witness(state, strategy=str(rules), follows=rules.follows)
 
         return Translation([item], witness)

@@ -1,4 +1,4 @@
-"""A strategy as rules that can be printed and followed.
+"""A scheduler as rules that can be printed and followed.
 
 Techniques decide at cut points, but a reader looks at the choice in the source, and assignments may lie in between.
 If a loop runs `x := x + 1` and then chooses, "go left if x <= 4 at the loop's head" has to read "go left when
@@ -38,7 +38,7 @@ class _Way(NamedTuple):
     edge: Edge
 
 
-class StrategyRules:
+class SchedulerRules:
     """Decisions with disjoint conditions, outside which any command will do. `str` puts them into words."""
 
     def __init__(self, problem: Problem, blocks: Blocks, decisions: Iterable[Decision]) -> None:
