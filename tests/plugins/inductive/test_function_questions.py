@@ -210,6 +210,6 @@ def test_excluded_inputs_need_evidence_of_their_own(smt):
 
 
 def test_the_certificate_of_a_ray_refutes_every_threshold():
-    certificate = probta.bound(cost(HOME), probta.Options(bounders=("inductive",))).certificate
+    certificate = probta.bound(cost(HOME), probta.Options(bounders=("inductive",), certify=True)).certificate
     assert any("direction" in item for item in certificate["evidence"])
     assert probta.check(cost(HOME, threshold=10**30), certificate).proves == "unsafe"
