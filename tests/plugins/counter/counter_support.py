@@ -24,7 +24,12 @@ def check(evidence, problem):
 
 def evidence_for(problem, precision=Fraction(1, 10**12), mdp="native"):
     """Everything that the bounder yields before it reaches the precision or gives up, each with what it proves."""
-    session = Session("counter", problem, resolve(Options(precision=precision, mdp=mdp)), report=None)
+    session = Session(
+        "counter",
+        problem,
+        resolve(Options(precision=precision, mdp=mdp)),
+        report=lambda update: (session.lower, session.upper),
+    )
     found = []
     try:
         for evidence in filter(None, CounterAcceleration().bounds(session)):

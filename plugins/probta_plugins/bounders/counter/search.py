@@ -33,6 +33,8 @@ _MOST_HORIZON_BITS = 260
 """Within the checker's limit on doublings."""
 _MOST_LEADING_ZEROS = 4_000
 """The bits spent on a tiny value that is wanted to a relative precision."""
+_MANY_STEPS = 1_000
+"""Checking more takes long enough to ask the other bounders to wait."""
 _MOST_REFINEMENTS, _PATIENCE, _MOST_NEW_SPLITS = 24, 3, 4
 """Each split of the inputs can double the phases, so it stops early, and at once if a few in a row do not help."""
 
@@ -147,7 +149,11 @@ class Search:
         is_news = self._note(expected) is not None
         if not self._is_tight() and phases.is_exact():
             for state in islice(initial_states(self.context, self.shape, [], 0), 1):
-                yield self._note(self._evidence(attempt, plan, state))
+                attained = self._note(self._evidence(attempt, plan, state))
+                if self._is_over() and len(plan.layout.steps) > _MANY_STEPS:
+                    self.context.begin_finishing()
+                    yield None
+                yield attained
         if not self._is_tight() and not (phases.is_exact() and plan.chain.is_in_floats):
             yield from self._from_single_inputs(assumed, phases.settings.horizon)
         side = {"lower" if self._is_minimum else "upper": expected.bound}

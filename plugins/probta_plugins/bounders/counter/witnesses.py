@@ -24,6 +24,8 @@ _MOST_CORNERS = 8
 
 def hints(phases: Phases, plan: Plan) -> list[Formula]:
     """What the best scheduler assumes about the inputs, earliest first. The first is its case at the start."""
+    if phases.is_exact():
+        return [TRUE]
     found: dict[Formula, None] = {}
     seen, queue = {FIRST}, deque([FIRST])
     while queue and len(found) < _MOST_HINTS:
