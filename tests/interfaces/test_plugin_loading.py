@@ -42,7 +42,7 @@ def test_the_only_strategy_in_a_file_is_chosen(write):
 @pytest.mark.parametrize(
     ("evidence", "message"),
     [
-        ("Modules(())", "Liar gave invalid evidence: cells"),
+        ("Modules(())", "Liar gave invalid evidence: start: an input is in no case"),
         ("type('Modules', (Modules,), {})(())", "no kind of evidence"),
         ("0.0", "no kind of evidence"),
         ("Modules(None)", "Liar failed"),
