@@ -12,7 +12,7 @@ from fractions import Fraction
 
 from probta.certificate.file import assemble
 from probta.certificate.proved import Proved, Witness
-from probta.certificate.submission import program_state
+from probta.certificate.submission import named_state, program_state
 from probta.interfaces.registry import ROLES, Registry
 from probta.model import Problem
 from probta.runner.counterexample import explain, may_shrink, size
@@ -103,7 +103,7 @@ def _withdrawn(problem: Problem, result: Result, reason: str | None) -> Result:
 def _show_an_input(problem: Problem, inquiry: Inquiry) -> None:
     """A bound for every input refutes a claim only if there is one."""
     if (state := Registry().create("smt", DEFAULTS["smt"]).model(problem.pre)) is not None:
-        inquiry.show_input(state)
+        inquiry.offer("value", {"input": named_state(state)})
 
 
 def _shrunk(problem: Problem, inquiry: Inquiry, run: Run, result: Result) -> Result:

@@ -13,13 +13,14 @@ from probta.model import Problem
 from probta.runner.counterexample import followed
 from probta.runner.inquiry import Inquiry
 
+_FIRST_EDGES = 12
 _MOST_STATES_SEARCHED = 50_000
 """About a second's search for the faulty state. Past that, the error names the initial state."""
 
 
 def fault_warnings(problem: Problem, inquiry: Inquiry) -> list[str]:
     """Raises `InputError` if a run can take one of the problem's faults."""
-    if inquiry.conclusion().bounds.is_faultless:
+    if inquiry.conclusion().bounds.is_faultless or _is_excluded_at_once(inquiry):
         return []
     result = inquiry.ask("faults")
     if found := result.counterexample:
@@ -29,6 +30,16 @@ def fault_warnings(problem: Problem, inquiry: Inquiry) -> list[str]:
     return [
         f"a run that meets a fault counts as dropped, and none was found, but it was not ruled out: {_all(problem)}"
     ]
+
+
+def _is_excluded_at_once(inquiry: Inquiry) -> bool:
+    """Faults in the first few edges, such as a threshold's divisors, need no search: a graph of one node will do."""
+    automaton, pre = inquiry.checker.automaton, inquiry.checker.question["pre"]
+    if max(automaton["faults"]) > _FIRST_EDGES:
+        return False
+    start = {"at": automaton["initial"], "conditions": [0], "bound": 0, "moves": []}
+    graph = {"cuts": [], "paths": [], "conditions": [pre], "forms": [], "nodes": [start], "start": 0}
+    return inquiry.offer("faults", {"rule": "graph", "side": "upper", "bound": 0, **graph})
 
 
 def _all(problem: Problem) -> str:

@@ -8,11 +8,12 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import Any, TypeAlias
 
-from probta.certificate.submission import checker_of, kernel_errors, named_state
+from probta.certificate.submission import checker_of, kernel_errors
 from probta.kernel.checker import VALUE, Conclusion
+from probta.kernel.data import Invalid, Undecided
 from probta.kernel.terms import all_of
 from probta.language.views import as_written, view_of, viewed
-from probta.logic import INFINITY, TRUE, Formula, State
+from probta.logic import INFINITY, TRUE, Formula
 from probta.logic.data import Writer
 from probta.model import Problem, Question
 from probta.runner.ledger import Finding, Ledger
@@ -91,11 +92,15 @@ class Inquiry:
         plain = Options(memory=given.memory, cores=given.cores, precision=Fraction(1, 2), certify=given.certify)
         return resolve(replace(plain, timeout=seconds, bounders=bounders))
 
-    def show_input(self, state: State) -> None:
-        item = {"input": named_state(state)}
-        item |= {"view": view_of(self.written, "value")} if self.is_unfolded else {}
-        with kernel_errors():
-            self.needed.append(Finding(Fraction(0), INFINITY, items=(item,), facts=(self.checker.prove(item),)))
+    def offer(self, about: str, item: Mapping[str, Any]) -> bool:
+        """Keep an item that took no search, if the kernel accepts it."""
+        item = {**item, "view": view_of(self.written, about)}
+        try:
+            fact = self.checker.prove(item)
+        except (Invalid, Undecided):
+            return False
+        self.needed.append(Finding(Fraction(0), INFINITY, items=(item,), facts=(fact,)))
+        return True
 
     def _problem(self, view: Mapping[str, Any], inputs: Formula) -> Problem:
         problem = viewed(self.written, view) if self.is_unfolded or view != VALUE else self.written

@@ -24,6 +24,7 @@ from probta.interfaces import (
     ViolatingGeneraliser,
 )
 from probta.interfaces.registry import Registry, is_built_in
+from probta.jit import calling
 from probta.logic import FALSE, INFINITY, Atom, Extended, Var, conjuncts
 from probta.model import Feature, Problem
 from probta.model.question import described
@@ -33,7 +34,7 @@ from probta.runner.counterexample import explain
 from probta.runner.inquiry import VACUOUS
 from probta.runner.ledger import Finding, Ledger, Update, settles
 from probta.runner.metering import METERED, Meter, Observer
-from probta.runner.options import Options, techniques
+from probta.runner.options import DEFAULTS, Options, techniques
 from probta.runner.result import Counterexample, Result
 
 _SECONDS_BETWEEN_UPDATES = 0.05
@@ -72,10 +73,11 @@ class Session:
     def mdp(self) -> MdpSolver:
         chosen: MdpSolver = self._backend("mdp")
         if beyond := self.problem.features & ~(chosen.handles | Feature.STATE_COINS):
+            default = DEFAULTS["mdp"]
             self._warnings.append(
-                f"the MDP backend {chosen.name} does not handle {described(beyond)}, so native stood in"
+                f"the MDP backend {chosen.name} does not handle {described(beyond)}, so {default} stood in"
             )
-            return self._backend("mdp", "native")  # type: ignore[no-any-return]
+            return self._backend("mdp", default)  # type: ignore[no-any-return]
         return chosen
 
     @cached_property
@@ -219,7 +221,7 @@ class Session:
     def _update(self, finding: Finding | None = None) -> None:
         meter, used = self.meter, self._components
         notes = [note for backend in used.values() for note in getattr(backend, "notes", ())]
-        warnings = tuple(dict.fromkeys([*self._warnings, *notes]))
+        warnings = tuple(dict.fromkeys([*self._warnings, *notes, *calling.notes]))
         usage, loading = dict(meter.usage), dict(meter.loading)
         roles, is_finishing, self._is_finishing = frozenset(used), self._is_finishing, False
         update = Update(self._technique, self._rounds, usage, finding, warnings, loading, roles, is_finishing)

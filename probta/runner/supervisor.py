@@ -13,7 +13,7 @@ from probta.errors import InternalError, Undecided
 from probta.model import Problem
 from probta.runner.answer import answer
 from probta.runner.ledger import Ledger, Update
-from probta.runner.memory import MEGABYTE, available
+from probta.runner.memory import MEGABYTE, allowed
 from probta.runner.metering import Observer
 from probta.runner.options import Options, shares, techniques
 from probta.runner.result import Progress, Result
@@ -108,7 +108,7 @@ class _Supervisor:
         """Stop the largest worker, so that the others can go on."""
         sizes = {technique: worker.measure() for technique, worker in self.workers.items()}
         self.peak_bytes = max(self.peak_bytes, sum(sizes.values()))
-        limit = self.options.memory * MEGABYTE if self.options.memory else 0.75 * available()
+        limit = allowed(self.options.memory)
         if sum(sizes.values()) > limit:
             self._give_up(max(sizes, key=sizes.__getitem__), f"memory limit of {limit / MEGABYTE:.0f} MB reached")
 

@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import gc
-from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-from probta.jit.calling import notes
 from probta.logic import Extended
 from probta.model import Problem
 from probta.runner.child import Ask, Child
@@ -39,7 +37,7 @@ def _work(job: Job, ask: Ask) -> None:
 
     def report(update: Update) -> tuple[Extended, Extended]:
         huge_pages.allow_if_large()
-        return ask(replace(update, warnings=(*update.warnings, *notes)))  # type: ignore[no-any-return]
+        return ask(update)  # type: ignore[no-any-return]
 
     session = Session(job.technique, job.problem, job.options, report, job.observer)
     session.meter.watch_imports()

@@ -5,7 +5,6 @@ import os
 import signal
 import subprocess
 import sys
-from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 from pathlib import Path
@@ -15,7 +14,6 @@ import pytest
 import probta
 from probta._files import require_writable
 from probta.cli import display, limits
-from probta.runner.conditioning import conditioned
 from probta.runner.session import solve_here
 
 THIRD = "int x; ensures x = 0; threshold 1/2; x := bernoulli(1/3)"
@@ -112,10 +110,9 @@ def test_a_loop_on_one_line_gives_a_trace_that_fits_the_screen(capsys):
 
 
 def test_an_unrelated_warning_does_not_hide_an_undefined_answer():
-    problem = probta.parse("nat x; ensures x = 0; threshold 0; x := 0; observe(x = 1)")
-    plain = solve_here(replace(problem, observations=()), probta.Options())
-    warned = replace(plain, warnings=("internal error in another bounder",))
-    assert "undefined" in conditioned(problem, warned, lambda side: solve_here(side, probta.Options())).reason
+    problem = probta.parse("nat x; ensures x = 0; threshold 0; x := 0; tick(1); observe(x = 1)")
+    assert problem.warnings
+    assert "undefined" in solve_here(problem, probta.Options()).reason
 
 
 def test_a_bounder_that_raises_is_shown_its_line(write):

@@ -79,6 +79,9 @@ COST, LEAST = {"cost": True}, {"minimum": True}
         ("nat x; ensures false; x := *; assume(x <= 1); observe(x > 1)", {}, 0),
         ("nat x; ensures false; x := *; assume(x = 1 || x = 40); observe(x > 1)", {}, 1),
         # A pick takes one step, so it cannot put off the end.
+        ("nat x; x := *; tick(x + 1)", COST | LEAST, 1),
+        ("int x; nat y; ensures y = 0; x := *; y := bernoulli(1/2); if (x > 0) { y := bernoulli(1/3) }", LEAST, "1/3"),
+        ("nat x; ensures false; x := *; while (x > 0) { x := x - 1 }", LEAST, 1),
         # A run that never ends is another matter: it passes, and earns what it has ticked.
         ("nat x; ensures false; x := *; while (x = 2) { skip }", LEAST, 0),
         ("bool c; ensures false; c := *; observe(c); while (true) { skip }", LEAST, 0),

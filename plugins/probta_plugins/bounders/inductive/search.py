@@ -56,6 +56,8 @@ class Search:
         self.goal: Extended = INFINITY
         """The least value of the aim's goal so far, which `best` attains."""
         self.best: tuple[RegionGraph, Function] | None = None
+        self._may_stay = aim.side == "lower" and program.question.must_end
+        """A run that never ends earns ∞, which makes up for any bounded function."""
         self.lacks_argument = False
         """Some function was lost because the termination argument failed for it."""
         self._last: tuple[RegionGraph, list[tuple[Template, Extended]]] | None = None
@@ -110,7 +112,7 @@ class Search:
     def _graph(self, scope: Scope) -> RegionGraph:
         graph = self.graphs(scope)
         is_least = self.aim.side == "lower" and not self.program.may_pick("lower")
-        return graph.without_idling() if is_least else graph
+        return graph.without_idling() if is_least and not self._may_stay else graph
 
     def _first_graph(self) -> RegionGraph:
         program, graph = self.program, self._graph(self.scope)
@@ -121,7 +123,7 @@ class Search:
                 break
             self.scope = self._split(self.scope, splits)
             graph = self._graph(self.scope)
-        if self.aim.side == "lower" and self.argument == "variant":
+        if self.aim.side == "lower" and self.argument == "variant" and not self._may_stay:
             for scope in horizons(program, graph, self.scope):
                 if variant(program, graph, graph.earning, self.smt):
                     break
@@ -198,7 +200,7 @@ class Search:
             picks = {number: graph.nodes[number].moves[0][0] for number in running if graph.nodes[number].moves}
             pieces = (replace(piece, command=picks.get(number)) for number, piece in enumerate(function.pieces))
             function = replace(function, pieces=tuple(pieces))
-        if not program.must_terminate(side):
+        if not program.must_terminate(side) or (self._may_stay and self.argument != "ranking"):
             return function
         if self.argument != "ranking":
             return with_variant(function, program, graph, running, self.smt)
