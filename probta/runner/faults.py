@@ -13,7 +13,7 @@ from probta.model import Problem
 from probta.runner.counterexample import followed
 from probta.runner.inquiry import Inquiry
 
-_FIRST_EDGES = 12
+_FIRST_LOCATIONS = 12
 _MOST_STATES_SEARCHED = 50_000
 """About a second's search for the faulty state. Past that, the error names the initial state."""
 
@@ -33,9 +33,10 @@ def fault_warnings(problem: Problem, inquiry: Inquiry) -> list[str]:
 
 
 def _is_excluded_at_once(inquiry: Inquiry) -> bool:
-    """Faults in the first few edges, such as a threshold's divisors, need no search: a graph of one node will do."""
+    """Faults before any loop, such as a threshold's divisors, need no search: a graph of one node will do."""
     automaton, pre = inquiry.checker.automaton, inquiry.checker.question["pre"]
-    if max(automaton["faults"]) > _FIRST_EDGES:
+    last = max(automaton["edges"][number][0] for number in automaton["faults"])
+    if last > _FIRST_LOCATIONS or any(target <= min(source, last) for source, _, target in automaton["edges"]):
         return False
     start = {"at": automaton["initial"], "conditions": [0], "bound": 0, "moves": []}
     graph = {"cuts": [], "paths": [], "conditions": [pre], "forms": [], "nodes": [start], "start": 0}
