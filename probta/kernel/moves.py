@@ -8,26 +8,13 @@ from contextlib import suppress
 from functools import cache, partial
 from typing import Any, NamedTuple, TypeAlias
 
+from . import terms
 from .data import Invalid, require
 from .regions import Region
 from .solver import Solver
 from .steps import Outcome, commands, outcomes
 from .task import DROPPED, ONE, PAID, ZERO, Task
-from .terms import (
-    Condition,
-    Function,
-    Node,
-    Ratio,
-    Term,
-    all_of,
-    equal,
-    fold,
-    ite,
-    rebuilt,
-    substitute,
-    variables,
-    within,
-)
+from .terms import Condition, Function, Node, Ratio, Term, all_of, fold, ite, rebuilt, substitute, variables
 
 Steps: TypeAlias = Any
 """A `Counter` of each step's fixed probability, in which equal steps merge."""
@@ -65,7 +52,7 @@ class Moves:
         """The term with 0 for the variables that are not listed. Where `context` holds, that must not change it."""
         if zeros := {var: 0 for var in variables(term) if var not in self.listed[cut]}:
             number = ite(term, 1, 0) if term.operator in ("in", "not", "and") else term
-            is_same = Region(self.solver, context).implies(equal(number, substitute(number, zeros)))
+            is_same = Region(self.solver, context).implies(terms.equal(number, substitute(number, zeros)))
             require(is_same, f"variables: one that matters at location {cut} is not tracked")
         return substitute(term, zeros) if zeros else term
 
@@ -80,14 +67,12 @@ class Moves:
             values = tuple(known(end.updates.get(var, var)) for var in self.listed.get(end.target, ()))
             payoff = self.task.payoff.map(partial(substitute, values=end.updates)) if end.target == PAID else NOTHING
             earned, is_faulty = _plus(payoff, end.cost).map(known), not self.task.faults.isdisjoint(end.path)
-            step = Step(
-                end.target, self._known(cut, context, end.guard), end.factor.map(known), earned, values, is_faulty
-            )
-            steps[step] += end.probability
+            guard, factor = self._known(cut, context, end.guard), end.factor.map(known)
+            steps[Step(end.target, guard, factor, earned, values, is_faulty)] += end.probability
         for step, share in steps.items() if rest is ONE else ():
             above, below = step.factor.times(Ratio(-share.numerator, share.denominator))
             rest = rest.plus(Ratio(ite(step.guard, above, 0), ite(step.guard, below, 1)))
-        return steps if rest is ZERO else steps + Counter([Step(DROPPED, within(rest.above, 1), rest)])
+        return steps if rest is ZERO else steps + Counter([Step(DROPPED, terms.within(rest.above, 1), rest)])
 
     def _without_choice(self, cut: int) -> Steps:
         with suppress(Invalid):
@@ -101,12 +86,10 @@ class Moves:
                 onward = [(step, share) for step, share in self._onward(cut).items() if now(step.guard) is not False]
                 if len({now(step.guard) for step, _ in onward if step.target != DROPPED}) <= 1:
                     before = steps.pop(first)
-                    for (target, guard, factor, earned, values, is_faulty), share in onward:
+                    for (target, guard, factor, earned, values, is_faulty), p in onward:
                         guard, values = all_of([first.guard, now(guard)]), tuple(map(now, values))
                         factor, earned = first.factor.times(factor.map(now)), _plus(earned.map(now), first.earned.ratio)
-                        steps[Step(target, guard, factor, earned, values, first.is_faulty | is_faulty)] += (
-                            before * share
-                        )
+                        steps[Step(target, guard, factor, earned, values, first.is_faulty | is_faulty)] += before * p
         return steps
 
 

@@ -32,26 +32,14 @@ from typing import Any
 
 import numpy as np
 
+from . import terms
 from .columns import Array, Columns, Listing, array
 from .data import INFINITY, Data, Undecided, extended, integer, require
 from .moves import NOTHING, Moves, Step
 from .regions import Region
 from .solver import Solver
 from .task import DROPPED, PAID, Bounds, Side, Task
-from .terms import (
-    Function,
-    Ratio,
-    all_of,
-    any_of,
-    conjuncts,
-    minus,
-    quotient,
-    remainder,
-    substitute,
-    variable,
-    variables,
-    within,
-)
+from .terms import Function, Ratio, all_of, any_of, minus, quotient, remainder, substitute, variables, within
 
 _CHUNK, _LARGEST_EXPONENT, _TINY = 2**16, 2**18, 2.0**-1020
 
@@ -105,15 +93,13 @@ class Table:
     def conclusion(self) -> Bounds:
         """What follows if the rows' bounds are right."""
         task, found, inputs = self.task, dict[str, Any](), self.listing.listed[self.task.initial]
+        forgetting = partial(substitute, values=dict.fromkeys(set(task.read.variables.values()) - set(inputs), 0))
         for side, bounds in self.bounds.items():
             if side == task.every_input:
                 boxes = [[tuple(map(integer, ends)) for ends in box] for box in self.item["boxes"]]
                 inside = any_of(all_of(within(var, *box[n]) for n, var in enumerate(inputs)) for box in boxes)
                 require(Region(self.solver, task.pre).implies(inside), "starts: an input lies outside the boxes")
-                forget = partial(
-                    substitute, values={var: 0 for var in task.read.variables.values() if var not in inputs}
-                )
-                limit = task.limit if task.limit and task.limit == task.limit.map(forget) else None
+                limit = task.limit if task.limit and task.limit == task.limit.map(forgetting) else None
                 found["meets_limit"] = bool(limit)
             else:
                 found["state"] = state = task.input(self.item["input"])
@@ -131,11 +117,11 @@ class Table:
 
     def _starts(self, box: list[tuple[int, ...]]) -> Iterator[Columns]:
         """The points of the box, except those that falsify a part of the precondition."""
-        volume, number, digits = 1, variable("", "int"), {}
+        volume, number, digits = 1, terms.variable("", "int"), {}
         for var, (low, high) in zip(self.listing.listed[self.task.initial], box, strict=True):
             digits[var] = minus(remainder(quotient(number, volume), high - low + 1), -low)
             volume *= max(high - low + 1, 0)
-        known = all_of(part for part in conjuncts(self.task.pre) if digits.keys() >= set(variables(part)))
+        known = all_of(part for part in terms.conjuncts(self.task.pre) if digits.keys() >= set(variables(part)))
         for numbers in (np.arange(first, min(first + _CHUNK, volume)) for first in range(0, volume, _CHUNK)):
             points = Columns(len(numbers), {number: numbers}.get).after(digits)
             yield points.where(points(known))[1]
