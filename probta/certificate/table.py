@@ -33,8 +33,8 @@ from probta.states.packing import Field, Layout
 
 __all__ = ["Rows", "Section", "Table"]
 
-_MOST_FOR_KERNEL = 20_000
-"""With more transitions than this, `verify` would be notably slower if the kernel checked the table."""
+_MOST_FOR_KERNEL, _PER_EDGE = 20_000, 100
+"""The kernel would slow `verify` notably on more transitions. An edge of the program takes it as long as many."""
 _REFUSALS = (
     LookupError,
     TypeError,
@@ -133,7 +133,8 @@ def translated(evidence: Table, problem: Problem, smt: Solver) -> Translation:
     item |= {"size": len(words), "width": layout.width, "fields": _fields(layout), "states": words.ravel()}
     arrays = {every: given[every], one: None if own_row is None else given[one], "ranks": rows.ranks}
     item |= {name: array for name, array in arrays.items() if array is not None}
-    if not graph or calling.notes or (len(graph.arrays[3]) <= _MOST_FOR_KERNEL and not evidence.runs_ahead):
+    work = len(graph.arrays[3]) + _PER_EDGE * len(problem.program.edges) if graph else 0
+    if not graph or calling.notes or (work <= _MOST_FOR_KERNEL and not evidence.runs_ahead):
         return Translation([item], lambda: witness)
     inputs = np.array([*range(count or 0), own_row or 0])
     part = {name: item[name][inputs] for name in arrays.keys() & item.keys()}
