@@ -1,7 +1,7 @@
 """A lower bound by a Markov chain over whole blocks, each of whose locations has a proposition.
 
 The initial state satisfies the first proposition. Each proposition implies the guards of its location's letters, which
-belong to one action and lead to the next proposition. So one strategy takes all of the chain's words, and all violate.
+belong to one action and lead to the next proposition. So one scheduler takes all of the chain's words, and all violate.
 As every location can reach the end, values that never exceed their expected successor lie below the chain's own.
 """
 

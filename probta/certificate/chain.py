@@ -1,6 +1,6 @@
 """A lower bound by a counterexample with too many traces to list: a CFMC, all of whose traces violate.
 
-The traces of a CFMC are mergeable, so one strategy takes them all. As every location can reach the ending
+The traces of a CFMC are mergeable, so one scheduler takes them all. As every location can reach the ending
 one, the chain's equations have one solution, and values that never exceed their right sides lie below it.
 """
 

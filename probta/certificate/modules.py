@@ -1,6 +1,6 @@
 """An upper bound by the paper's proof rule.
 
-If L(P) ⊆ L(Q) ∪ L(A) and Q holds no violating trace, then no strategy violates with a greater probability
+If L(P) ⊆ L(Q) ∪ L(A) and Q holds no violating trace, then no scheduler violates with a greater probability
 than the most that reaches A's ending location. The rule applies to each cell of the precondition by itself.
 """
 

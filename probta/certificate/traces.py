@@ -1,4 +1,4 @@
-"""A lower bound by the paper's counterexample: violating traces that one strategy takes from one state."""
+"""A lower bound by the paper's counterexample: violating traces that one scheduler takes from one state."""
 
 from __future__ import annotations
 

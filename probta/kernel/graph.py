@@ -97,16 +97,21 @@ class Case:
         return function if function.powers or (constant := function.ratio.constant) is None else constant
 
 
-class Vertex(NamedTuple):
-    location: int
-    forms: tuple[Term, ...]
-    values: tuple[int, ...]
-    condition: Condition
-    bound: Amount
-    variant: Term
-    rise: Term
-    moves: Any
-    gives_up: bool
+class Vertex:
+    """A node of the graph. `Node` is taken by terms."""
+
+    def __init__(self, data: Data, graph: _Graph) -> None:
+        read, is_function = graph.task.read, isinstance(data["bound"], dict)
+        self.location, self.moves = integer(data["at"]), data.get("moves")
+        self.forms: tuple[Term, ...] = graph.forms[data["forms"]] if "forms" in data else ()
+        self.values = tuple(map(integer, data.get("values", ())))
+        self.condition = all_of(graph.conditions[n] for n in data["conditions"]) if "conditions" in data else True
+        self.variant, self.rise = read.term(data.get("variant", 0)), read.term(data.get("rise", 0))
+        bound: Amount = read.function(data["bound"]) if is_function else extended(data["bound"])
+        is_finite = bound.infinite is False if is_function else graph.is_upper or bound is not INFINITY
+        require(is_finite, "range: only a constant upper bound of a node may be infinite")
+        is_trivial = not is_function and (bound >= graph.trivial if graph.is_upper else bound <= 0)
+        self.bound, self.gives_up = bound, is_trivial or self.moves is None
 
 
 class Step(NamedTuple):
@@ -148,26 +153,8 @@ class _Graph:
         self.cuts, self.paths = set(map(integer, item["cuts"])), dict(enumerate(map(tuple, item["paths"])))
         self.conditions = dict(enumerate(map(task.read.condition, item["conditions"])))
         self.forms = {number: tuple(map(task.read.term, forms)) for number, forms in enumerate(item["forms"])}
-        self.nodes = dict(enumerate(map(self._read, item["nodes"])))
+        self.nodes = {number: Vertex(data, self) for number, data in enumerate(item["nodes"])}
         self.shape, self.commands = cache(self._shape), cache(self._commands)
-
-    def _read(self, data: Data) -> Vertex:
-        read, moves, is_function = self.task.read, data.get("moves"), isinstance(data["bound"], dict)
-        bound: Amount = read.function(data["bound"]) if is_function else extended(data["bound"])
-        is_finite = bound.infinite is False if is_function else self.is_upper or bound is not INFINITY
-        require(is_finite, "range: only a constant upper bound of a node may be infinite")
-        is_trivial = not is_function and (bound >= self.trivial if self.is_upper else bound <= 0)
-        return Vertex(
-            integer(data["at"]),
-            self.forms[data["forms"]] if "forms" in data else (),
-            tuple(map(integer, data.get("values", ()))),
-            all_of(self.conditions[number] for number in data["conditions"]) if "conditions" in data else True,
-            bound,
-            read.term(data.get("variant", 0)),
-            read.term(data.get("rise", 0)),
-            moves,
-            is_trivial or moves is None,
-        )
 
     def _shape(self, forms: tuple[Term, ...]) -> tuple[Region, list[Node]]:
         unknowns = [terms.variable(str(number), "constant") for number in range(len(forms))]

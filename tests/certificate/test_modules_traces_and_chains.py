@@ -185,6 +185,13 @@ def test_traces_prove_their_weight_and_name_their_error_precondition():
     assert str(proved(FIGURE, core("coin_game", pre="X <= 0")).witness.precondition) == "C = 2 & X <= 0"
 
 
+def test_no_trace_and_the_empty_trace():
+    nothing = Problem(CFMDP((), 0, 0), post=X > 0)
+    assert proved(Traces({}, ()), GAME).lower == 0
+    assert proved(Traces({}, ((),)), nothing).lower == 1
+    rejected(Traces({X: 1}, ((),)), nothing, "scheduler")
+
+
 def test_an_error_precondition_that_nobody_could_read_is_left_out():
     problem = parse("int x; int y; ensures x != 0; loop(30) { x := x * x + y }")
     ((_, trace),) = traces_by_weight(problem.program)

@@ -36,7 +36,7 @@ class Piece:
     denominator: Term = _ONE
     powers: tuple[Power, ...] = ()
     command: int | None = None
-    """The command that the strategy picks, where one strategy is enough for the bound."""
+    """The command that the scheduler picks, where one scheduler is enough for the bound."""
     variant: Term = _ZERO
     """The measure of progress in the termination argument."""
     rise: Term = _ZERO
@@ -61,7 +61,7 @@ class Function(Evidence):
     cuts: frozenset[int]
     pieces: tuple[Piece, ...]
     marks: Mapping[Term, tuple[int, ...]] = field(default_factory=dict)
-    """For each exponent without its offset: the values at which the checker may cut off its range."""
+    """For each exponent without its offset: the values that the translation tries as ends of its interval."""
     bits: int = 256
     """Long powers are rounded outwards to this many binary places."""
     initial_state: Mapping[Var, int] = field(default_factory=dict)
