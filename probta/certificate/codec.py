@@ -1,4 +1,4 @@
-"""Evidence to JSON and back, guided by the type annotations of its dataclasses.
+"""Reading the evidence in certificates of versions 1 and 2, guided by the type annotations of its dataclasses.
 
 Reading builds only the annotated types, and rebuilds formulas through their normalising constructors.
 """
@@ -10,16 +10,15 @@ import inspect
 import re
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
-from functools import cache, cached_property
+from functools import cache
 from types import NoneType, UnionType
 from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 
-from probta._numbers import read_number, write_number
-from probta.certificate.submission import as_json
+from probta._numbers import read_number
 from probta.errors import InvalidEvidence
 from probta.interfaces import Evidence
 from probta.logic import INFINITY, Extended, Formula, Node, Term, Var
-from probta.logic.data import Reader, Writer
+from probta.logic.data import Reader
 from probta.model import Label, Problem
 from probta.model.problem import initial_value
 
@@ -67,42 +66,6 @@ class Codec:
         self.variables = {v.name: v for var in problem.variables for v in (var, initial_value(var))}
         self.variables = _in_ascii(problem.variables) | self.variables
         self._reader = Reader(self._variable)
-
-    @cached_property
-    def _label_numbers(self) -> dict[Label, int]:
-        return {edge.label: number for number, edge in reversed(list(enumerate(self.edges)))}
-
-    def write(self, value: Any, kind: Any) -> Any:
-        origin, arguments = _shape(kind)
-        if origin is NoneType:
-            return None if value is None else self.write(value, arguments[0])
-        if origin is int:
-            return _write_integer(value.__index__())
-        if origin in (Fraction, float):
-            return "inf" if origin is float and value == INFINITY else write_number(Fraction(value))
-        if origin in (bool, str, Literal):
-            return value
-        if origin is Label:
-            return self._label_numbers[value]
-        if origin in (Var, Term, Formula):
-            return as_json(Writer()(value))
-        if origin is tuple and ... not in arguments:
-            return [self.write(item, part) for item, part in zip(value, arguments, strict=True)]
-        if origin in (tuple, frozenset):
-            items = [self.write(item, arguments[0]) for item in value]
-            return items if origin is tuple else sorted(items, key=lambda item: (len(str(item)), str(item)))
-        if origin is Mapping:
-            return [self.write(pair, tuple[arguments]) for pair in value.items()]  # type: ignore[valid-type]
-        if origin is Evidence:
-            from probta.certificate.kinds import write_evidence
-
-            return write_evidence(value, self.problem)
-        if (fields := _fields(origin)) is not None:
-            written = {name: self.write(getattr(value, name), part) for name, part in fields.items()}
-            return list(written.values()) if issubclass(origin, tuple) else written
-        from probta.certificate.arrays import write_array
-
-        return write_array(value)
 
     def read(self, data: Any, kind: Any, step: str | int = "") -> Any:
         try:
@@ -186,11 +149,6 @@ def _in_ascii(variables: Iterable[Var]) -> dict[str, Var]:
     """In certificates 1 and 2, a JANI variable has `_` for each letter outside ASCII."""
     pairs = (pair for var in variables if not var.name.isascii() for pair in (var, initial_value(var)))
     return {re.sub(r"[^\x00-\x7f]", "_", var.name): var for var in pairs}
-
-
-def _write_integer(value: int) -> int | str:
-    """Other JSON readers would round a long number."""
-    return value if abs(value) < 2**53 else write_number(value)
 
 
 def _read_integer(data: Any) -> int:

@@ -133,10 +133,7 @@ def _check(given: Problem, data: Any, solver: KernelSolver, smt: Solver, fast: b
     checker, facts, rules = Checker(plain.automaton(problem), plain.question(problem), solver), [], set()
     for number, item in enumerate(items):
         try:
-            is_compiled = fast and expect(item, dict).get("rule") == "table" and "inputs" not in item
-            if "kind" in expect(item, dict):  # TRANSITION
-                facts.append(_old(item, problem, checker, smt))
-                continue
+            is_compiled = expect(item, dict).get("rule") == "table" and fast and "inputs" not in item
             facts.append(_compiled(item, problem, checker, smt) if is_compiled else checker.prove(item))
             rules |= {trust.COMPILED} if is_compiled else {item["rule"]} if "rule" in item else set()
         except (Malformed, kernel.Malformed) as error:
@@ -153,19 +150,6 @@ def _check(given: Problem, data: Any, solver: KernelSolver, smt: Solver, fast: b
         not conclusion.bounds.is_faultless
     )
     return replace(checked, warnings=tuple(warnings), trusted=trust.trusted(given, rules, solver))
-
-
-def _old(item: Mapping[str, Any], problem: Problem, checker: Checker, smt: Solver) -> Fact:  # TRANSITION
-    from probta.certificate.kinds import read_evidence, translated
-    from probta.logic.data import Reader
-
-    view = item.get("view", VALUE)
-    shown = viewed(problem, view) if "view" in item else problem
-    inputs = Reader({v.name: v for v in problem.variables}.__getitem__).formula(item.get("inputs", True))
-    shown = replace(shown, pre=shown.pre & inputs)
-    bounds = translated(read_evidence(item, shown), shown, smt).compiled
-    assert bounds
-    return checker.compared(view, checker.read.condition(item.get("inputs", True)), bounds)
 
 
 def _compiled(item: Mapping[str, Any], problem: Problem, checker: Checker, smt: Solver) -> Fact:

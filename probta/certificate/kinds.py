@@ -1,4 +1,4 @@
-"""The kinds of evidence. Each has a module with one dataclass of that kind and the function `check`."""
+"""The kinds of evidence. Each has a module with one dataclass of that kind and the function `translated`."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from typing import Any
 
 from probta.certificate.codec import Codec, Malformed, expect
 from probta.certificate.proved import Proved, Solver
-from probta.certificate.submission import Translation, checker_of, submit
+from probta.certificate.submission import Translation, submit
 from probta.errors import InvalidEvidence
 from probta.interfaces import Evidence
 from probta.model import Problem
@@ -45,16 +45,6 @@ def translated(evidence: Evidence, problem: Problem, smt: Solver) -> Translation
     kind = kind_of(evidence)
     if beyond := problem.features & ~evidence.handles:
         raise InvalidEvidence(f"question: evidence of the kind {kind} says nothing about {described(beyond)}")
-    if not hasattr(_module(kind), "translated"):  # TRANSITION
-        from probta.kernel.task import Bounds
-        from probta.kernel.terms import variable
-        from probta.logic.data import Writer
-
-        old = _module(kind).check(evidence, problem, smt)
-        state = old.witness and {variable(v.name, v.sort): n for v, n in old.witness.initial_state.items()}
-        function = old.function and checker_of(problem).read.function(Writer().function(evidence.limit))  # type: ignore[attr-defined]
-        bounds = Bounds(old.lower, old.upper, state, bool(old.holds), function or None, old.is_faultless)
-        return Translation([write_evidence(evidence, problem)], lambda: old.witness, old.function, bounds)
     translation: Translation = _module(kind).translated(evidence, problem, smt)
     return translation
 
@@ -62,10 +52,6 @@ def translated(evidence: Evidence, problem: Problem, smt: Solver) -> Translation
 def check_evidence(evidence: Evidence, problem: Problem, smt: Solver) -> Proved:
     """Raises `InvalidEvidence` with the failed obligation, or `Undecided` if the solver gives up."""
     return submit(translated(evidence, problem, smt), problem)
-
-
-def write_evidence(evidence: Evidence, problem: Problem) -> dict[str, Any]:
-    return {"kind": kind_of(evidence), **Codec(problem).write(evidence, type(evidence))}
 
 
 def read_evidence(data: Any, problem: Problem) -> Evidence:

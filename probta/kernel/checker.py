@@ -14,7 +14,7 @@ from importlib import import_module
 from operator import ge, gt, le, lt
 from typing import NamedTuple
 
-from .data import INFINITY, Data, Malformed, Undecided, extended, require
+from .data import INFINITY, Data, Extended, Malformed, Undecided, extended, require
 from .reading import Reader
 from .regions import Region
 from .solver import Solver
@@ -63,10 +63,8 @@ class Checker:
             view, inputs = item.get("view", VALUE), self.read.condition(item.get("inputs", True))
             task = replace(self.task(view), pre=all_of([self.task(view).pre, inputs]))
             if "rule" in item:
-                rule = RULES[RULES.index(item["rule"])]
-                return self.compared(
-                    view, inputs, import_module(f".{rule}", __package__).check(task, item, self.solver)
-                )
+                rule = import_module(f".{RULES[RULES.index(item['rule'])]}", __package__)
+                return self.compared(view, inputs, rule.check(task, item, self.solver))
             if "input" in item:
                 return Fact(view, inputs, Bounds(upper=task.ceiling, state=task.input(item["input"])))
             require(self.solver.refutes(task.pre), "precondition: some state satisfies it")
@@ -83,10 +81,8 @@ class Checker:
         bound = bounds.upper if self._at_most else bounds.lower
         meets = bool(limit) and (bounds.meets_limit or (bound == INFINITY and not self._at_most))
         if limit and not meets and not limit.powers and (bound < self.ceiling if self._at_most else bound > 0):
-            excess = limit.ratio.plus(Ratio(-bound.as_integer_ratio()[0], bound.as_integer_ratio()[1]))
-            is_met = all_of(
-                [within(excess.below, 1), within(excess.above, *((0, None) if self._at_most else (None, 0)))]
-            )
+            above, below = limit.ratio.plus(Ratio(*(-bound).as_integer_ratio()))
+            is_met = all_of([within(below, 1), within(above, 0) if self._at_most else within(above, None, 0)])
             goal = any_of([limit.infinite, is_met]) if self._at_most else all_of([negation(limit.infinite), is_met])
             meets = Region(self.solver, all_of([self.pre, inputs])).implies(goal)
         return Fact(view, inputs, bounds._replace(meets_limit=meets))
@@ -118,20 +114,16 @@ class Checker:
         function = next((f.bounds.function for f in values[::-1] if f.bounds.function and f.inputs is True), None)
         faultless = [f for f in facts if f.view["about"] == "faults" and f.bounds.upper == 0]
         faultless += [f for f in facts if f.view["about"] == "value" and f.bounds.is_faultless]
-        state, is_faultless = (
-            witnessed[0].state if witnessed else None,
-            not self.automaton["faults"] or self._cover(faultless),
-        )
-        bounds = Bounds(lower, upper, state, False, function, is_faultless)
+        is_faultless = not self.automaton["faults"] or self._cover(faultless)
+        bounds = Bounds(lower, upper, witnessed[0].state if witnessed else None, False, function, is_faultless)
         return Conclusion(bounds, holds, bool(witnessed) or self._always_passes(facts))
 
     def _refutes_limit(self, bounds: Bounds) -> bool:
         limit, state = self.limit, bounds.state or {}
         if any(substitute(ratio.below, state) == 0 for ratio in (limit.ratio, *(k for k, _, _ in limit.powers))):
             return False
-        return bool(
-            bounds.lower > limit.at(state) if self._at_most else min(bounds.upper, self.ceiling) < limit.at(state)
-        )
+        value: Extended = limit.at(state)
+        return bounds.lower > value if self._at_most else min(bounds.upper, self.ceiling) < value
 
     def _about_the_program(self, facts: Sequence[Fact]) -> tuple[list[Fact], list[Fact]]:
         """What facts about views say of the program itself, and the facts about inputs from which all is rejected.

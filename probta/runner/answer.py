@@ -13,6 +13,7 @@ from fractions import Fraction
 from probta.certificate.file import assemble
 from probta.certificate.proved import Proved, Witness
 from probta.certificate.submission import named_state, program_state
+from probta.interfaces.defaults import PAPERS_ALGORITHM
 from probta.interfaces.registry import ROLES, Registry
 from probta.model import Problem
 from probta.runner.counterexample import explain, may_shrink, size
@@ -124,7 +125,7 @@ def _shrunk(problem: Problem, inquiry: Inquiry, run: Run, result: Result) -> Res
 
 def _unused(chosen: dict[str, str], used: frozenset[str], result: Result) -> list[str]:
     """Someone who tries a backend or a strategy could take any verdict for a sign that it works."""
-    advice = "; to try it, use --algorithm cegar" if result.configuration["algorithm"] == "auto" else ""
+    advice = f"; to try it, use --algorithm {PAPERS_ALGORITHM}" if result.configuration["algorithm"] == "auto" else ""
     found = f", which {result.technique} found" if result.technique else ""
     return [
         f"the {ROLES[role][1]} {chosen[role]} played no part in this answer{found}{advice}"

@@ -154,14 +154,10 @@ class Session:
             return False
 
     def _bounder(self) -> Bounder:
-        if self._options.algorithm == "cegar":
-            from probta.algorithm.cegar import Cegar
+        if self._options.algorithm != "auto":
+            from probta.algorithm.complete import VARIANTS
 
-            return Cegar()
-        if self._options.algorithm == "complete":
-            from probta.algorithm.complete import Complete
-
-            return Complete()
+            return VARIANTS[self._options.algorithm]()
         return self._registry.create("bounder", self._technique)  # type: ignore[no-any-return]
 
     def _run(self, bounder: Bounder) -> Iterator[None]:

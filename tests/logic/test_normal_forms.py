@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from probta import logic
-from probta.certificate.codec import Codec
-from probta.logic import Formula, Var, equal, evaluate, substitute
+from probta.logic import Var, equal, evaluate, substitute
+from probta.logic.data import Reader, Writer
 from probta.model import CFMDP, Assume, Problem
 from probta_plugins.bounders.explicit.space import Space
 
@@ -67,8 +67,7 @@ def test_every_evaluation_agrees_with_plain_python(pair):
     problem = Problem(CFMDP([(0, Assume(formula), 1)], 0, 1), post=logic.FALSE, variables=VARIABLES)
     space = Space(problem)
     assert [bool(space.step[0]((0, *(state[var] for var in space.inputs)))) for state in STATES] == expected
-    codec = Codec(problem)
-    restored = codec.read(codec.write(formula, Formula), Formula)
+    restored = Reader({var.name: var for var in VARIABLES}.__getitem__).formula(Writer()(formula))
     assert [bool(evaluate(restored, state)) for state in STATES] == expected
     assert pickle.loads(pickle.dumps(formula)) is formula
 

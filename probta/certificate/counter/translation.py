@@ -19,12 +19,12 @@ from probta.certificate.counter.evidence import (
     stand_in,
 )
 from probta.certificate.counter.words import decisions
-from probta.certificate.export import Writer
 from probta.certificate.proved import Solver, Witness, check_cuts, check_initial_state, require
 from probta.certificate.schedulers import SchedulerRules
 from probta.certificate.submission import Translation, named_state, path_of, task_of
 from probta.kernel.counter_nodes import Node
 from probta.logic import TRUE, Formula, Term, Var, equal, substitute
+from probta.logic.data import Writer
 from probta.model import Problem
 
 

@@ -10,12 +10,13 @@ from functools import cache
 
 import pytest
 from counter_support import check, evidence_for, exact_value
+from version_two import write_evidence
 
 from probta.analysis.blocks import VIOLATION, fuse
 from probta.certificate.codec import Malformed
 from probta.certificate.counter import START, Cell, Counter, InnerLoop, Move, Node, Phase, Rule, Segment
 from probta.certificate.counter.automaton import Advantage
-from probta.certificate.kinds import read_evidence, write_evidence
+from probta.certificate.kinds import read_evidence
 from probta.errors import InvalidEvidence, Undecided
 from probta.kernel.counter_levels import Comparison
 from probta.language import parse

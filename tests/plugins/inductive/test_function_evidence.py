@@ -5,11 +5,12 @@ from dataclasses import replace
 from fractions import Fraction
 
 import pytest
+from version_two import write_evidence
 
 import probta
 from probta.analysis.blocks import VIOLATION, choose_cuts, fuse
 from probta.certificate.function import Function, Piece, Power, check
-from probta.certificate.kinds import read_evidence, write_evidence
+from probta.certificate.kinds import read_evidence
 from probta.errors import InvalidEvidence
 from probta.interfaces.registry import Registry
 from probta.logic import INFINITY, TRUE, Const, Expectation, Exponential, Ratio, Var, between

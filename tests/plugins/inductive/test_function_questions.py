@@ -5,12 +5,13 @@ from dataclasses import replace
 from fractions import Fraction
 
 import pytest
+from version_two import write_evidence
 
 import probta
 from probta.analysis import choose_cuts, fuse
 from probta.certificate import InvalidEvidence
 from probta.certificate.function import Function, Piece, Power
-from probta.certificate.kinds import check_evidence, read_evidence, write_evidence
+from probta.certificate.kinds import check_evidence, read_evidence
 from probta.certificate.vacuous import Vacuous
 from probta.interfaces.registry import Registry
 from probta.logic import INFINITY, TRUE, Const, Expectation, Ratio, Var, equal
