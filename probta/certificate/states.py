@@ -26,7 +26,7 @@ from probta.model import Feature, Problem
 
 __all__ = ["Row", "States"]
 
-_MOST_NODES, _NODES_PER_CUT = 250, 5
+_MOST_NODES, _NODES_PER_CUT = 250, 30
 """Beyond so many rows, and so many more for each cut point, NumPy is quicker than checking them one by one."""
 
 
@@ -152,7 +152,7 @@ class _Table:
         item |= {side: self.bounds for side, claim in claims if claim is not None}
         ranks = [0] * len(self.rows)
         if (side := "upper" if self.problem.question.must_end else "lower") in item:
-            ranks = [node.get("variant", 0) for node in self._graph(side).nodes]
+            ranks = [node.get("variant", 0) for node in self._graph(side, flat_only=True).nodes]
         for level, numbers in enumerate(self._levels() if "lower" in item else ()):
             for number in numbers:
                 ranks[number] += level * LEVEL
@@ -182,7 +182,8 @@ class _Table:
     def _trivial(self, side: Side) -> Extended:
         return self.problem.ceiling if side == "upper" else Fraction(0)
 
-    def _graph(self, side: Side) -> GraphBuilder:
+    def _graph(self, side: Side, flat_only: bool = False) -> GraphBuilder:
+        """The rule `table` needs ranks only for flat moves, which keep the bound whatever happens."""
         problem, trivial = self.problem, self._trivial(side)
         graph, must_leave = GraphBuilder(problem, side, self.tracked), (side == "lower") != problem.question.must_end
         shows_faults = bool(problem.faults) and side == sides(problem)[0] and not is_chosen(problem, side)
@@ -190,6 +191,8 @@ class _Table:
             gives_up = bound == trivial and not shows_faults
             graph.node(row.location, bound, tuple(self.tracked[row.location]), row.values, gives_up=gives_up)
             for move in () if gives_up else self._obliged(number, side):
+                if flat_only and any(target is None or self.bounds[target] != bound for _, target in move.targets):
+                    continue
                 is_inner = must_leave and side == "lower" and all(target is not None for _, target in move.targets)
                 graph.move(number, move.command, move.targets, progresses=is_inner and (move.costs or move.loses))
         if must_leave:
