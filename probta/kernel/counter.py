@@ -132,6 +132,11 @@ class _Phases:
         for number, (cut, condition, counters, potential) in enumerate(item["phases"], 1):
             terms = list(map(read.term, counters))
             self.phases[number] = _Phase(integer(cut), read.condition(condition), terms, read.ratio(potential))
+        potentials = [phase.potential for phase in self.phases.values() if phase.potential != ZERO]
+        require(task.ceiling != 1 or not potentials, "phases: a probability has a potential")
+        gains = (fraction(move[2]) for *_, options in item["cases"] for *_, moves in options for move in moves)
+        lows = (*gains, *(span(term, {})[0] for potential in potentials for term in potential))
+        self.must_end = any(low is None or low < 0 for low in lows) or bool(potentials and not is_upper)
         cuts = set(map(integer, item["cuts"]))
         self.commands: dict[Any, Any] = {cut: {each.path: each for each in commands(task, cut, cuts)} for cut in cuts}
         self.commands[None] = {(): Command((), True, (Outcome(task.initial),))}
@@ -144,11 +149,6 @@ class _Phases:
             moves = list(self._options(phase, regions[number].where(here), options)) if options else []
             require(integer(period) > 0, "cases: a period is not positive")
             self.cases[number].append((Case(moves, low, high, integer(period)), pattern))
-        potentials = [phase.potential for phase in self.phases.values() if phase.potential != ZERO]
-        lows: list[Any] = [span(term, {})[0] for potential in potentials for term in potential]
-        lows += [move.gain for own in self.cases.values() for case, _ in own for each in case.options for move in each]
-        require(task.ceiling != 1 or not potentials, "phases: a probability has a potential")
-        self.must_end = any(low is None or low < 0 for low in lows) or bool(potentials and not is_upper)
 
     def depth(self, phase: int) -> int:
         return len(self.phases[phase].counters) - 1
@@ -175,13 +175,15 @@ class _Phases:
             is_complete = not self.is_upper or inside.implies(all_of(map(self._is_harmless, omitted)))
             require(is_complete, "moves: an outcome is left out")
             yield [self._move(phase, inside, each, moves[each.path]) for each in command.outcomes if each.path in moves]
+        # A command that only drops the run needs no option, except where W would rest on one that may be negative.
+        may_drop = self.is_upper and not (self.must_end and len(options) == 1 and options[0][2])
         for path, command in own.items() if self.covers_all else ():
-            is_idle = self.is_upper and all_of(map(self._is_harmless, command.outcomes))
+            is_idle = may_drop and all_of(map(self._is_harmless, command.outcomes))
             is_covered = region.implies(any_of([negation(command.guard), is_idle, *covered.get(path, ())]))
             require(is_covered, f"cases: the options do not cover the command with the edges {path}")
 
     def _is_harmless(self, outcome: Outcome) -> Condition:
-        return (outcome.target == DROPPED and self.task.ceiling == 1) or negation(outcome.guard)
+        return (outcome.target == DROPPED and outcome.cost.above == 0) or negation(outcome.guard)
 
     def _move(self, phase: _Phase, region: Region, outcome: Outcome, data: Any) -> Move:
         odds, gain, target, relative, shift = data

@@ -221,6 +221,28 @@ def test_damage_is_refused_by_name(name, evidence, obligation):
         prove(TASKS[name], evidence)
 
 
+def test_a_run_that_is_dropped_earns_nothing():
+    assert prove(task(RISKY, payoff=2), changed(PLAIN, cases_2_5_0_2_0_2=2, bound=2 * MOST + TINY)).upper < 1
+
+
+def test_a_negative_gain_does_not_count_where_the_run_may_be_dropped_instead():
+    """s is 0 or 4, and then `assume(s = 4); tick(1)`. The value is 1/2, and all gains are right."""
+    coin, four = ["coin", 0, [1, 2]], ["in", "s", [4, 4]]
+    edges = [[0, coin, 1], [0, coin, 2], [2, ["assign", "s", 4], 1], [1, ["assume", four], 3], [3, ["tick", [1, 1]], 9]]
+    tosses = [move(1, "1/2", [2, 0]), move(2, "1/2", [2, 0], gain=4)]
+    evidence = item(
+        [[0], [1, 2], [3, 4, -1]],
+        [[0, BOTH_ZERO, [0], [0, 1]], [1, True, [0], ["s", 1]]],
+        [[1, None, None, True, 1, [[1, True, tosses]]], [2, None, None, True, 1, [[3, True, [move(3, gain=-3)]]]]],
+        [[1, 0], [2, 0]],
+        [],
+        0,
+        cuts=[0, 1],
+    )
+    with pytest.raises(Invalid, match="cover"):
+        prove(task(edges, pre=BOTH_ZERO, payoff=0), evidence)
+
+
 def test_a_cost_without_end_is_infinite():
     endless = changed(STALLS, paths=[[], [0]], cases_1_5=[[1, True, [move(1, to=[1, 0], gain=1)]]], anchors=[])
     endless["steps"].append([[1, 0], 0])

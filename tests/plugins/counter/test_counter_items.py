@@ -30,6 +30,12 @@ PROGRAMS = {
     "least cost": ("", PRICES, {"minimum": True, "cost": True}, 75),
     "cost": ("", "while (x < 50) { { x := x + 1 } [1/3] { tick(2) } }", {"cost": True}, 200),
     "tally beside draws": ("", DUEL, {"expect": "s"}, 2 * (1 - HIT) / HIT),
+    "dropped runs": (
+        "",
+        "while (x < 50) { { x := x + 1; s := s + 1 } [0.99] { abort } }",
+        {"expect": "c + 2"},
+        2 * Fraction(99, 100) ** 50,
+    ),
     "sum": ("ensures s < 35;", SUM, {}, Fraction(sum(comb(60, k) for k in range(35, 61)), 2**60)),
     "nested": ("ensures c = 0;", NESTED, {}, 1 - Fraction(999, 1000) ** 1600),
 }

@@ -56,6 +56,11 @@ class Phases:
         rules = [cell.rules for cells in self._cells for cell in cells]
         return not self.picked and all(r is not None and all(rule.case is TRUE for rule in r) for r in rules)
 
+    def may_drop(self) -> bool:
+        """Is there a lone rule that only some states can take?"""
+        lone = (cell.rules[0] for cells in self._cells for cell in cells if cell.rules and len(cell.rules) == 1)
+        return any(rule.case is not TRUE for rule in lone)
+
     def cell_at(self, number: int, at: int) -> Cell:
         cell = self.phases[number].cell_at(at, self._cells[number])
         if cell is None:

@@ -164,6 +164,9 @@ class Search:
         return assumed
 
     def _secure(self, attempt: _Attempt, plan: Plan | None) -> Generator[None, None, Counter | None]:
+        if attempt.automaton.needs_every_run_to_end(not self._is_minimum) and attempt.phases.may_drop():
+            self._obstacle = Undecided("it cannot show that every run ends and collects its payoff")
+            return None
         while plan:
             try:
                 yield from plan.secure()
