@@ -1,4 +1,4 @@
-"""Results that take long to build, kept on disk between runs. See docs/mdp.md.
+"""Results that take long to build, kept on disk between runs. See docs/reference/compiler.md.
 
 What is kept decides what a program means, so a file counts only if it is the user's own and its checksum is right.
 """

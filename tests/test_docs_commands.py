@@ -13,7 +13,7 @@ import pytest
 from probta.bench.suite import bundled_folder
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 FILE = re.compile(r"(?://|#) (\S+\.(?:pgcl|prism|props|jani|py|jsonl|csv))\b")
 # These take minutes, or need a cluster. They are stopped once their arguments and tasks have been accepted.
 LOADED_ONLY = ("bench",)
@@ -53,6 +53,22 @@ def test_the_commands_of_a_page_work(page, command, write, tmp_path):
                     assert any(row == wanted or (start != wanted and row.startswith(start)) for row in output), (
                         f"{line}\nlacks: {wanted}\n{ran.err}{ran.out}"
                     )
+
+
+def test_the_python_of_the_first_page_runs(write, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    for language, text in blocks(ROOT / "docs/guide/1-first-proof.md"):
+        if named := FILE.match(text):
+            write(named[1], text)
+        elif language == "python":
+            exec(text, {})
+    assert capsys.readouterr().out.startswith("unsafe 1/1000")
+
+
+def test_the_pages_that_the_source_names_exist():
+    files = [file for folder in ("probta", "backends", "plugins") for file in (ROOT / folder).rglob("*.py")]
+    named = {path for file in files for path in re.findall(r"docs/[\w/-]+\.md", file.read_text())}
+    assert named and not [path for path in named if not (ROOT / path).exists()]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

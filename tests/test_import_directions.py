@@ -18,6 +18,7 @@ LAYERS = [
     {"analysis"},
     {"states"},
     {"export"},
+    {"provisional"},
     {"interfaces"},
     {"certificate"},
     {"heuristics"},
@@ -31,7 +32,8 @@ LAYERS = [
 ]
 RANK = {part: rank for rank, layer in enumerate(LAYERS) for part in layer}
 ALIASES = {"probta.analysis.jit": "probta.jit", "probta.analysis.tables": "probta.states"}
-PUBLIC = set(re.findall(r"`(probta[\w.]*)`", (ROOT / "docs/python.md").read_text().partition("## What is public")[2]))
+API_PAGE = (ROOT / "docs/reference/python.md").read_text()
+PUBLIC = {"probta.provisional", *re.findall(r"^\| `(probta[\w.]*)` \|", API_PAGE, re.MULTILINE), *ALIASES.values()}
 SOLVERS = {"z3", "cvc5", "stormpy", "pynini", "pywrapfst", "networkx"}
 
 

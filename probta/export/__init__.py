@@ -1,4 +1,4 @@
-"""Writes a finite problem as a PRISM or JANI model. See docs/prism.md.
+"""Writes a finite problem as a PRISM or JANI model. See docs/reference/prism.md.
 
 `extent` finds the variables' ranges, `module` makes guarded commands, and `writing` spells them in either language.
 """

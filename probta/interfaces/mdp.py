@@ -1,4 +1,4 @@
-"""The interface to a solver for Markov decision processes (MDPs). See docs/mdp.md.
+"""The interface to a solver for Markov decision processes (MDPs). See docs/reference/mdp.md.
 
 A run earns the reward of each row that it takes, and the payoff if it reaches `GOAL`. A state's value is the expected
 earnings, at their greatest or least over schedulers. By default that is the greatest probability of reaching the goal.

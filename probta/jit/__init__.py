@@ -1,4 +1,4 @@
-"""Runs functions in a small subset of Python as machine code. See docs/mdp.md for the subset.
+"""Runs functions in a small subset of Python as machine code. See docs/reference/compiler.md for the subset.
 
     @kernel
     def count_above(values: F64, limit: float) -> int:

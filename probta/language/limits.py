@@ -1,4 +1,4 @@
-"""How large a program may be. docs/language.md lists these."""
+"""How large a program may be. docs/reference/language.md lists these."""
 
 FILE_BYTES = 4_000_000
 BLOCK_DEPTH = 20_000

@@ -1,4 +1,4 @@
-"""Pages, tables and pictures. See docs/reports.md. Only the names below are public."""
+"""Pages, tables and pictures. See docs/reference/reports.md. Only the names below are public."""
 
 from probta.model.diagrams import to_dot, to_svg
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from probta.interfaces.registry import Registry
 
-DOCS = Path(__file__).parents[2] / "docs"
+DOCS = Path(__file__).parents[2] / "docs" / "reference"
 
 
 def examples(page):
@@ -20,7 +20,7 @@ def test_the_example_backend_passes_its_suite(write):
     assert solver.solves == 1
 
 
-def test_the_examples_of_mdps_and_kernels_run(write):
-    solving, compiling = examples("mdp.md")
-    assert runpy.run_path(str(write("solving.py", solving)))["strategy"].tolist() == [1]
+def test_the_examples_of_mdps_and_compiled_functions_run(write):
+    [solving], [compiling] = examples("mdp.md"), examples("compiler.md")
+    assert runpy.run_path(str(write("solving.py", solving)))["scheduler"].tolist() == [1]
     assert "count_above" in runpy.run_path(str(write("compiling.py", compiling)))

@@ -1,4 +1,4 @@
-"""Every technique and backend against brute force, on generated programs. See docs/testing.md."""
+"""Every technique and backend against brute force, on generated programs. See docs/reference/testing.md."""
 
 from dataclasses import replace
 from fractions import Fraction

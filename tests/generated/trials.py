@@ -1,4 +1,4 @@
-"""Runs numbered trials, each a new random program put to one or two techniques. See docs/testing.md.
+"""Runs numbered trials, each a new random program put to one or two techniques. See docs/reference/testing.md.
 
 python tests/generated/trials.py 5000
 """

@@ -1,4 +1,4 @@
-"""The tutorial, the examples of docs/plugins.md and plugins/template, run as a reader would."""
+"""The guide's strategy, the examples of docs/plugins.md and plugins/template, run as a reader would."""
 
 import os
 import re
@@ -47,8 +47,8 @@ def run(command, folder, **variables):
     )
 
 
-def test_the_tutorial(tmp_path):
-    for language, words, text in blocks("tutorial.md"):
+def test_the_guides_strategy(tmp_path):
+    for language, words, text in blocks("guide/5-strategy.md"):
         if language != "console":
             save(tmp_path, words, text)
             continue

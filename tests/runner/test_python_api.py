@@ -16,7 +16,9 @@ def blocks(page, language):
 
 def test_the_manuals_examples_run(monkeypatch, capsys):
     monkeypatch.chdir(ROOT)
-    exec("\n".join(blocks("docs/python.md", "python")), {})
+    exec(
+        "\n".join(blocks("docs/reference/python.md", "python") + blocks("docs/reference/provisional.md", "python")), {}
+    )
     assert capsys.readouterr().out.startswith("unsafe")
 
 

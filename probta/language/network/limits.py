@@ -1,4 +1,4 @@
-"""How large a PRISM or JANI model may be. docs/prism.md lists these."""
+"""How large a PRISM or JANI model may be. docs/reference/prism.md lists these."""
 
 FILE_BYTES = 600_000_000
 """The benchmark set's largest model, rectangle-tireworld.30, has some 810,000 edges of about 600 bytes."""

@@ -1,4 +1,4 @@
-"""pGCL, read and translated to the paper's automata. See docs/language.md.
+"""pGCL, read and translated to the paper's automata. See docs/reference/language.md.
 
 The stages are:
 

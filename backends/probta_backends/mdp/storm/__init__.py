@@ -1,4 +1,4 @@
-"""MDPs solved by the Storm model checker. See docs/mdp.md.
+"""MDPs solved by the Storm model checker. See docs/reference/mdp.md.
 
 Storm's floats carry no proof. So Storm is asked twice: for the values, and then on each cyclic component for the
 expected sum of the margins that the rows lack. That sum widens the values into bounds, which one native sweep checks.

@@ -1,0 +1,32 @@
+"""Internals that plugins and backends may borrow. Any release may change or remove them.
+
+See docs/reference/provisional.md. Each name is loaded when it is first asked for.
+"""
+
+from typing import TYPE_CHECKING
+
+from probta._lazy import lazy
+
+__all__ = [
+    "F64", "I32", "I64", "LARGEST_EXPONENT", "U8", "Effect", "Effects", "Graph", "Integers", "Kernel", "KernelError",
+    "Listing", "best_first", "compile_source", "cycles", "fused_ahead", "kernel", "leading_to", "listing_of", "plus",
+    "prefetch",
+]  # fmt: skip
+
+if TYPE_CHECKING:
+    from probta._graphs import best_first, cycles, leading_to
+    from probta.jit import F64, I32, I64, U8, Integers, Kernel, KernelError, compile_source, kernel, prefetch
+    from probta.states import LARGEST_EXPONENT, Effect, Effects, Graph, Listing, fused_ahead, listing_of, plus
+else:
+    __getattr__, __dir__ = lazy(
+        __name__,
+        {
+            "probta._graphs": ["best_first", "cycles", "leading_to"],
+            "probta.jit": [
+                "F64", "I32", "I64", "U8", "Integers", "Kernel", "KernelError", "compile_source", "kernel", "prefetch",
+            ],
+            "probta.states": [
+                "LARGEST_EXPONENT", "Effect", "Effects", "Graph", "Listing", "fused_ahead", "listing_of", "plus",
+            ],
+        },
+    )  # fmt: skip
