@@ -60,6 +60,8 @@ def _as_data(term: terms.Term) -> Any:
                 return name
             case "sum", (offset, *weights):
                 return ["sum", offset, *map(list, zip(weights, operands, strict=True))]
+            case "ite", _ if node.operands[2] == 0 and node.operands[0] is terms.within(node.operands[1], 0):
+                return ["clamp", operands[1]]
             case "in", interval:
                 return ["in", *operands, list(interval)]
         return [node.operator, *operands, *node.constants]
