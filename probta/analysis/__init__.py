@@ -1,4 +1,4 @@
-"""What every technique asks of a program. See docs/plugins.md. Only the names below are public."""
+"""What every technique asks of a program. See docs/reference/plugins.md. Only the names below are public."""
 
 from probta._graphs import best_first, components, cycles, leading_to, reachable
 from probta._numbers import logarithm

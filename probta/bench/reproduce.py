@@ -1,4 +1,4 @@
-"""The paper's claims, each recomputed and set beside what the paper says. See docs/paper.md."""
+"""The paper's claims, each recomputed and set beside what the paper says. See docs/reference/paper.md."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""What backends and plugins implement. See docs/plugins.md and docs/reference/backends.md."""
+"""What backends and plugins implement. See docs/reference/plugins.md and docs/reference/backends.md."""
 
 from probta.interfaces.automata import Automata, Nfa
 from probta.interfaces.bounder import Bounder, Context, Evidence, Share

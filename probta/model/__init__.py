@@ -1,4 +1,4 @@
-"""The paper's models. See docs/models.md."""
+"""The paper's models. See docs/reference/models.md."""
 
 from probta.model.floyd_hoare import FloydHoare
 from probta.model.heaviest import traces_by_weight

@@ -59,13 +59,13 @@ def test_a_file_in_place_of_the_folder_is_bad_input(main, tmp_path, capsys):
 
 
 def test_the_examples_in_the_models_page_run():
-    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "models.md").read_text(), re.DOTALL)
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs/reference/models.md").read_text(), re.DOTALL)
     assert len(blocks) >= 4
     exec("\n".join(blocks), {})
 
 
 def test_the_map_of_the_paper_names_files_and_tests_that_exist():
-    page = (ROOT / "docs" / "paper.md").read_text()
+    page = (ROOT / "docs/reference/paper.md").read_text()
     tests = "".join(path.read_text() for path in (ROOT / "tests").rglob("test_*.py"))
     names, files = re.findall(r"`(test_\w+)`", page), re.findall(r"`(\w+/[\w/]+\.py)`", page)
     assert len(names) > 20 and len(files) > 10

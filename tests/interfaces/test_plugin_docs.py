@@ -1,4 +1,4 @@
-"""The guide's strategy, the examples of docs/plugins.md and plugins/template, run as a reader would."""
+"""The guide's strategy, the examples of docs/reference/plugins.md and plugins/template, run as a reader would."""
 
 import os
 import re
@@ -61,7 +61,7 @@ def test_the_guides_strategy(tmp_path):
 
 
 def saved(example, folder):
-    save(folder, *next((words, text) for _, words, text in blocks("plugins.md") if words == [example]))
+    save(folder, *next((words, text) for _, words, text in blocks("reference/plugins.md") if words == [example]))
     return (str(folder / example),)
 
 

@@ -1,4 +1,4 @@
-"""Two more names for the paper's algorithm, each with a strategy of its own. See docs/engine.md."""
+"""Two more names for the paper's algorithm, each with a strategy of its own. See docs/reference/engine.md."""
 
 from __future__ import annotations
 
