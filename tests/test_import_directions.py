@@ -33,7 +33,7 @@ LAYERS = [
 RANK = {part: rank for rank, layer in enumerate(LAYERS) for part in layer}
 ALIASES = {"probta.analysis.jit": "probta.jit", "probta.analysis.tables": "probta.states"}
 API_PAGE = (ROOT / "docs/reference/python.md").read_text()
-PUBLIC = {"probta.provisional", *re.findall(r"^\| `(probta[\w.]*)` \|", API_PAGE, re.MULTILINE), *ALIASES.values()}
+PUBLIC = {"probta.provisional", *re.findall(r"^\| `(probta[\w.]*)` \|", API_PAGE, re.MULTILINE)}
 SOLVERS = {"z3", "cvc5", "stormpy", "pynini", "pywrapfst", "networkx"}
 
 
@@ -117,6 +117,11 @@ def test_checking_loads_no_search_code(command, suites, tmp_path):
     assert not [
         name for name in loaded if name.startswith(("probta.algorithm", "probta.runner.session", "probta_plugins"))
     ]
+
+
+def test_provisional_names_are_loaded_late():
+    loaded = modules_after("from probta.provisional import best_first")
+    assert not loaded & {"probta.jit", "probta.states", "probta.logic"}
 
 
 def test_a_small_problem_loads_no_heavy_library():

@@ -109,6 +109,14 @@ def test_a_changed_signature_is_noticed(now, is_compatible):
     assert accepts(signature(now), signature("(a, b=...)")) == is_compatible
 
 
+def test_the_manual_lists_exactly_the_public_names():
+    page = (ROOT / "docs/reference/python.md").read_text().partition("## What is public")[2]
+    rows = re.findall(r"^\| `(probta[\w.]*)` \|([^|]*)", page, re.MULTILINE)
+    listed = [(module, name) for module, names in rows for name in re.findall(r"`(\w+)`", names)]
+    modules = {module for module, _ in rows} | {module for release in RELEASES for module, _, _ in entries(release)}
+    assert sorted(listed) == sorted((module, name) for module in modules for name in import_module(module).__all__)
+
+
 def test_the_manual_lists_exactly_the_provisional_names():
     provisional = import_module("probta.provisional")
     rows = re.findall(r"^\| (`[^|]*)", (ROOT / "docs/reference/provisional.md").read_text(), re.MULTILINE)

@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from typing import Any, TypeAlias
 
-from probta.analysis import Alphabet, best_first, logarithm
+from probta.analysis import Alphabet, logarithm
 from probta.interfaces import Automata, TraceOrder
+from probta.provisional import best_first
 
 _Way: TypeAlias = tuple[float, int, tuple[int, ...]]
 """Minus the logarithm of a word's weight, its length, and the word."""

@@ -1,6 +1,6 @@
-"""What every technique asks of a program. See docs/reference/plugins.md. Only the names below are public."""
+"""What every technique asks of a program. Only the names below are public."""
 
-from probta._graphs import best_first, components, cycles, leading_to, reachable
+from probta._graphs import components, reachable
 from probta._numbers import logarithm
 from probta.analysis.blocks import (
     FAULT,
@@ -20,7 +20,7 @@ from probta.analysis.ranges import box_of, hull, meet
 from probta.analysis.slicing import sliced
 
 __all__ = [
-    "FAULT", "LOST", "VIOLATION", "Alphabet", "Blocks", "Command", "Letter", "LiveTerms", "Outcome", "best_first",
-    "box_of", "choose_cuts", "components", "cycles", "fuse", "hull", "leading_to", "live_at_cuts",
-    "live_at_locations", "logarithm", "meet", "reachable", "sliced",
+    "FAULT", "LOST", "VIOLATION", "Alphabet", "Blocks", "Command", "Letter", "LiveTerms", "Outcome", "box_of",
+    "choose_cuts", "components", "fuse", "hull", "live_at_cuts", "live_at_locations", "logarithm", "meet", "reachable",
+    "sliced",
 ]  # fmt: skip

@@ -16,9 +16,10 @@ from itertools import count, islice
 from operator import itemgetter
 
 from probta import Undecided
-from probta.analysis import best_first, logarithm
+from probta.analysis import logarithm
 from probta.interfaces import Bounder, Context, Evidence
 from probta.model import Feature
+from probta.provisional import best_first
 from probta_plugins.bounders.explicit.fragment import Points
 from probta_plugins.bounders.explicit.inputs import all_starts, promising_starts
 from probta_plugins.bounders.explicit.solving import Prover

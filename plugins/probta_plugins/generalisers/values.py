@@ -10,9 +10,10 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from itertools import count
 
-from probta.analysis import VIOLATION, Letter, best_first, leading_to, logarithm
+from probta.analysis import VIOLATION, Letter, logarithm
 from probta.interfaces import InformedGeneraliser, Module, Situation
 from probta.logic import FALSE, Formula
+from probta.provisional import best_first, leading_to
 from probta_plugins.generalisers.stores import Store, Stores
 from probta_plugins.generalisers.widening import Loops, Widening
 

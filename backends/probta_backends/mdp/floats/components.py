@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from probta.jit import I32, kernel
+from probta.provisional import I32, kernel
 from probta_backends.mdp.floats.arrays import fill
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from probta.jit import F64, I32, I64, kernel
+from probta.provisional import F64, I32, I64, kernel
 from probta_backends.mdp.floats import qualitative
 from probta_backends.mdp.floats.arrays import fill
 from probta_backends.mdp.floats.components import Components

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from probta.jit import F64, I32, kernel
+from probta.provisional import F64, I32, kernel
 from probta_backends.mdp.floats.components import Adjacency, Components, decompose, space_for_components
 from probta_backends.mdp.floats.fronts import Equations, Fronts, solve, space_for_fronts
 from probta_backends.mdp.floats.ordering import Order, Quotient, find_order, space_for_order

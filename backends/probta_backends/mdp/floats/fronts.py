@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from probta.jit import F64, I32
+from probta.provisional import F64, I32
 from probta_backends.mdp.floats.ordering import Order
 
 _BLOCK = 16

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from probta.jit import I32, U8
+from probta.provisional import I32, U8
 from probta_backends.mdp.floats.arrays import fill
 from probta_backends.mdp.floats.components import Adjacency, Components, search
 from probta_backends.mdp.floats.parts import Part

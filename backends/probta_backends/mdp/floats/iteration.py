@@ -10,7 +10,7 @@ from math import inf
 from typing import NamedTuple
 
 from probta.interfaces.mdp import room
-from probta.jit import F64, I32, kernel
+from probta.provisional import F64, I32, kernel
 from probta_backends.mdp.floats.elimination import Elimination, Margin, evaluate
 from probta_backends.mdp.floats.parts import Part
 from probta_backends.mdp.floats.sides import AMPLE, FLOOR

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array
 from scipy.sparse.linalg import LinearOperator, bicgstab
 
-from probta.jit import F64
+from probta.provisional import F64
 from probta_backends.mdp.floats.elimination import evaluate, space_for_elimination
 from probta_backends.mdp.floats.iteration import ROUNDS, SETTLED, UNSETTLED, Task, improve
 from probta_backends.mdp.floats.model import Run

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from probta.interfaces.mdp import Mdp
-from probta.jit import F64, I32, U8, kernel
+from probta.provisional import F64, I32, U8, kernel
 from probta_backends.mdp.floats.arrays import same
 
 Run: TypeAlias = Callable[..., Any]

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from probta.jit import I32
+from probta.provisional import I32
 from probta_backends.mdp.floats.arrays import fill, same
 
 _HUB = 100

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from probta.jit import F64, I32, U8
+from probta.provisional import F64, I32, U8
 from probta_backends.mdp.floats.model import SMALLEST, Model
 from probta_backends.mdp.floats.sides import Side, first_flat, supported
 

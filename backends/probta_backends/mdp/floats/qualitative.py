@@ -5,7 +5,7 @@ from __future__ import annotations
 from math import inf
 
 from probta.interfaces.mdp import LEVEL
-from probta.jit import F64, I32
+from probta.provisional import F64, I32
 from probta_backends.mdp.floats.arrays import fill
 from probta_backends.mdp.floats.components import Adjacency, Components
 from probta_backends.mdp.floats.graphs import Search, allow, attract, end_components, peel, seed

@@ -5,7 +5,7 @@ from __future__ import annotations
 from math import inf
 
 from probta.interfaces.mdp import room
-from probta.jit import I32
+from probta.provisional import I32
 from probta_backends.mdp.floats.graphs import Search, attract, reverse
 from probta_backends.mdp.floats.model import Model
 from probta_backends.mdp.floats.parts import Part, gather

@@ -6,7 +6,7 @@ from math import inf
 from typing import NamedTuple
 
 from probta.interfaces.mdp import LEVEL, room
-from probta.jit import F64, I32, I64, kernel
+from probta.provisional import F64, I32, I64, kernel
 from probta_backends.mdp.floats.components import Components
 from probta_backends.mdp.floats.model import Model
 

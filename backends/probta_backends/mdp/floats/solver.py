@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from probta.interfaces.mdp import Bounds, Mdp
-from probta.jit import F64, Kernel
+from probta.provisional import F64, Kernel
 from probta_backends.mdp.floats.components import Adjacency, Components, decompose, space_for_components
 from probta_backends.mdp.floats.cycles import Advice, finish, largest, solve_from, space_for
 from probta_backends.mdp.floats.iteration import Task

@@ -13,7 +13,7 @@ import stormpy
 
 from probta import Undecided
 from probta.interfaces.mdp import GOAL, Mdp
-from probta.jit import F64, Integers
+from probta.provisional import F64, Integers
 from probta_backends._guarded import in_child
 from probta_backends.mdp.storm.library import model_from, parsed, query_for, quietly
 from probta_backends.mdp.storm.rationals import exact_values

@@ -13,7 +13,7 @@ from probta.analysis import VIOLATION
 from probta.certificate.states import Row, States
 from probta.interfaces import GOAL, Bounds, Evidence, Mdp, Values
 from probta.logic import INFINITY, Extended, Var
-from probta.states import plus
+from probta.provisional import plus
 from probta_plugins.bounders.explicit.space import Point, Space
 
 

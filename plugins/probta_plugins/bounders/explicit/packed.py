@@ -13,7 +13,7 @@ from probta import Undecided
 from probta.certificate.table import Rows, Table
 from probta.interfaces import GOAL, Bounds, Evidence, Mdp
 from probta.logic import INFINITY, Var
-from probta.states import Graph, listing_of
+from probta.provisional import Graph, listing_of
 from probta_plugins.bounders.explicit.space import Point, Space
 
 

@@ -11,7 +11,7 @@ from typing import Any
 from probta import Undecided
 from probta.interfaces import GOAL, Context, Evidence, Mdp
 from probta.logic import INFINITY, Extended, Var, evaluate
-from probta.states import LARGEST_EXPONENT
+from probta.provisional import LARGEST_EXPONENT
 from probta_plugins.bounders.explicit.fragment import Fragment, Points, exact_table
 from probta_plugins.bounders.explicit.inputs import nearest_state
 from probta_plugins.bounders.explicit.space import Point

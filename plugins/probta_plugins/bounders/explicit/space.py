@@ -11,7 +11,7 @@ from probta import InputError, Undecided, logic
 from probta.analysis import FAULT, LOST, VIOLATION, Outcome, choose_cuts, fuse, live_at_cuts
 from probta.logic import FALSE, TRUE, Node, Var, evaluate
 from probta.model import Problem, weight
-from probta.states import Effects, fused_ahead
+from probta.provisional import Effects, fused_ahead
 
 _Key = TypeVar("_Key")
 _Value = TypeVar("_Value")

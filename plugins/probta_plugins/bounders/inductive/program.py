@@ -7,9 +7,10 @@ from itertools import islice, product
 from typing import Literal, TypeAlias
 
 from probta import Undecided
-from probta.analysis import Command, Outcome, choose_cuts, cycles, fuse, live_at_cuts
+from probta.analysis import Command, Outcome, choose_cuts, fuse, live_at_cuts
 from probta.logic import FALSE, Atom, Formula, Term, atoms, is_linear, substitute
 from probta.model import Choice, Problem
+from probta.provisional import cycles
 
 Side: TypeAlias = Literal["upper", "lower"]
 Argument: TypeAlias = Literal["ranking", "variant", "vanishing"]

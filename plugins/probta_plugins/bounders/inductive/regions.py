@@ -15,10 +15,10 @@ from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
 from probta import Undecided
-from probta.analysis import cycles, leading_to
 from probta.certificate.function import Case, Cases, Step
 from probta.interfaces import SmtSolver
 from probta.logic import Atom, Formula, Interval, State, Term, all_of, any_of, atoms, between, evaluate, is_linear
+from probta.provisional import cycles, leading_to
 from probta_plugins.bounders.inductive.invariants import Invariant
 from probta_plugins.bounders.inductive.polyhedra import Vector, extent, generators
 from probta_plugins.bounders.inductive.program import Program, Scheduler

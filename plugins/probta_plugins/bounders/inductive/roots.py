@@ -14,9 +14,9 @@ from functools import lru_cache
 from itertools import islice, product
 from typing import NamedTuple, TypeAlias
 
-from probta.analysis import cycles, leading_to
 from probta.certificate.function import Case, equations
 from probta.logic import Const, Term, substitute
+from probta.provisional import cycles, leading_to
 from probta_plugins.bounders.inductive.polyhedra import span
 from probta_plugins.bounders.inductive.regions import RegionGraph
 
