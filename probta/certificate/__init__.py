@@ -1,6 +1,6 @@
 """Evidence, its JSON form and the checker. Nothing here imports the algorithm or a plugin.
 
-See docs/certificates.md.
+See docs/reference/certificates.md.
 """
 
 from typing import TYPE_CHECKING

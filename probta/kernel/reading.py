@@ -1,4 +1,4 @@
-"""Terms, conditions and functions as plain data. docs/certificates.md lists the forms."""
+"""Terms, conditions and functions as plain data. docs/reference/certificates.md lists the forms."""
 
 from __future__ import annotations
 

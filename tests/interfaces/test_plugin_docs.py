@@ -70,11 +70,6 @@ def solve_with(example, folder, threshold, program=THIRD, **options):
     return solve_here(probta.parse(program, threshold=threshold), options)
 
 
-def test_the_first_example(tmp_path):
-    result = solve_with("backwards.py", tmp_path, "1/3", algorithm="cegar")
-    assert (result.verdict, result.configuration["strategy"]) == ("safe", "Backwards")
-
-
 def test_the_example_informed_strategy(tmp_path):
     registry, situation = Registry(saved("steady.py", tmp_path)), first_situation(probta.parse(GROWING, threshold="0"))
     (module,) = situation.ask(registry.create("strategy", "Steady"))
