@@ -85,8 +85,8 @@ def _concluded(problem: Problem, inquiry: Inquiry, result: Result, obstacle: str
 
 
 def _certificate(problem: Problem, inquiry: Inquiry, verdict: Verdict) -> dict[str, object]:
-    findings = inquiry.needed
-    if inquiry.conclusion(findings).holds != inquiry.conclusion().holds:
+    findings, holds = inquiry.needed, inquiry.conclusion().holds
+    if inquiry.conclusion(findings).holds != holds:
         findings = [*findings, *inquiry.others]
     lower, upper = inquiry.conclusion(findings).bounds[:2]
     items = (item for found in findings for item in found.items)

@@ -9,10 +9,10 @@ from fractions import Fraction
 from typing import Any, TypeAlias
 
 from probta.certificate.submission import checker_of, kernel_errors
-from probta.kernel.checker import VALUE, Conclusion
+from probta.kernel.checker import VALUE, Conclusion, Fact
 from probta.kernel.data import Invalid, Undecided
 from probta.kernel.terms import all_of
-from probta.language.views import as_written, view_of, viewed
+from probta.language.views import Unfolded, as_written, view_of, viewed
 from probta.logic import INFINITY, TRUE, Formula
 from probta.logic.data import Writer
 from probta.model import Problem, Question
@@ -51,12 +51,16 @@ class Inquiry:
         self.others: list[Finding] = []
         self.roles: frozenset[str] = frozenset()
         """The backends and strategies that the verdict rests on."""
-        self._run, self._progress, self._observer = run, progress, observer
+        self._given, self._run, self._progress, self._observer = problem, run, progress, observer
+        self._concluded: tuple[list[Fact], Conclusion] | None = None
 
     def conclusion(self, findings: list[Finding] | None = None) -> Conclusion:
         findings = [*self.needed, *self.others] if findings is None else findings
-        with kernel_errors():
-            return self.checker.conclude([fact for found in findings for fact in found.facts])
+        facts = [fact for found in findings for fact in found.facts]
+        if self._concluded is None or self._concluded[0] != facts:
+            with kernel_errors():
+                self._concluded = facts, self.checker.conclude(facts)
+        return self._concluded[1]
 
     def solve(self, stalling: Fraction | float = 0, inputs: Formula = TRUE) -> Result:
         """The user's question, by the user's techniques."""
@@ -103,8 +107,19 @@ class Inquiry:
         return True
 
     def _problem(self, view: Mapping[str, Any], inputs: Formula) -> Problem:
-        problem = viewed(self.written, view) if self.is_unfolded or view != VALUE else self.written
+        problem = self._given
+        if view["about"] != "value" or "stalling" in view or not self._is_as_loaded:
+            problem = viewed(self.written, view)
         return problem if inputs is TRUE else replace(problem, pre=problem.pre & inputs)
+
+    @property
+    def _is_as_loaded(self) -> bool:
+        """Then the problem is its own view of the value. What a restart restores depends on the question."""
+        given = self._given
+        if not isinstance(given.program, Unfolded):
+            return True
+        read = given.program.written
+        return given.post is read.post and given.question.payoff == read.question.payoff
 
     def _about(self, found: Finding, view: Mapping[str, Any], inputs: Formula) -> Finding:
         """A technique takes a view for the whole problem, so its findings do not say what they are about."""
