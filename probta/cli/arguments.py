@@ -14,7 +14,7 @@ from probta.errors import InputError
 from probta.language import loading
 
 if TYPE_CHECKING:
-    from probta.language.asked import Asked
+    from probta.language.reading import Asked
     from probta.model import Problem
     from probta.runner.options import Options
 

@@ -11,7 +11,7 @@ from itertools import groupby
 
 from probta._numbers import rounded, write_bound, write_number
 from probta._text import claim_in_words, counted, printable
-from probta.language.asked import Asked
+from probta.language.reading import Asked
 from probta.logic import INFINITY, Extended
 from probta.model import Problem
 from probta.runner.result import Counterexample, Progress, Result, WeightedTrace

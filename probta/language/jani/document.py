@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import re
-import sys
 import unicodedata
 from collections.abc import Iterator
 from fractions import Fraction
@@ -13,6 +12,7 @@ from typing import Any, NoReturn, TypeVar
 from probta.language.limits import CONSTANT_DIGITS
 from probta.language.network import limits
 from probta.language.numbers import TOO_MANY_DIGITS, decimal
+from probta.language.reading import recursion_allowed
 from probta.language.source import Refusal
 
 _T = TypeVar("_T")
@@ -84,11 +84,10 @@ def parse_document(text: str) -> Object:
     def refuse(word: str) -> NoReturn:
         raise Refusal(f"{word} is not a JSON number", text.find(word))
 
-    allowed = sys.getrecursionlimit()
-    sys.setrecursionlimit(allowed + limits.JSON_NESTING)
     try:
         hooks: dict[str, Any] = {"parse_float": as_number, "parse_int": as_integer, "parse_constant": refuse}
-        document = json.loads(text, object_pairs_hook=as_object, **hooks)
+        with recursion_allowed(limits.JSON_NESTING):
+            document = json.loads(text, object_pairs_hook=as_object, **hooks)
     except json.JSONDecodeError as error:
         reason = error.msg.removesuffix(" at").removesuffix(" starting")
         if not (found := text[error.pos : error.pos + 1]).isprintable():
@@ -96,8 +95,6 @@ def parse_document(text: str) -> Object:
         raise Refusal(f"this is not valid JSON: {reason[0].lower()}{reason[1:]}", error.pos) from None
     except RecursionError:
         raise Refusal(_TOO_DEEP, 0) from None
-    finally:
-        sys.setrecursionlimit(allowed)
     if not isinstance(document, Object):
         raise Refusal("expected a JANI model, which is a JSON object", 0)
     return document

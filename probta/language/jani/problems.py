@@ -3,54 +3,35 @@
 from __future__ import annotations
 
 from functools import cache, partial
-from typing import Unpack
 
-from probta.language.asked import Asked
 from probta.language.jani.automata import Automata
 from probta.language.jani.declarations import Declarations, is_chain
 from probta.language.jani.document import parse_document
 from probta.language.jani.expressions import Variable, base_type
 from probta.language.jani.properties import read_property
-from probta.language.network import problems
 from probta.language.network.model import Reward
-from probta.language.network.problems import Options, Query, given_constants
-from probta.language.network.sources import Sources
+from probta.language.network.problems import ModelFile, Query, given_constants
 from probta.language.network.values import Value
 from probta.language.prism.properties import Subject
 from probta.language.prism.scope import Scope
 from probta.language.prism.selection import PropertiesFile
-from probta.model import Problem
 
 
-def parse(text: str, **options: Unpack[Options]) -> Problem:
-    """The problem for the chosen property, or else for the first. Raises `InputError` for bad input."""
-    return problems.parse(_read, text, options)
-
-
-def queries(text: str, **options: Unpack[Options]) -> list[tuple[str, Problem]]:
-    """The chosen property, or else each one, with its name and its problem."""
-    return problems.queries(_read, text, options)
-
-
-def questions(text: str, **options: Unpack[Options]) -> list[Asked]:
-    """Like `queries`, but each is translated only on demand."""
-    return problems.questions(_read, text, options)
-
-
-def _read(sources: Sources, options: Options) -> list[Query]:
-    model = parse_document(sources.model.text)
-    is_chain(model)
-    file = PropertiesFile(sources, options)
-    constants = {name: base_type(constant) for name, constant in model.named("constants").items()}
-    constants |= {name.text: kind for name, kind, _ in file.definitions if kind is not None}
-    given = given_constants(options, constants)
-    declared = Declarations(model, given)
-    automata = Automata(model, declared)
-    own = [
-        Query(name, partial(read_property, declaration, declared, automata))
-        for name, declaration in model.named("properties").items()
-    ]
-    return file.chosen(cache(lambda: _subject(declared, automata, file, given)), own)
+class Model(ModelFile):
+    def properties(self) -> list[Query]:
+        model = parse_document(self.sources.model.text)
+        is_chain(model)
+        file = PropertiesFile(self.sources, self.options)
+        constants = {name: base_type(constant) for name, constant in model.named("constants").items()}
+        constants |= {name.text: kind for name, kind, _ in file.definitions if kind is not None}
+        given = given_constants(self.options, constants)
+        declared = Declarations(model, given)
+        automata = Automata(model, declared)
+        own = [
+            Query(name, partial(read_property, declaration, declared, automata))
+            for name, declaration in model.named("properties").items()
+        ]
+        return file.chosen(cache(lambda: _subject(declared, automata, file, given)), own)
 
 
 def _subject(declared: Declarations, automata: Automata, file: PropertiesFile, given: dict[str, Value]) -> Subject:

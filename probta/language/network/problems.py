@@ -1,21 +1,18 @@
-"""What the two readers share: their options, the choice of a property, and the question that it asks."""
+"""What the readers of models share: the choice of a property, and the question that it asks."""
 
 from __future__ import annotations
 
-import gc
-import os
-import sys
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
-from typing import NamedTuple, TypeAlias, TypedDict
+from typing import NamedTuple
 
 from probta._numbers import write_number
 from probta._text import counted
 from probta.errors import InputError
-from probta.language.asked import Asked
 from probta.language.network import limits
 from probta.language.network.model import Network, Property
 from probta.language.network.properties import MIRRORED
@@ -23,31 +20,15 @@ from probta.language.network.sources import Remark, Sources, Unsupported
 from probta.language.network.translation import translate
 from probta.language.network.values import Type, Value, as_ratio, literal
 from probta.language.numbers import bounded, number
+from probta.language.reading import Asked, Given, Options, collector_paused, recursion_allowed
 from probta.language.source import Refusal, Source
 from probta.logic import FALSE, Expectation, Ratio
 from probta.model import Direction, Problem, Question
 from probta.model.question import UNIT_PAYOFF
 
-Given: TypeAlias = str | bool | int | float | Fraction
-
 _PGCL_ONLY = ("pre", "post", "init", "expect", "cost")
 _CALLS_PER_LEVEL = 6
 _OPPOSITE: dict[Direction, Direction] = {"max": "min", "min": "max"}
-
-
-class Options(TypedDict, total=False):
-    """What a caller may say about a model."""
-
-    name: str
-    """What errors and reports call the model."""
-    const: Mapping[str, Given] | None
-    prop: str | int | None
-    """The name or number of a property, or the text of one."""
-    props: str | os.PathLike[str] | None
-    """A PRISM properties file."""
-    threshold: Given | None
-    at_least: Given | None
-    minimum: bool
 
 
 class Query(NamedTuple):
@@ -65,74 +46,57 @@ class _Stated(NamedTuple):
     which: str
 
 
-Reader: TypeAlias = Callable[[Sources, Options], Sequence[Query]]
-"""Gives the chosen property, or all of them."""
+class ModelFile(ABC):
+    def __init__(self, text: str, options: Options) -> None:
+        for option in _PGCL_ONLY:
+            if options.get(option) not in (None, False):
+                why = "a PRISM or JANI model has its own initial states, and --prop says what to ask"
+                raise InputError(f"this option is for pGCL; {why}", f"--{option}")
+        self.sources = Sources(Source(text, options.get("name", "<model>"), limits.FILE_BYTES))
+        self.options = options
 
+    @abstractmethod
+    def properties(self) -> list[Query]:
+        """The chosen property, or all of them."""
 
-def questions(reader: Reader, text: str, options: Options) -> list[Asked]:
-    """All properties are read, so that a mistake shows at once. The first one's warnings name the unsupported ones."""
-    sources, read, skipped = _sources(text, options), [], []
-    with _reading(sources):
-        for query in reader(sources, options):
-            try:
-                read.append((query.name, _stated(query, options)))
-            except Unsupported as refusal:
-                skipped.append((query.name, refusal))
-        if skipped and not read:
-            raise skipped[0][1]
-    notes = [f"the property {name} is skipped: {refusal.message}" for name, refusal in skipped]
-    return [
-        Asked(
-            name,
-            partial(_problem, stated, sources, [] if number else notes),
-            stated.prop.is_probability,
-            is_claim=stated.threshold is not None,
-            which=stated.which,
-        )
-        for number, (name, stated) in enumerate(read)
-    ]
+    def first(self) -> Problem:
+        with _reading(self.sources):
+            first, *others = self.properties()
+            stated = _stated(first, self.options)
+        note = f"there are {len(others) + 1} properties, and this is about the first, {first.name}"
+        return _problem(stated, self.sources, [f"{note}; --prop picks another"] if others else [])
 
+    def queries(self) -> list[tuple[str, Problem]]:
+        return [(asked.name or "", asked.problem()) for asked in self.questions()]
 
-def queries(reader: Reader, text: str, options: Options) -> list[tuple[str, Problem]]:
-    return [(asked.name or "", asked.problem()) for asked in questions(reader, text, options)]
-
-
-def parse(reader: Reader, text: str, options: Options) -> Problem:
-    sources = _sources(text, options)
-    with _reading(sources):
-        first, *others = reader(sources, options)
-        stated = _stated(first, options)
-    note = f"there are {len(others) + 1} properties, and this is about the first, {first.name}; --prop picks another"
-    return _problem(stated, sources, [note] if others else [])
-
-
-def _sources(text: str, options: Options) -> Sources:
-    if unknown := options.keys() - Options.__annotations__.keys() - set(_PGCL_ONLY):
-        raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
-    if not isinstance(text, str):
-        raise TypeError(f"expected a model's text, not a {type(text).__name__}; `load` reads a file")
-    for option in _PGCL_ONLY:
-        if options.get(option) not in (None, False):
-            message = (
-                "this option is for pGCL; a PRISM or JANI model has its own initial states, and --prop says what to ask"
+    def questions(self) -> list[Asked]:
+        """All properties are read, so that a mistake shows at once. The first one's warnings name those skipped."""
+        read, skipped = [], []
+        with _reading(self.sources):
+            for query in self.properties():
+                try:
+                    read.append((query.name, _stated(query, self.options)))
+                except Unsupported as refusal:
+                    skipped.append((query.name, refusal))
+            if skipped and not read:
+                raise skipped[0][1]
+        notes = [f"the property {name} is skipped: {refusal.message}" for name, refusal in skipped]
+        return [
+            Asked(
+                name,
+                partial(_problem, stated, self.sources, [] if number else notes),
+                stated.prop.is_probability,
+                is_claim=stated.threshold is not None,
+                which=stated.which,
             )
-            raise InputError(message, f"--{option}")
-    return Sources(Source(text, options.get("name", "<model>"), limits.FILE_BYTES))
+            for number, (name, stated) in enumerate(read)
+        ]
 
 
 @contextmanager
 def _reading(sources: Sources) -> Iterator[None]:
-    # On a long model Python would spend half the time searching the growing trees for garbage.
-    was_enabled, allowed = gc.isenabled(), sys.getrecursionlimit()
-    gc.disable()
-    sys.setrecursionlimit(allowed + _CALLS_PER_LEVEL * limits.NESTING)
-    try:
-        with sources.blamed():
-            yield
-    finally:
-        sys.setrecursionlimit(allowed)
-        if was_enabled:
-            gc.enable()
+    with collector_paused(), recursion_allowed(_CALLS_PER_LEVEL * limits.NESTING), sources.blamed():
+        yield
 
 
 def listed(names: Iterable[str], what: str) -> str:

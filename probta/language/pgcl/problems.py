@@ -2,23 +2,20 @@
 
 from __future__ import annotations
 
-import gc
-import os
 from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
-from typing import Unpack
 
 from probta.errors import InputError
 from probta.language import limits
 from probta.language.pgcl.core import Code
 from probta.language.pgcl.graph import FAILED, FAULTY, Arc
-from probta.language.pgcl.specification import Options, Quantity, Specification
+from probta.language.pgcl.specification import Quantity, Specification
 from probta.language.pgcl.statements import Lowering
 from probta.language.pgcl.translation import Goal, Translation, translate
-from probta.language.source import Refusal, read
+from probta.language.reading import Asked, Options
+from probta.language.source import Refusal
 from probta.language.views import unfolded
 from probta.logic import FALSE, TRUE, Expectation, Ratio, all_of, conjuncts
 from probta.model import Assign, Problem, Question, Tick
@@ -27,56 +24,14 @@ from probta.model.labels import Pick
 _MOST_WARNINGS = 20
 
 
-def parse(text: str, **options: Unpack[Options]) -> Problem:
-    """The problem that a pGCL program states. Raises `InputError` for a fault in the text or the options."""
-    with _collector_paused():
-        program = Program(text, options)
-        with program.source.blamed():
-            asked = next(program.queries(), None)
-            if asked is None:
-                return program.problem(program.specification.quantity())
-            if len(program.tree.queries) > 1 and options.get("prop") is None:
-                count = len(program.tree.queries)
-                program.scope.warn(f"only {asked.text} is answered: --prop chooses among the {count} queries", asked.at)
-            return program.problem(asked)
-
-
-def load(path: str | os.PathLike[str], **options: Unpack[Options]) -> Problem:
-    """`parse` for a file."""
-    options.setdefault("name", os.fspath(path))
-    return parse(read(path), **options)
-
-
-def queries(text: str, **options: Unpack[Options]) -> list[tuple[str, Problem]]:
-    """Each `?Pr[C]` and then each `?Ex[E]` as written, with its problem. Empty if another quantity is asked for."""
-    with _collector_paused():
-        return Program(text, options).answers()
-
-
-def questions(text: str, **options: Unpack[Options]) -> list[tuple[str | None, Problem]]:
-    """The queries, or else the program's one question, which has no name."""
-    with _collector_paused():
-        program = Program(text, options)
-        with program.source.blamed():
-            return [*program.answers()] or [(None, program.problem(program.specification.quantity()))]
+def _asked(name: str | None, problem: Problem) -> Asked:
+    return Asked(name, lambda: problem, problem.ceiling == 1)
 
 
 def _released(text: str, options: Options, quantity: Quantity) -> Problem:
     from probta.language.pgcl.released.translation import released
 
     return released(text, options, quantity)
-
-
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """On a long program Python would spend half the time searching the growing trees for garbage."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
 
 
 class Program:
@@ -93,7 +48,21 @@ class Program:
             self.codes = lowering.lower(self.tree)
         self.ticks, self.doubts = lowering.ticks, lowering.doubts
 
-    def queries(self) -> Iterator[Quantity]:
+    def first(self) -> Problem:
+        """The problem for the first query, or else for the program's one question."""
+        with self.source.blamed():
+            asked = next(self._quantities(), None)
+            if asked is None:
+                return self.problem(self.specification.quantity())
+            if (count := len(self.tree.queries)) > 1 and self.options.get("prop") is None:
+                self.scope.warn(f"only {asked.text} is answered: --prop chooses among the {count} queries", asked.at)
+            return self.problem(asked)
+
+    def questions(self) -> list[Asked]:
+        """The queries, or else the program's one question, which has no name."""
+        return [_asked(*query) for query in self.queries()] or [_asked(None, self.first())]
+
+    def _quantities(self) -> Iterator[Quantity]:
         """The queries to answer. Those with `?Pr` come first."""
         spec, wanted = self.specification, self.options.get("prop")
         if wanted is not None:
@@ -109,10 +78,10 @@ class Program:
                         raise
                     self.scope.warn(f"this query is not answered: {refusal.message}", refusal.at)
 
-    def answers(self) -> list[tuple[str, Problem]]:
+    def queries(self) -> list[tuple[str, Problem]]:
         answers, edges = [], 0
         with self.source.blamed():
-            for query in list(self.queries()):
+            for query in list(self._quantities()):
                 if edges > limits.EDGES:
                     raise Refusal(f"the queries together expand past the limit of {limits.EDGES:,} edges", query.at)
                 problem = self.problem(query)
@@ -171,7 +140,7 @@ class Program:
         if isinstance(threshold, Fraction) and is_probability:
             raise spec.about_claim("expected a probability between 0 and 1, but this is above 1")
         if spec.is_minimum and spec.relation == "<=":
-            raise spec.about_claim("a threshold that depends on the input holds for every strategy, so not for --min")
+            raise spec.about_claim("a threshold that depends on the input holds for every scheduler, so not for --min")
         return replace(problem, question=replace(question, limit=spec.claim))
 
     def _warnings(self, quantity: Quantity, arcs: Collection[Arc]) -> tuple[str, ...]:

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from fractions import Fraction
-from typing import Literal, NamedTuple, TypedDict, TypeVar
+from typing import Literal, NamedTuple, TypeVar
 
 from probta.errors import InputError
 from probta.language.numbers import bounded, number
@@ -18,34 +17,12 @@ from probta.language.pgcl.expressions import Evaluator
 from probta.language.pgcl.lexer import Token
 from probta.language.pgcl.parser import parse_expression, parse_program
 from probta.language.pgcl.scope import Array, Scope, variables_of
+from probta.language.reading import Options as Options
 from probta.language.source import Refusal, Source
 from probta.logic import FALSE, TRUE, Const, Expectation, Formula, Ite, Ratio, all_of, equal
 
 _T = TypeVar("_T")
 _Read = Callable[[Evaluator, syntax.Expression], _T]
-_Number = str | Fraction | int | float | None
-
-
-class Options(TypedDict, total=False):
-    """What a caller may say about a program."""
-
-    name: str
-    """What errors and reports call the program."""
-    pre: str | None
-    post: str | None
-    threshold: _Number
-    at_least: _Number
-    expect: str | None
-    cost: bool
-    minimum: bool
-    prop: str | int | None
-    """A query, or the number of one in the file."""
-    props: str | os.PathLike[str] | None
-    """Only for PRISM models, and an error here."""
-    const: Mapping[str, str | int | Fraction] | None
-    """New values for declared constants."""
-    init: Literal["any", "zero"]
-    """With "zero", the precondition also says that every variable is 0 or false."""
 
 
 class Quantity(NamedTuple):
@@ -67,7 +44,7 @@ class Quantity(NamedTuple):
 
 class Specification:
     def __init__(self, text: str, options: Options) -> None:
-        _validate(text, options)
+        _validate(options)
         self._options = options
         self.source, self.scope = Source(text, options.get("name", "<program>")), Scope()
         self.warnings: list[str] = []
@@ -214,11 +191,7 @@ class Specification:
         return parse_expression(text, self.scope.declared.keys(), arrays, start)
 
 
-def _validate(text: str, options: Options) -> None:
-    if unknown := options.keys() - Options.__annotations__.keys():
-        raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
-    if not isinstance(text, str):
-        raise TypeError(f"expected a program's text, not a {type(text).__name__}; `load` reads a file")
+def _validate(options: Options) -> None:
     if not all(isinstance(options.get(name), str | None) for name in ("pre", "post", "expect")):
         raise TypeError('pre, post and expect are pGCL text, such as "x > 0" or "true"')
     if options.get("init", "any") not in ("any", "zero"):
