@@ -29,6 +29,13 @@ def decimal(text: str, most_digits: int) -> Fraction | None:
     return Fraction(Decimal(f"{mantissa}e{exponent or 0}"))
 
 
+def numeral(text: str, at: int) -> Fraction:
+    """The value of a match of `DECIMAL` in a program or a model."""
+    if (value := decimal(text, limits.CONSTANT_DIGITS)) is None:
+        raise Refusal(TOO_MANY_DIGITS, at)
+    return value
+
+
 def bounded(value: Fraction | int, at: int) -> Fraction:
     if max(abs(value.numerator), value.denominator) >= _TOO_LARGE:
         raise Refusal(TOO_MANY_DIGITS, at)

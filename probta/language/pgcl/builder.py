@@ -6,8 +6,7 @@ from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any
 
-from probta.language import limits
-from probta.language.numbers import TOO_MANY_DIGITS, decimal
+from probta.language.numbers import numeral
 from probta.language.pgcl import syntax
 from probta.language.pgcl.lexer import Token
 from probta.language.source import Refusal
@@ -71,14 +70,12 @@ class Builder:
                 self._unused.append((item.at, f"`{item.text.rstrip('[').rstrip()}` is ignored"))
             previous = item
 
-    def empty(self, parts: Parts) -> Parts:
-        return []
+    def first(self, parts: Parts) -> Parts:
+        """A list of one part or of none, which `append` goes on with."""
+        return parts
 
     def append(self, parts: Parts) -> Any:
         parts[0].append(parts[-1])
-        return parts[0]
-
-    def formula(self, parts: Parts) -> Any:
         return parts[0]
 
     def query(self, parts: Parts) -> syntax.Query:
@@ -93,10 +90,7 @@ class Builder:
     def array(self, parts: Parts) -> syntax.Variable:
         return syntax.Variable(parts[4].at, parts[4].text, parts[0].kind, length=parts[2])
 
-    def ranged_variable(self, parts: Parts) -> syntax.Variable:
-        return self.ranged_array([self.variable(parts), *parts[2:]])
-
-    def ranged_array(self, parts: Parts) -> syntax.Variable:
+    def ranged(self, parts: Parts) -> syntax.Variable:
         variable: syntax.Variable = parts[0]
         return variable._replace(low=_end(parts[2], "-"), high=_end(parts[4], "+"))
 
@@ -156,11 +150,8 @@ class Builder:
     def invocation(self, parts: Parts) -> syntax.Invocation:
         return syntax.Invocation(parts[0].at, parts[0])
 
-    def first_outcome(self, parts: Parts) -> Parts:
-        return [(parts[0], parts[2])]
-
-    def next_outcome(self, parts: Parts) -> Any:
-        return self.append([parts[0], (parts[2], parts[4])])
+    def outcome(self, parts: Parts) -> tuple[syntax.Expression, syntax.Expression]:
+        return parts[0], parts[2]
 
     def command(self, parts: Parts) -> syntax.Command:
         if parts[0].kind == "assert":
@@ -174,9 +165,6 @@ class Builder:
         premise, arrow, conclusion = parts
         denied = syntax.Unary(premise.at, "not", premise)
         return syntax.Chain(premise.at, denied, [(Token("||", arrow.text, arrow.at), conclusion)])
-
-    def indicator(self, parts: Parts) -> syntax.Unary:
-        return self.unary(parts)
 
     def infinity(self, parts: Parts) -> syntax.Infinity:
         return syntax.Infinity(parts[0].at)
@@ -201,19 +189,13 @@ class Builder:
         return syntax.Name(parts[0].at, parts[0].text)
 
     def number(self, parts: Parts) -> syntax.Literal:
-        value = decimal(parts[0].text, limits.CONSTANT_DIGITS)
-        if value is None:
-            raise Refusal(TOO_MANY_DIGITS, parts[0].at)
-        return syntax.Literal(parts[0].at, value)
+        return syntax.Literal(parts[0].at, numeral(parts[0].text, parts[0].at))
 
     def truth(self, parts: Parts) -> syntax.Literal:
         return syntax.Literal(parts[0].at, parts[0].kind == "true")
 
     def call(self, parts: Parts) -> syntax.Call:
         return syntax.Call(parts[0].at, parts[0].text, parts[2] if parts[3:] else [])
-
-    def first(self, parts: Parts) -> Parts:
-        return parts
 
     def parenthesised(self, parts: Parts) -> Any:
         return parts[1]

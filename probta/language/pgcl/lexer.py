@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Iterator, Set
+from dataclasses import dataclass
 
 from probta.language import limits
 from probta.language.numbers import DECIMAL
@@ -51,14 +52,12 @@ _UNSUPPORTED = {
 }
 
 
+@dataclass(slots=True, eq=False)
 class Token:
-    __slots__ = ("at", "kind", "text")
-
-    def __init__(self, kind: str, text: str, at: int) -> None:
-        """`kind` is $END, a name that the grammar declares, or the grammar's spelling of a keyword or symbol."""
-        self.kind = kind
-        self.text = text
-        self.at = at
+    kind: str
+    """$END, a name that the grammar declares, or the grammar's spelling of a keyword or symbol."""
+    text: str
+    at: int
 
 
 def tokens(text: str, names: Set[str] = frozenset(), arrays: Set[str] = frozenset(), start: int = 0) -> Iterator[Token]:

@@ -5,11 +5,10 @@ from __future__ import annotations
 import re
 from typing import NoReturn
 
-from probta.language.limits import CONSTANT_DIGITS
 from probta.language.network import limits
 from probta.language.network.sources import Remark, Unsupported
 from probta.language.network.values import literal
-from probta.language.numbers import TOO_MANY_DIGITS, decimal
+from probta.language.numbers import numeral
 from probta.language.prism.syntax import Expression, Literal, Name, Operation
 from probta.language.source import Refusal
 
@@ -136,9 +135,7 @@ class Tokens:
         at, text = self.offsets[self.index], self.texts[self.index]
         if text in self._literals or text[:1] in tuple("0123456789") or (text[:1] == "." and text[1:2].isdigit()):
             if text not in self._literals:
-                value = decimal(text, CONSTANT_DIGITS)
-                if value is None:
-                    raise Refusal(TOO_MANY_DIGITS, at)
+                value = numeral(text, at)
                 self._literals[text] = literal(int(value) if text.isdigit() else value)
             self.index += 1
             return Literal(at, self._literals[text])
