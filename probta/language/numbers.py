@@ -1,18 +1,23 @@
-"""Numbers as people write them, read exactly."""
+"""Numbers as people write them, read exactly, and the arithmetic on them that all languages have."""
 
 from __future__ import annotations
 
+import math
 import re
+from collections.abc import Callable
 from decimal import Decimal
 from fractions import Fraction
 from functools import lru_cache
+from operator import ge, gt, le, lt
 
 from probta.errors import InputError
 from probta.language import limits
 from probta.language.source import Refusal
+from probta.logic import Const, Formula, Ratio, Term, equal, ite
 
 DECIMAL = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+−]?[0-9]+)?"
 _RATIO = re.compile(rf"\s*([-+−]?)\s*({DECIMAL})\s*(?:/\s*({DECIMAL})\s*)?")
+ORDERS: dict[str, Callable[[Term, int], Formula]] = {"<": lt, "<=": le, ">": gt, ">=": ge}
 _TOO_LARGE = 10**limits.CONSTANT_DIGITS
 TOO_MANY_DIGITS = f"this number has more than the limit of {limits.CONSTANT_DIGITS:,} digits"
 
@@ -68,3 +73,19 @@ def number(given: str | Fraction | int | float, what: str) -> Fraction | None:
     if denominator == 0:
         raise InputError("division by zero", what, source_line=text)
     return (numerator if match[1] in ("", "+") else -numerator) / denominator
+
+
+def against_zero(term: Term, relation: str) -> Formula:
+    """The comparison of the term with 0, by one of = != < <= > >=."""
+    if relation in ORDERS:
+        return ORDERS[relation](term, 0)
+    return equal(term, 0) if relation == "=" else ~equal(term, 0)
+
+
+def ratio_by_case(condition: Formula, then: Ratio, otherwise: Ratio) -> Ratio:
+    match then.denominator, otherwise.denominator:
+        case Const(a), Const(b) if a and b:  # A constant denominator keeps the result linear in each case.
+            common = math.lcm(a, b)
+            return Ratio(ite(condition, then.numerator * (common // a), otherwise.numerator * (common // b)), common)
+    below = ite(condition, then.denominator, otherwise.denominator)
+    return Ratio(ite(condition, then.numerator, otherwise.numerator), below)

@@ -7,18 +7,18 @@ A `Root` may be irrational, so it can only be compared.
 from __future__ import annotations
 
 import math
-import operator
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import reduce
 from typing import Any, Literal, NamedTuple, TypeAlias
 
+from probta._numbers import logarithm
 from probta.language.limits import CONSTANT_DIGITS, DEGREE
 from probta.language.network import limits
 from probta.language.network.sharing import Shared
 from probta.language.network.sources import Unsupported
-from probta.language.numbers import TOO_MANY_DIGITS, bounded
+from probta.language.numbers import ORDERS, TOO_MANY_DIGITS, against_zero, bounded, ratio_by_case
 from probta.language.source import Refusal
 from probta.logic import (
     FALSE,
@@ -46,8 +46,7 @@ Box: TypeAlias = Mapping[Var, Interval]
 UNDEFINED = "a division by zero, a `mod` by a number below 1, an integer to a negative power or a root of a negative"
 _NOUNS = {"bool": "a Boolean", "int": "an integer", "real": "a real number"}
 _LONGEST_CHAIN = 8
-_ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
-_RELATIONS = ("=", "!=", *_ORDERS)
+_RELATIONS = ("=", "!=", *ORDERS)
 _IRRATIONAL_POWER = "irrational values are not supported, and this power can be one"
 
 
@@ -157,14 +156,7 @@ def substituted(number: Number, values: Mapping[Var, Term | int]) -> Number:
 def either(condition: Formula, then: Number, otherwise: Number) -> Number:
     if isinstance(then, Term) and isinstance(otherwise, Term):
         return ite(condition, then, otherwise)
-    a, b = as_ratio(then), as_ratio(otherwise)
-    if isinstance(a.denominator, Const) and isinstance(b.denominator, Const):
-        below = math.lcm(a.denominator.value, b.denominator.value)
-        left, right = (
-            side.numerator * (below // value.value) for side, value in ((a, a.denominator), (b, b.denominator))
-        )
-        return _real(Ratio(ite(condition, left, right), below))
-    return _real(Ratio(ite(condition, a.numerator, b.numerator), ite(condition, a.denominator, b.denominator)))
+    return _real(ratio_by_case(condition, as_ratio(then), as_ratio(otherwise)))
 
 
 def total(numbers: Sequence[Number]) -> Number:
@@ -179,11 +171,7 @@ def total(numbers: Sequence[Number]) -> Number:
 
 def compare(relation: str, left: Number, right: Number) -> Formula:
     gap = total([left, _negative(right)])
-    sign = gap if isinstance(gap, Term) else as_ratio(gap).numerator
-    if relation in _ORDERS:
-        result: Formula = _ORDERS[relation](sign, 0)
-        return result
-    return equal(sign, 0) if relation == "=" else ~equal(sign, 0)
+    return against_zero(gap if isinstance(gap, Term) else as_ratio(gap).numerator, relation)
 
 
 def _real(ratio: Ratio) -> Fraction | Ratio:
@@ -397,25 +385,19 @@ def _raised(base: Number, exponent: int, at: int) -> Number:
 
 def _root(radicand: Fraction | None, degree: Term, at: int) -> Fraction:
     if radicand is not None and radicand >= 0 and isinstance(degree, Const) and degree.value <= DEGREE:
-        root = Fraction(*(_whole_root(part, degree.value) for part in radicand.as_integer_ratio()))
+        from gmpy2 import iroot
+
+        root = Fraction(*(int(iroot(part, degree.value)[0]) for part in radicand.as_integer_ratio()))
         if root**degree.value == radicand:
             return root
     raise Unsupported(_IRRATIONAL_POWER, at)
-
-
-def _whole_root(number: int, degree: int) -> int:
-    root = 0
-    for bit in reversed(range(number.bit_length() // degree + 1)):
-        if (root | 1 << bit) ** degree <= number:
-            root |= 1 << bit
-    return root
 
 
 def _logarithm(number: Fraction | None, base: Fraction | None, at: int) -> Fraction:
     if number is not None and base is not None:
         if number <= 0 or base <= 0 or base == 1:
             raise Refusal("a logarithm needs a positive number, and a positive base other than 1", at)
-        above, below = (math.log(value.numerator) - math.log(value.denominator) for value in (number, base))
+        above, below = logarithm(number), logarithm(base)
         # The float only proposes an exponent.
         guess = Fraction(above / below if below else 0).limit_denominator(DEGREE)
         if abs(guess) <= CONSTANT_DIGITS and base**guess.numerator == number**guess.denominator:

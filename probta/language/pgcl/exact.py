@@ -9,6 +9,7 @@ import math
 from fractions import Fraction
 
 from probta._numbers import logarithm
+from probta.language.numbers import ratio_by_case
 from probta.logic import (
     FALSE,
     TRUE,
@@ -98,10 +99,10 @@ def exponential(base: Fraction, exponent: Term) -> Expectation:
 
 
 def select(condition: Formula, then: Expectation, otherwise: Expectation) -> Expectation:
-    powers = [Exponential(_select(condition, k, Ratio(0)), base, e) for k, base, e in then.exponentials]
-    powers += [Exponential(_select(condition, Ratio(0), k), base, e) for k, base, e in otherwise.exponentials]
+    powers = [Exponential(ratio_by_case(condition, k, Ratio(0)), base, e) for k, base, e in then.exponentials]
+    powers += [Exponential(ratio_by_case(condition, Ratio(0), k), base, e) for k, base, e in otherwise.exponentials]
     infinite = (condition & then.infinite) | (~condition & otherwise.infinite)
-    return _collected(_select(condition, then.ratio, otherwise.ratio), powers, infinite)
+    return _collected(ratio_by_case(condition, then.ratio, otherwise.ratio), powers, infinite)
 
 
 def at_least_zero(number: Expectation) -> Expectation:
@@ -183,12 +184,3 @@ def _collected(ratio: Ratio, powers: list[Exponential], infinite: Formula) -> Ex
 
 def _sum(left: Ratio, right: Ratio) -> Ratio:
     return right if left.constant == 0 else left if right.constant == 0 else left + right
-
-
-def _select(condition: Formula, then: Ratio, otherwise: Ratio) -> Ratio:
-    match then.denominator, otherwise.denominator:
-        case Const(a), Const(b) if a and b:  # A constant denominator keeps the result linear in each case.
-            common = math.lcm(a, b)
-            return Ratio(ite(condition, then.numerator * (common // a), otherwise.numerator * (common // b)), common)
-    below = ite(condition, then.denominator, otherwise.denominator)
-    return Ratio(ite(condition, then.numerator, otherwise.numerator), below)

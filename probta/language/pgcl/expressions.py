@@ -89,7 +89,9 @@ class Evaluator(Arithmetic):
     def probability(self, expression: syntax.Expression) -> Fraction | Ratio:
         value = self.value(expression, Mode.EXACT)
         if isinstance(value.meaning, Fraction):
-            return value.probability()
+            if not 0 <= value.meaning <= 1:
+                raise Refusal(f"expected a probability between 0 and 1, but this is {brief(value.meaning)}", value.at)
+            return value.meaning
         ratio = value.ratio("a probability")
         failure = f"the probability {self.worded(expression)} is outside [0, 1]"
         self.require((ratio.numerator >= 0) & (ratio.numerator <= ratio.denominator), failure, value.at)

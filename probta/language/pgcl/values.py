@@ -10,15 +10,12 @@ from functools import reduce
 from typing import Any, NamedTuple
 
 from probta.language import limits
-from probta.language.numbers import TOO_MANY_DIGITS, bounded
+from probta.language.numbers import ORDERS, TOO_MANY_DIGITS, against_zero, bounded
 from probta.language.pgcl import exact
 from probta.language.pgcl.lexer import Token
 from probta.language.source import Refusal
-from probta.logic import FALSE, TRUE, Const, Expectation, Formula, Ratio, Sort, Term, equal, ite, product, weighted_sum
+from probta.logic import FALSE, TRUE, Const, Expectation, Formula, Ratio, Sort, Term, ite, product, weighted_sum
 
-_ORDERS: dict[str, Callable[[Any, Any], Any]] = {
-    "<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge,
-}  # fmt: skip
 _ARITHMETIC: dict[str, tuple[Callable[[Any, Any], Any], Callable[[int, int], int]]] = {
     "+": (operator.add, operator.add),
     "-": (operator.sub, operator.sub),
@@ -75,12 +72,6 @@ class Value(NamedTuple):
         if not isinstance(number, Fraction):
             raise Refusal(f"{role} must be a constant, but this mentions a variable", self.at)
         return number
-
-    def probability(self, role: str = "a probability") -> Fraction:
-        constant = self.constant(role)
-        if not 0 <= constant <= 1:
-            raise Refusal(f"expected a probability between 0 and 1, but this is {brief(constant)}", self.at)
-        return constant
 
     @property
     def is_fraction(self) -> bool:
@@ -152,7 +143,7 @@ def compare(left: Value, sign: Token, right: Value) -> Formula:
         a, b = left.truth(), right.truth()
         if a.size + b.size > limits.EDGES:
             raise Refusal("these conditions are too large to compare", sign.at)
-        if sign.kind not in _ORDERS:
+        if sign.kind not in ORDERS:
             same = (a & b) | (~a & ~b)
             return same if sign.kind == "=" else ~same
         difference = ite(a, 1, 0) - ite(b, 1, 0)
@@ -160,10 +151,7 @@ def compare(left: Value, sign: Token, right: Value) -> Formula:
         difference = weighted_sum([(_whole(left), 1), (_whole(right), -1)])
     else:
         difference = (left.ratio("a comparison") - right.ratio("a comparison")).numerator
-    if sign.kind in _ORDERS:
-        formula: Formula = _ORDERS[sign.kind](difference, 0)
-        return formula
-    return equal(difference, 0) if sign.kind == "=" else ~equal(difference, 0)
+    return against_zero(difference, sign.kind)
 
 
 def select(condition: Formula, then: Value, otherwise: Value, at: int) -> Value:
