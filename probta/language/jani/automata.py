@@ -31,9 +31,8 @@ from probta.language.network.model import (
     Reward,
     undefined,
 )
-from probta.language.network.sources import Unsupported
 from probta.language.network.values import Number, Value, stored, times
-from probta.language.source import Refusal
+from probta.language.source import Refusal, Unsupported
 from probta.logic import Const, Formula, Term, Var, all_of, any_of
 
 

@@ -11,9 +11,8 @@ from fractions import Fraction
 from probta.language.jani.document import Object
 from probta.language.jani.expressions import Function, Scope, Variable, base_type
 from probta.language.network.model import NOWHERE, Fault, initial_states
-from probta.language.network.sources import Missing, Unsupported
 from probta.language.network.values import Operators, Value, compare, constant_of, value_of
-from probta.language.source import Refusal
+from probta.language.source import Missing, Refusal, Unsupported
 from probta.logic import FALSE, TRUE, Formula, Interval, Var, any_of, equal
 
 _OTHER_MODELS = {

@@ -9,9 +9,8 @@ from typing import Any, NamedTuple
 
 from probta.language.jani.document import Object
 from probta.language.network import limits
-from probta.language.network.sources import Unsupported
 from probta.language.network.values import Operators, Type, Value, literal
-from probta.language.source import Refusal
+from probta.language.source import Refusal, Unsupported
 from probta.logic import Term, Var
 
 _BINARY = {

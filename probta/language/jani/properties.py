@@ -12,9 +12,8 @@ from probta.language.jani.document import Object
 from probta.language.jani.expressions import Variable
 from probta.language.network.model import Bound, Limit, Network, Property, Reward
 from probta.language.network.properties import MIRRORED, after_steps, bound, filtered, path
-from probta.language.network.sources import Unsupported
 from probta.language.network.values import Value, literal
-from probta.language.source import Refusal
+from probta.language.source import Refusal, Unsupported
 from probta.model.question import Relation
 
 _RELATIONS: dict[str, Relation] = {"<": "<", "≤": "<=", ">": ">", "≥": ">="}

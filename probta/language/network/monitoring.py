@@ -25,8 +25,8 @@ from probta.language.network.model import (
     Reward,
     undefined,
 )
-from probta.language.network.sources import Unsupported
 from probta.language.network.values import Number, Value, as_ratio, compare, total
+from probta.language.source import Unsupported
 from probta.logic import FALSE, TRUE, Const, Formula, Term, Var, all_of, any_of, between, equal, ite
 
 _STEPS = Reward(NOWHERE, Value(Const(1)))

@@ -16,12 +16,11 @@ from probta.errors import InputError
 from probta.language.network import limits
 from probta.language.network.model import Network, Property
 from probta.language.network.properties import MIRRORED
-from probta.language.network.sources import Remark, Sources, Unsupported
 from probta.language.network.translation import translate
 from probta.language.network.values import Type, Value, as_ratio, literal
 from probta.language.numbers import bounded, number
 from probta.language.reading import Asked, Given, Options, collector_paused, recursion_allowed
-from probta.language.source import Refusal, Source
+from probta.language.source import Refusal, Remark, Source, Sources, Unsupported
 from probta.logic import FALSE, Expectation, Ratio
 from probta.model import Direction, Problem, Question
 from probta.model.question import UNIT_PAYOFF

@@ -7,9 +7,8 @@ from fractions import Fraction
 
 from probta.language.network.model import Bound, Limit, Network, Property, Reward
 from probta.language.network.monitoring import counted_range
-from probta.language.network.sources import Unsupported
 from probta.language.network.values import Operators, Value
-from probta.language.source import Refusal
+from probta.language.source import Refusal, Unsupported
 from probta.model.question import Relation
 
 MIRRORED: dict[Relation, Relation] = {"<=": ">=", "<": ">", ">=": "<=", ">": "<"}

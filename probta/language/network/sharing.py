@@ -12,7 +12,7 @@ from collections.abc import Iterable, Mapping
 from probta._graphs import reachable
 from probta.language.network import limits
 from probta.logic import Formula, Interval, Node, Term, Var, ite, value_range
-from probta.logic.walk import rebuilt
+from probta.logic.walk import fold, rebuilt
 
 # Searches compose a few assignments in a row, which multiplies their sizes.
 _LARGEST_PART = 24
@@ -37,12 +37,8 @@ class Shared:
         return rebuilt(node, self._part)
 
     def _is_deep(self, node: Node) -> bool:
-        return node.size > limits.TERM_DEPTH and self._depth(node) > limits.TERM_DEPTH
-
-    def _depth(self, node: Node) -> int:
-        if node not in self._depths:
-            self._depths[node] = 1 + max(map(self._depth, node.children), default=0)
-        return self._depths[node]
+        most = limits.TERM_DEPTH
+        return node.size > most and fold(node, lambda _, depths: 1 + max(depths, default=0), self._depths) > most
 
     def _part(self, node: Node) -> Node:
         if node.size <= _LARGEST_PART:

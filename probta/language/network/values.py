@@ -17,9 +17,8 @@ from probta._numbers import logarithm
 from probta.language.limits import CONSTANT_DIGITS, DEGREE
 from probta.language.network import limits
 from probta.language.network.sharing import Shared
-from probta.language.network.sources import Unsupported
 from probta.language.numbers import ORDERS, TOO_MANY_DIGITS, against_zero, bounded, ratio_by_case
-from probta.language.source import Refusal
+from probta.language.source import Refusal, Unsupported
 from probta.logic import (
     FALSE,
     TRUE,

@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 from enum import Enum, auto
 from fractions import Fraction
+from typing import NamedTuple
 
 from probta.language import limits
 from probta.language.pgcl import exact
-from probta.language.pgcl.core import Check, Code
-from probta.language.pgcl.division import Division, divide
+from probta.language.pgcl.core import HIDDEN, Check, Code, Step, While
 from probta.language.pgcl.lexer import Token
 from probta.language.pgcl.scope import Scope
 from probta.language.pgcl.values import (
@@ -33,8 +33,11 @@ from probta.logic import (
     as_term,
     clamp,
     equal,
+    ite,
+    walk,
     weighted_sum,
 )
+from probta.model import Assign
 
 _FAILED = "failed check: "
 TOO_DEEP = f"this expression is nested deeper than the limit of {limits.EXPRESSION_DEPTH}"
@@ -180,7 +183,7 @@ class Arithmetic:
 
     def _divided(self, above: Term, below: Term, at: int) -> Division:
         division = self.divisions.get((above, below))
-        division = division or divide(above, below, self.scope, len(self.divisions), self._blame or at)
+        division = division or _divide(above, below, self.scope, len(self.divisions), self._blame or at)
         if division.code:
             self.divisions[above, below], self.is_rewritten = division, True
         return division
@@ -192,7 +195,7 @@ class Arithmetic:
                     for term in (part.numerator, part.denominator):
                         self.limited(Value(bounded_product([term], value.at), value.at))
             case Node() as node if node.size > 3:
-                depth, degree = self._shape(node)
+                depth, degree = walk.fold(node, _shape, self.scope.shapes)
                 if depth > limits.EXPRESSION_DEPTH:
                     raise Refusal(TOO_DEEP, value.at)
                 if degree > limits.DEGREE:
@@ -201,14 +204,13 @@ class Arithmetic:
                     raise Refusal(f"this expands past the limit of {limits.EXPRESSION_SIZE:,} operations", value.at)
         return value
 
-    def _shape(self, node: Node) -> tuple[int, int]:
-        """The depth of a normal form, and its degree as a polynomial."""
-        known = self.scope.shapes
-        if node not in known:
-            shapes = [self._shape(child) for child in node.children]
-            depths, degrees = zip(*shapes, strict=True) if shapes else ((-1,), (int(isinstance(node, Var)),))
-            known[node] = 1 + max(depths), sum(degrees) if isinstance(node, Product) else max(degrees)
-        return known[node]
+
+def _shape(node: Node, parts: list[tuple[int, int]]) -> tuple[int, int]:
+    """The depth of a normal form, and its degree as a polynomial."""
+    if not parts:
+        return 0, int(isinstance(node, Var))
+    depths, degrees = zip(*parts, strict=True)
+    return 1 + max(depths), sum(degrees) if isinstance(node, Product) else max(degrees)
 
 
 def stops_at_zero(consequence: str) -> str:
@@ -228,3 +230,45 @@ def _adds(difference: Term, divisor: Term) -> bool:
     if isinstance(divisor, Const):
         return difference.linear[1] >= divisor.value - 1 > 0
     return divisor.variables <= difference.variables
+
+
+class Division(NamedTuple):
+    """The two results speak of the state after `code`. They mean nothing if the divisor is 0."""
+
+    quotient: Term
+    remainder: Term
+    code: Code
+
+
+def _divide(dividend: Term, divisor: Term, scope: Scope, number: int, at: int) -> Division:
+    """Rounds down. Terms divide only by constants, so a variable divisor becomes long division.
+
+    `number` tells apart the divisions of one statement.
+    """
+    sign = divisor >= 0
+    above, below = ite(sign, dividend, -dividend), ite(sign, divisor, -divisor)
+    if isinstance(below, Const):
+        quotient, remainder, code = above // (below.value or 1), above % (below.value or 1), Code()
+    else:
+        times, rest = (scope.hidden(name, "nat", number) for name in ("quotient", "remainder"))
+        # For a < 0, floor(a / d) = -1 - floor((-1 - a) / d).
+        code = _long_division(ite(above >= 0, above, -1 - above), below, times, rest, scope, at)
+        quotient, remainder = ite(above >= 0, times, -1 - times), ite(above >= 0, rest, below - 1 - rest)
+    return Division(quotient, ite(sign, remainder, -remainder), code)
+
+
+def _long_division(dividend: Term, divisor: Term, quotient: Var, remainder: Var, scope: Scope, at: int) -> Code:
+    """Take away the largest doubling of the divisor that fits, until none does."""
+    factor, multiple = scope.hidden("factor", "nat"), scope.hidden("multiple", "nat")
+
+    def store(*pairs: tuple[Var, Term | int]) -> Code:
+        return [Step(at, Assign(variable, value), "") for variable, value in pairs]
+
+    double = store((multiple, 2 * multiple), (factor, 2 * factor))
+    body = [
+        *store((multiple, divisor), (factor, 1)),
+        While(at, 2 * multiple <= remainder, double, HIDDEN, is_finite=True),
+        *store((remainder, remainder - multiple), (quotient, quotient + factor)),
+    ]
+    loop = While(at, (divisor > 0) & (remainder >= divisor), body, HIDDEN, is_finite=True)
+    return [*store((remainder, dividend), (quotient, 0)), loop]

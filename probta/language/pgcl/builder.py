@@ -11,7 +11,6 @@ from probta.language.pgcl import syntax
 from probta.language.pgcl.lexer import Token
 from probta.language.source import Refusal
 
-_LEVELS = {"||": 0, "&": 1, "+": 2, "-": 2, "*": 3, "/": 3, "%": 3}
 _NO_STATEMENT = "expected a statement: declarations, specifications and queries go outside"
 Parts = list[Any]
 
@@ -174,7 +173,7 @@ class Builder:
 
     def chain(self, parts: Parts) -> syntax.Chain:
         left, operator, right = parts
-        if not (isinstance(left, syntax.Chain) and _LEVELS[left.rest[0][0].kind] == _LEVELS[operator.kind]):
+        if not isinstance(left, syntax.Chain) or syntax.LEVELS[left.rest[0][0].kind] != syntax.LEVELS[operator.kind]:
             return syntax.Chain(left.at, left, [(operator, right)])
         left.rest.append((operator, right))
         return left

@@ -22,7 +22,6 @@ from probta.language.pgcl.values import (
     select,
     simplest,
 )
-from probta.language.pgcl.wording import worded
 from probta.language.source import Refusal
 from probta.logic import (
     FALSE,
@@ -115,7 +114,7 @@ class Evaluator(Arithmetic):
         return array.elements, index
 
     def worded(self, expression: syntax.Expression) -> str:
-        return worded(expression, self._known)
+        return syntax.worded(expression, self._known)
 
     def sides(self, condition: syntax.Expression | None) -> Texts:
         if condition is None or not self.is_rewritten:

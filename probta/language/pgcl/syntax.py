@@ -2,10 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from fractions import Fraction
 from typing import NamedTuple, TypeAlias
 
 from probta.language.pgcl.lexer import Token
+from probta.language.pgcl.values import brief
+
+LEVELS = {"||": 1, "&": 2, "not": 3, "+": 5, "-": 5, "*": 6, "/": 6, "%": 6, "^": 8}
+_COMPARISON, _NEGATION, _TIGHTEST = 4, 7, 9
 
 
 class Literal(NamedTuple):
@@ -201,3 +206,34 @@ class Program(NamedTuple):
     unused: list[tuple[int, str]]
     """What was read and has no effect, each with its place."""
     asserts: list[int]
+
+
+def worded(expression: Expression, known: Mapping[int, int], context: int = 0) -> str:
+    """The expression as the source has it, for traces. `known` has the constant counters and indices, by offset."""
+    level = _TIGHTEST
+    match expression:
+        case Literal(_, value):
+            text = str(value).lower() if isinstance(value, bool) else brief(value)
+            level = LEVELS["/"] if "/" in text else level
+        case Infinity():
+            text = "∞"
+        case Name(at, name):
+            text = str(known.get(at, name))
+        case Element(at, name, position):
+            text = f"{name}[{known[at] if at in known else worded(position, known)}]"
+        case Call(_, name, arguments):
+            text = f"{name}({', '.join(worded(argument, known) for argument in arguments)})"
+        case Unary(_, "[", operand):
+            text = f"[{worded(operand, known)}]"
+        case Unary(_, sign, operand):
+            level = LEVELS["not"] if sign == "not" else _NEGATION
+            text = ("not " if sign == "not" else sign) + worded(operand, known, _NEGATION)
+        case Binary(_, left, sign, right):
+            level = LEVELS.get(sign.kind, _COMPARISON)
+            text = f"{worded(left, known, level + 1)} {sign.kind} {worded(right, known, level + 1)}"
+        case Chain(_, first, rest):
+            level = LEVELS[rest[0][0].kind]
+            text = worded(first, known, level) + "".join(f" {s.kind} {worded(e, known, level + 1)}" for s, e in rest)
+        case Selection(_, condition, then, otherwise):
+            level, text = 0, f"{worded(condition, known, 1)} ? {worded(then, known, 1)} : {worded(otherwise, known)}"
+    return text if level >= context else f"({text})"

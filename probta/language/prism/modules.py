@@ -11,12 +11,11 @@ from typing import NamedTuple
 from probta.language.network.model import Command, Destination, Fault, Move, Network, Reward, initial_states, undefined
 from probta.language.network.monitoring import added
 from probta.language.network.problems import given_constants
-from probta.language.network.sources import Missing, Unsupported
 from probta.language.network.values import Operators, Value, literal, stored, value_of
 from probta.language.prism import syntax
 from probta.language.prism.scope import Scope
 from probta.language.reading import Options
-from probta.language.source import Refusal
+from probta.language.source import Missing, Refusal, Unsupported
 from probta.logic import Formula, Interval, Term, Var, all_of, equal
 
 

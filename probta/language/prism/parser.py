@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from probta.language.network.sources import Unsupported
 from probta.language.network.values import Type
 from probta.language.prism import syntax
 from probta.language.prism.tokens import END, Tokens
-from probta.language.source import Refusal
+from probta.language.source import Refusal, Unsupported
 
 _IS_CHAIN = {"dtmc": True, "probabilistic": True, "mdp": False, "nondeterministic": False}
 _TYPES: dict[str, Type] = {"int": "int", "bool": "bool", "double": "real", "rate": "real", "prob": "real"}

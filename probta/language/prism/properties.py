@@ -10,13 +10,12 @@ from typing import NamedTuple, NoReturn, cast
 from probta.language.network.model import Bound, Limit, Network, Property, Reward
 from probta.language.network.problems import listed
 from probta.language.network.properties import after_steps, bound, filtered, negated, path
-from probta.language.network.sources import Unsupported
 from probta.language.network.values import Value, literal
 from probta.language.prism import syntax
 from probta.language.prism.parser import definition, is_definition
 from probta.language.prism.scope import Scope
 from probta.language.prism.tokens import ARITHMETIC, END, KEYWORDS, Tokens
-from probta.language.source import Refusal
+from probta.language.source import Refusal, Unsupported
 from probta.model.question import Direction, Relation
 
 _RELATIONS = ("<", "<=", ">", ">=")

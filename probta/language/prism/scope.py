@@ -8,11 +8,10 @@ from copy import copy
 
 from probta._graphs import components
 from probta.language.network import limits
-from probta.language.network.sources import Missing, Unsupported
 from probta.language.network.values import Operators, Value
 from probta.language.prism.syntax import Definition, Expression, Literal, Name, Operation
 from probta.language.prism.tokens import require_function
-from probta.language.source import Refusal
+from probta.language.source import Missing, Refusal, Unsupported
 
 
 class Scope:

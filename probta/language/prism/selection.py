@@ -8,10 +8,9 @@ from collections.abc import Callable, Sequence
 
 from probta.errors import InputError
 from probta.language.network.problems import Query, listed
-from probta.language.network.sources import Sources
 from probta.language.prism.properties import PropertyTokens, Span, Subject, read_property
 from probta.language.reading import Options
-from probta.language.source import Source, read
+from probta.language.source import Source, Sources, read
 
 
 class PropertiesFile:

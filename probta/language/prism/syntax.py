@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
-from probta.language.network.sources import Remark
 from probta.language.network.values import Type, Value
+from probta.language.source import Remark
 
 
 class Literal(NamedTuple):

@@ -6,11 +6,10 @@ import re
 from typing import NoReturn
 
 from probta.language.network import limits
-from probta.language.network.sources import Remark, Unsupported
 from probta.language.network.values import literal
 from probta.language.numbers import numeral
 from probta.language.prism.syntax import Expression, Literal, Name, Operation
-from probta.language.source import Refusal
+from probta.language.source import Refusal, Remark, Unsupported
 
 _TOKEN = re.compile(
     r"""(?:\s+|//[^\n]*)*+
