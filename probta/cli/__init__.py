@@ -19,11 +19,14 @@ from collections.abc import Sequence
 from fractions import Fraction
 from importlib import import_module
 from pathlib import Path
-from typing import NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 from probta import __version__
 from probta.cli.limits import OutOfTime, interrupt_on_signals
 from probta.errors import InputError
+
+if TYPE_CHECKING:
+    from probta.runner.result import Result
 
 BAD_INPUT, UNKNOWN, INTERNAL_ERROR = 2, 3, 4
 
@@ -37,6 +40,7 @@ _COMMANDS = {
     "replay": ("replay", "repeat recorded backend calls on every backend"),
     "reproduce": ("reproduce", "recompute the paper's claims"),
 }
+_TAKE_EXPRESSIONS = ("--pre", "--post", "--expect", "--threshold", "--at-least")
 _OTHER_QUANTITY = r"\b(expect|cost|Ex|module|automata)\b"
 _EXIT_CODES = "exit codes: 0 safe or valid, 1 unsafe or invalid, 2 bad input, 3 unknown, 4 internal error"
 
@@ -87,7 +91,8 @@ def _answer(words: list[str]) -> int:
         _print_json_error(words, message=error.message, file=error.file, line=error.line, column=error.column)
         return BAD_INPUT
     except (KeyboardInterrupt, OutOfTime) as error:
-        _print_unknown(words, str(error) or "interrupted")
+        result = unanswered(str(error) or "interrupted", _asks_probability(words))
+        print(json.dumps(result.to_json()) if "--json" in words else f"unknown: {result.reason}")
         return UNKNOWN
     except Exception as error:
         if isinstance(error, OSError) and error.errno in (errno.EPIPE, errno.ENOSPC):
@@ -120,24 +125,18 @@ def _conditions_attached(words: list[str]) -> list[str]:
     """argparse would take the condition in `--pre -x<3` for an option."""
     attached: list[str] = []
     for word in words:
-        if attached[-1:] in (
-            ["--pre"],
-            ["--post"],
-            ["--expect"],
-            ["--threshold"],
-            ["--at-least"],
-        ) and not word.startswith("--"):
+        if attached and attached[-1] in _TAKE_EXPRESSIONS and not word.startswith("--"):
             attached[-1] += f"={word}"
         else:
             attached.append(word)
     return attached
 
 
-def _print_unknown(words: list[str], reason: str) -> None:
+def unanswered(reason: str, is_probability: bool, **details: Any) -> Result:
+    """The answer to a question that no technique has seen."""
     from probta.runner.result import Result
 
-    result = Result("unknown", None, Fraction(0), Fraction(1) if _asks_probability(words) else math.inf, reason=reason)
-    print(json.dumps(result.to_json()) if "--json" in words else f"unknown: {reason}")
+    return Result("unknown", None, Fraction(0), Fraction(1) if is_probability else math.inf, reason=reason, **details)
 
 
 def _asks_probability(words: list[str]) -> bool:

@@ -26,17 +26,10 @@ _LEAST_SHARE = 0.25
 """In seconds."""
 
 
-def add_file_argument(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "file", metavar="FILE", type=_input, help="a pGCL program (- for standard input), or a PRISM or JANI model"
-    )
-
-
-def _input(name: str) -> str:
-    return "/dev/stdin" if name == "-" else name
-
-
-def add_problem_arguments(parser: argparse.ArgumentParser, threshold: bool = True) -> None:
+def add_problem_arguments(parser: argparse.ArgumentParser, *, file: bool = True, threshold: bool = True) -> None:
+    if file:
+        about = "a pGCL program (- for standard input), or a PRISM or JANI model"
+        parser.add_argument("file", metavar="FILE", type=lambda name: "/dev/stdin" if name == "-" else name, help=about)
     group = parser.add_argument_group("the problem")
     group.add_argument("--pre", metavar="C", help="the precondition, in place of `requires`")
     group.add_argument("--post", metavar="C", help="the postcondition, in place of `ensures`")

@@ -191,7 +191,7 @@ class _TaskParser(argparse.ArgumentParser):
 def read_task_arguments(args: Sequence[str]) -> dict[str, Any]:
     """A manifest's `args`, read as `probta verify` reads them."""
     parser = _TaskParser(add_help=False, allow_abbrev=False)
-    add_problem_arguments(parser)
+    add_problem_arguments(parser, file=False)
     return problem_options(parser.parse_args(args))
 
 

@@ -6,13 +6,10 @@ import argparse
 import json
 import time
 from dataclasses import replace
-from fractions import Fraction
-from pathlib import Path
 
 from probta import language
-from probta.cli import UNKNOWN, display, limits
+from probta.cli import UNKNOWN, display, limits, unanswered
 from probta.cli.arguments import (
-    add_file_argument,
     add_problem_arguments,
     add_run_arguments,
     only_question,
@@ -20,9 +17,8 @@ from probta.cli.arguments import (
     run_options,
     with_time_left,
 )
-from probta.cli.verify import write_report
+from probta.cli.verify import solved, write_report
 from probta.interfaces.registry import Registry
-from probta.logic import INFINITY
 from probta.runner import api
 from probta.runner.options import DEFAULT_BOUNDERS
 from probta.runner.result import Result
@@ -31,7 +27,6 @@ _MANY_QUESTIONS = 8
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_file_argument(parser)
     parser.add_argument("--precision", metavar="WIDTH", default="1e-6", help="stop at this width (default: 1e-6)")
     parser.add_argument("--relative", action="store_true", help="the width is a share of the lower bound")
     add_problem_arguments(parser, threshold=False)
@@ -57,17 +52,9 @@ def run(arguments: argparse.Namespace) -> int:
                 problem = question.problem()
                 if number == 1 and len(asked) > _MANY_QUESTIONS:
                     _import_bounders()
-            dump = Path(arguments.dump, f"query-{number + 1}") if arguments.dump and asked[1:] else arguments.dump
+            dump = f"{arguments.dump}/query-{number + 1}" if arguments.dump and asked[1:] else arguments.dump
             own = with_time_left(options, started, len(asked) - number)
-            with display.live_progress() as progress:
-                result = (api.verify if question.is_claim else api.bound)(
-                    problem,
-                    own,
-                    certificate=arguments.certificate,
-                    dump=dump,
-                    record=arguments.record,
-                    progress=progress,
-                )
+            result = solved(api.verify if question.is_claim else api.bound, problem, own, arguments, dump)
             answers.append(result)
             if not arguments.json:
                 display.print_warnings(warning for warning in result.warnings if warning not in warned)
@@ -81,17 +68,7 @@ def run(arguments: argparse.Namespace) -> int:
     except KeyboardInterrupt:
         reason = "interrupted"
     left_out = asked[len(answers) :]
-    answers += [
-        Result(
-            "unknown",
-            None,
-            Fraction(0),
-            Fraction(1) if q.is_probability else INFINITY,
-            reason=reason,
-            quantity=q.name or "the quantity",
-        )
-        for q in left_out
-    ]
+    answers += [unanswered(reason, q.is_probability, quantity=q.name or "the quantity") for q in left_out]
     if arguments.json:
         queries = [{"query": q.name, **result.to_json()} for q, result in zip(asked, answers, strict=True) if q.name]
         print(json.dumps(answers[0].to_json() | ({"queries": queries} if queries else {})))

@@ -11,14 +11,13 @@ from probta._numbers import write_bound
 from probta._text import printable
 from probta.certificate.file import Checked, check, claims_bounds_only
 from probta.cli import UNKNOWN, limits
-from probta.cli.arguments import add_file_argument, add_problem_arguments, only_question, questions
+from probta.cli.arguments import add_problem_arguments, only_question, questions
 from probta.cli.display import print_warnings
 from probta.errors import Undecided
 from probta.jit.calling import notes
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_file_argument(parser)
     parser.add_argument("--certificate", metavar="IN", required=True, help="what `verify` or `bound` wrote")
     parser.add_argument("--smt", metavar="NAME", default="z3", help="the solver to trust: z3 (default) or cvc5")
     parser.add_argument("--timeout", metavar="SECONDS", type=float, help="default: none")
@@ -43,15 +42,11 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.json:
         answer = {"valid": checked.valid, "proves": checked.proves, "lower": lower, "upper": upper}
         optional = {"function": checked.function, "warnings": warnings, "trusted": checked.trusted}
-        print(
-            json.dumps({**answer, "failed": checked.failed, **{name: part for name, part in optional.items() if part}})
-        )
+        present = {name: part for name, part in optional.items() if part}
+        print(json.dumps({**answer, "failed": checked.failed, **present}))
     elif checked.valid:
-        verdict = (
-            ""
-            if checked.proves == "bounds"
-            else f", {'and' if threshold is None else 'so'} the program is {checked.proves}"
-        )
+        so = "and" if threshold is None else "so"
+        verdict = "" if checked.proves == "bounds" else f", {so} the program is {checked.proves}"
         article = "the " if quantity.startswith(("violation ", "expected ", "cost")) else ""
         print(f"valid: {article}{printable(quantity)} is in [{lower}, {upper}]{verdict}")
         if checked.function:

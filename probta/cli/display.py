@@ -116,7 +116,7 @@ def _print_counterexample(found: Counterexample, threshold: Fraction | None, pro
     print(f"  {'probability:' if is_probability else 'value:':<19} {value}")
     if found.threshold is not None:
         print(f"  threshold there:    {number(found.threshold, found.at_least)}")
-    _say(f"  strategy:           {found.strategy}")
+    _say(f"  scheduler:          {found.strategy}")
     if not found.traces and is_probability and found.at_least != problem.question.complemented:
         print("  traces:             too long or too many to list")
     if found.traces and not is_probability:

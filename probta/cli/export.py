@@ -6,14 +6,15 @@ import argparse
 import sys
 
 from probta._files import write_atomically
-from probta.cli.arguments import add_file_argument, add_problem_arguments, check_outputs, only_question, questions
+from probta.cli.arguments import add_problem_arguments, check_outputs, only_question, questions
 from probta.cli.display import print_warnings
 from probta.errors import InputError
+from probta.export.module import Module
+from probta.export.writing import as_jani, as_prism, prism_properties, prism_warnings
 from probta.language.loading import language_of
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_file_argument(parser)
     parser.add_argument("--to", choices=("prism", "jani"), required=True, help="the language to write")
     parser.add_argument("-o", "--output", metavar="OUT", help="write the model here (default: standard output)")
     parser.add_argument("--props-output", metavar="OUT", help="with --to prism, also write a properties file")
@@ -21,9 +22,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from probta.export.module import Module
-    from probta.export.writing import as_jani, as_prism, prism_properties, prism_warnings
-
     if language_of(arguments.file) != "pgcl":
         raise InputError("only a pGCL program can be exported, and this is a model already", arguments.file)
     if arguments.props_output is not None and arguments.to == "jani":

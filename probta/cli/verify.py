@@ -5,11 +5,11 @@ from __future__ import annotations
 import argparse
 import json
 import time
+from collections.abc import Callable
 from dataclasses import replace
 
 from probta.cli import UNKNOWN, display, limits
 from probta.cli.arguments import (
-    add_file_argument,
     add_problem_arguments,
     add_run_arguments,
     only_question,
@@ -19,11 +19,11 @@ from probta.cli.arguments import (
 )
 from probta.model import Problem
 from probta.runner import api
+from probta.runner.options import Options
 from probta.runner.result import Result
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_file_argument(parser)
     add_problem_arguments(parser)
     add_run_arguments(parser)
 
@@ -32,16 +32,7 @@ def run(arguments: argparse.Namespace) -> int:
     started, options = time.monotonic(), run_options(arguments)
     with limits.reading(options.timeout):
         problem = only_question(questions(arguments), arguments.file, "`verify` decides one question")
-    options = with_time_left(options, started)
-    with display.live_progress() as progress:
-        result = api.verify(
-            problem,
-            options,
-            certificate=arguments.certificate,
-            dump=arguments.dump,
-            record=arguments.record,
-            progress=progress,
-        )
+    result = solved(api.verify, problem, with_time_left(options, started), arguments, arguments.dump)
     if arguments.certificate and result.verdict == "unknown":
         result = replace(result, warnings=(*result.warnings, "there is no verdict, so no certificate was written"))
     if not arguments.json:
@@ -51,6 +42,15 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.json:
         print(json.dumps(result.to_json()))
     return {"safe": 0, "unsafe": 1}.get(result.verdict, UNKNOWN)
+
+
+def solved(
+    solve: Callable[..., Result], problem: Problem, options: Options, arguments: argparse.Namespace, dump: str | None
+) -> Result:
+    """Runs `api.verify` or `api.bound` with a line of progress, and writes the files that the user asked for."""
+    with display.live_progress() as progress:
+        outputs = {"certificate": arguments.certificate, "dump": dump, "record": arguments.record}
+        return solve(problem, options, progress=progress, **outputs)
 
 
 def write_report(path: str | None, problem: Problem, result: Result) -> None:

@@ -10,8 +10,6 @@ from probta.interfaces.mdp import Mdp
 from probta.logic import INFINITY, Extended
 from probta.model.question import Feature
 
-__all__ = ["drn"]
-
 
 def drn(mdp: Mdp) -> str:
     """The model with exact numbers, under a comment with the property to ask. State 0 is initial.

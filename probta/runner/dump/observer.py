@@ -5,8 +5,10 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
-from probta._files import write_atomically
+from probta._files import make_folder, write_atomically
 from probta.errors import InputError
+from probta.runner.dump.drn import drn
+from probta.runner.dump.smtlib import smtlib
 
 
 class Dump:
@@ -14,21 +16,14 @@ class Dump:
 
     def __init__(self, folder: str | Path) -> None:
         self.folder, self.calls = Path(folder).absolute(), 0
-        try:
-            self.folder.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(f"cannot make the folder: {error.strerror}", str(folder)) from error
+        make_folder(folder)
         if any(file.suffix in (".drn", ".smt2") for file in self.folder.iterdir()):
             raise InputError("this folder already holds a dump; name a new or empty one", str(folder))
 
     def __call__(self, technique: str, role: str, method: str, arguments: tuple[Any, ...]) -> None:
         if role == "mdp":
-            from probta.runner.dump.drn import drn
-
             suffix, text = "drn", drn(arguments[0])
         elif role == "smt":
-            from probta.runner.dump.smtlib import smtlib
-
             suffix, text = "smt2", smtlib(method, arguments)
         else:
             return

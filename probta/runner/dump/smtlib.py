@@ -12,8 +12,6 @@ from probta.logic import TRUE, Formula, Var, equal, sorted_variables, substitute
 from probta.logic.encoding import Encoding, Operator, digits
 from probta.model import Assign, Assume, Label, version
 
-__all__ = ["smtlib"]
-
 # A longer term gets a name, which keeps a script as small as the shared terms that it prints.
 _LONGEST_INLINED = 200
 _KEPT_IN_NAMES = "'@#[](),:=<>+*/!?&$^ "
