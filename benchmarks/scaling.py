@@ -56,9 +56,9 @@ def main() -> None:
         if Path(program).stem in (arguments.names or known):
             (first, before), (second, after) = (measure(program, n, arguments.repeat, options) for n in (small, large))
             pairs = zip(before, after, FIGURES, strict=True)
-            cells = (f"{a:{form}} → {b:{form}} | {b / a:.2f} |" for a, b, form in pairs)
+            columns = (f"{a:{form}} → {b:{form}} | {b / a:.2f} |" for a, b, form in pairs)
             technique = first if first == second else f"{first} → {second}"
-            print(f"| {Path(program).stem} | {what} | {small} → {large} | {technique} |", *cells, flush=True)
+            print(f"| {Path(program).stem} | {what} | {small} → {large} | {technique} |", *columns, flush=True)
 
 
 if __name__ == "__main__":

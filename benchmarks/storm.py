@@ -57,8 +57,8 @@ def main() -> None:
     for task in tasks:
         states, ours, theirs = compare(task, arguments.repeat, options)
         ratios.append([b / a for a, b in zip(ours, theirs, strict=True)])
-        cells = (f"{a:{form}} | {b:{form}} | {b / a:.2f} |" for a, b, form in zip(ours, theirs, FIGURES, strict=True))
-        print(f"| {task.name} | {states:,} |", *cells, flush=True)
+        columns = (f"{a:{form}} | {b:{form}} | {b / a:.2f} |" for a, b, form in zip(ours, theirs, FIGURES, strict=True))
+        print(f"| {task.name} | {states:,} |", *columns, flush=True)
     print("| geometric mean | |", *(f"| | {geometric_mean(column):.2f} |" for column in zip(*ratios, strict=True)))
 
 

@@ -57,4 +57,4 @@ def counted(count: int, noun: str) -> str:
 def table(rows: Sequence[Sequence[str]]) -> list[str]:
     """Lines whose first column is flush left, and the others flush right."""
     first, *others = (max(map(len, column)) for column in zip(*rows, strict=True))
-    return ["  ".join([name.ljust(first), *map(str.rjust, cells, others)]) for name, *cells in rows]
+    return ["  ".join([name.ljust(first), *map(str.rjust, rest, others)]) for name, *rest in rows]

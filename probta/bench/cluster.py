@@ -28,25 +28,17 @@ def connect(address: str) -> Iterator[Any]:
         from distributed import Client
     except ImportError as error:
         raise InputError(missing_extra("--scheduler", "cluster")) from error
-    with _quietly(), _checked(Client, address) as client:
-        yield client
-
-
-@contextmanager
-def _checked(make_client: Any, address: str) -> Iterator[Any]:
-    try:
-        client = make_client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError, RuntimeError) as error:
-        raise InputError(f"cannot reach a Dask scheduler at {address}: {error}", "--scheduler") from error
-    try:
+    with _quietly():
         try:
-            _check_workers(client)
-        except (OSError, CancelledError) as error:
-            raise InputError(f"lost the Dask scheduler at {address}: {error}", "--scheduler") from error
-        yield client
-    finally:
-        with suppress(OSError):
-            client.close()
+            client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError, RuntimeError) as error:
+            raise InputError(f"cannot reach a Dask scheduler at {address}: {error}", "--scheduler") from error
+        try:
+            _check_workers(client, address)
+            yield client
+        finally:
+            with suppress(OSError):
+                client.close()
 
 
 @contextmanager
@@ -60,9 +52,13 @@ def _quietly() -> Iterator[None]:
         yield
 
 
-def _check_workers(client: Any) -> None:
+def _check_workers(client: Any, address: str) -> None:
+    try:
+        versions = client.run(version, "probta", on_error="return")
+    except (OSError, CancelledError) as error:
+        raise InputError(f"lost the Dask scheduler at {address}: {error}", "--scheduler") from error
     ours = version("probta")
-    for worker, theirs in client.run(version, "probta", on_error="return").items():
+    for worker, theirs in versions.items():
         # An OSError is a worker that has just left.
         if theirs != ours and not isinstance(theirs, OSError):
             found = f"ProbTA {theirs}" if isinstance(theirs, str) else "no ProbTA"

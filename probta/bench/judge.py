@@ -66,9 +66,9 @@ def _alone(row: Row) -> Row:
         return replace(row, status="solved" if verdict == row.task.expect else "error", remark=row.run.reason)
     if fault := _fault(row):
         return replace(row, status="wrong", remark=fault)
-    return (
-        replace(row, status="unknown", remark=row.run.reason) if verdict == "unknown" else replace(row, status="solved")
-    )
+    if verdict == "unknown":
+        return replace(row, status="unknown", remark=row.run.reason)
+    return replace(row, status="solved")
 
 
 def _fault(row: Row) -> str | None:

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from probta._text import counted
-from probta.bench.manifest import Entry
+from probta.bench.manifest.fields import Entry
 from probta.errors import InputError
 from probta.logic import INFINITY, Extended
 

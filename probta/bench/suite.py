@@ -16,7 +16,8 @@ from typing import Any, TypeAlias
 from probta import language
 from probta._numbers import write_number
 from probta._text import counted
-from probta.bench.manifest import Entry, read_manifest
+from probta.bench.manifest import read_manifest
+from probta.bench.manifest.fields import Entry
 from probta.bench.qvbs import read_qvbs
 from probta.errors import InputError
 from probta.language.loading import language_of
@@ -229,10 +230,8 @@ def _checked(task: Task, entry: Entry, read_arguments: ReadArguments, default: s
     if not problem.has_claim and task.expect in ("safe", "unsafe"):
         raise InputError('"expect" needs a "threshold"')
     if not problem.has_claim and not queries and default is not None and not options.get("minimum"):
-        task, problem = (
-            replace(task, added_threshold=default),
-            language.parse(task.source, **options, threshold=default),
-        )
+        task = replace(task, added_threshold=default)
+        problem = language.parse(task.source, **options, threshold=default)
     if len(queries) > 1 and any(query.has_claim for query in queries):
         raise InputError(f'a verdict is about one question, and {task.file} has {len(queries)}; choose with "prop"')
     warnings += (f"{task.title}: {warning}" for warning in problem.warnings)

@@ -13,9 +13,8 @@ from probta.language.loading import language_of
 from probta.logic import FALSE, INFINITY, Extended
 from probta.model import Problem
 from probta.model.question import Question
-from probta.report import blocks
 from probta.report.charts import Axis, Plot, Point, Series
-from probta.report.evidence import Exhibits, describe
+from probta.report.evidence import Exhibits, chain, describe, q_and_a
 from probta.report.pages import render
 from probta.runner.result import Progress, Result, Step
 
@@ -49,7 +48,8 @@ def run_page(problem: Problem, result: Result) -> str:
         violations=_violations(problem),
         evidence=[(*describe(item), item) for item in result._evidence],
         exhibits=exhibits,
-        blocks=blocks,
+        q_and_a=q_and_a,
+        drawn_chain=chain,
         history=history,
         progress=_progress(history, result, problem.ceiling),
         version=__version__,

@@ -11,8 +11,7 @@ from probta.bench.matrix import expand
 from probta.bench.runs import Run
 from probta.bench.summary import totals
 from probta.bench.sweep_charts import sweep_charts
-from probta.bench.sweep_files import sweep_page
-from probta.bench.tables import to_csv, to_latex
+from probta.bench.sweep_files import sweep_page, to_csv, to_latex
 from probta.report.charts import Axis, Bars
 from probta.report.pdf import to_pdf
 

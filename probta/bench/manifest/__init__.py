@@ -11,8 +11,6 @@ from probta.bench.manifest.objects import is_json, objects
 from probta.bench.manifest.sheets import sheet_rows
 from probta.errors import InputError
 
-__all__ = ["Entry", "read_manifest"]
-
 
 def read_manifest(path: Path, warnings: list[str]) -> list[Entry]:
     text, entries = _text(path, warnings), []

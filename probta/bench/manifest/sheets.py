@@ -18,19 +18,19 @@ _MOST_TITLE_ROWS = 50
 
 def sheet_rows(text: str, name: str) -> Iterator[tuple[int, Pairs]]:
     delimiter, header_line, header = _header(text, name)
-    for line, cells in _rows(text, delimiter, name):
-        if line <= header_line or not any(cells) or cells == header:
+    for line, fields in _rows(text, delimiter, name):
+        if line <= header_line or not any(fields) or fields == header:
             continue
-        if cells[0] == "```" or (cells[0].startswith(("#", "//")) and field_name(header[0]) != "id"):
+        if fields[0] == "```" or (fields[0].startswith(("#", "//")) and field_name(header[0]) != "id"):
             continue
-        if _spills(cells, header, delimiter):
+        if _spills(fields, header, delimiter):
             advice = f"put quotes round a cell that holds a {delimiter!r}"
             raise InputError(f"this row has a cell under no heading; {advice}", name, line)
-        pairs = Pairs((heading, cell) for heading, cell in zip(header, cells, strict=False) if heading)
-        for heading, cell in pairs:
+        pairs = Pairs((heading, field) for heading, field in zip(header, fields, strict=False) if heading)
+        for heading, field in pairs:
             # Where the comma is the decimal mark, the point groups thousands.
-            if delimiter == ";" and field_name(heading) in NUMERIC and re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", cell):
-                message = f'"{heading}": {cell} may be {cell.replace(".", "")} or a decimal; write that, or {cell}0'
+            if delimiter == ";" and field_name(heading) in NUMERIC and re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", field):
+                message = f'"{heading}": {field} may be {field.replace(".", "")} or a decimal; write that, or {field}0'
                 raise InputError(message, name, line)
         yield line, pairs
 
@@ -40,9 +40,9 @@ def _header(text: str, name: str) -> tuple[str, int, list[str]]:
     found = []
     for delimiter in _DELIMITERS:
         with suppress(InputError):
-            for line, cells in islice(_rows(text, delimiter, name), _MOST_TITLE_ROWS):
-                if "file" in map(field_name, cells):
-                    found.append((delimiter, line, cells))
+            for line, fields in islice(_rows(text, delimiter, name), _MOST_TITLE_ROWS):
+                if "file" in map(field_name, fields):
+                    found.append((delimiter, line, fields))
                     break
     if not found:
         example = '{"file": "a.pgcl", "threshold": "0.5"}'
@@ -53,22 +53,22 @@ def _header(text: str, name: str) -> tuple[str, int, list[str]]:
 def _rows(text: str, delimiter: str, name: str) -> Iterator[tuple[int, list[str]]]:
     reader, line = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True), 1
     try:
-        for cells in reader:
-            if any("\n" in cell and delimiter in cell for cell in cells) and _has_open_quote(text, line):
+        for fields in reader:
+            if any("\n" in field and delimiter in field for field in fields) and _has_open_quote(text, line):
                 raise InputError("a quote in this row is never closed", name, line)
-            yield line, [cell.strip().strip("\ufeff\u200b\x1a") for cell in cells]
+            yield line, [field.strip().strip("\ufeff\u200b\x1a") for field in fields]
             line = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"cannot read this row: {error}", name, line) from error
 
 
 def _has_open_quote(text: str, line: int) -> bool:
-    """Such a cell swallows the rows after it."""
+    """Such a field swallows the rows after it."""
     return "\n".join(text.split("\n")[line - 1 :]).count('"') % 2 == 1
 
 
-def _spills(cells: list[str], header: list[str], delimiter: str) -> bool:
-    """An unquoted 0,25 is two cells, and pushes the rest of its row to the right."""
-    is_split = delimiter == "," and any(left.isdigit() and right.isdigit() for left, right in pairwise(cells))
-    is_unheaded = any(cell and not heading for heading, cell in zip(header, cells, strict=False))
-    return any(cells[len(header) :]) or (is_split and (len(cells) > len(header) or (is_unheaded and not header[-1])))
+def _spills(fields: list[str], header: list[str], delimiter: str) -> bool:
+    """An unquoted 0,25 is two fields, and pushes the rest of its row to the right."""
+    is_split = delimiter == "," and any(left.isdigit() and right.isdigit() for left, right in pairwise(fields))
+    is_unheaded = any(field and not heading for heading, field in zip(header, fields, strict=False))
+    return any(fields[len(header) :]) or (is_split and (len(fields) > len(header) or (is_unheaded and not header[-1])))
