@@ -1,18 +1,20 @@
-"""Calling a compiled function from Python."""
+"""Calling a compiled function from Python, and keeping its machine code between runs."""
 
 from __future__ import annotations
 
 import ctypes
+import os
 import pickle
 import struct
+import sys
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from contextvars import ContextVar
+from functools import cache
 from threading import Lock
 from typing import TYPE_CHECKING, Any, Generic, ParamSpec, TypeVar
 
 from probta._cache import remembered
-from probta.jit.stamps import stamps_of
 from probta.jit.values import FLOAT, KernelError, Record, Type, flatten, leaves, unflatten
 
 if TYPE_CHECKING:
@@ -85,7 +87,7 @@ class Kernel(Generic[_P, _R]):
         from probta.jit import machine
 
         stored = None
-        if not self.source and (stamps := stamps_of(self.function)):
+        if not self.source and (stamps := _stamps_of(self.function)):
             with suppress(pickle.PicklingError, AttributeError):  # The result's class may be local to a function.
                 identity = f"{machine.settings()} {types} {stamps}"
                 stored = pickle.loads(remembered(_CACHE, identity, lambda: pickle.dumps(self._assembled(types))))
@@ -135,3 +137,27 @@ def compile_source(text: str, namespace: Mapping[str, Any] | None = None) -> dic
         function = getattr(names[node.name], "function", names[node.name])
         found[node.name] = names[node.name] = Kernel(function, Source(node, names, "<generated>"))
     return found
+
+
+def _stamps_of(function: Callable[..., Any]) -> str | None:
+    """A text that changes whenever the function's meaning can. None if it lies in no package of plain files.
+
+    Translating a function takes longer than most models do. So, as Python does for bytecode, this goes by the sizes and
+    times of source files: all those of the function's package and of ProbTA's core, since it may call or read any.
+    """
+    sources = [_stamps(name.partition(".")[0]) for name in (__name__, function.__module__)]
+    name = function.__module__, function.__qualname__, function.__code__.co_firstlineno
+    return repr((name, sources)) if all(sources) else None
+
+
+@cache
+def _stamps(package: str) -> str:
+    files = list[str]()
+    for root in getattr(sys.modules.get(package), "__path__", ()):
+        for folder, below, names in os.walk(root):
+            below[:] = [name for name in below if name.isidentifier() and name != "__pycache__"]
+            files += [os.path.join(folder, name) for name in names if name.endswith(".py")]
+    try:
+        return " ".join(f"{file} {(found := os.stat(file)).st_size} {found.st_mtime_ns}" for file in sorted(files))
+    except OSError:
+        return ""

@@ -8,14 +8,14 @@ import pickle
 import signal
 import sys
 import threading
+import time
 import traceback
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, BinaryIO, NoReturn, TypeAlias
 
 from probta.errors import InternalError, ProbTAError, Undecided
-from probta.runner.memory import resident, save_address_space
-from probta.runner.processes import aborted, serve_parent
+from probta.runner.memory import prctl, resident, save_address_space
 
 Ask: TypeAlias = Callable[[object], Any]
 """Sends the parent a message other than None, and waits for its reply."""
@@ -28,6 +28,7 @@ _serve(*map(int, sys.argv[1:4]))
 """
 _NO_ROOM = ("failed to map segment", "cannot map zero-fill pages", "can't start new thread", os.strerror(errno.ENOMEM))
 """How a lack of address space shows when it is no MemoryError."""
+_PR_SET_PDEATHSIG = 1
 
 
 def may_fork() -> bool:
@@ -94,7 +95,7 @@ class Child:
         try:
             message = pickle.load(self._input)
         except (EOFError, pickle.UnpicklingError):
-            return Undecided(aborted(self.stop()))
+            return Undecided(_aborted(self.stop()))
         self.measure()
         if message is None:
             self.send(self._unsent)
@@ -145,7 +146,7 @@ def _send(pipe: BinaryIO, message: object) -> None:
 
 def _serve(parent: int, reading: int, writing: int, work: Callable[[Ask], object] | None = None) -> NoReturn:
     try:
-        serve_parent(parent)
+        _serve_parent(parent)
         save_address_space()
         sys.set_int_max_str_digits(0)
         sys.setrecursionlimit(max(sys.getrecursionlimit(), 5_000))
@@ -164,3 +165,28 @@ def _serve(parent: int, reading: int, writing: int, work: Callable[[Ask], object
             _send(outgoing, Undecided("out of memory") if is_full else InternalError(traceback.format_exc()))
     finally:
         os._exit(0)
+
+
+def _serve_parent(parent: int) -> None:
+    """Leave Ctrl-C and standard output to the parent, and die with it."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    signal.pthread_sigmask(signal.SIG_SETMASK, ())
+    if prctl(_PR_SET_PDEATHSIG, signal.SIGKILL):
+        threading.Thread(target=_watch, args=(parent,), daemon=True).start()
+    if os.getppid() != parent:
+        os._exit(0)
+    # Libraries and plugins print to standard output, which belongs to the answer.
+    os.dup2(2, 1)
+    sys.stdout = sys.stderr = os.fdopen(2, "w", buffering=1, errors="backslashreplace", closefd=False)
+
+
+def _watch(parent: int) -> None:
+    while os.getppid() == parent:
+        time.sleep(0.5)
+    os._exit(0)
+
+
+def _aborted(status: int) -> str:
+    """Why a child gave no answer, from its exit status."""
+    return f"its process was aborted ({signal.strsignal(-status) if status < 0 else f'exit code {status}'})"

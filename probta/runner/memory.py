@@ -9,8 +9,6 @@ from functools import cache
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
-from probta.runner.processes import prctl
-
 MEGABYTE = 2**20
 _PR_SET_THP_DISABLE, _PR_GET_THP_DISABLE = 41, 42
 _M_ARENA_MAX = -8
@@ -38,6 +36,15 @@ def resident(pid: int) -> Resident | None:
         size = psutil.Process(pid).memory_info().rss
         return Resident(size, size)
     return None
+
+
+def prctl(option: int, value: int = 0) -> int:
+    """Linux's settings for this process. Returns -1 where there is no such setting."""
+    if sys.platform != "linux":
+        return -1
+    import ctypes
+
+    return int(ctypes.CDLL(None).prctl(option, *map(ctypes.c_ulong, (value, 0, 0, 0))))
 
 
 class HugePages:

@@ -171,7 +171,7 @@ def test_the_cache_is_used_unless_it_is_damaged(assemblies, tmp_path):
 
 def test_a_function_is_assembled_again_only_if_its_translation_or_the_settings_change(assemblies, monkeypatch):
     for stamps, settings, count in ("a", "old", 1), ("b", "old", 1), ("c", "new", 2):
-        monkeypatch.setattr(calling, "stamps_of", lambda function, stamps=stamps: stamps)
+        monkeypatch.setattr(calling, "_stamps_of", lambda function, stamps=stamps: stamps)
         monkeypatch.setattr(machine, "settings", lambda settings=settings: settings)
         assert [Kernel(mean)(3.0, 2), len(assemblies)] == [1.5, count]
 

@@ -72,7 +72,7 @@ def test_the_limit_of_a_control_group_is_found(tmp_path, groups, files, limit):
 
 PAGES = """
 from probta.runner.memory import HugePages
-from probta.runner.processes import prctl
+from probta.runner.memory import prctl
 
 def are_withheld():
     return prctl(42) == 1

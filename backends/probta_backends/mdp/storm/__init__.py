@@ -30,8 +30,7 @@ class StormSolver(MdpSolver):
 
     def bounds(self, mdp: Mdp) -> Bounds:
         from probta_backends.mdp.floats.solver import Helper, float_bounds
-        from probta_backends.mdp.storm.floats import estimates
-        from probta_backends.mdp.storm.widening import widen
+        from probta_backends.mdp.storm.floats import estimates, widen
 
         try:
             values = estimates(mdp)
