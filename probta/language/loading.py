@@ -9,7 +9,6 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Unpack
 
 from probta.language import limits, source
-from probta.language.network import limits as model_limits
 from probta.language.reading import Asked, Options, collector_paused
 from probta.model import Problem
 
@@ -27,7 +26,7 @@ def language_of(name: str) -> str:
 
 def read(path: str | os.PathLike[str]) -> str:
     """The text of a file, whichever common encoding and line ends it was saved with. Models may be the larger."""
-    return source.read(path, limits.FILE_BYTES if language_of(os.fspath(path)) == "pgcl" else model_limits.FILE_BYTES)
+    return source.read(path, limits.FILE_BYTES if language_of(os.fspath(path)) == "pgcl" else limits.MODEL_BYTES)
 
 
 @contextmanager

@@ -15,10 +15,10 @@ from itertools import groupby, product
 from math import prod
 from typing import Any, NamedTuple, TypeAlias
 
+from probta.language import limits
 from probta.language.jani.declarations import Declarations, Instance, is_chain, out_of_bounds, target
 from probta.language.jani.document import Object
 from probta.language.jani.expressions import Variable
-from probta.language.network import limits
 from probta.language.network.faults import distribution_faults
 from probta.language.network.model import (
     ZERO,

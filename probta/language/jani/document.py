@@ -9,8 +9,7 @@ from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any, NoReturn, TypeVar
 
-from probta.language.limits import CONSTANT_DIGITS
-from probta.language.network import limits
+from probta.language import limits
 from probta.language.numbers import TOO_MANY_DIGITS, decimal
 from probta.language.reading import recursion_allowed
 from probta.language.source import Refusal
@@ -72,14 +71,14 @@ def parse_document(text: str) -> Object:
         return result
 
     def as_number(digits: str) -> int | Fraction:
-        value = decimal(digits.lstrip("-"), CONSTANT_DIGITS)
+        value = decimal(digits.lstrip("-"), limits.CONSTANT_DIGITS)
         if value is None:
             raise Refusal(TOO_MANY_DIGITS, text.find(digits))
         value = -value if digits[0] == "-" else value
         return value.numerator if value.denominator == 1 else value
 
     def as_integer(digits: str) -> int | Fraction:
-        return int(digits) if len(digits) < CONSTANT_DIGITS else as_number(digits)
+        return int(digits) if len(digits) < limits.CONSTANT_DIGITS else as_number(digits)
 
     def refuse(word: str) -> NoReturn:
         raise Refusal(f"{word} is not a JSON number", text.find(word))

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any, NamedTuple
 
+from probta.language import limits
 from probta.language.jani.document import Object
-from probta.language.network import limits
 from probta.language.network.values import Operators, Type, Value, literal
 from probta.language.source import Refusal, Unsupported
 from probta.logic import Term, Var
@@ -87,7 +87,7 @@ class Scope:
             raise Refusal("expected an expression, not a list or null", at)
         at = expression.at
         if depth > limits.NESTING:
-            raise Refusal(limits.TOO_DEEP, at)
+            raise Refusal(limits.TOO_NESTED, at)
         if "constant" in expression:
             raise Unsupported("irrational values such as e and π are not supported", at)
         if "distribution" in expression:

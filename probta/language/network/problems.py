@@ -13,7 +13,7 @@ from typing import NamedTuple
 from probta._numbers import write_number
 from probta._text import counted
 from probta.errors import InputError
-from probta.language.network import limits
+from probta.language import limits
 from probta.language.network.model import Network, Property
 from probta.language.network.properties import MIRRORED
 from probta.language.network.translation import translate
@@ -51,7 +51,7 @@ class ModelFile(ABC):
             if options.get(option) not in (None, False):
                 why = "a PRISM or JANI model has its own initial states, and --prop says what to ask"
                 raise InputError(f"this option is for pGCL; {why}", f"--{option}")
-        self.sources = Sources(Source(text, options.get("name", "<model>"), limits.FILE_BYTES))
+        self.sources = Sources(Source(text, options.get("name", "<model>"), limits.MODEL_BYTES))
         self.options = options
 
     @abstractmethod

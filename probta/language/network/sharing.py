@@ -10,7 +10,7 @@ from collections import ChainMap
 from collections.abc import Iterable, Mapping
 
 from probta._graphs import reachable
-from probta.language.network import limits
+from probta.language import limits
 from probta.logic import Formula, Interval, Node, Term, Var, ite, value_range
 from probta.logic.walk import fold, rebuilt
 
@@ -32,7 +32,7 @@ class Shared:
         """A model is left as it is until one of its expressions is too large for that."""
         if node.size <= _LARGEST_PART:
             return node
-        if not self.terms and node.size <= limits.EXPRESSION_SIZE and not self._is_deep(node):
+        if not self.terms and node.size <= limits.TERM_SIZE and not self._is_deep(node):
             return node
         return rebuilt(node, self._part)
 

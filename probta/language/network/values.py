@@ -14,8 +14,7 @@ from functools import reduce
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 from probta._numbers import logarithm
-from probta.language.limits import CONSTANT_DIGITS, DEGREE
-from probta.language.network import limits
+from probta.language import limits
 from probta.language.network.sharing import Shared
 from probta.language.numbers import ORDERS, TOO_MANY_DIGITS, against_zero, bounded, ratio_by_case
 from probta.language.source import Refusal, Unsupported
@@ -371,11 +370,11 @@ def _extreme(relation: str, numbers: Sequence[Number]) -> Number:
 
 def _raised(base: Number, exponent: int, at: int) -> Number:
     if (constant := constant_of(base)) is not None:
-        if exponent * math.log10(max(abs(constant.numerator), constant.denominator)) > CONSTANT_DIGITS:
+        if exponent * math.log10(max(abs(constant.numerator), constant.denominator)) > limits.CONSTANT_DIGITS:
             raise Refusal(TOO_MANY_DIGITS, at)
         return Const(int(constant) ** exponent) if isinstance(base, Term) else constant**exponent
-    if exponent > DEGREE:
-        raise Unsupported(f"a power of a variable has an exponent above the limit of {DEGREE}", at)
+    if exponent > limits.DEGREE:
+        raise Unsupported(f"a power of a variable has an exponent above the limit of {limits.DEGREE}", at)
     if isinstance(base, Term):
         return product([base] * exponent)
     ratio = as_ratio(base)
@@ -383,7 +382,7 @@ def _raised(base: Number, exponent: int, at: int) -> Number:
 
 
 def _root(radicand: Fraction | None, degree: Term, at: int) -> Fraction:
-    if radicand is not None and radicand >= 0 and isinstance(degree, Const) and degree.value <= DEGREE:
+    if radicand is not None and radicand >= 0 and isinstance(degree, Const) and degree.value <= limits.DEGREE:
         from gmpy2 import iroot
 
         root = Fraction(*(int(iroot(part, degree.value)[0]) for part in radicand.as_integer_ratio()))
@@ -398,7 +397,7 @@ def _logarithm(number: Fraction | None, base: Fraction | None, at: int) -> Fract
             raise Refusal("a logarithm needs a positive number, and a positive base other than 1", at)
         above, below = logarithm(number), logarithm(base)
         # The float only proposes an exponent.
-        guess = Fraction(above / below if below else 0).limit_denominator(DEGREE)
-        if abs(guess) <= CONSTANT_DIGITS and base**guess.numerator == number**guess.denominator:
+        guess = Fraction(above / below if below else 0).limit_denominator(limits.DEGREE)
+        if abs(guess) <= limits.CONSTANT_DIGITS and base**guess.numerator == number**guess.denominator:
             return guess
     raise Unsupported("irrational values are not supported, and this logarithm can be one", at)

@@ -7,7 +7,7 @@ from contextlib import suppress
 from copy import copy
 
 from probta._graphs import components
-from probta.language.network import limits
+from probta.language import limits
 from probta.language.network.values import Operators, Value
 from probta.language.prism.syntax import Definition, Expression, Literal, Name, Operation
 from probta.language.prism.tokens import require_function
@@ -68,7 +68,7 @@ class Scope:
         if isinstance(expression, Literal):
             return expression.value
         if depth > limits.NESTING:
-            raise Refusal(limits.TOO_DEEP, expression.at)
+            raise Refusal(limits.TOO_NESTED, expression.at)
         if isinstance(expression, Name):
             return self._named(expression, depth)
         operands = tuple([self.value(operand, depth + 1) for operand in expression.operands])

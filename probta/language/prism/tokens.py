@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from typing import NoReturn
 
-from probta.language.network import limits
+from probta.language import limits
 from probta.language.network.values import literal
 from probta.language.numbers import numeral
 from probta.language.prism.syntax import Expression, Literal, Name, Operation
@@ -99,7 +99,7 @@ class Tokens:
         self._depth += 1
         try:
             if self._depth > limits.NESTING:
-                raise Refusal(limits.TOO_DEEP, self.at)
+                raise Refusal(limits.TOO_NESTED, self.at)
             is_exponent = self.peek(-1) == "^"
             left, chain = self.operand(), None
             while (level := _LEVELS.get(self.texts[self.index], -1)) >= least:

@@ -6,7 +6,8 @@ import pytest
 from language.jani.specification import Interpreter
 from language.model_support import agrees, automaton, bounded, edge, jani, network, op, reach, solved, to, transient
 
-from probta.language.network import limits, sharing
+from probta.language import limits
+from probta.language.network import sharing
 
 ACTIONS = ("a", "b")
 
@@ -92,6 +93,6 @@ def test_the_reader_agrees_with_the_specification(seed):
 
 @pytest.mark.parametrize("seed", range(40, 52))
 def test_naming_the_parts_of_expressions_changes_no_value(seed, monkeypatch):
-    monkeypatch.setattr(limits, "EXPRESSION_SIZE", 0)
+    monkeypatch.setattr(limits, "TERM_SIZE", 0)
     monkeypatch.setattr(sharing, "_LARGEST_PART", 2)
     check(seed)
