@@ -68,9 +68,8 @@ def _over_inputs(problem: Problem) -> str:
 
 def _print_function(result: Result, problem: Problem) -> None:
     if result.function:
-        _say(
-            f"for every input: {result.quantity} {'<=' if problem.question.inputs == 'max' else '>='} {result.function}"
-        )
+        relation = "<=" if problem.question.inputs == "max" else ">="
+        _say(f"for every input: {result.quantity} {relation} {result.function}")
 
 
 def print_verdict(result: Result, problem: Problem) -> None:

@@ -80,9 +80,8 @@ def _lines(role: str, found: dict[str, Any]) -> Iterator[str]:
         figures = list(backends.values())
         rows = [["", "calls", *backends]]
         for method, first in figures[0]["methods"].items():
-            rows.append(
-                [method, f"{first['calls']:,}", *(f"{own['methods'][method]['seconds']:.3f}" for own in figures)]
-            )
+            seconds = (own["methods"][method]["seconds"] for own in figures)
+            rows.append([method, f"{first['calls']:,}", *(f"{each:.3f}" for each in seconds)])
         rows.append(["in all", "", *(f"{own['seconds']:.3f}" for own in figures)])
         if any(own["spread"][0] < own["spread"][1] for own in figures):
             rows.append(["spread", "", *("{:.3f} to {:.3f}".format(*own["spread"]) for own in figures)])

@@ -54,10 +54,8 @@ def extent(blocks: Blocks, live: Live, initial: int, pre: Formula, start: Extent
 
 def _clipped(interval: tuple[int | None, int | None], limit: int) -> tuple[int, int]:
     low, high = interval
-    return (
-        -limit if low is None else max(-limit, min(low, limit)),
-        limit if high is None else min(limit, max(high, -limit)),
-    )
+    least = -limit if low is None else min(max(low, -limit), limit)
+    return least, limit if high is None else min(max(high, -limit), limit)
 
 
 def _unbounded(extent: Extent) -> Var | None:
@@ -126,9 +124,8 @@ def listed_states(blocks: Blocks, live: Live, initial: int, pre: Formula, start:
     """The reachable states, unless they are too many."""
     if prod(high - low + 1 for low, high in start.values()) > MOST_STATES:
         return None
-    starts = (
-        dict(zip(start, values, strict=True)) for values in product(*(range(a, b + 1) for a, b in start.values()))
-    )
+    ranges = (range(low, high + 1) for low, high in start.values())
+    starts = (dict(zip(start, values, strict=True)) for values in product(*ranges))
     seen = {(initial, tuple(state[var] for var in live[initial])) for state in starts if evaluate(pre, state)}
     pending = list(seen)
     while pending:

@@ -212,10 +212,6 @@ class _Function(Expressions):
     def write(self, name: str, value: Value) -> None:
         if name not in self.variables:
             self.variables[name] = stored(value.type), [self.slot(leaf) for leaf in leaves(stored(value.type))]
-            self.slots += [
-                f"store {leaf} zeroinitializer, ptr {slot}"
-                for leaf, slot in zip(leaves(stored(value.type)), self.variables[name][1], strict=True)
-            ]
         type, slots = self.variables[name]
         for typed, slot in zip(self.convert(value, type).typed, slots, strict=True):
             self.lines.append(f"store {typed}, ptr {slot}")

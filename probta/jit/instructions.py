@@ -72,8 +72,8 @@ class Instructions:
         return Value(type, (name,))
 
     def slot(self, leaf: str) -> str:
-        """Room on the stack, which LLVM turns into a register."""
-        self.slots.append(f"{(name := self.name())} = alloca {leaf}")
+        """Room on the stack, which starts as 0 and which LLVM turns into a register."""
+        self.slots += [f"{(name := self.name())} = alloca {leaf}", f"store {leaf} zeroinitializer, ptr {name}"]
         return name
 
     def begin(self, label: str) -> None:

@@ -187,9 +187,8 @@ class Automata:
         if len(tied) > 1 and prod(sum(len(edge.outcomes) for edge in offer) for offer in tied) > limits.COMBINATIONS:
             message = f"this synchronisation has more than the limit of {limits.COMBINATIONS:,} combinations"
             raise Unsupported(message, tied[0][0].at)
-        for group in [[offer] for offer, is_tied in zip(offers, ties, strict=True) if not is_tied] + [tied] * bool(
-            tied
-        ):
+        free = [[offer] for offer, is_tied in zip(offers, ties, strict=True) if not is_tied]
+        for group in filter(None, [*free, tied]):
             yield tuple(map(self._command, product(*group)))
 
     def _command(self, edges: tuple[_Edge, ...]) -> Command:

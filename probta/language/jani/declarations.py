@@ -10,6 +10,7 @@ from fractions import Fraction
 
 from probta.language.jani.document import Object
 from probta.language.jani.expressions import Function, Scope, Variable, base_type
+from probta.language.network.faults import out_of_range
 from probta.language.network.model import NOWHERE, Fault, initial_states
 from probta.language.network.values import Operators, Value, compare, constant_of, value_of
 from probta.language.source import Missing, Refusal, Unsupported
@@ -88,9 +89,8 @@ class Declarations:
             if "restrict-initial" in owner:
                 self._starts.append(self.condition(owner, "restrict-initial", scope))
         at = model["restrict-initial"].at if "restrict-initial" in model else model.at
-        self.initial = initial_states(
-            self.scope.operators.apply("&", tuple(self._starts), at), self.box, self.scope.operators.shared, at
-        )
+        starts = self.scope.operators.apply("&", tuple(self._starts), at)
+        self.initial = initial_states(starts, self.box, self.scope.operators.shared, at)
 
     def condition(self, owner: Object, key: str, scope: Scope) -> Value:
         wrapper = owner.field(key, Object).only("exp")
@@ -132,7 +132,7 @@ class Declarations:
     def _fixed(self, value: Value, declaration: Object, scope: Scope, what: str) -> Value:
         at = declaration.at
         value = value.fixed(at, what).cast(base_type(declaration), at, what)
-        if value.type != "bool" and outside(value, _limits(declaration, scope), at) is TRUE:
+        if value.type != "bool" and _outside(value, _limits(declaration, scope), at) is TRUE:
             raise Refusal(f"{what} is {constant_of(value.number(at))}, which is outside the bounds of its type", at)
         return value
 
@@ -186,9 +186,8 @@ class Declarations:
                     value = instance.scope.typed(setting["value"], variable.type, at, f"`{variable.name}`")
                     twice = here & is_set.get(variable, FALSE)
                     self.faults.append(Fault(twice, f"locations set `{variable.name}` twice at once", at))
-                    self.faults += [
-                        f._replace(condition=here & f.condition) for f in out_of_bounds(variable, value, at)
-                    ]
+                    for fault in out_of_bounds(variable, value, at):
+                        self.faults.append(fault._replace(condition=here & fault.condition))
                     is_set[variable] = here | is_set.get(variable, FALSE)
                     tables.setdefault(variable, []).extend((Value(here), value))
         for variable, table in tables.items():
@@ -204,7 +203,7 @@ def target(assignment: Object, scope: Scope) -> Variable:
     return variable
 
 
-def outside(value: Value, limits: tuple[Fraction | None, Fraction | None], at: int) -> Formula:
+def _outside(value: Value, limits: tuple[Fraction | None, Fraction | None], at: int) -> Formula:
     ends = zip("<>", limits, strict=True)
     return any_of(compare(relation, value.number(at), end) for relation, end in ends if end is not None)
 
@@ -212,9 +211,7 @@ def outside(value: Value, limits: tuple[Fraction | None, Fraction | None], at: i
 def out_of_bounds(variable: Variable, value: Value, at: int) -> list[Fault]:
     if variable.limits == (None, None):
         return []
-    low, high = ("" if end is None else end for end in variable.limits)
-    message = f"an update takes `{variable.name}` out of its range [{low}..{high}]"
-    return [Fault(outside(value, variable.limits, at), message, at)]
+    return [out_of_range(variable.name, variable.limits, _outside(value, variable.limits, at), at)]
 
 
 def _limits(declaration: Object, scope: Scope) -> tuple[Fraction | None, Fraction | None]:

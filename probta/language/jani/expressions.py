@@ -131,13 +131,11 @@ class Scope:
         parameters, given = declaration.named("parameters"), call.field("args", list)
         if len(given) != len(parameters):
             raise Refusal(f"`{name}` takes {len(parameters)} arguments, not {len(given)}", call.at)
-        arguments = tuple(
-            [
-                self.typed(argument, base_type(item), call.at, f"the argument `{parameter}`", depth + 1)
-                for argument, (parameter, item) in zip(given, parameters.items(), strict=True)
-            ]
-        )
-        if (key := (declaration.at, arguments)) not in self.calls:
+        arguments = [
+            self.typed(argument, base_type(item), call.at, f"the argument `{parameter}`", depth + 1)
+            for argument, (parameter, item) in zip(given, parameters.items(), strict=True)
+        ]
+        if (key := (declaration.at, tuple(arguments))) not in self.calls:
             names = home.names | dict(zip(parameters, arguments, strict=True))
             inner = replace(self, names=names, functions=home.functions, callers=(*self.callers, declaration.at))
             what = f"the result of `{name}`"

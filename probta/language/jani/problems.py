@@ -59,6 +59,5 @@ def _subject(declared: Declarations, automata: Automata, file: PropertiesFile, g
     scope.built_in = look_up
     scope.define(file.definitions)
     scope.values.update({name: value for name, value in given.items() if name in scope.definitions})
-    return Subject(
-        scope, network, [(f'"{item.name}"', cache(partial(reward, item))) for item in transients if item in rewarded]
-    )
+    rewards = [(f'"{item.name}"', cache(partial(reward, item))) for item in transients if item in rewarded]
+    return Subject(scope, network, rewards)

@@ -12,7 +12,8 @@ from functools import cache
 from itertools import chain, combinations, product
 from math import prod
 
-from probta.language.network.model import Move
+from probta.language.network.model import Destination, Move
+from probta.language.network.ranges import fixed_values
 from probta.language.network.values import Box
 from probta.logic import Atom, Const, Var, conjuncts, sorted_variables
 
@@ -30,24 +31,16 @@ def meetings(moves: Sequence[Move], start: Box) -> set[tuple[int, int]] | None:
         for atom in conjuncts(command.guard):
             if isinstance(atom, Atom) and isinstance(atom.form, Var) and atom.form not in computed:
                 tests.setdefault(atom.form, []).append((index, atom))
-    first = {
-        var: low for var in sorted_variables(*tests) for low, high in [start[var]] if low == high and low is not None
-    }
+    first = fixed_values(sorted_variables(*tests), start)
     place = {var: index for index, var in enumerate(first)}
     flags = list(first)
     numbers = iter(range(len(commands)))
     parts = [[[next(numbers) for _ in part] for part in move.parts] for move in moves]
-    effects = [
-        {
-            tuple(
-                (place[var], value.value)
-                for var, value in d.updates.items()
-                if var in place and isinstance(value, Const)
-            )
-            for d in command.destinations
-        }
-        for command in commands
-    ]
+
+    def effect_of(destination: Destination) -> tuple[tuple[int, int], ...]:
+        return tuple((place[v], to.value) for v, to in destination.updates.items() if v in place and type(to) is Const)
+
+    effects = [set(map(effect_of, command.destinations)) for command in commands]
 
     @cache
     def disabled(flag: int, value: int) -> frozenset[int]:

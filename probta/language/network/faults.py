@@ -14,7 +14,7 @@ from probta._numbers import write_number
 from probta.language.network.model import Command, Destination, Fault, Move
 from probta.language.network.ranges import Ranges
 from probta.language.network.values import Box, Number, as_ratio, compare, constant_of, total
-from probta.logic import Const, Formula, Interval, Term, Var, all_of, any_of, between, value_range
+from probta.logic import Const, Formula, Interval, all_of, any_of, between, value_range
 
 _TOLERANCE = Fraction(1, 10**9)
 _SCALED = "these probabilities miss 1 by less than 10^-9, so they are scaled to add up to 1"
@@ -86,17 +86,15 @@ def _of_destination(destination: Destination, box: Box, declared: Box) -> Iterat
     yield from destination.faults
     for variable, value in destination.updates.items():
         if "'" not in variable.name and not _includes(declared[variable], value_range(value, box)):
-            yield _out_of_range(variable, value, declared[variable], destination.at)
-
-
-def _out_of_range(variable: Var, value: Term, interval: Interval, at: int) -> Fault:
-    low, high = ("" if end is None else end for end in interval)
-    outside: Formula = ~between(value, *interval)
-    return Fault(outside, f"an update takes `{variable}` out of its range [{low}..{high}]", at)
+            yield out_of_range(str(variable), declared[variable], ~between(value, *declared[variable]), destination.at)
 
 
 def _includes(outer: Interval, inner: Interval) -> bool:
     (low, high), (least, most) = outer, inner
-    return (low is None or (least is not None and low <= least)) and (
-        high is None or (most is not None and most <= high)
-    )
+    starts_within = low is None or (least is not None and low <= least)
+    return starts_within and (high is None or (most is not None and most <= high))
+
+
+def out_of_range(name: str, limits: tuple[object, object], outside: Formula, at: int) -> Fault:
+    low, high = ("" if end is None else end for end in limits)
+    return Fault(outside, f"an update takes `{name}` out of its range [{low}..{high}]", at)

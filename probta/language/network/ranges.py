@@ -6,7 +6,7 @@ With x and y in [0..9], `x < y & x + 1 > 9` is impossible: the second atom narro
 from __future__ import annotations
 
 from collections import ChainMap, Counter, defaultdict
-from collections.abc import Iterator, MutableMapping, Sequence
+from collections.abc import Iterable, Iterator, MutableMapping, Sequence
 from itertools import combinations, product
 from typing import cast
 
@@ -81,18 +81,15 @@ class Ranges:
     def overlaps(self, guards: Sequence[Formula]) -> Iterator[tuple[int, int]]:
         """The pairs of guards that might hold together, by index."""
         boxes = {index: box for index, guard in enumerate(guards) if (box := self.within(guard)) is not None}
-        pinned = {
-            index: {
-                var: low
-                for var in guards[index].variables
-                for low, high in [box[var]]
-                if low is not None and low == high
-            }
-            for index, box in boxes.items()
-        }
+        pinned = {index: fixed_values(guards[index].variables, box) for index, box in boxes.items()}
         for one, other in _compatible(list(pinned), pinned):
             if self.is_possible(guards[one], guards[other]):
                 yield one, other
+
+
+def fixed_values(variables: Iterable[Var], box: Box) -> dict[Var, int]:
+    """Those of the variables whose range is one value, with that value."""
+    return {var: low for var in variables for low, high in [box[var]] if low is not None and low == high}
 
 
 def _compatible(indices: list[int], pinned: dict[int, dict[Var, int]]) -> Iterator[tuple[int, int]]:

@@ -40,10 +40,10 @@ def _reduced(command: Command, needed: set[Var | Move]) -> Command:
         replace(d, updates={var: value for var, value in d.updates.items() if var in needed and value is not var})
         for d in command.destinations
     )
-    return replace(command, destinations=distinct(destinations))
+    return replace(command, destinations=_distinct(destinations))
 
 
-def distinct(destinations: Iterable[Destination]) -> tuple[Destination, ...]:
+def _distinct(destinations: Iterable[Destination]) -> tuple[Destination, ...]:
     """The destinations, with those that have one effect joined. Their probabilities must add up to 1."""
     groups: dict[tuple[frozenset[tuple[Var, Term]], Number], list[Destination]] = {}
     for destination in destinations:

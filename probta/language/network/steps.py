@@ -44,10 +44,8 @@ class Steps:
         if self._is_chain:
             self.overlap = self.overlap or (commands[0].at, commands[-1].at)
             return self._graph.toss([ite(command.guard, 1, 0) for command in commands], targets, commands[0].at)
-        source, branches = self._graph.location(), zip(commands, targets, strict=True)
-        self._graph.fan(
-            source, [Branch(c.guard, target, Note(c.at, _text(action, c.owners))) for c, target in branches]
-        )
+        source, notes = self._graph.location(), [Note(c.at, _text(action, c.owners)) for c in commands]
+        self._graph.fan(source, list(map(Branch, (command.guard for command in commands), targets, notes)))
         return source
 
     def _cases(self, commands: Sequence[Command], targets: Sequence[int]) -> int:
@@ -66,9 +64,8 @@ class Steps:
         for destination in destinations:
             updates = dict(destination.updates)
             jump = None if self._control is None else updates.pop(self._control, None)
-            target = self._graph.updates(
-                updates, self.head(jump.value) if isinstance(jump, Const) else after, destination.at
-            )
+            onward = self.head(jump.value) if isinstance(jump, Const) else after
+            target = self._graph.updates(updates, onward, destination.at)
             targets.append(target if is_uniform else self._pay(destination, target))
         start = self._graph.toss([destination.probability for destination in destinations], targets, command.at)
         return self._pay(destinations[0], start) if is_uniform else start

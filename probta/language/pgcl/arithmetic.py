@@ -145,9 +145,8 @@ class Arithmetic:
 
     def times(self, left: Value, sign: Token, right: Value, mode: Mode) -> Value:
         if left.is_whole and right.is_whole:
-            return Value(
-                bounded_product([exact.times(*(as_term(self.integer(v)) for v in (left, right)))], sign.at), left.at
-            )
+            factors = (as_term(self.integer(value)) for value in (left, right))
+            return Value(bounded_product([exact.times(*factors)], sign.at), left.at)
         if mode is Mode.WHOLE:
             advice = "multiply first, then divide, or round the product with floor or ceil"
             at = (right if left.is_whole else left).at

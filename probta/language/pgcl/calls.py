@@ -24,9 +24,8 @@ class Procedures:
     def __init__(self, declared: Mapping[str, syntax.Procedure]) -> None:
         self.declared = declared
         self._sizes: dict[str, int] = {}
-        if declared:
-            for name in self._callees_first():
-                self._sizes[name] = 1 + self.size(declared[name].body)
+        for name in self._callees_first() if declared else ():
+            self._sizes[name] = 1 + self.size(declared[name].body)
 
     def size(self, code: syntax.Statement) -> int:
         """The number of statements, or anything past the limit on edges."""
@@ -113,9 +112,8 @@ class Calls:
         code += [core.Step(at, Assign(v, 0), "") for d in procedure.variables for v in variables_of(variables[d.name])]
         shown = f"{source_name(result)} := " if result and "(" not in result.name else ""
         self._output.write_with(reader, [core.Step(at, Skip(), f"call {shown}{reader.worded(call)}"), *code], place)
-        self._output.pending.append(
-            (procedure.body, self._entered(procedure, result, place._replace(blame=place.blame or at)))
-        )
+        inside = self._entered(procedure, result, place._replace(blame=place.blame or at))
+        self._output.pending.append((procedure.body, inside))
 
     def leave(self, command: syntax.Command, place: Place) -> None:
         """`return`"""

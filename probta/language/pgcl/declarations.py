@@ -62,10 +62,8 @@ def _constant(constant: syntax.Constant, scope: Scope, override: Override) -> Fr
         return given
     if constant.value is None:
         example = "1/2" if constant.keyword == "rparam" else "5"
-        message = (
-            f"`{constant.keyword} {constant.name}` needs a value: give one, like `--const {constant.name}={example}`"
-        )
-        raise Refusal(message, constant.at)
+        advice = f"give one, like `--const {constant.name}={example}`"
+        raise Refusal(f"`{constant.keyword} {constant.name}` needs a value: {advice}", constant.at)
     return constant_value(constant, Evaluator(scope).value(constant.value))
 
 

@@ -79,9 +79,8 @@ class Graph:
                 again = Region(statement.at, [])
                 self._exits[again] = source
                 body = [*statement.body, Jump(statement.at, again, "")]
-                return self._sequence(
-                    [*head, Fork(statement.at, statement.guard, body, [], statement.texts)], source, target
-                )
+                test = Fork(statement.at, statement.guard, body, [], statement.texts)
+                return self._sequence([*head, test], source, target)
             case Repeat(_, times, body):
                 return self._sequence(body * times, source, target)
             case Region():

@@ -21,6 +21,7 @@ from probta.language.reading import Options as Options
 from probta.language.source import Refusal, Source
 from probta.logic import FALSE, TRUE, Const, Expectation, Formula, Ite, Ratio, all_of, equal
 
+_EXCLUDES = {"threshold": ["at_least"], "post": ["expect", "cost", "prop"], "expect": ["prop"]}
 _T = TypeVar("_T")
 _Read = Callable[[Evaluator, syntax.Expression], _T]
 
@@ -88,9 +89,8 @@ class Specification:
         if query.condition:
             quantity = _probability(reader, query.condition)
         else:
-            quantity = _expectation(
-                reader, self._parsed(self.source.text[: query.end - 1], query.at + text.index("[") + 1)
-            )
+            inside = self._parsed(self.source.text[: query.end - 1], query.at + text.index("[") + 1)
+            quantity = _expectation(reader, inside)
         return self._with_cost(quantity._replace(text=text, at=query.at, position=query.at))
 
     def new_query(self, text: str) -> Quantity:
@@ -99,14 +99,9 @@ class Specification:
 
     def unused(self, quantity: Quantity) -> Iterator[tuple[int, str]]:
         """The parts of the file that play no part in asking for this quantity."""
-        idle = {
-            "ensures",
-            "expect",
-            *([] if self.counts_ticks else ["cost"]),
-            *([] if self.is_minimum else ["minimum"]),
-        }
+        is_idle = {"ensures": True, "expect": True, "cost": not self.counts_ticks, "minimum": not self.is_minimum}
         for clause in self.tree.clauses:
-            if clause.keyword in idle - {quantity.clause}:
+            if is_idle.get(clause.keyword) and clause.keyword != quantity.clause:
                 yield clause.at, f"`{clause.keyword}` is ignored, since the question is about {quantity.text}"
         for query in self.tree.queries[:1] if quantity.clause else ():
             yield query.at, f"the queries are ignored, since the question is about {quantity.text}: --prop asks one"
@@ -199,14 +194,8 @@ def _validate(options: Options) -> None:
     if options.get("props") is not None:
         raise InputError("a file of properties goes with a PRISM model, and this is a pGCL program", "--props")
     given = {name for name, value in options.items() if value is not None and value is not False}
-    for one, other in (
-        ("threshold", "at_least"),
-        ("post", "expect"),
-        ("post", "cost"),
-        ("post", "prop"),
-        ("expect", "prop"),
-    ):
-        if {one, other} <= given:
+    for one, others in _EXCLUDES.items():
+        if one in given and (other := next((other for other in others if other in given), None)):
             message = f"this and --{one} ask different questions, so give only one of them"
             raise InputError(message, f"--{other.replace('_', '-')}")
 

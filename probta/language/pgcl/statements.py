@@ -91,9 +91,8 @@ class Lowering:
     ) -> None:
         if isinstance(fork.guard, Fraction) and fork.guard in (0, 1):
             self._output.write_with(reader, [], place)
-            self._output.pending += zip(
-                (left, right), (place, place.unreached())[:: 1 if fork.guard else -1], strict=True
-            )
+            dead = place.unreached()
+            self._output.pending += [(left, place if fork.guard else dead), (right, dead if fork.guard else place)]
         else:
             self._output.write_with(reader, [fork], place)
             self._output.pending += [(left, place.inside(fork.left)), (right, place.inside(fork.right))]

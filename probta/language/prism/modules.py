@@ -39,9 +39,7 @@ class Modules:
         constants = {name: item.type for name, item in scope.definitions.items() if item.type is not None}
         scope.values.update(given_constants(options, constants))
         instances = list(self._instances(model))
-        declared: list[tuple[syntax.Variable, str | None, Scope]] = [
-            (variable, None, scope) for variable in model.globals
-        ]
+        declared: list[tuple[syntax.Variable, str | None, Scope]] = [(item, None, scope) for item in model.globals]
         declared += [(variable, name, inner) for name, module, inner in instances for variable in module.variables]
         variables = [self._declare(*item) for item in declared]
         scope.check(constants)
@@ -54,16 +52,13 @@ class Modules:
         else:
             initial = self._initial_block(model.initial, [variable for variable, _, _ in declared])
         moves = self._moves(instances)
-        faults, warnings = tuple(self._faults), tuple(self._warnings)
-        self.network = Network(
-            model.is_chain, self._box, initial, moves, faults, None, warnings, scope.operators.shared
-        )
+        faults, warnings, shared = tuple(self._faults), tuple(self._warnings), scope.operators.shared
+        self.network = Network(model.is_chain, self._box, initial, moves, faults, warnings=warnings, shared=shared)
         self._check_the_rest()
 
     def _instances(self, model: syntax.Model) -> Iterator[_Instance]:
-        originals = {
-            m.name.text: _Instance(m.name.text, m, self.scope) for m in model.modules if isinstance(m, syntax.Module)
-        }
+        written_out = (module for module in model.modules if isinstance(module, syntax.Module))
+        originals = {module.name.text: _Instance(module.name.text, module, self.scope) for module in written_out}
         seen = set()
         for module in model.modules:
             at, name = module.name

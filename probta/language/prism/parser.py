@@ -68,9 +68,8 @@ def definition(tokens: Tokens) -> syntax.Definition:
         if keyword == "const" and tokens.peek() in _TYPES and tokens.peek(1) not in ("=", ";"):
             keyword = tokens.take()
         name = tokens.name()
-        result = syntax.Definition(
-            name, _TYPES.get(keyword, "int"), tokens.expression() if tokens.accept("=") else None
-        )
+        value = tokens.expression() if tokens.accept("=") else None
+        result = syntax.Definition(name, _TYPES.get(keyword, "int"), value)
     tokens.expect(";")
     return result
 

@@ -66,16 +66,12 @@ class Tokens:
                 self.fail(f"`{text}`")
 
     def fail(self, expected: str) -> NoReturn:
-        found = self.peek()
-        if found == END or (expected == "`;`" and self.index):
+        found, at = self.peek(), self.at
+        if self.index and (found == END or expected == "`;`"):
             # What is missing belongs right after the last token, which may be some lines up.
-            at = self.offsets[self.index - 1] + len(self.texts[self.index - 1]) if self.index else self.at
-        else:
-            at = self.at
-        shown = (
-            "the text ends" if found == END else f"found `{found[:40]}`" if found.isprintable() else f"found {found!a}"
-        )
-        raise Refusal(f"expected {expected}, but {shown}", at)
+            at = self.offsets[self.index - 1] + len(self.texts[self.index - 1])
+        shown = f"found `{found[:40]}`" if found.isprintable() else f"found {found!a}"
+        raise Refusal(f"expected {expected}, but {'the text ends' if found == END else shown}", at)
 
     def is_name(self, ahead: int = 0) -> bool:
         text = self.peek(ahead)

@@ -123,9 +123,9 @@ class _Solver:
         if self.has_cycles and len(self.model.is_whole) > np.count_nonzero(np.diff(self.model.choices)):
             wide = _count_wide(side, other)
             for tolerance in _PLATEAUS:
-                if (
-                    wide
-                    and (fewer := _count_wide(new := self.solve(int(side.sign), other.bounds, tolerance), other)) < wide
-                ):
+                if not wide:
+                    break
+                new = self.solve(int(side.sign), other.bounds, tolerance)
+                if (fewer := _count_wide(new, other)) < wide:
                     side, wide = new, fewer
         return side
