@@ -21,7 +21,7 @@ class Configuration(NamedTuple):
     bounders: str
     """Joined by +. Empty when the algorithm chooses."""
     trace_order: str = "shortest"
-    """Sweeps of format 1 knew no other."""
+    """The default is for stored sweeps of format 1, which name no order."""
 
     def arguments(self) -> list[str]:
         """The options of `probta verify`."""

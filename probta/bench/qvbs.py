@@ -23,7 +23,7 @@ _TYPES = ("dtmc", "mdp")
 _ROUNDING = Fraction(1, 10**12)
 """The relative error allowed to an exact result or an enclosure that was written down in floats."""
 _APPROXIMATION = Fraction(1, 1000)
-"""The same for any other result. It is the precision that the set's competition asks of tools."""
+"""The relative error allowed to any other result: the precision that the set's competition asks of tools."""
 
 
 def read_qvbs(folder: Path, warnings: list[str]) -> list[Entry] | None:

@@ -20,7 +20,7 @@ from probta.runner.dump.recording import Call, Returned, returns_handle
 from probta.runner.metering import Meter
 
 _STATES_COMPARED = 100
-"""Of an MDP, evenly spread, so that the answers of a long replay stay small."""
+"""Only so many states of an MDP are compared, evenly spread, so that the answers of a long replay stay small."""
 
 
 class Outcome(NamedTuple):
@@ -34,7 +34,7 @@ class Replay:
     """One backend's pass over the calls."""
 
     outcomes: dict[int, Outcome] = field(default_factory=dict)
-    """By position, for the calls that it answered."""
+    """The calls that it answered, by their positions in the recording."""
     loading: float = 0.0
     notes: list[str] = field(default_factory=list)
 

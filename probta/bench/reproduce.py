@@ -30,7 +30,7 @@ from probta.runner.result import Result
 _GAME, _FLIPS = "motivating_example", "union_bound"
 _SECONDS_PER_RUN = 60
 _STRATEGY = "interpolants"
-"""The paper's own."""
+"""The strategy that the paper uses."""
 _SWAPPED = "has the increment on the right side of coin 1; it was moved to the left, as in the paper's program"
 
 
@@ -54,7 +54,7 @@ class Reproduction:
     def __init__(self) -> None:
         self.files: dict[str, str] = {}
         self.figures: dict[str, PCFA | FloydHoare] = {}
-        """By their titles."""
+        """The automata to draw, by their titles."""
         self._sources = {name: language.read(bundled_folder() / "paper" / f"{name}.pgcl") for name in (_GAME, _FLIPS)}
         self._game = self._problem(_GAME, "1/2")
         registry = Registry()

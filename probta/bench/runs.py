@@ -28,7 +28,7 @@ from probta.logic import INFINITY, Extended
 PROBTA = (sys.executable, "-P", "-m", "probta")
 """-P keeps a file such as z3.py in the current folder from hiding the library."""
 _VERDICTS = {0: ("safe", "bounded"), 1: ("unsafe",), 3: ("unknown",)}
-"""What may come with each exit code."""
+"""The verdicts that may come with each exit code."""
 # `probta` keeps to its own limits and then still reports its bounds. These margins are for when it does not.
 _GRACE_SECONDS = 10
 _GRACE_MEGABYTES = 1024
@@ -161,7 +161,7 @@ def _place(plugin: Plugin, folder: Path) -> Path:
 
 
 def _refusal(measured: Measurement, folder: Path, task: Task) -> Run | None:
-    """If the run blamed the task's files or options, and not a plugin."""
+    """The run as refused, if its error names the task's files or options. An error of a plugin is no refusal."""
     with suppress(ValueError, LookupError, TypeError):
         error = json.loads(measured.stdout)["error"] if measured.code == 2 else {}
         if (file := Path(error["file"])).parent == folder or file.name.startswith("--"):

@@ -49,7 +49,7 @@ class Store:
 
     @property
     def limits(self) -> Limits | None:
-        """Those of the sweep that the folder holds."""
+        """The limits of the sweep that the folder holds."""
         return None if self._stored is None else Limits(**self._stored["limits"])
 
     @property

@@ -44,7 +44,7 @@ class Task:
     """The text of its properties file."""
     args: tuple[str, ...]
     added_threshold: str | None = None
-    """For --threshold, if neither the file nor `args` is where it comes from."""
+    """A threshold from the manifest's field or from `bench --threshold`, which the run gets as an option."""
     is_claim: bool = True
     """It asks for a verdict. Any other task asks for a value."""
     relation: Relation = "<="

@@ -55,7 +55,7 @@ class Sweep:
 
     @cached_property
     def versions(self) -> dict[str, str]:
-        """Of the libraries on this machine."""
+        """The versions of the libraries on this machine."""
         return versions(dict.fromkeys(library for job in self.jobs for library in job.libraries))
 
     def rows(self, runs: Mapping[Key, Run]) -> list[Row]:

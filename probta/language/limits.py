@@ -8,7 +8,7 @@ EXPRESSION_DEPTH = 100
 """Terms are walked recursively everywhere, and this keeps the walks within Python's stack."""
 EDGES = 500_000
 STATEMENTS = 50_000
-"""Of inlined calls. It is lower than the limit on edges since it can be told at once, before any is inlined."""
+"""The statements that all inlined calls come to. Unlike their edges, they can be counted before any is inlined."""
 ELEMENTS = 10_000
 INDEXED_ELEMENTS = 30_000
 """An access with a computed index is a case for each element."""
@@ -24,7 +24,7 @@ THRESHOLD_DIGITS = 100_000
 MODEL_BYTES = 600_000_000
 """The benchmark set's largest model, rectangle-tireworld.30, has some 810,000 edges of about 600 bytes."""
 NESTING = 2_000
-"""Of an expression with its formulas and functions written out. A chain of one operator counts once."""
+"""The depth of an expression with its formulas and functions written out. A chain of one operator counts once."""
 TOO_NESTED = f"this expression is nested deeper than the limit of {NESTING:,} levels"
 JSON_NESTING = 5_000
 """JANI writes a chain of n operands as n nested objects."""

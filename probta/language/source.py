@@ -80,7 +80,7 @@ class Sources:
     def __init__(self, model: Source) -> None:
         self.model = model
         self.warnings: list[Remark] = []
-        """About the texts as such, whichever property is asked."""
+        """The warnings that apply whichever property is asked."""
         self._sources, self._starts = [model], [0]
 
     def add(self, source: Source) -> int:

@@ -111,5 +111,5 @@ def colour(series: int) -> str:
 
 
 def dashes(series: int) -> tuple[int, ...]:
-    """For when the colours run out."""
+    """The dashes tell series apart once the colours repeat."""
     return DASHES[series // len(COLOURS) % len(DASHES)]

@@ -36,7 +36,7 @@ _WIDEST_SHRUNK = 700
 class Picture(NamedTuple):
     automaton: PCFA | FloydHoare
     edges: list[tuple[Edge, str]]
-    """Those nearest the start, with their captions."""
+    """The edges nearest the start, with their captions."""
     svg: Markup | None = None
     is_large: bool = False
     """It scrolls, as shrinking it would make it unreadable."""
@@ -144,7 +144,7 @@ class Worded(NamedTuple):
 
 
 def q_and_a(proof: BlockModules, problem: Problem) -> tuple[Worded | None, Worded | None]:
-    """Each is drawn from the first cell that starts in it, and is None if none does."""
+    """The automata Q and A. Each is drawn from the first cell that starts in it, and is None if none does."""
     alphabet, q, a = Alphabet(problem, proof.cuts, proof.odds), None, None
     if starts := [location for cell in proof.cells for location in cell.in_q]:
         texts = _texts(proof.certified, alphabet)
@@ -158,7 +158,7 @@ def q_and_a(proof: BlockModules, problem: Problem) -> tuple[Worded | None, Worde
 
 
 def chain(proof: BlockChain, problem: Problem) -> Worded:
-    """With one more location for the end."""
+    """The chain as an automaton, which has one more location for the violation."""
     end, links = len(proof.locations), enumerate(proof.locations)
     arcs = ((source, n, end if to == VIOLATION else to) for source, link in links for n, to in link.edges)
     texts = _texts(arcs, Alphabet(problem, proof.cuts, proof.odds))

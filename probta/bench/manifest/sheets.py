@@ -63,7 +63,7 @@ def _rows(text: str, delimiter: str, name: str) -> Iterator[tuple[int, list[str]
 
 
 def _has_open_quote(text: str, line: int) -> bool:
-    """Such a field swallows the rows after it."""
+    """A quote that is never closed makes one field of all the rows after it."""
     return "\n".join(text.split("\n")[line - 1 :]).count('"') % 2 == 1
 
 

@@ -61,7 +61,7 @@ class Scope:
     """A constant that has no value holds the error for its use."""
     functions: dict[str, Function] = field(default_factory=dict)
     values: Mapping[Variable, Value] | None = None
-    """Those that differ from the start of a step. With None, no transient variable may be read."""
+    """The variables that have changed since the start of the step. With None, no transient variable may be read."""
     read: set[Variable] = field(default_factory=set)
     calls: dict[tuple[int, tuple[Value, ...]], Value] = field(default_factory=dict)
     callers: tuple[int, ...] = ()

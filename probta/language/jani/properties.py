@@ -74,7 +74,7 @@ class _Reader:
             raise Unsupported("a property without Pmin, Pmax, Emin or Emax is not supported", at)
         kind, direction = expression["op"][0], expression["op"][1:]
         prop = self._path(expression.only("op", "exp")["exp"], expression.at) if kind == "P" else self._mean(expression)
-        return replace(prop, strategies=direction, symbol=kind)
+        return replace(prop, schedulers=direction, symbol=kind)
 
     def _path(self, expression: Any, at: int) -> Property:
         if _operator(expression) not in ("U", "W", "R", "F", "G"):

@@ -114,7 +114,7 @@ def _joined_destination(guards: Sequence[Formula], column: Sequence[Destination]
 def stages(move: Move, ranges: Ranges, *, is_chain: bool) -> Iterator[Stage]:
     """The parts in the order in which they run. Each has an enabled command.
 
-    A strategy must not see a coin of this step before it has made all its choices. So of the parts that both choose
+    A scheduler must not see a coin of this step before it has made all its choices. So of the parts that both choose
     and toss, all but one first only note their choice.
     """
     pending = {part: overlaps(part, ranges) for part in move.parts}

@@ -56,10 +56,10 @@ def undefined(value: Value, what: str, at: int) -> tuple[Fault, ...]:
 class Destination:
     probability: Number
     updates: Mapping[Var, Term]
-    """All at once."""
+    """Each of them reads the state before the step."""
     at: int
     faults: tuple[Fault, ...] = ()
-    """These count where the probability is positive."""
+    """They are faults only in states where the probability is positive."""
     cost: Number = Const(0)  # noqa: RUF009
 
 
@@ -71,7 +71,7 @@ class Command:
     owners: tuple[str, ...] = ()
     """The automata that take it."""
     faults: tuple[Fault, ...] = ()
-    """These count where the guard holds."""
+    """They are faults only in states where the guard holds."""
 
     def substituted(self, values: Mapping[Var, Term | int]) -> Command:
         """The command, reading these values in place of the variables."""
@@ -116,13 +116,13 @@ class Move:
 @dataclass(frozen=True)
 class Network:
     is_chain: bool
-    """In a DTMC, chance picks among the enabled commands. In an MDP, a strategy does."""
+    """In a DTMC, chance picks among the enabled commands. In an MDP, a scheduler does."""
     box: Box
     """Every variable, with its range."""
     initial: Formula
     moves: tuple[Move, ...]
     faults: tuple[Fault, ...] = ()
-    """These count in every state."""
+    """They are faults whichever command is enabled."""
     control: Var | None = None
     """The location, if there is one automaton: a destination sets it to a constant, or leaves it."""
     warnings: tuple[str, ...] = ()
@@ -160,7 +160,7 @@ def initial_states(condition: Value, box: Box, shared: Shared, at: int) -> Formu
 
 @dataclass(frozen=True)
 class Reward:
-    """A step earns the sum of the three. In each move, at most one part has destinations that earn."""
+    """A step earns for its state, its move and its destination. At most one part of a move has the last kind."""
 
     at: int
     in_state: Value = ZERO
@@ -197,12 +197,12 @@ class Property:
     payoff: Value | None = None
     """Earned at the goal."""
     must_end: bool = False
-    strategies: Direction | None = None
+    schedulers: Direction | None = None
     inputs: Direction | None = None
     claim: tuple[Relation, Fraction] | None = None
     symbol: str = ""
     argument: str = ""
-    """Answers call the quantity by these two with the direction between them, as in `Pmax [F done]`."""
+    """Answers call the quantity `Pmax [F done]` if the symbol is `P` and the argument is `[F done]`."""
 
     @property
     def is_probability(self) -> bool:

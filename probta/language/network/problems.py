@@ -166,9 +166,9 @@ def _with_options(prop: Property, options: Options) -> Property:
     if at_most is not None and at_least is not None:
         raise InputError("give either --threshold or --at-least", "--at-least")
     if options.get("minimum"):
-        if "max" in (prop.strategies, prop.inputs) or prop.claim is not None:
+        if "max" in (prop.schedulers, prop.inputs) or prop.claim is not None:
             raise InputError("the property itself says which value it is about; change that there", "--min")
-        prop = replace(prop, strategies="min", inputs="min")
+        prop = replace(prop, schedulers="min", inputs="min")
     option, given = ("--threshold", at_most) if at_least is None else ("--at-least", at_least)
     if given is None:
         return prop
@@ -189,21 +189,21 @@ def _stated(query: Query, options: Options) -> _Stated:
         raise Refusal("the bound must lie between 0 and 1" if prop.is_probability else "the bound is negative", prop.at)
     # A claim must hold in the worst case.
     worst: Direction = "max" if relation in ("<=", "<") else "min"
-    if prop.strategies is None and prop.claim is None and not network.is_chain:
-        raise Refusal("in an MDP the value depends on the strategy: ask for min or max, as in Pmax=?", prop.at)
-    strategies = prop.strategies or worst
-    inputs = prop.inputs or (worst if prop.claim else strategies)
+    if prop.schedulers is None and prop.claim is None and not network.is_chain:
+        raise Refusal("in an MDP the value depends on the scheduler: ask for min or max, as in Pmax=?", prop.at)
+    schedulers = prop.schedulers or worst
+    inputs = prop.inputs or (worst if prop.claim else schedulers)
     has_one_start = network.has_one_initial_state
-    text = f"{prop.symbol}{'' if network.is_chain else strategies} {prop.argument}"
+    text = f"{prop.symbol}{'' if network.is_chain else schedulers} {prop.argument}"
     which = "" if has_one_start else "greatest" if inputs == "max" else "least"
     if prop.complemented:
-        strategies, inputs, relation = _OPPOSITE[strategies], _OPPOSITE[inputs], MIRRORED[relation]
+        schedulers, inputs, relation = _OPPOSITE[schedulers], _OPPOSITE[inputs], MIRRORED[relation]
         threshold = None if threshold is None else 1 - threshold
     payoff = Ratio(0) if prop.payoff is None else as_ratio(prop.payoff.number(prop.at))
     # Where there is nothing to choose, more techniques apply to a maximum.
     question = Question(
         payoff=UNIT_PAYOFF if prop.is_probability else Expectation(payoff),
-        strategies="max" if network.is_chain else strategies,
+        strategies="max" if network.is_chain else schedulers,
         inputs="max" if has_one_start else inputs,
         must_end=prop.must_end,
         relation=relation,

@@ -34,8 +34,8 @@ def negated(prop: Property, at: int) -> Property:
     if prop.claim is None:
         raise Refusal("`!` needs a property with a comparison", at)
     relation, threshold = prop.claim
-    strategies = prop.strategies or ("max" if relation in ("<", "<=") else "min")
-    return replace(prop, claim=(NEGATED[relation], threshold), strategies=strategies)
+    schedulers = prop.schedulers or ("max" if relation in ("<", "<=") else "min")
+    return replace(prop, claim=(NEGATED[relation], threshold), schedulers=schedulers)
 
 
 def path(kind: str, left: Value, right: Value, bounds: tuple[Bound, ...], operators: Operators, at: int) -> Property:

@@ -22,9 +22,9 @@ class Shared:
     def __init__(self, box: Mapping[Var, Interval]) -> None:
         self.ranges: dict[Var, Interval] = {}
         self.box = ChainMap(self.ranges, box)  # type: ignore[arg-type]
-        """Of the model's variables and of ours."""
+        """The ranges of the model's variables, and of those that stand for parts."""
         self.terms: dict[Var, Term] = {}
-        """Each reads only the model's variables and those before it."""
+        """What each added variable stands for. A term reads only the model's variables and earlier added ones."""
         self._parts: dict[Node, Node] = {}
         self._depths: dict[Node, int] = {}
 

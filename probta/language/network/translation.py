@@ -19,8 +19,8 @@ from typing import NamedTuple
 from probta._graphs import components
 from probta.language.network.composition import composed
 from probta.language.network.control import meetings
+from probta.language.network.drawing import Branch, Drawing, Note
 from probta.language.network.faults import checked
-from probta.language.network.graph import Branch, Graph, Note
 from probta.language.network.model import Fault, Move, Network, Property
 from probta.language.network.monitoring import Monitored, monitored
 from probta.language.network.ranges import Ranges
@@ -93,12 +93,12 @@ class _Loop:
         self.start = {**(ranges.within(self.network.initial) or ranges.box), **self.network.shared.ranges}
         self.control = control if control is not None and len(set(self.start[control])) == 1 else None
         self.shared: Mapping[Var, Term] = {}
-        self.graph = Graph()
-        self.ending, self.dead_end = self.graph.location(), self.graph.location()
-        self.steps = Steps(self.graph, ranges, self.network.is_chain, self.control)
+        self.drawing = Drawing()
+        self.ending, self.dead_end = self.drawing.location(), self.drawing.location()
+        self.steps = Steps(self.drawing, ranges, self.network.is_chain, self.control)
 
     def translation(self, choices: _Choices, state_faults: Sequence[Fault], observed: set[Var]) -> Translation:
-        pre, control, graph = self.network.initial, self.control, self.graph
+        pre, control, drawing = self.network.initial, self.control, self.drawing
         if self.network.shared.terms:
             moves = [*choices.moves, *filter(None, [choices.idle])]
             read = [*(reads(c) for m in moves for c in m.commands), *(f.condition.variables for f in choices.faults)]
@@ -117,7 +117,7 @@ class _Loop:
                         leaving[location].append(move)
             for location in range(last + 1):
                 self._add(location, {control: location}, choices._replace(moves=leaving[location]), state_faults)
-        program, notes = graph.finished(initial, self.ending)
+        program, notes = drawing.finished(initial, self.ending)
         variables = tuple(variable for variable in self.network.box if variable is not control)
         return Translation(program, pre, variables, notes, self.steps.overlap, choices.mended)
 
@@ -125,19 +125,19 @@ class _Loop:
         """The test and the fan of one location."""
         head = self.steps.head(location)
         for variable, term in self.shared.items():
-            source, head = head, self.graph.location()
-            self.graph.edge(source, Assign(variable, substitute(term, known)), head)
+            source, head = head, self.drawing.location()
+            self.drawing.edge(source, Assign(variable, substitute(term, known)), head)
         fan = head
         wrong = any_of(self._add_faults(head, state_faults, known))
         goal, going = (substitute(condition, known) for condition in (self.watched.goal, self.watched.going))
         going = all_of([~goal, going, ~wrong])
         if goal is not FALSE:
-            self.graph.edge(head, Assume(goal & ~wrong), self.ending)
+            self.drawing.edge(head, Assume(goal & ~wrong), self.ending)
         if going is FALSE:
             return
         if going is not TRUE:
-            fan = self.graph.location()
-            self.graph.edge(head, Assume(going), fan)
+            fan = self.drawing.location()
+            self.drawing.edge(head, Assume(going), fan)
         failing = self._add_faults(fan, choices.faults, known)
         moves = [_knowing(move, known) for move in choices.moves]
         groups = self._overlapping(moves) if self.network.is_chain else [[move] for move in moves]
@@ -149,14 +149,15 @@ class _Loop:
             stuck = ~any_of([*failing, *(branch.guard for branch in branches)]) & idle.enabled
             if stuck is not FALSE and stuck not in failing:
                 branches.append(Branch(stuck, self.steps.run(idle, location), Note(text="deadlock")))
-        self.graph.fan(fan, branches)
+        self.drawing.fan(fan, branches)
 
     def _add_faults(self, source: int, faults: Sequence[Fault], known: Mapping[Var, int]) -> dict[Formula, Fault]:
         added: dict[Formula, Fault] = {}
         for fault in faults:
             condition = substitute(fault.condition, known)
             if condition is not FALSE and added.setdefault(condition, fault) is fault:
-                self.graph.edge(source, Assume(condition), self.dead_end, Note(fault.at, fault.message, is_fault=True))
+                note = Note(fault.at, fault.message, is_fault=True)
+                self.drawing.edge(source, Assume(condition), self.dead_end, note)
         return added
 
     def _overlapping(self, moves: Sequence[Move]) -> list[list[Move]]:
@@ -176,8 +177,8 @@ class _Loop:
         note = described(group[0])
         if len(group) > 1:
             # In a DTMC, each enabled combination of commands is as likely as any other.
-            targets = [self.graph.step(Skip(), self.steps.run(move, location), described(move)) for move in group]
-            toss = self.graph.toss([move.combinations for move in group], targets, note.at)
+            targets = [self.drawing.step(Skip(), self.steps.run(move, location), described(move)) for move in group]
+            toss = self.drawing.toss([move.combinations for move in group], targets, note.at)
             return Branch(any_of(move.enabled for move in group), toss, Note(text=""))
         # A run that can stay in a state for ever might as well be dropped there, and then no variable is live.
         is_dropped = not may_wait and self.steps.stays(group[0], location)

@@ -50,7 +50,7 @@ _IRRATIONAL_POWER = "irrational values are not supported, and this power can be 
 
 @dataclass(frozen=True)
 class Root:
-    """Of a number that depends on the state. Comparisons stay exact: `pow(x, 0.5) >= 3` is `x >= 9`."""
+    """A root of a number that depends on the state. Comparisons stay exact: `pow(x, 0.5) >= 3` is `x >= 9`."""
 
     radicand: Number
     degree: int

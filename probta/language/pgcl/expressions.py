@@ -62,7 +62,7 @@ class Evaluator(Arithmetic):
         self._mentions = 0
         """How many variables, calls and draws have been read."""
         self._sorts: frozenset[Sort] = frozenset()
-        """Those of the variables and calls so far in the innermost expression."""
+        """The sorts of the variables and calls that have been read in the innermost expression."""
 
     def value(self, expression: syntax.Expression, mode: Mode = Mode.WHOLE) -> Value:
         mentions, around, self._sorts = self._mentions, self._sorts, frozenset()

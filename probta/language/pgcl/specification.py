@@ -49,7 +49,7 @@ class Specification:
         self._options = options
         self.source, self.scope = Source(text, options.get("name", "<program>")), Scope()
         self.warnings: list[str] = []
-        """Those about options."""
+        """The warnings about options. Those about the file are in the scope."""
         self._end = max(len(self.source.text.rstrip()) - 1, 0)
         with self.source.blamed():
             self.tree = parse_program(self.source.text)

@@ -161,7 +161,7 @@ class Variable(NamedTuple):
     low: Expression | None = None
     high: Expression | None = None
     length: Expression | None = None
-    """Of an array."""
+    """None unless it is an array."""
 
 
 class Constant(NamedTuple):

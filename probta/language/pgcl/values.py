@@ -33,7 +33,7 @@ class Value(NamedTuple):
     meaning: Fraction | Term | Expectation | Formula
     at: int
     sorts: frozenset[Sort] = frozenset()
-    """Those of the variables that its text mentions, which decide whether a subtraction stops at 0."""
+    """The sorts of the variables that its text mentions, which decide whether a subtraction stops at 0."""
     rounded: int | None = None
     """For a constant made from whole numbers, its value if every `/` rounded down as it does on variables."""
     stopped: Term | None = None

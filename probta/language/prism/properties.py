@@ -62,7 +62,7 @@ class PropertyTokens(Tokens):
         self._text, self._start = text, start
         self.is_declared: Callable[[str], bool] = lambda name: False
         self.names: set[str] = set()
-        """Of the properties."""
+        """The names of the properties."""
 
     def is_name(self, ahead: int = 0) -> bool:
         """The variables of a JANI model may have any letters, and a local one may be written `automaton.x`."""
@@ -231,8 +231,8 @@ class _Reader:
         if tokens.peek() == "{":
             raise Unsupported('a filter in braces is not supported; write filter(max, ..., "init")', tokens.at)
         tokens.expect(*")" * brackets, "]")
-        strategies = cast(Direction, direction) if direction else None
-        return replace(prop, strategies=strategies, claim=claim, symbol=symbol, argument=tokens.since(first))
+        schedulers = cast(Direction, direction) if direction else None
+        return replace(prop, schedulers=schedulers, claim=claim, symbol=symbol, argument=tokens.since(first))
 
     def _structure(self, at: int) -> Reward:
         tokens, structures = self.tokens, self.subject.rewards

@@ -20,7 +20,7 @@ class Scope:
     def __init__(self, operators: Operators) -> None:
         self.operators = operators
         self.values: dict[str, Value] = {}
-        """Of variables, and of the definitions that are known by now."""
+        """The values of the variables, and of the definitions that have been evaluated."""
         self.definitions: dict[str, Definition] = {}
         self.renaming: Mapping[str, str] = {}
         self.built_in: Callable[[str], Value | None] = lambda name: None

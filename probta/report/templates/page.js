@@ -1,12 +1,12 @@
 "use strict";
 
-// A cell sorts by its data-key if it has one. Empty keys go last in both directions.
+// A table entry sorts by its data-key if it has one. Empty keys go last in both directions.
 function sortBy(table, heading) {
   const sign = heading.getAttribute("aria-sort") === "ascending" ? -1 : 1;
   const collator = new Intl.Collator("en", { numeric: true });
   const keyed = Array.from(table.tBodies[0].rows, (row) => {
-    const cell = row.cells[heading.cellIndex];
-    return { row, key: (cell.dataset.key ?? cell.textContent).trim().replace(/^inf$/, "Infinity") };
+    const entry = row.cells[heading.cellIndex];
+    return { row, key: (entry.dataset.key ?? entry.textContent).trim().replace(/^inf$/, "Infinity") };
   });
   const isNumeric = keyed.every(({ key }) => !Number.isNaN(Number(key)));
   keyed.sort((a, b) => {

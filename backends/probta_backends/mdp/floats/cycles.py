@@ -24,7 +24,7 @@ class Advice(NamedTuple):
     estimates: F64
     """A value for each state to start from, or none."""
     tolerance: float
-    """If it is positive, plateaus of the estimates are grouped."""
+    """If it is positive, neighbours whose estimates differ by less than this share get one bound."""
     patience: int
     """How many transitions `iterate` may visit in sweeps that converge slowly."""
     most: int
@@ -32,7 +32,7 @@ class Advice(NamedTuple):
 
 
 class Pause(NamedTuple):
-    """The component at this place in the order waits for the caller to solve its task. The rest describes that."""
+    """Compiled code stops at this place in the order, so that Python can solve a task of these sizes."""
 
     place: int
     members: int

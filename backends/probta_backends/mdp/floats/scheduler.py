@@ -36,8 +36,9 @@ def choose(model: Model, side: Side, states: I32, nodes: I32, space: Part, back:
 
 
 def _proof(model: Model, side: Side, state: int, row: int, nodes: I32) -> int:
+    """Does the row prove the state's bound: by itself, only if it leads to a lower rank, or not at all?"""
     bound, total, flat = side.bounds[state], model.reward(row), first_flat(model, side, row)
-    descends = model.must_end != (side.sign > 0)  # Only one side needs to.
+    descends = model.must_end != (side.sign > 0)  # The other side needs no falling rank.
     for transition in range(model.rows[row], model.rows[row + 1]):
         target = model.targets[transition]
         total += model.probabilities[model.weights[transition]] * side.at(target)

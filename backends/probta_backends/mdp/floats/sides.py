@@ -13,7 +13,7 @@ from probta_backends.mdp.floats.model import Model
 AMPLE = 2.0
 """Bounds are made with this many times the room of `Bounds`. A float sum is off by less than a quarter of the room."""
 ENOUGH = 1.4
-"""So a second sum finds at least this many, which still leaves the whole room in exact arithmetic."""
+"""Summing again in floats finds at least this many times the room, which leaves all of it in exact arithmetic."""
 FLOOR = room(0.0, 0)
 
 
@@ -56,7 +56,7 @@ class Side(NamedTuple):
 
 
 def first_flat(model: Model, side: Side, row: int) -> float:
-    """Where the search for a row's loosest target starts. If the row cannot be flat, that is a useless bound."""
+    """A *flat* row earns nothing, so its loosest target bounds it with no margin. The search for that starts here."""
     if side.sign > 0:
         return inf if model.reward(row) else 0.0
     return inf if model.is_whole[row] and not model.reward(row) else 0.0

@@ -36,7 +36,7 @@ class Branch(NamedTuple):
 _HIDDEN = Note(text="")
 
 
-class Graph:
+class Drawing:
     """Built from the back: each method takes the locations to go on to, and returns the one to start from."""
 
     def __init__(self) -> None:
@@ -67,7 +67,7 @@ class Graph:
         return source
 
     def fan(self, source: int, branches: Sequence[Branch]) -> None:
-        """A strategy picks a branch whose guard holds."""
+        """A scheduler picks a branch whose guard holds."""
         groups = defaultdict(list)
         for branch in branches:
             groups[branch.guard].append(branch)
