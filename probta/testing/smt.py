@@ -19,7 +19,7 @@ import pytest
 from probta.errors import Undecided
 from probta.interfaces import Linear, SmtSolver
 from probta.logic import FALSE, TRUE, Formula, Term, Var, all_of, between, clamp, equal, evaluate, ite
-from probta.model import Assign, Assume, Label, execute, wlp
+from probta.model import Assign, Assume, Label, execute, reads, wlp
 from probta.testing._formulas import BOX, B, N, X, Y, random_formula, random_label, states
 
 __all__ = ["SmtConformance"]
@@ -186,15 +186,10 @@ class SmtConformance:
     def _check_interpolants(smt: SmtSolver, pre: Formula, trace: Sequence[Label], post: Formula) -> None:
         sequence = smt.interpolants(pre, trace, post)
         assert len(sequence) == len(trace) + 1
-        known = pre.variables | post.variables | {var for label in trace for var in _variables(label)}
+        assigned = (label.variable for label in trace if isinstance(label, Assign))
+        known = pre.variables.union(post.variables, assigned, *map(reads, trace))
         assert all(formula.variables <= known for formula in sequence), sequence
         assert smt.model(pre & ~sequence[0]) is None, (pre, sequence)
         for before, label, after in zip(sequence, trace, sequence[1:], strict=False):
             assert smt.model(before & ~wlp([label], after)) is None, (before, label, after)
         assert smt.model(sequence[-1] & ~post) is None, (sequence, post)
-
-
-def _variables(label: Label) -> frozenset[Var]:
-    if isinstance(label, Assign):
-        return label.value.variables | {label.variable}
-    return label.condition.variables if isinstance(label, Assume) else frozenset()

@@ -27,14 +27,14 @@ class Best(InformedGeneraliser):
     def generalise(self, situation: Situation) -> list[Module] | None:
         kept: list[Module] = []
         doubt = before = situation.doubt()
-        # Enough is to remove half of an average cell's bound.
+        # The round is over once the modules remove half of an average cell's share of the doubt.
         enough = before - before / (2 * max(1, len(situation.cells)))
         for strategy in [each for each in self._broad if situation.round >= self._rests_until[each]]:
             found = situation.ask(strategy)
             left = situation.doubt(*kept, *found)
             is_done = strategy is self._invariants or (strategy is self._values and self._has_all_values(situation))
             if found and left >= _NOTABLE * doubt and not is_done:
-                # Its next try costs several times as much, so the cheap strategies get more rounds first.
+                # It did not help, and its next try will cost several times as much. So it rests for ever more rounds.
                 self._failures[strategy] += 1
                 self._rests_until[strategy] = situation.round + 1 + 2 ** self._failures[strategy]
             if left < _NOTABLE * doubt or all(len(module.propositions) <= self._few for module in found):

@@ -123,11 +123,9 @@ class _PathProgram:
         for cut, guess in self._guesses.items() if self._has_products else ():
             if len(self._alphabet.live[cut]) <= _MOST_MULTIPLIED:
                 guess.try_products()
-        return (
-            {cut: self._parts(cut) for cut in postorder(self.outgoing, self._alphabet.initial)}
-            if self._weaken()
-            else None
-        )
+        if not self._weaken():
+            return None
+        return {cut: self._parts(cut) for cut in postorder(self.outgoing, self._alphabet.initial)}
 
     def _another_input(self, state: dict[Var, int]) -> dict[Var, int]:
         for var in sorted_variables(*self._alphabet.live[self._alphabet.initial]) * 2:
@@ -175,6 +173,7 @@ class _PathProgram:
         return letter.after(state) if letter else state
 
     def _weaken(self) -> bool:
+        """Weaken the guesses until they are inductive. False if they then allow the trace's last letter."""
         initial = self._alphabet.initial
         while (state := self._escape(self._pre, None, initial)) is not None:
             self._learn(initial, state)
@@ -186,10 +185,8 @@ class _PathProgram:
             premise = all_of(self._parts(cut))
             if cut == self._last.source and self._smt.satisfiable(premise & self._last.guard):
                 return False
-            for letter in self.outgoing[cut]:
-                while letter.target != VIOLATION and (
-                    (state := self._escape(premise & letter.guard, letter, letter.target)) is not None
-                ):
+            for letter in (letter for letter in self.outgoing[cut] if letter.target != VIOLATION):
+                while (state := self._escape(premise & letter.guard, letter, letter.target)) is not None:
                     self._learn(letter.target, state)
                     pending.add(letter.target)
         return True

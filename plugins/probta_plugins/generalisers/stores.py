@@ -53,7 +53,7 @@ class Stores:
     def __init__(self, terms: LiveTerms, smt: SmtSolver) -> None:
         self.terms, self._smt = terms, smt
         self.work = 0
-        """So far, where a store of numbers counts 1."""
+        """The work done so far. Expanding a store that holds only numbers counts 1."""
         self._possible: dict[Formula, bool] = {}
         self._projections: dict[object, tuple[dict[Var, Term], Formula] | None] = {}
         self._meanings: dict[tuple[int, Formula], Formula] = {}
@@ -64,9 +64,8 @@ class Stores:
 
     def moves(self, store: Store) -> Iterator[tuple[Letter, Store | None]]:
         """Each letter with the store after it, or None if it cannot be taken."""
-        self.work += (1 + len(self.terms.alphabet.outgoing[store.cut]) // 8) * (
-            1 if store.facts is None else _WORK_OF_TERMS
-        )
+        letters = self.terms.alphabet.outgoing[store.cut]
+        self.work += (1 + len(letters) // 8) * (1 if store.facts is None else _WORK_OF_TERMS)
         if store.facts is None:
             for letter, after in self.terms.moves(store.cut, store.values):  # type: ignore[arg-type]
                 yield letter, None if after is None else Store(letter.target, after, None)
@@ -74,20 +73,18 @@ class Stores:
         known = dict(zip(self.terms.meanings[store.cut], store.values, strict=True))
         numbers = {var: value for var, value in known.items() if isinstance(value, int)}
         known = {var: value for var, value in known.items() if value is not var}
-        for letter in self.terms.alphabet.outgoing[store.cut]:
+        for letter in letters:
             guard, terms = self.terms.steps[letter]
             facts = store.facts if guard is TRUE else store.facts & substitute(guard, known)
             if facts is not store.facts and not self._is_possible(facts):
                 yield letter, None
                 continue
             values = (evaluate(t, numbers) if t.variables <= numbers.keys() else substitute(t, known) for t in terms)
-            yield (
-                letter,
-                self.store(letter.target, facts, dict(zip(self.terms.meanings[letter.target], values, strict=True))),
-            )
+            assigned = dict(zip(self.terms.meanings[letter.target], values, strict=True))
+            yield letter, self.store(letter.target, facts, assigned)
 
     def store(self, cut: int, facts: Formula, values: Mapping[Var, int | Term]) -> Store | None:
-        """The variables get these values at once. Those and the facts speak of the state before."""
+        """The store after the variables get these values at once. The values and facts speak of the state before."""
         unknown = tuple((var, value) for var, value in values.items() if isinstance(value, Term))
         if not unknown:
             return Store(cut, tuple(values.values()), None)

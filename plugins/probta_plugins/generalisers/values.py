@@ -17,7 +17,7 @@ from probta.provisional import best_first, leading_to
 from probta_plugins.generalisers.stores import Store, Stores
 from probta_plugins.generalisers.widening import Loops, Widening
 
-# So that a branch which runs for ever without tossing a coin cannot keep the others waiting.
+# Every step costs a little, so that a branch which runs for ever without a coin cannot keep the others waiting.
 _COST_OF_A_STEP = 0.002
 _GROWTH = 3
 _MOST_WORK = 200_000
@@ -49,7 +49,7 @@ class Exploration:
             if self._stores.work >= limit:
                 break
             expanded[store] = len(expanded)
-            limit -= store in self._moves  # One that an earlier call has expanded counts 1, so each call goes further.
+            limit -= store in self._moves  # A store whose moves are known costs only 1, so each call gets further.
         else:
             self.finished.update(cells)
         return self._automaton(roots, expanded)
@@ -61,7 +61,7 @@ class Exploration:
         return self._moves[store]
 
     def _automaton(self, roots: dict[Formula, Store | None], expanded: dict[Store, int]) -> Module:
-        """Without the stores from which no letter is ever blocked, as they exclude nothing."""
+        """The module of the expanded stores. One that leads to no blocked letter excludes no trace, and is left out."""
         blocked, edges = len(expanded), []
         for store, source in expanded.items():
             for letter, after in self._moves[store]:

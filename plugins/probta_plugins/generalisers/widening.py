@@ -49,7 +49,7 @@ class Loops:
         order = [alphabet.initial]
         position = {alphabet.initial: 0}
         self.heads: set[int] = set()
-        """Every cycle has one."""
+        """Cut points at which to widen. Every cycle passes through one."""
         self.tested: dict[Term, set[int]] = {}
         """The forms that guards compare, with the values at which an answer changes."""
         inner: list[dict[Var, Term]] = []
@@ -66,7 +66,7 @@ class Loops:
         changed = {var for updates in inner for var, value in updates.items() if _direction(var, value) is not None}
         self.growing = frozenset(var for var in changed if var.sort != "bool" and not _is_remainder(var, terms))
         self.counters: dict[Term, int] = {}
-        """With 1 for those that rise and -1 for those that fall."""
+        """The forms that move one way and are compared with constants: 1 if they rise, and -1 if they fall."""
         for form, cuts in self.tested.items():
             if is_linear(form) and form.variables & self.growing and max(map(abs, cuts)) <= _MOST_COUNTED:
                 after = (substitute(form, updates) for updates in inner if form.variables <= updates.keys())
@@ -102,7 +102,7 @@ class Widening:
         self._forms = Counter[int]()
         self._marks: dict[tuple[int, Term | None], list[int]] = {}
         self.has_lost = False
-        """Could a larger budget tell more?"""
+        """Whether a fact has been widened, so that a larger budget could prove more."""
 
     def __call__(self, store: Store) -> Store | None:
         cut = store.cut
