@@ -44,7 +44,7 @@ def test_a_huge_draw_is_counted_and_not_listed():
     _, _, program, answer, _ = written(list(FAMILIES).index("huge draws"), seed=0)
     result = solve_here(probta.parse(str(program)), probta.Options(bounders=("counter",), certify=True))
     assert result.lower <= answer.value <= result.upper
-    assert "draws" in [item["kind"] for item in result.certificate["evidence"]]
+    assert "draws" in [item.get("rule") for item in result.certificate["evidence"]]
 
 
 def test_a_wrong_answer_is_noticed():

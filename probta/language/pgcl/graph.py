@@ -28,7 +28,7 @@ class Arc(NamedTuple):
     text: str | None = None
 
 
-class Graph:
+class CodeGraph:
     def __init__(self, asserts_violate: bool) -> None:
         self.arcs: list[Arc] = []
         self._failures = {"assert": FAILED if asserts_violate else None, "fault": FAULTY}

@@ -17,7 +17,7 @@ from probta.language.pgcl.expressions import Evaluator
 from probta.language.pgcl.lexer import Token
 from probta.language.pgcl.parser import parse_expression, parse_program
 from probta.language.pgcl.scope import Array, Scope, variables_of
-from probta.language.reading import Options as Options
+from probta.language.reading import Options
 from probta.language.source import Refusal, Source
 from probta.logic import FALSE, TRUE, Const, Expectation, Formula, Ite, Ratio, all_of, equal
 

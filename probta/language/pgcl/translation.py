@@ -10,7 +10,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from probta.language.pgcl.core import Code, Step
-from probta.language.pgcl.graph import END, FAILED, FAULTY, START, Arc, Graph
+from probta.language.pgcl.graph import END, FAILED, FAULTY, START, Arc, CodeGraph
 from probta.logic import FALSE, Formula
 from probta.model import CFMDP, Assume, Edge, Question, Skip
 
@@ -36,7 +36,7 @@ class Translation(NamedTuple):
 
 
 def translate(code: Code, goal: Goal) -> Translation:
-    graph = Graph(goal.asserts_violate)
+    graph = CodeGraph(goal.asserts_violate)
     ending, post = drawn(graph, code, goal)
     faulty = {arc.target for arc in graph.arcs} & {FAULTY}
     order = dict.fromkeys([*(arc.source for arc in graph.arcs), *faulty, ending])
@@ -45,7 +45,7 @@ def translate(code: Code, goal: Goal) -> Translation:
     return Translation(CFMDP(tuple(arcs), number[START], number[ending]), post, goal.question, arcs)
 
 
-def drawn(graph: Graph, code: Code, goal: Goal) -> tuple[int, Formula]:
+def drawn(graph: CodeGraph, code: Code, goal: Goal) -> tuple[int, Formula]:
     """Add the code's edges. Returns the ending location and the postcondition, which a failed `assert` must falsify."""
     graph.add(code or [Step(goal.at, Skip())], START, END)
     graph.prune()

@@ -8,7 +8,7 @@ from collections.abc import Set
 
 from probta._graphs import reachable
 from probta.language.pgcl.core import Check, Statement, Step, While
-from probta.language.pgcl.graph import FAULTY, START, Arc, Graph, Pending
+from probta.language.pgcl.graph import FAULTY, START, Arc, CodeGraph, Pending
 from probta.language.pgcl.released.termination import ends
 from probta.language.source import Refusal
 from probta.logic import TRUE, Const, Ratio, Var, sorted_variables
@@ -19,7 +19,7 @@ REJECTED, DROPPED = -1, -2
 _PENDING_COST = Var("pending cost'", "nat")
 
 
-class RestartingGraph(Graph):
+class RestartingGraph(CodeGraph):
     def __init__(self, asserts_violate: bool) -> None:
         super().__init__(asserts_violate)
         self._loops: list[tuple[int, While]] = []
@@ -40,7 +40,7 @@ class RestartingGraph(Graph):
         return []
 
 
-def add_restart(graph: Graph, ending: int, read_at_end: Set[Var], at: int) -> tuple[int, int]:
+def add_restart(graph: CodeGraph, ending: int, read_at_end: Set[Var], at: int) -> tuple[int, int]:
     """Save and restore what a restart needs. Returns the initial location and where restarts begin."""
     modified = {arc.label.variable for arc in graph.arcs if isinstance(arc.label, Assign)}
     live = _live_at_start(graph.arcs, ending, read_at_end)
@@ -92,7 +92,7 @@ def defer_ticks(graph: RestartingGraph) -> None:
             graph.arcs.append(arc)
 
 
-def catch_dropped(graph: Graph, locations: Set[int]) -> None:
+def catch_dropped(graph: CodeGraph, locations: Set[int]) -> None:
     """Give the runs that stop at one of these locations an edge to `DROPPED`."""
     leaving = defaultdict(list)
     for arc in graph.arcs:
@@ -103,7 +103,7 @@ def catch_dropped(graph: Graph, locations: Set[int]) -> None:
                 graph.arcs.append(Arc(source, Assume(~condition), DROPPED, arc.at, "the run stops"))
 
 
-def may_depend_on_choices(graph: Graph) -> bool:
+def may_depend_on_choices(graph: CodeGraph) -> bool:
     """Can the strategy or the initial state have a say in whether an attempt is rejected?"""
     doubtful = graph.reached([REJECTED], backwards=True)
     arcs = [arc for arc in graph.arcs if arc.source in doubtful]

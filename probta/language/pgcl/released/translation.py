@@ -7,7 +7,7 @@ from dataclasses import replace
 from probta.errors import InvalidEvidence
 from probta.language.pgcl import exact
 from probta.language.pgcl.core import Code
-from probta.language.pgcl.graph import FAULTY, START, Arc, Graph
+from probta.language.pgcl.graph import FAULTY, START, Arc, CodeGraph
 from probta.language.pgcl.problems import Program
 from probta.language.pgcl.released.picks import ChoosingLowering
 from probta.language.pgcl.released.restarts import (
@@ -20,8 +20,9 @@ from probta.language.pgcl.released.restarts import (
     may_depend_on_choices,
 )
 from probta.language.pgcl.released.termination import ends
-from probta.language.pgcl.specification import Options, Quantity, Specification
+from probta.language.pgcl.specification import Quantity, Specification
 from probta.language.pgcl.translation import Goal, Translation, drawn
+from probta.language.reading import Options
 from probta.language.source import Refusal
 from probta.logic import FALSE, Formula, Var
 from probta.model import CFMDP, Assign, Assume, Edge, Problem
@@ -90,7 +91,7 @@ def _needs_to_end(graph: RestartingGraph, has_restarts: bool) -> bool:
     return doubtful is None
 
 
-def _end_every_run(graph: Graph, ending: int, post: Formula, at: int) -> int:
+def _end_every_run(graph: CodeGraph, ending: int, post: Formula, at: int) -> int:
     """Lead the runs that earn no payoff to a new ending location too, and return it."""
     paid, last = graph.location(), graph.location()
     catch_dropped(graph, {arc.source for arc in graph.arcs})
