@@ -2,8 +2,8 @@
 
 A *phase* is a cut point, a condition, and a term as its counter. A *node* is a phase with a counter value, and has the
 options of the first *case* that holds that value. The item gives `steps` and `segments`, which choose an option for
-nodes. What is left is a finite Markov chain, and its value W at the start must meet `bound`. docs/counter.md has the
-format.
+nodes. What is left is a finite Markov chain, and its value W at the start must meet `bound`. docs/reference/counter.md
+has the format.
 
 Why it is sound:
 

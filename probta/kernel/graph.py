@@ -1,10 +1,10 @@
 """A graph whose nodes are sets of states, each with a bound f that no step of the program beats.
 
-An item has a `side`, the `bound` that it claims, `cuts`, `nodes` and a `start`; docs/inductive.md lists all fields.
-A node holds the states at its location in which its `conditions` hold and its `forms` have its `values`. Each of its
-`moves` names a command, a case, and the outcomes in that case, each with the node that holds the next state. The moves
-cover every command, or if one scheduler is enough, every state. So a run can be followed through the graph. It *leaves*
-when it ends, comes to no node, or comes to a node that *gives up* because its bound is trivial.
+An item has a `side`, the `bound` that it claims, `cuts`, `nodes` and a `start`; docs/reference/inductive.md lists all
+fields. A node holds the states at its location in which its `conditions` hold and its `forms` have its `values`. Each
+of its `moves` names a command, a case, and the outcomes in that case, each with the node that holds the next state. The
+moves cover every command, or if one scheduler is enough, every state. So a run can be followed through the graph. It
+*leaves* when it ends, comes to no node, or comes to a node that *gives up* because its bound is trivial.
 
 **Upper bound.** f ≥ 0, and f is at least the expected earnings of a move plus the expected f after it. So f plus the
 earnings is a nonnegative supermartingale, and the expected earnings within any number of steps are at most the first f.

@@ -1,10 +1,10 @@
 """A table of concrete states, each with a bound f that no step of the program beats.
 
 A row is a state at a cut point, with values for the variables that `cuts` lists there. No other variable may matter.
-docs/states.md lists all fields of an item. A state without a row has the trivial bound, which needs no proof, unless
-its cut point is `ahead`: then the step goes on. The *gain* of a command in a row is the expected value of
-earnings + f(next) - f(row), negated for an upper bound. Each row needs a gain of 0 or more: for some enabled command
-if one scheduler is enough, and otherwise for all.
+docs/reference/states.md lists all fields of an item. A state without a row has the trivial bound, which needs no proof,
+unless its cut point is `ahead`: then the step goes on. The *gain* of a command in a row is the expected value of
+earnings + f(next) - f(row), negated for an upper bound. Each row needs a gain of 0 or more: for some enabled command if
+one scheduler is enough, and otherwise for all.
 
 **Upper bound.** f plus the earnings is a nonnegative supermartingale, so the expected earnings are at most the first f.
 

@@ -1,4 +1,4 @@
-"""Concrete states and the transitions between them. See docs/states.md.
+"""Concrete states and the transitions between them. See docs/reference/states.md.
 
 `Graph`, `Listing` and `listing_of` load NumPy and llvmlite when they are first asked for.
 """

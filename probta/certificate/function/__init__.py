@@ -1,4 +1,4 @@
-"""A function f of the state that bounds the quantity, given in pieces. See docs/inductive.md.
+"""A function f of the state that bounds the quantity, given in pieces. See docs/reference/inductive.md.
 
 Upper bound: f ≥ 0, and f is at least what a step earns plus the expected value of f after it.
 Lower bound: f is at most that, and a termination argument shows that no part of f is carried along for ever.

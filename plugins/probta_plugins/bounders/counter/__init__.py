@@ -1,4 +1,4 @@
-"""Counter acceleration: decide a loop of any length from the matrix of one round. See docs/counter.md.
+"""Counter acceleration: decide a loop of any length from the matrix of one round. See docs/reference/counter.md.
 
 In `while (x < 10^9 & c = 0) { { c := 1 } [p] { skip }; x := x + 1 }` the variable x counts, and c is the finite
 state. All rounds are alike, so the loop is the 10^9-th power of a 2 × 2 matrix. The checker computes such powers.

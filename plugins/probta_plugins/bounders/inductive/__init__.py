@@ -1,4 +1,6 @@
-"""Bounds by a function of the state that no step can break, found by linear programming. See docs/inductive.md.
+"""Bounds by a function of the state that no step can break, found by linear programming.
+
+See docs/reference/inductive.md.
 
 In `while (x < n) { { x := x + 1 } [1/2] { skip }; tick(1) }`, try a·x + b·n + c for the cost that is still to come.
 "It is at least 1 plus its expected value after a step" is linear in a, b and c, and the least solution is 2(n − x).
