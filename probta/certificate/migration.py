@@ -10,6 +10,7 @@ from probta.certificate.codec import Malformed
 from probta.certificate.kinds import read_evidence, translated
 from probta.certificate.proved import Solver
 from probta.certificate.submission import named_state
+from probta.errors import InputError
 from probta.language.views import Unfolded
 from probta.model import Problem
 
@@ -23,6 +24,11 @@ def as_released(problem: Problem) -> Problem:
     """The problem with the automaton whose locations, edges and fused commands the certificate counts."""
     if not isinstance(problem.program, Unfolded):
         return problem
+    read = problem.program.written
+    claim = {name: getattr(read.question, name) for name in ("limit", "relation", "text")}
+    if problem.post is not read.post or replace(problem.question, **claim) != read.question:
+        message = "a certificate of version 1 or 2 needs the postcondition and the quantity that were loaded"
+        raise InputError(f"{message}; give yours to `load` or `parse`", problem.name)
     old = problem.program.released()
     question = replace(old.question, limit=problem.question.limit, relation=problem.question.relation)
     return replace(old, pre=problem.pre, threshold=problem.threshold, question=question)

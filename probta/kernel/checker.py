@@ -1,7 +1,17 @@
 """From items of evidence to a verdict.
 
 An item's `rule` derives `Bounds` for the `view` that the item is about (see `views.py`), and from the `inputs` that it
-is about. An item without a rule shows an `input`, or else says that there is none.
+is about. An item without a rule shows an `input`, or else says that there is none. Of the program's two bounds, one
+input is enough for one, and the other needs facts that together speak of every input.
+
+A view of the value differs from the program only on runs that never end, so its bounds count as follows.
+
+- **Lower.** Lost ticks and free stalling can only understate the value, but a price may overstate it. If the price is
+  ∞ and every attempt ends, only the schedulers that stall pay, and a minimum leaves those out.
+- **Upper.** The view loses the ticks of a run that owes them for ever, so such runs must have probability 0, or earn ∞.
+  And a minimising scheduler must not get off by stalling, so that must be impossible, or have a price.
+
+An input from which every run is rejected has no value. So it needs no bound, and it is no witness against a claim.
 """
 
 from __future__ import annotations
@@ -35,7 +45,7 @@ class Fact(NamedTuple):
 
 class Conclusion(NamedTuple):
     bounds: Bounds
-    """On the program's own quantity."""
+    """On the program's own quantity. If the claim is refuted, it fails at their `state`."""
     holds: bool | None
     """Whether the claim does. None if the evidence leaves that open."""
     is_defined: bool
@@ -53,7 +63,7 @@ class Checker:
 
     def task(self, view: Data = VALUE) -> Task:
         if repr(view) not in self._tasks:
-            is_itself = self._is_plain and view["about"] == "value"
+            is_itself = self._is_plain and view == VALUE
             shown = self if is_itself else View(self.automaton, self.question, view, self.solver)
             self._tasks[repr(view)] = read_task(shown.automaton, shown.question)
         return self._tasks[repr(view)]
@@ -89,34 +99,36 @@ class Checker:
 
     def conclude(self, facts: Sequence[Fact]) -> Conclusion:
         values, excluded = self._about_the_program(facts)
-        lower = max([Fraction(0), *(min(fact.bounds.lower, self.ceiling) for fact in values)])
-        upper = min([self.ceiling, *(fact.bounds.upper for fact in values)])
-        # One of the two needs facts that together speak of every input.
-        if self.question["inputs"] == "max":
-            ends = [end for end in sorted(fact.bounds.upper for fact in values) if end < self.ceiling]
-            shown = (end for end in ends if self._cover((f for f in values if f.bounds.upper <= end), excluded))
-            upper = next(shown, self.ceiling)
-        else:
-            ends = sorted((min(fact.bounds.lower, self.ceiling) for fact in values), reverse=True)
-            shown = (end for end in ends if self._cover((f for f in values if f.bounds.lower >= end), excluded))
-            lower = next(shown, Fraction(0))
-        # A claim about no inputs holds, so only a claim with a witness is refuted.
-        holds, witnessed = None, [fact.bounds for fact in values if fact.bounds.state is not None]
+        lower, upper = self._enclosure(values, excluded)
+        witnesses = [fact.bounds for fact in values if fact.bounds.state is not None]
+        is_defined = bool(witnesses) or self._always_passes(facts)
+        is_max, holds = self.question["inputs"] == "max", None
+        # A claim about no inputs holds, so it takes an input to refute one.
         if self.question["threshold"] is not None:
             relation, threshold = _RELATIONS[self.question["relation"]], extended(self.question["threshold"])
-            answers = {relation(lower, threshold), relation(upper, threshold)}
-            has_input = witnessed or (self.question["inputs"] == "max" and lower > 0)  # A ray names no single one.
-            holds = True if answers == {True} else False if answers == {False} and has_input else None
-        elif self.limit and (refuting := list(filter(self._refutes_limit, witnessed))):
-            holds, witnessed = False, refuting
+            has_input = witnesses or (is_max and lower > 0)  # A ray of inputs names no single one.
+            if relation(lower, threshold) and relation(upper, threshold):
+                holds = True
+            elif has_input and not relation(lower, threshold) and not relation(upper, threshold):
+                holds = False
+        elif self.limit and (refuting := list(filter(self._refutes_limit, witnesses))):
+            holds, witnesses = False, refuting
         if holds is None and self._cover((fact for fact in values if fact.bounds.meets_limit), excluded):
             holds = True
+        worst = min(witnesses, key=lambda bounds: -bounds.lower if is_max else bounds.upper, default=Bounds())
         function = next((f.bounds.function for f in values[::-1] if f.bounds.function and f.inputs is True), None)
-        faultless = [f for f in facts if f.view["about"] == "faults" and f.bounds.upper == 0]
-        faultless += [f for f in facts if f.view["about"] == "value" and f.bounds.is_faultless]
-        is_faultless = not self.automaton["faults"] or self._cover(faultless)
-        bounds = Bounds(lower, upper, witnessed[0].state if witnessed else None, False, function, is_faultless)
-        return Conclusion(bounds, holds, bool(witnessed) or self._always_passes(facts))
+        bounds = Bounds(lower, upper, worst.state, function=function, is_faultless=self._is_faultless(facts))
+        return Conclusion(bounds, holds, is_defined)
+
+    def _enclosure(self, values: list[Fact], excluded: list[Fact]) -> tuple[Extended, Extended]:
+        """On each side the tightest bound, where one side counts only those that every input is shown to meet."""
+        lowers: Iterable[Extended] = sorted({f.bounds.lower for f in values if f.bounds.lower > 0}, reverse=True)
+        uppers: Iterable[Extended] = sorted({f.bounds.upper for f in values if f.bounds.upper < self.ceiling})
+        if self.question["inputs"] == "max":
+            uppers = (end for end in uppers if self._cover((f for f in values if f.bounds.upper <= end), excluded))
+        else:
+            lowers = (end for end in lowers if self._cover((f for f in values if f.bounds.lower >= end), excluded))
+        return min(next(iter(lowers), Fraction(0)), self.ceiling), next(iter(uppers), self.ceiling)
 
     def _refutes_limit(self, bounds: Bounds) -> bool:
         limit, state = self.limit, bounds.state or {}
@@ -126,39 +138,50 @@ class Checker:
         return bounds.lower > value if self._at_most else min(bounds.upper, self.ceiling) < value
 
     def _about_the_program(self, facts: Sequence[Fact]) -> tuple[list[Fact], list[Fact]]:
-        """What facts about views say of the program itself, and the facts about inputs from which all is rejected.
-
-        A view of the value differs from the program only on runs that never end. It loses the ticks of a run that owes
-        them for ever, unless such runs earn ∞, and then it overstates all that never end. It lets a minimising
-        scheduler earn nothing by stalling, unless that has a price. And any price may overstate the value.
-        """
-        edges, is_least = self.automaton["edges"], self.question["schedulers"] == "min"
+        """What facts about views say of the program itself, and the facts about inputs from which all is rejected."""
         if self._is_plain:
-            return [fact for fact in facts if fact.view["about"] == "value"], []
+            return [fact for fact in facts if fact.view == VALUE], []
         require(self.question["inputs"] == self.question["schedulers"], "question: it has two directions")
-        counts = [(view, b) for view, inputs, b in facts if view["about"] == "rounds" and inputs is True]
-        finite = [view for view, b in counts if b.upper < INFINITY or (b.function and b.function.infinite is False)]
-        # Every cycle has an edge that leads to no higher location. An endless attempt keeps taking one of those.
-        loops = {n: target for n, (source, _, target) in enumerate(edges) if target <= source}
-        endless = {target for n, target in loops.items() if not any(n in view["edges"] for view in finite)}
-        (doubtful, owing), always_passes = doubtful_and_owing(edges), self._always_passes(facts)
+        edges, is_least = self.automaton["edges"], self.question["schedulers"] == "min"
+        doubtful, owing = doubtful_and_owing(edges)
+        endless, always_passes = self._endless(facts), self._always_passes(facts)
         picks, values = {n for n, edge in enumerate(edges) if edge[1][0] == "pick"}, []
-        for view, inputs, bounds in (fact for fact in facts if fact.view["about"] == "value"):
-            price, counts_up = extended(view.get("stalling", 0)), picks - {n for n, _, _ in view.get("ranges", ())}
+        for view, inputs, bounds in _about("value", facts):
+            price = extended(view.get("stalling", 0))
+            can_stall = picks - {n for n, _, _ in view.get("ranges", ())} or not always_passes
             has_lower = price == 0 or (price == INFINITY and is_least and not endless)
-            can_stall = is_least and price == 0 and (counts_up or not always_passes)
-            has_upper = not can_stall and (price == INFINITY or not endless & owing)
+            has_upper = (price == INFINITY or not endless & owing) and not (is_least and can_stall and price == 0)
             lower, upper = bounds.lower if has_lower else Fraction(0), bounds.upper if has_upper else INFINITY
-            state = bounds.state if always_passes or (upper < INFINITY if is_least else lower > 0) else None
-            kept = bounds if (has_lower if is_least else has_upper) else Bounds()
-            values.append(Fact(view, inputs, kept._replace(lower=lower, upper=upper, state=state)))
-        passed = [fact for fact in facts if fact.view["about"] == "passed"]
+            # If every run from the state were rejected, it would earn nothing, or else pay the price without end.
+            passes = always_passes or (upper < INFINITY if is_least else lower > 0)
+            kept = bounds if (has_lower if is_least else has_upper) else Bounds()  # With its limit and its function.
+            kept = kept._replace(lower=lower, upper=upper, state=bounds.state if passes else None)
+            values.append(Fact(view, inputs, kept))
+        passed = _about("passed", facts)
         values += [Fact(VALUE, False, Bounds(state=fact.bounds.state)) for fact in passed if fact.bounds.lower > 0]
         return values, [fact for fact in passed if fact.bounds.upper == 0 and not endless & doubtful]
 
+    def _endless(self, facts: Sequence[Fact]) -> set[int]:
+        """Almost every attempt that never ends keeps coming to one of these locations.
+
+        Every cycle has an edge that leads to no higher location, so an endless attempt keeps taking such an edge.
+        """
+        finite = [
+            view["edges"]
+            for view, inputs, bounds in _about("rounds", facts)
+            if inputs is True and (bounds.upper < INFINITY or (bounds.function and bounds.function.infinite is False))
+        ]
+        back = {n: target for n, (source, _, target) in enumerate(self.automaton["edges"]) if target <= source}
+        return {target for n, target in back.items() if not any(n in edges for edges in finite)}
+
+    def _is_faultless(self, facts: Sequence[Fact]) -> bool:
+        shown = [fact for fact in _about("faults", facts) if fact.bounds.upper == 0]
+        shown += [fact for fact in _about("value", facts) if fact.bounds.is_faultless]
+        return not self.automaton["faults"] or self._cover(shown)
+
     def _always_passes(self, facts: Sequence[Fact]) -> bool:
         """Is the chance of being rejected bounded away from 1?"""
-        rarely = (fact for fact in facts if fact.view["about"] == "rejected" and fact.bounds.upper < 1)
+        rarely = (fact for fact in _about("rejected", facts) if fact.bounds.upper < 1)
         return "observe" not in self._labels or self._cover(rarely)
 
     def _cover(self, facts: Iterable[Fact], excluded: Iterable[Fact] = ()) -> bool:
@@ -166,3 +189,7 @@ class Checker:
         inputs = [fact.inputs for fact in facts]
         either = any_of([*inputs, *(fact.inputs for fact in excluded)])
         return bool(inputs) and (either is True or Region(self.solver, self.pre).implies(either))
+
+
+def _about(name: str, facts: Sequence[Fact]) -> list[Fact]:
+    return [fact for fact in facts if fact.view["about"] == name]

@@ -1,9 +1,9 @@
 """The rule `counter`: the program behaves like a one-counter MDP, whose long loops are solved by doubling.
 
 A *phase* is a cut point, a condition, and a term as its counter. A *node* is a phase with a counter value, and has the
-options of the first *case* that holds that value. The item gives `steps` and `segments`, which choose an option for
-nodes. What is left is a finite Markov chain, and its value W at the start must meet `bound`. docs/reference/counter.md
-has the format.
+options of a *case* that holds that value. The item gives `steps` and `segments`, which choose an option for nodes. What
+is left is a finite Markov chain, and its value W at the start must meet `bound`. docs/reference/counter.md has the
+format.
 
 Why it is sound:
 
@@ -17,6 +17,8 @@ Why it is sound:
 4. For all schedulers, the chain stops at `anchors` and takes their values, and no option may gain over W, at an
    anchor or inside a stretch. For a maximum, W is then inductive. For a minimum each option must even lose something,
    and the chosen one loses the `boost`: a run that chooses for ever loses without end, so none stalls its way below W.
+5. An `inner` loop puts the counter aside and has one of its own. It is solved first, and is then one step of the outer
+   loop. Its moves may add a `shift` to the outermost counter, so its weights are polynomials, which are rounded down.
 """
 
 from __future__ import annotations

@@ -29,6 +29,7 @@ class Mdp:
     inner_precision: int
     allows_inner_choice: bool = True
     summaries: dict[Any, Levels] = field(default_factory=dict)
+    merged: set[Node] = field(default_factory=set)  # Each also stands for other counter values of its own case.
     _behaviours: dict[int, tuple[Case, Case]] = field(default_factory=dict)
     _exits: dict[Node, Row] = field(default_factory=dict)
 
@@ -103,6 +104,7 @@ class Mdp:
                 case = None if relative else self.case_at(node)
                 if case and len(case.options) == 1 and not any(move.relative for move in case.options[0]):
                     alike = slice(k, None if case.high is None else k + case.high - node.at + 1, case.period)
+                    self.merged.add(node)
                 yield arb(sum(numerators[alike])) / 2**ctx.prec, node
                 numerators[alike] = [0] * len(numerators[alike])
 
@@ -138,6 +140,8 @@ class Chain:
             wanted.update(levels.entering(first + count, first - 1), (target.placed(0) for target in levels.fixed))
         for levels, first, count in stretches:
             for node, row in levels.ends(first, count, wanted).items():
+                is_right = node not in mdp.merged or mdp.behaviour(node).options is levels.given(node)
+                require(is_right, "segments: a node that stands for several sums is in another case there")
                 self.steps.setdefault(node, row_of((p, target.placed(0)) for target, p in row.items()))
         self._stops = absorb({node: row for node, row in self.steps.items() if node not in anchors})
 

@@ -33,7 +33,7 @@ def shifted(row: Row, distance: int) -> Row:
 
 class Levels:
     def __init__(self, segment: Segment, options: Mapping[Node, Sequence[Any]], boost: tuple[Fraction, End]) -> None:
-        self.segment, self.width, (amount, end) = segment, segment.width, boost
+        self.segment, self.width, self._given, (amount, end) = segment, segment.width, options, boost
         self.options = {node: [shifted(row_of(each), node.at) for each in options[node]] for node in segment.choices}
         rows = [row for each in self.options.values() for row in each]
         self.fixed = list({target: None for row in rows for target in row if not isinstance(target, Node)})
@@ -55,6 +55,10 @@ class Levels:
         self._ends, self._seams, self._powers = {1: self.level}, dict[int, dict[Node, Row]](), dict[int, Any]()
         self.may_circle = False
         """Runs may circle across a border for ever at a cost. What they gain then depends on where a join cuts in."""
+
+    def given(self, node: Node) -> Sequence[Any]:
+        """The options that the segment has for a node of any level."""
+        return self._given[node._replace(at=node.at % self.width)]
 
     def entering(self, bottom: int, top: int) -> list[Node]:
         """The nodes at which a run rises into level `bottom`, then those at which it falls into level `top`."""

@@ -132,7 +132,7 @@ class _Draws:
 
 
 def _factors(condition: Condition) -> dict[Node, int]:
-    """The largest coefficient of each part of a tested term."""
+    """The largest coefficient of each part of a tested term. It only steers which coin is tossed next."""
     nodes: dict[Node, Any] = {}
     fold(condition, lambda *_: None, nodes)
     pairs = (pair for node in nodes if node.operator == "in" for pair in linear(node.operands[0])[0].items())

@@ -6,7 +6,8 @@ rejected are left out. In an automaton with these labels, every coin has all its
 
 The rules know neither label. Each item of evidence is about a *view*: an ordinary automaton, made here, whose quantity
 answers one question about the program. `checker.py` says what follows from the answers. In every view, a pick counts
-up from 0 for as long as the scheduler likes, and may then change the sign.
+up from 0 for as long as the scheduler likes, and may then change the sign. If the view has one of its `ranges` for
+it, which the `assume` after it must enforce, then it is a finite choice instead.
 
 - `value`: a rejected run starts again from its input, and its ticks are void, so ticks are saved up until no
   observation can follow. To restart or to count for ever is no behaviour of the program. Each such step costs
@@ -92,6 +93,7 @@ class View:
         self.automaton: Data = {"variables": self._sorts, "edges": [arc[:3] for arc in self.arcs], **marks}
 
     def _value(self, stalling: Any) -> None:
+        """A run that is dropped gets an edge wherever it has ticks to pay, or must be told from an endless one."""
         require(stalling >= 0, "view: stalling has a negative price")
         self._price = [["tick", [stalling.numerator, stalling.denominator]]] if 0 < stalling < INFINITY else []
         everywhere = reached([self._initial], self._program["edges"]) - {self._ending}
@@ -175,6 +177,7 @@ class View:
             counted = {n: arc for n, arc in counted.items() if arc.target != self._rejected}
             if view.get("anywhere"):
                 [self._initial], self.question["pre"] = {arc.target for arc in counted.values()}, True
+        # What can earn nothing more is dropped at once, so that the evidence need not speak of it.
         ahead = reached([goal, *(arc.source for arc in counted.values())], self.arcs, backwards=True)
         self._redirect(lambda arc: arc.target not in ahead, self._dropped)
         for n in counted:
@@ -206,7 +209,7 @@ class View:
         for location in sorted(locations):
             if all(label[0] == "assume" for label in self._labels[location]):
                 guards = [guard for _, guard in self._labels[location]]
-                if guards[1:] != [["not", guard] for guard in guards[:1]] or not guards:
+                if len(guards) != 2 or guards[1] != ["not", guards[0]]:
                     self.arcs.append(Arc(location, ["assume", ["not", ["or", *guards]]], self._dropped))
 
     def _redirect(self, applies: Callable[[Arc], bool], target: int) -> None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from probta.logic.data import Writer
-from probta.model import Assign, Assume, Coin, Edge, Problem, StateCoin, Tick
+from probta.model import Assign, Assume, Choice, Coin, Edge, Problem, Skip, StateCoin, Tick
 from probta.model.labels import Observe, Pick
 
 
@@ -40,7 +40,9 @@ def _label(edge: Edge, siblings: tuple[Edge, ...], write: Writer) -> list[Any]:
             return ["pick", variable.name]
         case Observe(condition), _:
             return ["observe", write(condition)]
-    return ["skip"]
+        case Skip() | Choice(), _:
+            return ["skip"]
+    raise TypeError(f"the kernel has no label for {edge.label!r}")
 
 
 def question(problem: Problem, write: Writer | None = None) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """Certificates of version 2 for programs whose translation has changed since."""
 
 import json
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 
@@ -28,6 +29,14 @@ def test_it_proves_its_value_with_a_warning(name):
 @pytest.mark.parametrize(("name", "words"), [("dropped_pick", "loses the cost"), ("rejected_input", "pass the obs")])
 def test_a_wrong_answer_of_that_release_is_refused(name, words):
     assert words in checked(f"{name}.pgcl").failed
+
+
+@pytest.mark.parametrize("part", ["post", "question"])
+def test_it_does_not_vouch_for_a_question_that_was_changed_after_loading(part):
+    problem = probta.load(STORED / "restart.pgcl")
+    changes = {"post": ~problem.post, "question": replace(problem.question, strategies="min", inputs="min")}
+    with pytest.raises(probta.InputError, match="that were loaded"):
+        probta.check(replace(problem, **{part: changes[part]}), STORED / "restart.json")
 
 
 def test_names_outside_ascii_are_found_under_their_old_spelling():

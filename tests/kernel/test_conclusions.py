@@ -65,6 +65,20 @@ def test_a_price_on_stalling_gives_a_lower_bound_only_if_it_is_infinite_and_the_
     assert greatest.conclude([value(HALF, stalling="inf"), ending(greatest)]).bounds.lower == 0
 
 
+def test_a_price_proves_no_lower_bound_on_a_program_that_cannot_stall_either():
+    found = checker("ensures false; while (x = 0) { skip }", pre="x = 0")
+    assert found.conclude([value(INFINITY, state={}, stalling="inf")]).bounds.lower == 0
+
+
+@pytest.mark.parametrize(("claim", "worst"), [({"threshold": "1/4"}, 1), ({"at_least": "3/4"}, 2)])
+def test_the_input_that_comes_with_a_refutation_is_one_at_which_the_claim_fails(claim, worst):
+    found = checker("ensures x = 0; skip", **claim)
+    states = [{found.read.variables["x"]: n} for n in range(3)]
+    facts = [value(state=states[0]), value(lower=HALF, state=states[1]), value(upper=HALF, state=states[2])]
+    conclusion = found.conclude(facts)
+    assert (conclusion.holds, conclusion.bounds.state) == (False, states[worst])
+
+
 def test_an_input_refutes_a_limit_only_if_a_run_from_it_passes():
     found = checker("observe(x >= 0)", expect="max(x, 0)", threshold="x")
     state = {found.read.variables["x"]: -1}

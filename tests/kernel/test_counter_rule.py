@@ -243,6 +243,27 @@ def test_a_negative_gain_does_not_count_where_the_run_may_be_dropped_instead():
         prove(task(edges, pre=BOTH_ZERO, payoff=0), evidence)
 
 
+def test_a_node_that_stands_for_several_sums_cannot_take_a_case_that_holds_for_its_own_alone():
+    """The first case of phase 2 lets s = 0 stand for every sum. A segment then reads s = 0 by the second case."""
+    negative, natural = ["in", "s", [None, -1]], ["in", "s", [0, None]]
+    edges = [LOOP[0], [0, ["assume", ["not", BELOW]], 5], *TOSSING[2:]]
+    edges += [[5, ["assume", negative], 5], [5, ["assume", ["not", negative]], 9]]
+    every_sum = [2, 0, None, True, 1, [[5, True, [move(5, relative=False)]]]]
+    only_zero = [2, None, 0, True, 1, [[6, False, [move(6, TINY, [2, 1])]]]]
+    evidence = item(
+        [*SUMS["paths"][1:5], [7, -1], [6]],
+        [[0, natural, ["s", "x"], [0, 1]], [5, natural, ["s"], [0, 1]]],
+        [*SUMS["cases"][1:3], every_sum, only_zero],
+        [],
+        [[1, [[[2, 0], 0]], [], [[-1, 1], [0, 1]]]],
+        TAIL / 2,
+        cuts=[0, 5],
+        inner=SUMS["inner"],
+    )
+    with pytest.raises(Invalid, match="several sums"):
+        prove(task(edges, post=FEW, pre=BOTH_ZERO), evidence)
+
+
 def test_a_cost_without_end_is_infinite():
     endless = changed(STALLS, paths=[[], [0]], cases_1_5=[[1, True, [move(1, to=[1, 0], gain=1)]]], anchors=[])
     endless["steps"].append([[1, 0], 0])
