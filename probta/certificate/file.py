@@ -146,19 +146,20 @@ def _check(given: Problem, data: Any, solver: KernelSolver, smt: Solver, fast: b
         require(conclusion.bounds.lower > 0, "input: no run from it is shown to pass the observations")
     checked = _judge(given, claim, least, most, conclusion)
     warnings = [migration.OLD_TRANSLATION] * (version < VERSION and problem is not given)
-    warnings += [MAY_BE_UNDEFINED] * (not conclusion.is_defined) + [MAY_BE_FAULTY] * (
-        not conclusion.bounds.is_faultless
-    )
+    warnings += [] if conclusion.is_defined else [MAY_BE_UNDEFINED]
+    warnings += [] if conclusion.bounds.is_faultless else [MAY_BE_FAULTY]
     return replace(checked, warnings=tuple(warnings), trusted=trust.trusted(given, rules, solver))
 
 
 def _compiled(item: Mapping[str, Any], problem: Problem, checker: Checker, smt: Solver) -> Fact:
+    """Compiled code knows no picks or observations, so it gets the view too."""
     from probta.certificate.table import compiled_bounds
 
     view = item.get("view", VALUE)
-    return checker.compared(
-        view, True, compiled_bounds(item, viewed(problem, view) if "view" in item else problem, smt)
-    )
+    if not checker.is_itself(view):
+        checker.prove({"view": view, "inputs": False})  # An item about no input, so that a malformed view is refused.
+        problem = viewed(problem, view)
+    return checker.compared(view, True, compiled_bounds(item, problem, smt))
 
 
 def _judge(

@@ -61,10 +61,12 @@ class Checker:
         self._is_plain, self._at_most = not self._labels & {"pick", "observe"}, question["relation"] in ("<=", "<")
         self._tasks: dict[str, Task] = {}
 
+    def is_itself(self, view: Data) -> bool:
+        return self._is_plain and view == VALUE
+
     def task(self, view: Data = VALUE) -> Task:
         if repr(view) not in self._tasks:
-            is_itself = self._is_plain and view == VALUE
-            shown = self if is_itself else View(self.automaton, self.question, view, self.solver)
+            shown = self if self.is_itself(view) else View(self.automaton, self.question, view, self.solver)
             self._tasks[repr(view)] = read_task(shown.automaton, shown.question)
         return self._tasks[repr(view)]
 

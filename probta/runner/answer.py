@@ -13,6 +13,7 @@ from fractions import Fraction
 from probta.certificate.file import assemble
 from probta.certificate.proved import Proved, Witness
 from probta.certificate.submission import named_state, program_state
+from probta.certificate.trust import as_expectation
 from probta.interfaces.defaults import PAPERS_ALGORITHM
 from probta.interfaces.registry import ROLES, Registry
 from probta.model import Problem
@@ -22,7 +23,7 @@ from probta.runner.inquiry import VACUOUS, Inquiry, Run
 from probta.runner.ledger import settles
 from probta.runner.metering import Observer
 from probta.runner.options import DEFAULTS, Options, chosen_by_user, resolve, shrinkers
-from probta.runner.result import Progress, Result, Verdict
+from probta.runner.result import Counterexample, Progress, Result, Verdict
 
 _SECONDS_FOR_SHRINKING = 0.3
 """Enough to load a solver and try a few small inputs."""
@@ -62,26 +63,37 @@ def _concluded(problem: Problem, inquiry: Inquiry, result: Result, obstacle: str
     verdict: Verdict = "unknown" if holds is None else "safe" if holds else "unsafe"
     if not problem.has_claim:
         verdict = "bounded" if settles(bounds.lower, bounds.upper, problem, inquiry.options) else "unknown"
-    found = result.counterexample if verdict == "unsafe" or not problem.has_claim else None
-    if bounds.state is None:
-        found = None
-    elif verdict == "unsafe" and found is None:
-        witness = Witness(program_state(bounds.state, problem), strategy="any")
-        found = explain(problem, Proved(bounds.lower, bounds.upper), witness, question.claims_at_most)
     lower, upper = question.as_asked(bounds.lower, bounds.upper)
     result = replace(
         result,
         verdict=verdict,
         lower=lower,
         upper=upper,
-        counterexample=found,
+        counterexample=_counterexample(problem, inquiry, result)
+        if verdict == "unsafe" or not problem.has_claim
+        else None,
         reason=result.reason or obstacle or "the evidence does not settle it" if verdict == "unknown" else None,
         technique=None if verdict == "unknown" else result.technique,
-        function=result.function if bounds.function else None,
+        function=str(as_expectation(bounds.function)) if bounds.function and result.function else None,
         history=result.history if (lower, upper) == (result.lower, result.upper) else (),
         checker="compiled" if any(each.is_compiled for each in [*inquiry.needed, *inquiry.others]) else "kernel",
     )
     return replace(result, certificate=_certificate(problem, inquiry, verdict) if inquiry.options.certify else None)
+
+
+def _counterexample(problem: Problem, inquiry: Inquiry, result: Result) -> Counterexample | None:
+    """A technique's own stands, unless every run from its input may be rejected."""
+    bounds, found, question = inquiry.conclusion().bounds, result.counterexample, problem.question
+    if bounds.state is None:
+        return None
+    state = program_state(bounds.state, problem)
+    if found and not (problem.observations and any(found.initial_state.get(v.name, n) != n for v, n in state.items())):
+        return found
+    if not problem.has_claim:
+        return None
+    is_for_every_input = question.claims_at_most != (question.inputs == "max")
+    there = Proved(bounds.lower, bounds.upper) if is_for_every_input else Proved(upper=problem.ceiling)
+    return explain(problem, there, Witness(state, strategy="any"), question.claims_at_most)
 
 
 def _certificate(problem: Problem, inquiry: Inquiry, verdict: Verdict) -> dict[str, object]:

@@ -15,7 +15,7 @@ from probta.kernel.terms import all_of
 from probta.language.views import Unfolded, as_written, view_of, viewed
 from probta.logic import INFINITY, TRUE, Formula
 from probta.logic.data import Writer
-from probta.model import Problem, Question
+from probta.model import Feature, Problem, Question
 from probta.runner.ledger import Finding, Ledger
 from probta.runner.metering import Observer
 from probta.runner.options import Options, resolve
@@ -65,13 +65,19 @@ class Inquiry:
     def solve(self, stalling: Fraction | float = 0, inputs: Formula = TRUE) -> Result:
         """The user's question, by the user's techniques."""
         view = view_of(self.written, "value", **({"stalling": stalling} if stalling else {}))
-        ledger = Ledger(self._problem(view, inputs), self.options, self._progress)
+        ledger = Ledger(self._problem(view, inputs), self.options, self._progress and self._show)
         ledger.started = self.started
         result = self._run(ledger, self._observer)
         self.roles |= ledger.roles_in_answer()
         needed, others = ([self._about(found, view, inputs) for found in part] for part in ledger.findings())
         self.needed, self.others = [*self.needed, *needed], [*self.others, *others]
         return result
+
+    def _show(self, now: Progress) -> None:
+        """With a minimum or a cost, a bound on a view may be none on the program."""
+        assert self._progress
+        is_doubtful = self.is_unfolded and self.written.features & (Feature.MINIMUM | Feature.COST)
+        self._progress(now._replace(lower=Fraction(0), upper=self.written.ceiling) if is_doubtful else now)
 
     def ask(self, about: str, inputs: Formula = TRUE, is_vital: bool = False, **details: Any) -> Result:
         """A side question: whether a probability is 0, that of rejection below 1, or a number of rounds finite."""

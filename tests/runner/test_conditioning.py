@@ -137,3 +137,10 @@ def test_a_changed_question_keeps_the_meaning_of_the_program():
     problem = probta.parse("nat x; nat y; requires y = 0; x := bernoulli(1/2); y += 1; observe(x = 1)", post="true")
     (y,) = (var for var in problem.variables if var.name == "y")
     assert solve_here(replace(problem, post=y <= 1), probta.Options(timeout=60)).value == 0
+
+
+def test_a_counterexample_starts_where_a_run_can_pass():
+    limit = "(1/2)^x - (1/3)^x - 100"
+    found = answered("int x; observe(x > 5)", pre="0 <= x & x <= 9", expect="1", threshold=limit).counterexample
+    assert found.initial_state["x"] > 5
+    assert found.threshold < found.probability <= 1

@@ -1,8 +1,8 @@
 """A bound for a program that is a one-counter MDP: a finite state and one number that moves by constants.
 
 Take `while (x < 10^9 & c = 0) { { c := 1 } [p] { skip }; x := x + 1 }`. One round acts on c as a 2 × 2 matrix,
-whatever x is, so 30 squarings give the effect of the whole loop. See docs/reference/counter.md, which also describes
-the names below. A bounder builds evidence from the data types, and finds good choices with `Automaton` and `Chain`.
+whatever x is, so 30 squarings give the effect of the whole loop. See docs/reference/counter.md. A bounder builds
+evidence from the data types, and finds good choices with `Automaton` and `Chain`.
 
 The kernel's rule `counter` checks it, once `translation` has put it in the kernel's terms.
 """
