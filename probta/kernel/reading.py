@@ -12,6 +12,7 @@ from .terms import Condition, Function, Node, Ratio, Term
 
 class Reader:
     def __init__(self, sorts: Mapping[str, str]) -> None:
+        require(not any("@" in name for name in sorts), "variables: names with @ are kept for the kernel's own")
         self.variables = {name: terms.variable(name, sort) for name, sort in sorts.items()}
         self.initial_values = {terms.variable(f"{name}@0", sorts[name]): var for name, var in self.variables.items()}
         """`x@0` stands for the value that x started with."""

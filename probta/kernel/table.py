@@ -85,7 +85,9 @@ class Table:
         stated = [x["length"] if isinstance(x, Mapping) else len(x) for x in (item["states"], *given.values())]
         require(size > 0 and stated == [size * item["width"]] + [size] * len(given), "rows: arrays differ in number")
         self.task, self.item, self.solver, self.listing = task, item, solver, Listing(task.read.variables, item)
-        self.ranks = array(given.pop("ranks", np.zeros(size, int)), size, integer, np.int64)
+        self.ranks = array(given.pop("ranks", np.zeros(size, int)), size, integer, np.int64).astype(
+            np.int64, copy=False
+        )
         self.bounds: dict[Any, Array] = {side: array(given[side], size, extended, np.float64) for side in given}
         self.moves = Moves(task, solver, self.listing.listed, list(map(integer, item.get("ahead", ()))))
         require(all((bounds >= 0).all() for bounds in self.bounds.values()), "rows: a bound is negative or no number")

@@ -6,8 +6,8 @@ An action is one edge, or the sides of a coin, of which chance picks one. The ru
 Under `must_end`, a run that is dropped or never ends earns ∞. The quantity is the expected earnings, at their
 greatest or least over schedulers and over inputs.
 
-The kernel relies on three things wherever a run can get: an assignment stores a value of its variable's sort, the
-probabilities of a coin are not negative and add up to 1 at most, and no cost or payoff is negative.
+The kernel relies on four things wherever a run can get: an assignment stores a value of its variable's sort, no
+denominator is 0 or less, no probability, cost or payoff is negative, and a coin's probabilities add up to 1 at most.
 """
 
 from __future__ import annotations
@@ -15,11 +15,12 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import reduce
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 from .data import INFINITY, Data, Extended, Malformed, integer, require
 from .reading import Reader
-from .terms import SORTS, Condition, Function, Node, Ratio, Term, any_of, negation, substitute, within
+from .terms import SORTS, Condition, Function, Node, Ratio, Term, any_of, minus, negation, substitute, within
 
 Side: TypeAlias = Literal["lower", "upper"]
 PAID, DROPPED = -1, -2
@@ -138,13 +139,12 @@ def _edge(read: Reader, number: int, label: Any, target: int) -> Edge:
 
 
 def _completed(actions: list[list[Edge]]) -> list[list[Edge]]:
-    """Give the runs that are dropped an edge. A coin whose probabilities depend on the state has all its sides."""
+    """Give the runs that are dropped an edge: those for which a coin has no side, and those that are stuck."""
     for action in actions:
-        shares = [edge.probability.constant for edge in action]
-        if None not in shares and (rest := 1 - sum(filter(None, shares), Fraction(0))) > 0:
-            action.append(Edge(DROPPED, DROPPED, probability=Ratio(rest.numerator, rest.denominator)))
-    guards = [action[0].guard for action in actions]
-    stuck = not is_test(actions) and negation(any_of(guards))
+        above, below = reduce(Ratio.plus, (edge.probability for edge in action))
+        if within(rest := minus(below, above), 1) is not False:
+            action.append(Edge(DROPPED, DROPPED, probability=Ratio(rest, below)))
+    stuck = not is_test(actions) and negation(any_of(action[0].guard for action in actions))
     return actions if stuck is False else [*actions, [Edge(DROPPED, DROPPED, stuck)]]
 
 

@@ -289,6 +289,12 @@ def test_only_an_upper_bound_may_count_an_outcome_that_need_not_happen():
         check(evidence | {"side": "lower", "input": {"n": 1}}, edges, post=post)
 
 
+def test_a_coin_that_lacks_a_side_keeps_runs_from_ending():
+    edges, evidence = [[0, ["coin", 0, [plus(1), 4]], 9]], item("upper", 1, [at(0, 1, [0, ALWAYS, [[0, None]]])])
+    with pytest.raises(Invalid, match="lacks one"):
+        check(evidence | {"paths": [[0, PAID]]}, edges, pre=x_in(0, 0), must_end=True)
+
+
 def test_the_greatest_successor_bounds_a_coin_whose_probability_is_unknown():
     edges = [[0, ["coin", 0, [1, plus(1, name="n")]], 1], [0, ["coin", 0, ["n", plus(1, name="n")]], 1]]
     edges += [[1, ["coin", 1, [1, 3]], 9]]

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from probta.kernel.data import Invalid
 from probta.kernel.reading import Reader
 from probta.kernel.regions import Region, span
 from probta.kernel.solver import Solver
@@ -86,6 +87,11 @@ def test_a_region_implies_exactly_what_holds_in_its_states(first, second, goal, 
     inside = [state for state in STATES if value(first, state) and value(second, state)]
     assert region.implies(read.condition(goal)) == all(value(goal, state) for state in inside)
     assert all(at(read, region.simplified(read.term(number)), state) == value(number, state) for state in inside)
+
+
+def test_no_variable_of_the_program_can_pass_for_an_initial_value():
+    with pytest.raises(Invalid, match="@"):
+        Reader({"x": "int", "x@0": "int"})
 
 
 @pytest.mark.parametrize("solver", SOLVERS, ids=lambda solver: solver.name)

@@ -121,6 +121,18 @@ def test_a_dropped_run_earns_infinity_if_runs_must_end(check):
         check(dropping, item(upper=[7, 7, 7], ranks=[1, 0, 0]))
 
 
+def test_a_coin_drops_the_runs_for_which_it_has_no_side(check):
+    lonely = task([[0, ["coin", 0, [["sum", 1, [1, "x"]], 4]], END]], post=False)
+    assert check(lonely, item((0,), lower=[QUARTER], upper=[QUARTER]))[:2] == (QUARTER, QUARTER)
+    with pytest.raises(Invalid, match="not inductive"):
+        check(lonely, item((0,), lower=[1]))
+
+
+def test_ranks_may_be_a_list_beside_bounds_that_are_floats():
+    endless = task([*LOOP, [1, ["tick", [1, 1]], 0]], **COST)
+    assert endless.prove(item((0,), lower=np.array([INFINITY]), ranks=[0])).bounds.lower == INFINITY
+
+
 def test_half_of_infinity_is_no_proof(check):
     with pytest.raises(Invalid, match="not inductive"):
         check(task(RETRY, **COST), item((0, 1), lower=[INFINITY, 0]))

@@ -1,0 +1,159 @@
+"""Guessed items of the rules `graph` and `table` on tiny random automata. Whatever the kernel accepts must be true.
+
+The true values come from solving the Markov chain of every scheduler, with no help from the kernel.
+"""
+
+import math
+import random
+from contextlib import suppress
+from fractions import Fraction
+from itertools import product
+
+import numpy as np
+import pytest
+
+from probta.kernel.checker import Checker
+from probta.kernel.data import INFINITY, Invalid, Undecided
+from probta.kernel.solver import Solver
+from probta.kernel.steps import commands
+from probta.kernel.terms import substitute
+
+END, XS = 4, (0, 1)
+STATES = list(product(range(END + 1), XS))
+IS_ONE, FLIPPED = ["in", "x", [1, 1]], ["sum", 1, [-1, "x"]]
+# Each label, with its value as a function of x.
+GUARDS = [(IS_ONE, lambda x: x == 1), (["not", IS_ONE], lambda x: x == 0)]
+VALUES = [(0, lambda x: 0), (1, lambda x: 1), (FLIPPED, lambda x: 1 - x)]
+COINS = [
+    [([1, 2], lambda x: 1 / 2), ([1, 2], lambda x: 1 / 2)],
+    [([1, 4], lambda x: 1 / 4), ([1, 2], lambda x: 1 / 2)],
+    [(["x", 2], lambda x: x / 2), ([["sum", 2, [-1, "x"]], 2], lambda x: 1 - x / 2)],
+    [([["sum", 1, [1, "x"]], 2], lambda x: (1 + x) / 2)],
+]
+
+
+class Game:
+    """`actions` holds, for each state, lists of (probability, cost, next state, edge). None drops the run."""
+
+    def __init__(self, rng):
+        self.edges, self.actions = [], {state: [] for state in STATES}
+        self.must_end, self.has_costs, self.payoff = rng.random() < 0.3, rng.random() < 0.5, rng.choice([0, 1, 1])
+        for location in range(END):
+            for _ in range(rng.choice([1, 1, 2])):
+                self._add(rng, location)
+        self.best, self.fault = rng.choice([max, min]), rng.randrange(len(self.edges))
+        automaton = {"variables": {"x": "int"}, "initial": 0, "ending": END, "edges": self.edges}
+        question = {"pre": ["in", "x", [0, 0]], "post": GUARDS[1][0], "payoff": {"ratio": [self.payoff, 1]}}
+        question |= dict.fromkeys(["schedulers", "inputs"], self.best.__name__)
+        question |= {"must_end": self.must_end, "limit": None, "relation": "<="}
+        self.checker = Checker(automaton | {"faults": [self.fault], "restarts": []}, question, Solver())
+
+    def _add(self, rng, at):
+        def edge(label):
+            self.edges.append([at, label, rng.randrange(END + 1)])
+            return self.edges[-1][2], len(self.edges) - 1
+
+        kind = rng.choice(["assume", "assign", "coin", "coin", "tick" if self.has_costs else "assign"])
+        if kind == "coin":
+            name = len(self.edges)
+            sides = [(share, *edge(["coin", name, ratio])) for ratio, share in rng.choice(COINS)]
+            for x in XS:
+                taken = [(share(x), 0, (to, x), n) for share, to, n in sides if share(x)]
+                rest = 1 - sum(p for p, *_ in taken)
+                self.actions[at, x].append(taken + [(rest, 0, None, None)] * (rest > 0))
+            return
+        data, value = rng.choice(GUARDS if kind == "assume" else VALUES)
+        to, n = edge({"assume": ["assume", data], "assign": ["assign", "x", data], "tick": ["tick", [data, 1]]}[kind])
+        for x in XS:
+            if kind != "assume" or value(x):
+                self.actions[at, x].append(
+                    [(1, value(x) * (kind == "tick"), (to, value(x) if kind == "assign" else x), n)]
+                )
+
+    def values(self):
+        options = [self.actions[state] or [None] for state in STATES]
+        return dict(zip(STATES, map(self.best, zip(*map(self._chain, product(*options)), strict=True)), strict=True))
+
+    def _chain(self, picks):
+        size, lost = len(STATES), math.inf if self.must_end else 0
+        moves, earned, leaves = np.zeros((size, size)), np.zeros(size), np.zeros(size, bool)
+        for row, (state, action) in enumerate(zip(STATES, picks, strict=True)):
+            for p, cost, after, _ in action or [(1, 0, None, None)]:
+                if after is None:
+                    earned[row] += p * (self.payoff if state == (END, 1) else lost)
+                    leaves[row] = True
+                else:
+                    moves[row, STATES.index(after)] += p
+                    earned[row] += p * cost
+        reaches = np.linalg.matrix_power(np.eye(size) + moves, size) > 0
+        is_recurrent = (reaches <= reaches.T).all(axis=1) & ~(reaches @ leaves)
+        is_infinite = reaches @ (np.isinf(earned) | is_recurrent & ((earned > 0) | self.must_end))
+        rest, values = ~is_infinite & ~is_recurrent, np.where(is_infinite, math.inf, 0)
+        values[rest] = np.linalg.solve(np.eye(rest.sum()) - moves[rest][:, rest], earned[rest])
+        return values
+
+    def can_fault(self):
+        found = [(0, 0)]
+        for state in found:
+            found += {after for action in self.actions[state] for _, _, after, _ in action} - {None, *found}
+        return any(n == self.fault for state in found for action in self.actions[state] for *_, n in action)
+
+
+def guessed(rng, values, ceiling):
+    """The true values, of which some are replaced by one and the same guess. Cycles often need that to seem right."""
+    guess, share = rng.choice([0, 0.25, 0.5, 1, 2, 8, ceiling, ceiling]), rng.choice([0, 0.3, 0.7, 1])
+    chosen = {state: min(guess if rng.random() < share else value, ceiling) for state, value in values.items()}
+    return {state: INFINITY if x == INFINITY else Fraction(x).limit_denominator(999) for state, x in chosen.items()}
+
+
+def table(rng, task, side, cuts, bounds):
+    ahead = [cut for cut in cuts[1:] if rng.random() < 0.2]
+    rows = [(at, x) for at, x in bounds if at in cuts and (at == 0 or rng.random() < (0.3 if at in ahead else 0.95))]
+    item = {"rule": "table", "cuts": [[cut, ["x"]] for cut in cuts], "fields": {"x": [0, 3, 1, 0]}, "ahead": ahead}
+    item |= {"size": len(rows), "width": 1, "states": [cuts.index(at) + 8 * x for at, x in rows], "boxes": [[[0, 0]]]}
+    item |= {side: [bounds[row] for row in rows], "ranks": [rng.randrange(4) + (rng.randrange(3) << 32) for _ in rows]}
+    kinds = {side: float, "ranks": np.int64} if rng.random() < 0.5 else {}
+    return item | {name: np.array(item[name], kind) for name, kind in kinds.items()}
+
+
+def graph(rng, task, side, cuts, bounds):
+    rows, paths, nodes, var = [state for state in bounds if state[0] in cuts], [], [], task.read.variables["x"]
+
+    def named(path):
+        paths.append(path)
+        return len(paths) - 1
+
+    def target(outcome, state):
+        after = outcome.target, substitute(outcome.updates.get(var, var), state)
+        return [named(outcome.path), rows.index(after) if after in rows and rng.random() < 0.98 else None]
+
+    for at, x in rows:
+        state, moves = {var: x}, []
+        enabled = [command for command in commands(task, at, cuts) if substitute(command.guard, state)]
+        for path, _, outcomes in [rng.choice(enabled)] if task.is_chosen(side) or rng.random() < 0.05 else enabled:
+            possible = [each for each in outcomes if substitute(each.guard, state) != (rng.random() < 0.03)]
+            moves.append([named(path), 0, [target(each, state) for each in possible]])
+        bound = 64 if side == "lower" and bounds[at, x] == INFINITY else bounds[at, x]
+        fields = {"variant": rng.randrange(12), "rise": rng.choice([0, 99]), "moves": moves}
+        nodes.append({"at": at, "forms": 0, "values": [x], "bound": bound, **fields})
+    item = {"rule": "graph", "side": side, "cuts": cuts, "paths": paths, "conditions": [True], "forms": [["x"]]}
+    item |= {"nodes": nodes, "start": 0, "bound": rng.choice([nodes[0]["bound"]] * 4 + [task.ceiling])}
+    return item | ({"rate": rng.randrange(3)} if rng.random() < 0.3 else {})
+
+
+@pytest.mark.parametrize("rule", [graph, table])
+def test_what_is_accepted_is_true(rule):
+    useful = 0
+    for seed in range(70):
+        rng = random.Random(seed)
+        game = Game(rng)
+        values, task = game.values(), game.checker.task()
+        for _ in range(20):
+            cuts, side = [0, *(at for at in range(1, END + 1) if rng.random() < 0.8)], rng.choice(["lower", "upper"])
+            with suppress(Invalid, Undecided):
+                item = rule(rng, task, side, cuts, guessed(rng, values, task.ceiling)) | {"input": {}}
+                bounds = game.checker.prove(item).bounds
+                assert bounds.lower - 1e-9 <= values[0, 0] <= bounds.upper + 1e-9, (seed, item)
+                assert not (bounds.is_faultless and game.can_fault()), (seed, item)
+                useful += bounds.lower > 0 or bounds.upper < task.ceiling
+    assert useful > 50
