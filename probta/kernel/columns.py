@@ -61,9 +61,10 @@ class Columns:
         if operator == "in":
             low, high = constants
             return (low is None or low <= parts[0]) & (high is None or parts[0] <= high)
+        # A sum is at most |offset| + Σ |k| · size, a product at most Π size, and a divisor only has to fit itself.
         sizes = [1, *(int(abs(part).max(initial=1)) for part in parts if operator in ("sum", "product"))]
         if (sum(abs(k) * n for k, n in zip(constants, sizes, strict=False)) or math.prod(sizes)) >= 2**63:
-            parts = [part.astype(object) for part in parts]  # A constant or a partial result may need more bits.
+            parts = [part.astype(object) for part in parts]
         if operator == "sum":
             return sum((k * part for k, part in zip(constants[1:], parts, strict=True)), constants[0])
         return _OPERATIONS[operator](*parts, *constants) if operator in _OPERATIONS else reduce(np.multiply, parts)

@@ -5,6 +5,7 @@ fields. A node holds the states at its location in which its `conditions` hold a
 of its `moves` names a command, a case, and the outcomes in that case, each with the node that holds the next state. The
 moves cover every command, or if one scheduler is enough, every state. So a run can be followed through the graph. It
 *leaves* when it ends, comes to no node, or comes to a node that *gives up* because its bound is trivial.
+An upper bound names every outcome that can earn or go on. A lower bound may omit any, and the run then leaves with 0.
 
 **Upper bound.** f ≥ 0, and f is at least the expected earnings of a move plus the expected f after it. So f plus the
 earnings is a nonnegative supermartingale, and the expected earnings within any number of steps are at most the first f.
@@ -53,7 +54,10 @@ _region = lru_cache(maxsize=4096)(Region)
 
 
 class Case:
-    """Some states. Large graphs repeat a `shape` with other `constants`, so a term is simplified once per shape."""
+    """The states of `shape`, with numbers for its `constants`, in which the `conditions` hold.
+
+    Large graphs repeat a shape, so `now` simplifies a term once per shape and then only puts in the numbers.
+    """
 
     def __init__(self, shape: Region, constants: dict[Node, Any], *conditions: Condition) -> None:
         self.shape, self.constants, self.conditions = shape, constants, conditions
@@ -148,6 +152,7 @@ class _Graph:
         require(0 < self.bits <= MOST_BITS, f"bits: the precision is not between 1 and {MOST_BITS}")
         require((self.rate or 0) >= 0, "termination: the rate is negative")
         self.scales = not self.is_upper and self.bound == INFINITY and "direction" not in item
+        """Every multiple of f is to be a lower bound."""
         self.must_leave = task.must_end or not self.is_upper
         self.is_faultless = bool(task.faults) and self.side == task.every_input
         self.cuts, self.paths = set(map(integer, item["cuts"])), dict(enumerate(map(tuple, item["paths"])))
@@ -222,10 +227,18 @@ class _Graph:
     def check_node(self, node: Vertex) -> None:
         shape, unknowns = self.shape(node.forms)
         whole = Case(shape, dict(zip(unknowns, node.values, strict=True)), node.condition)
-        self._check_range(whole, node, whole.amount(node.bound))
+        f = whole.amount(node.bound)
         if not node.gives_up:
+            if self.is_upper and (isinstance(f, Function) or f.numerator < 0):
+                require(self._at_least(whole, [(1, ONE, f)], []), "range: the bound is not shown to be at least 0")
+            if self.must_leave and self.rate is None:
+                self._check_bounded(whole, node, f)
+            elif self.must_leave:
+                require(whole.implies(within(node.variant, 0)), "termination: the ranking may be negative")
             self._check_moves(whole, node, self.task.is_chosen(self.side))
-        elif self.is_faultless:
+            return
+        require(self._is_bound(whole, f, [(1, ONE, self.trivial)]), "range: no moves, but the bound is not trivial")
+        if self.is_faultless:
             try:
                 self._check_moves(whole, node, is_chosen=False)
             except Invalid:  # The bound does not need these moves.
@@ -245,33 +258,31 @@ class _Graph:
         if is_chosen:
             covered = any_of(all_of([whole.now(available[path][0]), any_of(cases[path])]) for path in cases)
             require(whole.implies(covered), "scheduler: a state has no move whose command is enabled")
-        for path, (guard, needed, outcomes) in () if is_chosen else available.items():
+            return
+        for path, (guard, needed, outcomes) in available.items():
             if (needed := whole.now(needed)) is not False and True not in cases.get(path, ()):
                 require(whole.implies(any_of([negation(needed), *cases.get(path, ())])), "moves: a command lacks one")
             if self.is_faultless and whole.now(guard) is not False:
                 faulty = (each.guard for each, _ in outcomes if not self.task.faults.isdisjoint(each.path))
                 self.is_faultless = whole.where(guard).implies(negation(any_of(faulty)))
 
-    def _check_range(self, whole: Case, node: Vertex, f: Amount) -> None:
-        if node.gives_up:
-            require(self._is_bound(whole, f, [(1, ONE, self.trivial)]), "range: no moves, but the bound is not trivial")
-        elif self.is_upper and (isinstance(f, Function) or f.numerator < 0):
-            require(self._at_least(whole, [(1, ONE, f)], []), "range: the bound is not shown to be at least 0")
-        if node.gives_up or not self.must_leave:
-            return
-        if self.rate is not None:
-            require(whole.implies(within(node.variant, 0)), "termination: the ranking may be negative")
-            return
+    def _check_bounded(self, whole: Case, node: Vertex, f: Amount) -> None:
+        """The nodes are finitely many, so an f or a variant that is constant in its node needs no check."""
         if isinstance(f, Function) and not self.is_upper:
             require(self._at_least(whole, [(1, ONE, self.cap)], [(1, ONE, f)]), "range: the bound may exceed the cap")
         if isinstance(whole.now(node.variant), Node):
-            ratio, powers, _ = node.bound if isinstance(node.bound, Function) else Function(ONE)
-            is_small = not self.is_upper and self.height > 0 and ratio.constant is not None and ratio.constant <= 0
-            is_small = is_small and all(k.constant is not None and base > 1 for k, base, _ in powers)
-            falls = (within(minus(terms.product(-self.height, exponent), node.variant), 0) for *_, exponent in powers)
-            is_bounded = any_of([within(node.variant, None, self.height), is_small and all_of(falls)])
+            is_bounded = any_of([within(node.variant, None, self.height), self._vanishing(node)])
             is_bounded = whole.implies(all_of([within(node.variant, 0), is_bounded]))
             require(is_bounded, "termination: the variant is not between 0 and the height")
+
+    def _vanishing(self, node: Vertex) -> Condition:
+        """Where f is at most a sum of terms k · base^(-variant / height), each with a fixed k and a base above 1."""
+        if self.is_upper or self.height <= 0 or not isinstance(node.bound, Function):
+            return False
+        ratio, powers, _ = node.bound
+        if ratio.constant is None or ratio.constant > 0 or any(k.constant is None or b <= 1 for k, b, _ in powers):
+            return False
+        return all_of(within(minus(terms.product(-self.height, power), node.variant), 0) for *_, power in powers)
 
     def _steps(self, case: Case, outcomes: list[tuple[Outcome, Any]], named: Mapping[Path, Any]) -> list[Step]:
         steps = []
@@ -283,9 +294,9 @@ class _Graph:
                 elif target >= 0 and self.is_faultless:
                     self.is_faultless = case.implies(negation(guard))
                 continue
-            taken, (number, *odds), onward = case.where(guard), named[path], None
-            if odds:
-                k = fraction(*odds) / probability
+            taken, (number, *stated), onward = case.where(guard), named[path], None
+            if stated:  # The move gives the probability, so the factor must be the constant k.
+                k = fraction(*stated) / probability
                 is_equal = equal(terms.product(factor.above, k.denominator), terms.product(factor.below, k.numerator))
                 require(k > 0 and taken.implies(is_equal), "moves: an outcome may have another probability")
                 probability, factor = probability * k, ONE
@@ -307,14 +318,12 @@ class _Graph:
     def _check_move(self, case: Case, node: Vertex, f: Amount, steps: list[Step]) -> None:
         costs = [(step.probability, step.factor, step.cost) for step in steps if step.cost]
         worth = [(step.probability, step.factor, step.value) for step in steps] + ([] if self.scales else costs)
-        is_fixed = all(step.factor is ONE for step in steps)
-        if self.must_leave or not is_fixed or not all(case.now(step.guard) is True for step in steps):
-            # It does an upper bound no harm to count a nonnegative number for an outcome that may not happen.
-            is_generous = not self.must_leave and all(not isinstance(x, Function) and x >= 0 for *_, x in worth)
-            if is_generous and not (costs or isinstance(f, Function)) and all(x <= f for *_, x in worth):
-                return  # Whatever the probabilities are.
-            is_sure = (is_generous and is_fixed) or all(case.implies(step.guard) for step in steps)
-            require(is_sure, "moves: an outcome that is named may not happen")
+        # It does an upper bound no harm to count a nonnegative number for an outcome that may not happen.
+        is_generous = not self.must_leave and all(not isinstance(x, Function) and x >= 0 for *_, x in worth)
+        if is_generous and not (costs or isinstance(f, Function)) and all(x <= f for *_, x in worth):
+            return  # Whatever the probabilities are.
+        if not (is_generous and all(step.factor is ONE for step in steps)):
+            require(all(case.implies(step.guard) for step in steps), "moves: an outcome that is named may not happen")
         way = "raise" if self.is_upper else "lower"
         require(self._is_bound(case, f, worth), f"induction: a step may {way} the expected value")
         if self.must_leave and self.rate is not None:
@@ -328,11 +337,12 @@ class _Graph:
             is_paid = not self.is_upper and not isinstance(step.cost, Function) and step.cost > 0
             falls.append(is_paid or not step.onward or within(minus(node.variant, step.after(step.onward.variant)), 1))
         if True in falls or (len(fixed) == len(steps) and sum(step.probability for step in steps) < 1):
-            return True
+            return True  # In the second case, a fixed share of the runs takes an omitted outcome.
         return case.implies(any_of(falls))
 
     def _check_ranking(self, case: Case, node: Vertex, f: Amount, steps: list[Step], costs: list[Any]) -> None:
         onward = [(step, step.onward) for step in steps if step.onward]
+        # The progress is the sum of `before` minus the sum of `later`.
         before = [(1, ONE, case.amount(Function(Ratio(node.variant)))), *costs]
         later = [(s.probability, s.factor, case.amount(Function(Ratio(to.variant)), s.after)) for s, to in onward]
         falls = not onward or self._at_least(case, before, [*later, (1, ONE, 1)])

@@ -58,10 +58,10 @@ class Moves:
 
     def _steps(self, cut: int, context: Condition, ends: Iterable[Outcome]) -> Steps:
         steps: Steps = Counter()
-        rest = ZERO
+        has_rest = False
         for end in ends:
             if self._is_void(end) and not set(variables(end.guard, *end.factor)) <= set(self.listed[cut]):
-                rest = ONE  # However these runs are dropped, they are the ones that the other steps leave over.
+                has_rest = True  # However these runs are dropped, they are the ones that the other steps leave over.
                 continue
             known = partial(self._known, cut, all_of([context, end.guard]))
             values = tuple(known(end.updates.get(var, var)) for var in self.listed.get(end.target, ()))
@@ -69,12 +69,16 @@ class Moves:
             earned, is_faulty = _plus(payoff, end.cost).map(known), not self.task.faults.isdisjoint(end.path)
             guard, factor = self._known(cut, context, end.guard), end.factor.map(known)
             steps[Step(end.target, guard, factor, earned, values, is_faulty)] += end.probability
-        for step, share in steps.items() if rest is ONE else ():
+        if not has_rest:
+            return steps
+        rest = ONE
+        for step, share in steps.items():
             above, below = step.factor.times(Ratio(-share.numerator, share.denominator))
             rest = rest.plus(Ratio(ite(step.guard, above, 0), ite(step.guard, below, 1)))
-        return steps if rest is ZERO else steps + Counter([Step(DROPPED, terms.within(rest.above, 1), rest)])
+        return steps + Counter([Step(DROPPED, terms.within(rest.above, 1), rest)])
 
     def _without_choice(self, cut: int) -> Steps:
+        """The steps from a cut point, or None if a choice or a cycle is in the way."""
         with suppress(Invalid):
             return self._steps(cut, True, outcomes(self.task, [Outcome(cut)], self.listed.keys() - {cut}))
 

@@ -7,28 +7,9 @@ from collections.abc import Mapping
 from itertools import product as corners
 from typing import Any
 
+from . import terms
 from .solver import Solver
-from .terms import (
-    SORTS,
-    Condition,
-    Interval,
-    Node,
-    Term,
-    all_of,
-    conjuncts,
-    fold,
-    is_empty,
-    linear,
-    meet,
-    minus,
-    negation,
-    quotient,
-    rebuilt,
-    substitute,
-    variables,
-    weighted_sum,
-    within,
-)
+from .terms import SORTS, Condition, Interval, Node, Term, all_of, conjuncts, fold, is_empty, meet, substitute
 
 
 def span(term: Term, known: Mapping[Node, Interval], done: dict[Node, Any] | None = None) -> Interval:
@@ -74,10 +55,11 @@ class Region:
         self.solver, self.condition, self.store = solver, condition, dict(store or {})
         self.intervals = _intervals(condition)
         while solved := _solved(self.intervals):
-            sorts = (within(term, *SORTS[var.constants[1]]) for var, term in solved.items())
+            sorts = (terms.within(term, *SORTS[var.constants[1]]) for var, term in solved.items())
             self.condition = all_of([substitute(self.condition, solved), *sorts])
             self.store = {var: substitute(term, solved) for var, term in self.store.items()} | solved
             self.intervals = _intervals(self.condition)
+        # What `fold` has worked out. From the start, each conjunct is true and each stored variable is its term.
         self._spans: dict[Node, Any] = {}
         self._simplified: dict[Node, Any] = dict.fromkeys(conjuncts(self.condition or True), True) | self.store
 
@@ -90,19 +72,19 @@ class Region:
         return fold(term, self._decided, self._simplified)
 
     def implies(self, goal: Condition) -> bool:
-        doubt = all_of([self.condition, negation(self.simplified(goal))])
+        doubt = all_of([self.condition, terms.negation(self.simplified(goal))])
         return any(map(is_empty, _intervals(doubt).values())) or self.solver.refutes(doubt)
 
     def _decided(self, node: Node, operands: list[Any]) -> Term:
-        new = rebuilt(node, operands)
+        new = terms.rebuilt(node, operands)
         if isinstance(new, Node) and new.operator == "in":
             possible = span(new.operands[0], self.intervals, self._spans)
             common = meet(possible, new.constants)
             return not is_empty(common) and (common == possible or self._simplified.get(new, new))
         if isinstance(new, Node) and new.operator in ("div", "mod"):
-            whole, most = span(quotient(new.operands[0], *new.constants), self.intervals, self._spans)
+            whole, most = span(terms.quotient(new.operands[0], *new.constants), self.intervals, self._spans)
             if whole is not None and whole == most:
-                return whole if new.operator == "div" else minus(new.operands[0], whole * new.constants[0])
+                return whole if new.operator == "div" else terms.minus(new.operands[0], whole * new.constants[0])
         return True if self._simplified.get(new) is True else new
 
 
@@ -119,11 +101,11 @@ def _solved(intervals: Mapping[Node, Interval]) -> dict[Node, Term]:
     pinned = {form: low for form, (low, high) in intervals.items() if low is not None and low == high}
     solved: dict[Node, Term] = {form: value for form, value in pinned.items() if form.operator == "variable"}
     for form in [form for form in pinned if form not in solved]:
-        zero = weighted_sum([(1, substitute(form, solved))], -pinned[form])
-        for var, k in linear(zero)[0].items():
+        zero = terms.weighted_sum([(1, substitute(form, solved))], -pinned[form])
+        for var, k in terms.linear(zero)[0].items():
             if var.operator == "variable" and abs(k) == 1 and var.constants[1] != "constant":
-                value = weighted_sum([(1, var), (-k, zero)])
-                if var not in variables(value):
+                value = terms.weighted_sum([(1, var), (-k, zero)])
+                if var not in terms.variables(value):
                     solved = {other: substitute(term, {var: value}) for other, term in solved.items()} | {var: value}
                     break
     return solved

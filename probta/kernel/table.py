@@ -13,11 +13,13 @@ every run leaves the rows or earns ∞. Without that, 1 would bound `while (true
 a run that stays earns ∞ anyway, and it is the upper bound that needs runs to leave. So the command must *progress*:
 an outcome ends, earns, changes f or lowers the rank. Suppose that runs could stay in a set of rows and not earn ∞.
 In its rows with the greatest f (for an upper bound, the least) no outcome earns or changes f. The one of least rank
-among them cannot progress.
+among them cannot progress. A positive gain is itself progress, so where all commands count, the worst one decides.
 
 **A lower bound of ∞** needs more, since ∞ is half of ∞. A rank divided by 2³² is a *level*. Some outcome earns ∞ or
 leads to a row with ∞ on a lower level, or else all lead to such rows on the same level, with progress. So some share
 of the runs earns ∞ at once, or stays on one level and earns ∞ there.
+
+A step that goes on `ahead` for ever exhausts Python's stack, which leaves the item undecided.
 
 Floats go first, each term rounded against the bound so that a tie stays exact. Fractions decide the remaining rows.
 """
@@ -137,6 +139,7 @@ class Table:
         for number, cut in enumerate(listing.listed):
             here = listing.order[is_needed & (listing.cuts == number)]  # In this order, successors are quicker to find.
             for rows in (here[first : first + _CHUNK] for first in range(0, len(here), _CHUNK)):
+                # Each pass leaves the rows that it cannot justify, or all of them if its numbers go out of range.
                 for kind in (object,) if bounds.dtype == object else (np.longdouble, object):
                     with suppress(FloatingPointError, OverflowError), np.errstate(all="raise", under="ignore"):
                         states = listing.states(rows, bound=bounds, rank=self.ranks)
@@ -165,7 +168,8 @@ class Table:
                         if kind is not object:  # `_TINY` is far more than underflow can cost the whole sum.
                             term = np.where(amount < 0, term * (1 + error) - _TINY, term * (1 - error))
                         gain[at] += term
-            is_taken = ((gain > gains[index]) | (gain == gains[index]) & progress) == is_chosen
+            is_better = (gain > gains[index]) | (gain == gains[index]) & progress
+            is_taken = is_better if is_chosen else ~is_better
             gains[index] = np.where(is_taken, gain, gains[index])
             progresses[index] = np.where(is_taken, progress, progresses[index])
         return gains, progresses
@@ -183,12 +187,12 @@ class Table:
         progress, finite = (found < 0) | (following != bound) | (next_rank < rank), np.where(is_endless, 0, bound)
         change = sign * (_exact(following) - _exact(finite) if kind is object else following - finite)
         is_rewarded = sum(amount > 0 for amount in earned) > 0
-        if is_endless.any():
+        if is_endless.any():  # Only the gain's sign matters: a lower level counts ∞, the same one 0, all else below 0.
             fall = np.where(following < INFINITY, -1, np.where(found < 0, 1, (rank >> 32) - (next_rank >> 32)))
             change = np.where(is_endless, np.where(fall > 0, sign * INFINITY, fall), change)
             earned = [np.where(is_endless & (amount < INFINITY), 0, amount) for amount in earned]
         index, missing = after.where(found < 0)
-        if target in self.moves.ahead:
+        if target in self.moves.ahead:  # These states keep the `bound` and the `rank` of the row that they come from.
             change[index], progress[index] = self._gains(side, target, missing, kind)
         self._is_faultless &= not (step.is_faulty or (target >= 0 and missing.size and target not in self.moves.ahead))
         return [change, *(sign * amount for amount in earned)], progress | is_rewarded

@@ -36,7 +36,7 @@ class Node:
         """Orders operands the same way in every run."""
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _node, (self.operator, self.operands, self.constants)
+        return _node, (self.operator, self.operands, self.constants)  # Unpickling keeps equal terms one object.
 
 
 _nodes: WeakValueDictionary[tuple[Any, ...], Node] = WeakValueDictionary()

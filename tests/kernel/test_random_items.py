@@ -13,9 +13,13 @@ import numpy as np
 import pytest
 
 from probta.kernel.checker import Checker
-from probta.kernel.data import INFINITY, Invalid, Undecided
+from probta.kernel.data import INFINITY, Invalid
+from probta.kernel.inequalities import is_nonnegative
+from probta.kernel.reading import Reader
+from probta.kernel.regions import Region
 from probta.kernel.solver import Solver
 from probta.kernel.steps import commands
+from probta.kernel.task import ONE
 from probta.kernel.terms import substitute
 
 END, XS = 4, (0, 1)
@@ -107,7 +111,8 @@ def guessed(rng, values, ceiling):
 
 
 def table(rng, task, side, cuts, bounds):
-    ahead = [cut for cut in cuts[1:] if rng.random() < 0.2]
+    edges = [(at, edge.target) for at, actions in task.actions.items() for action in actions for edge in action]
+    ahead = [cut for cut in cuts[1:] if rng.random() < 0.4 and not any(0 < to <= cut <= at for at, to in edges)]
     rows = [(at, x) for at, x in bounds if at in cuts and (at == 0 or rng.random() < (0.3 if at in ahead else 0.95))]
     item = {"rule": "table", "cuts": [[cut, ["x"]] for cut in cuts], "fields": {"x": [0, 3, 1, 0]}, "ahead": ahead}
     item |= {"size": len(rows), "width": 1, "states": [cuts.index(at) + 8 * x for at, x in rows], "boxes": [[[0, 0]]]}
@@ -150,10 +155,36 @@ def test_what_is_accepted_is_true(rule):
         values, task = game.values(), game.checker.task()
         for _ in range(20):
             cuts, side = [0, *(at for at in range(1, END + 1) if rng.random() < 0.8)], rng.choice(["lower", "upper"])
-            with suppress(Invalid, Undecided):
+            with suppress(Invalid):
                 item = rule(rng, task, side, cuts, guessed(rng, values, task.ceiling)) | {"input": {}}
                 bounds = game.checker.prove(item).bounds
                 assert bounds.lower - 1e-9 <= values[0, 0] <= bounds.upper + 1e-9, (seed, item)
                 assert not (bounds.is_faultless and game.can_fault()), (seed, item)
                 useful += bounds.lower > 0 or bounds.upper < task.ceiling
     assert useful > 50
+
+
+def test_a_sum_that_is_shown_not_to_be_negative_is_not():
+    """A constant brings the least value just below 0, which must be refused, or well above it."""
+    rng, read, solver, shown = random.Random(0), Reader({"x": "int", "y": "nat"}), Solver(), 0
+
+    def line():
+        return ["sum", rng.randint(-3, 3), *([rng.randint(-2, 2), name] for name in "xy")]
+
+    def function():
+        ratio = [rng.choice([line(), ["product", line(), line()]]), rng.choice([1, 3, ["sum", 1, [1, "y"]]])]
+        powers = [[[rng.randint(-2, 2), 3], rng.choice(["1/2", "2", "7/5"]), line()] for _ in range(rng.randrange(3))]
+        return read.function({"ratio": ratio if rng.random() < 0.5 else [0, 1], "powers": powers})
+
+    for _ in range(150):
+        low = rng.randint(-4, 2)
+        inside = read.condition(
+            ["and", ["in", "x", [low, low + rng.randrange(3)]], ["in", "y", [1, rng.randint(1, 3)]]]
+        )
+        states = (dict(zip(read.variables.values(), each, strict=True)) for each in product(range(-4, 5), range(4)))
+        region, weighted = Region(solver, inside), [(Fraction(rng.choice([-2, 1])), function()) for _ in range(2)]
+        least = min(sum(k * f.at(state) for k, f in weighted) for state in states if substitute(inside, state))
+        summands, bits = [(k, ONE, f.map(region.simplified)) for k, f in weighted], rng.choice([1, 4, 64])
+        assert not is_nonnegative([*summands, (1, ONE, -least - Fraction(1, 10**30))], region, bits)
+        shown += is_nonnegative([*summands, (1, ONE, 10 - least)], region, bits)
+    assert shown > 50
