@@ -318,12 +318,14 @@ class _Graph:
     def _check_move(self, case: Case, node: Vertex, f: Amount, steps: list[Step]) -> None:
         costs = [(step.probability, step.factor, step.cost) for step in steps if step.cost]
         worth = [(step.probability, step.factor, step.value) for step in steps] + ([] if self.scales else costs)
-        # It does an upper bound no harm to count a nonnegative number for an outcome that may not happen.
-        is_generous = not self.must_leave and all(not isinstance(x, Function) and x >= 0 for *_, x in worth)
-        if is_generous and not (costs or isinstance(f, Function)) and all(x <= f for *_, x in worth):
-            return  # Whatever the probabilities are.
-        if not (is_generous and all(step.factor is ONE for step in steps)):
-            require(all(case.implies(step.guard) for step in steps), "moves: an outcome that is named may not happen")
+        is_fixed = all(step.factor is ONE for step in steps)
+        if not (is_fixed and all(case.now(step.guard) is True for step in steps)):
+            # It does an upper bound no harm to count a nonnegative number for an outcome that may not happen.
+            is_generous = not self.must_leave and all(not isinstance(x, Function) and x >= 0 for *_, x in worth)
+            if is_generous and not (costs or isinstance(f, Function)) and all(x <= f for *_, x in worth):
+                return  # Whatever the probabilities are.
+            is_sure = (is_generous and is_fixed) or all(case.implies(step.guard) for step in steps)
+            require(is_sure, "moves: an outcome that is named may not happen")
         way = "raise" if self.is_upper else "lower"
         require(self._is_bound(case, f, worth), f"induction: a step may {way} the expected value")
         if self.must_leave and self.rate is not None:
