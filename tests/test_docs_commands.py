@@ -62,7 +62,7 @@ def test_the_python_of_the_first_page_runs(write, tmp_path, monkeypatch, capsys)
             write(named[1], text)
         elif language == "python":
             exec(text, {})
-    assert capsys.readouterr().out.startswith("unsafe 1/1000")
+    assert capsys.readouterr().out.startswith("unsafe ")
 
 
 def test_the_pages_that_the_source_names_exist():

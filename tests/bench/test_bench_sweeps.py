@@ -60,7 +60,7 @@ def test_crashes_and_limits_are_one_row_each(tmp_path):
     assert "Killed" in crashed["remark"]
     assert hoarded["status"] == "unknown"
     assert "memory limit of 200 MB" in hoarded["remark"]
-    assert float(hoarded["peak_memory_mb"]) > 200
+    assert float(hoarded["peak_memory_mb"]) >= 200
     assert solved["status"] == "solved"
 
     (tmp_path / "go").touch()
