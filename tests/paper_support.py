@@ -1,6 +1,7 @@
 """What the tests of the paper's algorithm share."""
 
 import json
+import pickle
 from functools import cache
 from unittest.mock import patch
 
@@ -70,7 +71,7 @@ def accepts(module, word, start=0):
 
 
 def evidence_of(problem, kind, **options):
-    (found,) = (item for item in solve(problem, **options)._evidence if isinstance(item, kind))
+    (found,) = (item for item in map(pickle.loads, solve(problem, **options)._evidence) if isinstance(item, kind))
     return found
 
 

@@ -132,3 +132,12 @@ def test_a_small_problem_loads_no_heavy_library():
         "assert solve_here(problem, probta.Options(bounders=('values',))).verdict == 'safe'"
     )
     assert not loaded & {"numpy", "scipy", "matplotlib", "distributed", "dask", "pygraphviz", "jinja2", *SOLVERS}
+
+
+def test_the_supervisor_gathers_a_table_without_numpy(suites):
+    modules = modules_after(
+        f"import probta\nproblem = probta.load({str(suites / 'large/race.pgcl')!r})\n"
+        "result = probta.bound(problem, probta.Options(bounders=('values',), certify=True))\n"
+        "assert result.certificate['evidence'][0]['rule'] == 'table'"
+    )
+    assert "numpy" not in modules

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import pickle
 from collections.abc import Sequence
 from fractions import Fraction
 from pathlib import Path
@@ -46,7 +47,7 @@ def run_page(problem: Problem, result: Result) -> str:
         program=exhibits.picture(problem.program, problem.texts) if language_of(problem.name) == "pgcl" else None,
         asks_violation=problem.question.text == Question().text,
         violations=_violations(problem),
-        evidence=[(*describe(item), item) for item in result._evidence],
+        evidence=[(*describe(item), item) for item in map(pickle.loads, result._evidence)],
         exhibits=exhibits,
         q_and_a=q_and_a,
         drawn_chain=chain,

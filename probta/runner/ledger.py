@@ -9,7 +9,6 @@ from fractions import Fraction
 from typing import Any
 
 from probta.errors import InternalError
-from probta.interfaces import Evidence
 from probta.kernel.checker import Fact
 from probta.logic import INFINITY, Extended
 from probta.model import Problem
@@ -34,7 +33,8 @@ class Finding:
     holds: bool | None = None
     function: str | None = None
     is_faultless: bool = False
-    evidence: Evidence | None = None
+    evidence: bytes | None = None
+    """Pickled, as only a report reads it. With `items` as JSON data, the supervisor need not import NumPy."""
     facts: tuple[Fact, ...] = ()
     is_compiled: bool = False
 

@@ -84,8 +84,8 @@ class Result:
     """Every improvement of the bounds."""
     certificate: Mapping[str, Any] | None = field(default=None, repr=False)
     """The certificate as JSON data, if it was asked for. With `unknown` it proves the bounds."""
-    _evidence: tuple[Any, ...] = field(default=(), repr=False)
-    """For both bounds, as the techniques gave it. A certificate holds only what its verdict needs."""
+    _evidence: tuple[bytes, ...] = field(default=(), repr=False)
+    """For both bounds, pickled as the techniques gave it. A certificate holds only what its verdict needs."""
     quantity: str = field(default="violation probability", repr=False)
     relation: str = field(default="<=", repr=False)
     """The claim is `quantity relation threshold`."""

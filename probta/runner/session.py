@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import pickle
 import time
 import traceback
 from collections.abc import Callable, Iterator
@@ -11,6 +12,7 @@ from typing import Any
 
 from probta.certificate.kinds import check_evidence
 from probta.certificate.proved import Proved, Witness
+from probta.certificate.submission import as_json
 from probta.certificate.vacuous import Vacuous
 from probta.errors import InternalError, InvalidEvidence, PluginError, ProbTAError, Undecided
 from probta.interfaces import (
@@ -189,11 +191,11 @@ class Session:
             proved.upper,
             self._technique,
             self._counterexample(proved),
-            proved.items if self._options.certify else (),
+            tuple(as_json(proved.items)) if self._options.certify else (),
             proved.holds,
             proved.function,
             proved.is_faultless,
-            evidence if self._options.certify else None,
+            pickle.dumps(evidence, pickle.HIGHEST_PROTOCOL) if self._options.certify else None,
             proved.facts,
             proved.is_compiled,
         )

@@ -1,5 +1,6 @@
 """The bounders over concrete states, and the checkers of their evidence."""
 
+import pickle
 from dataclasses import replace
 from fractions import Fraction
 from math import comb
@@ -32,7 +33,7 @@ def solve(text, threshold, bounder="values"):
 
 def evidence_of(text, threshold):
     problem = probta.parse(text)
-    (evidence,) = solve(text, threshold)._evidence
+    (evidence,) = map(pickle.loads, solve(text, threshold)._evidence)
     return problem, evidence
 
 
