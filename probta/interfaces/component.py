@@ -16,3 +16,8 @@ class Component(ABC):  # noqa: B024
     """What users choose it by: its entry point's name, or for a plugin file this or else the class's name."""
     libraries: ClassVar[tuple[str, ...]] = ()
     """The distributions that do its work. Their versions go into `probta list` and benchmark results."""
+
+    @classmethod
+    def operations(cls) -> frozenset[str]:
+        """The methods of an interface that do a backend's work. Their calls are counted and recorded."""
+        return cls.__abstractmethods__

@@ -37,11 +37,17 @@ class SmtSolver(Component):
 
     patience: float | None = None
     """The seconds that one call may take."""
+    repeatable = False
+    """Answers must not depend on the clock. So a second of `patience` stands for a fixed amount of work."""
 
     def __init__(self) -> None:
         self._satisfiable: dict[Formula, bool] = {}
         self._wlp: dict[tuple[Label, Formula], Formula] = {}
         self._models: deque[dict[Var, int]] = deque(maxlen=_KEPT_MODELS)
+
+    @classmethod
+    def operations(cls) -> frozenset[str]:
+        return frozenset(("model", "unsat_core", "interpolants", "rational_model"))
 
     @abstractmethod
     def model(self, formula: Formula) -> dict[Var, int] | None:
