@@ -37,7 +37,7 @@ class SmtSolver(Component):
 
     patience: float | None = None
     """The seconds that one call may take."""
-    repeatable = False
+    is_repeatable = False
     """Answers must not depend on the clock. So a second of `patience` stands for a fixed amount of work."""
 
     def __init__(self) -> None:
