@@ -11,7 +11,7 @@ import pytest
 ROOT = Path(__file__).parents[1]
 LAYERS = [
     {"kernel", "errors", "_numbers", "_cache", "_files", "_graphs", "_lazy", "_text"},
-    {"logic"},
+    {"logic", "processes"},
     {"model"},
     {"language"},
     {"jit"},

@@ -26,7 +26,7 @@ import importlib.abc, importlib.machinery
 os.fork = lambda: os._exit(77)
 class Finder(importlib.abc.MetaPathFinder):
     def find_spec(self, name, path, target=None):
-        if name in ("probta.runner.child", "probta.runner.memory"):
+        if name in ("probta.processes.child", "probta.processes.memory"):
             spec = importlib.machinery.PathFinder.find_spec(name, path)
             def run(module, run=spec.loader.exec_module):
                 run(module)

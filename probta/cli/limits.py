@@ -14,8 +14,8 @@ from functools import partial
 from typing import NoReturn, TypeVar
 
 from probta.errors import InputError, ProbTAError, Undecided
-from probta.runner.child import Ask, Child
-from probta.runner.memory import MEGABYTE, allowed
+from probta.processes.child import Ask, Child
+from probta.processes.memory import MEGABYTE, allowed
 
 _T = TypeVar("_T")
 _LEAST_SECONDS_TO_READ = 1

@@ -57,7 +57,7 @@ class Meter:
         builtins.__import__ = watched
 
     def attach(self, role: str, backend: object) -> None:
-        for method in ROLES[role][0].__abstractmethods__:
+        for method in ROLES[role][0].operations():
             setattr(backend, method, self._metered(role, method, getattr(backend, method)))
 
     def _metered(self, role: str, method: str, call: Callable[..., Any]) -> Callable[..., Any]:

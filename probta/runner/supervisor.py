@@ -11,9 +11,9 @@ from contextlib import contextmanager, suppress
 
 from probta.errors import InternalError, Undecided
 from probta.model import Problem
+from probta.processes.memory import MEGABYTE, allowed
 from probta.runner.answer import answer
 from probta.runner.ledger import Ledger, Update
-from probta.runner.memory import MEGABYTE, allowed
 from probta.runner.metering import Observer
 from probta.runner.options import Options, shares, techniques
 from probta.runner.result import Progress, Result

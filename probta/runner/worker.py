@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from probta.logic import Extended
 from probta.model import Problem
-from probta.runner.child import Ask, Child
+from probta.processes.child import Ask, Child
+from probta.processes.memory import HugePages
 from probta.runner.ledger import Update
-from probta.runner.memory import HugePages
 from probta.runner.metering import Observer
 from probta.runner.options import Options
 from probta.runner.session import Session

@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from probta.runner.memory import control_group_limit
+from probta.processes.memory import control_group_limit
 
 HUNGRY = """
 import time
@@ -71,8 +71,8 @@ def test_the_limit_of_a_control_group_is_found(tmp_path, groups, files, limit):
 
 
 PAGES = """
-from probta.runner.memory import HugePages
-from probta.runner.memory import prctl
+from probta.processes.memory import HugePages
+from probta.processes.memory import prctl
 
 def are_withheld():
     return prctl(42) == 1

@@ -128,7 +128,7 @@ class _Calls:
 
     def add(self, line: dict[str, Any]) -> None:
         technique, role, method = str(line["technique"]), line["role"], line["method"]
-        if role not in RECORDED or method not in ROLES[role][0].__abstractmethods__:
+        if role not in RECORDED or method not in ROLES[role][0].operations():
             raise ValueError(f"no backend has the operation {role}.{method}")
         _signature(role, method).bind(None, *line["arguments"])
         reader, earlier = self._readers[technique], self._earlier[technique, role]

@@ -15,7 +15,7 @@ from contextlib import suppress
 from typing import Any, BinaryIO, NoReturn, TypeAlias
 
 from probta.errors import InternalError, ProbTAError, Undecided
-from probta.runner.memory import prctl, resident, save_address_space
+from probta.processes.memory import prctl, resident, save_address_space
 
 Ask: TypeAlias = Callable[[object], Any]
 """Sends the parent a message other than None, and waits for its reply."""
@@ -23,7 +23,7 @@ Ask: TypeAlias = Callable[[object], Any]
 _START = """
 import sys
 sys.path[:] = sys.argv[4:]
-from probta.runner.child import _serve
+from probta.processes.child import _serve
 _serve(*map(int, sys.argv[1:4]))
 """
 _NO_ROOM = ("failed to map segment", "cannot map zero-fill pages", "can't start new thread", os.strerror(errno.ENOMEM))
