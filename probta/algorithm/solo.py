@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
@@ -11,6 +11,7 @@ from probta.certificate.kinds import check_evidence
 from probta.certificate.proved import Witness
 from probta.errors import Undecided
 from probta.interfaces import Automata, Bounder, Generaliser, MdpSolver, SmtSolver, TraceOrder, ViolatingGeneraliser
+from probta.interfaces.journal import Journal
 from probta.logic import INFINITY, Extended
 from probta.model import Problem
 from probta.model.question import described
@@ -32,6 +33,7 @@ class Solo:
     upper: Extended = Fraction(1)
     witness: Witness | None = None
     """For the lower bound."""
+    journal: Journal = field(default_factory=Journal)
 
     def settles(self, lower: Fraction | float = 0, upper: Fraction | float = INFINITY) -> bool:
         return max(lower, self.lower) > self.threshold or min(upper, self.upper) <= self.threshold

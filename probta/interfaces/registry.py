@@ -140,6 +140,20 @@ class Registry:
         return {library: found.version for library in libraries for found in distributions(name=library)}
 
 
+def as_plugin(given: type[Component] | Component) -> tuple[str, str]:
+    """The name of a class or instance, and a plugin file that carries it to other processes while this one lives."""
+    from probta.interfaces.carrying import carrying_file
+
+    found = given if inspect.isclass(given) else type(given)
+    interfaces = [interface for interface, _ in ROLES.values() if issubclass(found, interface)]
+    if not interfaces:
+        raise PluginError(f"{found.__name__} extends no interface, such as probta.interfaces.Generaliser")
+    for interface in interfaces:
+        _check_class(found, interface, None, None)
+    name = vars(given).get("name") or vars(found).get("name") or found.__name__
+    return name, carrying_file(given, name)
+
+
 def _target(role: str, name: str) -> str:
     return built_in(role).get(name) or installed(role)[name].value
 
@@ -194,11 +208,11 @@ def _line_of(found: type) -> int | None:
         return None
 
 
-def _check_class(found: Any, interface: type[Component], place: str, line: int | None) -> None:
+def _check_class(found: Any, interface: type[Component], place: str | None, line: int | None) -> None:
     if not inspect.isclass(found) or not issubclass(found, interface):
         raise PluginError(f"{found!r} does not extend probta.interfaces.{interface.__name__}", place, line)
     interface = InformedGeneraliser if issubclass(found, InformedGeneraliser) else interface
-    for method in sorted(interface.__abstractmethods__):
+    for method in sorted(interface.operations()):
         parameters = list(inspect.signature(getattr(interface, method)).parameters)
         expected = f"{method}({', '.join(parameters)})"
         if method in found.__abstractmethods__:
