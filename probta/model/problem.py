@@ -40,6 +40,8 @@ class Problem:
     """What the source calls an edge, where that is not its label. Traces skip an edge whose text is empty."""
     warnings: tuple[str, ...] = field(default=(), repr=False)
     """What the reader noticed. Every answer repeats them."""
+    stops: frozenset[int] = field(default=frozenset(), repr=False)
+    """Locations at which a table of states must have rows, because the user wants to see those states."""
 
     def __post_init__(self) -> None:
         if not isinstance(self.program, CFMDP):
