@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from probta.runner.options import Options
 
 _LIMITS = ("timeout", "memory", "cores")
-_STATED = ("pre", "post", "threshold", "at_least", "expect", "cost", "minimum", "props", "prop", "init")
+_STATED = ("pre", "post", "threshold", "at_least", "terminates", "expect", "cost", "minimum", "props", "prop", "init")
 _MOST_LISTED = 12
 _MOST_SHARES = 4
 _LEAST_SHARE = 0.25
@@ -36,6 +36,7 @@ def add_problem_arguments(parser: argparse.ArgumentParser, *, file: bool = True,
     if threshold:
         group.add_argument("--threshold", metavar="T", help="claim at most this, such as 0.3, 1/3, 1e-6 or 2*n")
         group.add_argument("--at-least", metavar="T", help="claim at least this")
+        group.add_argument("--terminates", action="store_true", help="claim that almost every run ends")
     group.add_argument("--expect", metavar="E", help="ask about the expected value of E at the end")
     group.add_argument("--cost", action="store_true", help="ask about the expected sum of the ticks")
     group.add_argument("--min", dest="minimum", action="store_true", help="the least value, in place of the greatest")

@@ -60,7 +60,7 @@ def run(arguments: argparse.Namespace) -> int:
 def _replay(arguments: argparse.Namespace) -> tuple[str, Fraction | None, Checked, list[str]]:
     problem = only_question(questions(arguments), arguments.file, "a certificate is about one question")
     # `bound` sets the file's own threshold aside, so its certificate need not settle that.
-    is_asked = arguments.threshold is not None or arguments.at_least is not None
+    is_asked = arguments.threshold is not None or arguments.at_least is not None or arguments.terminates
     checked = check(problem, arguments.certificate, arguments.smt, fast=arguments.fast)
     if not checked and problem.has_claim and not is_asked and claims_bounds_only(arguments.certificate):
         problem = problem.without_claim()

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from importlib import import_module
 from typing import TYPE_CHECKING, Unpack
 
+from probta.errors import InputError
 from probta.language import limits, source
 from probta.language.reading import Asked, Options, collector_paused
 from probta.model import Problem
@@ -37,9 +38,21 @@ def _reader(name: str, text: str, options: Options) -> Iterator[Program | ModelF
     if not isinstance(text, str):
         what = "program" if language == "pgcl" else "model"
         raise TypeError(f"expected a {what}'s text, not a {type(text).__name__}; `load` reads a file")
+    if options.get("terminates"):
+        options = _termination(options, language)
     module = import_module(f"probta.language.{language}.problems")
     with collector_paused():
         yield (module.Program if language == "pgcl" else module.Model)(text, options)
+
+
+def _termination(options: Options, language: str) -> Options:
+    if language != "pgcl":
+        raise InputError("this is for pGCL programs: ask a model --prop 'P>=1 [F goal]'", "--terminates")
+    for other in ("post", "threshold", "at_least", "expect", "cost", "prop"):
+        if options.get(other) is not None and options.get(other) is not False:
+            message = f"this and --{other.replace('_', '-')} ask different questions, so give only one of them"
+            raise InputError(message, "--terminates")
+    return options | Options(post="false", at_least=1)
 
 
 def parse(text: str, **options: Unpack[Options]) -> Problem:

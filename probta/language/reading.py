@@ -24,6 +24,8 @@ class Options(TypedDict, total=False):
     post: str | None
     threshold: Given | None
     at_least: Given | None
+    terminates: bool
+    """The claim that almost every run ends."""
     const: Mapping[str, Given] | None
     init: Literal["any", "zero"]
     """With "zero", the precondition also says that every variable is 0 or false."""

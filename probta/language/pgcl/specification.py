@@ -62,6 +62,8 @@ class Specification:
             self.pre = all_of([*ranges, *(self._stated("requires", "pre", _precondition) or ()), *zeros])
             self._read_claim()
             self._post = self._stated("ensures", "post", _violation)
+        if self._post and options.get("terminates"):
+            self._post = self._post._replace(text="probability of termination")
         self.has_post = self._post is not None
         asks_other = any(options.get(name) is not None for name in ("post", "prop"))
         self.counts_ticks = bool(options.get("cost") or (self._clauses("cost") and not asks_other))
