@@ -9,13 +9,16 @@ from probta._lazy import lazy
 
 __all__ = [
     "F64", "I32", "I64", "LARGEST_EXPONENT", "U8", "Effect", "Effects", "Graph", "Integers", "Kernel", "KernelError",
-    "Listing", "best_first", "compile_source", "cycles", "fused_ahead", "kernel", "leading_to", "listing_of", "plus",
-    "prefetch",
+    "Listing", "attaining", "best_first", "compile_source", "cycles", "exact_values", "float_bounds", "fraction",
+    "fused_ahead", "kernel", "leading_to", "listing_of", "plus", "prefetch",
 ]  # fmt: skip
 
 if TYPE_CHECKING:
     from probta._graphs import best_first, cycles, leading_to
     from probta.jit import F64, I32, I64, U8, Integers, Kernel, KernelError, compile_source, kernel, prefetch
+    from probta.mdp.exact.numbers import fraction
+    from probta.mdp.exact.solver import attaining, exact_values
+    from probta.mdp.floats.solver import float_bounds
     from probta.states import LARGEST_EXPONENT, Effect, Effects, Graph, Listing, fused_ahead, listing_of, plus
 else:
     __getattr__, __dir__ = lazy(
@@ -25,6 +28,9 @@ else:
             "probta.jit": [
                 "F64", "I32", "I64", "U8", "Integers", "Kernel", "KernelError", "compile_source", "kernel", "prefetch",
             ],
+            "probta.mdp.exact.numbers": ["fraction"],
+            "probta.mdp.exact.solver": ["attaining", "exact_values"],
+            "probta.mdp.floats.solver": ["float_bounds"],
             "probta.states": [
                 "LARGEST_EXPONENT", "Effect", "Effects", "Graph", "Listing", "fused_ahead", "listing_of", "plus",
             ],

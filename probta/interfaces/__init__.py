@@ -10,11 +10,11 @@ from probta.interfaces.generaliser import (
     TraceOrder,
     ViolatingGeneraliser,
 )
-from probta.interfaces.mdp import GOAL, Bounds, Mdp, MdpSolver, Values
+from probta.interfaces.mdp import GOAL, Bounds, Mdp, MdpEstimator, MdpSolver, Values
 from probta.interfaces.smt import Linear, SmtSolver
 
 __all__ = [
     "GOAL", "Automata", "Bounder", "Bounds", "Context", "Evidence", "Generaliser", "InformedGeneraliser", "Linear",
-    "Mdp", "MdpSolver", "Module", "Nfa", "Share", "Situation", "SmtSolver", "TraceOrder", "Values",
+    "Mdp", "MdpEstimator", "MdpSolver", "Module", "Nfa", "Share", "Situation", "SmtSolver", "TraceOrder", "Values",
     "ViolatingGeneraliser",
 ]  # fmt: skip

@@ -91,6 +91,5 @@ def test_a_fresh_interpreter_does_storms_work(on_macos):
     from probta_backends.mdp.storm import floats
 
     mdp = Mdp.build([[[(Fraction(1, 4), GOAL), (Fraction(1, 2), 0)]]])
-    solutions = floats.solutions(partial(floats._model, mdp), floats.query_for(mdp))
-    assert [values[0] for values, _ in solutions] == pytest.approx([0.5, 0.5])
+    assert in_child(partial(floats._by_policy_iteration, mdp), 5, "it").tolist() == pytest.approx([0.5])
     assert in_child(partial(floats._rounded_values, mdp), 5, "it").tolist() == [0.5]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from probta.interfaces.mdp import Bounds, Mdp, MdpSolver, Values
 from probta.model import Feature
-from probta_backends.mdp.exact.solver import exact_values
+from probta.provisional import exact_values
 
 
 class NativeSolver(MdpSolver):
@@ -15,7 +15,7 @@ class NativeSolver(MdpSolver):
 
     def bounds(self, mdp: Mdp) -> Bounds:
         # NumPy takes longer to import than most models take to solve exactly.
-        from probta_backends.mdp.floats.solver import float_bounds
+        from probta.provisional import float_bounds
 
         return float_bounds(mdp)
 

@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 from probta.jit import Kernel
-from probta_backends.mdp.floats import fronts, ordering
-from probta_backends.mdp.floats.elimination import space_for_elimination
+from probta.mdp.floats import fronts, ordering
+from probta.mdp.floats.elimination import space_for_elimination
 
 find_order, solve = Kernel(ordering.find_order), Kernel(fronts.solve)
 

@@ -13,11 +13,11 @@ from mdp_families import HALF, ONE
 
 from probta.interfaces import GOAL, Mdp
 from probta.logic import INFINITY
+from probta.mdp.exact import policy
+from probta.mdp.floats import cycles, graphs, iteration, linear, model, solver
 from probta.model import Feature
 from probta.testing._mdp_oracle import random_mdp
 from probta.testing.mdp import assert_bounds, assert_exact
-from probta_backends.mdp.exact import policy
-from probta_backends.mdp.floats import graphs, iteration, linear, model, solver
 from probta_backends.mdp.native import NativeSolver
 
 FAMILIES = {
@@ -86,16 +86,17 @@ def test_machine_code_and_python_give_the_same_tight_bounds(monkeypatch, feature
 def test_nonsense_to_start_from_is_never_unsound(estimate):
     for seed in range(96):
         mdp = random_mdp(Random(seed), 8, seed % 3 == 0, EVERY_QUESTION[seed % 16])
-        helper = solver.Helper(np.full(mdp.size, estimate), mdp.size, solver.solve_densely)
-        assert_bounds(mdp, solver.float_bounds(mdp, helper))
+        is_tame = seed % 3 > 0
+        assert_bounds(mdp, solver.float_bounds(mdp, np.full(mdp.size, estimate)), width=1e-9 if is_tame else None)
 
 
 @pytest.mark.parametrize("answer", [np.nan, np.inf, -1.0, 0.0, 0.3])
 def test_a_linear_solver_that_returns_nonsense_costs_only_precision(monkeypatch, answer):
     monkeypatch.setattr(linear, "_refine", lambda matrix, constants, values: values.fill(answer) or True)
+    monkeypatch.setattr(solver, "_INTERPRETED", 10**6)
+    monkeypatch.setattr(cycles, "iterate", lambda *_: iteration.TOO_DENSE)
     for mdp in families.corridor(30), steps(families.box(6), "min"):
-        helper = solver.Helper(np.zeros(mdp.size), 0, solver.solve_densely)
-        assert_bounds(mdp, solver.float_bounds(mdp, helper), NativeSolver().exact(mdp).values)
+        assert_bounds(mdp, NativeSolver().bounds(mdp), NativeSolver().exact(mdp).values)
 
 
 @pytest.mark.parametrize("bits", [40, 43, 46])

@@ -12,8 +12,7 @@ from gmpy2 import mpq
 
 from probta.interfaces.mdp import Mdp, Values
 from probta.logic import INFINITY
-from probta_backends.mdp.exact.numbers import fraction
-from probta_backends.mdp.exact.solver import attaining
+from probta.provisional import attaining, fraction
 from probta_backends.mdp.storm.library import model_from, parsed, query_for, quietly
 
 _ONE = Fraction(1)

@@ -5,10 +5,10 @@ from __future__ import annotations
 from math import inf
 from typing import NamedTuple
 
-from probta.interfaces.mdp import LEVEL, room
-from probta.provisional import F64, I32, I64, kernel
-from probta_backends.mdp.floats.components import Components
-from probta_backends.mdp.floats.model import Model
+from probta.jit import F64, I32, I64, kernel
+from probta.mdp.floats.components import Components
+from probta.mdp.floats.model import Model
+from probta.mdp.problem import LEVEL, room
 
 AMPLE = 2.0
 """Bounds are made with this many times the room of `Bounds`. A float sum is off by less than a quarter of the room."""

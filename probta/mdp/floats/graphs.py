@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from probta.provisional import I32, U8
-from probta_backends.mdp.floats.arrays import fill
-from probta_backends.mdp.floats.components import Adjacency, Components, search
-from probta_backends.mdp.floats.parts import Part
+from probta.jit import I32, U8
+from probta.mdp.floats.arrays import fill
+from probta.mdp.floats.components import Adjacency, Components, search
+from probta.mdp.floats.parts import Part
 
 
 class Search(NamedTuple):

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable, Container
 from typing import TypeAlias
 
-from probta.analysis import components
+from probta._graphs import components
 from probta.logic import INFINITY
-from probta_backends.mdp.exact.elimination import Equation
+from probta.mdp.exact.elimination import Equation
 
 Choices: TypeAlias = dict[int, dict[int, Equation]]
 """For each state, the equations of its choices by their numbers."""

@@ -7,7 +7,7 @@ from fractions import Fraction
 from numbers import Rational
 from typing import Any, NamedTuple, TypeAlias
 
-from probta.interfaces.mdp import Indices, Mdp
+from probta.mdp.problem import Indices, Mdp
 
 Number: TypeAlias = Any
 """A `Fraction`, or one of gmpy2's numbers."""

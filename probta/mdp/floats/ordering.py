@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from probta.provisional import I32
-from probta_backends.mdp.floats.arrays import fill, same
+from probta.jit import I32
+from probta.mdp.floats.arrays import fill, same
 
 _HUB = 100
 """A *hub* is an unknown whose degree squared is this many times the number of unknowns, such as a restart state."""

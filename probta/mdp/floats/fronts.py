@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from probta.provisional import F64, I32
-from probta_backends.mdp.floats.ordering import Order
+from probta.jit import F64, I32
+from probta.mdp.floats.ordering import Order
 
 _BLOCK = 16
 """The equations of this many pivots stay in the processor's cache while they go into all later rows."""

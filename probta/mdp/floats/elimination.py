@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from probta.provisional import F64, I32, kernel
-from probta_backends.mdp.floats.components import Adjacency, Components, decompose, space_for_components
-from probta_backends.mdp.floats.fronts import Equations, Fronts, solve, space_for_fronts
-from probta_backends.mdp.floats.ordering import Order, Quotient, find_order, space_for_order
-from probta_backends.mdp.floats.parts import Part
+from probta.jit import F64, I32, kernel
+from probta.mdp.floats.components import Adjacency, Components, decompose, space_for_components
+from probta.mdp.floats.fronts import Equations, Fronts, solve, space_for_fronts
+from probta.mdp.floats.ordering import Order, Quotient, find_order, space_for_order
+from probta.mdp.floats.parts import Part
 
 _LINKS, _MEMBERS, _NUMBERS = 12, 16, 64
 """The entries to reserve for each node, which suffice for a plane grid of millions."""

@@ -9,11 +9,11 @@ from __future__ import annotations
 from math import inf
 from typing import NamedTuple
 
-from probta.interfaces.mdp import room
-from probta.provisional import F64, I32, kernel
-from probta_backends.mdp.floats.elimination import Elimination, Margin, evaluate
-from probta_backends.mdp.floats.parts import Part
-from probta_backends.mdp.floats.sides import AMPLE, FLOOR
+from probta.jit import F64, I32, kernel
+from probta.mdp.floats.elimination import Elimination, Margin, evaluate
+from probta.mdp.floats.parts import Part
+from probta.mdp.floats.sides import AMPLE, FLOOR
+from probta.mdp.problem import room
 
 SETTLED, FAILED, UNSETTLED, TOO_DENSE = range(4)
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from probta.provisional import I32, Integers
+from probta.jit import I32, Integers
 
 
 def fill(array: Integers, value: int) -> None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import heapq
 from typing import NamedTuple
 
-from probta_backends.mdp.exact.numbers import Number
+from probta.mdp.exact.numbers import Number
 
 _CHEAP = 12
 """Eliminating a state with at most this many (predecessor, successor) pairs adds next to no fill-in."""

@@ -9,14 +9,14 @@ from __future__ import annotations
 from collections.abc import Sequence
 from fractions import Fraction
 
-from probta.analysis import components
-from probta.interfaces.mdp import GOAL, Mdp, Values
+from probta._graphs import components
 from probta.logic import INFINITY, Extended
-from probta_backends.mdp.exact import graphs
-from probta_backends.mdp.exact.elimination import Equation
-from probta_backends.mdp.exact.graphs import Choices, Scheduler
-from probta_backends.mdp.exact.numbers import Number, as_list, fraction, rationals_for
-from probta_backends.mdp.exact.policy import optimise
+from probta.mdp.exact import graphs
+from probta.mdp.exact.elimination import Equation
+from probta.mdp.exact.graphs import Choices, Scheduler
+from probta.mdp.exact.numbers import Number, as_list, fraction, rationals_for
+from probta.mdp.exact.policy import optimise
+from probta.mdp.problem import GOAL, Mdp, Values
 
 
 def exact_values(mdp: Mdp) -> Values:

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from probta.provisional import F64, I32, U8
-from probta_backends.mdp.floats.model import SMALLEST, Model
-from probta_backends.mdp.floats.sides import Side, first_flat, supported
+from probta.jit import F64, I32, U8
+from probta.mdp.floats.model import SMALLEST, Model
+from probta.mdp.floats.sides import Side, first_flat, supported
 
 # The facts about a row, as bits.
 LEAVES = 1

@@ -12,11 +12,11 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array
 from scipy.sparse.linalg import LinearOperator, bicgstab
 
-from probta.provisional import F64
-from probta_backends.mdp.floats.elimination import evaluate, space_for_elimination
-from probta_backends.mdp.floats.iteration import ROUNDS, SETTLED, UNSETTLED, Task, improve
-from probta_backends.mdp.floats.model import Run
-from probta_backends.mdp.floats.sides import FLOOR
+from probta.jit import F64
+from probta.mdp.floats.elimination import evaluate, space_for_elimination
+from probta.mdp.floats.iteration import ROUNDS, SETTLED, UNSETTLED, Task, improve
+from probta.mdp.floats.model import Run
+from probta.mdp.floats.sides import FLOOR
 
 _KRYLOV_STEPS = 1000
 """BiCGSTAB gives up after this many steps. Chains that mix well take far fewer."""

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from probta.provisional import I32, kernel
-from probta_backends.mdp.floats.arrays import fill
+from probta.jit import I32, kernel
+from probta.mdp.floats.arrays import fill
 
 
 class Adjacency(NamedTuple):

@@ -7,17 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from probta.provisional import F64, I32, I64, kernel
-from probta_backends.mdp.floats import qualitative
-from probta_backends.mdp.floats.arrays import fill
-from probta_backends.mdp.floats.components import Components
-from probta_backends.mdp.floats.elimination import Elimination, space_for_elimination
-from probta_backends.mdp.floats.graphs import Search, reverse, space_for_search
-from probta_backends.mdp.floats.iteration import SETTLED, TOO_DENSE, Task, iterate
-from probta_backends.mdp.floats.model import Model
-from probta_backends.mdp.floats.parts import Part, gather, space_for_part
-from probta_backends.mdp.floats.scheduler import choose
-from probta_backends.mdp.floats.sides import Side, solve_singles
+from probta.jit import F64, I32, I64, kernel
+from probta.mdp.floats import qualitative
+from probta.mdp.floats.arrays import fill
+from probta.mdp.floats.components import Components
+from probta.mdp.floats.elimination import Elimination, space_for_elimination
+from probta.mdp.floats.graphs import Search, reverse, space_for_search
+from probta.mdp.floats.iteration import SETTLED, TOO_DENSE, Task, iterate
+from probta.mdp.floats.model import Model
+from probta.mdp.floats.parts import Part, gather, space_for_part
+from probta.mdp.floats.scheduler import choose
+from probta.mdp.floats.sides import Side, solve_singles
 
 
 class Advice(NamedTuple):
@@ -27,8 +27,6 @@ class Advice(NamedTuple):
     """If it is positive, neighbours whose estimates differ by less than this share get one bound."""
     patience: int
     """How many transitions `iterate` may visit in sweeps that converge slowly."""
-    most: int
-    """A task with more nodes is handed to the caller."""
 
 
 class Pause(NamedTuple):
@@ -95,8 +93,6 @@ def solve_from(model: Model, side: Side, components: Components, place: int, spa
         states = components.order[place : components.end(components.order[place])]
         pause = _prepare(model, side, states, place, space, advice)
         outcome = SETTLED
-        if pause.size > advice.most:
-            return pause
         if pause.size:
             outcome = iterate(space.task(model, side, pause), advice.patience, space.elimination)
         if outcome == TOO_DENSE:

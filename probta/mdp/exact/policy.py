@@ -8,9 +8,9 @@ from __future__ import annotations
 
 import operator
 
-from probta_backends.mdp.exact.elimination import Equation, solve_chain
-from probta_backends.mdp.exact.graphs import Choices, Scheduler, attractor, leaves, picking
-from probta_backends.mdp.exact.numbers import Number
+from probta.mdp.exact.elimination import Equation, solve_chain
+from probta.mdp.exact.graphs import Choices, Scheduler, attractor, leaves, picking
+from probta.mdp.exact.numbers import Number
 
 _REHEARSED = 60
 """From this many states on, fractions grow long enough that it pays to look for the best scheduler in floats first."""

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from math import inf
 
-from probta.interfaces.mdp import LEVEL
-from probta.provisional import F64, I32
-from probta_backends.mdp.floats.arrays import fill
-from probta_backends.mdp.floats.components import Adjacency, Components
-from probta_backends.mdp.floats.graphs import Search, allow, attract, end_components, peel, seed
-from probta_backends.mdp.floats.model import Model
-from probta_backends.mdp.floats.parts import AIM, EARNS, INFINITE, LEAVES, LOOPS, Part
-from probta_backends.mdp.floats.sides import Side
+from probta.jit import F64, I32
+from probta.mdp.floats.arrays import fill
+from probta.mdp.floats.components import Adjacency, Components
+from probta.mdp.floats.graphs import Search, allow, attract, end_components, peel, seed
+from probta.mdp.floats.model import Model
+from probta.mdp.floats.parts import AIM, EARNS, INFINITE, LEAVES, LOOPS, Part
+from probta.mdp.floats.sides import Side
+from probta.mdp.problem import LEVEL
 
 
 def rank_by_peeling(side: Side, states: I32, part: Part, back: Search, banned: int) -> int:

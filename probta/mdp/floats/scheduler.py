@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from math import inf
 
-from probta.interfaces.mdp import room
-from probta.provisional import I32
-from probta_backends.mdp.floats.graphs import Search, attract, reverse
-from probta_backends.mdp.floats.model import Model
-from probta_backends.mdp.floats.parts import Part, gather
-from probta_backends.mdp.floats.sides import ENOUGH, Side, first_flat
+from probta.jit import I32
+from probta.mdp.floats.graphs import Search, attract, reverse
+from probta.mdp.floats.model import Model
+from probta.mdp.floats.parts import Part, gather
+from probta.mdp.floats.sides import ENOUGH, Side, first_flat
+from probta.mdp.problem import room
 
 _NO, _IF_IT_DESCENDS, _YES = range(3)
 

@@ -5,17 +5,16 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from probta.interfaces.mdp import Bounds, Mdp
-from probta.provisional import F64, Kernel
-from probta_backends.mdp.floats.components import Adjacency, Components, decompose, space_for_components
-from probta_backends.mdp.floats.cycles import Advice, finish, largest, solve_from, space_for
-from probta_backends.mdp.floats.iteration import Task
-from probta_backends.mdp.floats.model import Run, fits_floats, indices, model_of
-from probta_backends.mdp.floats.sides import Side, solve_singles
+from probta.jit import F64, Kernel
+from probta.mdp.floats.components import Adjacency, Components, decompose, space_for_components
+from probta.mdp.floats.cycles import Advice, finish, largest, solve_from, space_for
+from probta.mdp.floats.model import Run, fits_floats, indices, model_of
+from probta.mdp.floats.sides import Side, solve_singles
+from probta.mdp.problem import Bounds, Mdp
 
 _INTERPRETED = 200
 """Python solves this many transitions in about the time that loading the machine code takes."""
@@ -29,28 +28,14 @@ _PLATEAUS = (1e-11, 1e-7, 1e-3)
 """While the bounds are wide, neighbours whose values differ by ever more share a bound."""
 
 
-class Helper(NamedTuple):
-    """Another solver, whose values this one only widens into bounds."""
-
-    estimates: F64
-    most: int
-    """It is called for each task of more nodes than this."""
-    solve: Callable[[Task, Run], bool]
-    """Says whether the values are now settled."""
-
-
-def solve_densely(task: Task, run: Run) -> bool:
-    from probta_backends.mdp.floats.linear import iterate_with_scipy
-
-    return iterate_with_scipy(task, run)
-
-
-def float_bounds(mdp: Mdp, helper: Helper | None = None) -> Bounds:
+def float_bounds(mdp: Mdp, estimates: F64 | None = None) -> Bounds:
+    """Iteration starts from the estimates. Bad ones cost time, but never soundness."""
     if not (mdp.size and fits_floats(mdp)):
         ceiling = _rounded(mdp.ceiling, 1) if mdp.ceiling < 2**1000 else math.inf
         return Bounds(np.zeros(mdp.size), np.full(mdp.size, ceiling), np.zeros(mdp.size, np.int32))
-    solver = _Solver(mdp, helper)
-    lower, upper = solver.both(lambda: solver.solve(-1), lambda: solver.solve(1))
+    solver = _Solver(mdp)
+    start = np.empty(0) if estimates is None else np.nan_to_num(estimates, posinf=0).clip(min=0)
+    lower, upper = solver.both(lambda: solver.solve(-1, start), lambda: solver.solve(1, start))
     if mdp.direction == "max":
         scheduler, upper = lower.scheduler, solver.tighten(upper, lower)
     else:
@@ -71,13 +56,13 @@ def _count_wide(one: Side, other: Side) -> int:
 
 
 class _Solver:
-    def __init__(self, mdp: Mdp, helper: Helper | None) -> None:
-        self.mdp, self.helper, self.has_cycles = mdp, helper, False
+    def __init__(self, mdp: Mdp) -> None:
+        self.mdp, self.has_cycles = mdp, False
         self.run: Run = Kernel.interpreted if len(mdp.targets) + mdp.size <= _INTERPRETED else Kernel.__call__
         self.model, self.components = self.both(lambda: model_of(mdp, self.run), self.decompose)
 
     def both(self, one: Callable[[], Any], other: Callable[[], Any]) -> tuple[Any, Any]:
-        if len(self.mdp.targets) < _THREADED or self.helper:
+        if len(self.mdp.targets) < _THREADED:
             return one(), other()
         with ThreadPoolExecutor(1) as pool:
             second = pool.submit(other)
@@ -102,7 +87,7 @@ class _Solver:
             clock=np.ones(1, np.int64),
         )
 
-    def solve(self, sign: int, estimates: F64 | None = None, tolerance: float = 0.0) -> Side:
+    def solve(self, sign: int, estimates: F64, tolerance: float = 0.0) -> Side:
         model, components, run, side = self.model, self.components, self.run, self.side(sign)
         size = self.mdp.size
         if (place := run(solve_singles, model, side, components, 0)) == size:
@@ -110,10 +95,11 @@ class _Solver:
         self.has_cycles = True
         run(largest, model, components, sizes := np.zeros(3, np.int64))
         space = space_for(size, *sizes.tolist())
-        helper = self.helper or Helper(np.empty(0), size, solve_densely)
-        advice = Advice(helper.estimates if estimates is None else estimates, tolerance, _PATIENCE, helper.most)
+        advice = Advice(estimates, tolerance, _PATIENCE)
         while (pause := run(solve_from, model, side, components, place, space, advice)).place < size:
-            is_settled = helper.solve(space.task(model, side, pause), run)
+            from probta.mdp.floats.linear import iterate_with_scipy
+
+            is_settled = iterate_with_scipy(space.task(model, side, pause), run)
             place = run(finish, model, side, components, space, pause, is_settled)
             advice = advice._replace(patience=0)
         return side

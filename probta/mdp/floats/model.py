@@ -8,9 +8,9 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from probta.interfaces.mdp import Mdp
-from probta.provisional import F64, I32, U8, kernel
-from probta_backends.mdp.floats.arrays import same
+from probta.jit import F64, I32, U8, kernel
+from probta.mdp.floats.arrays import same
+from probta.mdp.problem import Mdp
 
 Run: TypeAlias = Callable[..., Any]
 """Calls a function with arguments, either as machine code or in Python."""
