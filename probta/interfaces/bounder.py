@@ -10,6 +10,7 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 from probta.interfaces.automata import Automata
 from probta.interfaces.component import Component
 from probta.interfaces.generaliser import Generaliser, TraceOrder, ViolatingGeneraliser
+from probta.interfaces.journal import Journal
 from probta.interfaces.mdp import MdpSolver
 from probta.interfaces.smt import SmtSolver
 from probta.logic import INFINITY, Extended
@@ -40,6 +41,8 @@ class Context(Protocol):
     def violating_strategy(self) -> ViolatingGeneraliser: ...
     @property
     def trace_order(self) -> TraceOrder: ...
+    @property
+    def journal(self) -> Journal: ...
 
     @property
     def lower(self) -> Extended:

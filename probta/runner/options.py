@@ -46,6 +46,8 @@ class Options:
     """Keep the certificate in the result."""
     relative: bool = False
     """The precision is a share of the lower bound."""
+    fallback: bool = True
+    """Weakest preconditions explain the traces that the strategy declines. Without them such a trace ends `cegar`."""
 
     def __post_init__(self) -> None:
         """Refuse a wrong type or range where it is written, and accept the spellings that people try."""

@@ -25,6 +25,7 @@ from probta.interfaces import (
     TraceOrder,
     ViolatingGeneraliser,
 )
+from probta.interfaces.journal import Journal
 from probta.interfaces.registry import Registry, is_built_in
 from probta.jit import calling
 from probta.logic import FALSE, INFINITY, Atom, Extended, Var, conjuncts
@@ -61,6 +62,7 @@ class Session:
         self._technique, self._options, self._report = technique, options, report
         self._registry = Registry(options.plugins)
         self.meter = Meter(technique, observer)
+        self.journal = Journal(options.fallback)
         self._components: dict[str, Any] = {}
         self._warnings: list[str] = []
         self._rounds = 0
