@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 from probta._lazy import lazy
 
 __all__ = [
-    "F64", "I32", "I64", "LARGEST_EXPONENT", "U8", "Effect", "Effects", "Graph", "Integers", "Kernel", "KernelError",
-    "Listing", "attaining", "best_first", "compile_source", "cycles", "exact_values", "float_bounds", "fraction",
-    "fused_ahead", "kernel", "leading_to", "listing_of", "plus", "prefetch",
+    "F64", "I32", "I64", "LARGEST_EXPONENT", "U8", "Child", "Effect", "Effects", "Graph", "Integers", "Kernel",
+    "KernelError", "Listing", "attaining", "best_first", "compile_source", "cycles", "exact_values", "float_bounds",
+    "fraction", "fused_ahead", "kernel", "leading_to", "listing_of", "plus", "prefetch",
 ]  # fmt: skip
 
 if TYPE_CHECKING:
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from probta.mdp.exact.numbers import fraction
     from probta.mdp.exact.solver import attaining, exact_values
     from probta.mdp.floats.solver import float_bounds
+    from probta.processes.child import Child
     from probta.states import LARGEST_EXPONENT, Effect, Effects, Graph, Listing, fused_ahead, listing_of, plus
 else:
     __getattr__, __dir__ = lazy(
@@ -31,6 +32,7 @@ else:
             "probta.mdp.exact.numbers": ["fraction"],
             "probta.mdp.exact.solver": ["attaining", "exact_values"],
             "probta.mdp.floats.solver": ["float_bounds"],
+            "probta.processes.child": ["Child"],
             "probta.states": [
                 "LARGEST_EXPONENT", "Effect", "Effects", "Graph", "Listing", "fused_ahead", "listing_of", "plus",
             ],

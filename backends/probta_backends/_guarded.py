@@ -3,32 +3,27 @@
 from __future__ import annotations
 
 import faulthandler
+import math
 import os
-import pickle
 import signal
-import sys
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
-from typing import NoReturn, TypeVar
+from typing import TypeVar
 
 from probta import InputError, Undecided
+from probta.provisional import Child
 
 _Result = TypeVar("_Result")
 
 _LONGEST = 1_000_000
 _WALL_FACTOR, _WALL_EXTRA = 10, 0.5
 """The limit is on processor time, so that a busy machine changes no answer. The clock only ends a stuck child."""
+_STUCK = 100
+"""Under a limit in resource units, a library is stopped only once it has taken this many times as long as it should."""
 _MEMORY = 2**30
 """The bytes that a child may add to its parent's. A run's own memory limit does not see it."""
-_START = """
-import os, pickle, sys
-sys.path[:] = sys.argv[1:]
-writing = os.dup(1)
-os.dup2(2, 1)
-from probta_backends._guarded import _serve
-_serve(*pickle.load(sys.stdin.buffer), writing)
-"""
 
 
 def checked_limit(seconds: float, strategy: str) -> float:
@@ -42,61 +37,40 @@ def checked_limit(seconds: float, strategy: str) -> float:
     return seconds
 
 
+def limits(seconds: float, is_repeatable: bool, units_per_second: int) -> tuple[float, int]:
+    """The seconds for `in_child`, and the resource units for the library, where 0 is no limit."""
+    if not is_repeatable:
+        return seconds, 0
+    return _STUCK * max(seconds, 1), min(math.ceil(seconds * units_per_second), 2**32 - 1)
+
+
 def in_child(work: Callable[[], _Result], seconds: float, name: str) -> _Result:
     """Raises `Undecided` if the work fails, aborts its process or takes more than `seconds` of processor time.
 
-    The work must be picklable, because forking is not safe on macOS.
+    The work must be picklable, because forking is not always safe.
     """
     try:
-        data, status = (_spawned if sys.platform == "darwin" else _forked)(work, seconds)
+        child = Child(partial(_confined, work, seconds), is_detached=False)
     except OSError as error:
         raise Undecided(f"{name} could not be started: {error.strerror}") from error
-    with suppress(EOFError, pickle.UnpicklingError):
-        result: _Result = pickle.loads(data)
+    try:
+        message = child.receive() or child.receive()  # A fresh interpreter first asks for its work.
+    finally:
+        status = child.stop()
+    if isinstance(message, list):
+        result: _Result = message[0]
         return result
     is_late = -status in (signal.SIGPROF, signal.SIGALRM)
     raise Undecided(f"{name} found no answer within {seconds:g} s" if is_late else f"{name} failed")
 
 
-def _spawned(work: Callable[[], object], seconds: float) -> tuple[bytes, int]:
-    """What a fresh interpreter wrote, and its exit status. Its start does not count towards the limit."""
-    import subprocess
-
-    command, given = [sys.executable, "-c", _START, *sys.path], pickle.dumps((work, seconds))
-    done = subprocess.run(command, input=given, capture_output=True, check=False)
-    return done.stdout, done.returncode
-
-
-def _forked(work: Callable[[], object], seconds: float) -> tuple[bytes, int]:
-    reading, writing = os.pipe()
-    with os.fdopen(reading, "rb") as pipe:
-        try:
-            if not (child := os.fork()):
-                os.close(reading)
-                _serve(work, seconds, writing)
-        finally:
-            os.close(writing)
-        status = 0
-        try:
-            data = pipe.read()
-        finally:
-            with suppress(ProcessLookupError, ChildProcessError):
-                os.kill(child, signal.SIGKILL)
-                status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
-    return data, status
-
-
-def _serve(work: Callable[[], object], seconds: float, writing: int) -> NoReturn:
-    try:
-        _confine(seconds)
-        with os.fdopen(writing, "wb") as pipe:
-            pipe.write(pickle.dumps(work()))
-    finally:
-        os._exit(0)
+def _confined(work: Callable[[], object], seconds: float, send: Callable[[object], object]) -> None:
+    _confine(seconds)
+    send([work()])
 
 
 def _confine(seconds: float) -> None:
-    """The system enforces these limits, so they hold inside a native call, and after the parent has been killed."""
+    """The system enforces these limits, so they hold inside a native call."""
     import resource
 
     for number, timer, limit in (

@@ -1,19 +1,27 @@
-"""The interface to an SMT solver with interpolation."""
+"""The interface to an SMT solver. See docs/reference/smt.md."""
 
 from __future__ import annotations
 
+import time
 from abc import abstractmethod
 from collections import deque
-from collections.abc import Hashable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from fractions import Fraction
-from typing import Any, Literal, NamedTuple
+from functools import partial
+from typing import Any, TypeAlias
 
+from probta.analysis.linear import Linear, solved_in_integers
 from probta.analysis.slicing import sliced
+from probta.errors import Undecided
 from probta.interfaces.component import Component
 from probta.logic import FALSE, TRUE, Atom, Formula, Var, all_of, conjuncts, evaluate, value_range
 from probta.logic.ranges import pinned_value
 from probta.model import Assign, Assume, Label, Trace, wlp
+
+__all__ = ["Linear", "SmtSolver"]
+
+_Query: TypeAlias = Callable[..., Any]
 
 _CACHE_SIZE = 50_000
 _KEPT_MODELS = 3
@@ -21,17 +29,10 @@ _KEPT_MODELS = 3
 _LARGEST_EVALUATED = 150
 
 
-class Linear(NamedTuple):
-    """Σ coefficient · unknown, compared with `bound`. The unknowns range over the rationals."""
-
-    coefficients: Mapping[Hashable, Fraction | int]
-    relation: Literal["<=", "<", "="]
-    bound: Fraction | int
-
-
 class SmtSolver(Component):
     """Integer arithmetic, in which a `nat` is never negative and a `bool` is 0 or 1.
 
+    A backend needs only `model`, on which the defaults of the other operations are built.
     Every method raises `Undecided` when the solver gives up or runs out of `patience`.
     """
 
@@ -53,22 +54,34 @@ class SmtSolver(Component):
     def model(self, formula: Formula) -> dict[Var, int] | None:
         """Values for all of the formula's variables that make it true, or None if there are none."""
 
-    @abstractmethod
     def unsat_core(self, formulas: Sequence[Formula]) -> list[int] | None:
         """The sorted positions of some formulas that contradict each other, or None if all can hold at once."""
+        satisfiable, core = self._sharing_patience()(self.satisfiable), list(range(len(formulas)))
+        if satisfiable(all_of(formulas)):
+            return None
+        with suppress(Undecided):  # A core need not be minimal.
+            for dropped in reversed(range(len(formulas))):
+                others = [index for index in core if index != dropped]
+                if not satisfiable(all_of(formulas[index] for index in others)):
+                    core = others
+        return core
 
-    @abstractmethod
     def interpolants(self, pre: Formula, trace: Sequence[Label], post: Formula) -> list[Formula]:
         """For a valid triple, I₀ … Iₙ with pre ⇒ I₀, {Iᵢ} trace[i] {Iᵢ₊₁} and Iₙ ⇒ post.
 
         Each is free of quantifiers and mentions only variables of the triple.
+        The default finds them by Farkas' lemma, with `unsat_core` and `rational_model`.
         """
+        from probta.analysis.interpolation import interpolate
 
-    @abstractmethod
+        shared = self._sharing_patience()
+        return interpolate(pre, tuple(trace), post, shared(self.unsat_core), shared(self.rational_model))
+
     def rational_model(
         self, constraints: Sequence[Linear], alternatives: Sequence[Sequence[Sequence[Linear]]] = ()
     ) -> dict[Hashable, Fraction] | None:
         """Exact values that meet all constraints, and all of at least one group in each alternative."""
+        return solved_in_integers(constraints, alternatives, self.model)
 
     def satisfiable(self, formula: Formula) -> bool:
         if formula is TRUE or formula is FALSE:
@@ -117,6 +130,20 @@ class SmtSolver(Component):
             yield
         finally:
             self.patience = before
+
+    def _sharing_patience(self) -> Callable[[_Query], _Query]:
+        """Wraps queries so that they share one `patience`, from now on. Without a clock, each has all of it."""
+        if self.patience is None or self.is_repeatable:
+            return lambda query: query
+        deadline = time.monotonic() + self.patience
+
+        def shared(query: _Query, *arguments: Any) -> Any:
+            if (left := deadline - time.monotonic()) <= 0:
+                raise Undecided(f"the SMT backend found no answer within {self.patience:g} s")
+            with self.limited(left):
+                return query(*arguments)
+
+        return lambda query: partial(shared, query)
 
     def _implies_all(self, premise: Formula, goals: Sequence[Formula], assumed: Formula = TRUE) -> bool:
         given = {*conjuncts(premise), TRUE}

@@ -65,7 +65,7 @@ def test_a_child_that_cannot_be_started_is_undecided():
 
 @pytest.fixture
 def on_macos(monkeypatch):
-    monkeypatch.setattr(_guarded, "_forked", _guarded._spawned)
+    monkeypatch.setattr("probta.processes.child.may_fork", lambda: False)
 
 
 def test_a_fresh_interpreter_is_guarded_too(on_macos, capfd):

@@ -12,14 +12,14 @@ from probta import Undecided
 from probta.interfaces import Linear, SmtSolver
 from probta.logic import Formula, Var, sorted_variables
 from probta.logic.encoding import Encoding
-from probta.model import Label
-from probta_backends.smt._interpolation import interpolate
 
 Logic: TypeAlias = Literal["QF_LIA", "QF_NIA", "QF_LRA"]
 
 # Products make satisfiability undecidable, so such a query gets a limit even when the caller sets none.
 _NONLINEAR_PATIENCE = 10.0
 _LONGEST_PATIENCE = 1e6
+_MOST_UNITS = 2**32 - 1
+"""Z3 takes no more."""
 _SMALL = 64
 
 
@@ -31,7 +31,11 @@ class Engine(Encoding[Any]):
     """What the library raises."""
     capacity: ClassVar[int]
     """The `load` at which a new engine takes over, which frees this one's memory."""
+    effort: ClassVar[int]
+    """How many of the library's resource units stand for a millisecond."""
 
+    is_repeatable = False
+    """Limits count resource units, which the load of the machine does not change."""
     load = 0
     """A measure of the memory in use, which grows with each term and each check."""
 
@@ -43,10 +47,15 @@ class Engine(Encoding[Any]):
     def core(self, facts: list[Any], candidates: list[Any], logic: Logic, limit: int | None) -> list[int] | None:
         """The positions of some candidates that contradict the facts."""
 
+    @classmethod
+    def units(cls, milliseconds: float) -> int:
+        return min(max(round(milliseconds * cls.effort), 1), _MOST_UNITS)
+
     def gave_up(self, reason: str | None, limit: int | None) -> Undecided:
         """The error for `unknown`. The reason is None when time ran out."""
         if reason is None and limit is not None:
-            return Undecided(f"{self.name} found no answer within {limit / 1000:g} s")
+            allowed = f"{self.units(limit):,} resource units" if self.is_repeatable else f"{limit / 1000:g} s"
+            return Undecided(f"{self.name} found no answer within {allowed}")
         return Undecided(f"{self.name} gave up: {reason}")
 
 
@@ -81,9 +90,6 @@ class Backend(SmtSolver):
             core = engine.core(sorts, candidates, logic, self._limit(logic))
         return None if core is None else sorted(core)
 
-    def interpolants(self, pre: Formula, trace: Sequence[Label], post: Formula) -> list[Formula]:
-        return interpolate(self, pre, tuple(trace), post)
-
     def rational_model(
         self, constraints: Sequence[Linear], alternatives: Sequence[Sequence[Sequence[Linear]]] = ()
     ) -> dict[Hashable, Fraction] | None:
@@ -113,8 +119,9 @@ class Backend(SmtSolver):
         """Lend out the engine. Only a query that ends normally hands it back, so no stale fact outlives an error."""
         engine, self._current = self._current, None
         try:
-            if engine is None or engine.load > engine.capacity:
+            if engine is None or engine.load > engine.capacity or engine.is_repeatable != self.is_repeatable:
                 engine = self._engine_type()
+                engine.is_repeatable = self.is_repeatable
             yield engine
         except RecursionError:
             raise

@@ -30,6 +30,7 @@ class _Cvc5Engine(Engine):
     name = "cvc5"
     errors = RuntimeError
     capacity = 200_000
+    effort = 100
 
     def __init__(self) -> None:
         super().__init__()
@@ -83,7 +84,10 @@ class _Cvc5Engine(Engine):
             solver, checks = self._new_solver(logic, product), 0
         self._solvers[logic, product] = solver, checks + 1
         self.load += 1 + len(facts)
-        solver.setOption("tlimit-per", str(limit or 0))
+        if self.is_repeatable:
+            solver.setOption("reproducible-resource-limit", str(self.units(limit) if limit else 0))
+        else:
+            solver.setOption("tlimit-per", str(limit or 0))
         solver.push()
         try:
             for fact in facts:
@@ -102,7 +106,7 @@ class _Cvc5Engine(Engine):
     def _is_sat(self, result: Any, limit: int | None) -> bool:
         if not result.isSat() and not result.isUnsat():
             reason = result.getUnknownExplanation().name.lower().replace("_", " ")
-            raise self.gave_up(None if reason == "timeout" else reason, limit)
+            raise self.gave_up(None if reason in ("timeout", "resourceout") else reason, limit)
         return bool(result.isSat())
 
 

@@ -15,9 +15,10 @@ from probta import Undecided
 from probta.interfaces import Generaliser, SmtSolver
 from probta.logic import FALSE, TRUE, Formula, Var, equal, sorted_variables, substitute
 from probta.model import Assign, Assume, Label, Trace, wlp_sequence
-from probta_backends._guarded import checked_limit, in_child
+from probta_backends._guarded import checked_limit, in_child, limits
 from probta_backends.smt._text import Text
 
+_UNITS_PER_SECOND = 500_000
 _OLD = "#old"
 """Ends the name of the value that an assignment has overwritten."""
 
@@ -33,7 +34,8 @@ class Cvc5Interpolants(Generaliser):
     def propositions(self, pre: Formula, trace: Trace, post: Formula, smt: SmtSolver) -> list[Formula] | None:
         with suppress(Undecided), smt.limited(self._seconds):
             pre, trace, post = smt.sliced(pre, trace, post)
-            found = in_child(partial(_sequence, pre, trace, post), self._seconds, "cvc5's interpolation")
+            seconds, units = limits(self._seconds, smt.is_repeatable, _UNITS_PER_SECOND)
+            found = in_child(partial(_sequence, pre, trace, post, units), seconds, "cvc5's interpolation")
             # A wrong answer is cvc5's fault, and no reason to end the run.
             if (
                 not any(var.name.endswith(_OLD) for var in sorted_variables(*found))
@@ -45,13 +47,13 @@ class Cvc5Interpolants(Generaliser):
         return None
 
 
-def _sequence(pre: Formula, trace: Trace, post: Formula) -> list[Formula]:
+def _sequence(pre: Formula, trace: Trace, post: Formula, units: int = 0) -> list[Formula]:
     """Each lies between what the one before and its label give, and what the rest of the trace needs."""
     needed = wlp_sequence(trace, post)
-    found = [_interpolant(pre, needed[0])]
+    found = [_interpolant(pre, needed[0], units)]
     for label, before, after in zip(trace, needed, needed[1:], strict=False):
         is_idle = before is after and not (isinstance(label, Assign) and label.variable in found[-1].variables)
-        found.append(found[-1] if is_idle else _interpolant(_after(found[-1], label), after))
+        found.append(found[-1] if is_idle else _interpolant(_after(found[-1], label), after, units))
     return found
 
 
@@ -62,7 +64,7 @@ def _after(known: Formula, label: Label) -> Formula:
     return known & label.condition if isinstance(label, Assume) else known
 
 
-def _interpolant(known: Formula, needed: Formula) -> Formula:
+def _interpolant(known: Formula, needed: Formula, units: int) -> Formula:
     if known is FALSE or needed is TRUE or needed is FALSE or known is needed:
         return FALSE if known is FALSE else needed
     text, terms = Text(sorted_variables(known, needed)), cvc5.TermManager()
@@ -70,7 +72,7 @@ def _interpolant(known: Formula, needed: Formula) -> Formula:
     parser = cvc5.InputParser(solver)
     sorts = text.conjunction(text.sort_constraints(sorted_variables(needed)))
     script = [
-        "(set-option :produce-interpolants true) (set-logic ALL)",
+        f"(set-option :produce-interpolants true) (set-option :rlimit-per {units}) (set-logic ALL)",
         *(f"(declare-const {name} Int)" for name in text.names.values()),
         f"(assert {text.with_sorts(known)}) (get-interpolant I (=> {sorts} {text.encode(needed)}))",
     ]

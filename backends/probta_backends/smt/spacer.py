@@ -17,10 +17,11 @@ from probta import Undecided
 from probta.analysis import Letter
 from probta.interfaces import InformedGeneraliser, Module, Situation
 from probta.logic import FALSE, Formula, Var, substitute
-from probta_backends._guarded import checked_limit, in_child
+from probta_backends._guarded import checked_limit, in_child, limits
 from probta_backends.smt._text import Text
 
 _Edge = tuple[int, Letter, int]
+_UNITS_PER_SECOND = 3_000_000
 
 
 class Spacer(InformedGeneraliser):
@@ -39,17 +40,18 @@ class Spacer(InformedGeneraliser):
         folded = list(zip(points, word, points[1:], strict=False))
         unrolled = [(point, letter, point + 1) for point, letter in enumerate(word)]
         has_loop = folded != unrolled and key not in self._hopeless
+        seconds, units = limits(self._seconds, situation.smt.is_repeatable, _UNITS_PER_SECOND)
         for edges in [list(dict.fromkeys(folded)), unrolled] if has_loop else [unrolled]:
             with suppress(Undecided), situation.smt.limited(self._seconds):
-                solve = partial(_solved, situation.problem.variables, situation.pre, edges)
-                found = in_child(solve, self._seconds, "Spacer")
+                solve = partial(_solved, situation.problem.variables, situation.pre, edges, units)
+                found = in_child(solve, seconds, "Spacer")
                 if found is not None and (module := _checked(situation, [*found, FALSE], edges)):
                     return module
             self._hopeless.add(key)
         return None
 
 
-def _solved(variables: Sequence[Var], pre: Formula, edges: Sequence[_Edge]) -> list[Formula] | None:
+def _solved(variables: Sequence[Var], pre: Formula, edges: Sequence[_Edge], units: int) -> list[Formula] | None:
     """A proposition for each point but the last, which is `false`."""
     text, end = Text(variables), edges[-1][2]
     bound = " ".join(f"({name} Int)" for name in text.names.values())
@@ -62,6 +64,7 @@ def _solved(variables: Sequence[Var], pre: Formula, edges: Sequence[_Edge]) -> l
     clauses += [f"(=> (and {at(s)} {text.with_sorts(letter.guard)}) {at(t, letter)})" for s, letter, t in edges]
     script = [f"(declare-fun p{point} ({'Int ' * len(variables)}) Bool)" for point in range(end)]
     solver = z3.SolverFor("HORN")
+    solver.set(rlimit=units)
     # These would remove relations, and give them back with quantifiers.
     for option in ("inline_eager", "inline_linear", "slice"):
         solver.set(f"xform.{option}", False)

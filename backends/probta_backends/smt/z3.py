@@ -21,6 +21,7 @@ _FIXED = {
     "div": z3.Z3_mk_div, "mod": z3.Z3_mk_mod, "ite": z3.Z3_mk_ite,
 }  # fmt: skip
 _NO_LIMIT = 2**32 - 1
+_OUT_OF_PATIENCE = ("timeout", "canceled", "max. resource limit exceeded")
 
 
 @cache
@@ -38,6 +39,7 @@ class _Z3Engine(Engine):
     name = "z3"
     errors = z3.Z3Exception
     capacity = 200_000
+    effort = 3_000
 
     def __init__(self) -> None:
         super().__init__()
@@ -128,7 +130,11 @@ class _Z3Engine(Engine):
         if self._limits.get(logic, -1) != limit:
             params = z3.Z3_mk_params(context)
             z3.Z3_params_inc_ref(context, params)
-            z3.Z3_params_set_uint(context, params, z3.Z3_mk_string_symbol(context, "timeout"), limit or _NO_LIMIT)
+            if self.is_repeatable:
+                option, value = "rlimit", self.units(limit) if limit else 0
+            else:
+                option, value = "timeout", limit or _NO_LIMIT
+            z3.Z3_params_set_uint(context, params, z3.Z3_mk_string_symbol(context, option), value)
             # Otherwise Z3 takes over SIGINT during a check, and turns Ctrl-C into `unknown`.
             z3.Z3_params_set_bool(context, params, z3.Z3_mk_string_symbol(context, "ctrl_c"), False)
             z3.Z3_solver_set_params(context, self._solvers[logic], params)
@@ -140,7 +146,7 @@ class _Z3Engine(Engine):
         answer = z3.Z3_solver_check_assumptions(self._context, solver, len(flags), _array(len(flags))(*flags))
         if answer == z3.Z3_L_UNDEF:
             reason = z3.Z3_solver_get_reason_unknown(self._context, solver)
-            raise self.gave_up(None if reason in ("timeout", "canceled") else reason, limit)
+            raise self.gave_up(None if reason in _OUT_OF_PATIENCE else reason, limit)
         return bool(answer == z3.Z3_L_TRUE)
 
     def _value(self, model: Any, constant: Any) -> Fraction:

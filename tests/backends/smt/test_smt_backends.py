@@ -45,6 +45,23 @@ def test_running_out_of_patience_says_so_and_prints_nothing(smt, capfd):
     assert capfd.readouterr() == ("", "")
 
 
+def test_a_repeatable_solver_counts_resource_units_afresh_for_each_query(smt):
+    assert smt.model(x > y)
+    smt.is_repeatable = True
+    with smt.limited(0.02):
+        for _ in range(2):
+            with pytest.raises(Undecided, match=r"found no answer within [\d,]+ resource units"):
+                smt.model(pigeonhole())
+            assert smt.model(equal(x, 1) & equal(x, y)) == {x: 1, y: 1}
+
+
+def test_repeatable_interpolants_read_no_clock(smt, monkeypatch):
+    monkeypatch.delattr("probta.interfaces.smt.time")
+    smt.is_repeatable, trace = True, [Assign(x, y), Assign(x, x + 1)]
+    with smt.limited(1):
+        assert_proves(smt, smt.interpolants(TRUE, trace, x > y), TRUE, trace, x > y)
+
+
 def test_a_nonlinear_query_ends_without_patience(smt, monkeypatch):
     monkeypatch.setattr(_backend, "_NONLINEAR_PATIENCE", 0.05)
     with pytest.raises(Undecided):

@@ -8,6 +8,7 @@ from random import Random
 import pytest
 
 import probta
+from probta.interfaces import SmtSolver
 from probta.interfaces.registry import Registry
 from probta.logic import FALSE, TRUE, Var, equal
 from probta.model import Assign, Assume
@@ -26,6 +27,7 @@ ensures a <= n;
 i := 0; a := 0;
 while (i < n) { { a := a + 1 } [1/2] { skip }; i := i + 1 }
 """
+ASKED = {"spacer": (spacer.Spacer, "generalise"), "cvc5": (cvc5_interpolants.Cvc5Interpolants, "propositions")}
 
 
 @pytest.fixture
@@ -74,6 +76,18 @@ def test_cvc5_is_stopped_where_it_runs_on(smt):
         in_child(lambda: cvc5_interpolants._sequence(TRUE, tuple(trace), FALSE), 0.1, "cvc5")
 
 
+@pytest.mark.parametrize(("strategy", "text", "threshold"), [("spacer", LOOP, "0"), ("cvc5", GUESS, "1/4")])
+def test_a_repeatable_attempt_is_limited_by_resource_units(monkeypatch, strategy, text, threshold):
+    monkeypatch.setattr(SmtSolver, "is_repeatable", True)
+    given = answers(monkeypatch, *ASKED[strategy])
+    assert solved(text, threshold, strategy).verdict == "safe"
+    assert given and all(given)
+    given.clear()
+    monkeypatch.setattr(spacer if strategy == "spacer" else cvc5_interpolants, "_UNITS_PER_SECOND", 1)
+    solved(text.replace("n >= 0", "n = 1"), threshold, strategy)
+    assert not all(given)
+
+
 FAULTS = {
     "aborts": lambda count: os.abort(),
     "hangs": lambda count: sum(itertools.repeat(0)),
@@ -85,12 +99,9 @@ FAULTS = {
 @pytest.mark.parametrize("fault", FAULTS)
 @pytest.mark.parametrize("strategy", ["spacer", "cvc5"])
 def test_a_run_survives_a_library_that(monkeypatch, strategy, fault):
-    monkeypatch.setattr(spacer, "_solved", lambda situation, edges: FAULTS[fault](edges[-1][2]))
-    monkeypatch.setattr(cvc5_interpolants, "_sequence", lambda pre, trace, post: FAULTS[fault](len(trace) + 1))
-    asked = (
-        (spacer.Spacer, "generalise") if strategy == "spacer" else (cvc5_interpolants.Cvc5Interpolants, "propositions")
-    )
-    given = answers(monkeypatch, *asked)
+    monkeypatch.setattr(spacer, "_solved", lambda variables, pre, edges, units: FAULTS[fault](edges[-1][2]))
+    monkeypatch.setattr(cvc5_interpolants, "_sequence", lambda pre, trace, post, units: FAULTS[fault](len(trace) + 1))
+    given = answers(monkeypatch, *ASKED[strategy])
     result = solved(LOOP.replace("n >= 0", "n = 1"), "0", f"{strategy}:seconds=0.05")
     assert (result.verdict, result.upper) == ("safe", Fraction(0))
     assert given and not any(given)

@@ -9,19 +9,15 @@ search, on the whole trace, looks for interpolants that each iteration preserves
 
 from __future__ import annotations
 
-import time
-from collections.abc import Hashable, Sequence
 from contextlib import suppress
-from fractions import Fraction
 from itertools import pairwise
 from typing import TypeAlias
 
-from probta import Undecided
-from probta.analysis import sliced
-from probta.interfaces import Linear, SmtSolver
+from probta.analysis.interpolation.farkas import Iteration, Solve, farkas_interpolants
+from probta.analysis.slicing import UnsatCore, sliced
+from probta.errors import Undecided
 from probta.logic import FALSE, TRUE, Clamp, Formula, all_of, conjuncts
 from probta.model import Assign, Assume, Trace, wlp, wlp_sequence
-from probta_backends.smt._farkas import Iteration, farkas_interpolants
 
 _Guards: TypeAlias = dict[int, tuple[int, Formula]]
 
@@ -30,47 +26,31 @@ _MOST_GOALS = 8
 _LONGEST_RETRIED = 60
 
 
-class _Budget:
-    """Makes all the queries of one call share its patience."""
-
-    def __init__(self, smt: SmtSolver) -> None:
-        self._smt = smt
-        self._deadline = None if smt.patience is None else time.monotonic() + smt.patience
-
-    def unsat_core(self, formulas: Sequence[Formula]) -> list[int] | None:
-        with self._smt.limited(self._left()):
-            return self._smt.unsat_core(formulas)
-
-    def solve(self, constraints: Sequence[Linear]) -> dict[Hashable, Fraction] | None:
-        with self._smt.limited(self._left()):
-            return self._smt.rational_model(constraints)
-
-    def _left(self) -> float | None:
-        return None if self._deadline is None else self._deadline - time.monotonic()
-
-
-def interpolate(smt: SmtSolver, pre: Formula, trace: Trace, post: Formula) -> list[Formula]:
-    budget, guards = _Budget(smt), _guards(trace)
-    sequence = _from_core(pre, trace, post, guards, budget)
+def interpolate(pre: Formula, trace: Trace, post: Formula, unsat_core: UnsatCore, solve: Solve) -> list[Formula]:
+    """See `SmtSolver.interpolants`."""
+    guards = _guards(trace)
+    sequence = _from_core(pre, trace, post, guards, unsat_core, solve)
     iterations = _iterations(trace) if len(trace) <= _LONGEST_RETRIED else []
     if any(sequence[end] & ~sequence[start] is not FALSE for start, end in iterations):
         with suppress(Undecided):
-            proofs = [farkas_interpolants(pre, trace, goal, guards, budget.solve, iterations) for goal in _goals(post)]
+            proofs = [farkas_interpolants(pre, trace, goal, guards, solve, iterations) for goal in _goals(post)]
             sequence = _conjoined([_with_guards(proof, trace, guards) for proof in proofs])
     return sequence
 
 
-def _from_core(pre: Formula, trace: Trace, post: Formula, guards: _Guards, budget: _Budget) -> list[Formula]:
+def _from_core(
+    pre: Formula, trace: Trace, post: Formula, guards: _Guards, unsat_core: UnsatCore, solve: Solve
+) -> list[Formula]:
     core = pre, trace, post
     with suppress(Undecided):
-        core = sliced(*core, budget.unsat_core)
+        core = sliced(*core, unsat_core)
     goals, proofs = _goals(core[2]), []
     for goal in goals:
         triple = core[0], core[1], goal
         try:
             if len(goals) > 1:
-                triple = sliced(*triple, budget.unsat_core)
-            proofs.append(_with_guards(farkas_interpolants(*triple, guards, budget.solve), trace, guards))
+                triple = sliced(*triple, unsat_core)
+            proofs.append(_with_guards(farkas_interpolants(*triple, guards, solve), trace, guards))
         except Undecided:
             proofs.append(wlp_sequence(*triple[1:]))
     return _conjoined(proofs)

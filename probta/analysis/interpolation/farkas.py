@@ -14,11 +14,11 @@ from fractions import Fraction
 from math import lcm
 from typing import NamedTuple, TypeAlias
 
-from probta import Undecided
-from probta.interfaces import Linear
+from probta.analysis.interpolation.rows import Case, Row, axioms, branches, single_assignment, without_definitions
+from probta.analysis.linear import Linear
+from probta.errors import Undecided
 from probta.logic import Const, Formula, Term, Var, all_of, any_of, substitute, weighted_sum
 from probta.model import Trace
-from probta_backends.smt._rows import Case, Row, axioms, branches, single_assignment, without_definitions
 
 Solve: TypeAlias = Callable[[Sequence[Linear]], dict[Hashable, Fraction] | None]
 Iteration: TypeAlias = tuple[int, int]
