@@ -6,7 +6,7 @@ from typing import Any
 
 from probta.logic.data import Writer
 from probta.model import Assign, Assume, Choice, Coin, Edge, Problem, Skip, StateCoin, Tick
-from probta.model.labels import Observe, Pick
+from probta.model.labels import Call, Observe, Pick, Return
 
 
 def automaton(problem: Problem, write: Writer | None = None) -> dict[str, Any]:
@@ -40,6 +40,10 @@ def _label(edge: Edge, siblings: tuple[Edge, ...], write: Writer) -> list[Any]:
             return ["pick", variable.name]
         case Observe(condition), _:
             return ["observe", write(condition)]
+        case Call(identifier, _, arguments), _:
+            return ["call", identifier, [[each.variable.name, write(each.value)] for each in arguments]]
+        case Return(identifier, kept), _:
+            return ["return", identifier, [var.name for var in kept]]
         case Skip() | Choice(), _:
             return ["skip"]
     raise TypeError(f"the kernel has no label for {edge.label!r}")

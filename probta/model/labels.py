@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 from probta.logic import (
     Const,
@@ -24,6 +24,7 @@ from probta.logic import (
 )
 
 Side: TypeAlias = Literal["L", "R"]
+_STACK = Var("call stack'", "nat")
 
 
 @dataclass(frozen=True)
@@ -131,7 +132,32 @@ class Observe:
         return f"observe {self.condition}"
 
 
-Label: TypeAlias = Skip | Assign | Assume | Coin | Choice | StateCoin | Tick | Pick | Observe
+@dataclass(frozen=True)
+class Call:
+    """Leads into a recursive procedure. It pushes `identifier` and the state, then makes all `arguments` at once."""
+
+    identifier: int
+    procedure: str
+    arguments: tuple[Assign, ...]
+    """To the procedure's parameters and local variables."""
+
+    def __str__(self) -> str:
+        return f"call {self.identifier}: {self.procedure}({', '.join(map(str, self.arguments))})"
+
+
+@dataclass(frozen=True)
+class Return:
+    """Enabled if its call is on top of the stack. It pops that, and restores every variable that is not `kept`."""
+
+    identifier: int
+    kept: tuple[Var, ...]
+    """The result, and the global variables that the procedure may change."""
+
+    def __str__(self) -> str:
+        return f"return {self.identifier}"
+
+
+Label: TypeAlias = Skip | Assign | Assume | Coin | Choice | StateCoin | Tick | Pick | Observe | Call | Return
 Trace: TypeAlias = tuple[Label, ...]
 Action: TypeAlias = int | Label
 """What a strategy picks: a coin's identifier, or any other label."""
@@ -148,6 +174,10 @@ def reads(label: Label) -> frozenset[Var]:
             return node.variables
         case StateCoin(_, _, ratio) | Tick(ratio):
             return ratio.variables
+        case Call(arguments=arguments):  # It saves the values that it overwrites.
+            return frozenset().union(*({each.variable} | each.value.variables for each in arguments))
+        case Return(_, kept):
+            return frozenset(kept)
     return frozenset()
 
 
@@ -160,6 +190,17 @@ def weight(trace: Iterable[Label]) -> Fraction:
     return total
 
 
+def transferred(label: Call | Return, state: State) -> dict[Var, Any] | None:
+    """The state after a call or a return, or None if the return is not enabled. The stack travels in the state."""
+    if isinstance(label, Call):
+        arguments = {each.variable: evaluate(each.value, state) for each in label.arguments}
+        return {**state, **arguments, _STACK: (label.identifier, tuple(state.items()))}
+    top: Any = state.get(_STACK)
+    if top is None or top[0] != label.identifier:
+        return None
+    return dict(top[1]) | {var: state[var] for var in label.kept if var in state}
+
+
 def execute(trace: Iterable[Label], state: State) -> dict[Var, int] | None:
     """⟦τ⟧(s), or None when an assumption fails."""
     current = dict(state)
@@ -168,6 +209,10 @@ def execute(trace: Iterable[Label], state: State) -> dict[Var, int] | None:
             current[label.variable] = evaluate(label.value, current)
         elif isinstance(label, Assume) and not evaluate(label.condition, current):
             return None
+        elif isinstance(label, Call | Return):
+            if (after := transferred(label, current)) is None:
+                return None
+            current = after
     return current
 
 

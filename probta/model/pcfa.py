@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
-from probta.model.labels import Action, Assume, Coin, Label, action
+from probta.model.labels import Action, Assume, Coin, Label, Return, action
 
 _MOST_UNUSED_LOCATIONS = 100_000
 
@@ -91,6 +91,8 @@ class CFMDP(PCFA):
         match labels:
             case [Assume(one), Assume(other)]:
                 return one is not ~other
+            case [Return(), *_]:
+                return False
         return len(labels) > 1
 
     def step(self, location: int, label: Label) -> int | None:
