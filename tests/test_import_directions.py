@@ -23,6 +23,7 @@ LAYERS = [
     {"certificate"},
     {"heuristics"},
     {"algorithm"},
+    {"log"},
     {"runner"},
     {"testing"},
     {"report"},
