@@ -63,6 +63,33 @@ def translated(evidence: States, problem: Problem, smt: Solver) -> Translation:
     return Translation(items, lambda: witness)
 
 
+def as_table(evidence: States, problem: Problem) -> dict[str, Any]:
+    """An item of the rule `table`, however few the rows are."""
+    return _Table(evidence, problem).as_table()
+
+
+def packed(tracked: Mapping[int, Sequence[Var]], rows: Sequence[tuple[Any, ...]]) -> dict[str, Any]:
+    """The fields of an item that list states. A row begins with a cut point and values, and becomes one number."""
+    from probta.states.packing import shared_places
+
+    places, cuts, seen = shared_places(tracked), sorted(tracked), defaultdict[int, set[int]](set)
+    for location, values, *_ in rows:
+        for var, value in zip(tracked[location], values, strict=True):
+            seen[places[var]].add(value)
+    fields, shift = {}, (len(cuts) - 1).bit_length()
+    for place in sorted(set(places.values())):
+        low = min(seen[place], default=0)
+        fields[place] = 0, shift, (bits := (max(seen[place], default=0) - low).bit_length()), low
+        shift += bits
+    own = {cut: (number, [fields[places[var]] for var in tracked[cut]]) for number, cut in enumerate(cuts)}
+    words = [
+        own[at][0] + sum(value - low << shift for value, (_, shift, _, low) in zip(values, own[at][1], strict=True))
+        for at, values, *_ in rows
+    ]
+    named = {var.name: fields[place] for var, place in places.items()}
+    return {"size": len(words), "width": 1, "fields": named, "states": _narrow(words) if shift < 64 else words}
+
+
 class _Move(NamedTuple):
     """What an enabled command does in one state."""
 
@@ -147,7 +174,7 @@ class _Table:
     def as_table(self) -> dict[str, Any]:
         state = None if self._own_row is None else self.evidence.initial_state
         starts = None if self.evidence.starts is None else [row.values for row in self.starts]
-        item = envelope(self.evidence, self.problem, starts, state) | self._packed()
+        item = envelope(self.evidence, self.problem, starts, state) | packed(self.tracked, self.rows)
         claims = zip(sides(self.problem), (starts, state), strict=True)
         item |= {side: self.bounds for side, claim in claims if claim is not None}
         ranks = [0] * len(self.rows)
@@ -157,27 +184,6 @@ class _Table:
             for number in numbers:
                 ranks[number] += level * LEVEL
         return item | {"ranks": _narrow(ranks)}
-
-    def _packed(self) -> dict[str, Any]:
-        """Each state is one number, however long."""
-        from probta.states.packing import shared_places
-
-        places, cuts, seen = shared_places(self.tracked), sorted(self.tracked), defaultdict[int, set[int]](set)
-        for location, values, *_ in self.rows:
-            for var, value in zip(self.tracked[location], values, strict=True):
-                seen[places[var]].add(value)
-        fields, shift = {}, (len(cuts) - 1).bit_length()
-        for place in sorted(set(places.values())):
-            low = min(seen[place], default=0)
-            fields[place] = 0, shift, (bits := (max(seen[place], default=0) - low).bit_length()), low
-            shift += bits
-        own = {cut: (number, [fields[places[var]] for var in self.tracked[cut]]) for number, cut in enumerate(cuts)}
-        words = [
-            own[at][0] + sum(value - low << shift for value, (_, shift, _, low) in zip(values, own[at][1], strict=True))
-            for at, values, *_ in self.rows
-        ]
-        named = {var.name: fields[place] for var, place in places.items()}
-        return {"size": len(words), "width": 1, "fields": named, "states": _narrow(words) if shift < 64 else words}
 
     def _trivial(self, side: Side) -> Extended:
         return self.problem.ceiling if side == "upper" else Fraction(0)

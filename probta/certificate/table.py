@@ -130,7 +130,7 @@ def translated(evidence: Table, problem: Problem, smt: Solver) -> Translation:
     require((layout.cut_numbers(starts) == layout.cuts.index(initial)).all(), "starts: one is at another location")
     points = None if count is None else [point[1:] for point in layout.unpack(starts)]
     item = envelope(evidence, problem, points, None if own_row is None else state)
-    item |= {"size": len(words), "width": layout.width, "fields": _fields(layout), "states": words.ravel()}
+    item |= listed(layout, words.ravel())
     arrays = {every: given[every], one: None if own_row is None else given[one], "ranks": rows.ranks}
     item |= {name: array for name, array in arrays.items() if array is not None}
     work = len(graph.arrays[3]) + _PER_EDGE * len(problem.program.edges) if graph else 0
@@ -182,11 +182,14 @@ def _bare_task(problem: Problem) -> Task:
     return replace(task, ceiling=problem.ceiling)
 
 
+def listed(layout: Layout, words: NDArray[np.int64]) -> dict[str, Any]:
+    """The fields of an item that list states."""
+    return {"size": len(words) // layout.width, "width": layout.width, "fields": _fields(layout), "states": words}
+
+
 def _fields(layout: Layout) -> dict[str, tuple[int, ...]]:
-    listed, rows = {var for own in layout.tracked.values() for var in own}, layout.table.tolist()
-    return {
-        var.name: (*rows[place][:2], *layout.fields[place]) for var, place in layout.places.items() if var in listed
-    }
+    used, rows = {var for own in layout.tracked.values() for var in own}, layout.table.tolist()
+    return {var.name: (*rows[place][:2], *layout.fields[place]) for var, place in layout.places.items() if var in used}
 
 
 def _graph_of(table: rule.Table, problem: Problem) -> Graph:

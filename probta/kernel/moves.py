@@ -12,12 +12,14 @@ from . import terms
 from .data import Invalid, require
 from .regions import Region
 from .solver import Solver
-from .steps import Outcome, commands, outcomes
+from .steps import Outcome, Path, commands, outcomes
 from .task import DROPPED, ONE, PAID, ZERO, Task
 from .terms import Condition, Function, Node, Ratio, Term, all_of, fold, ite, rebuilt, substitute, variables
 
 Steps: TypeAlias = Any
 """A `Counter` of each step's fixed probability, in which equal steps merge."""
+Move: TypeAlias = tuple[Path, Condition, Steps]
+"""A command: its path, its guard and its steps."""
 NOTHING = Function(ZERO)
 
 
@@ -38,12 +40,12 @@ class Moves:
         self.task, self.solver, self.listed, self.ahead = task, solver, listed, ahead
         self.at, self._onward = cache(lambda cut: list(self._commands(cut))), cache(self._without_choice)
 
-    def _commands(self, cut: int) -> Iterator[tuple[Condition, Steps]]:
+    def _commands(self, cut: int) -> Iterator[Move]:
         if can_drop := self.task.schedulers == "max" and not self.task.must_end:
-            yield True, Counter([Step(DROPPED)])  # It changes no maximum, and stands for all commands that only drop.
-        for _, guard, ends in commands(self.task, cut, self.listed):
+            yield (), True, Counter([Step(DROPPED)])  # It changes no maximum, and stands for those that only drop.
+        for path, guard, ends in commands(self.task, cut, self.listed):
             if not (can_drop and all(map(self._is_void, ends))):
-                yield self._known(cut, True, guard), self._ahead(self._steps(cut, guard, ends))
+                yield path, self._known(cut, True, guard), self._ahead(self._steps(cut, guard, ends))
 
     def _is_void(self, outcome: Outcome) -> bool:
         return outcome.target == DROPPED and outcome.cost == ZERO and self.task.faults.isdisjoint(outcome.path)

@@ -30,14 +30,14 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from fractions import Fraction
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from . import terms
 from .columns import Array, Columns, Listing, array
 from .data import INFINITY, Data, Undecided, extended, integer, require
-from .moves import NOTHING, Moves, Step
+from .moves import NOTHING, Move, Moves, Step, Steps
 from .regions import Region
 from .solver import Solver
 from .task import DROPPED, PAID, Bounds, Side, Task
@@ -52,19 +52,19 @@ def check(task: Task, item: Data, solver: Solver) -> Bounds:
     return table.conclusion()._replace(is_faultless=any(is_faultless))
 
 
-def _exact(numbers: Any) -> Array:
+def exact(numbers: Any) -> Array:
     from gmpy2 import mpq
 
     return np.frompyfunc(lambda number: number if number == INFINITY else mpq(number), 1, 1)(numbers)
 
 
-def _values(function: Function, states: Columns) -> Array:
+def values_of(function: Function, states: Columns) -> Array:
     values, (index, states) = np.full(states.size, INFINITY, object), states.where(~states(function.infinite))
     for n, (k, base, power) in enumerate([(function.ratio, Fraction(1), 0), *function.powers] if states.size else []):
         require(states(k.below).all(), "rows: one divides by 0")
         if abs(states(power)).max() > _LARGEST_EXPONENT:
             raise Undecided("an exponent is too large")
-        term = _exact(states(k.above)) / states(k.below) * _exact([base]) ** states(power)
+        term = exact(states(k.above)) / states(k.below) * exact([base]) ** states(power)
         values[index] = values[index] + term if n else term
     return values
 
@@ -73,11 +73,34 @@ def _amount(function: Function, states: Columns, kind: type) -> Array:
     """Exact, or with at most three roundings and no underflow."""
     above, below = map(states, function.ratio)
     is_plain = kind is not object and above.dtype == below.dtype == np.int64 and function == Function(function.ratio)
-    values = above / below if is_plain else _values(function, states)
+    values = above / below if is_plain else values_of(function, states)
     require((values >= 0).all(), "rows: a probability, a cost or a payoff is negative")
     if kind is not object and ((values > 0) & (values < _TINY)).any():
         raise FloatingPointError
     return values if kind is object else values.astype(float)
+
+
+class Transition(NamedTuple):
+    """A step, in all the states that take it."""
+
+    step: Step
+    at: Array
+    """Where they are among the states that were given."""
+    before: Columns
+    after: Columns
+    probability: Array
+    found: Array
+    """The row that each leads to, or -1."""
+
+
+def transitions(listing: Listing, steps: Steps, states: Columns, kind: type) -> Iterator[Transition]:
+    for step, share in steps.items() if states.size else ():
+        at, taking = states.where(states(step.guard))
+        if taking.size:
+            probability = _amount(Function(step.factor.times(Ratio(*share.as_integer_ratio()))), taking, kind)
+            after = taking.after(dict(zip(listing.listed.get(step.target, ()), step.values, strict=True)))
+            found = listing.find(step.target, after) if step.target >= 0 else np.full(taking.size, -1)
+            yield Transition(step, at, taking, after, probability, found)
 
 
 class Table:
@@ -92,6 +115,7 @@ class Table:
         )
         self.bounds: dict[Any, Array] = {side: array(given[side], size, extended, np.float64) for side in given}
         self.moves = Moves(task, solver, self.listing.listed, list(map(integer, item.get("ahead", ()))))
+        self._is_faultless = False
         require(all((bounds >= 0).all() for bounds in self.bounds.values()), "rows: a bound is negative or no number")
 
     def conclusion(self) -> Bounds:
@@ -114,7 +138,7 @@ class Table:
                 require((rows >= 0).all(), "starts: there is an input that the table lacks")
                 bound = worst(bound, worst(bounds[rows].tolist()))
                 if limit:
-                    own, limits = _exact(bounds[rows]), _values(limit, starts)
+                    own, limits = exact(bounds[rows]), values_of(limit, starts)
                     found["meets_limit"] &= bool((own <= limits if side == "upper" else own >= limits).all())
             found[side] = INFINITY if bound == INFINITY else Fraction(bound)
         return Bounds(**found)
@@ -132,60 +156,65 @@ class Table:
 
     def check_rows(self, side: Side) -> bool:
         """Tells whether they also hold every state that a run can reach, and take no fault."""
-        listing, bounds, needs_progress = self.listing, self.bounds[side], (side == "lower") != self.task.must_end
-        is_claimed = bounds > 0 if side == "lower" else bounds < float(self.task.ceiling)
+        listing = self.listing
         self._is_faultless = bool(self.task.faults) and side == self.task.every_input
-        is_needed = is_claimed[listing.order] | self._is_faultless
+        is_needed = self.claims(side, listing.order) | self._is_faultless
         for number, cut in enumerate(listing.listed):
             here = listing.order[is_needed & (listing.cuts == number)]  # In this order, successors are quicker to find.
             for rows in (here[first : first + _CHUNK] for first in range(0, len(here), _CHUNK)):
-                # Each pass leaves the rows that it cannot justify, or all of them if its numbers go out of range.
-                for kind in (object,) if bounds.dtype == object else (np.longdouble, object):
-                    with suppress(FloatingPointError, OverflowError), np.errstate(all="raise", under="ignore"):
-                        states = listing.states(rows, bound=bounds, rank=self.ranks)
-                        gain, progress = self._gains(side, cut, states, kind)
-                        rows = rows[is_claimed[rows] & ((gain < 0) | needs_progress & ~progress)]
+                rows = self.unjustified(side, self.moves.at(cut), rows)
                 require(not len(rows), f"rows {rows[:3]}: the {side} bound is not inductive, or a run can circle")
         return self._is_faultless
 
-    def _gains(self, side: Side, cut: int, states: Columns, kind: Any) -> tuple[Array, Array]:
+    def claims(self, side: Side, rows: Array) -> Array:
+        """Which of the rows have a bound that is not the trivial one."""
+        return self.bounds[side][rows] > 0 if side == "lower" else self.bounds[side][rows] < float(self.task.ceiling)
+
+    def unjustified(self, side: Side, moves: list[Move], rows: Array) -> Array:
+        """The rows whose bound these commands fail. A scheduler attains the bounds if none of its commands does."""
+        bounds, needs_progress = self.bounds[side], (side == "lower") != self.task.must_end
+        # Each pass leaves the rows that it cannot justify, or all of them if its numbers go out of range.
+        for kind in (object,) if bounds.dtype == object else (np.longdouble, object):
+            with suppress(FloatingPointError, OverflowError), np.errstate(all="raise", under="ignore"):
+                states = self.listing.states(rows, bound=bounds, rank=self.ranks)
+                gain, progress = self._gains(side, moves, states, kind)
+                rows = rows[self.claims(side, rows) & ((gain < 0) | needs_progress & ~progress)]
+        return rows
+
+    def _gains(self, side: Side, moves: list[Move], states: Columns, kind: Any) -> tuple[Array, Array]:
         """At most the gain of the best enabled command, or of the worst if all count, and whether it progresses."""
         is_chosen = self.task.is_chosen(side)
         gains, progresses = np.full(states.size, -INFINITY if is_chosen else INFINITY, kind), np.ones(states.size, bool)
-        for guard, steps in self.moves.at(cut) if states.size else ():
+        for _, guard, steps in moves if states.size else ():
             index, enabled = states.where(states(guard))
             gain, progress = np.zeros(enabled.size, kind), np.zeros(enabled.size, bool)
             # A term is rounded at most nine times, each time by 2^-53 of its size. Then come the additions.
             error = 10 * 2.0**-53 + 2 * len(steps) * float(np.finfo(np.longdouble).eps)
-            for step, share in steps.items() if enabled.size else ():
-                at, taking = enabled.where(enabled(step.guard))
-                if taking.size:
-                    probability = _amount(Function(step.factor.times(Ratio(*share.as_integer_ratio()))), taking, kind)
-                    amounts, is_progress = self._outcome(side, step, taking, kind)
-                    progress[at] |= is_progress
-                    for amount in amounts:
-                        term = probability * amount
-                        if kind is not object:  # `_TINY` is far more than underflow can cost the whole sum.
-                            term = np.where(amount < 0, term * (1 + error) - _TINY, term * (1 - error))
-                        gain[at] += term
+            for transition in transitions(self.listing, steps, enabled, kind):
+                amounts, is_progress = self._outcome(side, transition, kind)
+                progress[transition.at] |= is_progress
+                for amount in amounts:
+                    term = transition.probability * amount
+                    if kind is not object:  # `_TINY` is far more than underflow can cost the whole sum.
+                        term = np.where(amount < 0, term * (1 + error) - _TINY, term * (1 - error))
+                    gain[transition.at] += term
             is_better = (gain > gains[index]) | (gain == gains[index]) & progress
             is_taken = is_better if is_chosen else ~is_better
             gains[index] = np.where(is_taken, gain, gains[index])
             progresses[index] = np.where(is_taken, progress, progresses[index])
         return gains, progresses
 
-    def _outcome(self, side: Side, step: Step, states: Columns, kind: type) -> tuple[list[Array], Array]:
+    def _outcome(self, side: Side, transition: Transition, kind: type) -> tuple[list[Array], Array]:
         """What it adds to the gain, apart from its probability, and whether it is progress."""
+        step, _, states, after, _, found = transition
         task, target, bound, rank = self.task, step.target, states.column("bound"), states.column("rank")
-        after = states.after(dict(zip(self.listing.listed.get(target, ()), step.values, strict=True)))
-        found = self.listing.find(target, after) if target >= 0 else np.full(states.size, -1)
         is_hit = target == PAID and task.ceiling == 1  # Its payoff counts as the next bound, so that the two can tie.
         earned = [] if is_hit or step.earned == NOTHING else [_amount(step.earned, states, kind)]
         beyond = task.trivial(side) if target >= 0 else INFINITY if target == DROPPED and task.must_end else is_hit
         following, is_endless = np.where(found < 0, float(beyond), self.bounds[side][found]), bound == INFINITY
         next_rank, sign = self.ranks[found], 1 if side == "lower" else -1
         progress, finite = (found < 0) | (following != bound) | (next_rank < rank), np.where(is_endless, 0, bound)
-        change = sign * (_exact(following) - _exact(finite) if kind is object else following - finite)
+        change = sign * (exact(following) - exact(finite) if kind is object else following - finite)
         is_rewarded = sum(amount > 0 for amount in earned) > 0
         if is_endless.any():  # Only the gain's sign matters: a lower level counts ∞, the same one 0, all else below 0.
             fall = np.where(following < INFINITY, -1, np.where(found < 0, 1, (rank >> 32) - (next_rank >> 32)))
@@ -193,6 +222,6 @@ class Table:
             earned = [np.where(is_endless & (amount < INFINITY), 0, amount) for amount in earned]
         index, missing = after.where(found < 0)
         if target in self.moves.ahead:  # These states keep the `bound` and the `rank` of the row that they come from.
-            change[index], progress[index] = self._gains(side, target, missing, kind)
+            change[index], progress[index] = self._gains(side, self.moves.at(target), missing, kind)
         self._is_faultless &= not (step.is_faulty or (target >= 0 and missing.size and target not in self.moves.ahead))
         return [change, *(sign * amount for amount in earned)], progress | is_rewarded
