@@ -14,14 +14,17 @@ import numpy as np
 import pytest
 from hypothesis import given
 
-from probta.interfaces.mdp import GOAL, Mdp, MdpSolver
+from probta.interfaces.mdp import GOAL, Mdp, MdpEstimator, MdpSolver
 from probta.logic import INFINITY, Extended
+from probta.mdp.floats.estimates import as_floats
 from probta.model.question import Direction, Feature
 from probta.testing._examples import seeded
 from probta.testing._mdp_oracle import assert_bounds, assert_exact, brute_force, mdps, random_mdp
 
 __all__ = ["MdpConformance", "assert_bounds", "assert_exact", "mdps"]
 
+_WIDTH = 1e-9
+"""The most by which two bounds may differ, as a share of the upper one."""
 _ONE, _HALF, _THIRD = Fraction(1), Fraction(1, 2), Fraction(1, 3)
 _RARE, _UNDERFLOWS, _LONG = Fraction(1, 10**12), Fraction(1, 10**400), Fraction(19, 20) ** 4000 * 10**88
 
@@ -108,11 +111,23 @@ def _skip_unless_handled(solver: MdpSolver, features: Feature) -> None:
         pytest.skip(f"the backend does not handle {features & ~solver.handles}")
 
 
-def _solve(solver: MdpSolver, mdp: Mdp, width: float | None = 1e-9) -> list[Extended]:
-    """Check both methods on a model, and return its values."""
+def _assert_estimates(solver: MdpEstimator, mdp: Mdp, values: Sequence[Extended]) -> None:
+    estimates = as_floats(solver.estimates(mdp), mdp.size, type(solver).__name__)
+    for state, (estimate, value) in enumerate(zip(estimates, map(float, values), strict=True)):
+        assert value == INFINITY or abs(estimate - value) <= solver.tolerance * max(value, 1), (
+            f"state {state} has the value {value}, and {estimate} is not within the tolerance of {solver.tolerance:g}"
+        )
+
+
+def _solve(solver: MdpSolver, mdp: Mdp, width: float | None = _WIDTH) -> list[Extended]:
+    """Check each method on a model, and return its values. An ill-conditioned model has no `width`."""
     _skip_unless_handled(solver, mdp.features)
     exact = solver.exact(mdp)
     assert_exact(mdp, exact)
+    if isinstance(solver, MdpEstimator):
+        if width is None:  # Iteration may take for ever.
+            return list(exact.values)
+        _assert_estimates(solver, mdp, exact.values)
     assert_bounds(mdp, bounds := solver.bounds(mdp), exact.values, width)
     if solver.handles and width is not None:
         for state, value in enumerate(exact.values):
@@ -122,7 +137,11 @@ def _solve(solver: MdpSolver, mdp: Mdp, width: float | None = 1e-9) -> list[Exte
 
 
 class MdpConformance:
-    """Subclass this in a pytest module, and give the subclass a fixture `solver` that builds the backend."""
+    """Subclass this in a pytest module, and give the subclass a fixture `solver` that builds the backend.
+
+    Exact values must be exact, and bounds must carry their proof. On well-conditioned models, bounds must also agree
+    to 1e-9, and estimates be within the backend's own `tolerance`. On the others, no estimates are asked for.
+    """
 
     @pytest.fixture
     def solver(self) -> MdpSolver:
@@ -154,7 +173,7 @@ class MdpConformance:
         for seed in range(40):
             is_extreme = seed % 5 == 0
             mdp = random_mdp(Random(seed), 1 + seed % 4, is_extreme, features)
-            assert _solve(solver, mdp, None if is_extreme else 1e-9) == brute_force(mdp), f"seed {seed}"
+            assert _solve(solver, mdp, None if is_extreme else _WIDTH) == brute_force(mdp), f"seed {seed}"
 
     @pytest.mark.parametrize("features", _QUESTIONS, ids=lambda features: features.name)
     def test_other_questions_on_larger_models(self, solver: MdpSolver, features: Feature) -> None:
@@ -191,7 +210,7 @@ class MdpConformance:
         chain = Mdp.build([*([[(_ONE, state + 1)]] for state in range(4000)), [[(_THIRD, GOAL)]]])
         assert _solve(solver, chain) == [_THIRD] * 4001
 
-    @pytest.mark.parametrize(("depth", "width"), [(10, 1e-9), (45, None), (100, None)])
+    @pytest.mark.parametrize(("depth", "width"), [(10, _WIDTH), (45, None), (100, None)])
     def test_slow_convergence_is_not_taken_for_convergence(
         self, solver: MdpSolver, depth: int, width: float | None
     ) -> None:
@@ -199,4 +218,5 @@ class MdpConformance:
 
     def test_nothing_is_printed(self, solver: MdpSolver, capfd: pytest.CaptureFixture[str]) -> None:
         _solve(solver, _slow(30), width=None)
+        _solve(solver, _slow(3))
         assert capfd.readouterr() == ("", "")

@@ -25,6 +25,8 @@ _FAINT = 2.0**-45
 """A probability that floats can hardly tell from 0 or 1 makes Storm's float solvers corrupt their memory."""
 _PRECISION, _ITERATIONS = "1/1000000000000", 10_000
 """What the sound solver is to reach, and when it gives way to policy iteration with direct solves."""
+_SMALL = 1_000
+"""Up to this many transitions the rational engine is quick, and unlike policy iteration it is never wrong."""
 _POLICIES = 100
 """Policy iteration needs far fewer rounds, unless rounding makes it switch to and fro."""
 _SECONDS, _SECONDS_PER_TRANSITION = 2.0, 1e-4
@@ -36,8 +38,9 @@ def estimates(mdp: Mdp) -> F64:
     if not any(p < _FAINT or 0 < 1 - p < _FAINT for p in mdp.probabilities):
         with suppress(Undecided, OverflowError):
             return _solve(mdp, _sound())
-        with suppress(Undecided):  # A scheduler whose equations floats take for singular crashes the process.
-            return _guarded(_by_policy_iteration, mdp)
+        if len(mdp.targets) > _SMALL:
+            with suppress(Undecided):  # A scheduler whose equations floats take for singular crashes the process.
+                return _guarded(_by_policy_iteration, mdp)
     return _guarded(_rounded_values, mdp)
 
 
@@ -70,7 +73,9 @@ def _assembled(owners: Integers, rewards: F64, steps: list[Steps], goal: int) ->
     size, order = int(owners.max()) + 1, owners.argsort(kind="stable")
     rows, targets, shares = map(np.concatenate, zip(*(np.broadcast_arrays(*each) for each in steps), strict=True))
     keys, places = np.unique(order.argsort()[rows] * size + targets, return_inverse=True)
-    entries = [column.tolist() for column in (*np.divmod(keys, size), np.bincount(places, shares))]
+    (rows, targets), shares = np.divmod(keys, size), np.bincount(places, shares)
+    # Storm takes a loop whose probabilities add up to 0.999… for a way out.
+    entries = [column.tolist() for column in (rows, targets, shares / np.bincount(rows, shares)[rows])]
     groups = owners[order].searchsorted(np.arange(size)).tolist()
     return model_from(float, groups, entries, rewards[order].tolist(), goal)
 
