@@ -38,7 +38,7 @@ class Cegar(Bounder):
     def bounds(self, context: Context) -> Iterator[Evidence | None]:
         standing = Standing(context)
         try:
-            yield from self._main_loop(context, standing)
+            yield from context.journal.following(self._main_loop(context, standing))
         except Undecided:
             yield from standing.flush()
             raise
@@ -49,17 +49,20 @@ class Cegar(Bounder):
         modules = Decomposition(context, conditions.alphabet, keeps_a_apart=self._is_complete)
         generalisation = Generalisation(context, self.strategy(context), modules, conditions, standing)
         examination = Examination(generalisation, is_finite=self._is_complete)
+        context.journal.begin(generalisation)
         if not self._is_complete and (cells := few_inputs(conditions)):
             modules.split(pre, cells)
 
         while not (yield from examination.is_over()):
             if (word := modules.next_uncovered()) is not None:
                 standing.next_round()
+                context.journal.next_round("main loop")
                 error_precondition = pre & conditions.of(word)
                 if not conditions.can_hold(error_precondition):
                     yield from examination.erase([(pre, word)])
                     modules.tolerate_word(word)  # It stays in P \ Q for the cells whose bound is low enough.
                 else:
+                    context.journal.trace(pre, word, violates=True)
                     yield from examination.offer_counterexample(error_precondition, [word])
                     if standing.is_settled:
                         return

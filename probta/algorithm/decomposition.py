@@ -65,6 +65,7 @@ class Decomposition:
         """Grow Q."""
         self.rest, self._trials = self.trial(modules), {}
         self.certified += modules
+        self._context.journal.certified(modules)
         if self.rest.size > tuning.LARGEST_DIVIDED and not self._keeps_a_apart:
             self._uncovered = None
         for module in modules:
@@ -93,6 +94,7 @@ class Decomposition:
             self._lineage.setdefault(piece, (piece, *self._lineage[cell]))
         self.rest.split(cell, pieces)
         self._trials = {}
+        self._context.journal.split(cell, pieces)
 
     def start_of(self, module: Module, cell: Formula) -> int | None:
         return next((module.starts[each] for each in self._lineage[cell] if each in module.starts), None)

@@ -56,6 +56,7 @@ class Examination:
         if not cells or self._standing.is_settled:
             return False
         self._standing.next_round()
+        self._context.journal.next_round("examination")
         sortings: list[Sorting] = []
         for cell in cells:
             sortings.append((yield from self._sort(part, cell)))
@@ -83,11 +84,13 @@ class Examination:
             if is_counterexample or is_semi_safe or sorting.rejected >= tuning.BATCH:
                 break
             yield None
+        self._context.journal.examined(sorting, part.bound(cell))
         yield from self.offer_counterexample(sorting.total_precondition, sorting.mainstream)
         if not (self._is_finite or sorting.rejected or self._standing.is_settled):
             for word in self._refuter.misses(part, start, sorting.total_precondition):
                 sorting.total_precondition &= ~self._conditions.of(word)
                 self._classify(word, sorting)
+            self._context.journal.examined(sorting, part.bound(cell))
         return sorting
 
     def _classify(self, word: Word, sorting: Sorting) -> bool:

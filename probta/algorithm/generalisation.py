@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from fractions import Fraction
 
+from probta._text import counted
 from probta.algorithm.decomposition import Decomposition
 from probta.algorithm.insertion import Insertion, at_cuts, labels
 from probta.analysis.letters import Word
@@ -16,7 +17,9 @@ from probta.heuristics.conditions import Conditions
 from probta.heuristics.standing import Standing
 from probta.interfaces import Context, Generaliser, InformedGeneraliser, Module, Nfa
 from probta.interfaces.explain import check_automaton, check_module, check_propositions, explain_violation, guarded
-from probta.interfaces.registry import is_built_in
+from probta.interfaces.generaliser import FirstOf
+from probta.interfaces.journal import FALLBACK
+from probta.interfaces.registry import is_built_in, name_of
 from probta.logic import FALSE, Formula
 from probta.model import FloydHoare, wlp_sequence
 
@@ -33,17 +36,24 @@ class Generalisation:
         self.context, self._strategy, self.modules = context, strategy, modules
         self.conditions, self.standing = conditions, standing
         self.insertion = Insertion(modules.alphabet, context.smt)
+        self.chosen = strategy.strategies if isinstance(strategy, FirstOf) else [strategy]
+        """Those whose answers are counted. What a strategy asks of others is its own work."""
+        for each in self.chosen:
+            context.journal.count(name_of(each))
 
     def certify(self, pre: Formula, word: Word) -> None:
         """Grow Q from a word that cannot run from `pre`. If the strategy leaves it, weakest preconditions serve."""
-        situation = _Situation(self, pre, word)
+        journal, situation = self.context.journal, _Situation(self, pre, word)
+        journal.trace(pre, word, violates=False)
         found = situation.ask(self._strategy)
-        if not situation.covers(*found) and (not found or situation.doubt(*found) >= situation.doubt()):
-            trace, post = situation.trace, self.context.problem.post
-            with suppress(Undecided):
-                _, trace, post = self.context.smt.sliced(pre, trace, post)
-            found += (self.insertion.module(pre, word, at_cuts(wlp_sequence(trace, post), word)),)
+        if not situation.is_helped_by(found):
+            journal.declined += 1
+            if not journal.fallback:
+                raise Undecided(f"the strategy {name_of(self._strategy)} declined a trace, and the fallback is off")
+            found += situation.fall_back()
         self.modules.certify(found)
+        left = counted(self.modules.rest.size, "location")
+        journal.status = f"Q has {counted(len(self.modules.certified), 'module')}, and P \\ Q has {left}"
 
     def tolerate(self, word: Word) -> None:
         """Grow A from a word that can run."""
@@ -52,8 +62,12 @@ class Generalisation:
         if len(word) > tuning.LONGEST_GENERALISED or self.conditions.of(word).size > tuning.LARGEST_GENERALISED:
             return
         strategy, trace = context.violating_strategy, labels(*word)
-        if inserted := explain_violation(strategy, problem.pre, trace, problem.post, context.smt, problem.variables):
-            module = self.insertion.module(problem.pre, word, at_cuts(inserted, word), violates=True)
+        context.journal.asking(name_of(strategy))
+        inserted = explain_violation(strategy, problem.pre, trace, problem.post, context.smt, problem.variables)
+        context.journal.proposed(name_of(strategy), inserted)
+        found = [self.insertion.module(problem.pre, word, at_cuts(inserted, word), violates=True)] if inserted else []
+        context.journal.answered(found)
+        for module in found:
             ends = frozenset([module.propositions.index(FALSE)])
             self.modules.tolerate(Nfa(len(module.propositions), tuple(module.edges), 0, ends))
 
@@ -63,7 +77,7 @@ class _Situation:
 
     def __init__(self, of: Generalisation, pre: Formula, word: Word) -> None:
         self._of, self._modules, self.pre, self.word, self.trace = of, of.modules, pre, word, labels(*word)
-        self.problem, self.smt = of.context.problem, of.context.smt
+        self.problem, self.smt, self._journal = of.context.problem, of.context.smt, of.context.journal
         self.alphabet, self.round = of.modules.alphabet, of.standing.round
 
     @property
@@ -111,8 +125,36 @@ class _Situation:
             current = {target for source in current for target in targets.get((source, letter.number), ())}
         return any(module.propositions[location] is FALSE for location in current)
 
+    def is_helped_by(self, modules: tuple[Module, ...]) -> bool:
+        return bool(modules) and (self.covers(*modules) or self.doubt(*modules) < self.doubt())
+
     def ask(self, strategy: Generaliser) -> tuple[Module, ...]:
-        problem, answer = self.problem, self._answer(strategy)
+        journal, name, is_counted = self._journal, name_of(strategy), strategy in self._of.chosen
+        journal.asking(name)
+        if is_counted:
+            journal.count(name, asked=1)
+        journal.proposed(name, answer := self._answer(strategy))
+        journal.answered(found := self._checked(strategy, answer))
+        if is_counted:
+            helps = self.is_helped_by(found)
+            journal.count(name, explained=helps, declined=not helps)
+        return found
+
+    def fall_back(self) -> tuple[Module, ...]:
+        """Weakest preconditions, of the conditions that matter."""
+        self._journal.asking(FALLBACK)
+        trace, post = self.trace, self.problem.post
+        with suppress(Undecided):
+            _, trace, post = self.smt.sliced(self.pre, trace, post)
+        self._journal.proposed(FALLBACK, inserted := wlp_sequence(trace, post))
+        self._journal.answered(found := self._modules_of(inserted))
+        return found
+
+    def _modules_of(self, inserted: Sequence[Formula]) -> tuple[Module, ...]:
+        return (self._of.insertion.module(self.pre, self.word, at_cuts(inserted, self.word)),)
+
+    def _checked(self, strategy: Generaliser, answer: object) -> tuple[Module, ...]:
+        problem = self.problem
         if isinstance(answer, FloydHoare):
             check_automaton(strategy, answer, self.pre, problem.post, self.smt, problem.variables)
             return (self._of.insertion.fused(self.pre, answer),)
@@ -125,7 +167,7 @@ class _Situation:
         if answer is None:
             return ()
         inserted = check_propositions(strategy, answer, self.pre, self.trace, problem.post, self.smt, problem.variables)
-        return (self._of.insertion.module(self.pre, self.word, at_cuts(inserted, self.word)),)
+        return self._modules_of(inserted)
 
     def _answer(self, strategy: Generaliser) -> object:
         try:

@@ -10,7 +10,7 @@ from probta.analysis import Alphabet
 from probta.errors import PluginError, ProbTAError
 from probta.interfaces.component import Component
 from probta.interfaces.generaliser import Generaliser, Module, ViolatingGeneraliser
-from probta.interfaces.registry import is_built_in
+from probta.interfaces.registry import is_built_in, name_of
 from probta.interfaces.smt import SmtSolver
 from probta.logic import Formula, Var, sorted_variables, substitute
 from probta.model import FloydHoare, Trace
@@ -73,7 +73,7 @@ def guarded(plugin: Component, title: str = "strategy") -> Iterator[None]:
 
 
 def fault(plugin: Component, what: str, title: str = "strategy") -> PluginError:
-    return PluginError(f"the {title} {plugin.name or type(plugin).__name__} {what}")
+    return PluginError(f"the {title} {name_of(plugin)} {what}")
 
 
 def check_propositions(

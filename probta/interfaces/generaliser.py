@@ -13,16 +13,18 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 
+from probta._text import clipped
 from probta.errors import Undecided
 from probta.interfaces.automata import Automata, Nfa
 from probta.interfaces.component import Component
 from probta.interfaces.smt import SmtSolver
-from probta.logic import Formula
+from probta.logic import FALSE, Formula
 from probta.model import FloydHoare, Problem, Trace
 
 if TYPE_CHECKING:
     from probta.analysis.letters import Alphabet, Letter
     from probta.analysis.live_terms import LiveTerms
+    from probta.model.sketch import Sketch
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +36,17 @@ class Module:
     """(source, number of a letter, target). Each claims a Hoare triple."""
     starts: Mapping[Formula, int]
     """For some cells of the precondition, or the whole of it, a location whose proposition holds there."""
+
+    def sketch(self, start: int | None = None) -> Sketch:
+        """A picture of it from a location, by default from its first start."""
+        from probta.model.sketch import Sketch
+
+        start = next(iter(self.starts.values()), 0) if start is None else start
+        ends = [at for at, holds in enumerate(self.propositions) if holds is FALSE]
+        return Sketch.of(self.edges, start, ends, lambda at: clipped(self.propositions[at], 120))
+
+    def _repr_svg_(self) -> str | None:
+        return self.sketch()._repr_svg_()
 
 
 Explanation: TypeAlias = "Sequence[Formula] | FloydHoare | Module | Sequence[Module] | None"

@@ -13,6 +13,9 @@ if TYPE_CHECKING:
     from probta.interfaces.generaliser import Module
     from probta.logic import Formula
 
+FALLBACK = "the fallback"
+"""What a log calls the weakest preconditions that explain a trace which every strategy has declined."""
+
 _Step = TypeVar("_Step")
 
 
@@ -65,7 +68,7 @@ class Journal:
     def asking(self, strategy: str) -> None:
         """An informed strategy may ask others before it answers."""
 
-    def proposed(self, answer: object) -> None:
+    def proposed(self, strategy: str, answer: object) -> None:
         """What the strategy has returned, before it is checked."""
 
     def answered(self, modules: Sequence[Module]) -> None:

@@ -44,6 +44,10 @@ def is_built_in(component: object) -> bool:
     return type(component).__module__.partition(".")[0] in ("probta", "probta_backends", "probta_plugins")
 
 
+def name_of(component: Component) -> str:
+    return component.name or type(component).__name__
+
+
 class Registry:
     """The installed components and those of some plugin files, which win when names clash."""
 

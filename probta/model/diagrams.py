@@ -50,12 +50,16 @@ def to_dot(
     locations = dict.fromkeys([automaton.initial, *(end for arrow in drawn for end in arrow)])
     if not unfinished:
         locations |= dict.fromkeys([automaton.ending] if isinstance(automaton, PCFA) else sorted(automaton.accepting))
-    lines = [*_STYLE, 'start [shape=point, style=invis, label=""]', f"start -> {automaton.initial}"]
-    lines += [_location(automaton, location, location in unfinished, is_brief) for location in locations]
+    lines = [_location(automaton, location, location in unfinished, is_brief) for location in locations]
     lines += [_arrow(arrows[ends], texts or {}, alphabet, is_brief) for ends in drawn]
     if unfinished:
         note = f"The first {len(drawn):,} of {len(arrows):,} arrows. Dashed locations have more."
-        lines.append(f"graph [labelloc=t, label={_quoted([note])}]")
+        lines.append(f"graph [labelloc=t, label={quoted([note])}]")
+    return dot_graph(automaton.initial, lines)
+
+
+def dot_graph(initial: int, statements: Sequence[str]) -> str:
+    lines = [*_STYLE, 'start [shape=point, style=invis, label=""]', f"start -> {initial}", *statements]
     return "digraph {\n" + "".join(f"  {line};\n" for line in lines) + "}\n"
 
 
@@ -67,11 +71,14 @@ def to_svg(
     alphabet: Collection[Label] = (),
 ) -> str:
     """`to_dot`, laid out as an `<svg>` element. Raises `InputError` without the extra `plot`."""
+    return laid_out(to_dot(automaton, limit=limit, texts=texts, alphabet=alphabet))
+
+
+def laid_out(dot: str) -> str:
     try:
         import pygraphviz
     except ImportError as error:
         raise InputError(missing_extra("drawing an automaton", "plot")) from error
-    dot = to_dot(automaton, limit=limit, texts=texts, alphabet=alphabet)
     with _GRAPHVIZ, _without_font_warnings(), pygraphviz.AGraph(string=dot) as graph:
         document: str = graph.draw(format="svg", prog="dot").decode()
     return document[document.index("<svg") :]
@@ -113,7 +120,7 @@ def _location(automaton: PCFA | FloydHoare, location: int, is_unfinished: bool, 
         shape = "doublecircle" if location == automaton.ending else "circle"
         attributes = f"shape={shape}, width=0.3, margin=0.02, label={location}"
     else:
-        text = _quoted(_wrapped(f"{location}: {automaton.propositions[location]}", is_brief))
+        text = quoted(wrapped(f"{location}: {automaton.propositions[location]}", is_brief))
         attributes = f"shape=box, height=0.3, peripheries={1 + (location in automaton.accepting)}, label={text}"
     if location == automaton.initial:
         attributes += ", class=initial"
@@ -127,30 +134,30 @@ def _arrow(edges: Sequence[Edge], texts: Mapping[Edge, str], alphabet: Collectio
     if alphabet and len(lacking) + 1 < len(captions):
         captions = ["any label but" if lacking else "any label", *lacking]
     shown = captions[:_MOST_LABELS_DRAWN] if is_brief else captions
-    lines = [f" {line} " for text in shown for line in _wrapped(text, is_brief)]
+    lines = [f" {line} " for text in shown for line in wrapped(text, is_brief)]
     if len(shown) < len(captions):
         lines.append(f" and {counted(len(captions) - len(shown), 'more label')} ")
     kinds = {type(label) for label in labels}
     colour = "#0b62a8" if kinds <= {Coin, StateCoin} else "#b4500a" if kinds == {Choice} else None
     style = f', color="{colour}", fontcolor="{colour}"' if colour else ""
-    return f"{source} -> {target} [label={_quoted(lines)}{style}]"
+    return f"{source} -> {target} [label={quoted(lines)}{style}]"
 
 
-def _wrapped(text: str, is_brief: bool) -> list[str]:
-    return textwrap.wrap(clipped(text, _LONGEST_TEXT_DRAWN) if is_brief else printable(text), _WIDTH)
+def wrapped(text: str, is_brief: bool = True, width: int = _WIDTH) -> list[str]:
+    return textwrap.wrap(clipped(text, _LONGEST_TEXT_DRAWN) if is_brief else printable(text), width)
 
 
-def _quoted(lines: Sequence[str]) -> str:
+def quoted(lines: Sequence[str]) -> str:
     """Graphviz reads backslashes and HTML entities even in a plain string, and limits its length."""
     escaped = (line.replace("\\", "\\\\").replace('"', '\\"').replace("&", "&amp;") for line in lines)
     separator = '\\n" + "' if len(lines) > 50 else "\\n"
     return f'"{separator.join(escaped)}"'
 
 
-def notebook_svg(automaton: PCFA | FloydHoare) -> str | None:
-    """None makes Jupyter fall back on the plain text."""
+def notebook_svg(shown: PCFA | FloydHoare | str) -> str | None:
+    """An automaton or DOT. None makes Jupyter fall back on the plain text."""
     try:
-        return to_svg(automaton, limit=MOST_ARROWS_DRAWN)
+        return laid_out(shown if isinstance(shown, str) else to_dot(shown, limit=MOST_ARROWS_DRAWN))
     except InputError as error:
         warnings.warn(str(error), stacklevel=3)
         return None
