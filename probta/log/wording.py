@@ -1,0 +1,135 @@
+"""The engine's words and automata, put in the source's terms."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import cache
+
+from probta._text import bound, clipped
+from probta.algorithm.insertion import labels
+from probta.algorithm.reason import Part
+from probta.analysis.letters import Alphabet, Letter, Word
+from probta.errors import Undecided
+from probta.interfaces import Module, SmtSolver
+from probta.log.records import Block, Step, abridged
+from probta.logic import FALSE, TRUE, Formula, Var
+from probta.model import Assign, Assume, Choice, Coin, Edge, StateCoin, reads
+from probta.model.sketch import Arc, Sketch
+
+_SIDES = {"L": "left", "R": "right"}
+_LONGEST_EXPLAINED = 2_000
+_SECONDS_FOR_REASON = 0.5
+
+
+class Wording:
+    def __init__(self, alphabet: Alphabet) -> None:
+        self._alphabet, self._problem = alphabet, alphabet.problem
+        self._block, self.line_of = cache(self._new_block), cache(self._line_of)
+
+    def blocks(self, word: Word) -> tuple[Block, ...]:
+        return tuple(map(self._block, word))
+
+    def _new_block(self, letter: Letter) -> Block:
+        steps = [Step(self._problem.lines.get(edge), self._text(edge), edge.label) for edge in letter.path]
+        added = labels(letter)[: len(labels(letter)) - len(steps)]
+        return Block(letter.number, (*(Step(None, "", label) for label in added), *steps))
+
+    def _text(self, edge: Edge) -> str:
+        match edge.label:
+            case Coin(_, side, probability) | StateCoin(_, side, probability):
+                plain = f"{_SIDES[side]}, with {clipped(probability, 60)}"
+            case Choice(_, side):
+                plain = f"choose {_SIDES[side]}"
+            case label:
+                plain = str(label)
+        return clipped(self._problem.texts.get(edge, plain), 160)
+
+    def _line_of(self, cut: int) -> int | None:
+        """The line in which every letter from the cut point begins, if there is one."""
+        lines = {self._problem.lines.get(edge) for letter in self._alphabet.outgoing[cut] for edge in letter.path[:1]}
+        return lines.pop() if len(lines) == 1 else None
+
+    def reason(self, cell: Formula, word: Word, smt: SmtSolver) -> tuple[str, frozenset[int]]:
+        """Why the word cannot violate: the conditions of an unsat core, and the assignments that they depend on."""
+        steps = [step for block in self.blocks(word) for step in block.steps]
+        try:
+            if len(steps) > _LONGEST_EXPLAINED:
+                raise Undecided
+            with smt.limited(_SECONDS_FOR_REASON):
+                pre, trace, post = smt.sliced(cell, labels(*word), self._problem.post)
+        except Undecided:
+            return "", frozenset()
+        core, needed, conditions = set[int](), set[Var](), list[str]()
+        for at, label in reversed(list(enumerate([Assume(pre), *trace, Assume(~post)], -1))):
+            if isinstance(label, Assume) and label.condition is not TRUE:
+                line = f" in line {steps[at].line}" if 0 <= at < len(steps) and steps[at].line else ""
+                place = " at the start" if at < 0 else " at the end" if at == len(steps) else line
+                conditions.insert(0, f"{clipped(label.condition, 120)}{place}")
+            elif isinstance(label, Assign) and label.variable in needed:
+                needed.remove(label.variable)
+            else:
+                continue
+            core.add(at)
+            needed |= reads(label)
+        shown = [f"{each:,} more" if isinstance(each, int) else each for each in abridged(conditions, 4)]
+        return f"no run along it has {', and '.join(shown) or 'a violation'}", frozenset(core)
+
+    def module(self, module: Module, start: int | None, run: Iterable[Arc]) -> Sketch:
+        sketch = module.sketch(start)
+        return self._with_letters(replace(sketch, taken=frozenset(run) & frozenset(sketch.edges)))
+
+    def rest(self, part: Part, cell: Formula, before: Part | None = None) -> Sketch:
+        """Each location has its line and its bound. What differs from `before` is marked."""
+        start = part.starts[cell]
+        if start is None:
+            return Sketch({0: "no trace is left"}, (), frozenset(), 0)
+
+        def text(state: int) -> str:
+            if state in part.accepting:
+                return "violation"
+            cut = self._alphabet.letters[next(iter(part.moves[state]))].source
+            place = "start" if state == start else f"line {line}" if (line := self.line_of(cut)) else f"point {cut}"
+            return f"{place}\n≤ {bound(part.values[state], True)}"
+
+        sketch = Sketch.of(part.edges, start, part.accepting, text)
+        return self._with_letters(_compared(sketch, part, before, cell) if before else sketch)
+
+    def _with_letters(self, sketch: Sketch) -> Sketch:
+        numbers = sorted({number for _, number, *_ in (*sketch.edges, *sketch.removed)})
+        letters = (self._block(self._alphabet.letters[number]) for number in numbers)
+        return replace(sketch, letters={block.number: str(block) for block in letters})
+
+
+def _compared(sketch: Sketch, after: Part, before: Part, cell: Formula) -> Sketch:
+    """The words of `after` are among those of `before`, so each location stems from one there. Copies are new."""
+    start, old_start = after.starts[cell], before.starts[cell]
+    assert start is not None and old_start is not None
+    origin, new = {start: old_start}, set[int]()
+    for source, number, target in sketch.edges:
+        if target not in origin:
+            old = before.moves[origin[source]][number]
+            new.update([target] if old in origin.values() else [])
+            origin[target] = old
+    removed = (
+        (at, number) for at, old in origin.items() for number in before.moves[old] if number not in after.moves[at]
+    )
+    return replace(sketch, new=frozenset(new), removed=tuple(removed))
+
+
+def accepting_run(module: Module, start: int | None, word: Word) -> Sequence[Arc] | None:
+    """The edges on which the module reads the word as far as `false`, or None if it does not accept the word."""
+    targets: dict[tuple[int, int], list[int]] = {}
+    for source, number, target in module.edges:
+        targets.setdefault((source, number), []).append(target)
+    layers: list[dict[int, Arc | None]] = [{} if start is None else {start: None}]
+    while (end := next((at for at in layers[-1] if module.propositions[at] is FALSE), None)) is None:
+        if len(layers) > len(word):
+            return None
+        number = word[len(layers) - 1].number
+        layers.append({to: (at, number, to) for at in layers[-1] for to in targets.get((at, number), ())})
+    run = []
+    while arc := layers.pop()[end]:
+        run.append(arc)
+        end = arc[0]
+    return run[::-1]
