@@ -36,6 +36,8 @@ class PluginSolver(Solver):
         self._backend = backend
 
     def is_unsatisfiable(self, condition: terms.Node) -> bool:
+        if condition.has_reals:
+            raise data.Undecided(f"{self.name} is asked only about integers, so check this with z3 or cvc5")
         try:
             return not self._backend.satisfiable(_reader(condition).formula(_as_data(condition)))
         except Undecided as error:

@@ -2,7 +2,8 @@
 
 An item's `rule` derives `Bounds` for the `view` that the item is about (see `views.py`), and from the `inputs` that it
 is about. An item without a rule shows an `input`, or else says that there is none. Of the program's two bounds, one
-input is enough for one, and the other needs facts that together speak of every input.
+input is enough for one, and the other needs facts that together speak of every input. An item may also fix the
+`parameters`. Only the rule `graph` can leave them open.
 
 A view of the value differs from the program only on runs that never end, so its bounds count as follows.
 
@@ -17,19 +18,20 @@ An input from which every run is rejected has no value. So it needs no bound, an
 from __future__ import annotations
 
 import zlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from importlib import import_module
 from operator import ge, gt, le, lt
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
-from .data import INFINITY, Data, Extended, Malformed, Undecided, extended, require
+from .data import INFINITY, Data, Extended, Malformed, Undecided, extended, fraction, require
 from .reading import Reader
+from .reals import as_ratio
 from .regions import Region
 from .solver import Solver
 from .task import Bounds, Task, ceiling_of, read_task
-from .terms import Condition, Ratio, all_of, any_of, negation, substitute, within
+from .terms import Condition, Ratio, all_of, any_of, has_sign, is_real, negation, substitute
 from .views import View, doubtful_and_owing
 
 RULES = ("graph", "table", "counter", "draws")
@@ -64,28 +66,39 @@ class Checker:
     def is_itself(self, view: Data) -> bool:
         return self._is_plain and view == VALUE
 
-    def task(self, view: Data = VALUE) -> Task:
-        if repr(view) not in self._tasks:
+    def task(self, view: Data = VALUE, parameters: Mapping[str, Fraction] | None = None) -> Task:
+        if (key := repr((view, parameters or None))) not in self._tasks:
             shown = self if self.is_itself(view) else View(self.automaton, self.question, view, self.solver)
-            self._tasks[repr(view)] = read_task(shown.automaton, shown.question)
-        return self._tasks[repr(view)]
+            self._tasks[key] = read_task(shown.automaton, shown.question, parameters)
+        return self._tasks[key]
 
     def prove(self, item: Data) -> Fact:
         try:
             view, inputs = item.get("view", VALUE), self.read.condition(item.get("inputs", True))
-            task = replace(self.task(view), pre=all_of([self.task(view).pre, inputs]))
-            if "rule" in item:
-                rule = import_module(f".{RULES[RULES.index(item['rule'])]}", __package__)
-                return self.compared(view, inputs, rule.check(task, item, self.solver))
-            if "input" in item:
-                return Fact(view, inputs, Bounds(upper=task.ceiling, state=task.input(item["input"])))
-            require(self.solver.refutes(task.pre), "precondition: some state satisfies it")
-            nothing = task.ceiling if task.inputs == "min" else Fraction(0)
-            return Fact(view, inputs, Bounds(nothing, nothing, meets_limit=True, is_faultless=True))
+            parameters = {name: fraction(value) for name, value in item.get("parameters", {}).items()}
+            task = self.task(view, parameters)
+            pre = all_of([task.pre, task.read.condition(item.get("inputs", True))])
+            bounds = self._derived(replace(task, pre=pre), item)
+            for name, value in parameters.items():
+                var = self.read.variables[name]
+                inputs = all_of([inputs, has_sign(Ratio(var).minus(Ratio(*value.as_integer_ratio())).above, 0, 0)])
+                bounds = bounds if bounds.state is None else bounds._replace(state={**bounds.state, var: value})
+            return self.compared(view, inputs, bounds) if "rule" in item else Fact(view, inputs, bounds)
         except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError, zlib.error) as error:
             raise Malformed(f"an item does not have the shape that its rule reads: {error!r:.200}") from error
         except RecursionError as error:
             raise Undecided("a term is nested too deeply") from error
+
+    def _derived(self, task: Task, item: Data) -> Bounds:
+        if "rule" in item:
+            require(item["rule"] == "graph" or not task.read.has_parameters, "parameters: this rule needs their values")
+            rule = import_module(f".{RULES[RULES.index(item['rule'])]}", __package__)
+            return cast("Bounds", rule.check(task, item, self.solver))
+        if "input" in item:
+            return Bounds(upper=task.ceiling, state=task.input(item["input"]))
+        require(self.solver.refutes(task.pre), "precondition: some state satisfies it")
+        nothing = task.ceiling if task.inputs == "min" else Fraction(0)
+        return Bounds(nothing, nothing, meets_limit=True, is_faultless=True)
 
     def compared(self, view: Data, inputs: Condition, bounds: Bounds) -> Fact:
         """A constant bound meets the limit too, if it does so at every input."""
@@ -94,7 +107,7 @@ class Checker:
         meets = bool(limit) and (bounds.meets_limit or (bound == INFINITY and not self._at_most))
         if limit and not meets and not limit.powers and (bound < self.ceiling if self._at_most else bound > 0):
             above, below = limit.ratio.plus(Ratio(*(-bound).as_integer_ratio()))
-            is_met = all_of([within(below, 1), within(above, 0) if self._at_most else within(above, None, 0)])
+            is_met = all_of([has_sign(below, 1), has_sign(above, 0) if self._at_most else has_sign(above, None, 0)])
             goal = any_of([limit.infinite, is_met]) if self._at_most else all_of([negation(limit.infinite), is_met])
             meets = Region(self.solver, all_of([self.pre, inputs])).implies(goal)
         return Fact(view, inputs, bounds._replace(meets_limit=meets))
@@ -133,11 +146,20 @@ class Checker:
         return min(next(iter(lowers), Fraction(0)), self.ceiling), next(iter(uppers), self.ceiling)
 
     def _refutes_limit(self, bounds: Bounds) -> bool:
-        limit, state = self.limit, bounds.state or {}
+        parameters = {var.constants[0]: Fraction(x) for var, x in (bounds.state or {}).items() if var.is_real}
+        state = {var: x for var, x in (bounds.state or {}).items() if not var.is_real}
+        limit = Reader(self.automaton["variables"], parameters).function(self.question["limit"])
+        bound = bounds.lower if self._at_most else min(bounds.upper, self.ceiling)
         if any(substitute(ratio.below, state) == 0 for ratio in (limit.ratio, *(k for k, _, _ in limit.powers))):
             return False
-        value: Extended = limit.at(state)
-        return bounds.lower > value if self._at_most else min(bounds.upper, self.ceiling) < value
+        there = limit.map(lambda term: substitute(term, state))
+        if not any(map(is_real, [*there.ratio, *(term for k, _, _ in there.powers for term in k)])):
+            return bound > limit.at(state) if self._at_most else bound < limit.at(state)
+        if there.infinite is not False or bound == INFINITY:
+            return self._at_most and there.infinite is False
+        above, below = Ratio(*bound.as_integer_ratio()).minus(as_ratio(there))
+        is_beyond = has_sign(above, 1) if self._at_most else has_sign(above, None, -1)
+        return Region(self.solver, True).implies(all_of([has_sign(below, 1), is_beyond]))
 
     def _about_the_program(self, facts: Sequence[Fact]) -> tuple[list[Fact], list[Fact]]:
         """What facts about views say of the program itself, and the facts about inputs from which all is rejected."""

@@ -2,6 +2,7 @@
 
 Powers whose exponents differ by constants add up to one c · b^e. That is monotone in e, so an end of e's interval
 bounds it. Clearing the denominators of the rest leaves one polynomial, which the solver shows not to be negative.
+Powers that are multiplied by variables, or stand beside real terms, stay in that polynomial: see `reals.py`.
 """
 
 from __future__ import annotations
@@ -12,36 +13,57 @@ from fractions import Fraction
 from functools import lru_cache, reduce
 from itertools import combinations_with_replacement
 
+from . import terms
+from .reals import as_ratio
 from .regions import Region, span
 from .task import ONE
-from .terms import SORTS, Function, Node, Ratio, Term, all_of, linear, minus, product, variables, weighted_sum, within
-
-_MOST_PRODUCTS = 2_000
+from .terms import (
+    SORTS,
+    Function,
+    Ratio,
+    Term,
+    content,
+    expanded,
+    has_sign,
+    linear,
+    minus,
+    product,
+    weighted_sum,
+    within,
+)
 
 
 def is_nonnegative(summands: Iterable[tuple[Fraction, Ratio, Function | Fraction]], region: Region, bits: int) -> bool:
     """Is Σ weight · factor · amount at least 0? The amounts are finite."""
     ratios: list[tuple[Fraction, Ratio]] = []
     groups: dict[tuple[Fraction, Term], list[tuple[Fraction, int]]] = {}
-    for weight, factor, amount in summands:
-        function = amount if isinstance(amount, Function) else Function(Ratio(amount.numerator, amount.denominator))
+    functions = [
+        (k, by, x if isinstance(x, Function) else Function(Ratio(*x.as_integer_ratio()))) for k, by, x in summands
+    ]
+    if any(_is_real(function, factor) for _, factor, function in functions):
+        functions = [(weight, factor, Function(as_ratio(function))) for weight, factor, function in functions]
+    for weight, factor, function in functions:
         ratios.append((Fraction(weight), function.ratio.times(factor)))
         for coefficient, base, exponent in function.powers:
-            if (k := coefficient.times(factor).constant) is None:
-                return False
+            k = Fraction(*coefficient.times(factor))
             exponent = product((base > 1) - (base < 1), exponent)
             offset = linear(exponent)[1]
             groups.setdefault((max(base, 1 / base), minus(exponent, offset)), []).append((weight * k, offset))
     for (base, form), members in groups.items():
         largest = max(offset for _, offset in members)
         c = sum(k * (enclose(base, offset - largest, bits)[k < 0] or 0) for k, offset in members)
-        scale, rest = _content(form)
+        scale, rest = content(form)
         end = span(rest, region.intervals)[c * scale < 0]
         power = None if end is None else enclose(base, scale * end + largest, bits)[c < 0]
         if power is None and c < 0:
             return False
         ratios.append((c * (power or Fraction(0)), ONE))
-    return all(region.implies(within(r.below, 1)) for _, r in ratios) and _is_at_least_zero(_cleared(ratios), region)
+    return all(region.implies(has_sign(r.below, 1)) for _, r in ratios) and _is_at_least_zero(_cleared(ratios), region)
+
+
+def _is_real(function: Function, factor: Ratio) -> bool:
+    has_varying_power = any(k.times(factor).constant is None for k, _, _ in function.powers)
+    return has_varying_power or any(map(terms.is_real, function.ratio.times(factor)))
 
 
 @lru_cache(maxsize=4096)
@@ -61,18 +83,11 @@ def enclose(base: Fraction, exponent: int, bits: int) -> tuple[Fraction, Fractio
     return Fraction(one, high), Fraction(one, low) if low else None
 
 
-def _content(term: Term) -> tuple[int, Term]:
-    """The term as a number times one with coprime coefficients, the first of them positive."""
-    parts, offset = linear(term)
-    scale = (math.gcd(offset, *parts.values()) or 1) * (-1 if next(iter(parts.values()), offset) < 0 else 1)
-    return scale, weighted_sum(((k // scale, part) for part, k in parts.items()), offset // scale)
-
-
 def _cleared(ratios: list[tuple[Fraction, Ratio]]) -> Term:
     """A term with the sign of Σ weight · ratio, where the denominators are positive."""
     totals: dict[Term, list[tuple[Fraction, Term]]] = {}
     for weight, (above, below) in ratios:
-        scale, rest = _content(below)
+        scale, rest = content(below)
         totals.setdefault(rest if scale > 0 else minus(0, rest), []).append((weight / abs(scale), above))
     common = math.lcm(*(weight.denominator for total in totals.values() for weight, _ in total))
     above = {below: weighted_sum((int(k * common), term) for k, term in total) for below, total in totals.items()}
@@ -84,30 +99,18 @@ def _is_at_least_zero(term: Term, region: Region) -> bool:
 
     This is Handelman's method. In 0 ≤ x ≤ n one has n·x − x² ≥ 0, which is a linear fact about the monomials.
     """
-    goal, lemmas = _expanded(term), []
-    if (degree := max(map(len, map(_factors, linear(goal)[0])), default=0)) > 1:
-        known = {var: SORTS[var.constants[1]] for var in variables(goal, region.condition)} | region.intervals
-        bounds = [_expanded(minus(form, low)) for form, (low, _) in known.items() if low is not None]
-        bounds += [_expanded(minus(high, form)) for form, (_, high) in known.items() if high is not None]
-        if math.comb(len(bounds) + degree, degree) <= _MOST_PRODUCTS:
-            lemmas = [within(reduce(_times, some), 0) for some in combinations_with_replacement([1, *bounds], degree)]
-        return region.solver.refutes(all_of([region.condition, *lemmas, within(goal, None, -1)]))
+    goal, lemmas = expanded(term), []
+    if terms.is_real(goal):
+        return region.implies(has_sign(goal, 0))
+    if (degree := max(map(len, map(terms.factors, linear(goal)[0])), default=0)) > 1:
+        known = {var: SORTS[var.constants[1]] for var in terms.variables(goal, region.condition)} | region.intervals
+        known = {form: interval for form, interval in known.items() if not form.has_reals}
+        bounds = [expanded(minus(form, low)) for form, (low, _) in known.items() if low is not None]
+        bounds += [expanded(minus(high, form)) for form, (_, high) in known.items() if high is not None]
+        if math.comb(len(bounds) + degree, degree) <= terms.MOST_PRODUCTS:
+            lemmas = [
+                within(reduce(terms.multiplied_out, some), 0)
+                for some in combinations_with_replacement([1, *bounds], degree)
+            ]
+        return region.solver.refutes(terms.all_of([region.condition, *lemmas, within(goal, None, -1)]))
     return region.implies(within(goal, 0))
-
-
-def _factors(part: Term) -> tuple[Term, ...]:
-    return part.operands if isinstance(part, Node) and part.operator == "product" else (part,)
-
-
-def _expanded(term: Term) -> Term:
-    parts, offset = linear(term)
-    factors = {part: map(_expanded, part.operands) if part.operator == "product" else [part] for part in parts}
-    return weighted_sum(((k, reduce(_times, factors[part])) for part, k in parts.items()), offset)
-
-
-@lru_cache(maxsize=4096)
-def _times(one: Term, other: Term) -> Term:
-    left, right = ([*parts.items(), (1, offset)] for parts, offset in map(linear, (one, other)))
-    if len(left) * len(right) > _MOST_PRODUCTS:
-        return product(one, other)
-    return weighted_sum((j * k, product(*_factors(a), *_factors(b))) for a, j in left for b, k in right)

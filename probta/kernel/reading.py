@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from fractions import Fraction
+from functools import reduce
 from typing import Any
 
 from . import terms
@@ -11,19 +13,32 @@ from .terms import Condition, Function, Node, Ratio, Term
 
 
 class Reader:
-    def __init__(self, sorts: Mapping[str, str]) -> None:
+    def __init__(self, sorts: Mapping[str, str], parameters: Mapping[str, Fraction] | None = None) -> None:
+        """Given values for all `real` variables, it reads every term with those in their place."""
         require(not any("@" in name for name in sorts), "variables: names with @ are kept for the kernel's own")
         self.variables = {name: terms.variable(name, sort) for name, sort in sorts.items()}
         self.initial_values = {terms.variable(f"{name}@0", sorts[name]): var for name, var in self.variables.items()}
         """`x@0` stands for the value that x started with."""
         self._named = self.variables | {var.constants[0]: var for var in self.initial_values}
+        self._parameters = {self.variables.pop(name): value for name, value in (parameters or {}).items()}
+        is_complete = all(var.is_real for var in self._parameters) and not (parameters and self.has_parameters)
+        require(is_complete, "parameters: they are not the real variables of the program")
         self._known: dict[tuple[int, str], tuple[Any, Any]] = {}
+
+    @property
+    def has_parameters(self) -> bool:
+        return any(var.is_real for var in self.variables.values())
 
     def variable(self, name: Any) -> Node:
         require(name in self._named, f"variables: the program has no variable {name!r:.40}")
         return self._named[name]
 
     def term(self, data: Any) -> Term:
+        if terms.is_real(term := self._number(data)):
+            raise Malformed("expected a whole term")
+        return term
+
+    def _number(self, data: Any) -> Term:
         if isinstance(data, str) and not data.lstrip("-").isdigit():
             return self.variable(data)
         return self._once(self._term, data) if isinstance(data, list) else integer(data)
@@ -32,8 +47,22 @@ class Reader:
         return data if isinstance(data, bool) else self._once(self._condition, data)
 
     def ratio(self, data: Any) -> Ratio:
-        above, below = data
-        return Ratio(self.term(above), self.term(below))
+        above, below = (self._fixed(self._number(part)) for part in data)
+        return above.times(Ratio(below.below, below.above)) if self._parameters else Ratio(above.above, below.above)
+
+    def _fixed(self, term: Term) -> Ratio:
+        """The term with the values of the parameters. The denominator is positive."""
+        if not (self._parameters and terms.is_real(term)) or term.operator in terms.TRANSCENDENTAL:
+            return Ratio(term)
+        if term.operator == "variable":
+            return Ratio(*self._parameters[term].as_integer_ratio())
+        if term.operator == "ite":
+            then, otherwise = map(self._fixed, term.operands[1:])
+            return Ratio(*(terms.ite(term.operands[0], *pair) for pair in zip(then, otherwise, strict=True)))
+        if term.operator == "product":
+            return reduce(Ratio.times, map(self._fixed, term.operands))
+        parts, offset = terms.linear(term)
+        return reduce(Ratio.plus, (self._fixed(part).times(Ratio(k)) for part, k in parts.items()), Ratio(offset))
 
     def function(self, data: Any) -> Function:
         powers = tuple((self.ratio(k), fraction(base), self.term(power)) for k, base, power in data.get("powers", ()))
@@ -49,15 +78,21 @@ class Reader:
     def _term(self, data: Any) -> Term:
         match data:
             case ["sum", offset, *summands]:
-                return terms.weighted_sum(((integer(k), self.term(part)) for k, part in summands), integer(offset))
+                return terms.weighted_sum(((integer(k), self._number(part)) for k, part in summands), integer(offset))
             case ["product", *factors]:
-                return terms.product(*map(self.term, factors))
+                return terms.product(*map(self._number, factors))
             case ["div" | "mod" as operator, dividend, divisor] if integer(divisor) > 0:
                 return (terms.quotient if operator == "div" else terms.remainder)(self.term(dividend), integer(divisor))
             case ["clamp", operand]:
                 return terms.ite(terms.within(self.term(operand), 0), self.term(operand), 0)
             case ["ite", condition, then, otherwise]:
-                return terms.ite(self.condition(condition), self.term(then), self.term(otherwise))
+                return terms.ite(self.condition(condition), self._number(then), self._number(otherwise))
+            case ["sign", operand]:
+                return terms.sign(self._fixed(self._number(operand)).above)
+            case ["exp" | "logarithm" as operator, above, below]:
+                return (terms.exp if operator == "exp" else terms.logarithm)(*self.ratio([above, below]))
+            case ["power", above, below, exponent]:
+                return terms.power(*self.ratio([above, below]), self.term(exponent))
         raise Malformed("expected a term")
 
     def _condition(self, data: Any) -> Condition:

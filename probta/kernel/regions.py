@@ -8,6 +8,7 @@ from itertools import product as corners
 from typing import Any
 
 from . import terms
+from .reals import with_facts
 from .solver import Solver
 from .terms import SORTS, Condition, Interval, Node, Term, all_of, conjuncts, fold, is_empty, meet, substitute
 
@@ -24,6 +25,8 @@ def span(term: Term, known: Mapping[Node, Interval], done: dict[Node, Any] | Non
 
 def _combined(node: Node, spans: list[Any]) -> Interval:
     match node.operator:
+        case _ if node.is_real:
+            return None, None
         case "variable":
             return SORTS[node.constants[1]]
         case "sum":
@@ -39,6 +42,8 @@ def _combined(node: Node, spans: list[Any]) -> Interval:
         case "div":
             low, high = (None if end is None else end // node.constants[0] for end in spans[0])
             return low, high
+        case "sign":
+            return -1, 1
         case "mod":
             return 0, node.constants[0] - 1
         case "ite":
@@ -73,7 +78,10 @@ class Region:
 
     def implies(self, goal: Condition) -> bool:
         doubt = all_of([self.condition, terms.negation(self.simplified(goal))])
-        return any(map(is_empty, _intervals(doubt).values())) or self.solver.refutes(doubt)
+        if any(map(is_empty, _intervals(doubt).values())):
+            return True
+        has_reals = isinstance(doubt, Node) and doubt.has_reals
+        return any(map(self.solver.refutes, with_facts(doubt) if has_reals else [doubt]))
 
     def _decided(self, node: Node, operands: list[Any]) -> Term:
         new = terms.rebuilt(node, operands)

@@ -7,7 +7,7 @@ from decimal import Decimal
 from typing import Any
 
 from .data import Undecided
-from .terms import SORTS, Condition, Node, Term, fold
+from .terms import SORTS, TRANSCENDENTAL, Condition, Node, Term, fold, is_real
 
 _NONLINEAR_PATIENCE = 10.0
 """Seconds. Products make the question undecidable, so it gets a limit even if the caller sets none."""
@@ -37,13 +37,14 @@ class Solver:
         declarations, sorts, definitions = [], [], []
 
         def name(node: Node, operands: list[Any]) -> str:
-            if node.operator != "variable":
+            if node.operator not in ("variable", *TRANSCENDENTAL):
                 definitions.append(f"(let ((t{len(names)} {_applied(node, list(map(_literal, operands)))})) ")
                 return f"t{len(names)}"
             if node not in declared:
                 declared[node] = f"v{len(declared)}"
-                declarations.append(f"(declare-const {declared[node]} Int)")
-            sorts.append(_between(declared[node], *SORTS[node.constants[1]]))
+                declarations.append(f"(declare-const {declared[node]} {'Real' if node.is_real else 'Int'})")
+            if not node.is_real:
+                sorts.append(_between(declared[node], *SORTS[node.constants[1]]))
             return declared[node]
 
         whole = fold(condition, name, names)
@@ -71,6 +72,12 @@ def _between(form: str, low: int | None, high: int | None) -> str:
 def _applied(node: Node, operands: list[str]) -> str:
     if node.operator == "in":
         return _between(operands[0], *node.constants)
+    if node.operator == "sign":
+        return f"(ite (> {operands[0]} 0.0) 1 (ite (< {operands[0]} 0.0) (- 1) 0))"
+    if node.is_real:
+        numbers = [False, True, True] if node.operator == "ite" else [True] * len(operands)
+        cases = zip(operands, node.operands, numbers, strict=True)
+        operands = [f"(to_real {name})" if is_number and not is_real(part) else name for name, part, is_number in cases]
     constants = list(map(_literal, node.constants))
     if node.operator == "sum":
         return f"(+ {constants[0]} {' '.join(map('(* {} {})'.format, constants[1:], operands))})"
@@ -110,7 +117,7 @@ def _cvc5() -> Callable[[str, str, int], str]:
             printed += command.invoke(solver, parser.getSymbolManager())
         return printed.strip()
 
-    run("(set-option :incremental true) (set-logic QF_NIA)")
+    run("(set-option :incremental true) (set-logic QF_NIRA)")
     return lambda declarations, fact, milliseconds: run(
         f"(set-option :tlimit-per {milliseconds}) {declarations} (push 1) {fact} (check-sat) (pop 1)"
     )

@@ -13,7 +13,7 @@ from typing import NamedTuple, TypeAlias
 
 from .data import require
 from .task import ONE, ZERO, Edge, Task, is_test
-from .terms import Condition, Node, Ratio, Term, all_of, substitute, within
+from .terms import Condition, Node, Ratio, Term, all_of, has_sign, substitute
 
 Path: TypeAlias = tuple[int, ...]
 
@@ -74,7 +74,7 @@ def _followed(task: Task, so_far: Outcome, edges: list[Edge]) -> list[Outcome]:
     now, longer = partial(substitute, values=updates), []
     for edge in edges:
         share = edge.probability if edge.probability is ONE else edge.probability.map(now)
-        if (enabled := all_of([guard, now(edge.guard), within(share.above, 1)])) is not False:
+        if (enabled := all_of([guard, now(edge.guard), has_sign(share.above, 1)])) is not False:
             fixed = share.constant
             odds = (probability, factor.times(share)) if fixed is None else (probability * fixed, factor)
             paid = cost if edge.cost is ZERO else cost.plus(edge.cost.map(now))

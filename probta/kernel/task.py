@@ -4,7 +4,7 @@ A run starts in a state that satisfies `pre`. At each location a scheduler picks
 An action is one edge, or the sides of a coin, of which chance picks one. The run earns the cost of each edge, and the
 `payoff` if it reaches the ending location in a state that falsifies `post`. Where no action is enabled, it is dropped.
 Under `must_end`, a run that is dropped or never ends earns ∞. The quantity is the expected earnings, at their
-greatest or least over schedulers and over inputs.
+greatest or least over schedulers and over inputs. No edge changes a `real` variable, which is called a *parameter*.
 
 The kernel relies on four things wherever a run can get: an assignment stores a value of its variable's sort, no
 denominator is 0 or less, no probability, cost or payoff is negative, and a coin's probabilities add up to 1 at most.
@@ -20,7 +20,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 from .data import INFINITY, Data, Extended, Malformed, integer, require
 from .reading import Reader
-from .terms import SORTS, Condition, Function, Node, Ratio, Term, any_of, minus, negation, substitute, within
+from .terms import SORTS, Condition, Function, Node, Ratio, Term, any_of, has_sign, minus, negation, substitute, within
 
 Side: TypeAlias = Literal["lower", "upper"]
 PAID, DROPPED = -1, -2
@@ -42,7 +42,8 @@ class Bounds(NamedTuple):
 
     lower: Extended = Fraction(0)
     upper: Extended = INFINITY
-    state: Mapping[Node, int] | None = None
+    state: Mapping[Node, Any] | None = None
+    """Whole numbers, and fractions for the parameters."""
     meets_limit: bool = False
     """From every input, the quantity is on the claimed side of `Task.limit`."""
     function: Function | None = None
@@ -93,8 +94,8 @@ class Task:
         return state
 
 
-def read_task(automaton: Data, question: Data) -> Task:
-    read = Reader(automaton["variables"])
+def read_task(automaton: Data, question: Data, parameters: Mapping[str, Fraction] | None = None) -> Task:
+    read = Reader(automaton["variables"], parameters)
     edges = [(source, label, _edge(read, n, label, to)) for n, (source, label, to) in enumerate(automaton["edges"])]
     locations = {automaton["initial"], automaton["ending"], *(edge.target for *_, edge in edges)}
     groups: dict[int, dict[Any, list[Edge]]] = {location: {} for location in locations}
@@ -142,7 +143,7 @@ def _completed(actions: list[list[Edge]]) -> list[list[Edge]]:
     """Give the runs that are dropped an edge: those for which a coin has no side, and those that are stuck."""
     for action in actions:
         above, below = reduce(Ratio.plus, (edge.probability for edge in action))
-        if within(rest := minus(below, above), 1) is not False:
+        if has_sign(rest := minus(below, above), 1) is not False:
             action.append(Edge(DROPPED, DROPPED, probability=Ratio(rest, below)))
     stuck = not is_test(actions) and negation(any_of(action[0].guard for action in actions))
     return actions if stuck is False else [*actions, [Edge(DROPPED, DROPPED, stuck)]]

@@ -1,7 +1,10 @@
-"""Integer terms and conditions on them.
+"""Terms and conditions on them.
 
 Constants are Python's own integers and Booleans, and the constructors fold them. So substituting numbers for all
 variables evaluates a term. Equal terms are one object, which keeps a term with repeated parts small.
+
+A term is whole, unless it is made of a `real` variable, a power, `exp` or `log`. Real terms occur only in ratios, and
+in conditions through their `sign`, which is whole. So every other piece of the kernel may reason about integers.
 """
 
 from __future__ import annotations
@@ -10,6 +13,7 @@ import math
 import zlib
 from collections.abc import Callable, Iterable, Mapping
 from fractions import Fraction
+from functools import lru_cache, reduce
 from typing import Any, NamedTuple, TypeAlias
 from weakref import WeakValueDictionary
 
@@ -19,14 +23,20 @@ Condition: TypeAlias = Any
 """A `Node` or a Boolean."""
 Interval: TypeAlias = tuple[int | None, int | None]
 """Both ends are included, and None is no limit."""
-SORTS: dict[str, Interval] = {"int": (None, None), "nat": (0, None), "bool": (0, 1), "constant": (None, None)}
+SORTS: dict[str, Interval] = dict.fromkeys(["int", "real", "constant"], (None, None)) | {
+    "nat": (0, None),
+    "bool": (0, 1),
+}
 """A `constant` stands for a number that is put in later, so no equation is solved for it."""
+TRANSCENDENTAL = ("power", "exp", "logarithm")
+"""Where one is not defined, it has some value about which nothing is known."""
+MOST_PRODUCTS = 2_000
 
 
 class Node:
     """An `operator` with its `operands` and `constants`. The functions below build them."""
 
-    __slots__ = ("__weakref__", "constants", "key", "operands", "operator")
+    __slots__ = ("__weakref__", "constants", "has_reals", "is_real", "key", "operands", "operator")
 
     def __init__(self, operator: str, operands: tuple[Any, ...], constants: Any) -> None:
         self.operator, self.operands, self.constants = operator, operands, constants
@@ -34,6 +44,9 @@ class Node:
         numbers = () if operator == "variable" else [0.5 if each is None else 2 * each for each in constants]
         self.key: int = hash((own, *numbers, *map(_key, operands)))
         """Orders operands the same way in every run."""
+        is_source = operator in TRANSCENDENTAL or constants[1:] == ("real",)
+        self.has_reals: bool = is_source or True in [each.has_reals for each in operands if type(each) is Node]
+        self.is_real: bool = is_source or (self.has_reals and operator != "sign" and any(map(is_real, operands)))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _node, (self.operator, self.operands, self.constants)  # Unpickling keeps equal terms one object.
@@ -49,6 +62,10 @@ def _node(operator: str, operands: tuple[Any, ...], constants: tuple[Any, ...] =
 
 def _key(term: Term) -> int:
     return term.key if isinstance(term, Node) else hash(term)
+
+
+def is_real(term: Term) -> bool:
+    return isinstance(term, Node) and term.is_real
 
 
 def variable(name: str, sort: str) -> Node:
@@ -87,6 +104,60 @@ def product(*factors: Term) -> Term:
     return weighted_sum([(scale, _node("product", tuple(rest)) if rest[1:] else rest[0])]) if rest else scale
 
 
+def expanded(term: Term) -> Term:
+    """Multiplied out, unless that takes too many products."""
+    parts, offset = linear(term)
+    each = {part: map(expanded, part.operands) if part.operator == "product" else [part] for part in parts}
+    return weighted_sum(((k, reduce(multiplied_out, each[part])) for part, k in parts.items()), offset)
+
+
+@lru_cache(maxsize=4096)
+def multiplied_out(one: Term, other: Term) -> Term:
+    left, right = ([*parts.items(), (1, offset)] for parts, offset in map(linear, (one, other)))
+    if len(left) * len(right) > MOST_PRODUCTS:
+        return product(one, other)
+    return weighted_sum((j * k, product(*factors(a), *factors(b))) for a, j in left for b, k in right)
+
+
+def factors(part: Term) -> tuple[Term, ...]:
+    return part.operands if isinstance(part, Node) and part.operator == "product" else (part,)
+
+
+def content(term: Term) -> tuple[int, Term]:
+    """The term as a number times one with coprime coefficients, the first of them positive."""
+    parts, offset = linear(term)
+    scale = (math.gcd(offset, *parts.values()) or 1) * (-1 if next(iter(parts.values()), offset) < 0 else 1)
+    return scale, weighted_sum(((k // scale, part) for part, k in parts.items()), offset // scale)
+
+
+def power(above: Term, below: Term, exponent: Term) -> Term:
+    """(above / below)^exponent, for a whole exponent. A constant base is turned so that it is above 1."""
+    if (base := Ratio(above, below).constant) and base > 0:
+        base, exponent = max(base, 1 / base), product((base > 1) - (base < 1), exponent)
+        above, below = base.as_integer_ratio()
+    return 1 if exponent == 0 else _node("power", (above, below, exponent))
+
+
+def exp(above: Term, below: Term) -> Term:
+    return 1 if above == 0 else _node("exp", (above, below))
+
+
+def logarithm(above: Term, below: Term) -> Term:
+    return 0 if above == below else _node("logarithm", (above, below))
+
+
+def sign(term: Term) -> Term:
+    if not is_real(term):
+        return ite(within(term, 1), 1, ite(within(term, 0), 0, -1))
+    scale, rest = content(term)
+    return product(1 if scale > 0 else -1, _node("sign", (rest,)))
+
+
+def has_sign(term: Term, low: int | None = None, high: int | None = None) -> Condition:
+    """With (1, None) the term is positive, with (0, None) not negative, with (0, 0) zero, and so on."""
+    return within(sign(term) if is_real(term) else term, low, high)
+
+
 def quotient(dividend: Term, divisor: int) -> Term:
     """Rounded down. The divisor is positive."""
     parts, offset = linear(dividend)
@@ -113,6 +184,8 @@ def within(term: Term, low: int | None = None, high: int | None = None) -> Condi
     parts, offset = linear(term)
     if not parts:
         return (low is None or low <= offset) and (high is None or offset <= high)
+    if term.is_real:
+        raise TypeError("a real term has no whole bounds")
     scale = math.gcd(*parts.values())
     if next(iter(parts.values())) < 0:
         scale, low, high = -scale, high, low
@@ -168,6 +241,10 @@ _CONSTRUCTORS: dict[str, Callable[[list[Any], Any], Term]] = {
     "div": lambda operands, constants: quotient(operands[0], *constants),
     "mod": lambda operands, constants: remainder(operands[0], *constants),
     "ite": lambda operands, _: ite(*operands),
+    "sign": lambda operands, _: sign(*operands),
+    "power": lambda operands, _: power(*operands),
+    "exp": lambda operands, _: exp(*operands),
+    "logarithm": lambda operands, _: logarithm(*operands),
     "in": lambda operands, constants: within(operands[0], *constants),
     "not": lambda operands, _: negation(*operands),
     "and": lambda operands, _: all_of(operands),
@@ -191,11 +268,15 @@ def substitute(term: Term, values: Mapping[Node, Term]) -> Term:
     return fold(term, lambda node, operands: values.get(node) if node in values else rebuilt(node, operands), {})
 
 
-def variables(*terms: Term) -> list[Node]:
+def subterms(*terms: Term) -> list[Node]:
     seen: dict[Node, Any] = {}
     for term in terms:
         fold(term, lambda *_: None, seen)
-    return [node for node in seen if node.operator == "variable"]
+    return list(seen)
+
+
+def variables(*terms: Term) -> list[Node]:
+    return [node for node in subterms(*terms) if node.operator == "variable"]
 
 
 class Ratio(NamedTuple):
@@ -220,6 +301,9 @@ class Ratio(NamedTuple):
             return Ratio(weighted_sum([(1, self.above), (1, other.above)]), self.below)
         crossed = (1, product(self.above, other.below)), (1, product(other.above, self.below))
         return Ratio(weighted_sum(crossed), product(self.below, other.below))
+
+    def minus(self, other: Ratio) -> Ratio:
+        return self.plus(Ratio(product(-1, other.above), other.below))
 
 
 class Function(NamedTuple):

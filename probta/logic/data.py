@@ -10,7 +10,9 @@ from probta.logic import nodes
 from probta.logic.formulas import all_of, any_of, atom
 from probta.logic.nodes import FALSE, TRUE, Formula, Node, Term, Var
 from probta.logic.quantities import Expectation, Exponential, Ratio
-from probta.logic.terms import as_term, clamp, ite, product, weighted_sum
+from probta.logic.terms import applied, as_term, clamp, ite, product, weighted_sum
+
+_APPLIED = {"sign": nodes.Sign, "logarithm": nodes.Logarithm, "exp": nodes.Exp, "power": nodes.Power}
 
 
 class Writer:
@@ -101,6 +103,8 @@ class Reader:
                 return clamp(self.term(argument))
             case ["ite", condition, then, otherwise]:
                 return ite(self.formula(condition), self.term(then), self.term(otherwise))
+            case [str(name), *arguments] if name in _APPLIED:
+                return applied(_APPLIED[name], *map(self.term, arguments))
             case ["in", form, *intervals]:
                 return _within(self.term(form), _pairs(intervals))
             case ["not", operand]:

@@ -8,7 +8,7 @@ from math import gcd
 
 from probta.logic.nodes import FALSE, TRUE, And, Atom, Formula, Ite, Or, Term, Truth
 from probta.logic.ranges import value_range
-from probta.logic.terms import as_term, weighted_sum
+from probta.logic.terms import as_term, sign, weighted_sum
 
 # Turning an `Ite` into cases doubles a formula, so it stops at small terms.
 _MOST_LIFTED_ITES = 2
@@ -22,17 +22,20 @@ def equal(left: Term | int, right: Term | int) -> Formula:
     return atom(as_term(left) - right, False, (0, 1))
 
 
-def between(term: Term, low: int | None, high: int | None) -> Formula:
+def between(term: Term, low: Term | int | None, high: Term | int | None) -> Formula:
     """low <= term <= high, where None is no limit."""
     return (TRUE if low is None else term >= low) & (TRUE if high is None else term <= high)
 
 
 def atom(term: Term, starts: bool, cuts: Iterable[int]) -> Formula:
-    """The condition that has the value `starts` for small `term`, and flips as `term` reaches each cut."""
+    """The condition that has the value `starts` for small `term`, and flips as `term` reaches each cut.
+
+    A real term stands for its sign, so the cut 0 is reached at 0, and the cut 1 just above.
+    """
     parts, offset = term.linear
     if not parts:
         return Truth(starts != (sum(cut <= offset for cut in cuts) % 2 == 1))
-    return _atom(term, starts, tuple(cuts))
+    return atom(sign(term), starts, cuts) if term.is_real else _atom(term, starts, tuple(cuts))
 
 
 @lru_cache(maxsize=_REMEMBERED)

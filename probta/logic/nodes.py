@@ -4,7 +4,8 @@ Nodes are immutable and interned, so `is` compares normal forms. Build them with
 functions of `probta.logic`; the classes are for `isinstance` and `match`.
 
 Every value is an integer. A `nat` variable is never negative and a `bool` variable is 0 or 1; normal
-forms and solvers both rely on that.
+forms and solvers both rely on that. The exception is a term that `is_real`, which only a problem with `Feature.REALS`
+has. Such a term stands in a ratio, or in a condition within a `Sign`, which is an integer again.
 """
 
 from __future__ import annotations
@@ -17,7 +18,7 @@ from threading import RLock
 from typing import Any, ClassVar, Literal, Self, TypeAlias, cast
 from weakref import WeakValueDictionary
 
-Sort: TypeAlias = Literal["int", "nat", "bool"]
+Sort: TypeAlias = Literal["int", "nat", "bool", "real"]
 Interval: TypeAlias = tuple[int | None, int | None]
 """Both ends are included, and None means unbounded."""
 
@@ -36,6 +37,7 @@ class Node:
     """The number of nodes when written out as a tree."""
     key: tuple[str, int]
     """A sort key that is the same in every process."""
+    is_real = False
 
     def __new__(cls, *fields: Any) -> Self:
         identity = cls, fields
@@ -49,6 +51,8 @@ class Node:
                 variables = children[0].variables
                 variables = variables.union(*[child.variables for child in children]) if children[1:] else variables
                 size += sum([child.size for child in children])
+                if cls is not Sign and True in [child.is_real for child in children]:
+                    own["is_real"] = True
             own["variables"], own["size"], own["key"] = (
                 variables,
                 size,
@@ -136,11 +140,13 @@ class Var(Term):
 
     def __new__(cls, name: str, sort: Sort = "int") -> Var:
         if (name, sort) not in cls._known:
-            if sort not in ("int", "nat", "bool"):
-                raise ValueError(f"a variable is int, nat or bool, not {sort!r}")
+            if sort not in ("int", "nat", "bool", "real"):
+                raise ValueError(f"a variable is int, nat, bool or real, not {sort!r}")
             var = object.__new__(cls)
             key = (name, zlib.crc32(f"{sort} {name}".encode()))
-            var.__dict__.update(name=name, sort=sort, variables=frozenset([var]), size=1, key=key)
+            var.__dict__.update(
+                name=name, sort=sort, variables=frozenset([var]), size=1, key=key, is_real=sort == "real"
+            )
             cls._known.setdefault((name, sort), var)
         return cls._known[name, sort]
 
@@ -211,6 +217,39 @@ class Ite(Term):
 
 class Clamp(Ite):
     """max(then, 0). Code that handles `Ite` handles this too."""
+
+
+class Applied(Term):
+    """A function of real terms."""
+
+    __match_args__ = ("arguments",)
+    arguments: tuple[Term, ...]
+
+    @property
+    def children(self) -> tuple[Term, ...]:
+        return self.arguments
+
+
+class Sign(Applied):
+    """-1, 0 or 1."""
+
+
+class Logarithm(Applied):
+    """The natural logarithm of the first argument over the second."""
+
+    is_real = True
+
+
+class Exp(Applied):
+    """e to the power of the first argument over the second."""
+
+    is_real = True
+
+
+class Power(Applied):
+    """The first argument over the second, to the power of the third, which is whole."""
+
+    is_real = True
 
 
 class Formula(Node):

@@ -6,19 +6,25 @@ expectation or a threshold `/` does not round, so for those places there is an `
 
 from __future__ import annotations
 
+from fractions import Fraction
+
 from probta._numbers import write_number
 from probta.logic.nodes import (
     And,
     Atom,
     Clamp,
     Const,
+    Exp,
     Interval,
     Ite,
+    Logarithm,
     Node,
     Or,
+    Power,
     Product,
     Quotient,
     Remainder,
+    Sign,
     Sum,
     Term,
     Truth,
@@ -72,6 +78,14 @@ def _text(node: Node, exact: bool) -> tuple[str, int]:
             return f"[{condition}]", _TIGHTEST
         case Ite(condition, then, otherwise):
             return f"({condition} ? {_at(then, _OR, exact)} : {_at(otherwise, _OR, exact)})", _TIGHTEST
+        case Power((above, below, exponent)):
+            return f"{_quotient(above, below, _TIGHTEST)}^{_at(exponent, _TIGHTEST, exact=True)}", _PRODUCT
+        case Exp((above, below)) | Logarithm((above, below)):
+            return f"{'exp' if isinstance(node, Exp) else 'log'}({_quotient(above, below, _OR)})", _TIGHTEST
+        case Sign((operand,)):
+            return f"([{operand > 0}] + -[{operand < 0}])", _TIGHTEST
+        case Atom(Sign((operand,))):
+            return _signs(operand, tuple(filter(node.admits, (-1, 0, 1)))), _COMPARISON
         case Atom():
             return _atom(node)
         case And(operands):
@@ -81,10 +95,27 @@ def _text(node: Node, exact: bool) -> tuple[str, int]:
     raise TypeError(f"not a term or formula: {type(node)}")
 
 
+def _quotient(above: Term, below: Term, context: int) -> str:
+    if below is Const(1):
+        return _at(above, context, exact=True)
+    text = f"{_at(above, _TIGHTEST, exact=True)}/{_at(below, _TIGHTEST, exact=True)}"
+    return text if context <= _PRODUCT else f"({text})"
+
+
+def _signs(term: Term, signs: tuple[int, ...]) -> str:
+    relation = {(-1,): "<", (0,): "=", (1,): ">", (-1, 0): "<=", (-1, 1): "!=", (0, 1): ">="}[signs]
+    match term.linear:
+        case ((part, k),), offset:
+            return f"{_at(part, _SUM)} {relation} {write_number(Fraction(-offset, k))}"
+    parts = [*term.linear[0], (Const(1), term.linear[1])]
+    left, right = (weighted_sum((part, way * k) for part, k in parts if way * k > 0) for way in (1, -1))
+    return f"{_at(left, _SUM)} {relation} {_at(right, _SUM)}"
+
+
 def _sum(term: Sum, exact: bool, may_stop: bool = False) -> str:
     """Unless it may stop at 0, a `-` is written only once the sum has mentioned an `int`."""
     summands = [*term.parts, *([(None, term.offset)] if term.offset else [])]
-    text, subtracts = "", may_stop
+    text, subtracts = "", may_stop or all(var.is_real for var in term.variables)
     for part, k in sorted(summands, key=lambda summand: summand[1] < 0):
         subtracts = subtracts or (part is not None and _is_signed(part))
         if k < 0 and subtracts:

@@ -9,10 +9,10 @@ from fractions import Fraction
 from typing import NamedTuple, TypeAlias
 
 from probta._numbers import write_number
-from probta.logic.nodes import FALSE, TRUE, Const, Formula, State, Term, Var
+from probta.logic.nodes import FALSE, TRUE, Applied, Const, Formula, Node, Power, State, Term, Var
 from probta.logic.printing import show
-from probta.logic.terms import as_term, weighted_sum
-from probta.logic.walk import evaluate, substitute
+from probta.logic.terms import applied, as_term, weighted_sum
+from probta.logic.walk import evaluate, subnodes, substitute
 
 INFINITY = math.inf
 Extended: TypeAlias = Fraction | float
@@ -91,6 +91,10 @@ def _operand(term: Term) -> str:
     return show(term, exact=True, as_operand=True)
 
 
+def is_transcendental(*nodes: Node) -> bool:
+    return any(isinstance(node, Applied) and node.is_real for node in subnodes(*nodes))
+
+
 class Exponential(NamedTuple):
     """coefficient · base^exponent, with a positive base."""
 
@@ -142,6 +146,20 @@ class Expectation:
                     return False
                 slack += coefficient.constant
         return slack >= 0 and (self.ratio.numerator >= 0) is TRUE
+
+    @property
+    def is_transcendental(self) -> bool:
+        """Does it have a `log`, an `exp` or a power outside of its `exponentials`?"""
+        ratios = [self.ratio, *(power.coefficient for power in self.exponentials)]
+        return is_transcendental(self.infinite, *(t for each in ratios for t in (each.numerator, each.denominator)))
+
+    @property
+    def finite(self) -> Ratio:
+        """The value where it is not ∞, with the exponentials as real terms."""
+        total = self.ratio
+        for coefficient, base, exponent in self.exponentials:
+            total += coefficient * Ratio(applied(Power, Const(base.numerator), Const(base.denominator), exponent))
+        return total
 
     def evaluate(self, state: State) -> Extended:
         if evaluate(self.infinite, state):

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from functools import reduce
 
-from probta.logic.nodes import Atom, Clamp, Const, Interval, Ite, Product, Quotient, Remainder, Sum, Term, Var
+from probta.logic.nodes import Atom, Clamp, Const, Interval, Ite, Product, Quotient, Remainder, Sign, Sum, Term, Var
 
 _SORT_RANGES: dict[str, Interval] = {"int": (None, None), "nat": (0, None), "bool": (0, 1)}
 
@@ -43,6 +43,10 @@ def pinned_value(atom: Atom) -> int | None:
 
 def _combine(term: Term, of: Callable[[Term], Interval]) -> Interval:
     match term:
+        case _ if term.is_real:
+            return None, None
+        case Sign():
+            return -1, 1
         case Var(_, sort):
             return _SORT_RANGES[sort]
         case Const(value):

@@ -3,8 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from math import gcd
 
-from probta.logic.nodes import FALSE, TRUE, Clamp, Const, Formula, Ite, Product, Quotient, Remainder, Sum, Term, Var
+from probta.logic.nodes import (
+    FALSE,
+    TRUE,
+    Applied,
+    Clamp,
+    Const,
+    Exp,
+    Formula,
+    Ite,
+    Logarithm,
+    Product,
+    Quotient,
+    Remainder,
+    Sign,
+    Sum,
+    Term,
+    Var,
+)
 
 
 def as_term(value: Term | int) -> Term:
@@ -90,4 +108,23 @@ def clamp(term: Term) -> Term:
     condition = term >= 0
     if condition is TRUE:
         return term
-    return Const(0) if condition is FALSE else Clamp(condition, term, Const(0))
+    return Const(0) if condition is FALSE else (Ite if term.is_real else Clamp)(condition, term, Const(0))
+
+
+def sign(term: Term) -> Term:
+    if not term.is_real:
+        return ite(term > 0, 1, ite(term >= 0, 0, -1))
+    parts, offset = term.linear
+    way = 1 if parts[0][1] > 0 else -1
+    scale = way * gcd(offset, *(k for _, k in parts))
+    return way * Sign((weighted_sum(((part, k // scale) for part, k in parts), offset // scale),))
+
+
+def applied(function: type[Applied], *arguments: Term) -> Term:
+    if function is Sign:
+        return sign(*arguments)
+    is_one = arguments[0] is arguments[1]
+    if function is Logarithm:
+        return Const(0) if is_one else Logarithm(arguments)
+    is_trivial = arguments[0] is Const(0) if function is Exp else is_one or arguments[2] is Const(0)
+    return Const(1) if is_trivial else function(arguments)

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from bisect import bisect_right
 from collections.abc import Callable, Iterator, Mapping
+from decimal import Decimal, localcontext
+from fractions import Fraction
 from math import prod
 from typing import Any, TypeVar, overload
 
@@ -11,25 +13,31 @@ from probta.logic.formulas import all_of, any_of, atom
 from probta.logic.nodes import (
     FALSE,
     And,
+    Applied,
     Atom,
     Clamp,
     Const,
+    Exp,
     Formula,
     Ite,
+    Logarithm,
     Node,
     Or,
+    Power,
     Product,
     Quotient,
     Remainder,
+    Sign,
     State,
     Sum,
     Term,
     Truth,
     Var,
 )
-from probta.logic.terms import as_term, clamp, ite, product, weighted_sum
+from probta.logic.terms import applied, as_term, clamp, ite, product, weighted_sum
 
 _Result = TypeVar("_Result")
+_DIGITS = 24
 
 
 @overload
@@ -88,6 +96,8 @@ def rebuilt(node: Node, visit: Callable[[Any], Any]) -> Node:
             return atom(visit(form), starts, cuts)
         case Sum(parts, offset):
             return weighted_sum([(visit(part), k) for part, k in parts], offset)
+        case Applied(arguments):
+            return applied(type(node), *map(visit, arguments))
     return node
 
 
@@ -104,7 +114,10 @@ def assuming(term: Term, context: Formula) -> Term:
 
 
 def evaluate(node: Node, state: State) -> int:
-    """The value in a state that gives every variable of the node. A formula gives a bool."""
+    """The value in a state that gives every variable of the node. A formula gives a bool.
+
+    A real term gives a `Fraction`, which for `exp` and `log` is only close.
+    """
     return _EVALUATORS[type(node)](node, state)
 
 
@@ -129,6 +142,18 @@ def _evaluate_junction(node: And | Or, state: State) -> bool:
     return not decisive
 
 
+def _evaluate_applied(node: Applied, state: State) -> Any:
+    first, *others = (evaluate(argument, state) for argument in node.arguments)
+    if isinstance(node, Sign):
+        return (first > 0) - (first < 0)
+    argument = Fraction(first, others[0])
+    if isinstance(node, Power):
+        return argument ** others[1]
+    with localcontext(prec=_DIGITS):
+        close = Decimal(argument.numerator) / argument.denominator
+        return Fraction(close.exp() if isinstance(node, Exp) else close.ln())
+
+
 # The checker spends much of its time here, and a table is three times faster than `match`.
 _EVALUATORS: dict[type[Node], Callable[[Any, State], int]] = {
     Var: lambda node, state: state[node],
@@ -143,6 +168,7 @@ _EVALUATORS: dict[type[Node], Callable[[Any, State], int]] = {
     Atom: _evaluate_atom,
     And: _evaluate_junction,
     Or: _evaluate_junction,
+    **dict.fromkeys([Sign, Logarithm, Exp, Power], _evaluate_applied),
 }
 
 

@@ -6,12 +6,22 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
+from typing import NamedTuple
 
 from probta.errors import InputError
-from probta.logic import INFINITY, TRUE, Extended, Formula, State, Var, sorted_variables
+from probta.logic import INFINITY, TRUE, Expectation, Extended, Formula, State, Var, sorted_variables
 from probta.model.labels import Assign, Pick, StateCoin, Tick, reads
 from probta.model.pcfa import CFMDP, Edge
 from probta.model.question import UNIT_PAYOFF, Feature, Question
+
+
+class Hint(NamedTuple):
+    """What the user believes about the head of a loop. It guides the search, and nothing relies on it."""
+
+    line: int
+    invariant: Formula = TRUE
+    bound: Expectation | None = None
+    """On the quantity from there on, on the side that the claim needs for every input."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +52,8 @@ class Problem:
     """What the reader noticed. Every answer repeats them."""
     stops: frozenset[int] = field(default=frozenset(), repr=False)
     """Locations at which a table of states must have rows, because the user wants to see those states."""
+    hints: Mapping[int, Hint] = field(default_factory=dict, repr=False)
+    """By location."""
 
     def __post_init__(self) -> None:
         if not isinstance(self.program, CFMDP):
@@ -75,8 +87,14 @@ class Problem:
             Feature.PAYOFF: question.payoff != UNIT_PAYOFF,
             Feature.MINIMUM: "min" in (question.strategies, question.inputs),
             Feature.MUST_END: question.must_end,
+            Feature.REALS: bool(self.parameters) or (question.limit is not None and question.limit.is_transcendental),
         }
         return Feature(sum(feature.value for feature, is_present in present.items() if is_present))
+
+    @property
+    def parameters(self) -> tuple[Var, ...]:
+        """The `real` variables, which never change."""
+        return tuple(var for var in self.variables if var.is_real)
 
     @property
     def ceiling(self) -> Extended:

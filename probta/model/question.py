@@ -37,6 +37,9 @@ class Feature(Flag):
     MUST_END = auto()
     """See `Question.must_end`."""
     ALL = STATE_COINS | COST | PAYOFF | MINIMUM | MUST_END
+    """All of the above. A plugin that handles one of the later features names it."""
+    REALS = auto()
+    """A variable is `real`, or the threshold has a real term such as `log(n)`."""
 
 
 _DESCRIPTIONS = {
@@ -45,6 +48,7 @@ _DESCRIPTIONS = {
     Feature.PAYOFF: "expected values",
     Feature.MINIMUM: "minima",
     Feature.MUST_END: "rewards until a goal",
+    Feature.REALS: "real parameters, or thresholds with log, exp or powers of the inputs",
 }
 
 
