@@ -27,6 +27,7 @@ LAYERS = [
     {"runner"},
     {"testing"},
     {"report"},
+    {"inspection"},
     {"bench"},
     {"cli"},
     {"__init__", "__main__"},

@@ -24,6 +24,8 @@ KINDS = {
     "counter": "Counter",
     "draws": "Draws",
     "function": "Function",
+    "equations": "Equations",
+    "summaries": "Summaries",
     "vacuous": "Vacuous",
 }
 """The name in a certificate, which is also the module's, and the dataclass."""

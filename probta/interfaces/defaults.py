@@ -16,3 +16,5 @@ DEFAULTS = {
 }
 """For each role but the bounder. These are always installed, and handle every problem."""
 DEFAULT_BOUNDERS = ("values", "counter", "likely", "cegar", "inductive")
+RECURSIVE_BOUNDERS = ("equations", "summaries")
+"""In their place for a program with recursion, which the others decline."""

@@ -34,7 +34,8 @@ from .task import Bounds, Task, ceiling_of, read_task
 from .terms import Condition, Ratio, all_of, any_of, has_sign, is_real, negation, substitute
 from .views import View, doubtful_and_owing
 
-RULES = ("graph", "table", "counter", "draws")
+RULES_FOR_CALLS = ("equations", "summaries")
+RULES = ("graph", "table", "counter", "draws", *RULES_FOR_CALLS)
 VALUE: Data = {"about": "value"}
 _RELATIONS = {"<=": le, "<": lt, ">=": ge, ">": gt}
 
@@ -92,6 +93,7 @@ class Checker:
     def _derived(self, task: Task, item: Data) -> Bounds:
         if "rule" in item:
             require(item["rule"] == "graph" or not task.read.has_parameters, "parameters: this rule needs their values")
+            require(item["rule"] in RULES_FOR_CALLS or "call" not in self._labels, "rule: it knows no recursion")
             rule = import_module(f".{RULES[RULES.index(item['rule'])]}", __package__)
             return cast("Bounds", rule.check(task, item, self.solver))
         if "input" in item:

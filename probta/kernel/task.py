@@ -12,7 +12,7 @@ denominator is 0 or less, no probability, cost or payoff is negative, and a coin
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import reduce
@@ -70,6 +70,8 @@ class Task:
     """Edges that show the input to be faulty."""
     restarts: frozenset[int]
     """Edges after which the program starts again from its input, because an observation has failed."""
+    edges: Sequence[Any]
+    """As the automaton has them. Calls and returns are not among the actions: see `calls.py`."""
 
     @property
     def every_input(self) -> Side:
@@ -116,6 +118,7 @@ def read_task(automaton: Data, question: Data, parameters: Mapping[str, Fraction
         question["limit"] and read.function(question["limit"]),
         frozenset(automaton["faults"]),
         frozenset(automaton["restarts"]),
+        automaton["edges"],
     )
 
 
@@ -136,6 +139,8 @@ def _edge(read: Reader, number: int, label: Any, target: int) -> Edge:
             return Edge(number, target, probability=read.ratio(probability))
         case ["tick", amount]:
             return Edge(number, target, cost=read.ratio(amount))
+        case ["call" | "return", _, _]:
+            return Edge(number, target, guard=False)
     raise Malformed(f"edge {number} has no label that the kernel knows")
 
 

@@ -6,9 +6,11 @@ from probta.model.labels import (
     Action,
     Assign,
     Assume,
+    Call,
     Choice,
     Coin,
     Label,
+    Return,
     Skip,
     StateCoin,
     Tick,
@@ -29,8 +31,8 @@ from probta.model.strategy import Strategy
 from probta.model.transformers import sp, version, wlp_sequence
 
 __all__ = [
-    "CFMC", "CFMDP", "PCFA", "Action", "Assign", "Assume", "Choice", "Coin", "Direction", "Edge", "Feature",
-    "FloydHoare", "Label", "Problem", "Question", "Skip", "StateCoin", "Strategy", "Tick", "Trace", "execute",
+    "CFMC", "CFMDP", "PCFA", "Action", "Assign", "Assume", "Call", "Choice", "Coin", "Direction", "Edge", "Feature",
+    "FloydHoare", "Label", "Problem", "Question", "Return", "Skip", "StateCoin", "Strategy", "Tick", "Trace", "execute",
     "initial_value", "is_mergeable", "is_normalised", "live_variables", "merge", "normalise", "reads", "sp",
     "traces_by_weight", "version", "weight", "wlp", "wlp_sequence", "wp",
 ]  # fmt: skip

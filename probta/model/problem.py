@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from probta.errors import InputError
 from probta.logic import INFINITY, TRUE, Expectation, Extended, Formula, State, Var, sorted_variables
-from probta.model.labels import Assign, Pick, StateCoin, Tick, reads
+from probta.model.labels import Assign, Call, Pick, StateCoin, Tick, reads
 from probta.model.pcfa import CFMDP, Edge
 from probta.model.question import UNIT_PAYOFF, Feature, Question
 
@@ -87,6 +87,7 @@ class Problem:
             Feature.PAYOFF: question.payoff != UNIT_PAYOFF,
             Feature.MINIMUM: "min" in (question.strategies, question.inputs),
             Feature.MUST_END: question.must_end,
+            Feature.RECURSION: Call in kinds,
             Feature.REALS: bool(self.parameters) or (question.limit is not None and question.limit.is_transcendental),
         }
         return Feature(sum(feature.value for feature, is_present in present.items() if is_present))

@@ -40,6 +40,8 @@ class Feature(Flag):
     """All of the above. A plugin that handles one of the later features names it."""
     REALS = auto()
     """A variable is `real`, or the threshold has a real term such as `log(n)`."""
+    RECURSION = auto()
+    """The program has a `Call`."""
 
 
 _DESCRIPTIONS = {
@@ -49,6 +51,7 @@ _DESCRIPTIONS = {
     Feature.MINIMUM: "minima",
     Feature.MUST_END: "rewards until a goal",
     Feature.REALS: "real parameters, or thresholds with log, exp or powers of the inputs",
+    Feature.RECURSION: "recursion",
 }
 
 
