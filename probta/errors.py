@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 from probta._text import printable
 
 
 class ProbTAError(Exception):
     """The base of every error that ProbTA raises on purpose."""
+
+    result: Any = None
+    """If it ended a run that was logged, the `Result` up to there."""
 
 
 class InputError(ProbTAError):

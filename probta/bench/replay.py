@@ -54,7 +54,7 @@ def replay(calls: Sequence[Call], name: str, plugins: Sequence[str], patience: f
             with meter.measuring(role, is_loading=True):
                 backends[call.technique] = Registry(plugins).create(role, name)
             backends[call.technique].patience = patience
-        backend, before = backends[call.technique], meter.usage[role].seconds
+        backend, before = backends[call.technique], meter.accounts.seconds(role)
         is_ready = all((call.technique, given) in handles for given in _handles_of(call))
         if not is_ready or (role == "mdp" and call.arguments[0].features & ~backend.handles):
             continue
@@ -62,7 +62,7 @@ def replay(calls: Sequence[Call], name: str, plugins: Sequence[str], patience: f
         try:
             with meter.measuring(role):
                 result = getattr(backend, call.method)(*arguments)
-            done.outcomes[at] = Outcome(meter.usage[role].seconds - before, _answer(call, result))
+            done.outcomes[at] = Outcome(meter.accounts.seconds(role) - before, _answer(call, result))
         except Undecided:
             continue
         except Exception as error:
@@ -72,7 +72,7 @@ def replay(calls: Sequence[Call], name: str, plugins: Sequence[str], patience: f
         for given in _handles_of(call):
             if last_uses[call.technique, given] == at:
                 del handles[call.technique, given]
-    done.loading = meter.loading[role]
+    done.loading = meter.accounts.seconds(f"loading {role}")
     done.notes += dict.fromkeys(note for backend in backends.values() for note in getattr(backend, "notes", ()))
     return done
 

@@ -15,7 +15,6 @@ from probta._numbers import record_repr, write_bound, write_number
 from probta.certificate import migration, trust
 from probta.certificate.codec import Codec, Malformed, expect
 from probta.certificate.proved import Solver, require
-from probta.certificate.submission import as_json
 from probta.errors import InputError, InvalidEvidence, Undecided
 from probta.interfaces import SmtSolver
 from probta.interfaces.registry import Registry
@@ -60,8 +59,9 @@ class Checked:
 
 
 def assemble(claim: str, lower: Extended, upper: Extended, evidence: Iterable[Mapping[str, Any]]) -> dict[str, Any]:
+    """The items are JSON data already."""
     bounds = {"lower": write_number(lower), "upper": write_number(upper)}
-    return {"format": FORMAT, "version": VERSION, "claim": claim, **bounds, "evidence": as_json(list(evidence))}
+    return {"format": FORMAT, "version": VERSION, "claim": claim, **bounds, "evidence": list(evidence)}
 
 
 def _read(path: str | Path) -> tuple[Any, str]:

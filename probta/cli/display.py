@@ -14,7 +14,7 @@ from probta._text import claim_in_words, counted, printable
 from probta.language.reading import Asked
 from probta.logic import INFINITY, Extended
 from probta.model import Problem
-from probta.runner.result import Counterexample, Progress, Result, WeightedTrace
+from probta.runner.result import Attempt, Counterexample, Progress, Result, WeightedTrace
 
 _MOST_LINES_OF_A_TRACE = 24
 _STEPS_WIDTH = 44
@@ -41,19 +41,22 @@ def _say(*parts: str) -> None:
 
 
 def print_answer(asked: Asked, result: Result, problem: Problem) -> None:
-    """What `bound` found out about one question."""
+    """What `bound` found out about one question. A function comes first, as it says more than an interval."""
     name, bounds = asked.name or result.quantity, interval(result.lower, result.upper, result.threshold)
     if asked.is_claim:
         truth = {"safe": "true", "unsafe": "false"}.get(result.verdict, "undecided")
         _say(f"{name} is {truth}: {result.quantity} {bounds}")
-    elif asked.which:
-        _say(f"{name} {bounds}, as the {asked.which} value over the initial states")
-    else:
-        _say(name, bounds + (_over_inputs(problem) if result.function else ""))
     _print_function(result, problem)
-    _print_checker(result)
-    if result.reason:
+    if asked.which and not asked.is_claim:
+        _say(f"{name} {bounds}, as the {asked.which} value over the initial states")
+    elif not asked.is_claim:
+        _say(name, bounds + (_over_inputs(problem) if result.function else ""))
+    _print_means(result)
+    if result.reason and result.function and not asked.is_claim:
+        print("the interval is not narrowed further; for a number, bound the inputs with --pre")
+    elif result.reason:
         _say(f"unknown: {result.reason}")
+        _print_attempts(result, problem)
 
 
 def print_unanswered(asked: Sequence[Asked], reason: str) -> None:
@@ -80,7 +83,8 @@ def print_verdict(result: Result, problem: Problem) -> None:
         threshold = result.limit if result.threshold is None else number(result.threshold, up)
         headline = f"{claim_in_words(result.quantity, result.relation, is_safe)} {threshold}"
     _say(f"{result.verdict}: {headline}")
-    if result.limit is None or (result.lower, result.upper) != (0, problem.ceiling):
+    # Under a threshold that mentions the inputs, the value at the worst input would look like a refutation.
+    if result.limit is None or (result.verdict != "unknown" and (result.lower, result.upper) != (0, problem.ceiling)):
         bounds = interval(result.lower, result.upper, result.threshold)
         _say(f"proved: {result.quantity} {bounds}{_over_inputs(problem) if result.limit else ''}")
     _print_function(result, problem)
@@ -88,11 +92,46 @@ def print_verdict(result: Result, problem: Problem) -> None:
         _print_counterexample(result.counterexample, result.threshold, problem)
     if result.technique:
         print(f"\ndecided by {result.technique} in {result.seconds:.2f} s")
-    _print_checker(result)
+    _print_means(result)
+    if result.verdict == "unknown":
+        _print_attempts(result, problem)
     sys.stdout.flush()
 
 
-def _print_checker(result: Result) -> None:
+def _print_attempts(result: Result, problem: Problem) -> None:
+    applied = [attempt for attempt in result.attempts if attempt.applies]
+    declined = [attempt for attempt in result.attempts if not attempt.applies]
+    width = max((len(attempt.technique) for attempt in result.attempts), default=0)
+    if applied:
+        print("\nhow far each technique got")
+    for attempt in applied:
+        _say(f"  {attempt.technique:<{width}} ", _how_far(attempt, result, problem))
+        for line in filter(None, [attempt.status, f"stopped: {attempt.stopped}"]):
+            _say(f"  {'':<{width}} ", line)
+    if applied and declined:
+        print("\nwhich did not apply")
+        for attempt in declined:
+            _say(f"  {attempt.technique:<{width}} ", attempt.stopped)
+    if result.advice:
+        print("\nwhat to try")
+    for advice in result.advice:
+        _say(f"  - {advice}")
+
+
+def _how_far(attempt: Attempt, result: Result, problem: Problem) -> str:
+    work = f"{counted(attempt.rounds, 'round')} in " * bool(attempt.rounds) + f"{attempt.seconds:.1f} s"
+    if result.limit is not None:
+        return work
+    lower = f"at least {write_bound(attempt.lower, False, result.threshold, longest=10)}" * (attempt.lower > 0)
+    upper = f"at most {write_bound(attempt.upper, True, result.threshold, longest=10)}"
+    found = " and ".join(filter(None, [lower, upper * (attempt.upper < problem.ceiling)]))
+    is_unchecked = attempt.lower > result.lower or attempt.upper < result.upper
+    return f"{work}, reached {found or 'no bound'}{' (not checked)' * is_unchecked}"
+
+
+def _print_means(result: Result) -> None:
+    if result.repair:
+        print(f"repair of the MDP backend's estimates: {result.repair}")
     if result.checker == "compiled":
         print("a large table was checked by compiled code; `probta check` on a certificate uses the kernel")
 

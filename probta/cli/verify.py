@@ -6,6 +6,7 @@ import argparse
 import json
 import time
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import replace
 
 from probta.cli import UNKNOWN, display, limits
@@ -17,6 +18,7 @@ from probta.cli.arguments import (
     run_options,
     with_time_left,
 )
+from probta.errors import ProbTAError
 from probta.model import Problem
 from probta.runner import api
 from probta.runner.options import Options
@@ -48,9 +50,14 @@ def solved(
     solve: Callable[..., Result], problem: Problem, options: Options, arguments: argparse.Namespace, dump: str | None
 ) -> Result:
     """Runs `api.verify` or `api.bound` with a line of progress, and writes the files that the user asked for."""
-    with display.live_progress() as progress:
-        outputs = {"certificate": arguments.certificate, "dump": dump, "record": arguments.record}
-        return solve(problem, options, progress=progress, **outputs)
+    outputs = {"certificate": arguments.certificate, "dump": dump, "record": arguments.record}
+    try:
+        with nullcontext() if options.verbose else display.live_progress() as progress:
+            return solve(problem, options, progress=progress, **outputs)
+    except ProbTAError as error:
+        if error.result is not None:  # The rounds up to a plugin's fault are what its author needs most.
+            write_report(arguments.report, problem, error.result)
+        raise
 
 
 def write_report(path: str | None, problem: Problem, result: Result) -> None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Callable, Generator, Iterator
 from fractions import Fraction
 from typing import TypeAlias, TypeVar
@@ -28,7 +27,7 @@ class Standing:
         self.lower, self.upper = Fraction(0), Fraction(1)
         self.round = 0
         self._waiting: dict[str, tuple[Callable[[], Evidence], int]] = {}
-        self._last_check = time.process_time()
+        self._last_check = context.journal.clock()
 
     def next_round(self) -> None:
         self.round += 1
@@ -63,10 +62,12 @@ class Standing:
         for side in ("lower", "upper") if self._context.settles(lower=self.lower) else ("upper", "lower"):
             if side in self._waiting and not self._context.settles():
                 yield self._waiting.pop(side)[0]()
-                self._last_check = time.process_time()
+                self._last_check = self._context.journal.clock()
 
     def _offer(self) -> Iterator[Evidence]:
-        size, waited = sum(size for _, size in self._waiting.values()), time.process_time() - self._last_check
+        size = sum(size for _, size in self._waiting.values())
+        waited = self._context.journal.clock() - self._last_check
         is_due = size <= _SMALL or waited > _SECONDS_BEFORE_INTERIM + size * _SECONDS_PER_LOCATION
-        if self.is_settled or (is_due and self._context.wants(self.lower, self.upper)):
+        is_wanted = self._context.wants(self.lower, self.upper)  # Asking also tells the schedule of the progress.
+        if self.is_settled or (is_due and is_wanted):
             yield from self.flush()

@@ -12,6 +12,7 @@ import time
 import traceback
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import Any, BinaryIO, NoReturn, TypeAlias
 
 from probta.errors import InternalError, ProbTAError, Undecided
@@ -40,16 +41,18 @@ class Child:
     """The parent's end. `work` must be picklable. If it fails, the last message is a `ProbTAError`.
 
     A detached child leads a process group, so that signals also reach what it starts. Any other one keeps the terminal
-    and the files that the shell has opened.
+    and the files that the shell has opened. `shared` are further descriptors for the child.
     """
 
-    def __init__(self, work: Callable[[Ask], object], is_detached: bool) -> None:
+    def __init__(self, work: Callable[[Ask], object], is_detached: bool, shared: tuple[int, ...] = ()) -> None:
         (their_input, our_output), (our_input, their_output) = os.pipe(), os.pipe()
         self._input, self._output = os.fdopen(our_input, "rb"), os.fdopen(our_output, "wb")
         self._descriptor, self._send_signal = our_input, os.killpg if is_detached else os.kill
         self._status: int | None = None
         self._paused = False
         self.peak_bytes = 0
+        self.processor_seconds = 0.0
+        """Known once it is stopped. This includes the processes that it has waited for."""
         self.forked, parent, theirs = may_fork(), os.getpid(), (their_input, their_output)
         if self.forked:
             self.pid = os.fork()
@@ -65,9 +68,9 @@ class Child:
 
             command = [sys.executable, "-c", _START, *map(str, (parent, *theirs)), *sys.path]
             if is_detached:
-                self._process = subprocess.Popen(command, pass_fds=theirs, process_group=0)
+                self._process = subprocess.Popen(command, pass_fds=(*theirs, *shared), process_group=0)
             else:
-                for descriptor in theirs:
+                for descriptor in (*theirs, *shared):
                     os.set_inheritable(descriptor, True)
                 self._process = subprocess.Popen(command, close_fds=False)
             self.pid = self._process.pid
@@ -85,6 +88,19 @@ class Child:
             return 0
         self.peak_bytes = max(self.peak_bytes, size.peak - self._inherited)
         return max(size.now - self._inherited, 0)
+
+    def descendants_seconds(self) -> float:
+        """The processor time of the processes that it has started and not waited for."""
+        with suppress(OSError):  # Mostly there are none, and Linux says so without the cost of importing psutil.
+            if not Path(f"/proc/{self.pid}/task/{self.pid}/children").read_bytes():
+                return 0.0
+        import psutil
+
+        seconds = 0.0
+        with suppress(psutil.Error):
+            for descendant in psutil.Process(self.pid).children(recursive=True):
+                seconds += sum(descendant.cpu_times()[:4])
+        return seconds
 
     def fileno(self) -> int:
         return self._descriptor
@@ -130,7 +146,8 @@ class Child:
             self.kill()
             self._status = 0
             with suppress(ChildProcessError):
-                self._status = os.waitstatus_to_exitcode(os.waitpid(self.pid, 0)[1])
+                _, status, usage = os.wait4(self.pid, 0)
+                self._status, self.processor_seconds = os.waitstatus_to_exitcode(status), sum(usage[:2])
             if not self.forked:
                 self._process.returncode = self._status
             self._input.close()

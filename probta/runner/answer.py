@@ -6,10 +6,9 @@ deciding technique passed by, and whether a smaller counterexample exists.
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
-from fractions import Fraction
 
+from probta._text import counted
 from probta.certificate.file import assemble
 from probta.certificate.proved import Proved, Witness
 from probta.certificate.submission import named_state, program_state
@@ -20,37 +19,40 @@ from probta.model import Problem
 from probta.runner.counterexample import explain, may_shrink, size
 from probta.runner.faults import fault_warnings
 from probta.runner.inquiry import VACUOUS, Inquiry, Run
-from probta.runner.ledger import settles
-from probta.runner.metering import Observer
+from probta.runner.ledger import Listeners, settles
 from probta.runner.options import DEFAULTS, Options, chosen_by_user, resolve, shrinkers
-from probta.runner.result import Counterexample, Progress, Result, Verdict
+from probta.runner.result import Counterexample, Result, Verdict, withdrawn
 
 _SECONDS_FOR_SHRINKING = 0.3
 """Enough to load a solver and try a few small inputs."""
 
 
-def answer(
-    problem: Problem,
-    given: Options,
-    run: Run,
-    progress: Callable[[Progress], None] | None = None,
-    observer: Observer | None = None,
-) -> Result:
+def answer(problem: Problem, given: Options, run: Run, listeners: Listeners) -> Result:
     loading: dict[str, float] = {}
-    options = resolve(given, loading)
-    inquiry, conditioning = Inquiry(problem, options, run, progress, observer), None
+    options = resolve(given, loading, problem.features)
+    inquiry, conditioning = Inquiry(problem, options, run, listeners), None
     if inquiry.is_unfolded:
         from probta.runner.conditioning import Conditioning
 
         conditioning = Conditioning(inquiry)
     result = conditioning.solve() if conditioning else inquiry.solve()
-    result = replace(result, loading={role: took + loading.get(role, 0) for role, took in result.loading.items()})
-    if result.verdict == "unknown" or VACUOUS in result.warnings:
+    loaded = {role: took + loading.get(role, 0) for role, took in result.loading.items()}
+    processor_seconds = result.processor_seconds + sum(loaded.values()) - sum(result.loading.values())
+    result = replace(result, loading=loaded, processor_seconds=processor_seconds)
+    if result.verdict == "unknown":
+        from probta.runner.advice import advice
+
+        result = _concluded(problem, inquiry, result)
+        return replace(result, advice=tuple(advice(problem, options, given, result))) if result.reason else result
+    if VACUOUS in result.warnings:
         return _concluded(problem, inquiry, result)
     warnings = [*fault_warnings(problem, inquiry), *_unused(chosen_by_user(given, options), inquiry.roles, result)]
+    if result.is_by_fallback and "strategy" in chosen_by_user(given, options):
+        left = f"the strategy {options.strategy} left {counted(result.declined, 'trace')} to weakest preconditions"
+        warnings.append(f"{left}, so the answer is not its own; --no-fallback shows what it can do alone")
     doubt, is_withdrawn = conditioning.undefined() if conditioning else (None, False)
     if is_withdrawn:
-        return _withdrawn(problem, result, doubt)
+        return withdrawn(problem, result, doubt)
     if result.verdict == "unsafe" and inquiry.conclusion().bounds.state is None:
         _show_an_input(problem, inquiry)
     result = replace(result, warnings=(*result.warnings, *warnings, *filter(None, [doubt])))
@@ -107,12 +109,6 @@ def _certificate(problem: Problem, inquiry: Inquiry, verdict: Verdict) -> dict[s
     )
 
 
-def _withdrawn(problem: Problem, result: Result, reason: str | None) -> Result:
-    withdrawn = Result("unknown", result.threshold, Fraction(0), problem.ceiling, reason=reason)
-    kept = ("rounds", "seconds", "peak_memory", "usage", "configuration", "quantity", "relation", "limit")
-    return replace(withdrawn, warnings=problem.warnings, **{name: getattr(result, name) for name in kept})
-
-
 def _show_an_input(problem: Problem, inquiry: Inquiry) -> None:
     """A bound for every input refutes a claim only if there is one."""
     if (state := Registry().create("smt", DEFAULTS["smt"]).model(problem.pre)) is not None:
@@ -121,7 +117,8 @@ def _show_an_input(problem: Problem, inquiry: Inquiry) -> None:
 
 def _shrunk(problem: Problem, inquiry: Inquiry, run: Run, result: Result) -> Result:
     """Swap a counterexample with large inputs for a smaller one, if a brief search from small inputs finds it."""
-    brief = Inquiry(problem, inquiry.side_options(_SECONDS_FOR_SHRINKING, shrinkers()), run, None, None)
+    listeners = Listeners(wants_evidence=inquiry.listeners.wants_evidence)
+    brief = Inquiry(problem, inquiry.side_options(_SECONDS_FOR_SHRINKING, shrinkers()), run, listeners)
     other = brief.solve()
     brief.needed += [found for found in inquiry.needed if any(f.view["about"] != "value" for f in found.facts)]
     brief.needed += [found for found in inquiry.needed if found.is_faultless]

@@ -11,6 +11,7 @@ from probta._files import require_writable, write_atomically
 from probta.errors import InputError
 from probta.model import Problem
 from probta.model.problem import require_problem
+from probta.runner.ledger import Listeners
 from probta.runner.metering import Observer
 from probta.runner.options import Options, require_options
 from probta.runner.result import Progress, Result
@@ -78,11 +79,11 @@ def _run(
     progress: Callable[[Progress], None] | None,
 ) -> Result:
     options = require_options(options)
-    if certificate is not None:
-        require_writable(certificate)
+    listeners = Listeners(progress, observer, wants_evidence=options.certify and options.log)
     if certificate is None:
-        return solve(problem, options, progress, observer)
-    result = solve(problem, replace(options, certify=True), progress, observer)
+        return solve(problem, options, listeners)
+    require_writable(certificate)
+    result = solve(problem, replace(options, certify=True), listeners)
     if result.certificate and (result.verdict != "unknown" or not problem.has_claim):
         write_atomically(certificate, json.dumps(result.certificate, separators=(",", ":")) + "\n")
     return result

@@ -14,6 +14,7 @@ from probta.analysis import live_at_locations, logarithm
 from probta.certificate.proved import Proved, Witness
 from probta.logic import FALSE, TRUE, Formula, State, all_of, between, equal, evaluate
 from probta.model import Assign, Assume, Coin, Edge, Problem, StateCoin, weight
+from probta.model.labels import Call, Return, transferred
 from probta.runner.options import shrinkers
 from probta.runner.result import Counterexample, Result, Step, WeightedTrace
 
@@ -70,6 +71,10 @@ def followed(path: Iterable[Edge], state: State) -> tuple[State, Fraction] | Non
                 current[variable] = evaluate(value, current)
             case Assume(condition) if not evaluate(condition, current):
                 return None
+            case Call() | Return():
+                if (after := transferred(edge.label, current)) is None:
+                    return None
+                current = after
             case Coin(probability=share):
                 probability *= share
             case StateCoin(probability=ratio):

@@ -8,7 +8,8 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import Any, TypeAlias
 
-from probta.certificate.submission import checker_of, kernel_errors
+from probta.certificate.submission import as_json, checker_of, kernel_errors
+from probta.errors import ProbTAError
 from probta.kernel.checker import VALUE, Conclusion, Fact
 from probta.kernel.data import Invalid, Undecided
 from probta.kernel.terms import all_of
@@ -16,12 +17,12 @@ from probta.language.views import Unfolded, as_written, view_of, viewed
 from probta.logic import INFINITY, TRUE, Formula
 from probta.logic.data import Writer
 from probta.model import Feature, Problem, Question
-from probta.runner.ledger import Finding, Ledger
-from probta.runner.metering import Observer
+from probta.runner.ledger import Finding, Ledger, Listeners
+from probta.runner.metering import STEPS_PER_SECOND
 from probta.runner.options import Options, resolve
-from probta.runner.result import Progress, Result
+from probta.runner.result import Progress, Result, withdrawn
 
-Run: TypeAlias = Callable[[Ledger, Observer | None], Result]
+Run: TypeAlias = Callable[[Ledger], Result]
 """Runs the techniques until the ledger is settled or a limit is reached."""
 
 VACUOUS = "no state satisfies the precondition (declared ranges and --init included), so the claim holds vacuously"
@@ -36,14 +37,7 @@ class _UntilFinite(Ledger):
 
 
 class Inquiry:
-    def __init__(
-        self,
-        problem: Problem,
-        options: Options,
-        run: Run,
-        progress: Callable[[Progress], None] | None,
-        observer: Observer | None,
-    ) -> None:
+    def __init__(self, problem: Problem, options: Options, run: Run, listeners: Listeners) -> None:
         self.written, self.options, self.started = as_written(problem), options, time.monotonic()
         self.is_unfolded, self.checker = self.written is not problem, checker_of(self.written)
         self.needed: list[Finding] = []
@@ -51,7 +45,7 @@ class Inquiry:
         self.others: list[Finding] = []
         self.roles: frozenset[str] = frozenset()
         """The backends and strategies that the verdict rests on."""
-        self._given, self._run, self._progress, self._observer = problem, run, progress, observer
+        self._given, self._run, self.listeners = problem, run, listeners
         self._concluded: tuple[list[Fact], Conclusion] | None = None
 
     def conclusion(self, findings: list[Finding] | None = None) -> Conclusion:
@@ -65,9 +59,15 @@ class Inquiry:
     def solve(self, stalling: Fraction | float = 0, inputs: Formula = TRUE) -> Result:
         """The user's question, by the user's techniques."""
         view = view_of(self.written, "value", **({"stalling": stalling} if stalling else {}))
-        ledger = Ledger(self._problem(view, inputs), self.options, self._progress and self._show)
+        listeners = self.listeners._replace(progress=self.listeners.progress and self._show)
+        ledger = Ledger(self._problem(view, inputs), self.options, listeners)
         ledger.started = self.started
-        result = self._run(ledger, self._observer)
+        try:
+            result = self._run(ledger)
+        except ProbTAError as error:
+            if ledger.log is not None:
+                error.result = withdrawn(self._given, ledger.result(), str(error))
+            raise
         self.roles |= ledger.roles_in_answer()
         needed, others = ([self._about(found, view, inputs) for found in part] for part in ledger.findings())
         self.needed, self.others = [*self.needed, *needed], [*self.others, *others]
@@ -75,9 +75,9 @@ class Inquiry:
 
     def _show(self, now: Progress) -> None:
         """With a minimum or a cost, a bound on a view may be none on the program."""
-        assert self._progress
+        assert self.listeners.progress
         is_doubtful = self.is_unfolded and self.written.features & (Feature.MINIMUM | Feature.COST)
-        self._progress(now._replace(lower=Fraction(0), upper=self.written.ceiling) if is_doubtful else now)
+        self.listeners.progress(now._replace(lower=Fraction(0), upper=self.written.ceiling) if is_doubtful else now)
 
     def ask(self, about: str, inputs: Formula = TRUE, is_vital: bool = False, **details: Any) -> Result:
         """A side question: whether a probability is 0, that of rejection below 1, or a number of rounds finite."""
@@ -89,7 +89,7 @@ class Inquiry:
             problem = replace(problem, threshold=Fraction(0))
         options = self.side_options(_SECONDS_FOR_SIDE_QUESTION * (5 if is_vital else 1))
         ledger = (_UntilFinite if about == "rounds" else Ledger)(problem, options)
-        result = self._run(ledger, None)
+        result = self._run(ledger)
         if ledger.settled and (about != "rounds" or result.lower < INFINITY or result.function):
             self.needed += [self._about(found, view, inputs) for found in ledger.findings()[0]]
         return result
@@ -97,10 +97,11 @@ class Inquiry:
     def side_options(self, seconds: float, bounders: tuple[str, ...] | None = None) -> Options:
         """Side questions are no part of a comparison of methods, so the default one answers them."""
         given = self.options
+        steps, timeout = (round(seconds * STEPS_PER_SECOND), None) if given.steps else (None, seconds)
         if given.timeout is not None:
-            seconds = min(seconds, max((self.started + given.timeout - time.monotonic()) / 2, 0.1))
+            timeout = min(timeout or INFINITY, max((self.started + given.timeout - time.monotonic()) / 2, 0.1))
         plain = Options(memory=given.memory, cores=given.cores, precision=Fraction(1, 2), certify=given.certify)
-        return resolve(replace(plain, timeout=seconds, bounders=bounders))
+        return resolve(replace(plain, timeout=timeout, steps=steps, bounders=bounders), features=self.written.features)
 
     def offer(self, about: str, item: Mapping[str, Any]) -> bool:
         """Keep an item that took no search, if the kernel accepts it."""
@@ -109,7 +110,7 @@ class Inquiry:
             fact = self.checker.prove(item)
         except (Invalid, Undecided):
             return False
-        self.needed.append(Finding(Fraction(0), INFINITY, items=(item,), facts=(fact,)))
+        self.needed.append(Finding(Fraction(0), INFINITY, items=(as_json(item),), facts=(fact,)))
         return True
 
     def _problem(self, view: Mapping[str, Any], inputs: Formula) -> Problem:
@@ -132,9 +133,9 @@ class Inquiry:
         if view == VALUE and not self.is_unfolded:
             return found
         data = Writer()(inputs)
-        items = [{**item, "view": view} for item in found.items]
+        items = [{**item, "view": as_json(view)} for item in found.items]
         if inputs is not TRUE:
-            items = [{**item, "inputs": ["and", data, item.get("inputs", True)]} for item in items]
+            items = [{**item, "inputs": ["and", as_json(data), item.get("inputs", True)]} for item in items]
         narrowed = self.checker.read.condition(data)
         facts = (fact._replace(view=view, inputs=all_of([fact.inputs, narrowed])) for fact in found.facts)
         return replace(found, items=tuple(items), facts=tuple(facts))

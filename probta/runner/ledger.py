@@ -6,19 +6,25 @@ import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Any
+from functools import reduce
+from typing import Any, NamedTuple
 
 from probta.errors import InternalError
+from probta.interfaces.journal import Tally
+from probta.interfaces.mdp import Repair
 from probta.kernel.checker import Fact
 from probta.logic import INFINITY, Extended
 from probta.model import Problem
 from probta.runner.claim import claim_holds
-from probta.runner.metering import METERED
+from probta.runner.metering import METERED, STEPS_PER_SECOND, Accounts, Observer
 from probta.runner.options import DEFAULTS, Options
-from probta.runner.result import Counterexample, Progress, Result, Usage, Verdict
+from probta.runner.progress import Frontier
+from probta.runner.result import Attempt, Counterexample, Progress, Result, Usage, Verdict
 
 _SECONDS_AFTER_FUNCTION = 1.5
 """How long `bound` still looks for a constant once it has an unbounded function, as there may be none."""
+TIMEOUT, OUT_OF_STEPS = "timeout: the time limit was reached", "the budget of steps is used up"
+_NOT_REPEATABLE = "the time limit ended this run before its budget of steps did, so it may not repeat"
 
 
 @dataclass(frozen=True)
@@ -45,13 +51,36 @@ class Update:
 
     technique: str
     rounds: int
-    usage: Mapping[str, Usage]
+    found: tuple[Extended, Extended]
+    """The best bounds that it has come upon, checked or not."""
     finding: Finding | None = None
     warnings: tuple[str, ...] = ()
-    loading: Mapping[str, float] = field(default_factory=dict)
     roles: frozenset[str] = frozenset()
     """Those of the backends and strategies that it has used."""
     begins_finishing: bool = False
+    has_begun: bool = False
+    ending: str | None = None
+    """Why it gives up, in its last update."""
+    strategies: Mapping[str, Tally] = field(default_factory=dict)
+    declined: int = 0
+    status: str = ""
+    repair: Repair | None = None
+
+
+class Note(NamedTuple):
+    """A piece of the log. It changes nothing, so a run that is logged takes the same steps as any other."""
+
+    technique: str
+    entry: Any
+
+
+class Listeners(NamedTuple):
+    """Who follows a run."""
+
+    progress: Callable[[Progress], None] | None = None
+    observer: Observer | None = None
+    wants_evidence: bool = False
+    """A report will show the evidence as the techniques gave it."""
 
 
 def settles(lower: Extended, upper: Extended, problem: Problem, options: Options) -> bool:
@@ -65,8 +94,8 @@ def settles(lower: Extended, upper: Extended, problem: Problem, options: Options
 
 
 class Ledger:
-    def __init__(self, problem: Problem, options: Options, progress: Callable[[Progress], None] | None = None) -> None:
-        self.problem, self.options, self.progress = problem, options, progress
+    def __init__(self, problem: Problem, options: Options, listeners: Listeners | None = None) -> None:
+        self.problem, self.options, self.listeners = problem, options, listeners or Listeners()
         self.started = time.monotonic()
         self.below = self.above = Finding(Fraction(0), problem.ceiling)
         self.decisive: Finding | None = None
@@ -76,14 +105,30 @@ class Ledger:
         self.faultless: Finding | None = None
         """One that shows that no run meets a fault."""
         self.latest: dict[str, Update] = {}
+        self.accounts: dict[str, Accounts] = {}
+        """Of each technique that has started."""
+        self.frontier = Frontier(problem)
         self.history: list[Progress] = []
         self.warnings: dict[str, None] = dict.fromkeys(problem.warnings)
         self.gave_up: dict[str, str] = {}
         self._function_found = INFINITY
+        self.log = None
+        if options.log:
+            from probta.log import Log
+
+            self.log = Log(echo=options.verbose)
 
     @property
     def seconds(self) -> float:
         return time.monotonic() - self.started
+
+    @property
+    def steps(self) -> int:
+        return sum(accounts.steps for accounts in self.accounts.values())
+
+    @property
+    def _clock(self) -> float:
+        return self.steps / STEPS_PER_SECOND if self.options.steps else self.seconds
 
     @property
     def rounds(self) -> int:
@@ -98,20 +143,29 @@ class Ledger:
     def stopped(self) -> str | None:
         """Why the run ends although it is not settled."""
         if self.options.timeout is not None and self.seconds >= self.options.timeout:
-            return "timeout: the time limit was reached"
-        is_overdue = self.seconds > self._function_found + _SECONDS_AFTER_FUNCTION
+            return TIMEOUT
+        is_overdue = self._clock > self._function_found + _SECONDS_AFTER_FUNCTION
         if is_overdue and not self.problem.has_claim and self.above.upper == INFINITY:
-            return "the bound that was proved grows with the inputs; restrict them with --pre to get a number"
+            return "the bound that was proved grows with the inputs, and no constant one was found"
         return None
 
-    def enter(self, update: Update) -> tuple[Extended, Extended]:
+    @property
+    def bounds(self) -> tuple[Extended, Extended]:
+        return self.below.lower, self.above.upper
+
+    def enter(self, update: Update | Note) -> tuple[Extended, Extended]:
         """Returns the best bounds, for the technique to go on with."""
+        if isinstance(update, Note):
+            assert self.log is not None
+            self.log.enter(*update)
+            return self.bounds
         self.latest[update.technique] = update
         self.warnings.update(dict.fromkeys(update.warnings))
-        before = self.below.lower, self.above.upper
+        self.frontier.enter(update.technique, *update.found, self.accounts[update.technique].steps)
+        before = self.bounds
         if found := update.finding:
             self._keep(found)
-        lower, upper = self.below.lower, self.above.upper
+        lower, upper = self.bounds
         if lower > upper:
             raise InternalError(f"{self.below.technique} and {self.above.technique} proved contradicting bounds")
         if (lower, upper) != before:
@@ -127,11 +181,11 @@ class Ledger:
         if found.holds is not None and self.problem.has_claim:
             self.decisive = self.decisive or found
         if found.function:
-            self.symbolic, self._function_found = found, self.seconds
+            self.symbolic, self._function_found = found, self._clock
 
     def show_progress(self, technique: str) -> None:
-        if self.progress:
-            self.progress(self._now(technique))
+        if self.listeners.progress:
+            self.listeners.progress(self._now(technique))
 
     def _now(self, technique: str) -> Progress:
         return Progress(self.rounds, self.seconds, *self._as_asked(self.below, self.above), technique)
@@ -141,13 +195,21 @@ class Ledger:
 
     def roles_in_answer(self) -> frozenset[str]:
         """The backends and strategies that were used by the techniques on which the verdict rests."""
+        return frozenset(role for update in self._deciders() for role in update.roles)
+
+    def _deciders(self) -> list[Update]:
         names = {finding.technique for finding in self._needed(self._verdict())}
-        return frozenset(role for name, update in self.latest.items() if name in names for role in update.roles)
+        return [update for name, update in self.latest.items() if name in names]
 
     def result(self, stopped: str | None = None, peak_memory: float = 0.0) -> Result:
         """`stopped` says what ended the run, if its techniques did not all give up."""
         verdict, options, question = self._verdict(), self.options, self.problem.question
-        reasons = [f"{technique}: {reason}" for technique, reason in self.gave_up.items()]
+        if self.log is not None:
+            self.log.close()
+        attempts, accounts = tuple(self._attempt(name, stopped) for name in self.accounts), self.accounts.values()
+        telling = [attempt for attempt in attempts if attempt.applies] or attempts
+        reasons = [f"{each.technique}: {each.stopped}" for each in telling if each.technique in self.gave_up]
+        repairs = [update.repair for update in self.latest.values() if update.repair]
         last = self.decisive or (self.history[-1] if self.history else None)
         shown = self.decisive or self.symbolic
         return Result(
@@ -156,7 +218,7 @@ class Ledger:
             *self._as_asked(self.below, self.above),
             counterexample=self._counterexample(verdict),
             reason="; ".join([stopped, *reasons] if stopped else reasons) if verdict == "unknown" else None,
-            warnings=tuple(self.warnings),
+            warnings=(*self.warnings, *[_NOT_REPEATABLE] * bool(options.steps and stopped == TIMEOUT)),
             technique=last.technique if last and verdict != "unknown" else None,
             rounds=self.rounds,
             seconds=self.seconds,
@@ -171,11 +233,41 @@ class Ledger:
             relation=question.relation_as_asked,
             limit=None if question.limit is None else str(question.limit),
             function=shown.function if shown else None,
-            loading={role: sum(update.loading.get(role, 0) for update in self.latest.values()) for role in METERED},
+            loading={role: sum(each.seconds(f"loading {role}") for each in accounts) for role in METERED},
+            strategies=self._tallies(),
+            declined=sum(update.declined for update in self.latest.values()),
+            is_by_fallback=verdict != "unknown" and any(update.declined for update in self._deciders()),
+            repair=reduce(Repair.joined, repairs) if repairs else None,
+            steps=self.steps,
+            processor_seconds=sum(each.total for each in accounts),
+            subprocess_seconds=sum(each.seconds("subprocesses") for each in accounts),
+            attempts=attempts,
+            log=self.log,
         )
 
+    def _attempt(self, technique: str, stopped: str | None) -> Attempt:
+        update = self.latest.get(technique) or Update(technique, 0, (Fraction(0), self.problem.ceiling))
+        accounts, stopped = self.accounts[technique], self.gave_up.get(technique, stopped or "")
+        return Attempt(
+            technique,
+            update.has_begun or not update.ending,
+            stopped,
+            *self.problem.question.as_asked(*update.found),
+            update.rounds,
+            accounts.total,
+            update.status,
+            stopped in (TIMEOUT, OUT_OF_STEPS) and 2 * self.frontier.moved_at.get(technique, 0) > accounts.steps,
+        )
+
+    def _tallies(self) -> dict[str, Tally]:
+        parts: dict[str, list[Tally]] = {}
+        for update in self.latest.values():
+            for name, tally in update.strategies.items():
+                parts.setdefault(name, []).append(tally)
+        return {name: Tally(*map(sum, zip(*tallies, strict=True))) for name, tallies in parts.items()}
+
     def _verdict(self) -> Verdict:
-        lower, upper = self.below.lower, self.above.upper
+        lower, upper = self.bounds
         if not self.problem.has_claim:
             return "bounded" if settles(lower, upper, self.problem, self.options) else "unknown"
         holds = self.decisive.holds if self.decisive else claim_holds(self.problem, lower, upper)
@@ -200,7 +292,7 @@ class Ledger:
         return (self.below if self.problem.question.inputs == "max" else self.above).counterexample
 
     def _usage(self, role: str) -> Usage:
-        parts = [update.usage[role] for update in self.latest.values()]
+        parts = [accounts.usage(role) for accounts in self.accounts.values()]
         return Usage(sum(part.calls for part in parts), sum(part.seconds for part in parts))
 
 

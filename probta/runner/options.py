@@ -13,15 +13,20 @@ from typing import Any
 
 from probta.errors import InputError
 from probta.interfaces import Share
-from probta.interfaces.defaults import ALGORITHMS, DEFAULT_BOUNDERS, DEFAULTS
-from probta.interfaces.registry import Registry
+from probta.interfaces.component import Component
+from probta.interfaces.defaults import ALGORITHMS, DEFAULT_BOUNDERS, DEFAULTS, RECURSIVE_BOUNDERS
+from probta.interfaces.registry import ROLES, Registry, as_plugin
+from probta.model import Feature
 
 __all__ = ["ALGORITHMS", "DEFAULTS", "DEFAULT_BOUNDERS", "Options"]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """A component left as None is the one that a plugin file defines, or else the default."""
+    """A component left as None is the one that a plugin file defines, or else the default.
+
+    In place of a component's name or of a plugin file, a class of your own or an instance of it will do.
+    """
 
     algorithm: str = "auto"
     automata: str | None = None
@@ -48,18 +53,28 @@ class Options:
     """The precision is a share of the lower bound."""
     fallback: bool = True
     """Weakest preconditions explain the traces that the strategy declines. Without them such a trace ends `cegar`."""
+    steps: int | None = None
+    """A budget of work for each technique. With it no clock decides anything, so the run repeats exactly."""
+    log: bool = False
+    """Keep each round of the paper's algorithm in the result."""
+    verbose: bool = False
+    """Print each round on standard error, and keep it too."""
 
     def __post_init__(self) -> None:
         """Refuse a wrong type or range where it is written, and accept the spellings that people try."""
-        for limit, kind in (("timeout", Real), ("memory", Real), ("cores", Integral)):
+        for limit, kind in (("timeout", Real), ("memory", Real), ("cores", Integral), ("steps", Integral)):
             _check_limit(limit, getattr(self, limit), kind)
-        for role in ("algorithm", *DEFAULTS):
-            if not isinstance(name := getattr(self, role), str | None):
-                raise TypeError(f"{role} is a name, not {name!r}; a class of your own goes in a file in plugins")
+        if not isinstance(self.algorithm, str):
+            raise TypeError(f"algorithm is a name, not {self.algorithm!r}")
+        files = plugin_files(self.plugins)
+        for role in DEFAULTS:
+            if (given := getattr(self, role)) is not None:
+                object.__setattr__(self, role, name_of(role, given, files))
         if self.bounders is not None:
-            names = (name for item in _texts("bounders", self.bounders) for name in item.replace(",", " ").split())
-            object.__setattr__(self, "bounders", tuple(names))
-        object.__setattr__(self, "plugins", _texts("plugins", self.plugins))
+            lists = (name_of("bounder", item, files) for item in one_or_many(self.bounders))
+            object.__setattr__(self, "bounders", tuple(" ".join(lists).replace(",", " ").split()))
+        object.__setattr__(self, "plugins", tuple(files))
+        object.__setattr__(self, "log", self.log or self.verbose)
         if not isinstance(self.precision, Fraction) or not 0 <= self.precision <= 1:
             from probta.language import probability
 
@@ -76,12 +91,31 @@ def _check_limit(name: str, value: float | None, kind: type) -> None:
         raise InputError(expected)
 
 
-def _texts(option: str, given: object) -> tuple[str, ...]:
-    """One name or path, or any collection of them."""
-    items = tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else (given,)
-    if not all(isinstance(item, str | os.PathLike) for item in items):
-        raise TypeError(f"{option} takes {'files' if option == 'plugins' else 'names'}, not {given!r}")
-    return tuple(map(os.fspath, items))
+def one_or_many(given: object) -> tuple[Any, ...]:
+    return tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else (given,)
+
+
+def plugin_files(given: object) -> list[str]:
+    files = [as_plugin(item)[1] if _is_a(Component, item) else item for item in one_or_many(given)]
+    if not all(isinstance(file, str | os.PathLike) for file in files):
+        raise TypeError(f"plugins takes files and classes that extend an interface, not {given!r}")
+    return list(map(os.fspath, files))
+
+
+def name_of(role: str, given: Any, files: list[str]) -> str:
+    """A class or an instance reaches the workers in a plugin file, which is added to `files`."""
+    if isinstance(given, str):
+        return given
+    if not _is_a(interface := ROLES[role][0], given):
+        raise TypeError(f"{role} is a name or extends probta.interfaces.{interface.__name__}, unlike {given!r}")
+    name, file = as_plugin(given)
+    if file not in files:
+        files.append(file)
+    return name
+
+
+def _is_a(interface: type, given: object) -> bool:
+    return issubclass(given if isinstance(given, type) else type(given), interface)
 
 
 def require_options(options: Options | None) -> Options:
@@ -90,7 +124,7 @@ def require_options(options: Options | None) -> Options:
     return options or Options()
 
 
-def resolve(options: Options, loading: dict[str, float] | None = None) -> Options:
+def resolve(options: Options, loading: dict[str, float] | None = None, features: Feature = Feature.NONE) -> Options:
     """Check the options and fill in the components, before anything runs. `loading` gets each role's seconds."""
     if options.algorithm not in ALGORITHMS:
         raise InputError(f"there is no algorithm {options.algorithm!r}; choose from {', '.join(ALGORITHMS)}")
@@ -98,11 +132,12 @@ def resolve(options: Options, loading: dict[str, float] | None = None) -> Option
         raise InputError("bounders are for the algorithm auto, which needs at least one")
     registry = Registry(options.plugins)
     chosen: dict[str, Any] = {role: getattr(options, role) or registry.default(role) for role in DEFAULTS}
-    bounders = tuple(dict.fromkeys(options.bounders or (*registry.from_files["bounder"], *DEFAULT_BOUNDERS)))
+    built_in = RECURSIVE_BOUNDERS if Feature.RECURSION in features else DEFAULT_BOUNDERS
+    bounders = tuple(dict.fromkeys(options.bounders or (*registry.from_files["bounder"], *built_in)))
     for role, name in [*chosen.items(), *(("bounder", name) for name in bounders)]:
         registry.require(role, name)
         # The defaults are always installed, and many runs never need some of them.
-        if name != DEFAULTS.get(role) and (role != "bounder" or name not in DEFAULT_BOUNDERS):
+        if name != DEFAULTS.get(role) and (role != "bounder" or name not in built_in):
             started = time.process_time()
             registry.load(role, name)
             if loading is not None:

@@ -5,13 +5,24 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Any, Literal, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias
 
 from probta._numbers import record_repr, write_bound, write_number
+from probta.interfaces.journal import Tally
+from probta.interfaces.mdp import Repair
 from probta.logic import Extended
 from probta.model import Problem
 
+if TYPE_CHECKING:
+    from probta.log import Log
+
 Verdict: TypeAlias = Literal["safe", "unsafe", "unknown", "bounded"]
+
+_OF_THE_RUN = (
+    "threshold", "rounds", "seconds", "peak_memory", "usage", "loading", "configuration", "quantity", "relation",
+    "limit", "strategies", "declined", "repair", "steps", "processor_seconds", "subprocess_seconds", "log", "_subject",
+)  # fmt: skip
+"""The fields of a result that say nothing about the answer."""
 
 
 class Step(NamedTuple):
@@ -58,6 +69,26 @@ class Progress(NamedTuple):
     technique: str
 
 
+class Attempt(NamedTuple):
+    """How far one technique got."""
+
+    technique: str
+    applies: bool
+    """False if it declined the problem at once."""
+    stopped: str
+    """Why it ended. Empty if it was at work when the question was settled."""
+    lower: Extended
+    upper: Extended
+    """The best bounds that it found by itself. They may not have been checked, so only the result's are proved."""
+    rounds: int
+    seconds: float
+    """Of processor time."""
+    status: str
+    """What else it has said about its progress."""
+    was_progressing: bool
+    """A limit on time or steps stopped it, and it had narrowed the bounds notably in the second half of its work."""
+
+
 @dataclass(frozen=True)
 class Result:
     """`lower` and `upper` are proved bounds on the quantity, whatever the verdict: `Fraction`s, or `math.inf`."""
@@ -99,6 +130,25 @@ class Result:
     """`compiled` if the answer rests on a large table that compiled code checked in the kernel's place."""
     _subject: Problem | None = field(default=None, repr=False, compare=False)
     """The problem that `_evidence` speaks of."""
+    strategies: Mapping[str, Tally] = field(default_factory=dict, repr=False)
+    """The traces that each strategy was asked about, explained and declined."""
+    declined: int = field(default=0, repr=False)
+    """The traces that fell to the fallback, which is weakest preconditions."""
+    is_by_fallback: bool = field(default=False, repr=False)
+    """The technique that settled the question needed the fallback, so the answer is not the strategy's alone."""
+    repair: Repair | None = field(default=None, repr=False)
+    """What it took to prove the estimates of the MDP backend, if it gives only those."""
+    steps: int = field(default=0, repr=False)
+    """The work of all techniques, in the unit of `Options.steps`."""
+    processor_seconds: float = field(default=0.0, repr=False)
+    """Of all techniques together. It includes `usage`, `loading` and `subprocess_seconds`."""
+    subprocess_seconds: float = field(default=0.0, repr=False)
+    """Of the processes that techniques started, other than those that ended within a backend's call."""
+    attempts: tuple[Attempt, ...] = field(default=(), repr=False)
+    advice: tuple[str, ...] = field(default=(), repr=False)
+    """With `unknown`, what to try next."""
+    log: Log | None = field(default=None, repr=False, compare=False)
+    """The rounds of the paper's algorithm, with `Options.log`."""
 
     __repr__ = record_repr
 
@@ -133,14 +183,28 @@ class Result:
                 ],
             } | ({} if found.threshold is None else {"threshold": write_number(found.threshold)})
         if self.reason is not None:
-            answer["reason"] = self.reason
+            attempts = [
+                attempt._asdict()
+                | {"lower": self._write(attempt.lower, up=False), "upper": self._write(attempt.upper, up=True)}
+                | {"seconds": round(attempt.seconds, 4)}
+                for attempt in self.attempts
+            ]
+            answer |= {"reason": self.reason, "attempts": attempts, "advice": list(self.advice)}
+        if self.repair:
+            answer["repair"] = self.repair._asdict()
         return answer | {
             "warnings": list(self.warnings),
             "technique": self.technique,
             "checker": self.checker,
             "configuration": dict(self.configuration),
             "rounds": self.rounds,
+            "steps": self.steps,
+            "strategies": {name: tally._asdict() for name, tally in self.strategies.items()},
+            "declined": self.declined,
+            "by_fallback": self.is_by_fallback,
             "seconds": round(self.seconds, 4),
+            "processor_seconds": round(self.processor_seconds, 4),
+            "subprocess_seconds": round(self.subprocess_seconds, 4),
             "peak_memory_mb": round(self.peak_memory, 1),
             "usage": {
                 name: {"calls": calls, "seconds": round(took, 4), "loading": round(self.loading.get(name, 0), 4)}
@@ -151,3 +215,9 @@ class Result:
     def _write(self, bound: Extended, up: bool, near: Extended | None = None) -> str:
         threshold = near if isinstance(near, Fraction) else self.threshold
         return write_bound(bound, up, threshold, longest=1_000 if self.value is not None else 30)
+
+
+def withdrawn(problem: Problem, result: Result, reason: str | None) -> Result:
+    """What is left of a result whose bounds must not be shown."""
+    kept = {name: getattr(result, name) for name in _OF_THE_RUN}
+    return Result("unknown", lower=Fraction(0), upper=problem.ceiling, reason=reason, warnings=problem.warnings, **kept)

@@ -1,6 +1,7 @@
 """The default schedule: who runs next when there are more techniques than processors.
 
-It is fair queueing, so a technique that diverges only slows the others by a constant factor.
+It is fair queueing, so a technique that diverges only slows the others by a constant factor. Time that ends in
+progress is charged less.
 """
 
 from __future__ import annotations
@@ -15,6 +16,8 @@ _TURN_SECONDS = 0.1
 """Long enough to decide a small problem, which then goes to the same technique each time."""
 _FINISHING_SECONDS, _FINISHING_FACTOR = 2.0, 3
 """Solving and checking a state space take up to a few times as long as listing it did."""
+_REFUND = 3 / 4
+"""So a technique that keeps making progress gets four times its share."""
 
 
 def processors() -> int:
@@ -27,6 +30,14 @@ class Schedule:
         self.seconds_used = dict.fromkeys(shares, 0.0)
         """Of the techniques that have not given up."""
         self._alone_until: dict[str, float] = {}
+        self._refunded = dict.fromkeys(shares, 0.0)
+        self._rewarded_until = dict.fromkeys(shares, 0.0)
+
+    def reward(self, technique: str) -> None:
+        """For progress, which took the time since the last. A late success after a long stall earns only a little."""
+        now = self.seconds_used[technique]
+        since, self._rewarded_until[technique] = max(self._rewarded_until[technique], now - _EARLY_SECONDS), now
+        self._refunded[technique] += _REFUND * (self._price(technique, now) - self._price(technique, since))
 
     def let_finish(self, technique: str) -> None:
         """Once in a run, a technique may have all processors for a while."""
@@ -42,5 +53,9 @@ class Schedule:
         return sorted(seconds, key=self._charge)[: self._cores]
 
     def _charge(self, technique: str) -> float:
-        share, seconds = self._shares[technique], (self.seconds_used[technique] // _TURN_SECONDS + 1) * _TURN_SECONDS
+        after_turn = (self.seconds_used[technique] // _TURN_SECONDS + 1) * _TURN_SECONDS
+        return self._price(technique, after_turn) - self._refunded[technique]
+
+    def _price(self, technique: str, seconds: float) -> float:
+        share = self._shares[technique]
         return min(seconds, _EARLY_SECONDS) / share.early + max(seconds - _EARLY_SECONDS, 0) / share.late

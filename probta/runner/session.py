@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import pickle
 import time
-import traceback
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
@@ -14,35 +14,39 @@ from probta.certificate.kinds import check_evidence
 from probta.certificate.proved import Proved, Witness
 from probta.certificate.submission import as_json
 from probta.certificate.vacuous import Vacuous
-from probta.errors import InternalError, InvalidEvidence, PluginError, ProbTAError, Undecided
+from probta.errors import Undecided
 from probta.interfaces import (
     Automata,
     Bounder,
     Evidence,
     Generaliser,
+    MdpEstimator,
     MdpSolver,
     SmtSolver,
     TraceOrder,
     ViolatingGeneraliser,
 )
 from probta.interfaces.journal import Journal
-from probta.interfaces.registry import Registry, is_built_in
+from probta.interfaces.registry import Registry
 from probta.jit import calling
 from probta.logic import FALSE, INFINITY, Atom, Extended, Var, conjuncts
 from probta.model import Feature, Problem
 from probta.model.question import described
 from probta.runner.answer import answer
+from probta.runner.blame import blamed
 from probta.runner.claim import claim_holds
 from probta.runner.counterexample import explain
 from probta.runner.inquiry import VACUOUS
-from probta.runner.ledger import Finding, Ledger, Update, settles
-from probta.runner.metering import METERED, Meter, Observer
+from probta.runner.ledger import OUT_OF_STEPS, Finding, Ledger, Listeners, Note, Update, settles
+from probta.runner.metering import METERED, STEPS_PER_SECOND, Accounts, Meter, Observer, OutOfSteps
 from probta.runner.options import DEFAULTS, Options, techniques
+from probta.runner.progress import narrows
 from probta.runner.result import Counterexample, Result
 
 _SECONDS_BETWEEN_UPDATES = 0.05
-_NOTABLE = Fraction(7, 8)
-"""A check is worth its time if it leaves less than this share of the interval."""
+_STEPS_OF_A_PAUSE = 10
+"""A backend's call is one step. Bounders that make few calls do much more than that between two pauses."""
+_LIMITS = {RecursionError: "its formulas grew too deep", MemoryError: "out of memory", OutOfSteps: OUT_OF_STEPS}
 
 
 class Session:
@@ -53,20 +57,24 @@ class Session:
         technique: str,
         problem: Problem,
         options: Options,
-        report: Callable[[Update], tuple[Extended, Extended]],
+        report: Callable[[Update | Note], tuple[Extended, Extended]],
         observer: Observer | None = None,
+        accounts: Accounts | None = None,
+        keeps_evidence: bool = False,
     ) -> None:
         self.problem = problem
         self.lower: Extended = Fraction(0)
         self.upper = problem.ceiling
         self._technique, self._options, self._report = technique, options, report
         self._registry = Registry(options.plugins)
-        self.meter = Meter(technique, observer)
-        self.journal = Journal(options.fallback)
+        self.meter = Meter(technique, observer, accounts, options.steps)
+        self.journal = self._journal()
+        self._keeps_evidence = keeps_evidence
+        self._found: tuple[Extended, Extended] = self.lower, self.upper
         self._components: dict[str, Any] = {}
         self._warnings: list[str] = []
         self._rounds = 0
-        self._is_finishing = False
+        self._is_finishing = self._has_begun = False
         self._next_update = 0.0
 
     @cached_property
@@ -102,27 +110,43 @@ class Session:
 
     def _backend(self, role: str, name: str | None = None) -> Any:
         name = name or getattr(self._options, role)
-        if role in METERED:
-            with self.meter.measuring(role, is_loading=True):
-                self._components[role] = self._registry.create(role, name)
-            self.meter.attach(role, self._components[role])
-        else:
-            self._components[role] = self._registry.create(role, name)
-        return self._components[role]
+        if role not in METERED:
+            return self._components.setdefault(role, self._registry.create(role, name))
+        with self.meter.measuring(role, is_loading=True):
+            backend = self._components[role] = self._registry.create(role, name)
+        self.meter.attach(role, backend)
+        if isinstance(backend, SmtSolver):
+            backend.is_repeatable = self._options.steps is not None
+        if isinstance(backend, MdpEstimator) and not self._options.fallback:
+            backend.is_strict = True
+        return backend
+
+    def _journal(self) -> Journal:
+        if not self._options.log:
+            return Journal(self._options.fallback, self._clock)
+        from probta.log.recorder import Recorder
+
+        def send(entry: object) -> None:
+            self._report(Note(self._technique, entry))
+
+        return Recorder(send, self._options.fallback, self._clock)
+
+    def _clock(self) -> float:
+        return self.meter.accounts.steps / STEPS_PER_SECOND if self._options.steps else time.process_time()
 
     def settles(self, lower: Fraction | float = 0, upper: Fraction | float = INFINITY) -> bool:
         return settles(max(lower, self.lower), min(upper, self.upper), self.problem, self._options)
 
     def wants(self, lower: Fraction | float = 0, upper: Fraction | float = INFINITY) -> bool:
-        if lower > 2 * self.lower or self.settles(lower, upper):
-            return True
-        if self.upper == INFINITY:
-            return upper < INFINITY or _NOTABLE * Fraction(lower) > self.lower
-        gap = Fraction(min(upper, self.upper)) - Fraction(max(lower, self.lower))
-        return gap < _NOTABLE * (self.upper - self.lower)
+        self._note(lower, upper)
+        return lower > 2 * self.lower or self.settles(lower, upper) or narrows(self.lower, self.upper, lower, upper)
+
+    def _note(self, lower: Fraction | float, upper: Fraction | float) -> None:
+        lower, upper = max(self._found[0], lower), min(self._found[1], upper)
+        self._found = lower if lower == INFINITY else Fraction(lower), upper if upper == INFINITY else Fraction(upper)
 
     def next_round(self) -> None:
-        self._rounds += 1
+        self._rounds, self._has_begun = self._rounds + 1, True
 
     def begin_finishing(self) -> None:
         self._is_finishing = True
@@ -131,21 +155,32 @@ class Session:
     def steps(self) -> Iterator[None]:
         """Run the technique, pausing wherever it yields. Raises `Undecided` when it has no more to give."""
         try:
-            if self._is_vacuous():
-                self._warnings.append(VACUOUS)
-                self._update(self._check(Vacuous()))
-                yield
-            yield from self._run(self._bounder())
-        except RecursionError:
-            reason = "its formulas grew too deep"
-        except MemoryError:
-            reason = "out of memory"
+            with self._blaming():
+                if self._is_vacuous():
+                    self._warnings.append(VACUOUS)
+                    self._update(self._check(Vacuous()))
+                    yield
+                yield from self._run(self._bounder())
         except Undecided as error:
             reason = str(error)
+        except tuple(_LIMITS) as error:
+            reason, self._has_begun = next(text for kind, text in _LIMITS.items() if isinstance(error, kind)), True
         else:
             reason = "it found no better bounds"
-        self._update()
+        self._update(ending=reason)
         raise Undecided(reason)
+
+    @contextmanager
+    def _blaming(self) -> Iterator[None]:
+        try:
+            yield
+        except (Undecided, MemoryError):
+            raise
+        except (Exception, SystemExit) as error:
+            self._update()
+            if (named := blamed(error, self._technique, self._components)) is error:
+                raise
+            raise named from error
 
     def _is_vacuous(self) -> bool:
         pre = self.problem.pre
@@ -162,29 +197,22 @@ class Session:
             from probta.algorithm.complete import VARIANTS
 
             return VARIANTS[self._options.algorithm]()
-        return self._registry.create("bounder", self._technique)  # type: ignore[no-any-return]
+        return self._backend("bounder", self._technique)  # type: ignore[no-any-return]
 
     def _run(self, bounder: Bounder) -> Iterator[None]:
         if beyond := self.problem.features & ~bounder.handles:
             raise Undecided(f"it does not handle {described(beyond)}")
-        foreign = not is_built_in(bounder)
-        try:
-            for evidence in bounder.bounds(self):
-                if evidence is not None or time.monotonic() >= self._next_update:
-                    self._update(None if evidence is None else self._check(evidence))
-                yield
-        except InvalidEvidence as error:
-            message = f"the bounder {self._technique} gave invalid evidence: {error}"
-            raise (PluginError if foreign else InternalError)(message) from error
-        except Exception as error:
-            if not foreign or isinstance(error, ProbTAError | MemoryError):
-                raise
-            place = "".join(f" at {f.filename}:{f.lineno}" for f in traceback.extract_tb(error.__traceback__)[1:2])
-            raise PluginError(f"the bounder {self._technique} failed: {error!r}{place}") from error
+        for evidence in bounder.bounds(self):
+            self._has_begun = True
+            if evidence is not None or self._now() >= self._next_update:
+                self._update(None if evidence is None else self._check(evidence))
+            yield
+            self.meter.step(_STEPS_OF_A_PAUSE)
 
     def _check(self, evidence: Evidence) -> Finding | None:
         with self.meter.measuring("checker"):
             proved = check_evidence(evidence, self.problem, lambda: self.smt)
+        self._note(proved.lower, proved.upper)
         is_better = proved.lower > self.lower or proved.upper < self.upper
         if not (is_better or proved.holds is not None or proved.function or proved.is_faultless):
             return None
@@ -197,7 +225,7 @@ class Session:
             proved.holds,
             proved.function,
             proved.is_faultless,
-            pickle.dumps(evidence, pickle.HIGHEST_PROTOCOL) if self._options.certify else None,
+            pickle.dumps(evidence, pickle.HIGHEST_PROTOCOL) if self._keeps_evidence else None,
             proved.facts,
             proved.is_compiled,
         )
@@ -218,33 +246,56 @@ class Session:
             witness = Witness({var: state.get(var, 0) for var in problem.variables}, problem.pre, strategy=strategy)
         return explain(problem, proved, witness, problem.question.claims_at_most) if witness else None
 
-    def _update(self, finding: Finding | None = None) -> None:
-        meter, used = self.meter, self._components
-        notes = [note for backend in used.values() for note in getattr(backend, "notes", ())]
+    def _update(self, finding: Finding | None = None, ending: str | None = None) -> None:
+        journal, used = self.journal, self._components
+        notes = [note for role in DEFAULTS for note in getattr(used.get(role), "notes", ())]
         warnings = tuple(dict.fromkeys([*self._warnings, *notes, *calling.notes]))
-        usage, loading = dict(meter.usage), dict(meter.loading)
-        roles, is_finishing, self._is_finishing = frozenset(used), self._is_finishing, False
-        update = Update(self._technique, self._rounds, usage, finding, warnings, loading, roles, is_finishing)
+        update = Update(
+            self._technique,
+            self._rounds,
+            self._found,
+            finding,
+            warnings,
+            frozenset(used),
+            self._is_finishing,
+            self._has_begun,
+            ending,
+            dict(journal.strategies),
+            journal.declined,
+            journal.status,
+            used["mdp"].repair if isinstance(used.get("mdp"), MdpEstimator) else None,
+        )
         self.lower, self.upper = self._report(update)
-        self._next_update = time.monotonic() + _SECONDS_BETWEEN_UPDATES
+        self._is_finishing, self._next_update = False, self._now() + _SECONDS_BETWEEN_UPDATES
+
+    def _now(self) -> float:
+        """A bounder that only waits uses no processor time, and must still be heard."""
+        return self._clock() if self._options.steps else time.monotonic()
 
 
-def solve_here(problem: Problem, options: Options, observer: Observer | None = None) -> Result:
+def solve_here(problem: Problem, options: Options, listeners: Listeners | None = None) -> Result:
     """Run the techniques in turns in this process: easy to debug, but the timeout holds only between steps."""
-    return answer(problem, options, _take_turns, observer=observer)
+    return answer(problem, options, _take_turns, listeners or Listeners(wants_evidence=options.certify))
 
 
-def _take_turns(ledger: Ledger, observer: Observer | None) -> Result:
-    problem, options = ledger.problem, ledger.options
-    running = {name: Session(name, problem, options, ledger.enter, observer).steps() for name in techniques(options)}
-    used = dict.fromkeys(running, 0.0)
+def _take_turns(ledger: Ledger) -> Result:
+    problem, options, (_, observer, wants_evidence) = ledger.problem, ledger.options, ledger.listeners
+    sessions = {
+        name: Session(name, problem, options, ledger.enter, observer, keeps_evidence=wants_evidence)
+        for name in techniques(options)
+    }
+    running = {name: session.steps() for name, session in sessions.items()}
+    ledger.accounts = {name: session.meter.accounts for name, session in sessions.items()}
     while running and not ledger.settled and not ledger.stopped:
-        name = min(running, key=lambda name: used[name] // _SECONDS_BETWEEN_UPDATES)
-        started = time.monotonic()
+        name = min(running, key=lambda name: _used(ledger.accounts[name], options) // _SECONDS_BETWEEN_UPDATES)
         try:
-            next(running[name])
+            with sessions[name].meter.measuring("search"):
+                next(running[name])
         except Undecided as error:
             ledger.gave_up[name] = str(error)
             del running[name]
-        used[name] += time.monotonic() - started
     return ledger.result(ledger.stopped)
+
+
+def _used(accounts: Accounts, options: Options) -> float:
+    return accounts.steps / STEPS_PER_SECOND if options.steps else accounts.total

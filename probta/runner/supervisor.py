@@ -6,17 +6,18 @@ import os
 import selectors
 import signal
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 from probta.errors import InternalError, Undecided
+from probta.interfaces.registry import ROLES
 from probta.model import Problem
 from probta.processes.memory import MEGABYTE, allowed
 from probta.runner.answer import answer
-from probta.runner.ledger import Ledger, Update
-from probta.runner.metering import Observer
+from probta.runner.ledger import Ledger, Listeners, Note, Update
+from probta.runner.metering import METERED, STEPS_PER_SECOND
 from probta.runner.options import Options, shares, techniques
-from probta.runner.result import Progress, Result
+from probta.runner.result import Result
 from probta.runner.schedule import Schedule, processors
 from probta.runner.session import solve_here
 from probta.runner.worker import Job, Worker
@@ -24,22 +25,19 @@ from probta.runner.worker import Job, Worker
 _TICK_SECONDS = 0.03
 
 
-def solve(
-    problem: Problem,
-    options: Options,
-    progress: Callable[[Progress], None] | None = None,
-    observer: Observer | None = None,
-) -> Result:
+def solve(problem: Problem, options: Options, listeners: Listeners) -> Result:
     if not hasattr(os, "fork"):
-        return solve_here(problem, options, observer)
-    return answer(problem, options, lambda ledger, observer: _Supervisor(ledger, observer).run(), progress, observer)
+        return solve_here(problem, options, listeners)
+    return answer(problem, options, lambda ledger: _Supervisor(ledger).run(), listeners)
 
 
 class _Supervisor:
-    def __init__(self, ledger: Ledger, observer: Observer | None) -> None:
-        self.problem, self.ledger, self.options, self.observer = ledger.problem, ledger, ledger.options, observer
-        self.schedule = Schedule(shares(self.options), self.options.cores or processors())
+    def __init__(self, ledger: Ledger) -> None:
+        self.problem, self.ledger, self.options = ledger.problem, ledger, ledger.options
+        # A repeatable run has one technique at work, and turns to another only while that waits for a reply.
+        self.schedule = Schedule(shares(self.options), 1 if self.options.steps else self.options.cores or processors())
         self.workers: dict[str, Worker] = {}
+        self.waiting: set[str] = set()
         self.faults: list[InternalError] = []
         self.selector = selectors.PollSelector()
         self.peak_bytes = 0
@@ -69,14 +67,15 @@ class _Supervisor:
                 worker.resume()
             else:
                 worker.pause()
+        for technique in self.waiting.intersection(chosen):
+            self.waiting.remove(technique)
+            self.workers[technique].send(self.ledger.bounds)
         for technique in chosen:
             if technique not in self.workers:
-                with _uninterrupted():
-                    self.workers[technique] = Worker(Job(technique, self.problem, self.options, self.observer))
-                    self.selector.register(self.workers[technique], selectors.EVENT_READ, technique)
+                self._start(technique)
         started = time.monotonic()
         ready = self.selector.select(_TICK_SECONDS)
-        for technique in chosen:
+        for technique in () if self.options.steps else chosen:
             self.schedule.seconds_used[technique] += time.monotonic() - started
         for key, _ in ready:
             self._hear(key.data)
@@ -85,17 +84,24 @@ class _Supervisor:
         if not self.ledger.settled and (self.options.memory or self.ledger.seconds > 0.2):
             self._limit_memory()
 
+    def _start(self, technique: str) -> None:
+        _, observer, wants_evidence = self.ledger.listeners
+        with _uninterrupted():
+            worker = Worker(Job(technique, self.problem, self.options, observer, wants_evidence))
+            self.workers[technique], self.ledger.accounts[technique] = worker, worker.accounts
+            self.selector.register(worker, selectors.EVENT_READ, technique)
+
     def _hear(self, technique: str) -> None:
         worker = self.workers[technique]
         match message := worker.receive():
             case Update():
-                bounds = self.ledger.enter(message)
-                if message.begins_finishing:
-                    self.schedule.let_finish(technique)
-                if not self.ledger.settled:
-                    worker.send(bounds)
+                self._enter(message)
+            case Note():
+                worker.send(self.ledger.enter(message))
             case Undecided():
-                self._give_up(technique, str(message))
+                role = worker.accounts.open  # Only a crash leaves a backend's account open.
+                name = role in METERED and getattr(self.options, role, None)
+                self._give_up(technique, f"{message} inside the {ROLES[role][1]} {name}" if name else str(message))
             case InternalError():
                 # The other techniques' answers are still good, since each passes the checker.
                 self.faults.append(message)
@@ -103,6 +109,20 @@ class _Supervisor:
                 self._give_up(technique, "internal error")
             case Exception():
                 raise message
+
+    def _enter(self, update: Update) -> None:
+        technique, moved_at = update.technique, self.ledger.frontier.moved_at
+        before = moved_at.get(technique)
+        self.ledger.enter(update)
+        self.waiting.add(technique)
+        if self.options.steps:
+            self.schedule.seconds_used[technique] = self.ledger.accounts[technique].steps / STEPS_PER_SECOND
+        if moved_at.get(technique) != before:
+            self.schedule.reward(technique)
+        if update.begins_finishing:
+            self.schedule.let_finish(technique)
+        if update.ending is not None:
+            self._give_up(technique, update.ending)
 
     def _limit_memory(self) -> None:
         """Stop the largest worker, so that the others can go on."""
@@ -120,7 +140,7 @@ class _Supervisor:
 
     def _retire(self, technique: str) -> None:
         worker = self.workers.pop(technique)
-        worker.stop()
+        worker.retire()
         self.selector.unregister(worker)
         self.peak_bytes = max(self.peak_bytes, worker.peak_bytes)
 

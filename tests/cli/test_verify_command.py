@@ -66,9 +66,11 @@ def test_a_missing_backend_names_its_extra(command, write):
 def test_a_crash_exits_4(command, write):
     write(
         "boom.py",
-        "from probta_backends.mdp.native import NativeSolver\nclass Boom(NativeSolver):\n def exact(self, mdp): 1 / 0",
+        "from probta_backends.mdp.native import NativeSolver\nclass Boom(NativeSolver): pass\n"
+        "NativeSolver.exact = lambda self, mdp: 1 / 0",
     )
-    ran = command("verify", write("p.pgcl", THIRD), "--threshold", "0.5", "--plugin", "boom.py", "--bounders", "values")
+    problem = [write("p.pgcl", THIRD), "--threshold", "0.5"]
+    ran = command("verify", *problem, "--plugin", "boom.py", "--mdp", "native", "--bounders", "values")
     assert ran.code == 4
     assert "ZeroDivisionError" in ran.err
 
