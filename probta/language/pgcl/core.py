@@ -11,6 +11,7 @@ from typing import Literal, NamedTuple, TypeAlias
 
 from probta.logic import Formula, Ratio
 from probta.model import Label
+from probta.model.problem import Hint
 
 Guard: TypeAlias = Formula | Fraction | Ratio | None
 """A condition, a probability strictly between 0 and 1, a probability that depends on the state, or (None) at will."""
@@ -51,6 +52,7 @@ class While(NamedTuple):
     """What runs before each test of the guard."""
     is_finite: bool = False
     """The loop stands for something that always ends, such as `for`. Only `released` relies on that."""
+    hint: Hint | None = None
 
 
 class Repeat(NamedTuple):

@@ -12,6 +12,7 @@ from probta.language.pgcl.core import Check, Code, Fork, Guard, Jump, Region, Re
 from probta.logic import Formula, Ratio
 from probta.model import Assume, Choice, Coin, Label, Skip, StateCoin
 from probta.model.labels import Observe
+from probta.model.problem import Hint
 
 # The last two are where a failed `assert` and a fault lead.
 START, END, FAILED, FAULTY = range(4)
@@ -31,6 +32,7 @@ class Arc(NamedTuple):
 class CodeGraph:
     def __init__(self, asserts_violate: bool) -> None:
         self.arcs: list[Arc] = []
+        self.hints: dict[int, Hint] = {}
         self._failures = {"assert": FAILED if asserts_violate else None, "fault": FAULTY}
         self._locations = count(FAULTY + 1)
         self._identifiers = count()
@@ -73,7 +75,8 @@ class CodeGraph:
                     self.arcs.append(Arc(source, Assume(~condition), failure, at, failed))
             case Fork(_, _, left, right):
                 return self._branches(statement, source, (left, target), (right, target))
-            case While(head=head):
+            case While(head=head, hint=hint):
+                self.hints |= {source: hint} if hint else {}
                 if not head:
                     return self._branches(statement, source, (statement.body, source), ([], target))
                 again = Region(statement.at, [])

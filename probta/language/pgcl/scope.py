@@ -15,13 +15,19 @@ from typing import NamedTuple, TypeAlias
 
 from probta.language.pgcl import syntax
 from probta.language.source import Refusal
-from probta.logic import Formula, Node, Sort, Term, Var
+from probta.logic import Expectation, Formula, Node, Sort, Term, Var
 
 
 class Array(NamedTuple):
     """Each element is a variable of its own, named like `a[2]`."""
 
     elements: tuple[Var, ...]
+
+
+class Parameter(NamedTuple):
+    """An `nparam` or `rparam` that has no value, or a constant that depends on one."""
+
+    meaning: Term | Expectation
 
 
 class Counter(NamedTuple):
@@ -31,7 +37,7 @@ class Counter(NamedTuple):
     sort: Sort
 
 
-Binding: TypeAlias = Var | Array | Counter | Fraction | Formula | syntax.Procedure
+Binding: TypeAlias = Var | Array | Counter | Parameter | Fraction | Formula | syntax.Procedure
 
 
 @dataclass(frozen=True)
