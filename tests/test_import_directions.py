@@ -16,7 +16,7 @@ LAYERS = [
     {"language"},
     {"jit"},
     {"analysis"},
-    {"states"},
+    {"states", "mdp"},
     {"export"},
     {"provisional"},
     {"interfaces"},

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from probta.model import Problem
     from probta.runner.options import Options
 
-_LIMITS = ("timeout", "memory", "cores")
+_LIMITS = ("timeout", "memory", "cores", "steps")
 _STATED = ("pre", "post", "threshold", "at_least", "terminates", "expect", "cost", "minimum", "props", "prop", "init")
 _MOST_LISTED = 12
 _MOST_SHARES = 4
@@ -43,20 +43,26 @@ def add_problem_arguments(parser: argparse.ArgumentParser, *, file: bool = True,
     group.add_argument("--props", metavar="FILE", help="a PRISM properties file")
     group.add_argument("--prop", "--query", metavar="P", help="a query's or property's number, name or text")
     group.add_argument("--const", metavar="N=V,..", action="append", default=[], help="give or override constants")
+    group.add_argument("--range", metavar="P=A..B", action="append", default=[], help="a model's constant, left open")
     group.add_argument("--init", choices=("any", "zero"), help="initial values (default: any)")
 
 
 def problem_options(arguments: argparse.Namespace) -> dict[str, Any]:
     """The keywords for `probta.load` that the user gave."""
-    constants: dict[str, str] = {}
+    stated = {name: getattr(arguments, name, None) for name in _STATED}
+    stated |= {name: _settings(getattr(arguments, name, []), f"--{name}") or None for name in ("const", "range")}
+    return {name: value for name, value in stated.items() if value is not None and value is not False}
+
+
+def _settings(given: list[str], option: str) -> dict[str, str]:
+    settings = {}
     # A comma that no name and = follow is part of a value, as in min(a, b).
-    for setting in (part for given in arguments.const for part in re.split(r",(?=\s*\w+\s*=)", given)):
+    for setting in (part for each in given for part in re.split(r",(?=\s*\w+\s*=)", each)):
         name, equals, value = setting.partition("=")
         if not equals:
-            raise InputError(f"expected NAME=VALUE, not {setting!r}", "--const")
-        constants[name.strip()] = value
-    stated = {name: getattr(arguments, name, None) for name in _STATED} | {"const": constants or None}
-    return {name: value for name, value in stated.items() if value is not None and value is not False}
+            raise InputError(f"expected NAME=VALUE, not {setting!r}", option)
+        settings[name.strip()] = value
+    return settings
 
 
 def questions(arguments: argparse.Namespace) -> list[Asked]:
@@ -84,14 +90,17 @@ def add_run_arguments(parser: argparse.ArgumentParser) -> None:
     )
     how.add_argument("--violating-strategy", metavar="NAME", help="for violating traces: wp (default) or none")
     how.add_argument("--trace-order", metavar="NAME", help="which trace is next: shortest (default) or heaviest")
+    how.add_argument("--no-fallback", action="store_true", help="give up where a strategy or an estimate falls short")
     how.add_argument("--bounders", metavar="A,B", help="the techniques that auto runs (default: all)")
     how.add_argument("--plugin", metavar="FILE", action="append", default=[], help="a Python file of plugins")
     limits = parser.add_argument_group("limits")
     limits.add_argument("--timeout", metavar="SECONDS", type=float, help="default: none")
+    limits.add_argument("--steps", metavar="N", type=int, help="a budget of work, for a run that repeats exactly")
     limits.add_argument("--memory", "--memory-limit", metavar="MB", type=float, help="default: 3/4 of all there is")
     limits.add_argument("--cores", metavar="N", type=int, help="techniques at work at once (default: all processors)")
     output = parser.add_argument_group("output")
     output.add_argument("--json", action="store_true", help="print one JSON object")
+    output.add_argument("--verbose", action="store_true", help="log each round on standard error")
     output.add_argument("--certificate", metavar="OUT", help="write a certificate for `probta check`")
     output.add_argument("--report", metavar="FILE.html", help="write a page about the run")
     output.add_argument("--dump", metavar="DIR", help="save the MDPs as DRN and the SMT queries as SMT-LIB")
@@ -109,6 +118,9 @@ def run_options(arguments: argparse.Namespace) -> Options:
         **{name: getattr(arguments, name) for name in ("algorithm", *DEFAULTS, "bounders", *_LIMITS)},
         plugins=tuple(arguments.plugin),
         certify=arguments.report is not None,
+        log=arguments.report is not None,
+        verbose=arguments.verbose,
+        fallback=not arguments.no_fallback,
     )
 
 

@@ -27,6 +27,8 @@ class Options(TypedDict, total=False):
     terminates: bool
     """The claim that almost every run ends."""
     const: Mapping[str, Given] | None
+    range: Mapping[str, str] | None
+    """For open constants of a model: the real values that each takes, such as `0.1..0.9`."""
     init: Literal["any", "zero"]
     """With "zero", the precondition also says that every variable is 0 or false."""
     expect: str | None
