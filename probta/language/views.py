@@ -14,7 +14,7 @@ from probta.errors import InputError
 from probta.kernel.solver import Solver
 from probta.kernel.views import Arc, View, doubtful_and_owing
 from probta.language import plain
-from probta.logic import Atom, Var, conjuncts
+from probta.logic import Atom, Ratio, Var, conjuncts
 from probta.logic.data import Reader, Writer
 from probta.model import CFMDP, Assign, Assume, Choice, Coin, Edge, Label, Problem, Question, Skip, StateCoin, Tick
 from probta.model.labels import Observe, Pick
@@ -44,11 +44,15 @@ def unfolded(written: Problem, released: Callable[[], Problem]) -> Problem:
 def _refuse_varying_units(written: Problem) -> None:
     """Ticks before an observation are saved up in an integer."""
     edges = written.program.edges
-    varying = [edge for edge in edges if isinstance(edge.label, Tick) and edge.label.amount.denominator.variables]
+    varying = [edge for edge in edges if isinstance(edge.label, Tick) and _has_no_unit(edge.label.amount)]
     _, owing = doubtful_and_owing(plain.automaton(written)["edges"] if varying else ())
     for edge in (edge for edge in varying if edge.target in owing):
-        message = "a `tick` that divides by a variable is not supported before an `observe`"
+        message = "a `tick` that has an `rparam` or divides by a variable is not supported before an `observe`"
         raise InputError(message, written.name, written.lines.get(edge))
+
+
+def _has_no_unit(amount: Ratio) -> bool:
+    return bool(amount.denominator.variables) or amount.numerator.is_real
 
 
 def as_written(problem: Problem) -> Problem:
@@ -97,6 +101,7 @@ def viewed(written: Problem, view: Mapping[str, Any]) -> Problem:
         threshold=written.threshold if is_value else None,
         question=asked if is_value else Question(),
         variables=tuple(variables.values()),
+        hints=written.hints if is_value else {},
         lines={edge: line for edge, old in zip(edges, origins, strict=True) if (line := lines.get(old, last_line))},
         texts={edge: text for edge, (_, text) in zip(edges, notes, strict=True) if text is not None},
         observations=tuple(edges[number] for number in shown.automaton["restarts"]),

@@ -18,6 +18,7 @@ from probta.language.pgcl.values import (
     brief,
     fold,
     given,
+    power,
     simplest,
 )
 from probta.language.source import Refusal
@@ -37,6 +38,7 @@ from probta.logic import (
     walk,
     weighted_sum,
 )
+from probta.logic.nodes import Exp, Logarithm, Power
 from probta.model import Assign
 
 _FAILED = "failed check: "
@@ -97,7 +99,9 @@ class Arithmetic:
 
     def whole(self, value: Value, role: str = "this") -> int:
         if isinstance(value.meaning, Expectation) and value.meaning.variables:
-            raise Refusal("expected a whole number: round this with floor or ceil", value.at)
+            is_real = any(var.is_real for var in value.meaning.variables)
+            advice = ", but this has an `rparam`" if is_real else ": round this with floor or ceil"
+            raise Refusal(f"expected a whole number{advice}", value.at)
         constant = value.constant(role)
         if constant.denominator == 1:
             return constant.numerator
@@ -174,10 +178,33 @@ class Arithmetic:
         division = self._divided(above, below, right.at)
         return Value(division.quotient if sign.kind == "/" else division.remainder, left.at)
 
+    def power(self, left: Value, sign: Token, right: Value, shown: str, mode: Mode) -> Value:
+        base, exponent = left.number(), right.number()
+        if mode is not Mode.EXACT or (right.is_whole and isinstance(exponent, Fraction | Const)):
+            return power(left, sign, right)
+        if isinstance(base, Fraction) and isinstance(exponent, Term):
+            return simplest(exact.exponential(base, exponent), left.at)
+        ratio = exact.finite(left.expectation(), "a power")
+        if isinstance(exponent, Term):
+            self.require(~equal(ratio.numerator, 0) | (exponent >= 0), f"the divisor {shown} is 0", left.at)
+            return simplest(exact.of(Power, ratio, exponent), left.at)
+        scaled = exact.multiply(right.expectation(), self.logarithm(left, shown).expectation())
+        return self.exp(Value(scaled, left.at))
+
+    def logarithm(self, value: Value, shown: str) -> Value:
+        ratio = exact.finite(value.expectation(), "log")
+        self.require(ratio.numerator > 0, f"{shown} is not positive, so it has no logarithm", value.at)
+        return simplest(exact.of(Logarithm, ratio), value.at)
+
+    def exp(self, value: Value) -> Value:
+        return simplest(exact.of(Exp, exact.finite(value.expectation(), "exp")), value.at)
+
     def floor(self, value: Value, at: int) -> Value:
         if isinstance(value.meaning, Fraction):
             return given(Fraction(math.floor(value.meaning)), at)
         ratio = value.ratio("floor or ceil")
+        if ratio.numerator.is_real or ratio.denominator.is_real:
+            raise Refusal("floor and ceil of an `rparam` need its value: give one with --const", at)
         return Value(self._divided(ratio.numerator, ratio.denominator, at).quotient, at)
 
     def _divided(self, above: Term, below: Term, at: int) -> Division:

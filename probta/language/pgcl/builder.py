@@ -100,10 +100,11 @@ class Builder:
         return syntax.Constant(parts[1].at, parts[1].text, None, parts[0].kind)
 
     def procedure(self, parts: Parts) -> syntax.Procedure:
-        name, parameters, before_body, body = parts[1], parts[3], parts[-2], parts[-1]
+        name, parameters, before_body, body = parts[1], parts[3], parts[-3], parts[-1]
         result = None if before_body.kind == ")" else before_body.kind
         parameters = parameters if isinstance(parameters, list) else []
-        return syntax.Procedure(name.at, name.text, parameters, result, self._misplaced.pop(body.at, []), body)
+        variables = self._misplaced.pop(body.at, [])
+        return syntax.Procedure(name.at, name.text, parameters, result, variables, body, parts[-2])
 
     def clause(self, parts: Parts) -> syntax.Clause:
         return syntax.Clause(parts[0].at, parts[0].kind, parts[1])
@@ -115,10 +116,10 @@ class Builder:
         return None
 
     def while_loop(self, parts: Parts) -> syntax.While:
-        return syntax.While(parts[0].at, parts[1], parts[2])
+        return syntax.While(parts[0].at, parts[1], parts[3], parts[2])
 
     def for_loop(self, parts: Parts) -> syntax.For:
-        return syntax.For(parts[0].at, self.name(parts[1:]), parts[3], parts[5], parts[6])
+        return syntax.For(parts[0].at, self.name(parts[1:]), parts[3], parts[5], parts[7], parts[6])
 
     def repetition(self, parts: Parts) -> syntax.Loop:
         return syntax.Loop(parts[0].at, parts[1], parts[2])

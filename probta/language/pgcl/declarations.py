@@ -8,11 +8,12 @@ from typing import cast
 
 from probta.language import limits
 from probta.language.pgcl import syntax
+from probta.language.pgcl.arithmetic import Mode
 from probta.language.pgcl.expressions import Evaluator
-from probta.language.pgcl.scope import Array, Scope, variables_of
+from probta.language.pgcl.scope import Array, Parameter, Scope, variables_of
 from probta.language.pgcl.values import Value
 from probta.language.source import Refusal
-from probta.logic import Formula, Sort, Var, between
+from probta.logic import Expectation, Formula, Ratio, Sort, Term, Var, between
 
 Override = Callable[[syntax.Constant], Fraction | Formula | None]
 """The value that the caller gives a constant."""
@@ -57,14 +58,26 @@ def constant_value(constant: syntax.Constant, value: Value) -> Fraction | Formul
     return number
 
 
-def _constant(constant: syntax.Constant, scope: Scope, override: Override) -> Fraction | Formula:
+def _constant(constant: syntax.Constant, scope: Scope, override: Override) -> Fraction | Formula | Parameter:
     if (given := override(constant)) is not None:
         return given
     if constant.value is None:
-        example = "1/2" if constant.keyword == "rparam" else "5"
-        advice = f"give one, like `--const {constant.name}={example}`"
-        raise Refusal(f"`{constant.keyword} {constant.name}` needs a value: {advice}", constant.at)
-    return constant_value(constant, Evaluator(scope).value(constant.value))
+        real = Expectation(Ratio(Var(constant.name, "real")))
+        return Parameter(real if constant.keyword == "rparam" else Var(constant.name, "nat"))
+    reader = Evaluator(scope)
+    if not reader.is_of_parameters(constant.value):
+        return constant_value(constant, reader.value(constant.value))
+    number = reader.value(constant.value, Mode.EXACT).number()
+    if reader.code:
+        raise Refusal("this has no value for some values of the parameters: write it where it is used", constant.at)
+    return number if isinstance(number, Fraction) else Parameter(number)
+
+
+def parameters_of(program: syntax.Program, scope: Scope) -> tuple[Var, ...]:
+    """The variables for those that have no value."""
+    names = [item.name for item in program.declarations if isinstance(item, syntax.Constant) and item.value is None]
+    bindings = (scope.declared[name] for name in names)
+    return tuple(var for binding in bindings if isinstance(binding, Parameter) for var in binding.meaning.variables)
 
 
 def _variable(item: syntax.Variable, scope: Scope, make: Callable[[str, Sort], Var], so_far: int = 0) -> Var | Array:
@@ -81,7 +94,14 @@ def _variable(item: syntax.Variable, scope: Scope, make: Callable[[str, Sort], V
 
 def _ranges(variable: syntax.Variable, scope: Scope) -> list[Formula]:
     reader = Evaluator(scope)
-    low, high = (end and reader.whole(reader.value(end), "an end of a range") for end in (variable.low, variable.high))
+
+    def limit(end: syntax.Expression) -> Term | int:
+        value = reader.value(end)
+        return reader.integer(value) if reader.is_of_parameters(end) else reader.whole(value, "an end of a range")
+
+    low, high = (end and limit(end) for end in (variable.low, variable.high))
     if variable.sort == "bool" and (variable.low or variable.high):
         raise Refusal("a bool has no range", variable.at)
+    if reader.code:
+        raise Refusal("this range has no ends for some values of the parameters: use `requires`", variable.at)
     return [between(var, low, high) for var in variables_of(scope.declared[variable.name])]

@@ -27,10 +27,13 @@ from probta.logic import (
     ite,
     value_range,
 )
+from probta.logic.nodes import Applied
+from probta.logic.terms import applied
 
 ZERO, ONE, INFINITE = Expectation(Ratio(0)), Expectation(Ratio(1)), Expectation(Ratio(0), (), TRUE)
 _MOST_POWERS = 64
 _LARGEST_EXPONENT = 100_000
+ONLY_IN_THRESHOLDS = "log, exp and powers other than sums of k * c^e may stand in a threshold or a hint, but not in"
 
 
 class Inexpressible(Exception):
@@ -45,7 +48,19 @@ def never_negative(term: Term | int) -> bool:
 def plain(number: Expectation, use: str) -> Ratio:
     if number.exponentials or number.infinite is not FALSE:
         raise Inexpressible(f"{'a variable exponent' if number.exponentials else '∞'} is not supported in {use}")
+    if number.is_transcendental:
+        raise Inexpressible(f"{ONLY_IN_THRESHOLDS} {use}")
     return number.ratio
+
+
+def finite(number: Expectation, use: str) -> Ratio:
+    if number.infinite is not FALSE:
+        raise Inexpressible(f"∞ is not supported in {use}")
+    return number.finite
+
+
+def of(function: type[Applied], argument: Ratio, *exponent: Term) -> Expectation:
+    return Expectation(Ratio(applied(function, argument.numerator, argument.denominator, *exponent)))
 
 
 def add(left: Expectation, right: Expectation) -> Expectation:
@@ -85,7 +100,7 @@ def reciprocal(number: Expectation) -> tuple[Expectation, Formula]:
         [(coefficient, base, exponent)] = number.exponentials
         inverse, is_defined = reciprocal(Expectation(coefficient))
         return Expectation(Ratio(0), (Exponential(inverse.ratio, 1 / base, exponent),)), is_defined
-    ratio = plain(number, "a divisor")
+    ratio = finite(number, "a divisor")
     above, below = ratio.denominator, ratio.numerator
     if (below >= 0) is not TRUE:
         above, below = ite(below >= 0, above, -above), ite(below >= 0, below, -below)
@@ -127,10 +142,7 @@ def is_negative(number: Expectation) -> Formula:
         (a, base, e), (b, _, f) = summands
         if a.constant and b.constant:
             return ~number.infinite & _power_is_below(a.constant, base, e - f, -b.constant)
-    raise Inexpressible(
-        "the sign of this sum of powers cannot be told from its form. "
-        "If a `-` in it never has to stop at 0, write `+ -` in its place"
-    )
+    return ~number.infinite & (number.finite.numerator < 0)
 
 
 def _power_is_below(factor: Fraction, base: Fraction, exponent: Term, limit: Fraction) -> Formula:
@@ -163,7 +175,7 @@ def _product(one: Exponential, other: Exponential) -> Exponential:
     if one.exponent is other.exponent:
         return Exponential(coefficient, one.base * other.base, one.exponent)
     if one.base not in (other.base, 1 / other.base):
-        raise Inexpressible("two powers can be multiplied only if they have the same base or the same exponent")
+        return one._replace(coefficient=one.coefficient * Expectation(Ratio(0), (other,)).finite)
     return Exponential(coefficient, one.base, one.exponent + (1 if one.base == other.base else -1) * other.exponent)
 
 

@@ -10,7 +10,7 @@ from probta.language.pgcl import exact, syntax
 from probta.language.pgcl.arithmetic import TOO_DEEP, Arithmetic, Mode, negated
 from probta.language.pgcl.core import Texts
 from probta.language.pgcl.lexer import Token
-from probta.language.pgcl.scope import Array, Counter, Scope
+from probta.language.pgcl.scope import Array, Counter, Parameter, Scope
 from probta.language.pgcl.values import (
     Value,
     brief,
@@ -18,7 +18,6 @@ from probta.language.pgcl.values import (
     fold,
     given,
     greater,
-    power,
     select,
     simplest,
 )
@@ -41,7 +40,7 @@ from probta.logic import (
 )
 
 DISTRIBUTIONS = {"unif": ("a", "b"), "bernoulli": ("P",), "binomial": ("n", "P"), "geometric": ("P",)}
-FUNCTIONS = ("min", "max", "abs", "floor", "ceil")
+FUNCTIONS = ("min", "max", "abs", "floor", "ceil", "log", "exp")
 
 
 class Evaluator(Arithmetic):
@@ -113,6 +112,12 @@ class Evaluator(Arithmetic):
         self.require(between(index, 0, last), f"the index of {self.worded(element)} is outside 0..{last}", at)
         return array.elements, index
 
+    def is_of_parameters(self, expression: syntax.Expression) -> bool:
+        """Does it mention a parameter, and no variable? Then `/` is as exact as it is on constants."""
+        names = [self.scope.get(name) for name in syntax.names(expression)]
+        is_constant = all(binding is None or isinstance(binding, Fraction | Formula | Parameter) for binding in names)
+        return is_constant and any(isinstance(binding, Parameter) for binding in names)
+
     def worded(self, expression: syntax.Expression) -> str:
         return syntax.worded(expression, self._known)
 
@@ -130,13 +135,15 @@ class Evaluator(Arithmetic):
             case syntax.Binary(_, left, sign, right) if sign.kind == "^":
                 base = self.value(left, mode)
                 self.doubt(base, "its power is not that of the difference")
-                return power(base, sign, self.value(right, mode), mode is Mode.EXACT)
+                return self.power(base, sign, self.value(right, mode), self.worded(left), mode)
             case syntax.Binary(at, left, sign, right):
                 return Value(self._comparison(left, sign, right), at)
             case syntax.Chain(_, _, [(sign, _), *_]) if sign.kind in ("&", "||"):
                 return self._junction(expression)
             case syntax.Chain(_, first, [(sign, _), *_] as rest) if sign.kind in ("+", "-"):
                 return self.sum(self.value(first, mode), [(sign, self.value(e, mode)) for sign, e in rest], mode)
+            case syntax.Chain() if mode is Mode.COMPARED and self.is_of_parameters(expression):
+                return self._product(expression, Mode.EXACT)
             case syntax.Chain():
                 return self._product(expression, mode)
             case syntax.Unary(at, "not", operand):
@@ -168,6 +175,9 @@ class Evaluator(Arithmetic):
                 if isinstance(term, Const):
                     self._known[at], self.mentions_counter = term.value, True
                 return self._mention(term, sort, at)
+            case Parameter(meaning):  # It has no sort, so that it means what each of its values would.
+                self._mentions += 1
+                return Value(meaning, at)
             case Array():
                 raise Refusal(f"`{name}` is an array: write one element, like `{name}[0]`", at)
             case syntax.Procedure():
@@ -258,6 +268,11 @@ class Evaluator(Arithmetic):
             raise Refusal(f"`{name[:40]}` is not supported, and no procedure has that name: {known}", at)
         if (len(arguments) < 2) if name in ("min", "max") else (len(arguments) != 1):
             raise Refusal(f"expected `{name}({'a, b, ..' if name in ('min', 'max') else 'a'})`", at)
+        if name in ("log", "exp"):
+            if mode is not Mode.EXACT:
+                raise Refusal(f"`{name}` may stand only in a threshold or a hint's bound", at)
+            value = self.value(arguments[0], mode)
+            return self.exp(value) if name == "exp" else self.logarithm(value, self.worded(arguments[0]))
         if name in ("floor", "ceil"):
             value = self.value(arguments[0], Mode.EXACT)
             return self.floor(value, at) if name == "floor" else negated(self.floor(negated(value, at), at), at)

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 from probta.language import limits
 from probta.language.pgcl import core, exact, syntax
-from probta.language.pgcl.arithmetic import stops_at_zero
+from probta.language.pgcl.arithmetic import Mode, stops_at_zero
 from probta.language.pgcl.assignments import scalar
 from probta.language.pgcl.calls import Calls
 from probta.language.pgcl.expressions import Evaluator
 from probta.language.pgcl.output import Output, Place
-from probta.language.pgcl.scope import Counter, source_name
+from probta.language.pgcl.scope import Counter, Scope, source_name
 from probta.language.source import Refusal
-from probta.logic import Const, Formula, Term, as_term, clamp, equal
+from probta.logic import Const, Formula, Term, all_of, as_term, clamp, equal
 from probta.model import Assign
+from probta.model.problem import Hint
 
 # Unrolling turns indices and probabilities into constants, which every technique likes. It stops where a longer
 # automaton would cost more than that gains: at so many rounds of a loop without arrays, and so many statements in all.
@@ -28,9 +29,10 @@ class Loops:
         """Warnings with their offsets, each of which is due only if a run can meet its condition."""
 
     def guarded(self, loop: syntax.While, place: Place) -> None:
-        (at, condition, body), head, whole = loop, core.Code(), core.Region(loop.at, [])
+        (at, condition, body, _), head, whole = loop, core.Code(), core.Region(loop.at, [])
         reader = self._calls.reader(place.inside(head))
         rounds = core.While(at, condition and reader.formula(condition), [], reader.sides(condition), head)
+        rounds = rounds._replace(hint=_hint(loop.hints, place.scope))
         self._output.write_with(reader, [], place.inside(head))
         self._output.write([rounds], self._output.open(whole, place))
         self._round(body, whole, place.inside(rounds.body))
@@ -48,7 +50,7 @@ class Loops:
         self._round(loop.body, whole, place)
 
     def counted(self, loop: syntax.For, place: Place) -> None:
-        (at, (_, name), _, _, body), reader, whole = loop, self._calls.reader(place), core.Region(loop.at, [])
+        (at, (_, name), _, _, body, _), reader, whole = loop, self._calls.reader(place), core.Region(loop.at, [])
         ends = [reader.value(end) for end in (loop.first, loop.last)]
         first, last = (as_term(reader.integer(end)) for end in ends)
         if (difference := ends[1].stopped) is not None and last is clamp(difference):
@@ -60,13 +62,15 @@ class Loops:
         self._output.write_with(reader, [], place)
         place = self._output.open(whole, place)._replace(counters=place.counters | ({declared} if declared else set()))
 
+        def scope_with(value: Term) -> Scope:
+            sort = declared.sort if declared else "int"
+            return place.scope.extended({name: Counter(clamp(value) if sort == "nat" else value, sort)})
+
         def round_with(value: Term, start: Place) -> None:
             if declared:
                 text = None if isinstance(value, Const) and declared.name == name else ""
                 self._output.write([core.Step(at, Assign(declared, value), text)], start)
-            sort = declared.sort if declared else "int"
-            counter = Counter(clamp(value) if sort == "nat" else value, sort)
-            self._round(body, whole, start._replace(scope=start.scope.extended({name: counter})))
+            self._round(body, whole, start._replace(scope=scope_with(value)))
 
         if isinstance(first, Const) and isinstance(last, Const) and self._unrolls(loop, last.value - first.value + 1):
             for value in range(first.value, last.value + 1):
@@ -79,6 +83,7 @@ class Loops:
             end = place.scope.hidden(f"last_{name}", "int", at)
             code, last = [*code, core.Step(at, Assign(end, last), "")], end
         rounds = core.While(at, counter <= last, [], ("", f"end of {shown}"), is_finite=True)
+        rounds = rounds._replace(hint=_hint(loop.hints, scope_with(counter)))
         self._output.write([*code, rounds], place)
         round_with(counter, place.inside(rounds.body))
         self._output.write([core.Step(at, Assign(counter, counter + 1), f"next {name}")], place.inside(rounds.body))
@@ -88,7 +93,7 @@ class Loops:
         size = rounds * (1 + self._calls.procedures.size(loop.body))
         is_read = any(isinstance(node, syntax.Name) and node.name == loop.counter.name for node in nodes)
         is_worth_it = rounds <= _MOST_UNROLLED_ROUNDS or any(isinstance(node, syntax.Element) for node in nodes)
-        if not (is_read and is_worth_it and 0 < size <= _MOST_UNROLLED_STATEMENTS - self._unrolled):
+        if loop.hints or not (is_read and is_worth_it and 0 < size <= _MOST_UNROLLED_STATEMENTS - self._unrolled):
             return False
         self._unrolled += size
         return True
@@ -104,3 +109,17 @@ class Loops:
     def _round(self, body: syntax.Block, whole: core.Region, place: Place) -> None:
         region = core.Region(body.at, [])
         self._output.pending.append((body, self._output.open(region, place)._replace(loop=(whole, region))))
+
+
+def _hint(clauses: list[syntax.Clause], scope: Scope) -> Hint | None:
+    """Its line is an offset in the text so far. Where a hint has no value it will fail, so it needs no checks."""
+    if not clauses:
+        return None
+    reader, bounds = Evaluator(scope), [clause for clause in clauses if clause.keyword == "bound"]
+    if bounds[1:]:
+        raise Refusal("`bound` is given twice", bounds[1].at)
+    invariant = all_of(reader.formula(clause.value) for clause in clauses if clause.keyword == "invariant")
+    bound = reader.value(bounds[0].value, Mode.EXACT).expectation() if bounds else None
+    if reader.divisions:
+        raise Refusal("rounded division by a variable is not supported in a hint", clauses[0].at)
+    return Hint(clauses[0].at, invariant, bound)

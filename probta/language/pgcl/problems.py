@@ -113,7 +113,7 @@ class Program:
             payoff=quantity.payoff, strategies=direction, inputs=direction, relation=spec.relation, text=quantity.text
         )
         goal = Goal(quantity.post, quantity.at, question, quantity.asserts_violate, quantity.post_text)
-        program, post, question, arcs, restarts = translate(code, goal)
+        program, post, question, arcs, restarts, hints = translate(code, goal)
         has_ticks = spec.counts_ticks and any(isinstance(edge.label, Tick) for edge in program.edges)
         if spec.counts_ticks and not has_ticks and post is TRUE:  # Still a cost, which a threshold may exceed 1 for.
             question = replace(question, payoff=Expectation(Ratio(0)))
@@ -121,7 +121,7 @@ class Program:
             program=program,
             pre=spec.pre,
             post=post,
-            variables=spec.variables,
+            variables=(*spec.parameters, *spec.variables),
             name=self.source.name,
             source=self.source.text,
             lines={edge: self.source.line(arc.at) for edge, arc in arcs.items()},
@@ -130,6 +130,7 @@ class Program:
             faults={edge: arc.text or "" for edge, arc in arcs.items() if arc.target == FAULTY},
             texts={edge: arc.text for edge, arc in arcs.items() if arc.text is not None},
             warnings=self._warnings(quantity, arcs.values()),
+            hints={location: hint._replace(line=self.source.line(hint.line)) for location, hint in hints.items()},
         )
         if spec.claim is None:
             return problem

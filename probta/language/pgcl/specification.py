@@ -12,7 +12,7 @@ from probta.language.numbers import bounded, number
 from probta.language.pgcl import exact, syntax
 from probta.language.pgcl.arithmetic import Mode
 from probta.language.pgcl.core import Code
-from probta.language.pgcl.declarations import constant_value, declare
+from probta.language.pgcl.declarations import constant_value, declare, parameters_of
 from probta.language.pgcl.expressions import Evaluator
 from probta.language.pgcl.lexer import Token
 from probta.language.pgcl.parser import parse_expression, parse_program
@@ -20,6 +20,7 @@ from probta.language.pgcl.scope import Array, Scope, variables_of
 from probta.language.reading import Options
 from probta.language.source import Refusal, Source
 from probta.logic import FALSE, TRUE, Const, Expectation, Formula, Ite, Ratio, all_of, equal
+from probta.logic.quantities import is_transcendental
 
 _EXCLUDES = {"threshold": ["at_least"], "post": ["expect", "cost", "prop"], "expect": ["prop"]}
 _T = TypeVar("_T")
@@ -58,6 +59,7 @@ class Specification:
             self._require_constants_known()
             ranges = declare(self.tree, self.scope, self._override)
             self.variables = tuple(var for binding in self.scope.declared.values() for var in variables_of(binding))
+            self.parameters = parameters_of(self.tree, self.scope)
             zeros = [equal(var, 0) for var in self.variables] if options.get("init") == "zero" else []
             self.pre = all_of([*ranges, *(self._stated("requires", "pre", _precondition) or ()), *zeros])
             self._read_claim()
@@ -195,6 +197,10 @@ def _validate(options: Options) -> None:
         raise InputError(f"expected any or zero, not {options['init']!r}", "--init")
     if options.get("props") is not None:
         raise InputError("a file of properties goes with a PRISM model, and this is a pGCL program", "--props")
+    if options.get("range"):
+        raise InputError(
+            "this is for models: declare `rparam p`, and give its range with `requires` or --pre", "--range"
+        )
     given = {name for name, value in options.items() if value is not None and value is not False}
     for one, others in _EXCLUDES.items():
         if one in given and (other := next((other for other in others if other in given), None)):
@@ -234,11 +240,12 @@ def _expectation(reader: Evaluator, expression: syntax.Expression) -> Quantity:
         case (Formula() as condition) | Ite(condition, Const(1), Const(0)):
             reader.blame_input()
             return Quantity(text, ~condition, reader.code, is_probability=False)
-    try:
-        negative = exact.is_negative(value.expectation())
-    except exact.Inexpressible:
+    if value.expectation().is_transcendental:
+        advice = "If a `-` between powers never has to stop at 0, write `+ -` in its place"
+        raise Refusal(f"{exact.ONLY_IN_THRESHOLDS} an expectation. {advice}", expression.at)
+    if is_transcendental(negative := exact.is_negative(value.expectation())):
         message = "an expectation is never negative, and the sign of this sum of powers cannot be told from its form"
-        raise Refusal(message, expression.at) from None
+        raise Refusal(message, expression.at)
     reader.require(~negative, f"the expectation {reader.worded(expression)} is negative", expression.at)
     reader.blame_input()
     return Quantity(text, FALSE, reader.code, payoff=value.expectation(), is_probability=False)
@@ -247,5 +254,7 @@ def _expectation(reader: Evaluator, expression: syntax.Expression) -> Quantity:
 def _limit(reader: Evaluator, expression: syntax.Expression) -> tuple[Expectation, Code]:
     limit = reader.value(expression, Mode.EXACT).expectation()
     _without_division(reader, expression, "leave out floor, ceil and `%`")
+    # No program can test these. Where one fails, the kernel neither proves nor refutes the claim.
+    reader.checks = [check for check in reader.checks if not is_transcendental(check.condition)]
     reader.blame_input()
     return limit, reader.code

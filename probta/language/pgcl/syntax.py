@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from fractions import Fraction
 from typing import NamedTuple, TypeAlias
 
@@ -127,6 +127,7 @@ class While(NamedTuple):
     at: int
     condition: Expression | None
     body: Block
+    hints: list[Clause]
 
 
 class For(NamedTuple):
@@ -135,6 +136,7 @@ class For(NamedTuple):
     first: Expression
     last: Expression
     body: Block
+    hints: list[Clause]
 
 
 class Loop(NamedTuple):
@@ -179,10 +181,11 @@ class Procedure(NamedTuple):
     result: str | None
     variables: list[Variable]
     body: Block
+    hints: list[Clause]
 
 
 class Clause(NamedTuple):
-    """A part of the specification, such as `requires C` or `cost`."""
+    """A part of the specification, such as `requires C` or `cost`, or a hint."""
 
     at: int
     keyword: str
@@ -206,6 +209,15 @@ class Program(NamedTuple):
     unused: list[tuple[int, str]]
     """What was read and has no effect, each with its place."""
     asserts: list[int]
+
+
+def names(expression: Expression) -> Iterator[str]:
+    """Those of its variables, constants, arrays and functions."""
+    pending: list[object] = [expression]
+    for part in pending:
+        if isinstance(part, Name | Element | Call):
+            yield part.name
+        pending += part if isinstance(part, tuple | list) else ()
 
 
 def worded(expression: Expression, known: Mapping[int, int], context: int = 0) -> str:

@@ -7,12 +7,14 @@ locations, the left or true side first.
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from probta.language.pgcl.core import Code, Step
 from probta.language.pgcl.graph import END, FAILED, FAULTY, START, Arc, CodeGraph
 from probta.logic import FALSE, Formula
 from probta.model import CFMDP, Assume, Edge, Question, Skip
+from probta.model.problem import Hint
 
 
 class Goal(NamedTuple):
@@ -33,6 +35,7 @@ class Translation(NamedTuple):
     arcs: dict[Edge, Arc]
     """Where each edge comes from."""
     restarts: tuple[Edge, ...] = ()
+    hints: Mapping[int, Hint] = {}
 
 
 def translate(code: Code, goal: Goal) -> Translation:
@@ -42,7 +45,8 @@ def translate(code: Code, goal: Goal) -> Translation:
     order = dict.fromkeys([*(arc.source for arc in graph.arcs), *faulty, ending])
     number = {location: index for index, location in enumerate(order)}
     arcs = {Edge(number[arc.source], arc.label, number[arc.target]): arc for arc in graph.arcs}
-    return Translation(CFMDP(tuple(arcs), number[START], number[ending]), post, goal.question, arcs)
+    hints = {number[location]: hint for location, hint in graph.hints.items() if location in number}
+    return Translation(CFMDP(tuple(arcs), number[START], number[ending]), post, goal.question, arcs, hints=hints)
 
 
 def drawn(graph: CodeGraph, code: Code, goal: Goal) -> tuple[int, Formula]:

@@ -84,7 +84,8 @@ class Value(NamedTuple):
 
 def simplest(number: Expectation, at: int) -> Value:
     """The value of a number that mentions variables."""
-    is_whole = number.ratio.denominator is Const(1) and not number.exponentials and number.infinite is FALSE
+    is_whole = number.ratio.denominator is Const(1) and not number.ratio.numerator.is_real
+    is_whole = is_whole and not number.exponentials and number.infinite is FALSE
     return Value(number.ratio.numerator if is_whole else number, at)
 
 
@@ -114,12 +115,9 @@ def bounded_product(factors: list[Term | int], at: int) -> Term:
     return result
 
 
-def power(left: Value, sign: Token, right: Value, is_exact: bool) -> Value:
+def power(left: Value, sign: Token, right: Value) -> Value:
+    """With a constant exponent."""
     base, exponent = left.number(), right.number()
-    if isinstance(base, Fraction) and is_exact and not isinstance(exponent, Fraction | Const):
-        if not isinstance(exponent, Term):
-            raise Refusal("an exponent must be a whole number: round it with floor or ceil", right.at)
-        return simplest(exact.exponential(base, exponent), left.at)
     times = Fraction(exponent.value) if isinstance(exponent, Const) else right.constant("an exponent")
     if times.denominator != 1:
         raise Refusal(f"expected a whole number, but this is {brief(times)}", right.at)

@@ -169,7 +169,7 @@ def test_prop_chooses_a_query(prop, expected):
         ({"post": "true", "expect": "x"}, "--expect: this and --post"),
         ({"expect": "x +"}, "--expect:1:4: expected an expression"),
         ({"expect": "x - ∞"}, "--expect:1:1: ∞ cannot be subtracted"),
-        ({"expect": "2^x - x"}, "--expect:1:1: the sign of this sum of powers"),
+        ({"expect": "2^x - x"}, "--expect:1:1: log, exp and powers other than"),
         ({"at_least": "-1"}, "--at-least: expected a probability"),
         ({"threshold": "x", "minimum": True}, "--threshold: a threshold that depends on the input"),
     ],
