@@ -9,18 +9,16 @@ An upper bound names every outcome that can earn or go on. A lower bound may omi
 
 **Upper bound.** f ≥ 0, and f is at least the expected earnings of a move plus the expected f after it. So f plus the
 earnings is a nonnegative supermartingale, and the expected earnings within any number of steps are at most the first f.
-Under `must_end`, one of the arguments below must also show that almost every run ends.
+Under `must_end`, an argument of `termination.py` must also show that almost every run ends.
+
+**An upper bound with a `root`** m, for a probability. The supermartingale is the m-th root of f. By Jensen's inequality
+a move that does for f does for its root. So does a move in which f = k/z, if each outcome multiplies z by some
+1 + u ≥ 1 − 1/m, and E[u] ≥ κ·E[u²] for κ = (m + 1)·m² / (2·(m − 1)³). For by Taylor's theorem,
+(1 + u)^(−1/m) ≤ 1 − (u − κ·u²)/m. This is Lamperti's test, which shows that a walk in three dimensions may escape.
 
 **Lower bound.** f is at most that sum. So the first f is at most the expected earnings within n steps, plus the
-expected f of the runs that have not left. If the expected earnings are finite, either argument shows that this rest
-tends to 0 or less. Without one, 1 would bound `while (true) { skip }` from below.
-
-- *A bounded variant.* Each move has an outcome of fixed probability that leaves, lowers the variant or, for a lower
-  bound, has a fixed positive cost. So almost every run leaves, and f ≤ `cap`. Under `must_end`, finite earnings show
-  the same. The variant may exceed its `height` where f vanishes as it grows, since it tends to ∞ in the runs that stay.
-- *A ranking.* The variant is not negative. A move's progress, the expected fall of the variant plus `rate` times the
-  expected cost, is at least 1. So the sum of all progress has a finite mean, and so has the number of steps. No outcome
-  raises f by more than the progress plus `rise`, and none raises `rise`, so a variable with a finite mean dominates f.
+expected f of the runs that have not left. If the expected earnings are finite, an argument of `termination.py` shows
+that this rest tends to 0 or less. Without one, 1 would bound `while (true) { skip }` from below.
 
 **A lower bound of ∞.** Either f ≥ k after k steps in a `direction` from the input. Or f ≥ 1 at the start, and the moves
 do not count on finite earnings, so that every multiple of f is a lower bound too.
@@ -30,104 +28,22 @@ do not count on finite earnings, so that every multiple of f is a lower bound to
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Mapping
 from fractions import Fraction
-from functools import cache, cached_property, lru_cache, partial
-from typing import Any, NamedTuple, TypeAlias
+from functools import cache, partial
+from typing import Any
 
 from . import terms
+from .cases import Amount, Case, Step, Summand, Vertex, summand
 from .data import INFINITY, Data, Invalid, extended, fraction, integer, require
-from .inequalities import is_nonnegative
 from .regions import Region
 from .solver import Solver
 from .steps import Outcome, Path, commands
 from .task import DROPPED, ONE, ZERO, Bounds, Task
+from .termination import Termination
 from .terms import Condition, Function, Node, Ratio, Term, all_of, any_of, equal, fold, minus, negation, rebuilt, within
 
-MOST_BITS = 1 << 16
-Amount: TypeAlias = Any
-"""An `Extended` number, or a `Function`."""
-Summand: TypeAlias = tuple[Any, Ratio, Amount]
-"""A positive weight, times a positive factor, times an amount."""
-_region = lru_cache(maxsize=4096)(Region)
-
-
-class Case:
-    """The states of `shape`, with numbers for its `constants`, in which the `conditions` hold.
-
-    Large graphs repeat a shape, so `now` simplifies a term once per shape and then only puts in the numbers.
-    """
-
-    def __init__(self, shape: Region, constants: dict[Node, Any], *conditions: Condition) -> None:
-        self.shape, self.constants, self.conditions = shape, constants, conditions
-
-    def now(self, term: Term) -> Term:
-        return fold(self.shape.simplified(term), rebuilt, self.constants) if isinstance(term, Node) else term
-
-    def where(self, condition: Condition) -> Case:
-        return self if self.now(condition) is True else Case(self.shape, self.constants, *self.conditions, condition)
-
-    @cached_property
-    def region(self) -> Region:
-        rest = fold(self.shape.condition, rebuilt, self.constants)
-        return _region(self.shape.solver, all_of([rest, *map(self.now, self.conditions)]))
-
-    def implies(self, goal: Condition) -> bool:
-        return (goal := self.now(goal)) is True or self.region.implies(goal)
-
-    def plain(self, term: Term) -> Term:
-        """Without the conditionals that take one branch throughout."""
-
-        def resolved(node: Node, operands: list[Any]) -> Term:
-            branch = self.decided(operands[0]) if node.operator == "ite" else None
-            return rebuilt(node, operands) if branch is None else operands[1 if branch else 2]
-
-        return fold(self.region.simplified(term), resolved, {}) if isinstance(term := self.now(term), Node) else term
-
-    def decided(self, condition: Condition) -> bool | None:
-        if isinstance(condition := self.plain(condition), bool):
-            return condition
-        return False if self.implies(negation(condition)) else self.implies(condition) or None
-
-    def amount(self, amount: Amount, after: Callable[[Term], Term] = lambda term: term) -> Amount:
-        """A number if it is constant here, and otherwise a finite function."""
-        if not isinstance(amount, Function):
-            return amount
-        if is_infinite := self.decided(after(amount.infinite)):
-            return INFINITY
-        require(is_infinite is False, "cases: a function is infinite in a part of one")
-        function = amount._replace(infinite=False).map(lambda term: self.plain(after(term)))
-        return function if function.powers or (constant := function.ratio.constant) is None else constant
-
-
-class Vertex:
-    """A node of the graph. `Node` is taken by terms."""
-
-    def __init__(self, data: Data, graph: _Graph) -> None:
-        read, is_function = graph.task.read, isinstance(data["bound"], dict)
-        self.location, self.moves = integer(data["at"]), data.get("moves")
-        self.forms: tuple[Term, ...] = graph.forms[data["forms"]] if "forms" in data else ()
-        self.values = tuple(map(integer, data.get("values", ())))
-        self.condition = all_of(graph.conditions[n] for n in data["conditions"]) if "conditions" in data else True
-        self.variant, self.rise = read.term(data.get("variant", 0)), read.term(data.get("rise", 0))
-        bound: Amount = read.function(data["bound"]) if is_function else extended(data["bound"])
-        is_finite = bound.infinite is False if is_function else graph.is_upper or bound is not INFINITY
-        require(is_finite, "range: only a constant upper bound of a node may be infinite")
-        is_trivial = not is_function and (bound >= graph.trivial if graph.is_upper else bound <= 0)
-        self.bound, self.gives_up = bound, is_trivial or self.moves is None
-
-
-class Step(NamedTuple):
-    """An outcome within a case. `value` is the bound after it, and `onward` its node unless the run leaves."""
-
-    probability: Fraction
-    factor: Ratio
-    cost: Amount
-    value: Amount
-    onward: Vertex | None
-    after: Callable[[Term], Term]
-    guard: Condition
+MOST_BITS, _LARGEST_ROOT = 1 << 16, 1 << 10
 
 
 def check(task: Task, item: Data, solver: Solver) -> Bounds:
@@ -146,11 +62,11 @@ class _Graph:
         self.task, self.item, self.solver, self.side = task, item, solver, item["side"]
         self.is_upper, self.trivial = {"upper": True, "lower": False}[self.side], task.trivial(self.side)
         self.bound, self.bits = extended(item["bound"]), integer(item.get("bits", 256))
-        self.height, self.cap = integer(item.get("height", 0)), fraction(item.get("cap", 1))
-        self.rate = integer(item["rate"]) if "rate" in item else None
         require(0 <= self.bound <= task.ceiling, "bound: the quantity cannot have that value")
         require(0 < self.bits <= MOST_BITS, f"bits: the precision is not between 1 and {MOST_BITS}")
-        require((self.rate or 0) >= 0, "termination: the rate is negative")
+        self.root, self.termination = integer(item.get("root", 1)), Termination(task, item, self.bits)
+        may_have_root = self.is_upper and task.ceiling == 1 and "limit" not in item and 1 < self.root <= _LARGEST_ROOT
+        require(self.root == 1 or may_have_root, "root: only a number that bounds a probability from above has one")
         self.scales = not self.is_upper and self.bound == INFINITY and "direction" not in item
         """Every multiple of f is to be a lower bound."""
         self.must_leave = task.must_end or not self.is_upper
@@ -158,7 +74,7 @@ class _Graph:
         self.cuts, self.paths = set(map(integer, item["cuts"])), dict(enumerate(map(tuple, item["paths"])))
         self.conditions = dict(enumerate(map(task.read.condition, item["conditions"])))
         self.forms = {number: tuple(map(task.read.term, forms)) for number, forms in enumerate(item["forms"])}
-        self.nodes = {number: Vertex(data, self) for number, data in enumerate(item["nodes"])}
+        self.nodes = {n: Vertex(d, task, self.side, self.conditions, self.forms) for n, d in enumerate(item["nodes"])}
         self.shape, self.commands = cache(self._shape), cache(self._commands)
 
     def _shape(self, forms: tuple[Term, ...]) -> tuple[Region, list[Node]]:
@@ -184,6 +100,8 @@ class _Graph:
         limit = task.read.function(item["limit"]) if is_every and "limit" in item else None
         store: dict[Node, Term] = dict(state or {})
         claims: dict[str, Amount] = {"bound": Fraction(1) if self.scales else self.bound}
+        if self.root > 1:
+            claims["bound"] = self.bound**self.root
         if limit and not self.scales:
             claims["limit"] = limit
         if "direction" in item:
@@ -230,11 +148,9 @@ class _Graph:
         f = whole.amount(node.bound)
         if not node.gives_up:
             if self.is_upper and (isinstance(f, Function) or f.numerator < 0):
-                require(self._at_least(whole, [(1, ONE, f)], []), "range: the bound is not shown to be at least 0")
-            if self.must_leave and self.rate is None:
-                self._check_bounded(whole, node, f)
-            elif self.must_leave:
-                require(whole.implies(within(node.variant, 0)), "termination: the ranking may be negative")
+                require(whole.at_least([(1, ONE, f)], [], self.bits), "range: the bound is not shown to be at least 0")
+            if self.must_leave:
+                self.termination.check_node(whole, node, f)
             self._check_moves(whole, node, self.task.is_chosen(self.side))
             return
         require(self._is_bound(whole, f, [(1, ONE, self.trivial)]), "range: no moves, but the bound is not trivial")
@@ -265,24 +181,6 @@ class _Graph:
             if self.is_faultless and whole.now(guard) is not False:
                 faulty = (each.guard for each, _ in outcomes if not self.task.faults.isdisjoint(each.path))
                 self.is_faultless = whole.where(guard).implies(negation(any_of(faulty)))
-
-    def _check_bounded(self, whole: Case, node: Vertex, f: Amount) -> None:
-        """The nodes are finitely many, so an f or a variant that is constant in its node needs no check."""
-        if isinstance(f, Function) and not self.is_upper:
-            require(self._at_least(whole, [(1, ONE, self.cap)], [(1, ONE, f)]), "range: the bound may exceed the cap")
-        if isinstance(whole.now(node.variant), Node):
-            is_bounded = any_of([within(node.variant, None, self.height), self._vanishing(node)])
-            is_bounded = whole.implies(all_of([within(node.variant, 0), is_bounded]))
-            require(is_bounded, "termination: the variant is not between 0 and the height")
-
-    def _vanishing(self, node: Vertex) -> Condition:
-        """Where f is at most a sum of terms k · base^(-variant / height), each with a fixed k and a base above 1."""
-        if self.is_upper or self.height <= 0 or not isinstance(node.bound, Function):
-            return False
-        ratio, powers, _ = node.bound
-        if ratio.constant is None or ratio.constant > 0 or any(k.constant is None or b <= 1 for k, b, _ in powers):
-            return False
-        return all_of(within(minus(terms.product(-self.height, power), node.variant), 0) for *_, power in powers)
 
     def _steps(self, case: Case, outcomes: list[tuple[Outcome, Any]], named: Mapping[Path, Any]) -> list[Step]:
         steps = []
@@ -327,48 +225,26 @@ class _Graph:
             is_sure = (is_generous and is_fixed) or all(case.implies(step.guard) for step in steps)
             require(is_sure, "moves: an outcome that is named may not happen")
         way = "raise" if self.is_upper else "lower"
-        require(self._is_bound(case, f, worth), f"induction: a step may {way} the expected value")
-        if self.must_leave and self.rate is not None:
-            self._check_ranking(case, node, f, steps, [(self.rate * p, *rest) for p, *rest in costs if self.rate])
-        elif self.must_leave and (self.is_upper or not self.task.must_end):
-            require(self._progresses(case, node, steps), "termination: no outcome need lower the variant")
+        holds = (self.root > 1 and self._escapes(case, f, steps)) or self._is_bound(case, f, worth)
+        require(holds, f"induction: a step may {way} the expected value")
+        if self.must_leave:
+            self.termination.check_move(case, node, f, steps)
 
-    def _progresses(self, case: Case, node: Vertex, steps: list[Step]) -> bool:
-        fixed, falls = [step for step in steps if step.factor is ONE], []
-        for step in fixed:
-            is_paid = not self.is_upper and not isinstance(step.cost, Function) and step.cost > 0
-            falls.append(is_paid or not step.onward or within(minus(node.variant, step.after(step.onward.variant)), 1))
-        if True in falls or (len(fixed) == len(steps) and sum(step.probability for step in steps) < 1):
-            return True  # In the second case, a fixed share of the runs takes an omitted outcome.
-        return case.implies(any_of(falls))
-
-    def _check_ranking(self, case: Case, node: Vertex, f: Amount, steps: list[Step], costs: list[Any]) -> None:
-        onward = [(step, step.onward) for step in steps if step.onward]
-        # The progress is the sum of `before` minus the sum of `later`.
-        before = [(1, ONE, case.amount(Function(Ratio(node.variant)))), *costs]
-        later = [(s.probability, s.factor, case.amount(Function(Ratio(to.variant)), s.after)) for s, to in onward]
-        falls = not onward or self._at_least(case, before, [*later, (1, ONE, 1)])
-        require(falls, "termination: a step need not lower the ranking")
-        allowed = [*before, (1, ONE, case.amount(Function(Ratio(node.rise)))), (1, ONE, f)]
-        for step, to in () if self.is_upper else onward:
-            is_paid = self._at_least(case, allowed, [*later, (1, ONE, step.value)])
-            require(is_paid, "growth: a step may raise the function by more than is allowed")
-            require(case.implies(within(minus(node.rise, step.after(to.rise)), 0)), "growth: a step may raise `rise`")
+    def _escapes(self, case: Case, f: Amount, steps: list[Step]) -> bool:
+        """Is f = k/z before and after the move, and does z grow enough for the root of f to be a supermartingale?"""
+        values, m = [f, *(step.value for step in steps)], self.root
+        if not all(isinstance(each, Function) and not each.powers for each in values):
+            return False
+        k, z = f.ratio
+        if isinstance(k, Node) or any(each.ratio.above != k for each in values):
+            return False
+        changes = [(step, minus(step.value.ratio.below, z)) for step in steps]
+        kappa = Fraction((m + 1) * m**2, 2 * (m - 1) ** 3)
+        drift = [step.weighted(terms.product(z, change)) for step, change in changes]
+        spread = [step.weighted(terms.product(change, change), kappa) for step, change in changes]
+        is_gradual = (case.at_least([summand(z), summand(change, m)], [], self.bits) for _, change in changes)
+        return all(is_gradual) and case.at_least(drift, spread, self.bits)
 
     def _is_bound(self, case: Case, bound: Amount, worth: list[Summand]) -> bool:
         own: list[Summand] = [(1, ONE, bound)]
-        return self._at_least(case, own, worth) if self.is_upper else self._at_least(case, worth, own)
-
-    def _at_least(self, case: Case, greater: list[Summand], smaller: list[Summand]) -> bool:
-        if any(amount is INFINITY for _, _, amount in greater):
-            return True
-        signed = [*greater, *((-weight, factor, amount) for weight, factor, amount in smaller)]
-        if any(amount is INFINITY for _, _, amount in smaller):
-            holds = False
-        elif all(factor is ONE and not isinstance(amount, Function) for _, factor, amount in signed):
-            shares = [(k.numerator * x.numerator, k.denominator * x.denominator) for k, _, x in signed]
-            common = math.lcm(*(below for _, below in shares))
-            holds = sum(above * (common // below) for above, below in shares) >= 0
-        else:
-            holds = is_nonnegative(signed, case.region, self.bits)
-        return holds or case.implies(False)
+        return case.at_least(own, worth, self.bits) if self.is_upper else case.at_least(worth, own, self.bits)

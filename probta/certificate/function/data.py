@@ -25,6 +25,16 @@ class Power:
 
 
 @dataclass(frozen=True)
+class Level:
+    """One level of a lexicographic termination argument. `probta/kernel/termination.py` says what is asked of it."""
+
+    terms: Mapping[int, Term]
+    """For some pieces: what keeps having a chance to fall."""
+    rooms: Mapping[int, Term]
+    """For the same pieces: up to where the term may drift upwards."""
+
+
+@dataclass(frozen=True)
 class Piece:
     """At `cut` and within `region`, f = constant + factor · numerator / denominator + Σ powers."""
 
@@ -79,3 +89,5 @@ class Function(Evidence):
     excluded: Formula = FALSE
     rest: Evidence | None = None
     """Beside an upper bound for the other inputs: evidence of any kind for the `excluded` ones."""
+    levels: tuple[Level, ...] = ()
+    """They set steps aside, so that the bounded variant need only fall in the others."""

@@ -95,6 +95,12 @@ class _Translator:
         for piece in function.pieces:
             self._add(piece)
         fields: dict[str, Any] = {"bits": function.bits, "height": function.height, "cap": Fraction(function.cap)}
+        for number, level in enumerate(function.levels):
+            fields["levels"] = number + 1
+            for at, term in level.terms.items():
+                require(at in level.rooms and at < len(function.pieces), f"level {number}: {at} is no piece of it")
+                stated = [number, self.builder.write(term), self.builder.write(level.rooms[at])]
+                self.builder.nodes[at].setdefault("levels", []).append(stated)
         fields |= {} if function.rate is None else {"rate": function.rate}
         if function.direction or self.is_upper != (self.problem.question.inputs == "max"):
             return self._for_one_input(fields)

@@ -112,7 +112,7 @@ def _shape(program: Program, node: Node, number: int, template: Template) -> lis
 
 def _arguable(shape: list[Summand], node: Node, argument: Argument) -> list[Summand]:
     """Without the summands that the termination argument could not cope with."""
-    if argument == "variant":
+    if argument in ("variant", "levels"):
         return shape
     spans = {each: span(node.region, each.term) for each in shape if each.base}
     falling = [each for each, (low, high) in spans.items() if low is None and high is not None]

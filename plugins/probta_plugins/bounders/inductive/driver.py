@@ -41,12 +41,15 @@ class Driver:
         elif program.must_terminate(aim.side) and not program.is_plain:
             # From one input, giving up far away does as well as a vanishing function.
             is_for_all = aim.side == "lower" and program.question.inputs == "min"
-            arguments = ["ranking", "vanishing", "variant"] if is_for_all else ["ranking", "variant"]
+            arguments = ["ranking", "levels", "vanishing", "variant"] if is_for_all else ["ranking", "variant"]
+            arguments += ["levels"] if aim.side == "upper" else []
+            if program.is_almost_sure:
+                arguments.sort(key=lambda argument: argument != "levels")
         for argument in arguments:
             schedulers = program.schedulers() if program.may_pick(aim.side) else [frozenset()]
             searches = [Search(program, self.smt, self.graphs, aim, scheduler, argument) for scheduler in schedulers]
             yield from searches
-            if argument == "ranking" and all(search.best and not search.lacks_argument for search in searches):
+            if argument in ("ranking", "levels") and all(s.best and not s.lacks_argument for s in searches):
                 return
 
     def coarse(self, aim: Aim) -> Generator[Function | None, None, Search]:

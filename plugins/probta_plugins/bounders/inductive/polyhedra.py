@@ -10,6 +10,7 @@ for Linux.
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
 from math import gcd
@@ -24,10 +25,13 @@ from probta.logic import (
     Formula,
     Interval,
     Or,
+    Product,
     Quotient,
     Term,
+    all_of,
     between,
     conjuncts,
+    is_linear,
     value_range,
 )
 
@@ -152,12 +156,35 @@ def _corners(cube: Formula, extra: frozenset[Term]) -> tuple[list[Term], list[Ve
     parts = sorted({*extra, *(part for form, _ in ranges for part, _ in form.linear[0])}, key=lambda part: part.key)
     for part in parts:
         ranges.append((part, value_range(part)))
+        if isinstance(part, Product):
+            ranges.append((part, _signed(part, cube)))
         if isinstance(part, Quotient):
             ranges.append((part.dividend - part.divisor * part, (0, part.divisor - 1)))
             parts += [inner for inner, _ in part.dividend.linear[0] if inner not in parts]
     rows = [(1, *[0] * len(parts)), *(row for form, ends in ranges for row in within(as_vector(form, parts), ends))]
     lines, rays = dual(rows, 1 + len(parts))
     return parts, [*rays, *lines, *map(negated, lines)] if any(ray[0] for ray in rays) else []
+
+
+def _signed(part: Product, cube: Formula) -> Interval:
+    """How far the product stays from 0, on the side that the signs of its factors give it."""
+    linear = all_of(atom for atom in conjuncts(cube) if isinstance(atom, Atom) and is_linear(atom.form))
+    least, sign = 1, 1
+    for factor, power in Counter(_factors(part)).items():
+        low, high = span(linear, factor)
+        if low is not None and low >= 0:
+            least *= low**power
+        elif high is not None and high <= 0:
+            least, sign = least * (-high) ** power, sign * (-1) ** power
+        elif power % 2:
+            return None, None
+        else:
+            least = 0
+    return (least, None) if sign > 0 else (None, -least)
+
+
+def _factors(term: Term) -> list[Term]:
+    return [each for factor in term.factors for each in _factors(factor)] if isinstance(term, Product) else [term]
 
 
 def within(form: Vector, interval: Interval) -> Iterator[Vector]:

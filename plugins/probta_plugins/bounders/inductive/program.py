@@ -13,8 +13,8 @@ from probta.model import Choice, Problem
 from probta.provisional import cycles
 
 Side: TypeAlias = Literal["upper", "lower"]
-Argument: TypeAlias = Literal["ranking", "variant", "vanishing"]
-"""The termination arguments, which `termination` explains."""
+Argument: TypeAlias = Literal["ranking", "variant", "vanishing", "levels"]
+"""The termination arguments, which `termination` and `levels` explain."""
 Scheduler: TypeAlias = frozenset[Choice]
 """The sides of nondeterministic choices that are never taken."""
 
@@ -51,6 +51,12 @@ class Program:
         """For each cut point in a loop, all of the loop's."""
         if not self.loops and self.is_plain:
             raise Undecided("the program has no loop")
+
+    @property
+    def is_almost_sure(self) -> bool:
+        """Is the claim that a probability is 1 from every input?"""
+        is_least = self.question.inputs == "min" and self.question.relation == ">="
+        return is_least and self.problem.threshold == self.problem.ceiling == 1
 
     def may_pick(self, side: Side) -> bool:
         """Is one scheduler enough for a bound on this side?"""

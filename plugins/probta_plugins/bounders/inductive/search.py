@@ -8,11 +8,12 @@ from fractions import Fraction
 from typing import TypeAlias
 
 from probta import Undecided
-from probta.certificate.function import Function, expanded
+from probta.certificate.function import Function, Level, expanded
 from probta.interfaces import SmtSolver
 from probta.logic import INFINITY, Extended, Node
 from probta_plugins.bounders.inductive.aims import Aim
 from probta_plugins.bounders.inductive.coefficients import best_function
+from probta_plugins.bounders.inductive.levels import levels
 from probta_plugins.bounders.inductive.program import Argument, Program, Scheduler
 from probta_plugins.bounders.inductive.refinement import borders, comparisons, horizons, preimages, small_values
 from probta_plugins.bounders.inductive.regions import RegionGraph, Scope, Split
@@ -62,6 +63,9 @@ class Search:
         """Some function was lost because the termination argument failed for it."""
         self._last: tuple[RegionGraph, list[tuple[Template, Extended]]] | None = None
         """The finest coarse regions, and the goal that each template reached on them."""
+        self._levelled: RegionGraph | None = None
+        self._levels: tuple[Level, ...] | None = None
+        """Those of the graph `_levelled`, if it has any. They serve every function on it."""
 
     def coarse(self) -> Attempts:
         """The regions of the guards, then one for each value of the small variables."""
@@ -144,6 +148,8 @@ class Search:
     def _templates(self, graph: RegionGraph) -> Iterator[Template]:
         program, side = self.program, self.aim.side
         is_probability = program.problem.ceiling == 1
+        if self.argument == "levels" and is_probability:
+            yield Template(degree=0)
         if self.argument == "vanishing":
             yield characteristic(program, graph, self.aim.given)
             return
@@ -179,6 +185,11 @@ class Search:
         goals.sort(key=lambda pair: pair[1])
 
     def _attempt(self, graph: RegionGraph, template: Template) -> Generator[Function | None, None, Extended]:
+        if self.argument == "levels":
+            if self._levelled is not graph:
+                self._levelled, self._levels = graph, (yield from levels(self.program, graph, self.smt))
+            if self._levels is None:
+                return INFINITY
         try:
             found = best_function(self.program, graph, template, self.aim, self.argument, self.bits)
             function = self._completed(found[1], graph, template) if found and found[0] < self.goal else None
@@ -202,6 +213,8 @@ class Search:
             function = replace(function, pieces=tuple(pieces))
         if not program.must_terminate(side) or (self._may_stay and self.argument != "ranking"):
             return function
+        if self.argument == "levels":
+            return replace(function, levels=self._levels or ())
         if self.argument != "ranking":
             return with_variant(function, program, graph, running, self.smt)
         degrees = (d for d in range(1, max(2, template.degree) + 1) if d == 1 or program.width <= _WIDEST[d])

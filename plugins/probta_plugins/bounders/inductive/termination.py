@@ -49,8 +49,8 @@ def variant(
     solution = solve(smt, system.rows, alternatives)
     if solution is None:
         return None
-    solution = _whole(solution)
-    return {number: _term(shape, solution) for number, shape in shapes.items()}, margin * int(solution[_HEIGHT])
+    solution = whole(solution)
+    return {number: as_term(shape, solution) for number, shape in shapes.items()}, margin * int(solution[_HEIGHT])
 
 
 def _depths(piece: Piece) -> list[tuple[Term, int]]:
@@ -96,9 +96,9 @@ def with_ranking(
                 system.require([*rises[number], *times(-1, after(step, rises[step.target]))], case.region)
     if (solution := solve(smt, system.rows)) is None:
         return None
-    solution = _whole(solution)
+    solution = whole(solution)
     pieces = (
-        replace(piece, variant=_term(ranks.get(n, ()), solution), rise=_term(rises.get(n, ()), solution))
+        replace(piece, variant=as_term(ranks.get(n, ()), solution), rise=as_term(rises.get(n, ()), solution))
         for n, piece in enumerate(function.pieces)
     )
     marks: Mapping[Term, Iterable[int]] = system.marks
@@ -106,7 +106,7 @@ def with_ranking(
     return replace(function, pieces=tuple(pieces), rate=int(solution[_RATE]), marks={**function.marks, **merged})
 
 
-def _whole(solution: Solution) -> Solution:
+def whole(solution: Solution) -> Solution:
     """A variant or a ranking stays valid when it is scaled up."""
     scale = lcm(*(value.denominator for value in solution.values()))
     for unknown in solution:
@@ -114,5 +114,5 @@ def _whole(solution: Solution) -> Solution:
     return solution
 
 
-def _term(shape: Iterable[Summand], solution: Solution) -> Term:
+def as_term(shape: Iterable[Summand], solution: Solution) -> Term:
     return weighted_sum((each.term, int(solution[each.unknown])) for each in shape)
