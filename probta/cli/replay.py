@@ -14,6 +14,7 @@ from probta.cli import UNKNOWN
 from probta.cli.bench import count, names, positive
 from probta.cli.limits import in_child
 from probta.errors import InputError, Undecided
+from probta.interfaces.mdp import Repair
 from probta.interfaces.registry import ROLES, Registry
 from probta.runner.dump.recording import RECORDED, Call, read_recording
 
@@ -88,6 +89,7 @@ def _lines(role: str, found: dict[str, Any]) -> Iterator[str]:
         rows.append(["loading", "", *(f"{own['loading']:.3f}" for own in figures)])
         rows.append(["unanswered", "", *(f"{found['calls'] - own['answered']:,}" for own in figures)])
         yield from (f"  {line}" for line in table(rows))
+        yield from (f"{name}: repair: {Repair(**own['repair'])}" for name, own in backends.items() if "repair" in own)
         yield from (clipped(f"{name}: {note}", 600) for name, own in backends.items() for note in own["notes"])
     yield from (clipped(f"left out {name}: {reason}", 600) for name, reason in found["failures"].items())
     yield from (f"WRONG  {line}" for line in found["disagreements"][:_MOST_DISAGREEMENTS])

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 from probta.errors import Undecided
@@ -70,6 +70,8 @@ class MdpEstimator(MdpSolver):
     """A wrong estimate raises `Undecided`. Otherwise it is corrected, with a warning."""
     repair = Repair()
     """The totals so far."""
+    clock: Callable[[], float] = staticmethod(time.process_time)
+    """What times the repair. A run sets one that stands still while libraries load."""
 
     @abstractmethod
     def estimates(self, mdp: Mdp) -> ArrayLike:
@@ -80,11 +82,11 @@ class MdpEstimator(MdpSolver):
         from probta.mdp.floats.solver import float_bounds
 
         estimates = as_floats(self.estimates(mdp), mdp.size, self.name or type(self).__name__)
-        started = time.process_time()
+        started = self.clock()
         bounds = float_bounds(mdp, estimates)
         off = errors(estimates, bounds.lower, bounds.upper)
         corrected, error = int((off > self.tolerance).sum()), float(off.max(initial=0))
-        self.repair = self.repair.joined(Repair(1, 0, mdp.size, corrected, error, time.process_time() - started))
+        self.repair = self.repair.joined(Repair(1, 0, mdp.size, corrected, error, self.clock() - started))
         if corrected and self.is_strict:
             raise Undecided(f"the estimates of the MDP backend {self.name} were off by {error:.2g}")
         if corrected:
@@ -94,9 +96,9 @@ class MdpEstimator(MdpSolver):
     def exact(self, mdp: Mdp) -> Values:
         from probta.mdp.exact.solver import exact_values
 
-        started = time.process_time()
+        started = self.clock()
         values = exact_values(mdp)
-        self.repair = self.repair.joined(Repair(exact_solves=1, seconds=time.process_time() - started))
+        self.repair = self.repair.joined(Repair(exact_solves=1, seconds=self.clock() - started))
         self._warn("gives no exact values, so ProbTA solved some MDPs without it")
         return values
 

@@ -31,6 +31,7 @@ import probta
 import probta.algorithm
 import probta.analysis
 import probta.certificate
+import probta.mdp
 import probta_backends
 import probta_plugins
 from probta.interfaces.registry import ROLES, Registry
@@ -203,7 +204,7 @@ def _prepare():
     """The processes inherit the libraries, and collect garbage as seldom as ProbTA's own workers do."""
     for role in ROLES:
         installed(role)
-    for package in (probta.algorithm, probta.analysis, probta.certificate, probta_backends, probta_plugins):
+    for package in (probta.algorithm, probta.analysis, probta.certificate, probta.mdp, probta_backends, probta_plugins):
         for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
             with suppress(ImportError):
                 import_module(module.name)

@@ -59,9 +59,10 @@ def test_the_suite_rejects_an_iteration_that_stops_early(plugin):
     suite.test_a_random_walk_with_a_choice_of_coins(solver)
 
 
-def solved(suites, plugin, mdp):
+def solved(suites, plugin, mdp, **options):
     problem = probta.load(suites / "mdp/cube.pgcl", const={"N": 8})
-    return problem, solve_here(problem, probta.Options(mdp=mdp, plugins=plugin, bounders="values", certify=True))
+    chosen = probta.Options(mdp=mdp, plugins=plugin, bounders="values", certify=True, **options)
+    return problem, solve_here(problem, chosen)
 
 
 @pytest.mark.parametrize(("mdp", "is_corrected"), [("iteration", False), ("iteration:change=0.01", True)])
@@ -69,7 +70,13 @@ def test_estimates_make_a_certificate_and_wrong_ones_a_warning(suites, plugin, m
     problem, result = solved(suites, plugin, mdp)
     assert result.lower < Fraction(1, 6) < result.upper < result.lower + 1e-9
     assert any("ProbTA corrected them" in warning for warning in result.warnings) == is_corrected
+    assert bool(result.repair.corrected) == (result.repair.error > 1e-6) == is_corrected
     assert probta.check(problem, result.certificate)
+
+
+def test_wrong_estimates_decide_nothing_without_the_fallback(suites, plugin):
+    _, result = solved(suites, plugin, "iteration:change=0.01", fallback=False)
+    assert result.verdict == "unknown" and "were off by" in result.reason
 
 
 def test_a_solver_that_gives_up_decides_nothing(suites, plugin):
