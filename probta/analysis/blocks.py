@@ -201,7 +201,7 @@ def choose_cuts(problem: Problem, guarded_outcomes: bool = True) -> frozenset[in
     """Few cut points that keep blocks small. Without `guarded_outcomes` every outcome's guard is `true`."""
     program = problem.program
     order, cuts = _postorder_and_loop_heads(program)
-    cuts.add(program.initial)
+    cuts |= {program.initial, *problem.stops}
     entries = [0] * program.size
     for edge in program.edges:
         entries[edge.target] += 1

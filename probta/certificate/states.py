@@ -63,11 +63,6 @@ def translated(evidence: States, problem: Problem, smt: Solver) -> Translation:
     return Translation(items, lambda: witness)
 
 
-def as_table(evidence: States, problem: Problem) -> dict[str, Any]:
-    """An item of the rule `table`, however few the rows are."""
-    return _Table(evidence, problem).as_table()
-
-
 def packed(tracked: Mapping[int, Sequence[Var]], rows: Sequence[tuple[Any, ...]]) -> dict[str, Any]:
     """The fields of an item that list states. A row begins with a cut point and values, and becomes one number."""
     from probta.states.packing import shared_places
@@ -143,7 +138,7 @@ class _Table:
         """A graph has no levels, cannot run ahead, and rules out faults only if it holds every command."""
         has_levels = "lower" in self.sides and any(bound is INFINITY for bound in self.bounds)
         hides_faults = self.problem.faults and is_chosen(self.problem, sides(self.problem)[0])
-        is_special = has_levels or hides_faults or self.evidence.runs_ahead
+        is_special = has_levels or hides_faults or self.evidence.runs_ahead or self.problem.stops
         return not self.rows or (len(self.rows) <= _MOST_NODES + _NODES_PER_CUT * len(self.tracked) and not is_special)
 
     def as_graph(self, side: Side) -> dict[str, Any]:

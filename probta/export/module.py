@@ -37,7 +37,7 @@ from probta.logic import (
     exists,
     sorted_variables,
 )
-from probta.model import Problem
+from probta.model import Feature, Problem
 
 PC = Var("pc '")
 """No variable of a program has a space in its name."""
@@ -72,6 +72,8 @@ def _exported_view(problem: Problem) -> tuple[Problem, list[str]]:
 
 class Module:
     def __init__(self, problem: Problem) -> None:
+        if Feature.RECURSION in problem.features:
+            raise InputError("a program with recursion cannot be exported", problem.name)
         problem, self.warnings = _exported_view(problem)
         self.problem, self.has_rewards = problem, problem.ceiling == INFINITY
         payoff, initial = problem.question.payoff, problem.program.initial

@@ -133,7 +133,7 @@ class Table:
                 found["state"] = state = task.input(self.item["input"])
                 boxes, limit = [[(state[var], state[var]) for var in inputs]], None
             worst, bound = (max, Fraction(0)) if side == "upper" else (min, task.ceiling)
-            for starts in (starts for box in boxes for starts in self._starts(box) if starts.size):
+            for starts in (starts for box in boxes for starts in self.starts(box) if starts.size):
                 rows = self.listing.find(task.initial, starts)
                 require((rows >= 0).all(), "starts: there is an input that the table lacks")
                 bound = worst(bound, worst(bounds[rows].tolist()))
@@ -143,7 +143,7 @@ class Table:
             found[side] = INFINITY if bound == INFINITY else Fraction(bound)
         return Bounds(**found)
 
-    def _starts(self, box: list[tuple[int, ...]]) -> Iterator[Columns]:
+    def starts(self, box: list[tuple[int, ...]]) -> Iterator[Columns]:
         """The points of the box, except those that falsify a part of the precondition."""
         volume, number, digits = 1, terms.variable("", "int"), {}
         for var, (low, high) in zip(self.listing.listed[self.task.initial], box, strict=True):

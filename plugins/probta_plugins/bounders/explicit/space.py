@@ -33,7 +33,7 @@ class Space:
         self.problem, initial, limit = problem, problem.program.initial, problem.question.limit
         self.blocks = fuse(problem, choose_cuts(problem), faults=True)
         self.tracked = live_at_cuts(self.blocks, {initial: limit.variables if limit else ()})
-        self.runs_ahead, self._may_gain_ahead = runs_ahead, not runs_ahead
+        self.runs_ahead, self._may_gain_ahead = runs_ahead, not (runs_ahead or problem.stops)
         if runs_ahead:
             self.blocks = fused_ahead(problem, self.tracked)
         self.inputs = self.tracked[initial]
