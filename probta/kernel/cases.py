@@ -12,7 +12,7 @@ from .data import INFINITY, Data, extended, integer, require
 from .inequalities import is_nonnegative
 from .regions import Region
 from .task import ONE, Side, Task
-from .terms import Condition, Function, Node, Ratio, Term, all_of, fold, negation, rebuilt
+from .terms import Condition, Function, Node, Ratio, Term, all_of, fold, ite, negation, rebuilt, variables
 
 Amount: TypeAlias = Any
 """An `Extended` number, or a `Function`."""
@@ -111,6 +111,26 @@ class Step(NamedTuple):
     onward: Vertex | None
     after: Callable[[Term], Term]
     guard: Condition
+
+    @property
+    def is_fixed(self) -> bool:
+        """Is its probability the same throughout a run? A `real` variable never changes."""
+        return self.factor is ONE or all(var.is_real for var in variables(*self.factor))
+
+    def guarded(self, guard: Condition) -> Step:
+        """With the probability 0 where the guard fails. Its denominators may be anything there, so they become 1."""
+
+        def defined(ratio: Ratio) -> Ratio:
+            return Ratio(ratio.above, ite(guard, ratio.below, 1))
+
+        cost, value = (
+            Function(defined(x.ratio), tuple((defined(k), b, e) for k, b, e in x.powers))
+            if isinstance(x, Function)
+            else x
+            for x in (self.cost, self.value)
+        )
+        factor = defined(Ratio(ite(guard, self.factor.above, 0), self.factor.below))
+        return self if guard is True else self._replace(factor=factor, cost=cost, value=value)
 
     def weighted(self, term: Term, weight: Fraction | int = 1) -> Summand:
         """Its share in the expected value of the term."""

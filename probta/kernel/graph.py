@@ -5,7 +5,8 @@ fields. A node holds the states at its location in which its `conditions` hold a
 of its `moves` names a command, a case, and the outcomes in that case, each with the node that holds the next state. The
 moves cover every command, or if one scheduler is enough, every state. So a run can be followed through the graph. It
 *leaves* when it ends, comes to no node, or comes to a node that *gives up* because its bound is trivial.
-An upper bound names every outcome that can earn or go on. A lower bound may omit any, and the run then leaves with 0.
+An upper bound names every outcome that can earn or go on, and counts it where its guard holds.
+A lower bound may omit any, and the run then leaves with 0.
 
 **Upper bound.** f ≥ 0, and f is at least the expected earnings of a move plus the expected f after it. So f plus the
 earnings is a nonnegative supermartingale, and the expected earnings within any number of steps are at most the first f.
@@ -214,21 +215,27 @@ class _Graph:
         return steps
 
     def _check_move(self, case: Case, node: Vertex, f: Amount, steps: list[Step]) -> None:
-        costs = [(step.probability, step.factor, step.cost) for step in steps if step.cost]
-        worth = [(step.probability, step.factor, step.value) for step in steps] + ([] if self.scales else costs)
         is_fixed = all(step.factor is ONE for step in steps)
         if not (is_fixed and all(case.now(step.guard) is True for step in steps)):
             # It does an upper bound no harm to count a nonnegative number for an outcome that may not happen.
-            is_generous = not self.must_leave and all(not isinstance(x, Function) and x >= 0 for *_, x in worth)
-            if is_generous and not (costs or isinstance(f, Function)) and all(x <= f for *_, x in worth):
+            amounts = [amount for step in steps for amount in (step.value, step.cost)]
+            is_generous = not self.must_leave and all(not isinstance(x, Function) and x >= 0 for x in amounts)
+            if is_generous and not isinstance(f, Function) and all(s.value <= f and not s.cost for s in steps):
                 return  # Whatever the probabilities are.
-            is_sure = (is_generous and is_fixed) or all(case.implies(step.guard) for step in steps)
-            require(is_sure, "moves: an outcome that is named may not happen")
+            if is_generous and is_fixed and self._is_bound(case, f, self._worth(steps)):
+                return
+            if not all(case.implies(step.guard) for step in steps):
+                require(not self.must_leave, "moves: an outcome that is named may not happen")
+                steps = [step.guarded(case.plain(step.guard)) for step in steps]
         way = "raise" if self.is_upper else "lower"
-        holds = (self.root > 1 and self._escapes(case, f, steps)) or self._is_bound(case, f, worth)
+        holds = (self.root > 1 and self._escapes(case, f, steps)) or self._is_bound(case, f, self._worth(steps))
         require(holds, f"induction: a step may {way} the expected value")
         if self.must_leave:
             self.termination.check_move(case, node, f, steps)
+
+    def _worth(self, steps: list[Step]) -> list[Summand]:
+        costs = [(step.probability, step.factor, step.cost) for step in steps if step.cost and not self.scales]
+        return [(step.probability, step.factor, step.value) for step in steps] + costs
 
     def _escapes(self, case: Case, f: Amount, steps: list[Step]) -> bool:
         """Is f = k/z before and after the move, and does z grow enough for the root of f to be a supermartingale?"""

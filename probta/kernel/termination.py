@@ -29,9 +29,9 @@ lemma: an event that keeps having a chance of at least some ε keeps happening.
 
 from __future__ import annotations
 
+from . import terms
 from .cases import Amount, Case, Step, Vertex, summand
 from .data import Data, fraction, integer, require
-from .inequalities import _expanded as expanded
 from .task import ONE, Task
 from .terms import Condition, Function, Node, Ratio, Term, all_of, any_of, minus, negation, product, within
 
@@ -87,13 +87,13 @@ class Termination:
             require(case.implies(within(minus(node.rise, step.after(to.rise)), 0)), "growth: a step may raise `rise`")
 
     def _progresses(self, case: Case, node: Vertex, steps: list[Step]) -> bool:
-        fixed, falls = [step for step in steps if step.factor is ONE], []
+        fixed, falls = [step for step in steps if step.is_fixed], []
         for step in fixed:
             is_paid = not self.is_upper and not isinstance(step.cost, Function) and step.cost > 0
             if is_paid or not step.onward:
                 return True
             falls.append(within(minus(node.variant, step.after(step.onward.variant)), 1))
-        if len(fixed) == len(steps) and sum(step.probability for step in steps) < 1:
+        if all(step.factor is ONE for step in steps) and sum(step.probability for step in steps) < 1:
             return True  # A fixed share of the runs takes an omitted outcome.
         for level in self.levels:
             if (progress := self._level(case, node, steps, level)) is True:
@@ -108,18 +108,18 @@ class Termination:
         if level not in node.levels:
             require(not staying or case.implies(False), f"level {level}: a step may enter it")
             return False
-        if any(step.factor is ONE for step in leaving):
+        if any(step.is_fixed for step in leaving):
             return True
         (v, room), changes = map(case.plain, node.levels[level]), []
         for step, *stated in staying:
             later, later_room = (case.plain(step.after(term)) for term in stated)
             require(case.implies(within(later, 0)), f"level {level}: a step may make it negative")
             require(case.implies(within(minus(room, later_room), 0)), f"level {level}: a step may raise its room")
-            changes.append((step, expanded(minus(later, v))))
+            changes.append((step, terms.expanded(minus(later, v))))
 
         def is_likely(step: Step) -> Condition:
             above, below = step.factor
-            return step.factor is ONE or within(minus(product(above, room, minus(v, -1)), below), 0)
+            return step.is_fixed or terms.has_sign(minus(product(above, room, minus(v, -1)), below), 0)
 
         falls = (all_of([is_likely(step), within(change, None, -1)]) for step, change in changes)
         progress = case.now(any_of([*map(is_likely, leaving), *falls]))
