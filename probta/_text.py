@@ -58,3 +58,14 @@ def table(rows: Sequence[Sequence[str]]) -> list[str]:
     """Lines whose first column is flush left, and the others flush right."""
     first, *others = (max(map(len, column)) for column in zip(*rows, strict=True))
     return ["  ".join([name.ljust(first), *map(str.rjust, rest, others)]) for name, *rest in rows]
+
+
+def html_table(rows: Sequence[Sequence[str]]) -> str:
+    """The first row holds the headings."""
+    from html import escape
+
+    tags = ["th"] + ["td"] * (len(rows) - 1)
+    cells = (
+        "".join(f"<{t}>{escape(printable(text))}</{t}>" for text in row) for t, row in zip(tags, rows, strict=True)
+    )
+    return f"<table>{''.join(f'<tr>{row}</tr>' for row in cells)}</table>"

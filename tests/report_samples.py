@@ -33,6 +33,9 @@ def sample_sweep(answers=ANSWERS):
             backend_seconds={"smt": seconds / 4},
             loading_seconds={"smt": 0.0},
             rounds=3,
+            has_counts=True,
+            cpu_seconds=seconds,
+            processor_seconds=seconds / 2,
         )
         for name, pair in answers.items()
         for chosen, (verdict, lower, upper, seconds) in zip(sweep.matrix, pair, strict=False)

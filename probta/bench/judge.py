@@ -32,6 +32,11 @@ class Row:
     def is_fault(self) -> bool:
         return self.status in ("wrong", "conflict")
 
+    @property
+    def is_by_fallback(self) -> bool:
+        """It is solved, but not by the strategy alone."""
+        return self.status == "solved" and self.run.by_fallback
+
 
 def judge(unjudged: Iterable[Row]) -> list[Row]:
     rows = [_alone(row) for row in unjudged]

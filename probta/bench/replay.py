@@ -10,11 +10,13 @@ import time
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import reduce
 from itertools import combinations
 from statistics import median
 from typing import Any, NamedTuple
 
 from probta.errors import PluginError, Undecided
+from probta.interfaces.mdp import MdpEstimator, Repair
 from probta.interfaces.registry import Registry
 from probta.runner.dump.recording import Call, Returned, returns_handle
 from probta.runner.metering import Meter
@@ -37,6 +39,7 @@ class Replay:
     """The calls that it answered, by their positions in the recording."""
     loading: float = 0.0
     notes: list[str] = field(default_factory=list)
+    repair: Repair | None = None
 
 
 def replay(calls: Sequence[Call], name: str, plugins: Sequence[str], patience: float, seconds: float) -> Replay:
@@ -54,6 +57,7 @@ def replay(calls: Sequence[Call], name: str, plugins: Sequence[str], patience: f
             with meter.measuring(role, is_loading=True):
                 backends[call.technique] = Registry(plugins).create(role, name)
             backends[call.technique].patience = patience
+            meter.time_repairs(backends[call.technique])
         backend, before = backends[call.technique], meter.accounts.seconds(role)
         is_ready = all((call.technique, given) in handles for given in _handles_of(call))
         if not is_ready or (role == "mdp" and call.arguments[0].features & ~backend.handles):
@@ -74,6 +78,8 @@ def replay(calls: Sequence[Call], name: str, plugins: Sequence[str], patience: f
                 del handles[call.technique, given]
     done.loading = meter.accounts.seconds(f"loading {role}")
     done.notes += dict.fromkeys(note for backend in backends.values() for note in getattr(backend, "notes", ()))
+    if repairs := [backend.repair for backend in backends.values() if isinstance(backend, MdpEstimator)]:
+        done.repair = reduce(Repair.joined, repairs)
     return done
 
 
@@ -122,6 +128,6 @@ def compare(calls: Sequence[Call], replays: Mapping[str, Sequence[Replay]]) -> d
             "loading": median(one.loading for one in passes),
             "methods": {m: {"calls": len(common[m]), "seconds": median(times)} for m, times in spent.items()},
             "notes": list(dict.fromkeys(note for one in passes for note in one.notes)),
-        }
+        } | ({"repair": passes[0].repair._asdict()} if passes[0].repair else {})
 
     return {name: figures(passes) for name, passes in replays.items()}

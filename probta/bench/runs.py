@@ -17,12 +17,13 @@ from fractions import Fraction
 from functools import cache
 from importlib.metadata import distributions
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from probta._numbers import read_number
 from probta.bench.matrix import Configuration
 from probta.bench.process import Measurement, measure
 from probta.bench.suite import Task
+from probta.interfaces.journal import Tally
 from probta.logic import INFINITY, Extended
 
 PROBTA = (sys.executable, "-P", "-m", "probta")
@@ -46,6 +47,13 @@ class Limits(NamedTuple):
     timeout: float
     memory: float
     cores: int | None
+    steps: int | None = None
+    fallback: bool = True
+
+    def arguments(self) -> list[str]:
+        """The options of `probta verify`."""
+        numbers = [f"--{name}={value}" for name, value in self._asdict().items() if value and name != "fallback"]
+        return numbers if self.fallback else [*numbers, "--no-fallback"]
 
 
 class Plugin(NamedTuple):
@@ -85,6 +93,17 @@ class Run:
     """Importing and building each backend. Empty in sweeps of format 1, where that is part of the other times."""
     versions: Mapping[str, str] = field(default_factory=dict)
     host: str = ""
+    has_counts: bool = False
+    """The fields below are known. Sweeps of formats 1 and 2 lack them."""
+    steps: int = 0
+    strategies: Mapping[str, Mapping[str, int]] = field(default_factory=dict)
+    """For each strategy, the traces that it was `asked` about, `explained` and `declined`."""
+    declined: int = 0
+    by_fallback: bool = False
+    processor_seconds: float = 0.0
+    """Of the techniques alone."""
+    subprocess_seconds: float = 0.0
+    repair: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def bounds(self) -> tuple[Extended, Extended]:
@@ -96,9 +115,14 @@ class Run:
 
     @property
     def net_seconds(self) -> float:
-        """Without start-up, parsing and the loading of backends."""
-        # Backends can load side by side, so their sum may exceed the time by the clock.
-        return max(self.solve_seconds - sum(self.loading_seconds.values()), *self.backend_seconds.values(), 0.001)
+        """The techniques' processor time, without the loading of backends."""
+        return max(self.processor_seconds - sum(self.loading_seconds.values()), 0.001)
+
+    @property
+    def traces(self) -> Tally:
+        """Over all strategies. Of several that take turns, the first is asked about every trace."""
+        asked = max((tally["asked"] for tally in self.strategies.values()), default=0)
+        return Tally(asked, sum(tally["explained"] for tally in self.strategies.values()), self.declined)
 
 
 def _number(text: str) -> Extended:
@@ -144,9 +168,8 @@ def _command(job: Job, folder: Path) -> list[str]:
         question.append(f"--threshold={task.added_threshold}")
     if task.is_relative and not task.is_claim:
         question.append("--relative")
-    limits = [f"--{name}={value}" for name, value in job.limits._asdict().items() if value is not None]
     plugins = [f"--plugin={_place(plugin, folder / str(number))}" for number, plugin in enumerate(job.plugins)]
-    return [*PROBTA, *question, *job.configuration.arguments(), *limits, *plugins, "--json"]
+    return [*PROBTA, *question, *job.configuration.arguments(), *job.limits.arguments(), *plugins, "--json"]
 
 
 def _place(plugin: Plugin, folder: Path) -> Path:
@@ -193,9 +216,22 @@ def read_answer(measured: Measurement) -> Run:
                 calls={name: int(used["calls"]) for name, used in answer["usage"].items()},
                 backend_seconds={name: float(used["seconds"]) for name, used in answer["usage"].items()},
                 loading_seconds={name: float(used["loading"]) for name, used in answer["usage"].items()},
+                has_counts=True,
+                steps=int(answer["steps"]),
+                strategies={name: _whole(tally) for name, tally in answer["strategies"].items()},
+                declined=int(answer["declined"]),
+                by_fallback=answer["by_fallback"],
+                processor_seconds=float(answer["processor_seconds"]),
+                subprocess_seconds=float(answer["subprocess_seconds"]),
+                repair=_whole(answer.get("repair", {})),
             )
     ending = f"exit {measured.code}" if measured.code >= 0 else f"signal: {signal.strsignal(-measured.code)}"
     return Run(verdict="error", reason=f"no answer ({ending}) {_shortened(measured.stderr.strip())}".strip())
+
+
+def _whole(figures: Mapping[str, Any]) -> dict[str, Any]:
+    """Integers were read as decimals, since those may be of any length."""
+    return {name: int(value) if isinstance(value, Decimal) else value for name, value in figures.items()}
 
 
 def _shortened(text: str) -> str:

@@ -18,8 +18,8 @@ from probta.bench.runs import Job, Limits, Run
 from probta.bench.sweep import Key, Sweep, key
 from probta.errors import InputError
 
-FORMAT, VERSION = "probta-sweep", 2
-"""Version 2 adds repetitions, loading times, infinite bounds and the trace order. Version 1 is read as it is."""
+FORMAT, VERSION = "probta-sweep", 3
+"""Each version only adds fields that have defaults, so the earlier ones are read as they are."""
 _DESCRIPTION, _JOURNAL = "sweep.json", "runs.jsonl"
 _SHAPE = {"limits": dict, "plugins": list, "tasks": dict, "configurations": list, "outputs": list}
 _WAYS_OUT = "choose another --out, or give --restart to discard its runs"
@@ -123,7 +123,11 @@ class Store:
             fields = json.loads(line)
             place = fields.pop("task"), Configuration(**fields.pop("configuration")), fields.pop("repetition", 1)
             run, blank = Run(**fields), Run(verdict="")
-            if run.bounds and all(type(value) is type(getattr(blank, name)) for name, value in fields.items()):
+            if (
+                run.bounds
+                and run.traces
+                and all(type(value) is type(getattr(blank, name)) for name, value in fields.items())
+            ):
                 self.runs[place] = run
                 return True
         except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError):
@@ -160,6 +164,7 @@ def _read_description(path: Path) -> dict[str, Any] | None:
         raise InputError(message, str(path))
     if not _is_whole(stored):
         raise InputError("this file is damaged; choose another --out", str(path))
+    stored["limits"] = Limits(**stored["limits"])._asdict()
     stored["configurations"] = [Configuration(**chosen)._asdict() for chosen in stored["configurations"]]
     return stored
 
@@ -177,7 +182,9 @@ def _is_whole(stored: dict[str, Any]) -> bool:
 def _changes(old: dict[str, Any], new: dict[str, Any]) -> Iterator[str]:
     """Why the stored runs do not belong to the new sweep."""
     for name, value in old["limits"].items():
-        if new["limits"][name] != value:
+        if new["limits"][name] != value and name == "fallback":
+            yield f"it ran {'without' if value else 'with'} --no-fallback"
+        elif new["limits"][name] != value:
             yield f"it ran without --{name}" if value is None else f"it ran with --{name} {value:g}"
     for title, fingerprint in old["tasks"].items():
         if title not in new["tasks"]:

@@ -49,9 +49,8 @@ def _cactus(
     series = []
     for total in summed:
         solved = sorted((row for row in total.rows if row.status == "solved"), key=lambda row: amount(row.run))
-        series.append(
-            Series(total.label, [point(n, row) for n, row in enumerate(solved, 1) if amount(row.run)], "line")
-        )
+        legend = total.label + f" ({total.by_fallback} by the fallback)" * bool(total.by_fallback)
+        series.append(Series(legend, [point(n, row) for n, row in enumerate(solved, 1) if amount(row.run)], "line"))
     x = Axis.linear("tasks solved", max(len(total.rows) for total in summed), least_step=1)
     y = Axis.logarithmic(unit, (end for line in series for dot in line.points for end in dot.spread or [dot.y]))
     return Plot(name, title, caption, x, y, series)
@@ -72,8 +71,13 @@ def _scatters(sweep: Sweep, rows: Sequence[Row]) -> Iterator[Plot]:
 
 
 def _scatter(name: str, axis: str, values: tuple[str, str], pairs: Sequence[tuple[Row, Row]], timeout: float) -> Plot:
+    """In processor time. If a run of an older format lacks that, all are by the clock."""
+    is_by_clock = any(row.run.has_answer and not row.run.has_counts for pair in pairs for row in pair)
+    measure = _by_the_clock if is_by_clock else lambda run: run.net_seconds
+    edge = max([timeout, *(measure(row.run) for pair in pairs for row in pair if row.status == "solved")])
+
     def seconds(row: Row) -> float:
-        return row.run.net_seconds if row.status == "solved" else timeout
+        return measure(row.run) if row.status == "solved" else edge
 
     both: list[Point] = []
     rest: list[Point] = []
@@ -81,27 +85,32 @@ def _scatter(name: str, axis: str, values: tuple[str, str], pairs: Sequence[tupl
         point = Point(seconds(a), seconds(b), f"{_note(a)}; {_note(b).removeprefix(a.task.title + ', ')}")
         (both if a.status == b.status == "solved" else rest).append(point)
     times = [time for point in both + rest for time in (point.x, point.y)]
-    x, y = (Axis.logarithmic(f"{value} (seconds)", times) for value in values)
+    x, y = (
+        Axis.logarithmic(f"{value} ({'seconds' if is_by_clock else 'processor seconds'})", times) for value in values
+    )
     diagonal = Series("equal", [Point(end, end) for end in (x.ticks[0], x.ticks[-1])], "rule")
-    series = [Series("both solved", both), Series("not solved, drawn at the time limit", rest), diagonal]
+    series = [Series("both solved", both), Series("not solved, drawn at the limit", rest), diagonal]
     solved = [(a.run, b.run) for a, b in pairs if a.status == b.status == "solved"]
     title = f"{axis.replace('_', ' ')}: {values[1]} against {values[0]}"
-    return Plot(name, title, _comparison(axis, values, solved), x, y, series)
+    return Plot(name, title, _comparison(axis, values, solved, measure), x, y, series)
 
 
-def _comparison(axis: str, values: tuple[str, str], solved: Sequence[tuple[Run, Run]]) -> str:
+def _by_the_clock(run: Run) -> float:
+    return max(run.solve_seconds, 0.001)
+
+
+def _comparison(
+    axis: str, values: tuple[str, str], solved: Sequence[tuple[Run, Run]], measure: Callable[[Run], float]
+) -> str:
     if not solved:
         return "No task was solved by both."
-    knows_loading = all(run.loading_seconds or not run.has_answer for pair in solved for run in pair)
-    ratio = geometric_mean(b.net_seconds / a.net_seconds for a, b in solved)
+    ratio = geometric_mean(measure(b) / measure(a) for a, b in solved)
     caption = (
         f"On {counted(len(solved), 'pair')} that both solved, {values[1]} takes {ratio:.2f} times as long as "
         f"{values[0]} (geometric mean), without start-up"
     )
-    if not knows_loading:
-        return (
-            f"{caption}. Some runs were stored with the loading of libraries included, which may be all they differ in."
-        )
+    if measure is _by_the_clock:
+        return f"{caption}. Some runs are of an older format, so the loading of libraries is included for all."
     if axis not in BACKENDS:
         return f"{caption} and loading."
     theirs, ours = (sum(run.backend_seconds.get(axis, 0) for run in runs) for runs in zip(*solved, strict=True))
@@ -119,9 +128,10 @@ def _memory(summed: Sequence[Total]) -> Plot:
 
 
 def _time_spent(summed: Sequence[Total]) -> Bars:
-    caption = "Seconds over all tasks. Loading is importing and building backends, and start-up includes parsing."
+    caption = "Processor seconds over all tasks. Loading is of backends. Start-up includes parsing and supervision."
     return Bars("time", "Where the time went", caption, {total.label: total.time_spent() for total in summed})
 
 
 def _note(row: Row) -> str:
-    return f"{row.task.title}, {row.label}: {row.status} in {row.run.seconds:.2f} s"
+    status = "solved by the fallback" if row.is_by_fallback else row.status
+    return f"{row.task.title}, {row.label}: {status} in {row.run.seconds:.2f} s"

@@ -13,9 +13,11 @@ from probta._numbers import write_number
 from probta._text import decimal, printable
 from probta.bench.judge import Row
 from probta.bench.matrix import AXES
-from probta.bench.summary import BACKENDS, by_task, caveats, totals
+from probta.bench.summary import BACKENDS, Total, by_task, caveats, totals, work_table
 from probta.bench.sweep import Sweep
 from probta.bench.sweep_charts import sweep_charts
+from probta.interfaces.journal import Tally
+from probta.interfaces.mdp import Repair
 from probta.report.charts import Plot
 from probta.report.pages import render
 from probta.report.pdf import to_pdf
@@ -26,9 +28,12 @@ COLUMNS = (
     "upper_decimal", "seconds", "solve_seconds", "cpu_seconds", "peak_memory_mb", "rounds", "technique",
     *(f"{backend}_{unit}" for backend in BACKENDS for unit in ("calls", "seconds")), "remark", "versions", "host",
     AXES[-1], "repetition", "relation", *(f"{backend}_loading" for backend in BACKENDS),
+    "steps", *Tally._fields, "by_fallback", "strategies", "processor_seconds", "subprocess_seconds",
+    *(f"repair_{figure}" for figure in Repair._fields),
 )  # fmt: skip
 """New columns go last, for scripts that count them."""
 
+_DAGGER = r"$^\dagger$"
 _LATEX = {character: f"\\{character}" for character in "#$%&_{}"} | {
     "\\": r"\textbackslash{}",
     "^": r"\textasciicircum{}",
@@ -69,6 +74,7 @@ def sweep_page(title: str, sweep: Sweep, rows: Sequence[Row]) -> str:
         errors=[row for row in rows if row.status == "error"],
         found=by_task(sweep, rows),
         totals=totals(sweep, rows),
+        work=work_table(totals(sweep, rows)),
         caveats=list(caveats(sweep, rows)),
         plots=[plot for plot in plots if isinstance(plot, Plot) and any(series.points for series in plot.series)],
         bars=bars,
@@ -82,11 +88,11 @@ def to_csv(rows: Iterable[Row]) -> str:
     writer = csv.DictWriter(file, COLUMNS, lineterminator="\n")
     writer.writeheader()
     for row in rows:
-        writer.writerow({name: _inert(value) if type(value) is str else value for name, value in _csv_row(row).items()})
+        writer.writerow({name: _inert(value) if type(value) is str else value for name, value in csv_row(row).items()})
     return file.getvalue()
 
 
-def _csv_row(row: Row) -> dict[str, object]:
+def csv_row(row: Row) -> dict[str, object]:
     task, run = row.task, row.run
     fields: dict[str, object] = {
         "group": task.group,
@@ -113,6 +119,11 @@ def _csv_row(row: Row) -> dict[str, object]:
         fields |= {f"{backend}_calls": run.calls.get(backend, 0) for backend in BACKENDS}
         fields |= {f"{backend}_seconds": run.backend_seconds.get(backend, 0) for backend in BACKENDS}
         fields |= {f"{backend}_loading": run.loading_seconds.get(backend) for backend in BACKENDS}
+    if run.has_counts:
+        each = (f"{name}={'/'.join(map(str, Tally(**tally)))}" for name, tally in run.strategies.items())
+        fields |= {name: getattr(run, name) for name in ("steps", "processor_seconds", "subprocess_seconds")}
+        fields |= {**run.traces._asdict(), "by_fallback": row.is_by_fallback, "strategies": " ".join(each)}
+        fields |= {f"repair_{figure}": value for figure, value in run.repair.items()}
     return fields
 
 
@@ -129,9 +140,9 @@ def to_latex(sweep: Sweep, rows: Sequence[Row]) -> str:
     body = []
     for task in sweep.tasks:
         across = [found[task.title].get(total.label) for total in summed]
-        solved = [row.run for row in across if row and row.status == "solved"]
-        best = min((run.seconds for run in solved), default=None) if len(summed) > 1 else None
-        verdict = solved[0].verdict if solved else ""
+        solved = [row for row in across if row and row.status == "solved"]
+        best = min((row.run.seconds for row in solved if not row.is_by_fallback and summed[1:]), default=None)
+        verdict = solved[0].run.verdict if solved else ""
         body.append(_line([_latex(task.title), verdict, *(_latex_time(row, best) for row in across)]))
     headings = (r"\shortstack[r]{" + r"\\".join(map(_latex, total.label.split())) + "}" for total in summed)
     lines = [
@@ -142,12 +153,22 @@ def to_latex(sweep: Sweep, rows: Sequence[Row]) -> str:
         r"\midrule",
         *body,
         r"\midrule",
-        _line(["solved", "", *(str(total.count["solved"]) for total in summed)]),
-        _line(["PAR-2", "", *(f"{total.par2:.2f}" for total in summed)]),
+        *(_line([name, "", *figures]) for name, figures in _latex_totals(summed).items()),
         r"\bottomrule",
         r"\end{tabular}",
     ]
     return "\n".join(lines) + "\n"
+
+
+def _latex_totals(summed: Sequence[Total]) -> dict[str, list[str]]:
+    lines = {"solved": [str(total.count["solved"]) for total in summed]}
+    lines["PAR-2"] = [f"{total.par2:.2f}" + _DAGGER * bool(total.by_fallback) for total in summed]
+    if any(total.by_fallback for total in summed):
+        lines[f"{_DAGGER}solved by the fallback"] = [str(total.by_fallback) for total in summed]
+        lines["PAR-2 without those"] = [f"{total.par2_alone:.2f}" for total in summed]
+    if any(total.traces.asked for total in summed):
+        lines |= {f"traces {kind}": [str(getattr(total.traces, kind)) for total in summed] for kind in Tally._fields}
+    return lines
 
 
 def _line(columns: Iterable[str]) -> str:
@@ -159,6 +180,8 @@ def _latex_time(row: Row | None, best: float | None) -> str:
         return ""
     if row.status != "solved":
         return rf"\textbf{{{row.status.upper()}}}" if row.is_fault else row.status
+    if row.is_by_fallback:
+        return f"{row.run.seconds:.2f}{_DAGGER}"
     return rf"\textbf{{{row.run.seconds:.2f}}}" if row.run.seconds == best else f"{row.run.seconds:.2f}"
 
 

@@ -15,14 +15,14 @@ from typing import Any, NoReturn, TypeAlias
 
 from tqdm import tqdm
 
-from probta._text import clipped, counted, table
+from probta._text import clipped, counted
 from probta.bench.cluster import SchedulerLost, connect, run_on_cluster
 from probta.bench.judge import Row
 from probta.bench.matrix import AXES, expand
+from probta.bench.results import Results, at_most
 from probta.bench.runs import Job, Limits, Run
 from probta.bench.store import Store
 from probta.bench.suite import load_tasks
-from probta.bench.summary import Total, caveats, totals
 from probta.bench.sweep import Record, Sweep, key, run_locally
 from probta.bench.sweep_files import file_names, write_files
 from probta.cli.arguments import add_problem_arguments, problem_options
@@ -30,7 +30,6 @@ from probta.errors import InputError
 from probta.report.pdf import require_matplotlib
 
 _Runner: TypeAlias = Callable[[Sequence[Job], Record], None]
-_MOST_REMARKS = 20
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -45,10 +44,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     for axis in (axis for axis in AXES if axis != "bounders"):
         add(f"--{axis.replace('_', '-')}", type=names, action="extend", metavar="A,B")
     add("--bounders", type=_bounders, action="append", metavar="A,B", help="one set for auto; repeat to compare sets")
-    add("--plugin", action="append", default=[], metavar="FILE", help="a Python file with strategies or bounders")
+    add(
+        "--plugin",
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="a Python file with strategies, backends or bounders",
+    )
 
     add = parser.add_argument_group("running").add_argument
-    add("--timeout", type=positive, metavar="SECONDS", help="for each run (default: 30)")
+    add("--timeout", type=positive, metavar="SECONDS", help="for each run (default: 30, or 600 with --steps)")
+    add("--steps", type=count, metavar="N", help="a budget of work for each run, which then repeats exactly")
+    add("--no-fallback", dest="fallback", action="store_const", const=False, help="let nothing stand in for a plugin")
     add("--memory", type=positive, metavar="MB", help="for each run (default: 4096)")
     add("--cores", type=count, metavar="N", help="for each run (default: 1 if runs are side by side, else all)")
     add("--repeat", type=count, metavar="N", help="run everything N times, and show medians and their spread")
@@ -64,16 +71,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    folder = Path(arguments.out)
-    sweep = _plan(arguments, None if arguments.restart else Store(folder, []))
-    for line in _at_most([f"warning: {warning}" for warning in sweep.warnings]):
-        _say(line)
+    sweep = plan(arguments)
     if arguments.dry_run:
         sizes = f"{counted(len(sweep.tasks), 'task')} and {counted(len(sweep.matrix), 'configuration')}"
         print(f"{sizes} make {counted(len(sweep.jobs), 'run')} of at most {sweep.limits.timeout:g} s each.")
         return 0
-    files = file_names(sweep, arguments.latex, arguments.pdf)
-    with Store(folder, files) as store, ExitStack() as stack:
+    results, files = carry_out(sweep, arguments), file_names(sweep, arguments.latex, arguments.pdf)
+    print(f"{results}\n\nWrote {', '.join(files)} in {clipped(Path(arguments.out), 500)}")
+    return _exit_code(sweep, results.rows)
+
+
+def carry_out(sweep: Sweep, arguments: argparse.Namespace) -> Results:
+    folder = Path(arguments.out)
+    with Store(folder, file_names(sweep, arguments.latex, arguments.pdf)) as store, ExitStack() as stack:
         runner: _Runner = partial(run_locally, at_once=arguments.jobs or 1)
         if arguments.scheduler is not None:
             client = stack.enter_context(connect(arguments.scheduler))
@@ -87,12 +97,12 @@ def run(arguments: argparse.Namespace) -> int:
             _say(f"Stopped: {str(error) or 'interrupted'}. Every finished run is kept.")
         rows = sweep.rows(store.runs)
         write_files(folder, ", ".join(arguments.suites), sweep, rows, arguments.latex, arguments.pdf)
-    print("\n".join(_summary(sweep, rows)), f"\n\nWrote {', '.join(files)} in {clipped(folder, 500)}", sep="")
-    return _exit_code(sweep, rows)
+    return Results(sweep, rows)
 
 
-def _plan(arguments: argparse.Namespace, stored: Store | None) -> Sweep:
+def plan(arguments: argparse.Namespace) -> Sweep:
     """A resumed sweep keeps the settings that it began with, unless others are asked for."""
+    stored = None if arguments.restart else Store(Path(arguments.out), [])
     if arguments.pdf:
         require_matplotlib()
     matrix = expand(
@@ -107,9 +117,13 @@ def _plan(arguments: argparse.Namespace, stored: Store | None) -> Sweep:
         max_states=arguments.max_states,
         warnings=warnings,
     )
+    for line in at_most([f"warning: {warning}" for warning in warnings]):
+        _say(line)
     is_shared = (arguments.jobs or 1) > 1 or arguments.scheduler is not None
-    defaults = (stored and stored.limits) or Limits(30, 4096, 1 if is_shared else None)
-    limits = Limits(**{name: getattr(arguments, name) or default for name, default in defaults._asdict().items()})
+    defaults = (stored and stored.limits) or Limits(600 if arguments.steps else 30, 4096, 1 if is_shared else None)
+    limits = defaults._replace(
+        **{name: given for name in Limits._fields if (given := vars(arguments)[name]) is not None}
+    )
     return Sweep(
         tasks, matrix, limits, arguments.plugin, arguments.repeat or (stored.repeat if stored else 1), warnings
     )
@@ -141,34 +155,6 @@ def _hangup_interrupts() -> Iterator[None]:
         if is_ours and signal.getsignal(signal.SIGHUP) is signal.SIG_DFL:
             stack.callback(signal.signal, signal.SIGHUP, signal.signal(signal.SIGHUP, signal.default_int_handler))
         yield
-
-
-def _summary(sweep: Sweep, rows: Sequence[Row]) -> Iterator[str]:
-    summed = totals(sweep, rows)
-    yield from table(_scores(summed))
-    spent = {total.label: total.time_spent() for total in summed}
-    times = ([label, *(f"{seconds:.2f}" for seconds in parts.values())] for label, parts in spent.items())
-    yield from ["", *table([["seconds in", *spent[summed[0].label]], *times])]
-    yield from (f"\n{caveat}" for caveat in caveats(sweep, rows))
-    for status in ("error", "conflict", "wrong"):
-        if found := [row for row in rows if row.status == status]:
-            yield ""
-            yield from _at_most([f"{status.upper()}  {row.task.title} with {row.label}: {row.remark}" for row in found])
-
-
-def _scores(summed: Sequence[Total]) -> list[list[str]]:
-    rows = [["configuration", "solved", "unknown", "errors", "wrong", "PAR-2 (s)", "peak MB", "PAR-2 of each pass"]]
-    for total in summed:
-        counts = [*(total.count[status] for status in ("solved", "unknown", "error")), total.faults]
-        passes = "{:.2f} to {:.2f}".format(*total.par2_spread) if total.par2_spread else ""
-        rows.append([total.label, *map(str, counts), f"{total.par2:.2f}", f"{total.peak_memory:.0f}", passes])
-    return rows if any(total.par2_spread for total in summed) else [row[:-1] for row in rows]
-
-
-def _at_most(remarks: Sequence[str]) -> Iterator[str]:
-    yield from (clipped(remark, 600) for remark in remarks[:_MOST_REMARKS])
-    if len(remarks) > _MOST_REMARKS:
-        yield f"and {len(remarks) - _MOST_REMARKS} more, which the page lists"
 
 
 def _exit_code(sweep: Sweep, rows: Sequence[Row]) -> int:

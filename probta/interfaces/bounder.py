@@ -56,10 +56,16 @@ class Context(Protocol):
         """Would the run be over once these bounds were proved?"""
 
     def wants(self, lower: Fraction | float = 0, upper: Fraction | float = INFINITY) -> bool:
-        """Are these bounds worth the cost of checking: do they settle the run, or narrow the interval notably?"""
+        """Are these bounds worth the cost of checking: do they settle the run, or narrow the interval notably?
+
+        Ask it about bounds that you have found. The schedule gives more time to a bounder whose bounds move.
+        """
 
     def next_round(self) -> None:
         """Count one refinement, for progress lines and statistics."""
+
+    def warn(self, message: str) -> None:
+        """Add a warning to the answer, whichever bounder then finds that."""
 
     def begin_finishing(self) -> None:
         """Say that what is left is almost sure to settle the run. The other bounders then pause for a while."""
@@ -79,6 +85,8 @@ class Share(NamedTuple):
     """It succeeds in its first seconds or not at all, so it keeps them while another bounder finishes."""
     shrinks: bool = False
     """It tries small inputs first, so a short run of it may shrink a counterexample."""
+    reads_hints: bool = False
+    """If the program has hints, it gets the first seconds."""
 
 
 class Bounder(Component):

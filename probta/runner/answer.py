@@ -53,7 +53,7 @@ def answer(problem: Problem, given: Options, run: Run, listeners: Listeners) -> 
     doubt, is_withdrawn = conditioning.undefined() if conditioning else (None, False)
     if is_withdrawn:
         return withdrawn(problem, result, doubt)
-    if result.verdict == "unsafe" and inquiry.conclusion().bounds.state is None:
+    if result.verdict == "unsafe" and inquiry.conclusion().bounds.state is None and not problem.parameters:
         _show_an_input(problem, inquiry)
     result = replace(result, warnings=(*result.warnings, *warnings, *filter(None, [doubt])))
     result = _concluded(problem, inquiry, result, conditioning.obstacle if conditioning else None)

@@ -12,8 +12,9 @@ from fractions import Fraction
 from probta.kernel.views import doubtful_and_owing
 from probta.language.pgcl import exact
 from probta.language.views import view_of
-from probta.logic import FALSE, INFINITY, TRUE, Formula, all_of, equal
+from probta.logic import FALSE, INFINITY, TRUE, Formula, all_of
 from probta.model.labels import Observe, Pick
+from probta.runner.counterexample import has_value
 from probta.runner.inquiry import VACUOUS, Inquiry
 from probta.runner.result import Result
 
@@ -77,7 +78,7 @@ class Conditioning:
         self._is_narrowed = True
         if found := passed.counterexample:
             given = (var for var in self._problem.variables if var.name in found.initial_state)
-            return all_of(equal(var, int(found.initial_state[var.name])) for var in given)
+            return all_of(has_value(var, found.initial_state[var.name]) for var in given)
         self._endless(self._doubtful)
         return ~negative
 

@@ -12,7 +12,7 @@ from typing import TypeAlias
 from probta._graphs import cheapest_paths
 from probta.analysis import live_at_locations, logarithm
 from probta.certificate.proved import Proved, Witness
-from probta.logic import FALSE, TRUE, Formula, State, all_of, between, equal, evaluate
+from probta.logic import FALSE, TRUE, Formula, State, Var, all_of, between, equal, evaluate
 from probta.model import Assign, Assume, Coin, Edge, Problem, StateCoin, weight
 from probta.model.labels import Call, Return, transferred
 from probta.runner.options import shrinkers
@@ -54,7 +54,7 @@ def may_shrink(problem: Problem, result: Result) -> bool:
     found = result.counterexample
     if result.verdict != "unsafe" or found is None or result.technique in shrinkers():
         return False
-    large = [var for var in problem.variables if abs(found.initial_state.get(var.name, 0)) > _LARGEST_SMALL_INPUT]
+    large = [var for var, n in state_of(found, problem).items() if abs(n) > _LARGEST_SMALL_INPUT and var.sort != "real"]
     return any(problem.pre & between(var, -_LARGEST_SMALL_INPUT, _LARGEST_SMALL_INPUT) is not FALSE for var in large)
 
 
@@ -94,7 +94,16 @@ def _same_inputs(problem: Problem, state: State) -> Formula:
     if question.payoff.variables:
         live = frozenset(state)
     live |= question.limit.variables if question.limit else frozenset()
-    return all_of(equal(var, value) for var, value in state.items() if var in live)
+    return all_of(has_value(var, value) for var, value in state.items() if var in live)
+
+
+def has_value(var: Var, value: int | Fraction) -> Formula:
+    return equal(var * value.denominator, value.numerator)
+
+
+def state_of(found: Counterexample, problem: Problem) -> State:
+    """A parameter keeps its fraction, and a truth value becomes a number."""
+    return {var: +found.initial_state.get(var.name, 0) for var in problem.variables}
 
 
 def _located(problem: Problem, path: Sequence[Edge], start: State) -> WeightedTrace:

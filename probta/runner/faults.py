@@ -10,7 +10,7 @@ from collections import deque
 from probta.errors import InputError
 from probta.logic import State
 from probta.model import Problem
-from probta.runner.counterexample import followed
+from probta.runner.counterexample import followed, state_of
 from probta.runner.inquiry import Inquiry
 
 _FIRST_LOCATIONS = 12
@@ -24,7 +24,7 @@ def fault_warnings(problem: Problem, inquiry: Inquiry) -> list[str]:
         return []
     result = inquiry.ask("faults")
     if found := result.counterexample:
-        raise _first_fault(problem, {var: int(found.initial_state.get(var.name, 0)) for var in problem.variables})
+        raise _first_fault(problem, state_of(found, problem))
     if result.verdict == "safe":
         return []
     return [

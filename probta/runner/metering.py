@@ -12,6 +12,7 @@ from contextlib import contextmanager
 from mmap import mmap
 from typing import Any, TypeAlias
 
+from probta.interfaces.mdp import MdpEstimator
 from probta.interfaces.registry import ROLES
 from probta.runner.result import Usage
 
@@ -122,7 +123,12 @@ class Meter:
 
         builtins.__import__ = watched
 
+    def time_repairs(self, backend: object) -> None:
+        if isinstance(backend, MdpEstimator):
+            backend.clock = lambda: time.process_time() - self.accounts.seconds("loading mdp")
+
     def attach(self, role: str, backend: object) -> None:
+        self.time_repairs(backend)
         for method in ROLES[role][0].operations():
             setattr(backend, method, self._metered(role, method, getattr(backend, method)))
 

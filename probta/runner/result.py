@@ -40,6 +40,7 @@ class Counterexample:
     """From `initial_state`, one strategy attains `probability`, which for another quantity is its value."""
 
     initial_state: Mapping[str, int]
+    """A real parameter has a `Fraction`."""
     precondition: str
     """The error precondition: the same holds from every allowed initial state that satisfies it."""
     probability: Extended
@@ -172,7 +173,10 @@ class Result:
             answer["value"] = write_number(self.value)
         if found := self.counterexample:
             answer["counterexample"] = {
-                "initial_state": dict(found.initial_state),
+                "initial_state": {
+                    name: write_number(value) if isinstance(value, Fraction) else value
+                    for name, value in found.initial_state.items()
+                },
                 "precondition": found.precondition,
                 "probability": self._write(found.probability, up=not found.at_least, near=found.threshold),
                 "at_least": found.at_least,
@@ -211,6 +215,21 @@ class Result:
                 for name, (calls, took) in self.usage.items()
             },
         }
+
+    def _repr_html_(self) -> str | None:
+        """In a notebook: what the command line prints, and the strategies' counts."""
+        from html import escape
+
+        from probta._text import html_table, printable
+        from probta.runner.wording import bound_lines, verdict_lines
+
+        if (problem := self._subject) is None:
+            return None
+        lines = (verdict_lines if problem.has_claim else bound_lines)(self, problem)
+        first, *others = (escape(printable(line)) for line in [*lines, *(f"warning: {w}" for w in self.warnings)])
+        counts = [[name, *map(str, tally)] for name, tally in self.strategies.items()]
+        text = "\n".join([f"<b>{first}</b>", *others])
+        return f"<pre>{text}</pre>{html_table([['strategy', *Tally._fields], *counts]) if counts else ''}"
 
     def _write(self, bound: Extended, up: bool, near: Extended | None = None) -> str:
         threshold = near if isinstance(near, Fraction) else self.threshold

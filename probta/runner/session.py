@@ -12,7 +12,7 @@ from typing import Any
 
 from probta.certificate.kinds import check_evidence
 from probta.certificate.proved import Proved, Witness
-from probta.certificate.submission import as_json
+from probta.certificate.submission import as_json, checker_of, kernel_errors, kernel_solver
 from probta.certificate.vacuous import Vacuous
 from probta.errors import Undecided
 from probta.interfaces import (
@@ -148,6 +148,10 @@ class Session:
     def next_round(self) -> None:
         self._rounds, self._has_begun = self._rounds + 1, True
 
+    def warn(self, message: str) -> None:
+        self._warnings.append(message)
+        self._update()
+
     def begin_finishing(self) -> None:
         self._is_finishing = True
         self._update()
@@ -187,6 +191,10 @@ class Session:
         if pre is FALSE or all(isinstance(part, Atom) and isinstance(part.form, Var) for part in conjuncts(pre)):
             return pre is FALSE
         try:
+            if self.problem.parameters:  # Backends know only integers.
+                kernel_solver().patience = 1
+                with kernel_errors():
+                    return kernel_solver().refutes(checker_of(self.problem).pre)
             with self.smt.limited(1):
                 return not self.smt.satisfiable(pre)
         except Undecided:
@@ -239,7 +247,7 @@ class Session:
             return explain(problem, proved, witness, is_lower) if witness and is_best else None
         if proved.holds is not False and claim_holds(problem, proved.lower, proved.upper) is not False:
             return None
-        if problem.question.claims_at_most != is_lower:
+        if problem.question.claims_at_most != is_lower and (witness or not problem.parameters):
             # The refuting bound holds for every input, and for every strategy if that has the same direction.
             strategy = "any" if problem.question.strategies == problem.question.inputs else "the certificate's"
             state = witness.initial_state if witness else self.smt.model(problem.pre) or {}

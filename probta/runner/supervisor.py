@@ -35,7 +35,10 @@ class _Supervisor:
     def __init__(self, ledger: Ledger) -> None:
         self.problem, self.ledger, self.options = ledger.problem, ledger, ledger.options
         # A repeatable run has one technique at work, and turns to another only while that waits for a reply.
-        self.schedule = Schedule(shares(self.options), 1 if self.options.steps else self.options.cores or processors())
+        cores, declared = 1 if self.options.steps else self.options.cores or processors(), shares(self.options)
+        self.schedule = Schedule(declared, cores)
+        for technique in (name for name, share in declared.items() if share.reads_hints and self.problem.hints):
+            self.schedule.let_finish(technique)
         self.workers: dict[str, Worker] = {}
         self.waiting: set[str] = set()
         self.faults: list[InternalError] = []

@@ -81,6 +81,7 @@ def test_the_charts_hold_the_runs():
 
 def timed(seconds, inside=0.0, loading=0.0, verdict="safe"):
     times = {"backend_seconds": {"smt": inside}, "loading_seconds": {} if loading is None else {"smt": loading}}
+    times |= {} if loading is None else {"has_counts": True, "processor_seconds": seconds}
     return Run(verdict=verdict, upper="0", seconds=seconds, solve_seconds=seconds, **times)
 
 
@@ -94,7 +95,7 @@ def test_a_backend_is_not_judged_by_its_import():
     caption = sweep_charts(*two_solvers([timed(1.25, 0.5, 0.25)], [timed(4, 0.5, 3)]))[5].caption
     assert "cvc5 takes 1.00 times as long as z3" in caption
     assert "0.50 s in all, against 0.50 s" in caption
-    assert "loading of libraries included" in sweep_charts(*two_solvers([timed(1, 0, None)], [timed(4)]))[5].caption
+    assert "loading of libraries is included" in sweep_charts(*two_solvers([timed(1, 0, None)], [timed(4)]))[5].caption
 
 
 def test_repetitions_show_their_median_and_spread():

@@ -8,4 +8,5 @@ PROBTA_SHARES = {
     # It declines or wins within seconds, however many states there are.
     "counter": Share(early=6, is_brief=True),
     "likely": Share(shrinks=True),
+    "inductive": Share(reads_hints=True),
 }
