@@ -103,6 +103,8 @@ class _Graph:
         claims: dict[str, Amount] = {"bound": Fraction(1) if self.scales else self.bound}
         if self.root > 1:
             claims["bound"] = self.bound**self.root
+        if self.bound == self.trivial:
+            del claims["bound"]
         if limit and not self.scales:
             claims["limit"] = limit
         if "direction" in item:
