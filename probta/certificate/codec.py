@@ -62,7 +62,7 @@ class Codec:
     """A label is written as the number of the first edge of the program that carries it."""
 
     def __init__(self, problem: Problem, unpacks: bool = True) -> None:
-        self.problem, self.edges, self._unpacks = problem, problem.program.edges, unpacks
+        self.problem, self._unpacks = problem, unpacks
         self.variables = {v.name: v for var in problem.variables for v in (var, initial_value(var))}
         self.variables = _in_ascii(problem.variables) | self.variables
         self._reader = Reader(self._variable)
@@ -88,9 +88,9 @@ class Codec:
                 raise Malformed(f"expected one of {', '.join(map(repr, arguments))}")
             return data
         if origin is Label:
-            if not 0 <= expect(data, int) < len(self.edges):
+            if not 0 <= expect(data, int) < len(self.problem.program.edges):
                 raise InvalidEvidence(f"labels: the program has no edge {data}")
-            return self.edges[data].label
+            return self.problem.program.edges[data].label
         if origin in (Var, Term, Formula):
             return self._read_node(data, origin)
         if origin is tuple and ... not in arguments:

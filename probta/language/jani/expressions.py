@@ -23,16 +23,13 @@ _KEEP_INTEGERS = ("+", "-", "*", "pow", "min", "max", "abs", "ite")
 _TRIGONOMETRY = [
     f"{a}{name}{h}" for a in ("", "a") for name in ("sin", "cos", "tan", "cot", "sec", "csc") for h in ("", "h")
 ]
+OF_PROPERTIES = ("filter", "∀", "∃", "Pmin", "Pmax", "Emin", "Emax", "U", "W", "R", "F", "G")
 _REFUSED = {
     **dict.fromkeys(("aa", "av", "ac"), "arrays are not supported"),
     **dict.fromkeys(("da", "dv", "oa", "ov", "empty"), "datatypes are not supported"),
     **dict.fromkeys((*_TRIGONOMETRY, "exp"), "irrational values are not supported, and this function gives them"),
     **dict.fromkeys(("Smin", "Smax"), "long-run averages are not supported"),
-    **dict.fromkeys(("∀", "∃"), "the path quantifiers ∀ and ∃ are not supported"),
-    **dict.fromkeys(
-        ("filter", "Pmin", "Pmax", "Emin", "Emax", "U", "W", "R", "F", "G"),
-        "nested temporal operators, and computing with the value of a property, are not supported",
-    ),
+    **dict.fromkeys(OF_PROPERTIES, "this operator of properties is not supported here"),
     "der": "derivatives are not supported",
     "nondet": "nondeterministic selection is not supported",
 }
@@ -98,8 +95,8 @@ class Scope:
         if (value := self.predicate(name)) is not None:
             return value
         wanted = "int" if name == "%" else wanted if name in _KEEP_INTEGERS else None
-        operands = tuple([self.value(operand, at, depth + 1, wanted) for operand in _operands(expression, name)])
-        operator = "?" if name == "ite" else _BINARY.get(name) or _UNARY[name]
+        operands = tuple([self.value(operand, at, depth + 1, wanted) for operand in operands_of(expression, name)])
+        operator = prism_name(name)
         if operator == "pow" and wanted != "int" and isinstance(exponent := operands[1].meaning, Term):
             least, _ = self.operators.range_of(exponent)
             if least is None or least < 0:
@@ -143,7 +140,11 @@ class Scope:
         return self.calls[key]
 
 
-def _operands(expression: Object, name: str) -> list[Any]:
+def prism_name(name: str) -> str:
+    return "?" if name == "ite" else _BINARY.get(name) or _UNARY[name]
+
+
+def operands_of(expression: Object, name: str) -> list[Any]:
     """A chain of one operator gives all its operands at once, so that its length costs no depth."""
     if name in _CHAINS:
         operands, pending = [], [expression]

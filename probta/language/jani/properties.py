@@ -3,98 +3,110 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from fractions import Fraction
 from typing import Any
 
 from probta._text import printable
+from probta.language import limits
 from probta.language.jani.automata import Automata
 from probta.language.jani.declarations import Declarations
 from probta.language.jani.document import Object
-from probta.language.jani.expressions import Variable
-from probta.language.network.model import Bound, Limit, Network, Property, Reward
-from probta.language.network.properties import MIRRORED, after_steps, bound, filtered, path
-from probta.language.network.values import Value, literal
+from probta.language.jani.expressions import OF_PROPERTIES, Variable, operands_of, prism_name
+from probta.language.network import formulas
+from probta.language.network.formulas import Node, Operator, Until, after_steps, as_path, bound, of_states
+from probta.language.network.model import Bound, Limit, Network, Reward
+from probta.language.network.values import literal
 from probta.language.source import Refusal, Unsupported
-from probta.model.question import Relation
 
-_RELATIONS: dict[str, Relation] = {"<": "<", "≤": "<=", ">": ">", "≥": ">="}
-_QUANTITIES = ("Pmin", "Pmax", "Emin", "Emax", "Smin", "Smax")
 _PREDICATES = {"initial": '"init"', "deadlock": '"deadlock"'}
+_FILTERS = {"∀": "forall", "∃": "exists", "values": "printall"}
 _BOUNDS = ("step-bounds", "reward-bounds")
 _UNTIMED = "time is not supported, since DTMCs and MDPs have only steps"
+_TRUE = literal(True)
 
 
-def read_property(declaration: Object, declared: Declarations, automata: Automata) -> tuple[Network, Property]:
+def read_property(declaration: Object, declared: Declarations, automata: Automata) -> tuple[Network, Node]:
     # Which automata must be multiplied out depends on the rewards, so a first reading only notes their variables.
     rewarded: set[Variable] = set()
-    _Reader(declared, automata, replace(automata.network(), moves=()), rewarded).property(declaration)
+    _Reader(declaration, declared, automata, replace(automata.network(), moves=()), rewarded).property()
     network = automata.network(rewarded)
-    prop = _Reader(declared, automata, network, rewarded).property(declaration)
-    return network, replace(prop, argument=f'of "{printable(declaration["name"])}"')
+    return network, _Reader(declaration, declared, automata, network, rewarded).property()
 
 
 def _operator(expression: Any) -> object:
     return expression.get("op") if isinstance(expression, Object) else None
 
 
+def _has_property(expression: Any) -> bool:
+    """Whether it has a part that only a property can have."""
+    pending = [expression]
+    while pending:
+        if isinstance(part := pending.pop(), Object):
+            if _operator(part) in OF_PROPERTIES:
+                return True
+            pending += part.values()
+    return False
+
+
 class _Reader:
-    def __init__(self, declared: Declarations, automata: Automata, network: Network, rewarded: set[Variable]) -> None:
-        self.automata, self.network, self.rewarded = automata, network, rewarded
+    def __init__(
+        self, declaration: Object, declared: Declarations, automata: Automata, network: Network, rewarded: set[Variable]
+    ) -> None:
+        self.declaration, self.automata, self.network, self.rewarded = declaration, automata, network, rewarded
+        self.argument = f'of "{printable(declaration["name"])}"'
         self.scope = declared.outside_view()
         self.scope.predicate = lambda name: network.label(_PREDICATES[name]) if name in _PREDICATES else None
 
-    def property(self, declaration: Object) -> Property:
-        top = declaration.only("name", "expression")["expression"]
-        if _operator(top) != "filter":
-            return self._claim(top, declaration.at)
-        if _operator(top.only("op", "fun", "values", "states")["states"]) != "initial":
-            raise Unsupported("a filter over other states than the initial ones is not supported", top.at)
-        function = top.field("fun", str)
-        function = {"∀": "forall", "∃": "exists"}.get(function, function)
-        return filtered(self._claim(top["values"], top.at), function, self.network, top.at)
+    def property(self) -> Node:
+        top, at = self.declaration.only("name", "expression")["expression"], self.declaration.at
+        if _operator(top) == "filter" and top.get("fun") == "values" and _operator(top.get("states")) == "initial":
+            top, at = top.only("op", "fun", "values", "states")["values"], top.at
+        return of_states(self._formula(top, at), at)
 
-    def _claim(self, expression: Any, at: int) -> Property:
-        sign = _operator(expression)
-        if sign not in (*_RELATIONS, "="):
-            return self._quantity(expression, at)
-        is_mirrored = _operator(expression["left"]) not in _QUANTITIES
-        quantity, other = (expression[side] for side in (("right", "left") if is_mirrored else ("left", "right")))
-        prop = self._quantity(quantity, expression.at)
-        value = self.scope.value(other, expression.at).constant(expression.at, "the bound")
-        if sign != "=":
-            relation = _RELATIONS[expression["op"]]
-            return replace(prop, claim=(MIRRORED[relation] if is_mirrored else relation, value))
-        if value != 0 and not (value == 1 and prop.is_probability):
-            raise Unsupported("an equation is supported only with 0, or with 1 for a probability", expression.at)
-        return replace(prop, claim=(">=" if value else "<=", value))
+    def _formula(self, expression: Any, at: int, depth: int = 0) -> Node:
+        if not _has_property(expression):
+            return self.scope.value(expression, at)
+        name, at, depth = expression.field("op", str), expression.at, depth + 1
+        if depth > limits.NESTING:
+            raise Refusal(limits.TOO_NESTED, at)
+        match name:
+            case "filter":
+                function = expression.only("op", "fun", "values", "states").field("fun", str)
+                values, states = (self._formula(expression[key], at, depth) for key in ("values", "states"))
+                return formulas.filtered(_FILTERS.get(function, function), values, states, at, self.argument)
+            case "∀" | "∃":
+                path = self._operand(expression.only("op", "exp"), "exp", depth)
+                return formulas.quantified("A" if name == "∀" else "E", path, self.argument, at)
+            case "Pmin" | "Pmax" | "Emin" | "Emax":
+                if name[0] == "P":
+                    operator = Operator(at=at, path=self._operand(expression.only("op", "exp"), "exp", depth))
+                else:
+                    operator = self._mean(expression, depth)
+                return replace(operator, schedulers=name[1:], symbol=name[0], argument=self.argument)
+            case "U" | "W" | "R" | "F" | "G":
+                return self._path(expression, depth)
+        operands = [self._formula(operand, at, depth) for operand in operands_of(expression, name)]
+        if name == "pow":
+            operands[0] = formulas.applied("*", [operands[0], literal(Fraction(1))], self.scope.operators, at)
+        return formulas.applied(prism_name(name), operands, self.scope.operators, at)
 
-    def _quantity(self, expression: Any, at: int) -> Property:
-        name = _operator(expression)
-        if name not in _QUANTITIES[:4]:
-            self.scope.value(expression, at)
-            raise Unsupported("a property without Pmin, Pmax, Emin or Emax is not supported", at)
-        kind, direction = expression["op"][0], expression["op"][1:]
-        prop = self._path(expression.only("op", "exp")["exp"], expression.at) if kind == "P" else self._mean(expression)
-        return replace(prop, schedulers=direction, symbol=kind)
-
-    def _path(self, expression: Any, at: int) -> Property:
-        if _operator(expression) not in ("U", "W", "R", "F", "G"):
-            self.scope.value(expression, at)
-            raise Unsupported("a probability is supported only of U, W, R, F and G", at)
+    def _path(self, expression: Object, depth: int) -> Node:
         kind, at = expression["op"], expression.at
         if "time-bounds" in expression:
             raise Unsupported(_UNTIMED, at)
         if kind in "FG":
-            left, right = literal(True), self._condition(expression.only("op", "exp", *_BOUNDS), "exp")
+            left: Node = _TRUE
+            right = self._operand(expression.only("op", "exp", *_BOUNDS), "exp", depth)
         else:
             expression.only("op", "left", "right", *_BOUNDS)
-            left, right = self._condition(expression, "left"), self._condition(expression, "right")
+            left, right = self._operand(expression, "left", depth), self._operand(expression, "right", depth)
         bounds = [self._bound(None, expression.field("step-bounds", Object))] if "step-bounds" in expression else []
         for item in expression.each("reward-bounds", Object):
             reward = self._reward(item.only("exp", "accumulate", "bounds"), required=True)
             bounds.append(self._bound(reward, item.field("bounds", Object)))
-        return path(kind, left, right, tuple(bounds), self.scope.operators, at)
+        return formulas.path(kind, left, right, tuple(bounds), self.scope.operators, at)
 
-    def _mean(self, expression: Object) -> Property:
+    def _mean(self, expression: Object, depth: int) -> Operator:
         at = expression.at
         if "time-instant" in expression:
             raise Unsupported(_UNTIMED, at)
@@ -102,14 +114,15 @@ class _Reader:
             raise Unsupported("an expected value is supported only at a goal or after a number of steps", at)
         expression.only("op", "exp", "accumulate", "reach", "step-instant")
         if "reach" in expression:
-            prop = Property(at=at, goal=self._condition(expression, "reach"), must_end=True)
+            goal = of_states(self._operand(expression, "reach", depth), at)
+            prop = Operator(at=at, path=Until(at, _TRUE, goal), must_end=True)
         elif "step-instant" in expression:
             steps = self.scope.value(expression["step-instant"], at, wanted="int").whole(at, "a number of steps")
             if steps < 0:
                 raise Refusal("a number of steps cannot be negative", at)
-            prop = Property(at=at, goal=literal(True), bounds=after_steps(steps))
+            prop = Operator(at=at, path=Until(at, _TRUE, _TRUE, after_steps(steps)))
         else:
-            return Property(at=at, goal=literal(False), cost=self._reward(expression, required=True))
+            return Operator(at=at, path=Until(at, _TRUE, literal(False)), cost=self._reward(expression, required=True))
         if expression.each("accumulate", str):
             return replace(prop, cost=self._reward(expression))
         return replace(prop, payoff=self.scope.value(expression["exp"], at).cast("real", at, "an expected value"))
@@ -134,5 +147,5 @@ class _Reader:
         interval.only("lower", "lower-exclusive", "upper", "upper-exclusive")
         return bound(reward, limit("lower"), limit("upper"), interval.at)
 
-    def _condition(self, owner: Object, key: str) -> Value:
-        return self.scope.value(owner[key], owner.at).cast("bool", owner.at, "a condition on states")
+    def _operand(self, owner: Object, key: str, depth: int) -> Node:
+        return as_path(self._formula(owner[key], owner.at, depth), owner.at)

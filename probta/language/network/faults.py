@@ -77,7 +77,7 @@ def distribution_faults(shares: Sequence[tuple[Number, int]], box: Box, at: int,
 def _is_fine_grained(mass: Number, box: Box) -> bool:
     """With a small denominator, a sum that misses 1 misses it by much. A variable without a range counts as small."""
     denominator = as_ratio(mass).denominator
-    finite = {var: (0, 1) if None in box[var] else box[var] for var in denominator.variables}
+    finite = {var: (0, 1) if var.is_real or None in box[var] else box[var] for var in denominator.variables}
     _, most = value_range(denominator, finite)
     return most is not None and most * _TOLERANCE > 1
 

@@ -182,6 +182,14 @@ class Bound(NamedTuple):
     upper: Limit | None = None
 
 
+class Memory(NamedTuple):
+    """One more variable, which starts at 0 and stays below `size`. Every step sets it to `following`."""
+
+    variable: Var
+    size: int
+    following: Term
+
+
 @dataclass(frozen=True, kw_only=True)
 class Property:
     """The probability of `stay U goal` within the bounds, or with `cost` or `payoff` an expected value."""
@@ -190,6 +198,8 @@ class Property:
     goal: Value
     stay: Value = Value(TRUE)  # noqa: RUF009
     bounds: tuple[Bound, ...] = ()
+    memory: Memory | None = None
+    """The state of the path's automaton, which `stay` and `goal` read."""
     complemented: bool = False
     """One minus that probability."""
     cost: Reward | None = None

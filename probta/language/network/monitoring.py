@@ -19,6 +19,7 @@ from probta.language.network.model import (
     Command,
     Destination,
     Fault,
+    Memory,
     Move,
     Network,
     Property,
@@ -27,8 +28,9 @@ from probta.language.network.model import (
 )
 from probta.language.network.values import Number, Value, as_ratio, compare, total
 from probta.language.source import Unsupported
-from probta.logic import FALSE, TRUE, Const, Formula, Term, Var, all_of, any_of, between, equal, ite
+from probta.logic import FALSE, TRUE, Const, Formula, Interval, Term, Var, all_of, any_of, between, equal, ite
 
+NEGATIVE_REWARD = "a reward is negative, which is not supported"
 _STEPS = Reward(NOWHERE, Value(Const(1)))
 
 
@@ -61,14 +63,18 @@ def monitored(network: Network, prop: Property) -> Monitored:
     if prop.payoff is not None:
         faults += [fault._replace(condition=fault.condition & goal) for fault in _faults(prop.payoff, prop.at)]
     waiting_counts = any(counter.low for counter in counters) or not (prop.is_probability or prop.must_end)
+    own: dict[Var, Interval] = {counter.variable: (0, None) for counter in counters}
+    if prop.memory is not None:
+        own[prop.memory.variable], waiting_counts = (0, prop.memory.size - 1), True
     network = replace(
         network,
-        box={**network.box, **{counter.variable: (0, None) for counter in counters}},
-        initial=all_of([network.initial, *(equal(counter.variable, 0) for counter in counters)]),
-        moves=tuple(_earning(move, prop.cost, counters) for move in network.moves),
+        box={**network.box, **own},
+        initial=all_of([network.initial, *(equal(variable, 0) for variable in own)]),
+        moves=tuple(_earning(move, prop.cost, counters, prop.memory) for move in network.moves),
         faults=(*network.faults, *faults),
     )
-    return Monitored(network, goal, going, _earning(Move("", ()), prop.cost, counters) if waiting_counts else None)
+    idle = _earning(Move("", ()), prop.cost, counters, prop.memory) if waiting_counts else None
+    return Monitored(network, goal, going, idle)
 
 
 def _counter(bound: Bound, index: int) -> _Counter:
@@ -81,7 +87,10 @@ def counted_range(bound: Bound) -> tuple[int, int, int | None]:
     reward = bound.reward or _STEPS
     scale = 1
     for amount in (reward.in_state, *reward.on_move.values(), *reward.on_destination.values()):
-        denominator = as_ratio(amount.number(reward.at)).denominator
+        ratio = as_ratio(amount.number(reward.at))
+        if ratio.numerator.is_real:
+            raise Unsupported("a bound on a reward that --range leaves open is not supported", reward.at)
+        denominator = ratio.denominator
         if not isinstance(denominator, Const):
             raise Unsupported("a bound on a reward that divides by a variable is not supported", reward.at)
         scale = math.lcm(scale, denominator.value)
@@ -95,13 +104,13 @@ def counted_range(bound: Bound) -> tuple[int, int, int | None]:
     return scale, low, high
 
 
-def _earning(move: Move, cost: Reward | None, counters: list[_Counter]) -> Move:
+def _earning(move: Move, cost: Reward | None, counters: list[_Counter], memory: Memory | None) -> Move:
     """The move, with one part that pays all the rewards: the one whose destinations earn, or else a new one."""
     rewards = [counter.reward for counter in counters] + ([cost] if cost else [])
 
     def paying(destination: Destination) -> Destination:
         amounts = [_amount(reward, move, destination) for reward in rewards]
-        updates = dict(destination.updates)
+        updates = dict(destination.updates) | ({memory.variable: memory.following} if memory else {})
         for counter, amount in zip(counters, amounts, strict=False):
             if (value := _counted(counter, amount.number(NOWHERE))) is not counter.variable:
                 updates[counter.variable] = value
@@ -109,7 +118,7 @@ def _earning(move: Move, cost: Reward | None, counters: list[_Counter]) -> Move:
         paid = amounts[-1].number(NOWHERE) if cost else Const(0)
         return replace(destination, updates=updates, faults=(*destination.faults, *faults), cost=paid)
 
-    if not rewards:
+    if not rewards and not memory:
         return move
     parts = list(move.parts)
     for index, part in enumerate(parts):
@@ -144,5 +153,4 @@ def _counted(counter: _Counter, amount: Number) -> Term:
 
 def _faults(amount: Value, at: int) -> tuple[Fault, ...]:
     negative = compare("<", amount.number(at), Const(0))
-    message = "a reward is negative, which is not supported"
-    return undefined(amount, "a reward", at) + (() if negative is FALSE else (Fault(negative, message, at),))
+    return undefined(amount, "a reward", at) + (() if negative is FALSE else (Fault(negative, NEGATIVE_REWARD, at),))

@@ -1,67 +1,91 @@
-"""The paths and filters that both languages have, in terms of `Property`."""
+"""The formulas that are one question about one program, as a `Property`. Every technique can answer those."""
 
 from __future__ import annotations
 
 from dataclasses import replace
 from fractions import Fraction
 
-from probta.language.network.model import Bound, Limit, Network, Property, Reward
-from probta.language.network.monitoring import counted_range
-from probta.language.network.values import Operators, Value
-from probta.language.source import Refusal, Unsupported
+from probta.language.network.formulas import Apply, Filter, Node, Operator, Until, plain_until
+from probta.language.network.memory import remembering
+from probta.language.network.model import Network, Property
+from probta.language.network.values import Value, constant_of, literal
+from probta.logic import FALSE
 from probta.model.question import Relation
 
 MIRRORED: dict[Relation, Relation] = {"<=": ">=", "<": ">", ">=": "<=", ">": "<"}
 NEGATED: dict[Relation, Relation] = {"<=": ">", "<": ">=", ">=": "<", ">": "<="}
+_OF_ONE_STATE = ("state", "first", "avg", "sum")
 
 
-def after_steps(count: int) -> tuple[Bound, ...]:
-    return (Bound(None, Limit(Fraction(count)), Limit(Fraction(count))),)
+def as_property(node: Node, network: Network) -> Property | None:
+    if (compared := comparison(node)) is not None:
+        operator, relation, threshold = compared
+        if operator.picks_outcomes:
+            return _quantified(operator)
+        prop = _measured(operator) if operator.schedulers or network.is_chain else None
+        return prop and replace(prop, claim=(relation, threshold))
+    match node:
+        case Operator():
+            return _measured(node)
+        case Apply(_, "!", (operand,)) if (prop := as_property(operand, network)) and prop.claim:
+            return replace(prop, claim=(NEGATED[prop.claim[0]], prop.claim[1]))
+        case Filter(_, function, operand, states) if states == network.label('"init"'):
+            prop = as_property(operand, network)
+            return _over_initial_states(prop, function, network) if prop and prop.inputs is None else None
+        case Filter(at, "forall", Value() as condition, states, text) if states == literal(True):
+            # An invariant, so that a refutation comes with a run that breaks it.
+            broken = Value(~condition.formula(at), condition.undefined)
+            prop = Property(at=at, goal=broken, complemented=True, schedulers="min", symbol="P", argument=f"[G {text}]")
+            return replace(prop, inputs="min", claim=(">=", Fraction(1)))
+    return None
 
 
-def bound(reward: Reward | None, lower: Limit | None, upper: Limit | None, at: int) -> Bound:
-    result = Bound(reward, lower, upper)
-    _, low, high = counted_range(result)
-    if reward is None and high is not None and low > high:
-        raise Refusal("this bound is empty: no number of steps lies within it", at)
-    if lower is not None and upper is not None and lower.value > upper.value:
-        raise Refusal("this bound is empty: its lower end is above its upper one", at)
-    return result
+def comparison(node: Node) -> tuple[Operator, Relation, Fraction] | None:
+    """If the formula compares an operator with a constant in its range."""
+    if not (isinstance(node, Apply) and node.name in (*MIRRORED, "=")):
+        return None
+    is_mirrored = isinstance(node.operands[1], Operator)
+    operator, other = node.operands[::-1] if is_mirrored else node.operands
+    if not (isinstance(operator, Operator) and isinstance(other, Value) and other.undefined is FALSE):
+        return None
+    threshold = constant_of(other.number(node.at))
+    if threshold is None or threshold < 0 or (operator.is_probability and threshold > 1):
+        return None
+    for relation, mirrored in MIRRORED.items():
+        if node.name == relation:
+            return operator, mirrored if is_mirrored else relation, threshold
+    is_at_an_end = threshold == 0 or (threshold == 1 and operator.is_probability)
+    return (operator, ">=" if threshold else "<=", threshold) if is_at_an_end else None
 
 
-def negated(prop: Property, at: int) -> Property:
-    """`!(P>0.5 [F b])` is `Pmin<=0.5 [F b]`, which PRISM cannot write."""
-    if prop.claim is None:
-        raise Refusal("`!` needs a property with a comparison", at)
-    relation, threshold = prop.claim
-    schedulers = prop.schedulers or ("max" if relation in ("<", "<=") else "min")
-    return replace(prop, claim=(NEGATED[relation], threshold), schedulers=schedulers)
+def _measured(operator: Operator) -> Property | None:
+    prop = Property(
+        at=operator.at,
+        goal=literal(False),
+        cost=operator.cost,
+        payoff=operator.payoff,
+        must_end=operator.must_end,
+        schedulers=operator.schedulers,
+        symbol=operator.symbol,
+        argument=operator.argument,
+    )
+    match plain_until(operator):
+        case Until(_, Value() as stay, Value() as goal, bounds), is_negated:
+            return replace(prop, stay=stay, goal=goal, bounds=bounds, complemented=is_negated)
+    return remembering(prop, operator)
 
 
-def path(kind: str, left: Value, right: Value, bounds: tuple[Bound, ...], operators: Operators, at: int) -> Property:
-    """The probability of `left U right`, or likewise of W (weak until) or R (release). For F and G, left is true."""
-    if kind in ("F", "U"):
-        return Property(at=at, stay=left, goal=right, bounds=bounds)
-    not_left, not_right = (operators.apply("!", (side,), at) for side in (left, right))
-    if kind == "W":
-        if any(bound.lower for bound in bounds):
-            raise Unsupported("a weak until with a lower bound is not supported", at)
-        stay, goal = not_right, operators.apply("&", (not_left, not_right), at)
-    else:
-        stay, goal = left if kind == "G" else not_left, not_right
-    return Property(at=at, stay=stay, goal=goal, bounds=bounds, complemented=True)
+def _quantified(operator: Operator) -> Property | None:
+    """If a prefix of some run completes a path, that prefix has a positive probability."""
+    prop = _measured(operator)
+    if prop is None or prop.complemented != (operator.schedulers == "min"):
+        return None
+    return replace(prop, claim=(">=", Fraction(1)) if prop.complemented else (">", Fraction(0)))
 
 
-def filtered(prop: Property, function: str, network: Network, at: int) -> Property:
-    """The property's values in the initial states, combined by the function."""
+def _over_initial_states(prop: Property, function: str, network: Network) -> Property | None:
     if function in ("min", "max"):
-        if prop.claim is not None:
-            raise Refusal(f"the filter `{function}` needs a number, but this property is true or false", at)
         return replace(prop, inputs="min" if function == "min" else "max")
-    if function in ("forall", "exists"):
-        if prop.claim is None:
-            raise Refusal(f"the filter `{function}` needs a property with a comparison", at)
+    if function in ("forall", "exists") and prop.claim:
         return replace(prop, inputs="max" if (prop.claim[0] in ("<", "<=")) == (function == "forall") else "min")
-    if function == "values" or (function in ("state", "first", "avg", "sum") and network.has_one_initial_state):
-        return prop
-    raise Unsupported(f"the filter `{function}` is not supported here; min, max, forall and exists are", at)
+    return prop if function in _OF_ONE_STATE and network.has_one_initial_state else None

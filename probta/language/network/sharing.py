@@ -45,7 +45,7 @@ class Shared:
             return node
         if node not in self._parts:
             part = rebuilt(node, self._part)
-            self._parts[node] = self._named(part) if part.size > _LARGEST_PART else part
+            self._parts[node] = self._named(part) if part.size > _LARGEST_PART and not part.is_real else part
         return self._parts[node]
 
     def _named(self, node: Node) -> Node:

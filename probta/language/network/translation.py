@@ -60,7 +60,7 @@ def translate(network: Network, prop: Property, *, maximises: bool) -> Translati
         observed |= variables_of(prop.payoff.number(prop.at))
     if network.control is not None:
         observed.add(network.control)
-    drops_idle_moves = maximises and not network.is_chain and prop.is_probability and not prop.bounds
+    drops_idle_moves = maximises and not network.is_chain and prop.is_probability and not (prop.bounds or prop.memory)
     choices = _choices(watched, ranges, observed, drops_idle_moves)
     # A payoff is read at the ending location, where the automaton's own location would be forgotten.
     loop = _Loop(watched, ranges, network.control if prop.payoff is None else None)

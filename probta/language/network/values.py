@@ -102,8 +102,11 @@ class Value(NamedTuple):
         return Value(self.formula(at, what) if wanted == "bool" else self.term(at, what), self.undefined)
 
     def fixed(self, at: int, what: str) -> Value:
-        """The value, which must be the same in every state."""
-        if self.undefined.variables or (not isinstance(self.meaning, Fraction) and self.meaning.variables):
+        """The value, which must be the same in every state. It may depend on the constants that --range leaves open."""
+        read = self.undefined.variables | (
+            frozenset() if isinstance(self.meaning, Fraction) else self.meaning.variables
+        )
+        if not all(variable.is_real for variable in read):
             raise Refusal(f"{what} must be constant, but it depends on a variable", at)
         if self.undefined is TRUE:
             raise Refusal(f"{what} has {UNDEFINED}", at)
@@ -111,7 +114,8 @@ class Value(NamedTuple):
 
     def constant(self, at: int, what: str) -> Fraction:
         value = constant_of(self.fixed(at, what).number(at, what))
-        assert value is not None
+        if value is None or self.undefined is not FALSE:
+            raise Unsupported(f"{what} cannot depend on a constant that --range leaves open", at)
         return value
 
     def whole(self, at: int, what: str) -> int:
@@ -293,7 +297,8 @@ class Operators:
     def _floor(self, number: Number, at: int) -> Term:
         if isinstance(number, Term):
             return number
-        ratio = as_ratio(number)
+        if (ratio := as_ratio(number)).numerator.is_real:
+            raise Unsupported("rounding a constant that --range leaves open is not supported", at)
         result = self._by_cases(ratio.denominator, 1, lambda value: ratio.numerator // value, at)
         assert isinstance(result, Term)
         return result
@@ -317,6 +322,8 @@ class Operators:
 
     def _by_cases(self, term: Term, least: int | None, case: Callable[[int], Number], at: int) -> Number:
         """`case` of the term's value, which is at least `least` wherever the result counts."""
+        if term.is_real:
+            raise Unsupported("this divisor or exponent cannot depend on a constant that --range leaves open", at)
         low, high = self.range_of(term)
         if least is not None:
             low, high = least if low is None else max(low, least), high if high is None else max(high, least)

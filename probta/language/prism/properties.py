@@ -2,49 +2,37 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple, NoReturn, cast
 
-from probta.language.network.model import Bound, Limit, Network, Property, Reward
+from probta.language import limits
+from probta.language.network import formulas
+from probta.language.network.formulas import Node, Operator, Until, after_steps, as_path, bound, of_states
+from probta.language.network.model import Bound, Limit, Network, Reward
 from probta.language.network.problems import listed
-from probta.language.network.properties import after_steps, bound, filtered, negated, path
 from probta.language.network.values import Value, literal
 from probta.language.prism import syntax
-from probta.language.prism.parser import definition, is_definition
 from probta.language.prism.scope import Scope
-from probta.language.prism.tokens import ARITHMETIC, END, KEYWORDS, Tokens
+from probta.language.prism.spans import RELATIONS, Span
+from probta.language.prism.tokens import ARITHMETIC, END, FUNCTIONS, KEYWORDS, Tokens
 from probta.language.source import Refusal, Unsupported
 from probta.model.question import Direction, Relation
 
-_RELATIONS = ("<", "<=", ">", ">=")
 _DIRECTIONS = ("min", "max")
 _OPERATORS = {kind + direction for kind in "PRT" for direction in ("", *_DIRECTIONS)}
-_INFIX = {"&", "|", "=>", "<=>", "+", "-", "*", "/", "^", "=", "!=", "?", ":", ",", *_RELATIONS}
-_TEMPORAL = ("U", "W", "R")
+_UNARY, _BINARY = ("F", "G", "X"), ("U", "W", "R")
 _TWO_DIRECTIONS = "`minmax` and the like are for games and interval models, which are not supported"
 _LONG_RUN = "long-run averages are not supported"
 _REFUSED = {
     **dict.fromkeys(("S", "Smin", "Smax", "LRA", "LRAmin", "LRAmax"), _LONG_RUN),
-    **dict.fromkeys("AE", "the path quantifiers A and E are not supported; ask P>=1 or P>0"),
     **dict.fromkeys((k + a + b for k in "PR" for a in _DIRECTIONS for b in _DIRECTIONS), _TWO_DIRECTIONS),
     "multi": "multi-objective properties are not supported",
     "quantile": "quantiles are not supported",
 }
-_NOT_OPERANDS = {*_REFUSED, *_OPERATORS, "F", "G", "X", "filter"}
-_NESTED = "nested temporal operators (LTL) and nested P, R and T operators are not supported"
-_OPENING, _CLOSING = ("(", "[", "{"), (")", "]", "}")
+_FILTERS = {"&": "forall", "|": "exists", "+": "sum"}
 _TRUE = literal(True)
-
-
-class Span(NamedTuple):
-    """One property among the tokens of a file."""
-
-    name: str | None
-    text: str
-    first: int
-    past: int
 
 
 class Subject(NamedTuple):
@@ -56,244 +44,242 @@ class Subject(NamedTuple):
     """Each with its name in quotes, if it has one."""
 
 
-class PropertyTokens(Tokens):
-    def __init__(self, text: str, start: int) -> None:
-        super().__init__(text, start)
-        self._text, self._start = text, start
-        self.is_declared: Callable[[str], bool] = lambda name: False
-        self.names: set[str] = set()
-        """The names of the properties."""
+def read_property(span: Span, subject: Subject, named: Mapping[str, Span]) -> tuple[Network, Node]:
+    """`named` has the properties that it may refer to, by their names in quotes."""
+    return subject.network, _Reader(span, subject, named, {}).property()
+
+
+class _Reader(Tokens):
+    """An expression, in which an operand may also be an operator, a filter, a named property or a bracketed path."""
+
+    def __init__(self, span: Span, subject: Subject, named: Mapping[str, Span], read: dict[str, Node | None]) -> None:
+        super().__init__("", 0)
+        self.texts = [*span.tokens.texts[span.first : span.past], END, END, END]
+        self.offsets, self.warnings = span.tokens.offsets[span.first : span.past + 1], span.tokens.warnings
+        self._span, self._subject, self._scope, self._named, self._read = span, subject, subject.scope, named, read
+
+    def property(self) -> Node:
+        at, node = self.at, self._formula()
+        if self.peek() != END:
+            self.fail("the end of the property")
+        return of_states(node, at)
 
     def is_name(self, ahead: int = 0) -> bool:
         """The variables of a JANI model may have any letters, and a local one may be written `automaton.x`."""
-        return super().is_name(ahead) or (self.peek(ahead) not in KEYWORDS and self.is_declared(self.peek(ahead)))
+        return super().is_name(ahead) or (self.peek(ahead) not in KEYWORDS and self._scope.knows(self.peek(ahead)))
 
     def fail(self, expected: str) -> NoReturn:
-        if expected == "`)`" and self.peek() in _TEMPORAL:
-            raise Unsupported(_NESTED, self.at)
+        if self.peek() in _BINARY and expected in ("`)`", "`]`"):
+            raise Refusal(f"put brackets around the path on one side of this `{self.peek()}`", self.at)
         super().fail(expected)
 
-    def brackets(self, past: int) -> int:
-        """Reads the opening brackets that enclose all the tokens up to this index, and counts them."""
-        first, depth = self.index, 0
-        while self.texts[first + depth] == "(" and self.texts[past - depth - 1] == ")":
-            depth += 1
-        count = depth
-        for text in self.texts[first + depth : past - depth]:
-            depth += (text == "(") - (text == ")")
-            count = min(count, depth)
-        self.index += max(count, 0)
-        return max(count, 0)
+    def _since(self, first: int) -> str:
+        return self._span.tokens.written(self._span.first + first, self._span.first + self.index)
 
-    def closing(self) -> int:
-        """The index of the first bracket or comma from here on that belongs to an enclosing pair."""
-        index, depth = self.index, 0
-        while self.texts[index] not in (END, ";") and (depth or self.texts[index] not in (*_CLOSING, ",")):
-            depth += (self.texts[index] in _OPENING) - (self.texts[index] in _CLOSING)
-            index += 1
-        return index
+    def _formula(self, may_open_path: bool = False) -> Node:
+        """As in PRISM, temporal operators bind most loosely, and those with one operand before those with two."""
+        left = self._unary(may_open_path)
+        if self.peek() not in _BINARY:
+            return left
+        at, kind, bounds = self.at, self.take(), self._bounds()
+        right_at = self.at
+        left, right = as_path(left, at), as_path(self._unary(), right_at)
+        return formulas.path(kind, left, right, bounds, self._scope.operators, at)
+
+    def _unary(self, opens_path: bool = False) -> Node:
+        """A variable may be called F, G or X, but not at the start of a whole path."""
+        if self.peek() not in _UNARY or (self._scope.knows(self.peek()) and not opens_path):
+            return self._meaning(self.expression())
+        at, kind = self.at, self.take()
+        bounds = after_steps(1) if kind == "X" else self._bounds()
+        operand_at = self.at
+        if (depth := self.depth) > limits.NESTING:
+            raise Refusal(limits.TOO_NESTED, at)
+        self.depth += 1
+        operand, self.depth = as_path(self._unary(), operand_at), depth
+        return formulas.path("F" if kind == "X" else kind, _TRUE, operand, bounds, self._scope.operators, at)
+
+    def _meaning(self, expression: syntax.Expression, depth: int = 0) -> Node:
+        if isinstance(expression, syntax.Literal):
+            return expression.value
+        if isinstance(expression, syntax.Name):
+            return self._scope.value(expression, depth)
+        if depth > limits.NESTING:
+            raise Refusal(limits.TOO_NESTED, expression.at)
+        operands = [self._meaning(operand, depth + 1) for operand in expression.operands]
+        return formulas.applied(expression.operator, operands, self._scope.operators, expression.at)
 
     def operand(self) -> syntax.Expression:
-        word = self.peek()
+        at, word = self.at, self.peek()
+        is_free = not self._scope.knows(word)
         if word == "|" == self.peek(-1) and self.peek(1) == "F":
-            raise Unsupported("conditional probabilities are not supported", self.at)
-        if word in _NOT_OPERANDS and not self.is_declared(word):
-            raise Unsupported(_REFUSED.get(word, _NESTED), self.at)
-        if self.is_quoted() and word[1:-1] in self.names and not self.is_declared(word):
-            raise Unsupported("using one property in another is not supported", self.at)
-        return super().operand()
-
-    def contents(self) -> tuple[list[syntax.Definition], list[Span]]:
-        definitions, spans = [], list[Span]()
-        while self.peek() != END:
-            if is_definition(self):
-                definitions.append(definition(self))
-            elif not self.accept(";"):
-                at, span = self.at, self._span()
-                if span.name in self.names:
-                    raise Refusal(f"there are two properties called {span.name}", at)
-                self.names.update(filter(None, [span.name]))
-                spans.append(span)
-        return definitions, spans
-
-    def _span(self) -> Span:
-        """A property ends at a semicolon, or at the end of a line where it is complete."""
-        name = None
-        if self.is_quoted() and self.peek(1) == ":":
-            name = self.take()[1:-1]
-            self.take()
-        first, depth = self.index, 0
-        while self.peek() not in (END, ";"):
-            depth += (self.peek() in _OPENING) - (self.peek() in _CLOSING)
-            last = self.take()
-            if depth <= 0 and "\n" in self._between(self.index - 1) and not self._goes_on(last):
-                break
-        if self.index == first:
-            self.fail("a property")
-        return Span(name, self.since(first), first, self.index)
-
-    def _goes_on(self, last: str) -> bool:
-        word = self.peek()
-        if last in (*_INFIX, "!", "}") or (last.isidentifier() and word in ("(", *_DIRECTIONS)):
-            return True
-        return word in (*_INFIX, "[", "{") and not word == self.peek(1) == "<"
-
-    def since(self, first: int) -> str:
-        """The tokens read since this one, on one line."""
-        words = (self.texts[index] + " " * bool(self._between(index)) for index in range(first, self.index))
-        return "".join(words).strip().replace("[ ", "[").replace(" ]", "]")
-
-    def _between(self, index: int) -> str:
-        """What stands between a token and the next."""
-        end = self.offsets[index] + len(self.texts[index])
-        return self._text[end - self._start : self.offsets[index + 1] - self._start]
-
-
-def read_property(tokens: PropertyTokens, span: Span, subject: Subject) -> tuple[Network, Property]:
-    tokens.index, tokens.is_declared = span.first, subject.scope.knows
-    return subject.network, _Reader(tokens, subject).property(span.past)
-
-
-class _Reader:
-    def __init__(self, tokens: PropertyTokens, subject: Subject) -> None:
-        self.tokens, self.subject = tokens, subject
-
-    def property(self, past: int) -> Property:
-        """It takes all the tokens up to this index."""
-        tokens = self.tokens
-        past -= (brackets := tokens.brackets(past))
-        if tokens.accept("!"):
-            prop = negated(self.property(past), tokens.at)
-        elif tokens.accept("filter"):
-            prop = self._filter()
-        elif tokens.peek() in _OPERATORS or tokens.peek() in _REFUSED:
-            prop = self._operator()
-        else:
-            self._refuse(past)
-        if tokens.index != past:
-            if tokens.peek() in _INFIX:
-                raise Unsupported("a property is one P, R or T operator; combining them is not supported", tokens.at)
-            tokens.fail("the end of the property")
-        tokens.index += brackets
-        return prop
-
-    def _refuse(self, past: int) -> NoReturn:
-        """What starts with no operator is valid PRISM that we do not answer, or else a mistake."""
-        tokens, at, first = self.tokens, self.tokens.at, self.tokens.index
-        if tokens.peek() == tokens.peek(1) in ("<", "["):
+            raise Unsupported("conditional probabilities are not supported", at)
+        if word == self.peek(1) in ("<", "["):
             raise Unsupported("coalition operators such as <<1>> are not supported", at)
-        for word in tokens.texts[first:past]:
-            if word in _NOT_OPERANDS and word not in "FGX" and not tokens.is_declared(word):
-                message = "a property is one P, R or T operator; computing with it is not supported"
-                raise Unsupported(_REFUSED.get(word, message), at)
-        if "[" in tokens.texts[first:past]:
-            tokens.fail("a property such as P=? [F x=1]")
-        self.subject.scope.value(tokens.expression())
-        raise Unsupported("a property without a P, R or T operator is not supported", at)
-
-    def _filter(self) -> Property:
-        tokens = self.tokens
-        tokens.expect("(")
-        at, function = tokens.at, tokens.take()
-        tokens.expect(",")
-        prop = self.property(tokens.closing())
-        if prop.inputs is not None:
-            raise Unsupported("a filter inside a filter is not supported", at)
-        if not (tokens.accept(",") and tokens.accept('"init"') and tokens.accept(")")):
-            raise Unsupported('a filter over other states than "init" is not supported', tokens.at)
-        return filtered(prop, {"&": "forall", "|": "exists"}.get(function, function), self.subject.network, at)
-
-    def _operator(self) -> Property:
-        tokens = self.tokens
-        at, word = tokens.at, tokens.peek()
-        if word in _REFUSED:
+        if word in _REFUSED and (is_free or self._opens_operator()):
             raise Unsupported(_REFUSED[word], at)
-        kind, direction, first = tokens.take()[0], word[1:], tokens.index
+        if word in _UNARY and is_free:
+            raise Refusal(f"put brackets around the path that begins with this `{word}`", at)
+        if self.accept("("):
+            node = self._formula(may_open_path=self._encloses_path())
+            self.expect(")")
+        elif word in _OPERATORS and (is_free or self._opens_operator()):
+            node = self._operator()
+        elif word in ("A", "E") and self.peek(1) == "[":
+            node = self._quantifier()
+        elif word == "filter" and (is_free or self.peek(1) == "("):
+            node = self._filter()
+        elif word in self._named and is_free:
+            node = self._reference()
+        elif is_free and self.is_name() and self.peek(1) == "(" and word not in FUNCTIONS:
+            raise Refusal(f"there is no operator or function `{word}`", at)
+        else:
+            return super().operand()
+        return syntax.Literal(at, node)  # type: ignore[arg-type]
+
+    def _encloses_path(self) -> bool:
+        """Whether the bracket that was just read is one of those around a whole path, as in `[(F goal)]`."""
+        count, depth = next(n for n in range(self.index + 1) if self.peek(-n - 1) != "("), 0
+        for ahead in range(len(self.texts) - self.index) if self.peek(-count - 1) == "[" else ():
+            if (depth := depth + (self.peek(ahead) == "(") - (self.peek(ahead) == ")")) < 0:
+                return self.texts[self.index + ahead :][: count + 1] == [*")" * count, "]"]
+        return False
+
+    def _opens_operator(self) -> bool:
+        """A model may have a constant called T or R. It is an operator in `T=?`, `R{"r"}max` and `T<=5 [..]`."""
+        first = self.index
+        try:
+            self.take()
+            if self.peek() == "{":
+                self.index = self.texts.index("}", self.index) + 1
+            if self.peek() in _DIRECTIONS or (self.peek(), self.peek(1)) == ("=", "?"):
+                return True
+            return self.take() in RELATIONS and bool(self.expression(ARITHMETIC)) and self.peek() == "["
+        except (Refusal, ValueError):
+            return False
+        finally:
+            self.index = first
+
+    def _reference(self) -> Node:
+        at, name = self.at, self.take()
+        if name not in self._read:
+            self._read[name] = None
+            reader = _Reader(self._named[name], self._subject, self._named, self._read)
+            reader.depth = self.depth
+            self._read[name] = reader.property()
+        if (node := self._read[name]) is None:
+            raise Refusal(f"the property {name} is defined in terms of itself", at)
+        return node
+
+    def _filter(self) -> Node:
+        self.expect("filter", "(")
+        at, function = self.at, self.take()
+        self.expect(",")
+        first, operand = self.index, self._formula()
+        text, states = self._since(first), self._formula() if self.accept(",") else _TRUE
+        self.expect(")")
+        return formulas.filtered(_FILTERS.get(function, function), operand, states, at, text)
+
+    def _quantifier(self) -> Node:
+        at, quantifier, first = self.at, self.take(), self.index
+        self.expect("[")
+        path = self._path()
+        self.expect("]")
+        return formulas.quantified(quantifier, path, self._since(first), at)
+
+    def _operator(self) -> Node:
+        at, word, first = self.at, self.take(), self.index
+        kind, direction = word[0], word[1:]
         reward = self._structure(at) if kind == "R" else Reward(at, literal(1))
-        symbol = kind + tokens.since(first)
-        if tokens.peek() in ("(", "/"):
-            raise Unsupported("modifiers of an operator, and ratios of rewards, are not supported", tokens.at)
-        if not direction and tokens.peek() in ("min", "max"):
-            direction = tokens.take()
-        if tokens.peek().startswith(_DIRECTIONS):
-            raise Unsupported(_TWO_DIRECTIONS, tokens.at)
+        symbol = kind + self._since(first)
+        if self.peek() in ("(", "/"):
+            raise Unsupported("modifiers of an operator, and ratios of rewards, are not supported", self.at)
+        if not direction and self.peek() in _DIRECTIONS:
+            direction = self.take()
+        if self.peek().startswith(_DIRECTIONS):
+            raise Unsupported(_TWO_DIRECTIONS, self.at)
         claim = None
-        if tokens.peek() in _RELATIONS:
-            claim = cast(Relation, tokens.take()), self._constant("the bound")
-        elif not (tokens.accept("=") and tokens.accept("?")):
-            tokens.fail("`=?` or a comparison such as `>=0.5`")
-        first = tokens.index
-        tokens.expect("[")
-        brackets = tokens.brackets(tokens.closing())
-        prop = self._path(at) if kind == "P" else self._expectation(reward, at)
-        if tokens.peek() in _TEMPORAL:
-            raise Unsupported(_NESTED, tokens.at)
-        if tokens.peek() == "{":
-            raise Unsupported('a filter in braces is not supported; write filter(max, ..., "init")', tokens.at)
-        tokens.expect(*")" * brackets, "]")
+        if self.peek() in RELATIONS:
+            claim = cast(Relation, self.take()), self._constant("the bound")
+        elif not (self.accept("=") and self.accept("?")):
+            self.fail("`=?` or a comparison such as `>=0.5`")
+        first = self.index
+        self.expect("[")
+        operator = Operator(at=at, path=self._path()) if kind == "P" else self._expectation(reward, at)
+        argument, braces_at = self._since(first), self.at
+        states, function = self._braces() if self.peek() == "{" else (None, "")
+        self.expect("]")
         schedulers = cast(Direction, direction) if direction else None
-        return replace(prop, schedulers=schedulers, claim=claim, symbol=symbol, argument=tokens.since(first))
+        operator = replace(operator, schedulers=schedulers, symbol=symbol, argument=f"{argument}]")
+        node = operator if claim is None else formulas.claimed(operator, *claim)
+        return node if states is None else formulas.filtered("forall" if claim else function, node, states, braces_at)
+
+    def _braces(self) -> tuple[Node, str]:
+        """`{states}`, and then `{min}`, `{max}`, both or neither."""
+        self.expect("{")
+        states, wanted = self._formula(), set()
+        self.expect("}")
+        while self.accept("{"):
+            if self.peek() not in _DIRECTIONS:
+                self.fail("`min` or `max`")
+            wanted.add(self.take())
+            self.expect("}")
+        return states, "range" if len(wanted) == 2 else wanted.pop() if wanted else "state"
 
     def _structure(self, at: int) -> Reward:
-        tokens, structures = self.tokens, self.subject.rewards
+        structures = self._subject.rewards
         names = listed((name for name, _ in structures if name), "named ones")
         found, which = structures[:1], ""
-        if tokens.accept("{"):
-            at = tokens.at
-            if tokens.is_quoted():
-                which = tokens.take()
+        if self.accept("{"):
+            at = self.at
+            if self.is_quoted():
+                which = self.take()
                 found = [item for item in structures if item[0] == which]
             else:
                 which = str(number := self._whole("the number of a reward structure"))
                 found = structures[number - 1 : number] if number else []
-            tokens.expect("}")
+            self.expect("}")
         if not found:
             raise Refusal(f"the model has no reward structure{f' {which}: {names}' if which else ''}", at)
         return found[0][1]()
 
-    def _path(self, at: int) -> Property:
-        tokens = self.tokens
-        if tokens.accept("X"):
-            return Property(at=at, goal=self._condition(), bounds=after_steps(1))
-        left = _TRUE if tokens.peek() in ("F", "G") else self._condition()
-        if tokens.peek() in ("]", ")"):
-            raise Unsupported("a path without a temporal operator such as F, G, X or U is not supported", tokens.at)
-        if tokens.peek() not in ("F", "G", *_TEMPORAL):
-            tokens.fail("a path such as F goal, G safe, X next or safe U goal")
-        operator, bounds = tokens.take(), self._bounds()
-        return path(operator, left, self._condition(), bounds, self.subject.scope.operators, at)
+    def _path(self) -> Node:
+        at = self.at
+        return as_path(self._formula(may_open_path=True), at)
 
-    def _expectation(self, reward: Reward, at: int) -> Property:
-        tokens = self.tokens
-        if tokens.peek() in _REFUSED:
-            raise Unsupported(_REFUSED[tokens.peek()], tokens.at)
-        if tokens.accept("F"):
-            if self._bounds():
-                raise Unsupported("an expected reward until a goal takes no bound; C<=k is a bounded one", at)
-            return Property(at=at, goal=self._condition(), cost=reward, must_end=True)
-        if tokens.accept("C"):
-            if not tokens.accept("<="):
-                return Property(at=at, goal=literal(False), cost=reward)
-            return Property(at=at, goal=_TRUE, cost=reward, bounds=after_steps(self._whole("a number of steps")))
-        if not tokens.accept("I"):
-            if {"F", "G", "X", *_TEMPORAL}.isdisjoint(tokens.texts[tokens.index : tokens.closing()]):
-                tokens.fail("F goal, C<=k, C or I=k")
-            raise Unsupported(_NESTED, tokens.at)
-        tokens.expect("=")
-        return Property(at=at, goal=_TRUE, payoff=reward.in_state, bounds=after_steps(self._whole("a number of steps")))
+    def _expectation(self, reward: Reward, at: int) -> Operator:
+        brackets = next(count for count, text in enumerate(self.texts[self.index :]) if text != "(")
+        if self.peek(brackets) in _REFUSED and self.peek(brackets + 1) in ("]", ")"):
+            raise Unsupported(_REFUSED[self.peek(brackets)], self.offsets[self.index + brackets])
+        if self.peek(brackets) == "F" and self.peek(brackets + 1) in ("^", "{", "[", "=", *RELATIONS):
+            raise Unsupported("an expected reward until a goal takes no bound; C<=k is a bounded one", at)
+        if self.peek(brackets) not in ("C", "I"):
+            return Operator(at=at, path=self._path(), cost=reward, must_end=True)
+        self.index += brackets
+        if self.take() == "I":
+            self.expect("=")
+            operator = Operator(at=at, path=self._steps(at), payoff=reward.in_state)
+        else:
+            path = self._steps(at) if self.accept("<=") else Until(at, _TRUE, literal(False))
+            operator = Operator(at=at, path=path, cost=reward)
+        self.expect(*")" * brackets)
+        return operator
+
+    def _steps(self, at: int) -> Until:
+        return Until(at, _TRUE, _TRUE, after_steps(self._whole("a number of steps")))
 
     def _bounds(self) -> tuple[Bound, ...]:
         """`<=k`, `[a,b]`, or in Storm's words `^{rew{"r"}<=k, steps<=n}` and `{"r"}<=k`."""
-        tokens, bounds = self.tokens, list[Bound]()
-        if tokens.accept("^"):
-            tokens.expect("{")
-            while not bounds or tokens.accept(","):
-                is_reward = tokens.accept("rew") or not (tokens.accept("steps") or tokens.accept("time"))
-                bounds.append(self._bound(self._structure(tokens.at) if is_reward else None))
-            tokens.expect("}")
-        elif tokens.peek() in ("{", "[", "=", *_RELATIONS):
-            while not bounds or tokens.accept(","):
-                bounds.append(self._bound(self._structure(tokens.at) if tokens.peek() == "{" else None))
+        bounds = list[Bound]()
+        if self.accept("^"):
+            self.expect("{")
+            while not bounds or self.accept(","):
+                is_reward = self.accept("rew") or not (self.accept("steps") or self.accept("time"))
+                bounds.append(self._bound(self._structure(self.at) if is_reward else None))
+            self.expect("}")
+        elif self.peek() in ("{", "[", "=", *RELATIONS):
+            while not bounds or self.accept(","):
+                bounds.append(self._bound(self._structure(self.at) if self.peek() == "{" else None))
         return tuple(bounds)
 
     def _bound(self, reward: Reward | None) -> Bound:
@@ -301,30 +287,32 @@ class _Reader:
             value = self._constant("a bound") if reward else Fraction(self._whole("a number of steps"))
             return Limit(value, is_strict)
 
-        tokens, at = self.tokens, self.tokens.at
-        if tokens.accept("["):
+        at = self.at
+        if self.accept("["):
             lower = limit()
-            tokens.expect(",")
+            self.expect(",")
             upper = limit()
-            tokens.expect("]")
+            self.expect("]")
             return bound(reward, lower, upper, at)
-        if tokens.peek() not in ("=", *_RELATIONS):
-            tokens.fail("a bound such as <=10")
-        relation = tokens.take()
+        if self.peek() not in ("=", *RELATIONS):
+            self.fail("a bound such as <=10")
+        relation = self.take()
         end = limit(relation in ("<", ">"))
         return bound(reward, None if relation[0] == "<" else end, None if relation[0] == ">" else end, at)
 
-    def _condition(self) -> Value:
-        at, expression = self.tokens.at, self.tokens.expression()
-        return self.subject.scope.value(expression).cast("bool", at, "a condition on states")
+    def _plain(self, what: str) -> Value:
+        at, node = self.at, self._meaning(self.expression(ARITHMETIC))
+        if not isinstance(node, Value):
+            raise Refusal(f"{what} must be constant, but it has an operator or a filter", at)
+        return node
 
     def _constant(self, what: str) -> Fraction:
-        at = self.tokens.at
-        return self.subject.scope.value(self.tokens.expression(ARITHMETIC)).constant(at, what)
+        at = self.at
+        return self._plain(what).constant(at, what)
 
     def _whole(self, what: str) -> int:
-        at = self.tokens.at
-        value = self.subject.scope.value(self.tokens.expression(ARITHMETIC)).whole(at, what)
+        at = self.at
+        value = self._plain(what).whole(at, what)
         if value < 0:
             raise Refusal(f"{what} cannot be negative", at)
         return value

@@ -8,7 +8,8 @@ from collections.abc import Callable, Sequence
 
 from probta.errors import InputError
 from probta.language.network.problems import Query, listed
-from probta.language.prism.properties import PropertyTokens, Span, Subject, read_property
+from probta.language.prism.properties import Subject, read_property
+from probta.language.prism.spans import Span, SpanTokens
 from probta.language.reading import Options
 from probta.language.source import Source, Sources, read
 
@@ -20,16 +21,17 @@ class PropertiesFile:
         self._sources, self._chosen = sources, options.get("prop")
         path = options.get("props")
         self._name = None if path is None else os.fspath(path)
-        self._tokens = self._read(Source("", "") if self._name is None else Source(read(self._name), self._name))
-        self.definitions, self._spans = self._tokens.contents()
+        source = Source("", "") if self._name is None else Source(read(self._name), self._name)
+        self.definitions, self._spans = self._read(source).contents()
 
     def chosen(self, subject: Callable[[], Subject], own: Sequence[Query] = ()) -> list[Query]:
         """What --prop names, numbers or says. Without it, the file's properties, or else the model's own."""
+        named = {f'"{span.name}"': span for span in self._spans if span.name}
 
-        def query(tokens: PropertyTokens, span: Span) -> Query:
-            return Query(span.name or span.text, lambda: read_property(tokens, span, subject()))
+        def query(span: Span) -> Query:
+            return Query(span.name or span.text, lambda: read_property(span, subject(), named))
 
-        in_file, place = [query(self._tokens, span) for span in self._spans], self._name or self._sources.model.name
+        in_file, place = list(map(query, self._spans)), self._name or self._sources.model.name
         if self._chosen is None:
             if not (found := in_file if self._name else list(own)):
                 advice = "add one to this file" if self._name else "a file of them with --props"
@@ -42,17 +44,16 @@ class PropertiesFile:
             if len(chosen) > 9 or not 1 <= int(chosen) <= len(numbered):
                 raise InputError(f"there is no property {chosen}: they are numbered from 1 to {len(numbered)}", place)
             return [numbered[int(chosen) - 1]]
-        if not re.search(r"[\[(=]", chosen):
+        is_word = re.fullmatch(r'[\w.]*|"[^"]*"', chosen) and chosen not in ("true", "false")
+        if is_word and not subject().scope.knows(chosen):
             known = listed((item.name for item in found), "properties") if found or self._name else "--props is missing"
             raise InputError(f"there is no property called `{chosen}`: {known}", place)
-        tokens = self._read(Source(chosen, "--prop"))
-        definitions, spans = tokens.contents()
-        tokens.names |= self._tokens.names
+        definitions, spans = self._read(Source(chosen, "--prop")).contents()
         if definitions or len(spans) != 1:
             raise InputError("expected one property; definitions and further properties go in a --props file", "--prop")
-        return [query(tokens, spans[0])]
+        return [query(spans[0])]
 
-    def _read(self, source: Source) -> PropertyTokens:
-        tokens = PropertyTokens(source.text, self._sources.add(source))
+    def _read(self, source: Source) -> SpanTokens:
+        tokens = SpanTokens(source.text, self._sources.add(source))
         tokens.warnings = self._sources.warnings
         return tokens

@@ -26,6 +26,7 @@ _NEGATION, ARITHMETIC, _MINUS = 6, 9, 12
 _CHAINS = ("|", "&", "+", "*")
 _TO_THE_RIGHT = ("=>", "^")
 _ARITIES = {"floor": 1, "ceil": 1, "round": 1, "pow": 2, "mod": 2, "log": 2, "min": None, "max": None}
+FUNCTIONS = (*_ARITIES, "func")
 KEYWORDS = {
     "bool", "clock", "const", "ctmc", "double", "dtmc", "endinit", "endinvariant", "endmodule", "endrewards",
     "endsystem", "false", "formula", "func", "global", "init", "int", "invariant", "label", "max", "mdp", "min",
@@ -40,7 +41,7 @@ class Tokens:
         self.offsets = [start + match.start(1) for match in matches]
         self.index = 0
         self.warnings: list[Remark] = []
-        self._depth = 0
+        self.depth = 0
         self._literals = {"true": literal(True), "false": literal(False)}
 
     @property
@@ -92,9 +93,9 @@ class Tokens:
 
     def expression(self, least: int = 0) -> Expression:
         """An expression whose outermost operator binds at least as tightly as `least`."""
-        self._depth += 1
+        self.depth += 1
         try:
-            if self._depth > limits.NESTING:
+            if self.depth > limits.NESTING:
                 raise Refusal(limits.TOO_NESTED, self.at)
             is_exponent = self.peek(-1) == "^"
             left, chain = self.operand(), None
@@ -114,7 +115,7 @@ class Tokens:
                     left = chain = Operation(at, "pow" if operator == "^" else operator, [left, right])
             return left
         finally:
-            self._depth -= 1
+            self.depth -= 1
 
     def _conditional(self, condition: Expression, at: int) -> Expression:
         """`a ? x : b ? y : z` has the operands a, x, b, y, z, so that a long table does not nest."""
@@ -140,7 +141,7 @@ class Tokens:
             return inner
         if text in ("!", "-"):
             return Operation(at, self.take(), [self.expression(_NEGATION if text == "!" else _MINUS)])
-        if self.peek(1) == "(" and (text in _ARITIES or text == "func"):
+        if self.peek(1) == "(" and text in FUNCTIONS:
             return self._call()
         return self.quoted() if self.is_quoted() else self.name("an expression")
 

@@ -126,8 +126,8 @@ def test_reading_renamed_modules_takes_linear_room():
 
 @pytest.mark.parametrize(
     "other",
-    ["1-P=? [F s=1]", "s", "2^3", "!(P>0 [F s=1]) | s=1", "P=? [(s=0 U s=1) & s=0]", "P=? [s=0]", "R=? [X s=1]",
-     "<<1>> P=? [F s=1]", 'P=? [F "a">0]', "Pmaxmin=? [F s=1]", "filter(avg, s)", "E [F s=1]"],
+    ["1-S=? [s=1]", "P=? [G F s=1]", "R=? [G s=1]", "<<1>> P=? [F s=1]", "Pmaxmin=? [F s=1]", "E [F G s=1]",
+     "filter(max, P=? [F P>0 [(F s=1) & (G s<2)]])", "multi(P=? [F s=1], P>0 [F s=2])"],
 )  # fmt: skip
 def test_an_unsupported_property_is_skipped(other, write):
     props = write("m.props", f'"a": P=? [F s=1]\n{other}\n"b": P=?\n[F s=2]')
