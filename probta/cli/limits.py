@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
-import select
 import signal
 import threading
 import time
@@ -13,15 +11,13 @@ from contextlib import contextmanager
 from functools import partial
 from typing import NoReturn, TypeVar
 
-from probta.errors import InputError, ProbTAError, Undecided
-from probta.processes.child import Ask, Child
-from probta.processes.memory import MEGABYTE, allowed
+from probta.errors import InputError
+from probta.processes.watching import watched
 
 _T = TypeVar("_T")
 _LEAST_SECONDS_TO_READ = 1
 """However short the limit, a fault in an ordinary program is reported as one."""
 _ECHO_SECONDS = 0.5
-_TICK_SECONDS = 0.02
 _MOST_SECONDS = 2_000_000
 """The system's timers overflow not far above this. A longer limit is as good as none."""
 
@@ -71,25 +67,9 @@ def in_child(work: Callable[[], _T], timeout: float | None, memory: float | None
     for name, limit in (("timeout", timeout), ("memory", memory)):
         if limit is not None and not 0 < limit < math.inf:
             raise InputError(f"the {name} must be a positive number, not {limit}")
-    if os.name != "posix":
-        return work()
-    deadline, most = time.monotonic() + (timeout or math.inf), allowed(memory)
-    child, message = Child(partial(_answer, work), is_detached=False), None
-    try:
-        while message is None:
-            if select.select([child], [], [], max(0, min(deadline - time.monotonic(), _TICK_SECONDS)))[0]:
-                message = child.receive()
-            elif time.monotonic() >= deadline:
-                raise Undecided("timeout: the time limit was reached")
-            elif child.measure() > most:
-                raise Undecided(f"memory limit of {most / MEGABYTE:.0f} MB reached")
-    finally:
-        child.stop()
-    if isinstance(message, ProbTAError):
-        raise message
-    answer: _T = message[0]
+    (answer,) = watched(partial(_once, work), timeout, memory)
     return answer
 
 
-def _answer(work: Callable[[], object], ask: Ask) -> None:
-    ask((work(),))
+def _once(work: Callable[[], _T]) -> list[_T]:
+    return [work()]

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from probta._files import require_writable, write_atomically
 from probta.errors import InputError
+from probta.language.formula import FormulaProblem
 from probta.model import Problem
 from probta.model.problem import require_problem
 from probta.runner.ledger import Listeners
@@ -81,9 +82,17 @@ def _run(
     options = require_options(options)
     listeners = Listeners(progress, observer, wants_evidence=options.certify and options.log)
     if certificate is None:
-        return solve(problem, options, listeners)
+        return _solve(problem, options, listeners)
     require_writable(certificate)
-    result = solve(problem, replace(options, certify=True), listeners)
+    result = _solve(problem, replace(options, certify=True), listeners)
     if result.certificate and (result.verdict != "unknown" or not problem.has_claim):
         write_atomically(certificate, json.dumps(result.certificate, separators=(",", ":")) + "\n")
     return result
+
+
+def _solve(problem: Problem, options: Options, listeners: Listeners) -> Result:
+    if isinstance(problem, FormulaProblem):
+        from probta.runner.formulas import solve_formula
+
+        return solve_formula(problem, options)
+    return solve(problem, options, listeners)
