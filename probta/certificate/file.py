@@ -64,7 +64,7 @@ def assemble(claim: str, lower: Extended, upper: Extended, evidence: Iterable[Ma
     return {"format": FORMAT, "version": VERSION, "claim": claim, **bounds, "evidence": list(evidence)}
 
 
-def _read(path: str | Path) -> tuple[Any, str]:
+def read(path: str | Path) -> tuple[Any, str]:
     try:
         return json.loads(Path(path).read_bytes()), str(path)
     except OSError as error:
@@ -104,7 +104,7 @@ def check(
         return created
 
     solver = KernelSolver(smt, patience) if smt in SOLVERS else trust.PluginSolver(smt, backend())
-    data, name = (dict(certificate), "<certificate>") if isinstance(certificate, Mapping) else _read(certificate)
+    data, name = (dict(certificate), "<certificate>") if isinstance(certificate, Mapping) else read(certificate)
     try:
         return _check(problem, data, solver, backend, fast)
     except (InvalidEvidence, kernel.Invalid) as error:
@@ -184,5 +184,5 @@ def _judge(
 
 def claims_bounds_only(path: str | Path) -> bool:
     """Did `bound` write this file?"""
-    data = _read(path)[0]
+    data = read(path)[0]
     return isinstance(data, dict) and data.get("claim") == "bounds"

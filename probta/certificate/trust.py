@@ -15,7 +15,7 @@ from probta.logic.data import Reader
 from probta.model import Problem
 
 _LANGUAGES = {"pgcl": "pGCL", "prism": "PRISM", "jani": "JANI"}
-_ARITHMETIC = {"table": "NumPy's arithmetic", "counter": "FLINT's and NumPy's arithmetic"}
+_ARITHMETIC = {"table": "NumPy's arithmetic", "flow": "NumPy's arithmetic", "counter": "FLINT's and NumPy's arithmetic"}
 COMPILED = "compiled"
 
 

@@ -59,7 +59,8 @@ def as_written(problem: Problem) -> Problem:
     """The inverse of `unfolded`, with whatever a caller has changed in the question since."""
     if not isinstance(problem.program, Unfolded):
         return problem
-    asked = {name: getattr(problem, name) for name in ("pre", "post", "threshold", "question", "name", "warnings")}
+    names = ("pre", "post", "threshold", "question", "name", "warnings", "stops")
+    asked = {name: getattr(problem, name) for name in names}
     return replace(problem.program.written, **asked)
 
 
