@@ -51,6 +51,10 @@ class Piece:
     """The measure of progress in the termination argument."""
     rise: Term = _ZERO
     """With a ranking: how much a step may raise f for free. No step raises this term itself."""
+    onward: tuple[int, ...] | None = None
+    """The pieces that its steps enter, if not all. A run that comes to any other state is given up."""
+    given_up: Formula = FALSE
+    """Where f is trivial, so that the runs can be given up at once."""
 
     @cached_property
     def value(self) -> Expectation:
@@ -91,3 +95,5 @@ class Function(Evidence):
     """Beside an upper bound for the other inputs: evidence of any kind for the `excluded` ones."""
     levels: tuple[Level, ...] = ()
     """They set steps aside, so that the bounded variant need only fall in the others."""
+    root: int = 1
+    """For an upper bound of a probability: not f itself, but this root of it is the bound."""

@@ -6,6 +6,8 @@ from bisect import bisect_left
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
+from itertools import chain
 from typing import Any
 
 from probta.certificate import kinds
@@ -15,7 +17,6 @@ from probta.certificate.graph_items import GraphBuilder, Start
 from probta.certificate.proved import Proved, Solver, Witness, check_cuts, check_initial_state, require
 from probta.certificate.schedulers import Decision, SchedulerRules
 from probta.certificate.submission import Translation, kernel_errors, kernel_solver, named_state, submit, task_of
-from probta.errors import InvalidEvidence
 from probta.interfaces import Evidence, SmtSolver
 from probta.kernel.graph import MOST_BITS
 from probta.kernel.inequalities import is_nonnegative
@@ -39,6 +40,7 @@ from probta.logic import (
 from probta.logic.data import Writer
 from probta.model import Problem
 
+_GIVEN_UP = -1
 _DISTANCE = Var("distance@", "nat")
 _latest: list[tuple[Function, Problem, Translation]] = []
 """A bounder tries a function before it yields it. The kernel's solver remembers its answers too."""
@@ -92,9 +94,12 @@ class _Translator:
             is_listed = piece.command is None or piece.command in range(len(self.blocks[piece.cut]))
             require(is_listed, f"scheduler: piece {number} picks no command of its cut")
             require(all(p.base > 1 for p in piece.powers), f"function: piece {number} has a base that is not above 1")
+            is_known = all(each in range(len(function.pieces)) for each in piece.onward or ())
+            require(is_known, f"function: piece {number} leads to a piece that is not there")
         for piece in function.pieces:
             self._add(piece)
         fields: dict[str, Any] = {"bits": function.bits, "height": function.height, "cap": Fraction(function.cap)}
+        fields |= {} if function.root == 1 else {"root": function.root}
         for number, level in enumerate(function.levels):
             fields["levels"] = number + 1
             for at, term in level.terms.items():
@@ -147,8 +152,10 @@ class _Translator:
             gives_up = piece.command is None and self._is_worthless(piece.value, conditions)
         bound = piece.value if piece.factor or piece.powers else Fraction(piece.constant)
         node = self.builder.node(piece.cut, bound, (), (), conditions, gives_up, variant=piece.variant, rise=piece.rise)
+        locate, given_up = partial(self._locate, among=piece.onward), piece.region & piece.given_up
         for command in () if gives_up else commands:
-            for case, outcomes in self.cases._with_outcomes(command, piece.region, self._locate):
+            followed = self.cases._with_outcomes(command, piece.region & ~piece.given_up, locate)
+            for case, outcomes in chain(followed, self.cases._with_outcomes(command, given_up, _nowhere)):
                 marks = self._marks(case.region, [*_exponents(piece.value), *self._later_exponents(case.steps)])
                 targets = [None if step.target < 0 else step.target for step in case.steps]
                 self.builder.move(node, command, zip(outcomes, targets, strict=True), case.region & marks)
@@ -194,11 +201,18 @@ class _Translator:
         """The first that holds throughout the region. Each implies the next."""
         return [*facts, TRUE][bisect_left(facts, True, key=lambda fact: self.smt.implies(region, fact))]
 
-    def _locate(self, cut: int, state: State) -> tuple[int, Formula]:
-        for number, piece in enumerate(self.function.pieces):
-            if piece.cut == cut and evaluate(piece.region, state):
-                return number, piece.region
-        raise InvalidEvidence(f"invariant: a state at location {cut} is in no piece")
+    def _locate(self, cut: int, state: State, among: Iterable[int] | None = None) -> tuple[int, Formula]:
+        pieces = self.function.pieces
+        numbers = [number for number in (range(len(pieces)) if among is None else among) if pieces[number].cut == cut]
+        for number in numbers:
+            if evaluate(pieces[number].region, state):
+                return number, pieces[number].region
+        require(among is not None, f"invariant: a state at location {cut} is in no piece")
+        return _GIVEN_UP, ~any_of(pieces[number].region for number in numbers)
+
+
+def _nowhere(cut: int, state: State) -> tuple[int, Formula]:
+    return _GIVEN_UP, TRUE
 
 
 def _exponents(function: Expectation) -> list[Term]:

@@ -49,6 +49,8 @@ class _Plan:
 
     def run(self) -> Attempts:
         problem, driver = self.problem, self.driver
+        if self.program.is_almost_sure:
+            yield from driver.almost_sure(self.aim)
         # Without a claim, an expected value is likely to grow with the inputs, and a function says more than a number.
         main = (yield from driver.coarse(self.aim)) if problem.has_claim or problem.ceiling == 1 else None
         guide = main.best if main and not self.limit else None

@@ -32,6 +32,19 @@ class Driver:
         graph, function = guide or (self.graphs(Scope(start)), None)
         return Inputs(self.program, graph, function, self.smt)
 
+    def almost_sure(self, aim: Aim) -> Attempts:
+        """Whether a probability is 1 is a question of termination alone, which needs no linear program for f."""
+        program = self.program
+        for scheduler in program.schedulers() if program.may_pick(aim.side) else [frozenset()]:
+            yield from self.run(Search(program, self.smt, self.graphs, aim, scheduler, "levels"))
+        yield from self.wanted(self._escapes(aim.start))
+
+    def _escapes(self, start: Formula) -> Attempts:
+        from probta_plugins.bounders.inductive.escape import escapes
+
+        inputs = self.inputs(start)
+        yield from escapes(self.program, inputs.graph, [state for _, state in inputs.suspects()], self.smt)
+
     def searches(self, aim: Aim) -> Iterator[Search]:
         """A search for each scheduler, if one proves the bound. Other termination arguments follow on failure."""
         program = self.program
@@ -43,8 +56,8 @@ class Driver:
             is_for_all = aim.side == "lower" and program.question.inputs == "min"
             arguments = ["ranking", "levels", "vanishing", "variant"] if is_for_all else ["ranking", "variant"]
             arguments += ["levels"] if aim.side == "upper" else []
-            if program.is_almost_sure:
-                arguments.sort(key=lambda argument: argument != "levels")
+            if program.is_almost_sure and is_for_all:
+                arguments.remove("levels")  # They have been tried first.
         for argument in arguments:
             schedulers = program.schedulers() if program.may_pick(aim.side) else [frozenset()]
             searches = [Search(program, self.smt, self.graphs, aim, scheduler, argument) for scheduler in schedulers]

@@ -12,9 +12,7 @@ mirror those of `probta/kernel/termination.py`.
 from __future__ import annotations
 
 from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
-from fractions import Fraction
 from itertools import combinations
-from math import lcm
 from typing import NamedTuple
 
 from probta import Undecided
@@ -32,13 +30,13 @@ from probta.logic import (
     any_of,
     atoms,
     clamp,
-    is_linear,
     ite,
     product,
     substitute,
     weighted_sum,
 )
 from probta.provisional import cycles
+from probta_plugins.bounders.inductive import distances
 from probta_plugins.bounders.inductive.coefficients import polynomial
 from probta_plugins.bounders.inductive.inequalities import Summand, System, after, times, weighted
 from probta_plugins.bounders.inductive.linear import ONE, solve
@@ -48,6 +46,8 @@ from probta_plugins.bounders.inductive.regions import RegionGraph
 from probta_plugins.bounders.inductive.termination import as_term, whole
 
 _MOST_LEVELS = 60
+# Each move is a disjunction in the linear program.
+_MOST_SOLVED_MOVES = 60
 # Seconds. A guess that is right is mostly confirmed at once.
 _PATIENCE = 2.0
 # How far beyond the program's own numbers a counter must get before its highest power is taken to dominate.
@@ -154,14 +154,14 @@ class _Loop:
         live = list(dict.fromkeys(var for cut in cuts for var in program.live[cut]))
         self.changing = [var for var in live if any(self._changes(step, var) for step in self.steps)]
         self.fixed = [var for var in live if var not in self.changing]
-        self.tests = list(atoms(*(guard for cut in cuts for guard in program.guards(cut))))
+        self.borders = distances.to_borders(program, cuts, self.changing)
 
     def guesses(self) -> Iterator[Level | None]:
         regions = [self.graph.nodes[node].region for node in self.nodes]
         number = Const(_MARGIN * max([1, *(abs(value) for atom in atoms(*regions) for value in atom.cuts)]))
         yield Level({node: Const(rank) for node, rank in self.ranks.items()}, dict.fromkeys(self.ranks, number))
         yield from self._guessed(number)
-        yield self._solved(number)
+        yield self._solved(number) if len(self.moves) <= _MOST_SOLVED_MOVES else None
         if self.fixed:
             divisors = {step.factor.denominator for move in self.moves for step in move.steps}
             sizes = [*self.fixed, *(each for each in divisors if each.variables and each.variables <= {*self.fixed})]
@@ -169,17 +169,15 @@ class _Loop:
 
     def _guessed(self, room: Term) -> Iterator[Level]:
         """Distances to the guards' borders, counters on their way up or down, and distances in the plane."""
-        borders = [(atom.form, atom.cuts) for atom in self.tests if not atom.variables.isdisjoint(self.changing)]
-        distances = [form - value for form, values in borders for value in values]
-        for each in dict.fromkeys([*distances, *self.changing]):
+        for each in dict.fromkeys([*self.borders, *self.changing]):
             yield self._level({node: self._size(node, each) for node in self.nodes}, room)
-        counters = [clamp(room - sign * var) for var in self.changing for sign in (1, -1)]
-        axes = [form - values[0] for form, values in borders if is_linear(form)]
-        axes += [var for form, _ in borders if not is_linear(form) for var in self.changing if var in form.variables]
-        pairs = list(combinations(dict.fromkeys(axes), 2))
-        nearness = [room - clamp(room - absolute(x) - absolute(y)) for x, y in pairs]
-        for term in (*counters, *(self._ellipse(x, y) for x, y in pairs), *nearness):
-            yield self._level(dict.fromkeys(self.nodes, term), room)
+        for var in self.changing:
+            yield from (self._level(dict.fromkeys(self.nodes, clamp(room - way)), room) for way in (var, -var))
+        steps = [(step.probability, step.updates) for step in self.moves[0].steps]
+        for x, y in combinations(distances.axes(self.borders, self.changing), 2):
+            nearness = room - clamp(room - absolute(x) - absolute(y))
+            for term in filter(None, [distances.squared([x, y], steps), nearness]):
+                yield self._level(dict.fromkeys(self.nodes, term), room)
 
     def _level(self, terms: Mapping[int, Term], room: Term) -> Level:
         return Level(terms, dict.fromkeys(terms, room))
@@ -187,17 +185,6 @@ class _Loop:
     def _size(self, node: int, term: Term) -> Term:
         low, high = span(self.graph.nodes[node].region, term)
         return term if low is not None and low >= 0 else -term if high is not None and high <= 0 else absolute(term)
-
-    def _ellipse(self, x: Term, y: Term) -> Term:
-        """The squared distance in the coordinates in which the first move spreads alike in all directions."""
-        xx = xy = yy = Fraction(0)
-        for step in self.moves[0].steps:
-            dx, dy = (substitute(each, step.updates) - each for each in (x, y))
-            if isinstance(dx, Const) and isinstance(dy, Const):
-                p, a, b = step.probability, dx.value, dy.value
-                xx, xy, yy = xx + p * a * a, xy + p * a * b, yy + p * b * b
-        scale = lcm(xx.denominator, xy.denominator, yy.denominator)
-        return weighted_sum([(x * x, int(scale * yy)), (x * y, int(-2 * scale * xy)), (y * y, int(scale * xx))])
 
     def _solved(self, least_room: Term) -> Level | None:
         """Linear terms. In each move they do not rise on average, or they are within the room and may fall."""
