@@ -45,12 +45,14 @@ class Termination:
         require((self.rate or 0) >= 0, "termination: the rate is negative")
 
     def check_node(self, whole: Case, node: Vertex, f: Amount) -> None:
-        """The nodes are finitely many, so an f or a variant that is constant in its node is bounded."""
+        """The nodes are finitely many, so an f or a variant that is constant in its node and run is bounded."""
         if self.rate is not None:
             require(whole.implies(within(node.variant, 0)), "termination: the ranking may be negative")
             return
         if isinstance(f, Function) and not self.is_upper:
-            is_capped = whole.at_least([(1, ONE, self.cap)], [(1, ONE, f)], self.bits)
+            is_constant = not f.powers and all(var.is_real for var in terms.variables(*f.ratio))
+            is_constant = is_constant and whole.implies(terms.has_sign(f.ratio.below, 1))
+            is_capped = is_constant or whole.at_least([(1, ONE, self.cap)], [(1, ONE, f)], self.bits)
             require(is_capped, "range: the bound may exceed the cap")
         if isinstance(whole.now(node.variant), Node):
             is_bounded = any_of([within(node.variant, None, self.height), self._vanishing(node)])
