@@ -9,7 +9,6 @@ from contextlib import contextmanager
 
 from probta._numbers import write_bound
 from probta._text import counted, printable
-from probta.language.formula import FormulaProblem
 from probta.language.reading import Asked
 from probta.model import Problem
 from probta.runner.result import Progress, Result
@@ -24,20 +23,12 @@ def _say(lines: Iterable[str]) -> None:
 
 
 def print_verdict(result: Result, problem: Problem) -> None:
-    if isinstance(problem, FormulaProblem):
-        from probta.cli.formulas import print_formula_verdict
-
-        return print_formula_verdict(result, problem)
     print_warnings(result.warnings)
     _say(verdict_lines(result, problem))
 
 
 def print_answer(asked: Asked, result: Result, problem: Problem) -> None:
     """What `bound` found out about one question."""
-    if isinstance(problem, FormulaProblem):
-        from probta.cli.formulas import print_formula_answer
-
-        return print_formula_answer(asked, result, problem)
     _say(bound_lines(result, problem if asked.is_claim else problem.without_claim(), asked.name, asked.which))
 
 

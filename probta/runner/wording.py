@@ -8,12 +8,14 @@ from itertools import groupby
 
 from probta._numbers import rounded, write_bound, write_number
 from probta._text import claim_in_words, counted, printable
+from probta.language.formula import FormulaProblem, described
 from probta.logic import INFINITY, Extended
 from probta.model import Problem
 from probta.runner.result import Attempt, Counterexample, Result, WeightedTrace
 
 _MOST_LINES_OF_A_TRACE = 24
 _STEPS_WIDTH = 44
+_MOST_STATES_SHOWN = 50
 
 
 def number(value: Extended, up: bool, threshold: Fraction | None = None) -> str:
@@ -31,6 +33,9 @@ def interval(lower: Extended, upper: Extended, threshold: Fraction | None = None
 
 
 def verdict_lines(result: Result, problem: Problem) -> Iterator[str]:
+    if isinstance(problem, FormulaProblem) and problem.formula.type == "bool":
+        yield from _truth_lines(result, problem)
+        return
     is_safe, headline = result.verdict == "safe", result.reason
     if result.verdict != "unknown":
         up = is_safe == result.relation.startswith("<")
@@ -42,7 +47,9 @@ def verdict_lines(result: Result, problem: Problem) -> Iterator[str]:
         bounds = interval(result.lower, result.upper, result.threshold)
         yield f"proved: {result.quantity} {bounds}{_over_inputs(problem) if result.limit else ''}"
     yield from _function(result, problem)
-    if result.counterexample:
+    if isinstance(problem, FormulaProblem):
+        yield from _state_lines(result, problem)
+    elif result.counterexample:
         yield from _counterexample(result.counterexample, result.threshold, problem)
     if result.technique:
         yield from ["", f"decided by {result.technique} in {result.seconds:.2f} s"]
@@ -54,6 +61,9 @@ def verdict_lines(result: Result, problem: Problem) -> Iterator[str]:
 def bound_lines(result: Result, problem: Problem, name: str | None = None, which: str | None = None) -> Iterator[str]:
     """A function comes first, as it says more than an interval."""
     name, bounds = name or result.quantity, interval(result.lower, result.upper, result.threshold)
+    if isinstance(problem, FormulaProblem) and problem.formula.type == "bool":
+        yield from _truth_lines(result, problem, name)
+        return
     if problem.has_claim:
         truth = {"safe": "true", "unsafe": "false"}.get(result.verdict, "undecided")
         yield f"{name} is {truth}: {result.quantity} {bounds}"
@@ -62,6 +72,8 @@ def bound_lines(result: Result, problem: Problem, name: str | None = None, which
         yield from _function(result, problem)
         over = _over_inputs(problem) if result.function else ""
         yield f"{name} {bounds}{f', as the {which} value over the initial states' if which else over}"
+    if isinstance(problem, FormulaProblem):
+        yield from _state_lines(result, problem)
     yield from _means(result)
     if result.reason and result.function and not problem.has_claim:
         yield "the interval was not narrowed further; for a number, bound the inputs with --pre"
@@ -163,3 +175,32 @@ def _wrapped(labels: Iterable[str]) -> list[str]:
         else:
             rows.append(label)
     return rows
+
+
+def _truth_lines(result: Result, problem: FormulaProblem, name: str | None = None) -> Iterator[str]:
+    """The answer in words, if the formula is true or false. `bound` gives the property's name."""
+    truth = _truth(result.lower, result.upper)
+    if name is not None:
+        yield f"{name} is {truth}"
+    elif result.verdict != "unknown":
+        yield f"{result.verdict}: {result.quantity} is {truth}"
+    yield from _state_lines(result, problem)
+    if result.reason:
+        yield f"unknown: {result.reason}"
+
+
+def _state_lines(result: Result, problem: FormulaProblem) -> Iterator[str]:
+    """The states that an answer names."""
+    formula, found = problem.formula, result.counterexample
+    if found and found.precondition and formula.function in ("forall", "first", "state", problem.question.inputs):
+        yield f"  it fails in the state with {found.precondition}"
+    states = getattr(result, "states", None) or ()
+    for state, lower, upper in states[:_MOST_STATES_SHOWN]:
+        value = _truth(lower, upper) if formula.type == "bool" else interval(lower, upper).removeprefix("= ")
+        yield f"  {described(state)}: {value}"
+    if len(states) > _MOST_STATES_SHOWN:
+        yield f"  and {counted(len(states) - _MOST_STATES_SHOWN, 'more state')}, which --json lists"
+
+
+def _truth(lower: Extended, upper: Extended) -> str:
+    return "true" if lower == 1 else "false" if upper == 0 else "undecided"
