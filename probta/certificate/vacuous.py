@@ -15,7 +15,7 @@ from probta.model import Feature, Problem
 
 @dataclass(frozen=True)
 class Vacuous(Evidence):
-    handles = Feature.ALL
+    handles = ~Feature.NONE
 
 
 def translated(evidence: Vacuous, problem: Problem, smt: Solver) -> Translation:
