@@ -13,6 +13,7 @@ from probta.errors import InputError, InternalError, PluginError, ProbTAError, U
 
 if TYPE_CHECKING:
     from probta.certificate.file import Checked, check
+    from probta.cli.compare import compare
     from probta.language import load, parse
     from probta.model import Problem
     from probta.runner.api import bound, verify
@@ -24,6 +25,7 @@ else:
         __name__,
         {
             "probta.certificate.file": ["Checked", "check"],
+            "probta.cli.compare": ["compare"],
             "probta.language": ["load", "parse"],
             "probta.model": ["Problem"],
             "probta.runner.api": ["bound", "verify"],
@@ -36,5 +38,5 @@ __version__ = "0.2.0"
 
 __all__ = [
     "Checked", "Counterexample", "InputError", "InternalError", "Options", "PluginError", "ProbTAError", "Problem",
-    "Progress", "Result", "Undecided", "bound", "check", "load", "parse", "verify",
+    "Progress", "Result", "Undecided", "bound", "check", "compare", "load", "parse", "verify",
 ]  # fmt: skip

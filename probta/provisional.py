@@ -8,14 +8,18 @@ from typing import TYPE_CHECKING
 from probta._lazy import lazy
 
 __all__ = [
-    "F64", "I32", "I64", "LARGEST_EXPONENT", "U8", "Child", "Effect", "Effects", "Graph", "Integers", "Kernel",
-    "KernelError", "Listing", "attaining", "best_first", "compile_source", "cycles", "exact_values", "float_bounds",
-    "fraction", "fused_ahead", "kernel", "leading_to", "listing_of", "plus", "prefetch",
+    "F64", "I32", "I64", "LARGEST_EXPONENT", "U8", "Applied", "Child", "Effect", "Effects", "Exp", "Graph", "Integers",
+    "Kernel", "KernelError", "Listing", "Logarithm", "Power", "Sign", "applied", "attaining", "best_first",
+    "compile_source", "cycles", "exact_values", "float_bounds", "fold", "fraction", "fused_ahead", "kernel",
+    "leading_to", "listing_of", "plus", "prefetch", "rebuilt",
 ]  # fmt: skip
 
 if TYPE_CHECKING:
     from probta._graphs import best_first, cycles, leading_to
     from probta.jit import F64, I32, I64, U8, Integers, Kernel, KernelError, compile_source, kernel, prefetch
+    from probta.logic.nodes import Applied, Exp, Logarithm, Power, Sign
+    from probta.logic.terms import applied
+    from probta.logic.walk import fold, rebuilt
     from probta.mdp.exact.numbers import fraction
     from probta.mdp.exact.solver import attaining, exact_values
     from probta.mdp.floats.solver import float_bounds
@@ -29,6 +33,9 @@ else:
             "probta.jit": [
                 "F64", "I32", "I64", "U8", "Integers", "Kernel", "KernelError", "compile_source", "kernel", "prefetch",
             ],
+            "probta.logic.nodes": ["Applied", "Exp", "Logarithm", "Power", "Sign"],
+            "probta.logic.terms": ["applied"],
+            "probta.logic.walk": ["fold", "rebuilt"],
             "probta.mdp.exact.numbers": ["fraction"],
             "probta.mdp.exact.solver": ["attaining", "exact_values"],
             "probta.mdp.floats.solver": ["float_bounds"],

@@ -20,6 +20,7 @@ LAYERS = [
     {"export"},
     {"provisional"},
     {"interfaces"},
+    {"temporal"},
     {"certificate"},
     {"heuristics"},
     {"algorithm"},

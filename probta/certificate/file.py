@@ -23,6 +23,7 @@ from probta.kernel.checker import VALUE, Checker, Conclusion, Fact
 from probta.kernel.solver import SOLVERS
 from probta.kernel.solver import Solver as KernelSolver
 from probta.language import plain
+from probta.language.formula import FormulaProblem
 from probta.language.views import as_written, viewed
 from probta.logic import Extended
 from probta.model import Problem
@@ -127,6 +128,11 @@ def _check(given: Problem, data: Any, solver: KernelSolver, smt: Solver, fast: b
     claim = codec.read(data.get("claim"), _Claim, "claim")
     least, most = (codec.read(data.get(side), Extended, side) for side in ("lower", "upper"))
     items = codec.read(data.get("evidence"), list, "evidence")
+    if isinstance(given, FormulaProblem):
+        from probta.certificate.formulas import TRUSTED, concluded
+
+        checked = _judge(given, claim, least, most, concluded(given, items))
+        return replace(checked, trusted=(trust.trusted(given, (), solver)[0], *TRUSTED))
     problem = as_written(given) if version == VERSION else migration.as_released(given)
     if version < VERSION:
         items = migration.items_of(items, claim, problem, smt)

@@ -52,6 +52,8 @@ class Asked(NamedTuple):
     """The property has a comparison, so its answer is true or false."""
     which: str = ""
     """With several initial states, which of their values is meant."""
+    formula: Problem | None = None
+    """The same question as a `FormulaProblem`. Those of one model can share their exploration."""
 
 
 @contextmanager
