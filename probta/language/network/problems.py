@@ -99,8 +99,9 @@ class ModelFile(ABC):
                 (stated.prop if isinstance(stated, _Stated) else stated.formula).is_probability,
                 is_claim=stated.threshold is not None,
                 which=stated.which,
+                formula=formula and _formula_problem(formula, self.sources, [] if number else notes),
             )
-            for number, (name, stated, _) in enumerate(read)
+            for number, (name, stated, formula) in enumerate(read)
         ]
 
 

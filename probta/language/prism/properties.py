@@ -251,10 +251,10 @@ class _Reader(Tokens):
         brackets = next(count for count, text in enumerate(self.texts[self.index :]) if text != "(")
         if self.peek(brackets) in _REFUSED and self.peek(brackets + 1) in ("]", ")"):
             raise Unsupported(_REFUSED[self.peek(brackets)], self.offsets[self.index + brackets])
-        if self.peek(brackets) == "F" and self.peek(brackets + 1) in ("^", "{", "[", "=", *RELATIONS):
-            raise Unsupported("an expected reward until a goal takes no bound; C<=k is a bounded one", at)
-        if self.peek(brackets) not in ("C", "I"):
-            return Operator(at=at, path=self._path(), cost=reward, must_end=True)
+        if (first := self.peek(brackets)) not in ("C", "I"):
+            if isinstance(path := self._path(), Until) and path.bounds and path.stay is _TRUE and first == "F":
+                raise Unsupported("an expected reward until a goal takes no bound; C<=k is a bounded one", at)
+            return Operator(at=at, path=path, cost=reward, must_end=True)
         self.index += brackets
         if self.take() == "I":
             self.expect("=")
