@@ -69,5 +69,7 @@ class Standing:
         waited = self._context.journal.clock() - self._last_check
         is_due = size <= _SMALL or waited > _SECONDS_BEFORE_INTERIM + size * _SECONDS_PER_LOCATION
         is_wanted = self._context.wants(self.lower, self.upper)  # Asking also tells the schedule of the progress.
+        if self.is_settled and size > _SMALL:
+            self._context.begin_finishing()
         if self.is_settled or (is_due and is_wanted):
             yield from self.flush()
