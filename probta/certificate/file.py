@@ -26,7 +26,7 @@ from probta.language import plain
 from probta.language.formula import FormulaProblem
 from probta.language.views import as_written, viewed
 from probta.logic import Extended
-from probta.model import Problem
+from probta.model import Feature, Problem
 from probta.model.problem import require_problem
 
 FORMAT, VERSION = "probta-certificate", 3
@@ -137,6 +137,7 @@ def _check(given: Problem, data: Any, solver: KernelSolver, smt: Solver, fast: b
     if version < VERSION:
         items = migration.items_of(items, claim, problem, smt)
     checker, facts, rules = Checker(plain.automaton(problem), plain.question(problem), solver), [], set()
+    fast = fast and not problem.features & ~Feature.ALL  # Compiled code knows nothing beyond those.
     for number, item in enumerate(items):
         try:
             is_compiled = expect(item, dict).get("rule") == "table" and fast and "inputs" not in item

@@ -16,7 +16,21 @@ from probta.kernel.views import Arc, View, doubtful_and_owing
 from probta.language import plain
 from probta.logic import Atom, Ratio, Var, conjuncts
 from probta.logic.data import Reader, Writer
-from probta.model import CFMDP, Assign, Assume, Choice, Coin, Edge, Label, Problem, Question, Skip, StateCoin, Tick
+from probta.model import (
+    CFMDP,
+    Assign,
+    Assume,
+    Choice,
+    Coin,
+    Edge,
+    Feature,
+    Label,
+    Problem,
+    Question,
+    Skip,
+    StateCoin,
+    Tick,
+)
 from probta.model.labels import Observe, Pick
 
 _WIDEST_RANGE = 10**30
@@ -35,20 +49,23 @@ class Unfolded(CFMDP):
 def unfolded(written: Problem, released: Callable[[], Problem]) -> Problem:
     if not any(isinstance(edge.label, Pick | Observe) for edge in written.program.edges):
         return written
-    _refuse_varying_units(written)
+    _refuse_unsaved_ticks(written)
     problem = viewed(written, view_of(written, "value"))
     program = problem.program
     return replace(problem, program=Unfolded(program.edges, program.initial, program.ending, written, released))
 
 
-def _refuse_varying_units(written: Problem) -> None:
-    """Ticks before an observation are saved up in an integer."""
-    edges = written.program.edges
-    varying = [edge for edge in edges if isinstance(edge.label, Tick) and _has_no_unit(edge.label.amount)]
-    _, owing = doubtful_and_owing(plain.automaton(written)["edges"] if varying else ())
-    for edge in (edge for edge in varying if edge.target in owing):
-        message = "a `tick` that has an `rparam` or divides by a variable is not supported before an `observe`"
-        raise InputError(message, written.name, written.lines.get(edge))
+def _refuse_unsaved_ticks(written: Problem) -> None:
+    """Ticks before an observation are saved up in an integer, which a return would restore."""
+    is_recursive = Feature.RECURSION in written.features
+    ticks = [(edge, edge.label.amount) for edge in written.program.edges if isinstance(edge.label, Tick)]
+    unsaved = [edge for edge, amount in ticks if is_recursive or _has_no_unit(amount)]
+    _, owing = doubtful_and_owing(plain.automaton(written)["edges"] if unsaved else ())
+    for edge in (edge for edge in unsaved if edge.target in owing):
+        which = "in a program with recursion" if is_recursive else "that has an `rparam` or divides by a variable"
+        raise InputError(
+            f"a `tick` {which} is not supported before an `observe`", written.name, written.lines.get(edge)
+        )
 
 
 def _has_no_unit(amount: Ratio) -> bool:

@@ -76,6 +76,8 @@ def negate(number: Expectation) -> Expectation:
 
 def multiply(left: Expectation, right: Expectation) -> Expectation:
     """0 times ∞ is 0."""
+    if (left.infinite | right.infinite) is FALSE and (left.is_transcendental or right.is_transcendental):
+        return Expectation(left.finite * right.finite)
     powers = [Exponential(k * right.ratio, base, e) for k, base, e in left.exponentials]
     powers += [Exponential(k * left.ratio, base, e) for k, base, e in right.exponentials]
     powers += [_product(one, other) for one in left.exponentials for other in right.exponentials]
@@ -102,7 +104,7 @@ def reciprocal(number: Expectation) -> tuple[Expectation, Formula]:
         return Expectation(Ratio(0), (Exponential(inverse.ratio, 1 / base, exponent),)), is_defined
     ratio = finite(number, "a divisor")
     above, below = ratio.denominator, ratio.numerator
-    if (below >= 0) is not TRUE:
+    if (is_negative(number) if number.exponentials else below < 0) is not FALSE:
         above, below = ite(below >= 0, above, -above), ite(below >= 0, below, -below)
     return Expectation(Ratio(above, below)), ~equal(ratio.numerator, 0)
 

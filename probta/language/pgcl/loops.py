@@ -4,14 +4,15 @@ from __future__ import annotations
 
 from probta.language import limits
 from probta.language.pgcl import core, exact, syntax
-from probta.language.pgcl.arithmetic import Mode, stops_at_zero
+from probta.language.pgcl.arithmetic import stops_at_zero
 from probta.language.pgcl.assignments import scalar
 from probta.language.pgcl.calls import Calls
 from probta.language.pgcl.expressions import Evaluator
+from probta.language.pgcl.hints import read_hint
 from probta.language.pgcl.output import Output, Place
 from probta.language.pgcl.scope import Counter, Scope, source_name
 from probta.language.source import Refusal
-from probta.logic import Const, Formula, Term, all_of, as_term, clamp, equal
+from probta.logic import Const, Formula, Term, as_term, clamp, equal
 from probta.model import Assign
 from probta.model.problem import Hint
 
@@ -112,14 +113,4 @@ class Loops:
 
 
 def _hint(clauses: list[syntax.Clause], scope: Scope) -> Hint | None:
-    """Its line is an offset in the text so far. Where a hint has no value it will fail, so it needs no checks."""
-    if not clauses:
-        return None
-    reader, bounds = Evaluator(scope), [clause for clause in clauses if clause.keyword == "bound"]
-    if bounds[1:]:
-        raise Refusal("`bound` is given twice", bounds[1].at)
-    invariant = all_of(reader.formula(clause.value) for clause in clauses if clause.keyword == "invariant")
-    bound = reader.value(bounds[0].value, Mode.EXACT).expectation() if bounds else None
-    if reader.divisions:
-        raise Refusal("rounded division by a variable is not supported in a hint", clauses[0].at)
-    return Hint(clauses[0].at, invariant, bound)
+    return read_hint(clauses, Evaluator(scope), clauses[0].at) if clauses else None
