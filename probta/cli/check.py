@@ -24,11 +24,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--memory", "--memory-limit", metavar="MB", type=float, help="default: 3/4 of all there is")
     parser.add_argument("--fast", action="store_true", help="trust compiled code with tables, in the kernel's place")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
+    parser.add_argument("--distribution", metavar="E", help="the certificate is of the distribution of E")
     add_problem_arguments(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     try:
+        if arguments.distribution is not None:
+            from probta.cli.distribution import check_distribution
+
+            return check_distribution(arguments)
         replay = partial(_replay, arguments)
         quantity, threshold, checked, warnings = limits.in_child(replay, arguments.timeout, arguments.memory)
     except (Undecided, KeyboardInterrupt) as error:
