@@ -96,8 +96,8 @@ def witness_of(evidence: Tabulated, problem: Problem, state: State, look_up: Loo
         return None if taken is None else tuple(outcome.path for outcome in taken.outcomes)
 
     if not is_chosen(problem, side):
-        return Witness(state, strategy="any scheduler will do")
-    scheduler = f"in each state take a choice that attains the certificate's bound (a CFMC over {size:,} states)"
+        return Witness(state, strategy="all meet this bound; `probta bound --scheduler` shows the best")
+    scheduler = f"a table of {size:,} states, which `probta bound --scheduler` shows"
     return Witness(state, strategy=scheduler, follows=follows)
 
 

@@ -6,19 +6,19 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
+from probta.analysis.blocks import choose_cuts
 from probta.language.loading import language_of
 from probta.language.views import as_written
+from probta.logic import all_of
 from probta.model import Assign, Assume, Choice, Coin, Edge, Problem, StateCoin
 from probta.model.labels import Pick
 
-_LONGEST_EFFECT = 200
-
 
 def with_stops(problem: Problem) -> Problem:
-    """A search then lists the states at the choices themselves, and those after a pick."""
+    """A search then lists the states at the choices themselves. In a program it also stops right after each."""
     places = Places(written := as_written(problem))
-    after_picks = (target for _, _, target in places.picks.values())
-    return replace(problem, stops=frozenset([written.program.initial, *places.choices, *after_picks]))
+    after = (edge.target for at in places.choices for edge in written.program.outgoing[at] if not places.is_model)
+    return replace(problem, stops=frozenset([written.program.initial, *places.choices, *after]))
 
 
 class Places:
@@ -31,50 +31,48 @@ class Places:
             if isinstance(edge.label, Pick)
         }
         """For each: its variable, what the source calls that, and the location after it."""
-        if self.is_model:
-            self.choices = self._heads()
-        else:
-            self.choices = sorted({*self.picks, *(e.source for e in program.edges if isinstance(e.label, Choice))})
+        self._commands = self._heads() if self.is_model else {}
+        forks = (edge.source for edge in program.edges if isinstance(edge.label, Choice | Pick))
+        self.choices = sorted({program.initial, *self._commands} if self.is_model else set(forks))
 
     def _names_command(self, edge: Edge) -> bool:
         is_fault = edge in self._problem.faults
         return isinstance(edge.label, Assume | Choice) and bool(self._problem.texts.get(edge)) and not is_fault
 
-    def _heads(self) -> list[int]:
-        """Where a step of a model begins. From there, hidden tests lead to the edges that name its commands."""
-        program, entering = self._problem.program, defaultdict(list)
+    def _heads(self) -> dict[int, list[Edge]]:
+        """Where a step of a model begins, with the edges that name its commands. Tests lead from there to those."""
+        program, entering, heads = self._problem.program, defaultdict(list), defaultdict(list)
         for edge in program.edges:
             entering[edge.target].append(edge)
-        heads = {program.initial}
-        for location in {edge.source for edge in program.edges if self._names_command(edge)}:
-            at = location
-            while (
-                at != program.initial and len(entering[at]) == 1 and isinstance(entering[at][0].label, Assume | Choice)
-            ):
+        for edge in filter(self._names_command, program.edges):
+            at = edge.source
+            while at != program.initial and [isinstance(e.label, Assume | Choice) for e in entering[at]] == [True]:
                 at = entering[at][0].source
-            heads.add(at)
-        return sorted(heads)
+            heads[at].append(edge)
+        return dict(heads)
 
-    def _line(self, location: int) -> int | None:
-        edges = self._problem.program.outgoing[location] if location < self._problem.program.size else ()
-        return next(filter(None, map(self._problem.lines.get, edges)), None)
-
-    def names(self, locations: Sequence[int]) -> dict[int, str]:
-        """Places in one line are numbered from the left. The only place of a model needs no name."""
-        if self.is_model:
-            return {at: f"location {number}" if locations[1:] else "" for number, at in enumerate(locations)}
-        lines, seen, names = {at: self._line(at) for at in locations}, Counter[int | None](), {}
-        counts = Counter(lines.values())
+    def names(self) -> dict[int, str]:
+        """Of those whose states are shown. Places in one line are numbered. The only one of a model needs no name."""
+        locations = self.choices
+        if not self.is_model:
+            locations = sorted(choose_cuts(replace(self._problem, stops=frozenset(locations))))
+        elif not locations[1:]:
+            return dict.fromkeys(locations, "")
+        edges = {at: self._commands.get(at) or self._problem.program.outgoing[at] for at in locations}
+        lines = {at: min(filter(None, map(self._problem.lines.get, own)), default=0) for at, own in edges.items()}
+        counts, seen, names = Counter(lines.values()), Counter[int](), {}
         for at, line in lines.items():
             seen[line] += 1
             names[at] = (f"line {line}" if line else "the end") + f", place {seen[line]}" * (counts[line] > 1)
         return names
 
     def actions(self, paths: Sequence[Sequence[Edge]]) -> list[str]:
-        """A name for each command of one place. Those that the source calls the same also say what they do."""
+        """A name for each command of one place. Where the source's names clash, guards and then updates are added."""
         names = list(map(self._action, paths))
-        counts = Counter(filter(None, names))
-        return [f"{n} ({self._effect(path)})" if counts[n] > 1 else n for n, path in zip(names, paths, strict=True)]
+        for detail in (self._guard, self._effect):
+            counts = Counter(filter(None, names))
+            names = [f"{n} ({detail(path)})" if counts[n] > 1 else n for n, path in zip(names, paths, strict=True)]
+        return names
 
     def _action(self, path: Sequence[Edge]) -> str:
         texts, lines = self._problem.texts, self._problem.lines
@@ -84,23 +82,19 @@ class Places:
         label = path[0].label
         return texts.get(path[0]) or {"L": "left", "R": "right"}[label.side] if isinstance(label, Choice) else ""
 
+    def _guard(self, path: Sequence[Edge]) -> str:
+        tests = [(n, edge.label.condition) for n, edge in enumerate(path) if isinstance(edge.label, Assume)]
+        named = next(n for n, edge in enumerate(path) if self._names_command(edge))
+        first = max((n for n, _ in tests if n <= named), default=0)
+        return f"guard {all_of(condition for n, condition in tests if n >= first)}"
+
     def _effect(self, path: Sequence[Edge]) -> str:
-        """The guards and updates of the command, on the first side of each coin."""
-        program, edges = self._problem.program, list(path)
-        while len(edges) < len(path) + _LONGEST_EFFECT and edges[-1].target not in self.choices:
-            onward = program.outgoing[edges[-1].target]
-            if not onward or not isinstance(onward[0].label, Assign | Coin | StateCoin):
+        """The probabilities and updates of the command, on the first side of each coin."""
+        edges = list(path)
+        while edges[-1].target not in self.choices and (onward := self._problem.program.outgoing[edges[-1].target]):
+            if onward[0] in edges:
                 break
             edges.append(onward[0])
-        parts = (self._words(edge) for edge in edges if self._problem.texts.get(edge) != "")
-        return ", ".join(filter(None, parts))
-
-    def _words(self, edge: Edge) -> str:
-        match edge.label:
-            case Assume(condition):
-                return f"guard {condition}"
-            case Coin(probability=probability) | StateCoin(probability=probability):
-                return f"with probability {probability}"
-            case Assign():
-                return str(edge.label)
-        return ""
+        labels = (edge.label for edge in edges if self._problem.texts.get(edge) != "")
+        shown = (label for label in labels if isinstance(label, Assign | Coin | StateCoin))
+        return ", ".join(str(s) if isinstance(s, Assign) else f"by {s.probability}" for s in shown) or "no update"

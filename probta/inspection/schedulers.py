@@ -75,6 +75,7 @@ class Scheduler:
         self.result, self._question, self._written = result, problem.question, as_written(problem)
         self._side: Side = "lower" if is_chosen(problem, "lower") else "upper"
         self._places, checker = Places(self._written), checker_of(self._written)
+        self._names = self._places.names()
         items = (result.certificate or {}).get("evidence", ())
         views = ((item.get("view", VALUE), item) for item in items if item.get("rule") == "table")
         with kernel_errors():
@@ -162,12 +163,6 @@ class Scheduler:
         return found
 
     @cached_property
-    def _names(self) -> dict[int, str]:
-        """Of the places whose states are shown: not those inside a model's step, or inside a pick."""
-        own = [cut for cut in self._table.listing.listed if cut < self._written.program.size]
-        return self._places.names(self._places.choices if self._places.is_model else own)
-
-    @cached_property
     def _bounds(self) -> dict[tuple[int, tuple[tuple[str, int], ...]], list[Extended]]:
         """For each state, the best bounds of all tables about one view."""
         bounds: dict[Any, list[Extended]] = defaultdict(lambda: [Fraction(0), self._table.task.ceiling])
@@ -191,7 +186,7 @@ class Scheduler:
     def _chain(self) -> InducedChain:
         ruled = [cut for cut in self._places.choices if cut not in self._places.picks]
         with kernel_errors():
-            return InducedChain(self._table, self._side, ruled, self._places.is_model)
+            return InducedChain(self._table, self._side, ruled)
 
     @cached_property
     def _viewed(self) -> Problem:

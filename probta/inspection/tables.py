@@ -39,7 +39,8 @@ class Section:
         self.table, self.cut, listing = table, cut, table.listing
         self.rows = np.sort(listing.order[listing.cuts == list(listing.listed).index(cut)])
         self.states = listing.states(self.rows)
-        self.columns = {Var(*var.constants): self.states(var) for var in listing.listed[cut]}
+        declared = (var for var in table.task.read.variables.values() if var in listing.listed[cut])
+        self.columns = {Var(*var.constants): self.states(var) for var in declared}
 
     def named_states(self, positions: Any) -> Iterator[dict[str, int]]:
         columns = (c[positions].astype(bool if var.sort == "bool" else c.dtype) for var, c in self.columns.items())
@@ -89,7 +90,7 @@ class InducedChain:
     Rules are learnt on the states that a run can reach, which they change in turn. In the end all states count.
     """
 
-    def __init__(self, table: Table, side: Side, ruled: Collection[int], is_model: bool) -> None:
+    def __init__(self, table: Table, side: Side, ruled: Collection[int]) -> None:
         self.at = {cut: Choices(table, cut, side) for cut in table.listing.listed}
         self._starts = _starts(table, side)
         examples = {cut: np.zeros(len(self.at[cut].rows), bool) for cut in ruled}
@@ -97,8 +98,7 @@ class InducedChain:
             self._walk()
             is_settled = True
             for here in (self.at[cut] for cut in ruled if self.at[cut].rules is not None):
-                # Commands that only drop the run may be left out. In a model those change nothing, and need no rule.
-                matters = here.claims & (here.enabled.sum(axis=0) > is_model)
+                matters = here.claims & (here.enabled.sum(axis=0) > 1)
                 matters &= self.reaches(here) | (attempt == _ROUNDS_OF_LEARNING)
                 if (matters & ~here.is_ruled).any():
                     examples[here.cut] |= matters

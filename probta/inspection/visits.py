@@ -79,19 +79,30 @@ def in_floats(chain: Chain) -> dict[str, Any]:
     """The fields of an item. Each bound solves the chain's equations with a margin for the kernel's rounding."""
     size, rows, targets = chain.size, chain.rows, chain.targets
     shares = np.array([float(probability) for probability in chain.probabilities])[chain.weights]
-    margin, order = (np.bincount(targets, minlength=size)[:size] + 8) * 2.0**-50, np.empty(size, np.int32)
-    _sort_topologically(rows, targets, rows[:-1].copy(), np.zeros(size, np.uint8), np.empty(size, np.int32), order)
-    fields = {"idle": np.zeros(size, int)}
+    margin, order = (np.bincount(targets, minlength=size)[:size] + 8) * 2.0**-50, np.arange(size, dtype=np.int32)
+    if not (is_sorted := _only_leads_on(rows, targets)):
+        _sort_topologically(rows, targets, rows[:-1].copy(), np.zeros(size, np.uint8), np.empty_like(order), order)
+    fields: dict[str, Any] = {"idle": np.zeros(size, np.int8)}
     for side, sign in (("lower", -1), ("upper", 1)):
         scale, source = 1 + sign * margin, np.full(size, sign * _TINY)
         source[0], visits, inflow = 1, np.zeros(size), np.zeros(size + 1)
         sweeps = (_sweep(order, rows, targets, shares, scale, source, inflow, visits) for _ in range(_MOST_SWEEPS))
-        if not all(change > 2.0**-52 for change in sweeps) and visits.max() < 1 / _TINY:
+        if any(change <= 2.0**-52 or is_sorted for change in sweeps) and visits.max() < 1 / _TINY:
             fields[side] = visits
         else:
             fields["idle"], solve = _factored(chain, shares, scale)
             fields[side] = np.maximum(solve(scale * source), 0)
     return fields
+
+
+@kernel
+def _only_leads_on(rows: I32, targets: I32) -> int:
+    """Then one sweep is enough, and it reads memory in order."""
+    for state in range(len(rows) - 1):
+        for target in targets[rows[state] : rows[state + 1]]:
+            if target < state:
+                return 0
+    return 1
 
 
 @kernel

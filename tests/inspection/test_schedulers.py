@@ -103,6 +103,40 @@ def test_a_choice_after_an_observation_keeps_its_name():
     assert found.attains == ("<=", F(5, 3)) and [found.action({"x": x}) for x in (1, 3)] == ["right", "left"]
 
 
+def test_tests_after_a_choice_are_no_part_of_its_actions():
+    program = "nat x; ensures x != 2; x := unif(0, 3);\n{ if (x < 2) { x += 1 } else { x -= 1 } } [] { assume(x > 0) }"
+    found = scheduler(probta.parse(program))
+    assert [found.action({"x": x}) for x in (1, 2, 3)] == ["left", "right", "left"]
+    assert {action for action, _ in found.rules["line 2"]} == {"left", "right"}
+
+
+def test_the_locations_of_a_single_automaton_are_places():
+    def edge(source, name, target, probability, **updates):
+        assignments = [{"ref": variable, "value": value} for variable, value in updates.items()]
+        hit = {"location": target, "probability": {"exp": probability}, "assignments": assignments}
+        miss = {"location": "lost", "probability": {"exp": 1 - probability}}
+        return {"location": source, "action": name, "destinations": [hit, miss]}
+
+    edges = [edge("a", "slow", "b", 0.75), edge("a", "fast", "b", 0.5), edge("b", "quit", "a", 0.5)]
+    edges.append(edge("b", "win", "lost", 0.25, won=True))
+    names = [each["action"] for each in edges]
+    values = {"op": "Pmax", "exp": {"op": "F", "exp": "won"}}
+    asked = {"op": "filter", "fun": "values", "states": {"op": "initial"}, "values": values}
+    locations = [{"name": name} for name in ("a", "b", "lost")]
+    model = {
+        "jani-version": 1, "name": "m", "type": "mdp", "actions": [{"name": name} for name in names],
+        "variables": [{"name": "won", "type": "bool", "initial-value": False}],
+        "properties": [{"name": "p", "expression": asked}],
+        "automata": [{"name": "A", "locations": locations, "initial-locations": ["a"], "edges": edges}],
+        "system": {"elements": [{"automaton": "A"}], "syncs": [{"synchronise": [n], "result": n} for n in names]},
+    }  # fmt: skip
+    found = scheduler(probta.parse(json.dumps(model), name="m.jani"))
+    assert [(d.place, d.action[:6], d.lower) for d in found.decisions] == [
+        ("line 1, place 1", "[slow]", F(3, 16)),
+        ("line 1, place 2", "[win] ", F(1, 4)),
+    ]
+
+
 def test_commands_of_one_name_are_told_apart():
     model = "mdp module m s : [0..2]; [] s=0 -> (s'=1); [] s=0 -> (s'=2); endmodule"
     [decision] = scheduler(probta.parse(model, name="m.nm", prop="Pmax=? [F s=2]")).decisions
