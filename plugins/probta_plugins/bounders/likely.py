@@ -84,7 +84,7 @@ class _Search:
 
     def _begin(self, space: Space) -> None:
         self.space, self.expanded = space, dict.fromkeys(self.starts)
-        self.unguided = _likeliest(space, self.starts, {})
+        self.unguided = likeliest(space, self.starts, {})
         self.schedulers: Sequence[Mapping[Point, int]] = []
 
     def run(self) -> Iterator[Evidence | None]:
@@ -96,7 +96,7 @@ class _Search:
         size = len(self.expanded)
         more = max(_FIRST_BUDGET, _GROWTH * size) - size
         for scheduler in self.schedulers:
-            guided = _likeliest(self.space, self.starts, scheduler)
+            guided = likeliest(self.space, self.starts, scheduler)
             yield from self._expand(guided, len(self.expanded) + more // (len(self.schedulers) + 1))
         has_more = yield from self._expand(self.unguided, size + more)
         self.context.next_round()
@@ -120,7 +120,7 @@ class _Search:
         return True
 
 
-def _likeliest(space: Space, starts: Sequence[Point], scheduler: Mapping[Point, int]) -> Iterator[Point]:
+def likeliest(space: Space, starts: Sequence[Point], scheduler: Mapping[Point, int]) -> Iterator[Point]:
     """The states by falling weight of their likeliest path. Where the scheduler is silent, a choice is like a die."""
     effects, prices = space.effects.listed, dict[int, float]()
 

@@ -69,7 +69,7 @@ class Cases:
     """Splits regions. `locate(cut, state)` gives the number and the region of a piece that holds the state."""
 
     def __init__(self, problem: Problem, blocks: Blocks, smt: SmtSolver) -> None:
-        self._problem, self._smt, self._live = problem, smt, live_at_cuts(blocks)
+        self._problem, self._smt, self.live = problem, smt, live_at_cuts(blocks)
 
     def of_command(self, command: Command, region: Formula, locate: Locate) -> Iterator[Case]:
         """Cover the part of the region where the command is enabled."""
@@ -108,7 +108,7 @@ class Cases:
             payoff = _ENDLESS if self._problem.question.must_end else _NOTHING
             return Step(probability, outcome.target, {}, factor, cost, payoff)
         updates = dict(outcome.updates)
-        updates.update({var: sample.term(updates[var]) for var in self._live[outcome.target] if var in updates})
+        updates.update({var: sample.term(updates[var]) for var in self.live[outcome.target] if var in updates})
         after = {var: evaluate(term, sample.state) for var, term in updates.items()}
         target, region = locate(outcome.target, defaultdict(int, {**sample.state, **after}))
         sample.facts.append(substitute(region, updates))

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
-from typing import ClassVar, Literal
+from typing import ClassVar, Literal, NamedTuple
 
 from probta.interfaces import Evidence
 from probta.logic import FALSE, Const, Expectation, Exponential, Extended, Formula, Ratio, Term, Var
@@ -64,6 +64,14 @@ class Piece:
         return Expectation(ratio, tuple(Exponential(Ratio(p.coefficient), p.base, p.exponent) for p in self.powers))
 
 
+class Listed(NamedTuple):
+    """A state of the live variables, with an upper bound of its own."""
+
+    cut: int
+    state: Mapping[Var, int]
+    bound: Fraction
+
+
 @dataclass(frozen=True)
 class Function(Evidence):
     """The pieces cover every state that can be reached. They may overlap."""
@@ -97,3 +105,7 @@ class Function(Evidence):
     """They set steps aside, so that the bounded variant need only fall in the others."""
     root: int = 1
     """For an upper bound of a probability: not f itself, but this root of it is the bound."""
+    listed: tuple[Listed, ...] = ()
+    """For an upper bound of a maximum: a run passes through these states before it enters the pieces for good."""
+    starts: int = 0
+    """So many of them come first and cover the precondition."""

@@ -7,9 +7,10 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
-from itertools import chain
+from itertools import chain, starmap
 from typing import Any
 
+from probta.analysis import Outcome
 from probta.certificate import kinds
 from probta.certificate.function.cases import Cases, Step, equations
 from probta.certificate.function.data import Function, Piece
@@ -107,6 +108,8 @@ class _Translator:
                 stated = [number, self.builder.write(term), self.builder.write(level.rooms[at])]
                 self.builder.nodes[at].setdefault("levels", []).append(stated)
         fields |= {} if function.rate is None else {"rate": function.rate}
+        if function.listed:
+            return Translation([self._item(self._add_listed(), fields)])
         if function.direction or self.is_upper != (self.problem.question.inputs == "max"):
             return self._for_one_input(fields)
         limit, pre = function.limit, self.problem.pre
@@ -159,6 +162,28 @@ class _Translator:
                 marks = self._marks(case.region, [*_exponents(piece.value), *self._later_exponents(case.steps)])
                 targets = [None if step.target < 0 else step.target for step in case.steps]
                 self.builder.move(node, command, zip(outcomes, targets, strict=True), case.region & marks)
+
+    def _add_listed(self) -> list[tuple[Formula, Start]]:
+        """Returns the starts."""
+        listed, first = self.function.listed, len(self.function.pieces)
+        variables = {cut: tuple(state) for cut, state, _ in listed}
+        numbers = {(cut, tuple(state.values())): number for number, (cut, state, _) in enumerate(listed, first)}
+        require(variables.keys() <= self.blocks.keys(), "function: a listed state is not at a cut point")
+
+        def target(outcome: Outcome, state: State) -> int | None:
+            if outcome.target < 0:
+                return None
+            after = {var: evaluate(outcome.updates.get(var, var), state) for var in self.cases.live[outcome.target]}
+            number = numbers.get((outcome.target, tuple(after.values())))
+            return self._locate(outcome.target, after)[0] if number is None else number
+
+        for cut, state, bound in listed:
+            node = self.builder.node(cut, bound, variables[cut], tuple(state.values()))
+            for command in (command for command in self.blocks[cut] if evaluate(command.guard, state)):
+                outcomes = (outcome for outcome in command.outcomes if evaluate(outcome.guard, state))
+                self.builder.move(node, command, [(outcome, target(outcome, state)) for outcome in outcomes])
+        starts = enumerate(listed[: self.function.starts], first)
+        return [(all_of(starmap(equal, each.state.items())), number) for number, each in starts]
 
     def _is_worthless(self, value: Expectation, conditions: list[Formula]) -> bool:
         read, write = task_of(self.problem).read, self.builder.write

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from fractions import Fraction
 from functools import cached_property
@@ -49,8 +49,9 @@ class _Model(NamedTuple):
 class Points:
     """A fragment in Python's own lists and integers: quick to start, and free of overflow."""
 
-    def __init__(self, space: Space, points: Sequence[Point]) -> None:
-        self.space, self._points, self.size = space, points, len(points)
+    def __init__(self, space: Space, points: Sequence[Point], most: Callable[[Point], Fraction] | None = None) -> None:
+        """`most` bounds the expected value from a state on the frontier, in place of ∞."""
+        self.space, self._points, self.size, self._most = space, points, len(points), most
 
     @cached_property
     def _below(self) -> _Model:
@@ -109,7 +110,9 @@ class Points:
                 if target is None and successor[0] >= 0:
                     is_closed = False
                     target = GOAL if for_upper or has_rewards else None
-                    rewards[-1] = INFINITY if for_upper else rewards[-1]
+                    if for_upper:
+                        rest = effects[effect].probability * self._most(successor) if self._most else INFINITY
+                        rewards[-1] = plus(rewards[-1], rest)
                 if target is not None:
                     targets.append(target)
                     weights.append(effect)

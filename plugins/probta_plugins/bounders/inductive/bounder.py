@@ -47,7 +47,7 @@ class _Plan:
             with self.smt.limited(PATIENCE):
                 self.aim = Limit(self.program, self.side, self.limit, self.smt)
 
-    def run(self) -> Attempts:
+    def run(self) -> Iterator[Evidence | None]:
         problem, driver = self.problem, self.driver
         if self.program.is_almost_sure:
             yield from driver.almost_sure(self.aim)
@@ -64,8 +64,16 @@ class _Plan:
             yield from driver.guarded(in_two_parts(driver, main.goal))
         guide = guide or tight or (None if self.limit else main.best)
         yield from _in_turns([self._from_single_inputs(guide), driver.wanted(main.fine())])
+        if main.best and self._has_tail():
+            yield from driver.guarded(_unfolded(driver, main.best[1]))
         if driver.failures and not main.best:
             raise Undecided(driver.failures[0])
+
+    def _has_tail(self) -> bool:
+        """Is it an expected value that is bounded by a number, where a state that is not listed would count as ∞?"""
+        problem, is_greatest = self.problem, self.side == "upper" and not self.program.may_pick("upper")
+        is_simple = not (self.limit or problem.faults or problem.question.must_end)
+        return is_greatest and is_simple and problem.ceiling == INFINITY
 
     def _tightest(self) -> Generator[Function | None, None, Guide | None]:
         """The best function of the inputs, unless a number would do."""
@@ -120,6 +128,12 @@ class _Plan:
         if limit is None or search.goal == INFINITY or (claimed := limit.evaluate(aim.state)) == INFINITY:
             return search.goal
         return (search.goal - aim.sign * claimed) / (1 + abs(Fraction(claimed)))
+
+
+def _unfolded(driver: Driver, function: Function) -> Iterator[Evidence | None]:
+    from probta_plugins.bounders.inductive.unfolding import unfolded
+
+    return unfolded(driver, function)
 
 
 def _in_turns(searches: list[Attempts]) -> Attempts:

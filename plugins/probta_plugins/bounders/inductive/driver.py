@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Generator, Iterator
 from functools import cache, partial
+from typing import TypeVar
 
 from probta import Undecided
 from probta.certificate import InvalidEvidence
@@ -16,6 +17,8 @@ from probta_plugins.bounders.inductive.program import Argument, Program
 from probta_plugins.bounders.inductive.regions import Scope, abstract
 from probta_plugins.bounders.inductive.search import Attempts, Search
 from probta_plugins.bounders.inductive.starts import Guide, Inputs
+
+_Found = TypeVar("_Found")
 
 PATIENCE = 5.0
 """Seconds. The queries are small, so one that takes longer is nonlinear and hopeless."""
@@ -84,9 +87,9 @@ class Driver:
 
     def wanted(self, attempts: Attempts) -> Attempts:
         """None in place of each function that is not worth passing on."""
-        return self.guarded(map(self._checked, attempts))
+        return self.guarded(map(self.checked, attempts))
 
-    def guarded(self, attempts: Attempts) -> Attempts:
+    def guarded(self, attempts: Iterator[_Found]) -> Iterator[_Found]:
         """A failure ends these attempts and no others."""
         while True:
             try:
@@ -99,7 +102,8 @@ class Driver:
                 return
             yield function
 
-    def _checked(self, function: Function | None) -> Function | None:
+    def checked(self, function: Function | None) -> Function | None:
+        """The function, if it is wanted and valid."""
         self.context.next_round()
         return function if function and self._is_wanted(function) and self.is_valid(function, self.problem) else None
 

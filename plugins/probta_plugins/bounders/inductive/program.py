@@ -8,7 +8,7 @@ from typing import Literal, TypeAlias
 
 from probta import Undecided
 from probta.analysis import Command, Outcome, choose_cuts, fuse, live_at_cuts
-from probta.logic import FALSE, Atom, Formula, Term, atoms, is_linear, substitute
+from probta.logic import FALSE, Atom, Formula, Remainder, Term, atoms, is_linear, substitute
 from probta.model import Choice, Problem
 from probta.provisional import cycles
 
@@ -79,9 +79,16 @@ class Program:
 
     def tests(self, cut: int) -> list[Atom]:
         """The linear comparisons of live variables in this block and the others of its loop."""
+        return [atom for atom in self._comparisons(cut) if is_linear(atom.form)]
+
+    def remainders(self, cut: int) -> list[Term]:
+        """Those that are compared there, such as x % 2."""
+        return list(dict.fromkeys(atom.form for atom in self._comparisons(cut) if isinstance(atom.form, Remainder)))
+
+    def _comparisons(self, cut: int) -> list[Atom]:
         cuts = sorted(self.loops.get(cut, [cut]))
         guards = [guard for c in cuts for guard in (*self.guards(c), *(outcome.guard for outcome in self.outcomes(c)))]
-        return [atom for atom in atoms(*guards) if is_linear(atom.form) and atom.variables <= set(self.live[cut])]
+        return [atom for atom in atoms(*guards) if atom.variables <= set(self.live[cut])]
 
     def forms(self, cut: int) -> list[Term]:
         return list(dict.fromkeys(atom.form for atom in self.tests(cut)))

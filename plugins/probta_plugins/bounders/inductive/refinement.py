@@ -49,7 +49,7 @@ def small_values(program: Program, graph: RegionGraph) -> frozenset[Split]:
     for cut in program.loops:
         nodes = [number for number in graph.cyclic if graph.nodes[number].cut == cut]
         values: dict[Term, Collection[int]] = {}
-        for form in (*program.live[cut], *program.forms(cut)) if nodes else ():
+        for form in (*program.live[cut], *program.forms(cut), *program.remainders(cut)) if nodes else ():
             low, high = graph.span(nodes, form)
             if low is not None and high is not None and high - low < _MOST_VALUES:
                 values[form] = range(low, high + 1)
