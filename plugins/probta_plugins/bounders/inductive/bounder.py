@@ -24,6 +24,8 @@ from probta_plugins.bounders.inductive.starts import Guide, Inputs
 
 # Enough for the most promising inputs with a few schedulers each.
 _MOST_SEARCHES_FROM_ONE_INPUT = 16
+# Unfolding loads the MDP solver, which takes longer than these do.
+_ATTEMPTS_BEFORE_UNFOLDING = 5
 
 
 class InductiveBounds(Bounder):
@@ -63,9 +65,7 @@ class _Plan:
         if main.best and not self.limit and self.side == "upper" and is_tail_bound(self.program, main.best[1]):
             yield from driver.guarded(in_two_parts(driver, main.goal))
         guide = guide or tight or (None if self.limit else main.best)
-        yield from _in_turns([self._from_single_inputs(guide), driver.wanted(main.fine())])
-        if main.best and self._has_tail():
-            yield from driver.guarded(_unfolded(driver, main.best[1]))
+        yield from _in_turns([self._from_single_inputs(guide), self._refined(main)])
         if driver.failures and not main.best:
             raise Undecided(driver.failures[0])
 
@@ -74,6 +74,19 @@ class _Plan:
         problem, is_greatest = self.problem, self.side == "upper" and not self.program.may_pick("upper")
         is_simple = not (self.limit or problem.faults or problem.question.must_end)
         return is_greatest and is_simple and problem.ceiling == INFINITY
+
+    def _refined(self, main: Search) -> Iterator[Evidence | None]:
+        """Finer regions. An expected value that they do not soon settle gets concrete states before its function."""
+        finer = self.driver.wanted(main.fine())
+        for attempts, function in enumerate(finer):
+            yield function
+            if main.best and attempts >= _ATTEMPTS_BEFORE_UNFOLDING:
+                break
+        if main.best and self._has_tail():
+            from probta_plugins.bounders.inductive.unfolding import unfolded
+
+            yield from self.driver.guarded(unfolded(self.driver, main.best[1]))
+        yield from finer
 
     def _tightest(self) -> Generator[Function | None, None, Guide | None]:
         """The best function of the inputs, unless a number would do."""
@@ -130,13 +143,7 @@ class _Plan:
         return (search.goal - aim.sign * claimed) / (1 + abs(Fraction(claimed)))
 
 
-def _unfolded(driver: Driver, function: Function) -> Iterator[Evidence | None]:
-    from probta_plugins.bounders.inductive.unfolding import unfolded
-
-    return unfolded(driver, function)
-
-
-def _in_turns(searches: list[Attempts]) -> Attempts:
+def _in_turns(searches: list[Iterator[Evidence | None]]) -> Iterator[Evidence | None]:
     while searches:
         search = searches.pop(0)
         for function in islice(search, 1):
