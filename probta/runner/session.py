@@ -84,7 +84,7 @@ class Session:
     @cached_property
     def mdp(self) -> MdpSolver:
         chosen: MdpSolver = self._backend("mdp")
-        if beyond := self.problem.features & ~(chosen.handles | Feature.STATE_COINS):
+        if beyond := self.problem.features & Feature.ALL & ~(chosen.handles | Feature.STATE_COINS):
             default = DEFAULTS["mdp"]
             self._warnings.append(
                 f"the MDP backend {chosen.name} does not handle {described(beyond)}, so {default} stood in"
