@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+import warnings
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
@@ -43,6 +44,9 @@ class Solo:
 
     def next_round(self) -> None:
         pass
+
+    def warn(self, message: str) -> None:
+        warnings.warn(message, stacklevel=2)
 
     def begin_finishing(self) -> None:
         pass
