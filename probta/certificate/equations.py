@@ -25,8 +25,10 @@ class Equations(Evidence):
     side: Literal["lower", "upper"]
     tracked: Mapping[int, Sequence[Var]]
     """For each cut point."""
-    nodes: Sequence[tuple[int, Sequence[int], Sequence[Sequence[Any]]]]
-    """A location, the values of its tracked variables, and bounds as the kernel's rule `equations` reads them."""
+    nodes: Sequence[tuple[int, Sequence[int], int | None, Sequence[Sequence[Any]]]]
+    """A location, the values of its tracked variables, its caller, and bounds as the kernel's rule reads them."""
+    inlined: Sequence[int] = ()
+    """The calls that are the callers of some nodes."""
     starts: Sequence[int] = ()
     """The nodes of all inputs, if the bound must hold for all."""
     initial_state: State | None = None
@@ -38,6 +40,7 @@ class Equations(Evidence):
 def translated(evidence: Equations, problem: Problem, smt: Solver) -> Translation:
     tracked = [[location, [var.name for var in variables]] for location, variables in evidence.tracked.items()]
     item = {"rule": "equations", "side": evidence.side, "tracked": tracked, "nodes": evidence.nodes}
+    item["inlined"] = evidence.inlined
     if evidence.initial_state is None:
         return Translation([{**item, "starts": evidence.starts, "meets_limit": problem.question.limit is not None}])
     start = check_initial_state(problem, evidence.initial_state)
@@ -47,5 +50,5 @@ def translated(evidence: Equations, problem: Problem, smt: Solver) -> Translatio
         paths = chosen.get((location, *(state[var] for var in evidence.tracked.get(location, ()))))
         return tuple((edge,) for edge in problem.program.outgoing[location]) if paths is None else paths
 
-    witness = Witness(start, strategy="the certificate's, which chooses as the traces do", follows=follows)
+    witness = Witness(start, strategy="the certificate's", follows=follows)
     return Translation([{**item, "input": named_state(start)}], lambda: witness)

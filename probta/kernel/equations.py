@@ -3,7 +3,8 @@
 A node is a location with values for the variables that are `tracked` there. It has an unknown for what a run earns
 until its frame returns, and one for each node at an exit: the probability of returning there. Each unknown is a sum of
 products. After a step they are probability · unknown, and after a call the callee's unknown for an exit times that of
-the node where the caller goes on. The inequalities hold for every command, or if one scheduler is enough, for one.
+the node where the caller goes on. A call that is `inlined` begins no frame: its nodes name it as their caller instead.
+The inequalities hold for every command, or if one scheduler is enough, for one.
 
 **Upper bound.** Each bound is at least its sum. By induction it then bounds every finite number of steps. The ways out
 of a frame exclude each other, so only those that are worth most count, up to a probability of 1. A run that comes to no
@@ -22,22 +23,20 @@ give at least t·w again, and more if a product has no factor of the level, or o
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from fractions import Fraction
 from functools import cache, partial
+from itertools import starmap
 from operator import ge, le
 from typing import NamedTuple, TypeAlias
 
-from .calls import Call, calls_and_exits
+from .calls import calls_and_exits
 from .data import INFINITY, Data, Extended, extended, fraction, integer, require
 from .regions import Region
 from .solver import Solver
 from .steps import Command, commands
 from .task import PAID, Bounds, Task
 from .terms import Node, Term, all_of, any_of, equal, substitute
-
-EARNED = -1
-"""Names the unknown for earnings. The others are named by the numbers of their exits' nodes."""
 
 
 class Bound(NamedTuple):
@@ -48,110 +47,109 @@ class Bound(NamedTuple):
     weight: Fraction = Fraction(1)
 
 
-State: TypeAlias = Mapping[Node, int]
-Sums: TypeAlias = defaultdict[int, list[tuple[Bound, Bound]]]
+Row: TypeAlias = dict[int, Bound]
+Products: TypeAlias = list[tuple[Bound, Bound]]
+EARNED = -1
+"""Names the unknown for earnings. The others are named by the numbers of their exits' nodes."""
 CERTAIN, COST = Bound(Fraction(1)), Bound(Fraction(1))
 """Second factors. With `COST`, the first is an expected cost and not the probability of a way out."""
 
 
 def check(task: Task, item: Data, solver: Solver) -> Bounds:
-    system, state = _System(task, item), None
-    if item["side"] == task.every_input:
-        starts = [system.nodes[integer(number)] for number in item["starts"]]
-        inputs = [values for location, values, _ in starts if location == task.initial]
-        listed = any_of(all_of(equal(var, value) for var, value in values.items()) for values in inputs)
-        require(Region(solver, task.pre).implies(listed), "start: an input has no node")
-    else:
-        inputs = [state := task.input(item["input"])]
-    for number, (_, _, bounds) in enumerate(system.nodes):
-        verdicts = (system.holds(bounds, sums) for sums in system.sums(number))
-        require((any if task.is_chosen(item["side"]) else all)(verdicts), f"induction: it fails at node {number}")
-    earned = [system.bounds(task.initial, values).get(EARNED, Bound(Fraction(0))).value for values in inputs]
-    found = Bounds(upper=max(earned), state=state) if system.is_upper else Bounds(lower=min(earned), state=state)
+    system, is_upper = _System(task, item), {"upper": True, "lower": False}[item["side"]]
+    for number, (*_, bounds) in enumerate(system.nodes):
+        holds = (_is_upper(bounds, sums) if is_upper else _is_lower(bounds, sums) for sums in system.sums(number))
+        require((any if task.is_chosen(item["side"]) else all)(holds), f"induction: it fails at node {number}")
+    state = None if item["side"] == task.every_input else task.input(item["input"])
+    inputs = [system.nodes[number][1] for number in item["starts"]] if state is None else [state]
+    listed = any_of(all_of(equal(var, value) for var, value in values.items()) for values in inputs)
+    require(state is not None or Region(solver, task.pre).implies(listed), "start: an input has no node")
+    earned = [system.bounds(task.initial, values, None).get(EARNED, Bound(Fraction(0))).value for values in inputs]
+    found = Bounds(upper=max(earned), state=state) if is_upper else Bounds(lower=min(earned), state=state)
     if task.limit and state is None and item.get("meets_limit"):
         limits = [task.limit.map(partial(_known, values)).at({}) for values in inputs]
-        require(all(map(le if system.is_upper else ge, earned, limits)), "limit: it fails at an input")
-        return found._replace(meets_limit=True)
+        return found._replace(meets_limit=all(map(le if is_upper else ge, earned, limits)))
     return found
 
 
 class _System:
     def __init__(self, task: Task, item: Data) -> None:
-        self.task, self.is_upper = task, {"upper": True, "lower": False}[item["side"]]
-        self.calls, self.exits = calls_and_exits(task)
+        self.task, (self.calls, self.exits), self.inlined = task, calls_and_exits(task), set(item.get("inlined", ()))
         self.tracked = {integer(at): [task.read.variables[name] for name in names] for at, names in item["tracked"]}
-        self.nodes: list[tuple[int, State, dict[int, Bound]]] = []
-        for at, values, bounds in item["nodes"]:
-            state = dict(zip(self.tracked[at], map(integer, values), strict=True))
-            self.nodes.append((at, state, {integer(key): _bound(integer(key), *rest) for key, *rest in bounds}))
-        self._listed = {(at, *state.values()): bounds for at, state, bounds in self.nodes}
+        self.nodes = [
+            (at, dict(zip(self.tracked[at], map(integer, values), strict=True)), caller, dict(starmap(_entry, row)))
+            for at, values, caller, row in item["nodes"]
+        ]
+        self._listed = {(at, caller, *state.values()): bounds for at, state, caller, bounds in self.nodes}
+        self._missing = {EARNED: Bound(task.ceiling)} if item["side"] == "upper" else {}
         cuts = {*self.tracked, *self.calls, *self.exits}
         self._commands = cache(lambda location: list(commands(task, location, cuts)))
 
-    def bounds(self, location: int, state: State, updates: Mapping[Node, Term] = {}) -> dict[int, Bound]:
-        values = (_known(state, updates.get(var, var)) for var in self.tracked[location])
-        return self._listed.get((location, *values), {EARNED: Bound(self.task.ceiling)} if self.is_upper else {})
+    def bounds(self, at: int, state: Mapping[Node, int], caller: int | None, updates: Mapping[Node, Term] = {}) -> Row:
+        values = (_known(state, updates.get(var, var)) for var in self.tracked[at])
+        return self._listed.get((at, caller, *values), self._missing)
 
-    def sums(self, number: int) -> Iterator[Sums]:
-        """One for each enabled command."""
-        location, state, _ = self.nodes[number]
-        if location in self.exits:
-            yield defaultdict(list, {number: [(CERTAIN, CERTAIN)]})
-        elif location in self.calls:
-            yield self._after_call(self.calls[location], state)
+    def sums(self, number: int) -> Iterator[dict[int, Products]]:
+        """For each enabled command, the sum of each unknown."""
+        at, state, caller, _ = self.nodes[number]
+        if at in self.exits:
+            yield _sums([(CERTAIN, {number: CERTAIN} if caller is None else self._resumed(caller, number))])
+        elif (call := self.calls.get(at)) and number in self.inlined:
+            yield _sums([(CERTAIN, self.bounds(call.entry, state, number, call.arguments))])
+        elif call:
+            callee, own = (
+                self.bounds(call.entry, state, None, call.arguments),
+                CERTAIN if self.task.ceiling == 1 else COST,
+            )
+            yield _sums([(callee[key], {key: own} if key == EARNED else self._resumed(number, key)) for key in callee])
         else:
-            yield from (self._after(each, state) for each in self._commands(location) if _known(state, each.guard))
+            enabled = (command for command in self._commands(at) if _known(state, command.guard))
+            yield from (_sums(self._outcomes(command, state, caller)) for command in enabled)
 
-    def _after_call(self, call: Call, state: State) -> Sums:
-        sums: Sums = defaultdict(list)
-        for key, chance in self.bounds(call.entry, state, call.arguments).items():
-            if key == EARNED:
-                sums[EARNED].append((chance, CERTAIN if self.task.ceiling == 1 else COST))
-                continue
-            location, results, _ = self.nodes[key]
-            require(key >= 0 and location == call.exit, "nodes: a bound is about no exit of its procedure")
-            resumed = {var: value for var, value in state.items() if var not in call.kept}
-            resumed |= {var: value for var, value in results.items() if var in call.kept}
-            for later, amount in self.bounds(call.onward, resumed).items():
-                sums[later].append((chance, amount))
-        return sums
+    def _resumed(self, site: int, leaving: int) -> Row:
+        (at, saved, caller, _), (location, results, *_) = self.nodes[site], self.nodes[leaving]
+        require(location == (call := self.calls[at]).exit, "nodes: a call returns from another procedure")
+        state = {var: value for var, value in saved.items() if var not in call.kept}
+        return self.bounds(call.onward, state | {var: results[var] for var in call.kept & results.keys()}, caller)
 
-    def _after(self, command: Command, state: State) -> Sums:
-        sums: Sums = defaultdict(list)
+    def _outcomes(self, command: Command, state: Mapping[Node, int], caller: int | None) -> Iterator[tuple[Bound, Row]]:
         known = partial(_known, state)
-        for outcome in (each for each in command.outcomes if known(each.guard)):
-            chance = outcome.probability * Fraction(*outcome.factor.map(known))
-            onward = self.bounds(outcome.target, state, outcome.updates) if outcome.target >= 0 else {}
-            if outcome.target == PAID:
-                payoff = self.task.payoff.map(partial(substitute, values=outcome.updates))
-                onward = {EARNED: Bound(payoff.map(known).at({}))}
-            if cost := Fraction(*outcome.cost.map(known)):
-                sums[EARNED].append((Bound(chance * cost), COST))
-            for key, amount in onward.items():
-                if amount.value > 0:
-                    sums[key].append((Bound(chance), amount))
-        return sums
-
-    def holds(self, bounds: dict[int, Bound], sums: Sums) -> bool:
-        if self.is_upper:
-            return all(key in bounds and _greatest(sums[key]) <= bounds[key].value for key in sums)
-        return all(_is_lower(bound, sums[key]) for key, bound in bounds.items())
+        for target, _, guard, probability, factor, cost, updates in command.outcomes:
+            if known(guard):
+                chance = probability * Fraction(*factor.map(known))
+                yield Bound(chance * Fraction(*cost.map(known))), {EARNED: COST}
+                if target == PAID:
+                    payoff = self.task.payoff.map(partial(substitute, values=updates)).map(known)
+                    yield Bound(chance), {EARNED: Bound(payoff.at({}))}
+                elif target >= 0:
+                    yield Bound(chance), self.bounds(target, state, caller, updates)
 
 
-def _known(state: State, term: Term) -> Term:
-    value = substitute(term, state)
-    require(not isinstance(value, Node), "variables: one that matters is not tracked")
+def _known(state: Mapping[Node, int], term: Term) -> Term:
+    require(not isinstance(value := substitute(term, state), Node), "variables: one that matters is not tracked")
     return value
 
 
-def _bound(key: int, written: object, level: int = 0, rank: int = 0, weight: object = 1) -> Bound:
-    value = extended(written)
-    require(value > 0 and fraction(weight) > 0, "range: a bound or a weight is not positive")
-    require(value < INFINITY or key == EARNED, "range: a probability is infinite")
-    return Bound(value, (integer(level), value == INFINITY), integer(rank), fraction(weight))
+def _entry(key: int, value: object, level: int = 0, rank: int = 0, weight: object = 1) -> tuple[int, Bound]:
+    bound = Bound(extended(value), (integer(level), extended(value) is INFINITY), integer(rank), fraction(weight))
+    require(bound.value > 0 and bound.weight > 0, "range: a bound or a weight is not positive")
+    require(key == EARNED or bound.value is not INFINITY, "range: a probability is infinite")
+    return integer(key), bound
 
 
-def _greatest(products: list[tuple[Bound, Bound]]) -> Extended:
+def _sums(ways: Iterable[tuple[Bound, Row]]) -> dict[int, Products]:
+    sums = defaultdict(list)
+    for chance, onward in ways:
+        for key in (key for key in onward if chance.value > 0 and onward[key].value > 0):
+            sums[key].append((chance, onward[key]))
+    return sums
+
+
+def _is_upper(bounds: Row, sums: dict[int, Products]) -> bool:
+    return all(key in bounds and _greatest(sums[key]) <= bounds[key].value for key in sums)
+
+
+def _greatest(products: Products) -> Extended:
     if any(factor.value is INFINITY for pair in products for factor in pair):
         return INFINITY
     total: Extended = sum(a.value for a, b in products if b is COST)
@@ -161,7 +159,11 @@ def _greatest(products: list[tuple[Bound, Bound]]) -> Extended:
     return total
 
 
-def _is_lower(own: Bound, products: list[tuple[Bound, Bound]]) -> bool:
+def _is_lower(bounds: Row, sums: dict[int, Products]) -> bool:
+    return all(_is_attained(bound, sums[key]) for key, bound in bounds.items())
+
+
+def _is_attained(own: Bound, products: Products) -> bool:
     products = [(a, b) for a, b in products if max(a.level, b.level) <= own.level]
     if any(factor.value is INFINITY and factor.level < own.level for pair in products for factor in pair):
         return True

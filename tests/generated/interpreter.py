@@ -31,6 +31,8 @@ class Mark(NamedTuple):
     statement: tuple
     next: int = 0
     last: int = 0
+    saved: tuple = ()
+    """For a call, the values that the procedure's own variables had before it."""
 
 
 def require(condition):
@@ -162,15 +164,20 @@ class Interpreter:
             drawn = self.distribution(store, name, *arguments)
             return [(p, (self._resumed(statement, number), *rest), store) for number, p in drawn]
         procedure, values = self.procedures[name], [self.value(argument, store) for argument in arguments]
+        counters = [part[1] for part in parts(procedure.body) if part[:1] == ("for",) and part[1] not in self.declared]
+        own = [*(variable.name for variable in (*procedure.parameters, *procedure.variables)), *counters]
+        mark = Mark("call", statement, saved=tuple((name, store[name]) for name in own))
+        store = store | dict.fromkeys(own, 0)
         for parameter, number in zip(procedure.parameters, values, strict=True):
             store = self.stored(store, parameter.name, number)
-        return [(1, (*procedure.body, Mark("call", statement), *rest), store)]
+        return [(1, (*procedure.body, mark, *rest), store)]
 
-    def _returned(self, statement, number, rest, store):
+    def _returned(self, mark, number, rest, store):
+        statement = mark.statement
         procedure = self.procedures[self._effect(statement)[1]]
         require((number is None) == (procedure.result is None))
         resumed = self._resumed(statement, max(number, 0) if procedure.result == "nat" else number, procedure.result)
-        return (resumed, *rest), store | {own.name: 0 for own in (*procedure.parameters, *procedure.variables)}
+        return (resumed, *rest), store | dict(mark.saved)
 
     def _branches(self, statement, rest, store):
         match statement:
@@ -220,8 +227,8 @@ class Interpreter:
                 return rest, store | {name: 0}
             case Mark("loop", (_, _, body) as loop, done, times) if done < times:
                 return (*body, Mark("loop", loop, done + 1, times), *rest), store
-            case Mark("call", waiting):
-                return self._returned(waiting, None, rest, store)
+            case Mark("call"):
+                return self._returned(statement, None, rest, store)
             case Mark():
                 return rest, store
             case ("set", target, expression):
@@ -240,5 +247,5 @@ class Interpreter:
             case ("return", *operand):
                 end = next(at for at, item in enumerate(rest) if isinstance(item, Mark) and item.kind == "call")
                 result = self.value(operand[0], store) if operand else None
-                return self._returned(rest[end].statement, result, rest[end + 1 :], store)
+                return self._returned(rest[end], result, rest[end + 1 :], store)
         return rest, store

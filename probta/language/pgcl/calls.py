@@ -1,4 +1,4 @@
-"""Inlines the calls of procedures, and makes those inside an expression ahead of it."""
+"""Calls of procedures, which are inlined unless they are recursive. One inside an expression is made ahead of it."""
 
 from __future__ import annotations
 
@@ -6,11 +6,13 @@ from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import Any, cast
 
+from probta._graphs import components
 from probta.language import limits
 from probta.language.pgcl import core, syntax
 from probta.language.pgcl.assignments import Target, stored
 from probta.language.pgcl.declarations import local_variables
 from probta.language.pgcl.expressions import DISTRIBUTIONS, Evaluator
+from probta.language.pgcl.hints import procedure_hints
 from probta.language.pgcl.output import Frame, Output, Place
 from probta.language.pgcl.scope import Array, Scope, source_name, variables_of
 from probta.language.source import Refusal
@@ -19,13 +21,17 @@ from probta.model import Assign, Skip
 
 
 class Procedures:
-    """Refuses recursion, and tells what a piece of code comes to once its calls are inlined."""
+    """Finds the recursive ones, and tells what a piece of code comes to once its calls are inlined."""
 
     def __init__(self, declared: Mapping[str, syntax.Procedure]) -> None:
         self.declared = declared
+        self.recursive: set[str] = set()
         self._sizes: dict[str, int] = {}
-        for name in self._callees_first() if declared else ():
-            self._sizes[name] = 1 + self.size(declared[name].body)
+        for names in components(declared, self._callees):
+            if names[1:] or names[0] in self._callees(names[0]):
+                self.recursive.update(names)
+            else:
+                self._sizes[names[0]] = 1 + self.size(declared[names[0]].body)
 
     def size(self, code: syntax.Statement) -> int:
         """The number of statements, or anything past the limit on edges."""
@@ -47,21 +53,9 @@ class Procedures:
                     seen.add(node.name)
                     pending.append(self.declared[node.name].body)
 
-    def _callees_first(self) -> list[str]:
-        from graphlib import CycleError, TopologicalSorter
-
-        calls = {
-            name: {
-                n.name: n.at for n in _nodes(procedure.body) if isinstance(n, syntax.Call) and n.name in self.declared
-            }
-            for name, procedure in self.declared.items()
-        }
-        try:
-            return list(TopologicalSorter(calls).static_order())
-        except CycleError as error:
-            cycle = error.args[1][::-1]
-            chain = " calls ".join(f"`{name}`" for name in cycle[:8])
-            raise Refusal(f"recursion is not supported, and {chain}: use a loop", calls[cycle[0]][cycle[1]]) from None
+    def _callees(self, name: str) -> list[str]:
+        calls = (node for node in _nodes(self.declared[name].body) if isinstance(node, syntax.Call))
+        return [call.name for call in calls if call.name in self.declared]
 
 
 def _nodes(root: Any) -> Iterator[Any]:
@@ -78,6 +72,7 @@ class Calls:
         self.procedures = Procedures({n: p for n, p in scope.declared.items() if isinstance(p, syntax.Procedure)})
         self._inlined = 0
         self._called: set[str] = set()
+        self._shared: dict[str, core.Procedure] = {}
 
     def reader(self, place: Place) -> Evaluator:
         return Evaluator(place.scope, partial(self._hoisted, place))
@@ -100,18 +95,26 @@ class Calls:
         if len(arguments) != len(procedure.parameters):
             raise Refusal(f"expected `{name}({', '.join(f'{p.sort} {p.name}' for p in procedure.parameters)})`", at)
         if place.frame is None:
-            self._count(call)
-        variables, code = local_variables(procedure, self._scope), core.Code()
+            self._count(syntax.Invocation(at, call), at)
+        variables, stores = local_variables(procedure, self._scope), list[Assign]()
         for parameter, argument in zip(procedure.parameters, arguments, strict=True):
             own = variables[parameter.name]
             if isinstance(own, Array):
-                pairs = zip(own.elements, _array_argument(own, argument, place.scope), strict=True)
-                code += [core.Step(at, Assign(element, value), "") for element, value in pairs]
+                stores += map(Assign, own.elements, _array_argument(own, argument, place.scope))
             else:
-                code.append(core.Step(at, Assign(own, stored(reader, own.sort, parameter.name, argument)), ""))
-        code += [core.Step(at, Assign(v, 0), "") for d in procedure.variables for v in variables_of(variables[d.name])]
+                stores.append(Assign(own, stored(reader, own.sort, parameter.name, argument)))
+        stores += [Assign(var, 0) for local in procedure.variables for var in variables_of(variables[local.name])]
         shown = f"{source_name(result)} := " if result and "(" not in result.name else ""
-        self._output.write_with(reader, [core.Step(at, Skip(), f"call {shown}{reader.worded(call)}"), *code], place)
+        text = f"call {shown}{reader.worded(call)}"
+        if name in self.procedures.recursive:
+            callee, texts = self._share(procedure), (text, f"back from {reader.worded(call)}")
+            code: core.Code = [core.Invoke(at, callee, tuple(stores), texts, place.counters)]
+            if result and callee.result:
+                code.append(core.Step(at, Assign(result, callee.result), ""))
+            self._output.write_with(reader, code, place)
+            return
+        code = [core.Step(at, Skip(), text), *(core.Step(at, store, "") for store in stores)]
+        self._output.write_with(reader, code, place)
         inside = self._entered(procedure, result, place._replace(blame=place.blame or at))
         self._output.pending.append((procedure.body, inside))
 
@@ -132,16 +135,33 @@ class Calls:
 
     def check_uncalled(self) -> None:
         for name, procedure in self.procedures.declared.items():
+            if procedure.hints and name not in self.procedures.recursive:
+                self._scope.warn(f"this hint is not used, since `{name}` is not recursive", procedure.hints[0].at)
             if name not in self._called:
                 self._scope.warn(f"`{name}` is never called", procedure.at)
-                self._count(syntax.Call(procedure.at, name, []))
+                self._count(procedure.body, procedure.at)
                 nowhere = Place([], self._scope).unreached()
                 self._output.pending.append((procedure.body, self._entered(procedure, None, nowhere)))
 
-    def _count(self, call: syntax.Call) -> None:
-        self._inlined += self.procedures.size(syntax.Invocation(call.at, call))
+    def _share(self, procedure: syntax.Procedure) -> core.Procedure:
+        """The one copy of a recursive procedure's code, which its first call has written."""
+        at, name = procedure.at, procedure.name
+        if name not in self._shared:
+            self._count(procedure.body, at)
+            result = self._scope.hidden(f"{name}.return", cast(Sort, procedure.result)) if procedure.result else None
+            shared = self._shared[name] = core.Procedure(name, [], result)
+            if procedure.hints:
+                variables = local_variables(procedure, self._scope)
+                parameters = {parameter.name: variables[parameter.name] for parameter in procedure.parameters}
+                shared.hints = procedure_hints(procedure.hints, self._scope, parameters, result)
+            inside = self._entered(procedure, result, Place(shared.body, self._scope))
+            self._output.pending.append((procedure.body, inside))
+        return self._shared[name]
+
+    def _count(self, code: syntax.Statement, at: int) -> None:
+        self._inlined += self.procedures.size(code)
         if self._inlined > limits.STATEMENTS:
-            raise Refusal(f"inlining the calls goes past the limit of {limits.STATEMENTS:,} statements", call.at)
+            raise Refusal(f"inlining the calls goes past the limit of {limits.STATEMENTS:,} statements", at)
 
     def _hoisted(self, place: Place, call: syntax.Call) -> Var:
         """Make a call or draw a sample inside an expression, and give the variable that holds the result."""

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Literal, NamedTuple, TypeAlias
 
-from probta.logic import Formula, Ratio
-from probta.model import Label
+from probta.logic import Formula, Ratio, Var
+from probta.model import Assign, Label
 from probta.model.problem import Hint
 
 Guard: TypeAlias = Formula | Fraction | Ratio | None
@@ -76,7 +76,28 @@ class Jump(NamedTuple):
     text: str
 
 
-Statement: TypeAlias = Step | Check | Fork | While | Repeat | Region | Jump
+@dataclass(eq=False)
+class Procedure:
+    """A recursive one, whose code all its calls share. The others are inlined."""
+
+    name: str
+    body: Code
+    result: Var | None
+    hints: tuple[Hint, ...] = ()
+    """For its entry and its exit."""
+
+
+class Invoke(NamedTuple):
+    at: int
+    procedure: Procedure
+    arguments: tuple[Assign, ...]
+    texts: Texts
+    """For the call and for the return."""
+    counters: frozenset[Var]
+    """The variables of the `for` loops around it, which the procedure must leave alone."""
+
+
+Statement: TypeAlias = Step | Check | Fork | While | Repeat | Region | Jump | Invoke
 Code: TypeAlias = list[Statement]
 
 

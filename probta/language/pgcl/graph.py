@@ -8,10 +8,12 @@ from itertools import count
 from typing import NamedTuple
 
 from probta._graphs import reachable
-from probta.language.pgcl.core import Check, Code, Fork, Guard, Jump, Region, Repeat, Statement, Step, While
-from probta.logic import Formula, Ratio
-from probta.model import Assume, Choice, Coin, Label, Skip, StateCoin
-from probta.model.labels import Observe
+from probta.language.pgcl import core
+from probta.language.pgcl.core import Check, Code, Fork, Guard, Invoke, Jump, Region, Repeat, Statement, Step, While
+from probta.language.source import Refusal
+from probta.logic import Formula, Ratio, Var, sorted_variables
+from probta.model import Assign, Assume, Choice, Coin, Label, Skip, StateCoin
+from probta.model.labels import Call, Observe, Pick, Return
 from probta.model.problem import Hint
 
 # The last two are where a failed `assert` and a fault lead.
@@ -37,6 +39,8 @@ class CodeGraph:
         self._locations = count(FAULTY + 1)
         self._identifiers = count()
         self._exits: dict[Region, int] = {}
+        self._procedures: dict[core.Procedure, tuple[int, int, tuple[Var, ...]]] = {}
+        """The entry and the exit of each, and the variables that its returns keep."""
 
     def location(self) -> int:
         return next(self._locations)
@@ -49,7 +53,7 @@ class CodeGraph:
     def prune(self) -> None:
         """Drop what only follows a jump."""
         if self._exits:
-            reached = self.reached([START])
+            reached = self.reached([START, *(leaving for _, leaving, _ in self._procedures.values())])
             self.arcs = [arc for arc in self.arcs if arc.source in reached]
 
     def reached(self, starts: Iterable[int], backwards: bool = False) -> set[int]:
@@ -91,7 +95,24 @@ class CodeGraph:
                 return self._sequence(statement.body, source, target)
             case Jump(at, region, text):
                 self.arcs.append(Arc(source, Skip(), self._exits[region], at, text))
+            case Invoke():
+                return self._call(statement, source, target)
         return []
+
+    def _call(self, call: Invoke, source: int, target: int) -> Pending:
+        """One edge leads to the procedure's entry and one back from its exit. The first call adds its body."""
+        (at, procedure, arguments, texts, counters), pending = call, []
+        if procedure not in self._procedures:
+            entry, leaving = self.location(), self.location()
+            self._procedures[procedure] = entry, leaving, _kept(procedure)
+            self.hints |= zip((entry, leaving), procedure.hints, strict=False)
+            pending = self._sequence([Step(at, Skip(), ""), *procedure.body], entry, leaving)
+        (entry, leaving, kept), identifier = self._procedures[procedure], next(self._identifiers)
+        for var in counters.intersection(kept):
+            raise Refusal(f"`{var.name}` counts the rounds of a `for` loop, so `{procedure.name}` cannot assign it", at)
+        self.arcs.append(Arc(source, Call(identifier, procedure.name, arguments), entry, at, texts[0]))
+        self.arcs.append(Arc(leaving, Return(identifier, kept), target, at, texts[1]))
+        return pending
 
     def _branches(self, statement: Fork | While, source: int, *sides: tuple[Code, int]) -> Pending:
         pending: Pending = []
@@ -110,3 +131,18 @@ class CodeGraph:
         if isinstance(guard, Ratio):
             return StateCoin(identifier, "L", guard), StateCoin(identifier, "R", Ratio(1) - guard)
         return Coin(identifier, "L", guard), Coin(identifier, "R", 1 - guard)
+
+
+def _kept(procedure: core.Procedure) -> tuple[Var, ...]:
+    """Its result, and the declared variables that it or a procedure that it calls may assign."""
+    kept = {procedure.result} if procedure.result else set()
+    pending, seen = list(procedure.body), {procedure}
+    while pending:
+        match statement := pending.pop():
+            case Step(_, Assign(variable) | Pick(variable)) if "'" not in variable.name:
+                kept.add(variable)
+            case Invoke(_, callee) if callee not in seen:
+                seen.add(callee)
+                pending += callee.body
+        pending += (inner for block in core.blocks(statement) for inner in block)
+    return tuple(sorted_variables(*kept))

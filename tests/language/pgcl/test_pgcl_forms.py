@@ -178,8 +178,6 @@ def test_a_name_before_a_choice_is_not_an_array():
 @pytest.mark.parametrize(
     ("marked", "message"),
     [
-        ("proc f() { »f() }", "recursion is not supported, and `f` calls `f`"),
-        ("proc f() { »g() } proc g() { f() }", "`f` calls `g` calls `f`"),
         ("proc f() { »y := 1 }", "`y` is not declared"),
         ("proc f(int v) { } »f()", "expected `f(int v)`"),
         ("proc f(bool v) { } f(»x)", "expected a condition"),

@@ -1,0 +1,149 @@
+"""The bounder for single states of a recursive program."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from fractions import Fraction
+from itertools import count
+from typing import Literal
+
+from gmpy2 import mpq
+
+from probta import Undecided
+from probta.analysis import reachable
+from probta.certificate import Equations
+from probta.interfaces import Bounder, Context, Evidence
+from probta.logic import INFINITY, Expectation, Extended, State
+from probta_plugins.bounders.recursion.bounds import Bounds, exact
+from probta_plugins.bounders.recursion.inputs import all_inputs, samples
+from probta_plugins.bounders.recursion.program import Program
+from probta_plugins.bounders.recursion.scheduler import scheduler
+from probta_plugins.bounders.recursion.table import EARNED, Table
+
+_FIRST_WORK, _MOST_WORK = 1_000, 1_500_000
+_FIRST_BITS, _MOST_BITS = 128, 8_192
+_HORIZON_GROWTH = 1.2
+
+
+class PolynomialEquations(Bounder):
+    """Lists the states of a recursive program, and encloses the least solution of their equations."""
+
+    handles = Equations.handles
+
+    def bounds(self, context: Context) -> Iterator[Evidence | None]:
+        problem, program, horizon = context.problem, Program(context.problem), 0.0
+        variables = program.live[problem.program.initial]
+        every = all_inputs(context.smt, problem.pre, variables)
+        while True:
+            table = Table(program, horizon)
+            batches = samples(context.smt, problem.pre, variables) if every is None else iter([every])
+            yield from _enclosures(context, table, batches, is_every=every is not None)
+            if all(node.entry is None for node in table.nodes) or not any(node.moves[1:] for node in table.nodes):
+                raise Undecided("more digits bring its bounds no closer")
+            horizon = _HORIZON_GROWTH * horizon + 1
+
+
+def _enclosures(
+    context: Context, table: Table, batches: Iterator[list[State]], is_every: bool
+) -> Iterator[Evidence | None]:
+    """From more inputs and states, and then with more digits, until that no longer helps."""
+    work, bits, starts = _FIRST_WORK, _FIRST_BITS, dict[int, State]()
+    gap: Extended = INFINITY
+    for turn in count():
+        batch = next(batches, []) if table.is_closed or turn % 2 else []
+        for state in batch:
+            starts.setdefault(table.node(context.problem.program.initial, state, {}), state)
+        yield from table.grow(work)
+        begun = {start: state for start, state in starts.items() if not table.nodes[start].is_open}
+        sides = [_Side(context, table, begun, side, bits) for side in ("lower", "upper")]
+        for side in sides if begun and (table.is_closed or not table.horizon) else ():
+            yield from side.evidence(is_complete=is_every and len(begun) == len(starts))
+        context.next_round()
+        if table.work >= _MOST_WORK:
+            raise Undecided("the program has too many states")
+        work = min(max(work, (5 if table.is_closed else 3) * table.work), _MOST_WORK)
+        if table.is_closed and (is_every or not batch):
+            lower, upper = (side.value for side in sides)
+            left = upper - lower if upper < INFINITY else 1 / (1 + lower)
+            if bits >= _MOST_BITS or not 0 < left < gap:
+                return
+            bits, gap = 2 * bits, left / 2
+
+
+class _Side:
+    def __init__(
+        self, context: Context, table: Table, starts: Mapping[int, State], side: Literal["lower", "upper"], bits: int
+    ) -> None:
+        self.context, self.table, self.starts, self.side, self.bits = context, table, starts, side, bits
+        self.question, self.is_upper = context.problem.question, side == "upper"
+        self.value = context.problem.ceiling if self.is_upper else Fraction(0)
+        """The bound that it has found."""
+
+    def evidence(self, is_complete: bool) -> Iterator[Evidence | None]:
+        """`is_complete` says that the starts hold every input."""
+        table, question, ceiling = self.table, self.question, self.context.problem.ceiling
+        is_for_every_input, is_greatest = self.is_upper == (question.inputs == "max"), question.strategies == "max"
+        if is_for_every_input and not is_complete:
+            return
+        beyond = 0 if not self.is_upper else INFINITY if ceiling == INFINITY else mpq(1)
+        chosen = {} if self.is_upper == is_greatest else (yield from scheduler(table, self.starts, beyond, self.bits))
+        bounds = Bounds(table.equations(beyond, chosen), self.is_upper, is_greatest, self.bits)
+        yield from bounds.find()
+        values = {start: exact(bounds.values[table.nodes[start].unknowns[EARNED]]) for start in self.starts}
+        start = (max if question.inputs == "max" else min)(values, key=values.__getitem__)
+        self.value = values[start]
+        if question.limit is None:
+            is_wanted = self.context.wants(**{self.side: values[start]})
+            threshold = self.context.problem.threshold
+            failing = self._failing(values, {} if threshold is None else dict.fromkeys(values, threshold))
+        else:
+            limits = self._limits(question.limit)
+            failing = self._failing(values, limits)
+            is_wanted = not failing and len(limits) == len(values) if is_for_every_input else bool(failing)
+        if is_wanted:
+            start = min(failing, key=table.magnitude, default=start)
+            yield self._written(bounds, chosen, None if is_for_every_input else start)
+
+    def _failing(self, values: Mapping[int, Extended], limits: Mapping[int, Extended]) -> list[int]:
+        return [
+            start for start, limit in limits.items() if not self.question.judge(values[start], values[start], limit)
+        ]
+
+    def _limits(self, limit: Expectation) -> dict[int, Extended]:
+        """At each start where it has a value. Any other is a faulty input, which the runner reports."""
+        limits = {}
+        for start in self.starts:
+            with suppress(ZeroDivisionError):
+                limits[start] = limit.evaluate(self.table.state(self.table.nodes[start]))
+        return limits
+
+    def _written(self, bounds: Bounds, chosen: Mapping[int, int], start: int | None) -> Equations:
+        """Only the nodes that the scheduler can reach are written."""
+        nodes = self.table.nodes
+
+        def successors(number: int) -> Iterator[int]:
+            node = nodes[number]
+            moves = [node.moves[chosen[number]]] if number in chosen else node.moves
+            onward = [*node.resumed.values(), *(target for move in moves for _, target in move.onward), node.entry]
+            return (target for target in onward if target is not None and not nodes[target].is_open)
+
+        starts = [*self.starts] if start is None else [start]
+        numbers = {old: new for new, old in enumerate(sorted(reachable(starts, successors)))}
+        written = []
+        for node in (nodes[old] for old in numbers):
+            positive = [(key, unknown) for key, unknown in node.unknowns.items() if bounds.values[unknown]]
+            rows = [
+                [numbers.get(key, key), exact(bounds.values[unknown]), *map(exact, bounds.proof(unknown))]
+                for key, unknown in positive
+            ]
+            written.append((node.location, node.values, None if node.caller is None else numbers[node.caller], rows))
+        choices = {
+            numbers[old]: tuple(outcome.path for outcome in nodes[old].moves[move].outcomes)
+            for old, move in chosen.items()
+            if old in numbers
+        }
+        tracked = {cut: self.table.program.live[cut] for cut in self.table.program.resumable}
+        initial_state = None if start is None else self.starts[start]
+        inlined = [numbers[old] for old in self.table.inlined if old in numbers]
+        return Equations(self.side, tracked, written, inlined, [numbers[old] for old in starts], initial_state, choices)
