@@ -90,7 +90,8 @@ class Matrix:
         before, states = None, np.ones(self.size, bool)
         while not np.array_equal(before, states):  # type: ignore[arg-type]
             usable = going[self.owners] & self.per_row(np.logical_and, states[self.targets])
-            before, states = states, self.attracted(reached | (usable & wanted), usable)
+            before, hopeful = states, self.attracted(reached | (usable & wanted), usable)
+            states = ~self.attracted(~hopeful[self.owners], ~reached, every=True)  # Or a long chain goes one by one.
         return states
 
 

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
+from copy import copy
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
 from probta.errors import InputError
 from probta.language import limits
-from probta.language.reading import collector_paused, recursion_allowed
+from probta.language.reading import recursion_allowed
 from probta.logic import INFINITY, Extended
 from probta.model import CFMDP, Problem, Question
 
@@ -27,6 +28,8 @@ class FormulaProblem(Problem):
     formula: Filter
     network: Network
     sources: Sources
+    has_program: bool
+    """The same question can also be put as an ordinary `Problem`."""
 
     def __init__(
         self,
@@ -36,9 +39,10 @@ class FormulaProblem(Problem):
         question: Question,
         threshold: Fraction | None,
         warnings: tuple[str, ...],
+        has_program: bool,
     ) -> None:
         vars(self).update(formula=formula, network=network, sources=sources, variables=tuple(network.box))
-        vars(self).update(question=question, threshold=threshold, warnings=warnings)
+        vars(self).update(question=question, threshold=threshold, warnings=warnings, has_program=has_program)
         vars(self).update(name=sources.model.name, source=sources.model.text)
 
     def __repr__(self) -> str:
@@ -46,7 +50,7 @@ class FormulaProblem(Problem):
 
     @property
     def program(self) -> CFMDP:
-        message = "this works only for a property that is one P, R or T operator, asked of the initial states"
+        message = "a report, a scheduler or a program needs a property that is one operator of the initial states"
         raise InputError(f"{message}, and {self.question.text} is not", self.name)
 
     @property
@@ -59,7 +63,8 @@ class FormulaProblem(Problem):
         return Fraction(1) if self.formula.is_probability else INFINITY
 
     def without_claim(self) -> FormulaProblem:
-        return FormulaProblem(self.formula, self.network, self.sources, self.question, None, self.warnings)
+        vars(other := copy(self)).update(threshold=None)
+        return other
 
     def judge(self, lower: Extended, upper: Extended) -> bool | None:
         """Whether the claim holds. None if the bounds leave that open, or if there is no claim."""
@@ -67,12 +72,12 @@ class FormulaProblem(Problem):
 
     def blamed(self) -> AbstractContextManager[None]:
         """While the formula is evaluated, a `Refusal` becomes an error that points into the texts."""
-        return reading(self.sources)
+        return blaming(self.sources)
 
 
 @contextmanager
-def reading(sources: Sources) -> Iterator[None]:
-    with collector_paused(), recursion_allowed(_CALLS_PER_LEVEL * limits.NESTING), sources.blamed():
+def blaming(sources: Sources) -> Iterator[None]:
+    with recursion_allowed(_CALLS_PER_LEVEL * limits.NESTING), sources.blamed():
         yield
 
 

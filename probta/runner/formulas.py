@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -33,6 +34,8 @@ if TYPE_CHECKING:
 TECHNIQUE = "formulas"
 _TRANSITIONS_PER_RUN = 50_000
 """Listing so many takes about as long as a run on a small model."""
+_MOST_SWEPT = 20_000_000
+"""Beyond so many steps times transitions, the techniques of a run are likely to be quicker."""
 _OVERLAP = "guards overlap in this DTMC; each enabled command is then equally likely"
 
 
@@ -56,34 +59,28 @@ class FormulaResult(Result):
 
 
 def solve_formula(problem: FormulaProblem, options: Options) -> Result:
-    result = answers([problem], options)[0]
-    assert result is not None
+    result: Result = _unknown(problem, resolved := resolve(options))
+    started, reason = time.monotonic(), "exact values do not settle it"
+    try:
+        for _, better in watched(partial(_answers, [problem], resolved), options.timeout, options.memory):
+            result = better
+    except (Undecided, KeyboardInterrupt) as error:
+        reason = str(error) or "interrupted"
     if options.algorithm != "auto" or options.bounders:
         ignored = "no algorithm or bounder played a part in this answer, since the property needs all states"
         result = replace(result, warnings=(*result.warnings, ignored))
-    return result
+    result = replace(result, reason=reason) if result.verdict == "unknown" else result
+    return replace(result, seconds=time.monotonic() - started, _subject=problem)
 
 
-def answers(problems: Sequence[FormulaProblem], options: Options, is_optional: bool = False) -> list[Result | None]:
-    """With `is_optional`, a problem gets None if it had better have a run of its own, as on a large or faulty model."""
-    options, started, found = resolve(options), time.monotonic(), dict[int, Result]()
-    most, reason = _TRANSITIONS_PER_RUN * len(problems) if is_optional else math.inf, "exact values do not settle it"
-    try:
-        found.update(watched(partial(_answers, problems, options, most), options.timeout, options.memory))
-    except Undecided as error:
-        reason = str(error)
-    except InputError:
-        if not is_optional:
-            raise
-    except KeyboardInterrupt:
-        if is_optional:
-            raise
-        reason = "interrupted"
-    if is_optional:
-        return [found[n] if n in found and found[n].verdict != "unknown" else None for n in range(len(problems))]
-    results = [found.get(n) or _unknown(problem, options) for n, problem in enumerate(problems)]
-    seconds = time.monotonic() - started
-    return [replace(r, reason=reason if r.verdict == "unknown" else None, seconds=seconds) for r in results]
+def solve_together(problems: Sequence[FormulaProblem], options: Options, lists_all: bool) -> dict[int, Result]:
+    """By number, those that get settled. It leaves out long sweeps, and unless it `lists_all`, large models."""
+    options, found = resolve(options), dict[int, Result]()
+    most = math.inf if lists_all else _TRANSITIONS_PER_RUN * len(problems)
+    # A run of its own reports an error, and may not even meet a fault of the model.
+    with suppress(Undecided, InputError):
+        found.update(watched(partial(_answers, problems, options, most, _MOST_SWEPT), options.timeout, options.memory))
+    return {number: result for number, result in found.items() if result.verdict != "unknown"}
 
 
 def _unknown(problem: FormulaProblem, options: Options) -> FormulaResult:
@@ -99,10 +96,12 @@ def _unknown(problem: FormulaProblem, options: Options) -> FormulaResult:
     )
 
 
-def _answers(problems: Sequence[FormulaProblem], options: Options, most: float) -> Iterator[tuple[int, Result]]:
+def _answers(
+    problems: Sequence[FormulaProblem], options: Options, most_listed: float = math.inf, most_swept: float = math.inf
+) -> Iterator[tuple[int, Result]]:
     """Each problem's number with a result, and again if exact values improve on it."""
     from probta.temporal.operators import Operators
-    from probta.temporal.search import Search
+    from probta.temporal.search import Search, TooLong
     from probta.temporal.space import Space
 
     @cache
@@ -112,11 +111,12 @@ def _answers(problems: Sequence[FormulaProblem], options: Options, most: float) 
 
     explored: dict[int, Operators] = {}
     for number, problem in enumerate(problems):
-        with problem.blamed():
+        with problem.blamed(), suppress(TooLong):
             started = time.monotonic()
             if id(problem.network) not in explored:
-                explored[id(problem.network)] = Operators(Space(problem.network, most))
-            search = Search(operators := explored[id(problem.network)], solver)
+                explored[id(problem.network)] = Operators(Space(problem.network, most_listed))
+            limit = most_swept if problem.has_program else math.inf
+            search = Search(operators := explored[id(problem.network)], solver, limit)
             while True:
                 try:
                     result = search.settled(partial(_result, problem, options, operators.space, search))

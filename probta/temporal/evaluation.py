@@ -90,7 +90,10 @@ class Evaluation:
             return Summary(max(lowers), max(uppers), states[lowers.index(max(lowers))])
         if node.function in ("sum", "count", "avg"):
             count = Fraction(len(states) if node.function == "avg" else 1)
-            total = self._attempt(node, states[0], _applied, "+", found)
+            if float in map(type, lowers + uppers):
+                total = self._attempt(node, states[0], _applied, "+", found)
+            else:
+                total = sum(lowers), sum(uppers)
             return Summary(total[0] / count, total[1] / count, states[0])
         return Summary(min(lowers), max(uppers), states[0])
 

@@ -24,6 +24,8 @@ from probta.temporal.space import Space
 
 _SIDES: tuple[Side, Side] = ("lower", "upper")
 _ZERO, _ONE = mpq(0), mpq(1)
+_LEAST_WORK = 200
+"""A sweep costs at least as much as this many transitions."""
 _MOST_KEPT = 2**20
 """Sweeps are kept for other properties while they hold at most this many numbers."""
 
@@ -81,7 +83,7 @@ class Operators:
         if high is None:
             bounds = list(map(within.checked, advice.bounds(operator, within), _SIDES))
         else:
-            is_exact = advice.is_exact(operator, high * len(matrix.targets))
+            is_exact = advice.is_exact(operator, high * max(len(matrix.targets), _LEAST_WORK))
             starts = [final if is_exact else rounded(final, side) for side in _SIDES]
             bounds = self._swept(within, starts, high - low)
         lower, upper = self._swept(before, bounds, low)

@@ -24,9 +24,13 @@ _FEW_TRANSITIONS, _FEW_SWEPT = 2_000, 20_000
 """Up to so many transitions in an MDP, or in all sweeps together, fractions cost about as much as floats."""
 
 
+class TooLong(Exception):
+    """The sweeps would pass more transitions than the search was given."""
+
+
 class Search:
-    def __init__(self, operators: Operators, solver: Callable[[], MdpSolver]) -> None:
-        self._operators, self._solver = operators, solver
+    def __init__(self, operators: Operators, solver: Callable[[], MdpSolver], most_swept: float) -> None:
+        self._operators, self._solver, self._most_swept = operators, solver, most_swept
         self._exact: set[Operator] = set()
         self._bounds: dict[Operator, tuple[Array, Array]] = {}
 
@@ -47,6 +51,8 @@ class Search:
         return bool(rough)
 
     def is_exact(self, operator: Operator, work: int) -> bool:
+        if work > self._most_swept:
+            raise TooLong
         if work <= _FEW_SWEPT:
             self._exact.add(operator)
         return operator in self._exact

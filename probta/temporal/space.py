@@ -6,13 +6,15 @@ PRISM's order. Certificates count on it.
 
 from __future__ import annotations
 
+import weakref
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from gmpy2 import mpq
 
+from probta._graphs import reachable
 from probta.errors import Undecided
 from probta.kernel.columns import Array, Columns
 from probta.kernel.matrix import Matrix
@@ -29,8 +31,9 @@ from probta.logic.data import Writer
 
 _FAR = 2**62
 """The digit of a variable without a range holds the values from -_FAR to _FAR."""
-_ROUND = 500
+_ROUND = 1_000
 """A round of the search costs about as much as this many transitions."""
+_FEW_ROUNDS = 50
 _STAYING = Move("", ())
 
 
@@ -59,6 +62,7 @@ class Space:
         for var, (low, high) in reversed(list(network.box.items())):
             low, high = -_FAR if low is None else low, _FAR if high is None else high
             self._digits[var], weight = (low, high - low + 1, weight), weight * (high - low + 1)
+        self._volume = weight
         self._kind = np.int64 if weight < _FAR and all(abs(low) < _FAR for low, *_ in self._digits.values()) else object
         ranges = Ranges(shared.box)
         faults = [*network.faults, *(fault for move in network.moves for fault in checked(move, ranges)[1])]
@@ -66,17 +70,17 @@ class Space:
         self._faults = [fault for fault in faults if not fault.is_mended]
         self._changes: dict[Destination, Term] = {}
         self.keys = self._reachable(self._initial(ranges), most)
-        self.size, self.states = len(self.keys), self._columns(self.keys)
+        self.size = len(self.keys)
 
     def _columns(self, keys: Array) -> Columns:
         def column(node: object) -> Array:
             if (var := Var(*node.constants)) not in self._digits:  # type: ignore[attr-defined]
-                return self.integers(self.network.shared.terms[var], states)
+                return self.integers(self.network.shared.terms[var], itself)
             low, count, weight = self._digits[var]
             values = keys // weight % count + low
             return values.astype(np.int64) if low >= -_FAR and low + count <= _FAR + 1 else values
 
-        states = Columns(len(keys), column)
+        itself: Any = weakref.proxy(states := Columns(len(keys), column))  # A cycle would keep large arrays alive.
         return states
 
     def truths(self, condition: Formula, states: Columns) -> Array:
@@ -133,8 +137,10 @@ class Space:
         return keys
 
     def _reachable(self, keys: Array, most: float) -> Array:
-        seen, work = set(keys.tolist()), 0
+        seen, work, rounds = set(keys.tolist()), 0, 0
         while len(keys):
+            if (rounds := rounds + 1) > _FEW_ROUNDS and self._volume < min(rounds * _ROUND, most):
+                return self._reachable_at_once(seen)
             self._require_none(self._faults, states := self._columns(keys))
             following = np.concatenate([batch.keys for batch in self._steps(keys, states, weighs=False)])
             if (work := work + len(following) + _ROUND) > most:
@@ -142,6 +148,19 @@ class Space:
             seen |= (new := set(following.tolist()) - seen)
             keys = np.array(sorted(new), self._kind)
         return np.array(sorted(seen), self._kind)
+
+    def _reachable_at_once(self, seen: set[int]) -> Array:
+        """A long and narrow model takes many rounds. It is quicker to take a step from every key that has no fault."""
+        keys = np.arange(self._volume)
+        for fault in self._faults:
+            keys = keys[~self.truths(fault.condition, self._columns(keys))]
+        batches = list(self._steps(keys, self._columns(keys), weighs=False))
+        order = np.argsort(sources := keys[np.concatenate([batch.states[batch.rows] for batch in batches])])
+        starts = np.searchsorted(sources[order], np.arange(self._volume + 1))
+        targets = np.concatenate([batch.keys for batch in batches])[order]
+        keys = np.array(sorted(reachable(seen, lambda key: targets[starts[key] : starts[key + 1]].tolist())))
+        self._require_none(self._faults, self._columns(keys))
+        return keys
 
     def _steps(self, keys: Array, states: Columns, weighs: bool) -> Iterator[_Batch]:
         """Each enabled move, and last the step that stays in a deadlock."""
@@ -192,7 +211,7 @@ class Space:
 
     @cached_property
     def _batches(self) -> list[_Batch]:
-        return list(self._steps(self.keys, self.states, weighs=True))
+        return list(self._steps(self.keys, self._columns(self.keys), weighs=True))
 
     @cached_property
     def _order(self) -> tuple[Array, Array, Array]:
@@ -226,7 +245,7 @@ class Space:
 
     def earned(self, reward: Reward) -> Array:
         """For each transition of the matrix."""
-        amounts, in_state = [], self.values(reward.in_state, self.states, "a reward", reward.at)
+        amounts, in_state = [], self.values(reward.in_state, self._columns(self.keys), "a reward", reward.at)
         for batch in self._batches:
             sources = batch.states[batch.rows]
             amounts.append(amount := in_state[sources])

@@ -23,7 +23,7 @@ SHARES = [[F(1)], [F(1, 2)] * 2, [F(1, 3), F(2, 3)], [F(1, 10), F(3, 5), F(3, 10
 def answered(problem, **options):
     """In this process, and with the certificate checked."""
     assert isinstance(problem, FormulaProblem)
-    *_, (_, result) = formulas._answers([problem], resolve(Options(certify=True, **options)), math.inf)
+    *_, (_, result) = formulas._answers([problem], resolve(Options(certify=True, **options)))
     checked = probta.check(problem, json.loads(json.dumps(result.certificate)))
     assert (checked.valid, checked.lower, checked.upper) == (True, result.lower, result.upper)
     return result

@@ -13,7 +13,7 @@ from probta._numbers import write_number
 from probta._text import counted
 from probta.errors import InputError
 from probta.language import limits
-from probta.language.formula import FormulaProblem, reading
+from probta.language.formula import FormulaProblem, blaming
 from probta.language.network.automaton import Automaton
 from probta.language.network.formulas import OF_EACH_STATE, Filter, Node, Operator, operators_in, plain_until
 from probta.language.network.model import Fault, Network, Property
@@ -21,7 +21,7 @@ from probta.language.network.properties import MIRRORED, as_property, comparison
 from probta.language.network.translation import translate
 from probta.language.network.values import Type, Value, as_ratio, compare, literal
 from probta.language.numbers import bounded, number
-from probta.language.reading import Asked, Given, Options
+from probta.language.reading import Asked, Given, Options, collector_paused
 from probta.language.source import Refusal, Remark, Source, Sources, Unsupported
 from probta.logic import FALSE, Expectation, Formula, Ratio, Var, all_of
 from probta.model import Direction, Problem, Question
@@ -55,6 +55,7 @@ class _Formula(NamedTuple):
     question: Question
     threshold: Fraction | None
     which: str
+    has_program: bool = False
 
 
 class ModelFile(ABC):
@@ -71,7 +72,7 @@ class ModelFile(ABC):
         """The chosen property, or all of them."""
 
     def first(self) -> Problem:
-        with reading(self.sources):
+        with collector_paused(), blaming(self.sources):
             first, *others = self.properties()
             stated, _ = _read(first, self.options)
         note = f"there are {len(others) + 1} properties, and this is about the first, {first.name}"
@@ -83,7 +84,7 @@ class ModelFile(ABC):
     def questions(self) -> list[Asked]:
         """All properties are read, so that a mistake shows at once. The first one's warnings name those skipped."""
         read, skipped = [], []
-        with reading(self.sources):
+        with collector_paused(), blaming(self.sources):
             for query in self.properties():
                 try:
                     read.append((query.name, *_read(query, self.options)))
@@ -166,16 +167,16 @@ def mended_warnings(faults: Iterable[Fault], sources: Sources) -> list[str]:
 
 
 def _formula_problem(stated: _Formula, sources: Sources, warnings: Sequence[str]) -> FormulaProblem:
-    network, formula, question, threshold, _ = stated
+    network, formula, question, threshold, _, has_program = stated
     warnings = (*network.warnings, *dict.fromkeys(map(sources.placed, sources.warnings)), *warnings)
-    return FormulaProblem(formula, network, sources, question, threshold, warnings)
+    return FormulaProblem(formula, network, sources, question, threshold, warnings, has_program)
 
 
 def _problem(stated: _Stated | _Formula, sources: Sources, warnings: Sequence[str]) -> Problem:
     if isinstance(stated, _Formula):
         return _formula_problem(stated, sources, warnings)
     network, prop, question, threshold, _, ranges = stated
-    with reading(sources):
+    with collector_paused(), blaming(sources):
         translation = translate(network, prop, maximises=question.strategies == "max")
     remarks = dict.fromkeys(map(sources.placed, sources.warnings))
     warnings = [*remarks, *mended_warnings(translation.mended, sources), *warnings]
@@ -218,24 +219,25 @@ def _given_claim(options: Options, has_own: bool, is_probability: bool) -> tuple
 
 
 def _read(query: Query, options: Options) -> tuple[_Stated | _Formula, _Formula | None]:
-    """The question, and the same as a formula if that would be answered in the same words."""
+    """The question, and the same as a formula if that needs only the model's states and is answered alike."""
     network, node = query.read()
     for operator in operators_in(node):
         if plain_until(operator) is None:
             Automaton(operator)  # It refuses full LTL.
     if (prop := as_property(node, network)) is None:
         if options.get("range"):
-            raise Unsupported(
-                "with --range, a property is one P, R or T operator of the initial states", getattr(node, "at", 0)
-            )
+            at = 0 if isinstance(node, Value) else node.at
+            raise Unsupported("with --range, a property is one P, R or T operator of the initial states", at)
         formula = _as_formula(network, node, query.name, options)
         return formula, formula
     stated = _stated(network, prop, options)
     compared = comparison(node)
-    if options.get("minimum") or stated.ranges or (prop.claim and not (compared and not compared[0].picks_outcomes)):
+    is_reworded = options.get("minimum") or (prop.claim and not (compared and not compared[0].picks_outcomes))
+    needs_product = prop.memory or prop.bounds[1:] or any(bound.reward for bound in prop.bounds)
+    if is_reworded or needs_product or stated.ranges:
         return stated, None
     formula = _as_formula(network, node, query.name, options)
-    return stated, formula._replace(question=replace(formula.question, text=stated.question.text))
+    return stated, formula._replace(question=replace(formula.question, text=stated.question.text), has_program=True)
 
 
 def _as_formula(network: Network, node: Node, name: str, options: Options) -> _Formula:

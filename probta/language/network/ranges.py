@@ -89,7 +89,8 @@ class Ranges:
 
 def fixed_values(variables: Iterable[Var], box: Box) -> dict[Var, int]:
     """Those of the variables whose range is one value, with that value."""
-    return {var: low for var in variables for low, high in [box[var]] if low is not None and low == high}
+    ends = {var: box[var] for var in variables if not var.is_real}
+    return {var: low for var, (low, high) in ends.items() if low is not None and low == high}
 
 
 def _compatible(indices: list[int], pinned: dict[int, dict[Var, int]]) -> Iterator[tuple[int, int]]:

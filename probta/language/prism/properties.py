@@ -132,7 +132,7 @@ class _Reader(Tokens):
         elif word in self._named and is_free:
             node = self._reference()
         elif is_free and self.is_name() and self.peek(1) == "(" and word not in FUNCTIONS:
-            raise Refusal(f"there is no operator or function `{word}`", at)
+            raise Unsupported(f"there is no operator or function `{word}`", at)
         else:
             return super().operand()
         return syntax.Literal(at, node)  # type: ignore[arg-type]
