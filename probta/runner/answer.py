@@ -7,17 +7,15 @@ deciding technique passed by, and whether a smaller counterexample exists.
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 from probta._text import counted
-from probta.certificate.file import assemble
 from probta.certificate.proved import Proved, Witness
 from probta.certificate.submission import named_state, program_state
-from probta.certificate.trust import as_expectation
 from probta.interfaces.defaults import PAPERS_ALGORITHM
 from probta.interfaces.registry import ROLES, Registry
 from probta.model import Problem
 from probta.runner.counterexample import explain, may_shrink, size
-from probta.runner.faults import fault_warnings
 from probta.runner.inquiry import VACUOUS, Inquiry, Run
 from probta.runner.ledger import Listeners, settles
 from probta.runner.options import DEFAULTS, Options, chosen_by_user, resolve, shrinkers
@@ -46,7 +44,7 @@ def answer(problem: Problem, given: Options, run: Run, listeners: Listeners) -> 
         return replace(result, advice=tuple(advice(problem, options, given, result))) if result.reason else result
     if VACUOUS in result.warnings:
         return _concluded(problem, inquiry, result)
-    warnings = [*fault_warnings(problem, inquiry), *_unused(chosen_by_user(given, options), inquiry.roles, result)]
+    warnings = [*_fault_warnings(problem, inquiry), *_unused(chosen_by_user(given, options), inquiry.roles, result)]
     if result.is_by_fallback and "strategy" in chosen_by_user(given, options):
         left = f"the strategy {options.strategy} left {counted(result.declined, 'trace')} to weakest preconditions"
         warnings.append(f"{left}, so the answer is not its own; --no-fallback shows what it can do alone")
@@ -76,11 +74,25 @@ def _concluded(problem: Problem, inquiry: Inquiry, result: Result, obstacle: str
         else None,
         reason=result.reason or obstacle or "the evidence does not settle it" if verdict == "unknown" else None,
         technique=None if verdict == "unknown" else result.technique,
-        function=str(as_expectation(bounds.function)) if bounds.function and result.function else None,
+        function=_written(bounds.function) if bounds.function and result.function else None,
         history=result.history if (lower, upper) == (result.lower, result.upper) else (),
         checker="compiled" if any(each.is_compiled for each in [*inquiry.needed, *inquiry.others]) else "kernel",
     )
     return replace(result, certificate=_certificate(problem, inquiry, verdict) if inquiry.options.certify else None)
+
+
+def _written(function: Any) -> str:
+    from probta.certificate.trust import as_expectation
+
+    return str(as_expectation(function))
+
+
+def _fault_warnings(problem: Problem, inquiry: Inquiry) -> list[str]:
+    if inquiry.conclusion().bounds.is_faultless:
+        return []
+    from probta.runner.faults import fault_warnings
+
+    return fault_warnings(problem, inquiry)
 
 
 def _counterexample(problem: Problem, inquiry: Inquiry, result: Result) -> Counterexample | None:
@@ -99,6 +111,8 @@ def _counterexample(problem: Problem, inquiry: Inquiry, result: Result) -> Count
 
 
 def _certificate(problem: Problem, inquiry: Inquiry, verdict: Verdict) -> dict[str, object]:
+    from probta.certificate.file import assemble
+
     findings, holds = inquiry.needed, inquiry.conclusion().holds
     if inquiry.conclusion(findings).holds != holds:
         findings = [*findings, *inquiry.others]

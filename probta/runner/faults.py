@@ -20,7 +20,7 @@ _MOST_STATES_SEARCHED = 50_000
 
 def fault_warnings(problem: Problem, inquiry: Inquiry) -> list[str]:
     """Raises `InputError` if a run can take one of the problem's faults."""
-    if inquiry.conclusion().bounds.is_faultless or _is_excluded_at_once(inquiry):
+    if _is_excluded_at_once(inquiry):
         return []
     result = inquiry.ask("faults")
     if found := result.counterexample:

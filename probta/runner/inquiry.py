@@ -138,4 +138,4 @@ class Inquiry:
             items = [{**item, "inputs": ["and", as_json(data), item.get("inputs", True)]} for item in items]
         narrowed = self.checker.read.condition(data)
         facts = (fact._replace(view=view, inputs=all_of([fact.inputs, narrowed])) for fact in found.facts)
-        return replace(found, items=tuple(items), facts=tuple(facts))
+        return found._replace(items=tuple(items), facts=tuple(facts))

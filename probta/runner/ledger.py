@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import reduce
 from typing import Any, NamedTuple
@@ -27,8 +26,7 @@ TIMEOUT, OUT_OF_STEPS = "timeout: the time limit was reached", "the budget of st
 _NOT_REPEATABLE = "the time limit ended this run before its budget of steps did, so it may not repeat"
 
 
-@dataclass(frozen=True)
-class Finding:
+class Finding(NamedTuple):
     """Bounds that have passed the checker."""
 
     lower: Extended
@@ -45,8 +43,7 @@ class Finding:
     is_compiled: bool = False
 
 
-@dataclass(frozen=True)
-class Update:
+class Update(NamedTuple):
     """What a technique reports as it runs. Its counts are totals."""
 
     technique: str
@@ -61,7 +58,7 @@ class Update:
     has_begun: bool = False
     ending: str | None = None
     """Why it gives up, in its last update."""
-    strategies: Mapping[str, Tally] = field(default_factory=dict)
+    strategies: Mapping[str, Tally] = {}
     declined: int = 0
     status: str = ""
     repair: Repair | None = None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import pickle
+import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -13,7 +14,6 @@ from typing import Any
 from probta.certificate.kinds import check_evidence
 from probta.certificate.proved import Proved, Witness
 from probta.certificate.submission import as_json, checker_of, kernel_errors, kernel_solver
-from probta.certificate.vacuous import Vacuous
 from probta.errors import Undecided
 from probta.interfaces import (
     Automata,
@@ -28,12 +28,10 @@ from probta.interfaces import (
 )
 from probta.interfaces.journal import Journal
 from probta.interfaces.registry import Registry
-from probta.jit import calling
 from probta.logic import FALSE, INFINITY, Atom, Extended, Var, conjuncts
 from probta.model import Feature, Problem
 from probta.model.question import described
 from probta.runner.answer import answer
-from probta.runner.blame import blamed
 from probta.runner.claim import claim_holds
 from probta.runner.counterexample import explain
 from probta.runner.inquiry import VACUOUS
@@ -161,6 +159,8 @@ class Session:
         try:
             with self._blaming():
                 if self._is_vacuous():
+                    from probta.certificate.vacuous import Vacuous
+
                     self._warnings.append(VACUOUS)
                     self._update(self._check(Vacuous()))
                     yield
@@ -181,6 +181,8 @@ class Session:
         except (Undecided, MemoryError):
             raise
         except (Exception, SystemExit) as error:
+            from probta.runner.blame import blamed
+
             self._update()
             if (named := blamed(error, self._technique, self._components)) is error:
                 raise
@@ -249,7 +251,8 @@ class Session:
             return None
         if problem.question.claims_at_most != is_lower and (witness or not problem.parameters):
             # The refuting bound holds for every input, and for every strategy if that has the same direction.
-            strategy = "any" if problem.question.strategies == problem.question.inputs else "the certificate's"
+            is_any = problem.question.strategies == problem.question.inputs
+            strategy = "any" if is_any else "see `probta bound --scheduler`"
             state = witness.initial_state if witness else self.smt.model(problem.pre) or {}
             witness = Witness({var: state.get(var, 0) for var in problem.variables}, problem.pre, strategy=strategy)
         return explain(problem, proved, witness, problem.question.claims_at_most) if witness else None
@@ -257,7 +260,8 @@ class Session:
     def _update(self, finding: Finding | None = None, ending: str | None = None) -> None:
         journal, used = self.journal, self._components
         notes = [note for role in DEFAULTS for note in getattr(used.get(role), "notes", ())]
-        warnings = tuple(dict.fromkeys([*self._warnings, *notes, *calling.notes]))
+        notes += getattr(sys.modules.get("probta.jit.calling"), "notes", ())  # Small runs never load the compiler.
+        warnings = tuple(dict.fromkeys([*self._warnings, *notes]))
         update = Update(
             self._technique,
             self._rounds,
