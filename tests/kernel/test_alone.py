@@ -18,7 +18,7 @@ from probta.language.views import as_written
 from probta.runner.session import solve_here
 
 KERNEL = Path(find_spec("probta.kernel").origin).parent
-LIBRARIES = {"numpy", "flint", "gmpy2", "z3"}
+LIBRARIES = {"numpy", "flint", "gmpy2", "z3", "oxidd"}
 SCRIPT = """
 import importlib.util, json, sys
 sys.path[:0] = sys.argv[1:]
@@ -85,4 +85,4 @@ def test_it_imports_only_its_own_files_the_standard_library_and_those_libraries(
                 assert node.level == 1, file
             elif isinstance(node, ast.Import | ast.ImportFrom):
                 name = node.module if isinstance(node, ast.ImportFrom) else node.names[0].name
-                assert name.partition(".")[0] in {*sys.stdlib_module_names, *LIBRARIES, "cvc5"}, file
+                assert name.partition(".")[0] in {*sys.stdlib_module_names, *LIBRARIES, "cvc5", "dd"}, file

@@ -1,0 +1,143 @@
+"""Decision diagrams: guess an order of the coins in which every value is a small function of them.
+
+The kernel builds the diagrams. See docs/reference/width.md.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator
+from importlib.util import find_spec
+from itertools import groupby, product
+from typing import NamedTuple
+
+from probta import InputError, Undecided
+from probta.analysis import components
+from probta.interfaces import Bounder, Context, Evidence
+from probta.logic import Const, Var
+from probta.model import Assign, Coin, Problem, reads
+from probta.provisional import Diagrams, input_ranges
+from probta_plugins.bounders.forward import ROUNDS, first_input, in_loops
+
+_MODULES = {"oxidd": "oxidd", "cudd": "dd"}
+_NODES = (2**16, 2**20, 2**23)
+_STEPS_PER_EDGE = 64
+_MOST_LEVELS = 20_000
+_WIDE = 32
+"""A draw or an input with a bit of this weight takes turns with the others, bit by bit."""
+
+
+class DecisionDiagrams(Bounder):
+    """Counts models in binary decision diagrams: wide integers, loops to a fixed point, and inputs in small ranges."""
+
+    libraries = ("oxidd",)
+    handles = Diagrams.handles
+
+    def __init__(self, library: str = "oxidd") -> None:
+        if library not in _MODULES:
+            raise InputError(f"the bounder diagrams has no library {library!r}; it has {', '.join(_MODULES)}")
+        if not find_spec(_MODULES[library]):
+            raise InputError(f"the library {library} of the bounder diagrams needs: pip install {_MODULES[library]}")
+        self._library = library
+
+    def bounds(self, context: Context) -> Iterator[Evidence | None]:
+        problem = context.problem
+        coins = _coins(problem)
+        state = first_input(context, is_wide=any(coin.weight >= _WIDE for coin in coins))
+        levels, loops = [*_input_bits(problem), *coins], in_loops(problem)
+        orders = dict.fromkeys(tuple(order(problem, levels)) for order in (_by_time, _by_neighbourhood))
+        repeats = any(coin.owner in loops for coin in coins)
+        attempts = list(zip(ROUNDS, _NODES, strict=False)) if repeats else [(1, nodes) for nodes in _NODES]
+        for (rounds, nodes), order in product(attempts, orders):
+            owners = [*_repeated(order, loops, rounds)]
+            if len(owners) > _MOST_LEVELS:
+                raise Undecided("the program tosses too many coins")
+            context.next_round()
+            steps = len(problem.program.edges) * _STEPS_PER_EDGE * rounds
+            yield Diagrams(owners, steps, nodes, self._library, state)
+        raise Undecided("the diagrams are too large, or leave a gap")
+
+
+class _Level(NamedTuple):
+    owner: int | str
+    """The location of a coin, or the name of an input."""
+    variable: Var | None
+    """What it decides."""
+    weight: int
+    """What it adds to that."""
+    location: int | None = None
+
+
+def _input_bits(problem: Problem) -> Iterator[_Level]:
+    named = {var.name: var for var in problem.variables}
+    for name, (low, high) in input_ranges(problem).items():
+        if low is None or high is None:
+            raise Undecided(f"the input {name} has no finite range")
+        yield from (_Level(name, named[name], 1 << n) for n in reversed(range((high - low).bit_length())))
+
+
+def _in_order(problem: Problem) -> list[int]:
+    program = problem.program
+    restarts = set(problem.observations)
+    parts = components([program.initial], lambda at: [e.target for e in program.outgoing[at] if e not in restarts])
+    return [at for part in reversed(list(parts)) for at in sorted(part)]
+
+
+def _coins(problem: Problem) -> list[_Level]:
+    """A coin decides the variable of the nearest assignment after it."""
+    outgoing, levels = problem.program.outgoing, []
+    for at in _in_order(problem):
+        if sides := [edge for edge in outgoing[at] if isinstance(edge.label, Coin)]:
+            after = [edge for side in sides for edge in outgoing[side.target]]
+            while after and not any(isinstance(edge.label, Assign) for edge in after):
+                after = list(outgoing[after[0].target]) if isinstance(after[0].label, Coin) else []
+            label = next((edge.label for edge in after if isinstance(edge.label, Assign)), None)
+            added = label and label.value - label.variable
+            weight = abs(added.value) if isinstance(added, Const) else 0
+            levels.append(_Level(at, label.variable if label else None, weight, at))
+    return levels
+
+
+def _by_time(problem: Problem, levels: list[_Level]) -> list[_Level]:
+    """Coins as they are tossed, and an input where it is first read."""
+    time: dict[Var | int | None, int] = {}
+    for n, at in enumerate(_in_order(problem)):
+        for edge in problem.program.outgoing[at]:
+            if not (isinstance(edge.label, Assign) and edge.label.variable.name.endswith("'")):
+                time |= {var: n for var in reads(edge.label) if var not in time}
+        time[at] = n
+    last = len(time)
+    return _interleaved(
+        sorted(levels, key=lambda own: time.get(own.variable if own.location is None else own.location, last))
+    )
+
+
+def _by_neighbourhood(problem: Problem, levels: list[_Level]) -> list[_Level]:
+    """Variables that meet in a label come close together, by a search in breadth from the first one that is used."""
+    meetings, found = defaultdict[Var, list[list[Var]]](list), dict[Var | None, int]()
+    for edge in (edge for at in _in_order(problem) for edge in problem.program.outgoing[at]):
+        written = [edge.label.variable] if isinstance(edge.label, Assign) else []
+        met = sorted({*reads(edge.label), *written}, key=lambda var: var.key)
+        for var in met if len(met) > 1 else ():
+            meetings[var].append(met)
+    for start in meetings:
+        queue = [start]
+        for var in queue:
+            if var not in found:
+                found[var] = len(found)
+                for met in meetings[var]:
+                    queue += met
+                    met.clear()
+    return _interleaved(sorted(levels, key=lambda own: found.get(own.variable, -1)))
+
+
+def _interleaved(levels: list[_Level]) -> list[_Level]:
+    """The bits of wide variables come last, the heaviest first."""
+    wide = {own.variable for own in levels if own.weight >= _WIDE}
+    return sorted(levels, key=lambda own: (True, -own.weight.bit_length()) if own.variable in wide else (False, 0))
+
+
+def _repeated(order: tuple[_Level, ...], loops: set[int], rounds: int) -> Iterator[int | str]:
+    """Coins that are next to each other in a loop come again together for each round."""
+    for is_repeated, group in groupby(order, key=lambda own: own.owner in loops):
+        yield from [own.owner for own in group] * (rounds if is_repeated else 1)
