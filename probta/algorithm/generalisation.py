@@ -51,9 +51,8 @@ class Generalisation:
             if not journal.fallback:
                 raise Undecided(f"the strategy {name_of(self._strategy)} declined a trace, and the fallback is off")
             found += situation.fall_back()
+        journal.status = f"Q has {counted(len(self.modules.certified) + len(found), 'module')}"
         self.modules.certify(found)
-        left = counted(self.modules.rest.size, "location")
-        journal.status = f"Q has {counted(len(self.modules.certified), 'module')}, and P \\ Q has {left}"
 
     def tolerate(self, word: Word) -> None:
         """Grow A from a word that can run."""

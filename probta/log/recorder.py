@@ -39,7 +39,7 @@ class Recorder(Journal):
         super().__init__(fallback, clock)
         self._send = send
         self._round: Round | None = None
-        self._position = -1
+        self._position, self._last_note = -1, ""
         self._sorting: Sorting | None = None
 
     @cached_property
@@ -133,7 +133,8 @@ class Recorder(Journal):
         assert self._round
         largest = max(modules, key=lambda module: len(module.propositions))
         if note := self._unrolling.note(self._word, self._authors[largest], len(largest.propositions)):
-            self._round = replace(self._round, unrolling=note)
+            self._round, self._last_note = replace(self._round, unrolling=note), f"; {note}"
+        self.status += self._last_note
 
     def _start(self, module: Module) -> int | None:
         return self._modules.start_of(module, self._refinement.cell)

@@ -88,9 +88,10 @@ class Wording:
         def text(state: int) -> str:
             if state in part.accepting:
                 return "violation"
-            cut = self._alphabet.letters[next(iter(part.moves[state]))].source
-            place = "start" if state == start else f"line {line}" if (line := self.line_of(cut)) else f"point {cut}"
-            return f"{place}\n≤ {bound(part.values[state], True)}"
+            letter = self._alphabet.letters[next(iter(part.moves[state]))]
+            line = self.line_of(letter.source)
+            place = f"line {line}" if line else f"location {letter.source}" if letter.path else "end"
+            return f"{'start' if state == start else place}\n≤ {bound(part.values[state], True)}"
 
         sketch = Sketch.of(part.edges, start, part.accepting, text)
         return self._with_letters(_compared(sketch, part, before, cell) if before else sketch)
@@ -102,19 +103,23 @@ class Wording:
 
 
 def _compared(sketch: Sketch, after: Part, before: Part, cell: Formula) -> Sketch:
-    """The words of `after` are among those of `before`, so each location stems from one there. Copies are new."""
+    """The words of `after` are among those of `before`, so reading them in both shows where each location stems from.
+
+    It is a new copy if an earlier location stems from the same one, and it has lost the letters that it lacks.
+    """
     start, old_start = after.starts[cell], before.starts[cell]
     assert start is not None and old_start is not None
-    origin, new = {start: old_start}, set[int]()
-    for source, number, target in sketch.edges:
-        if target not in origin:
-            old = before.moves[origin[source]][number]
-            new.update([target] if old in origin.values() else [])
-            origin[target] = old
-    removed = (
-        (at, number) for at, old in origin.items() for number in before.moves[old] if number not in after.moves[at]
-    )
-    return replace(sketch, new=frozenset(new), removed=tuple(removed))
+    pairs, origins = [(start, old_start)], {start: [old_start]}
+    for at, old in pairs:
+        for number, target in after.moves[at].items():
+            origin = before.moves[old][number]
+            if target in sketch.locations and origin not in origins.setdefault(target, []):
+                origins[target].append(origin)
+                pairs.append((target, origin))
+    firsts = [olds[0] for olds in origins.values()]
+    new = frozenset(at for position, at in enumerate(origins) if firsts[position] in firsts[:position])
+    removed = {(at, number) for at, old in pairs for number in before.moves[old] if number not in after.moves[at]}
+    return replace(sketch, new=new, removed=tuple(sorted(removed)))
 
 
 def accepting_run(module: Module, start: int | None, word: Word) -> Sequence[Arc] | None:

@@ -17,6 +17,7 @@ from probta.model.question import Question
 from probta.report.charts import Axis, Plot, Point, Series
 from probta.report.evidence import Exhibits, chain, describe, q_and_a
 from probta.report.pages import render
+from probta.report.rounds import Stepper
 from probta.runner.result import Progress, Result, Step
 
 _MOST_LINES = 20_000
@@ -24,12 +25,12 @@ _MOST_IMPROVEMENTS = 200
 _LARGEST_DRAWN = 10**200
 
 
-def write_run_page(path: str | Path, problem: Problem, result: Result) -> None:
-    """The page shows the proof if the result has its certificate."""
-    write_atomically(path, run_page(problem, result))
+def write_run_page(path: str | Path, problem: Problem, result: Result, plots: Sequence[Plot] = ()) -> None:
+    """The page shows the proof if the result has its certificate, and the rounds if it has a log."""
+    write_atomically(path, run_page(problem, result, plots))
 
 
-def run_page(problem: Problem, result: Result) -> str:
+def run_page(problem: Problem, result: Result, plots: Sequence[Plot] = ()) -> str:
     problem = result._subject or problem
     traces = result.counterexample.traces if result.counterexample else ()
     lines = problem.source.removesuffix("\n").expandtabs(4).split("\n") if problem.source else []
@@ -51,6 +52,8 @@ def run_page(problem: Problem, result: Result) -> str:
         exhibits=exhibits,
         q_and_a=q_and_a,
         drawn_chain=chain,
+        plots=plots,
+        stepper=Stepper([result]) if result.log and len(result.log) > 1 else None,
         history=history,
         progress=_progress(history, result, problem.ceiling),
         version=__version__,

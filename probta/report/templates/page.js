@@ -49,3 +49,45 @@ function showStarts(within) {
 
 showStarts(document);
 document.addEventListener("toggle", (event) => showStarts(event.target), true);
+
+// The rounds of all runs move together. A run that lacks a round shows its last one before it.
+function stepThrough(log) {
+  const numbers = log.dataset.numbers.split(" ").map(Number);
+  const slider = log.querySelector("input");
+  const cursor = log.querySelector(".cursor");
+
+  function show(position) {
+    slider.value = position;
+    const number = numbers[slider.value];
+    for (const run of log.querySelectorAll(".run")) {
+      const rounds = Array.from(run.querySelectorAll(".round"));
+      const current = rounds.findLast((round) => Number(round.dataset.number) <= number);
+      for (const round of rounds) round.hidden = round !== current;
+      run.classList.toggle("behind", Number(current?.dataset.number) < number);
+    }
+    cursor.setAttribute("transform", `translate(${number * cursor.dataset.unit})`);
+    slider.setAttribute("aria-valuetext", `round ${number}`);
+    showStarts(log);
+  }
+
+  slider.addEventListener("input", () => show(slider.value));
+  for (const button of log.querySelectorAll("button")) {
+    button.addEventListener("click", () => show(Number(slider.value) + Number(button.dataset.by)));
+  }
+  document.addEventListener("keydown", (event) => {
+    const by = { ArrowLeft: -1, ArrowRight: 1 }[event.key];
+    if (!by || event.altKey || event.ctrlKey || event.metaKey || event.shiftKey) return;
+    event.preventDefault();
+    show(Number(slider.value) + by);
+    slider.focus({ preventScroll: true }); // It knows Home and End.
+    if (Math.abs(log.getBoundingClientRect().top) > innerHeight / 2) log.scrollIntoView();
+  });
+  // Pointing at a letter or an arrow marks its meaning in the list.
+  log.addEventListener("mouseover", (event) => {
+    const names = event.target.closest(".letter, .edge")?.textContent.split(/\s+/) ?? [];
+    for (const term of log.querySelectorAll(".letters dt")) term.classList.toggle("pointed", names.includes(term.textContent));
+  });
+  show(0);
+}
+
+for (const log of document.querySelectorAll("#log")) stepThrough(log);
