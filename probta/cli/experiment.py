@@ -103,6 +103,8 @@ def run_experiment(arguments: argparse.Namespace, text: str, options: Options, s
     rows = [
         _Row(point, own) for point, each in zip(points, answers, strict=True) for own in each.get("queries", [each])
     ]
+    if not arguments.json and any("prints" in answer for answer in answers):
+        display.print_warnings(["an experiment shows `!Print` and `!Plot` only with --json"])
     _present(arguments, rows, list(ranges))
     if arguments.json:
         named = ({name: as_typed(value) for name, value in point.items()} for point in points)
