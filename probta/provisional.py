@@ -8,14 +8,18 @@ from typing import TYPE_CHECKING
 from probta._lazy import lazy
 
 __all__ = [
-    "F64", "I32", "I64", "LARGEST_EXPONENT", "U8", "Applied", "Child", "Effect", "Effects", "Exp", "Graph", "Integers",
-    "Kernel", "KernelError", "Listing", "Logarithm", "Power", "Sign", "applied", "attaining", "best_first",
-    "compile_source", "cycles", "exact_values", "float_bounds", "fold", "fraction", "fused_ahead", "kernel",
-    "leading_to", "listing_of", "plus", "prefetch", "rebuilt",
+    "F64", "I32", "I64", "LARGEST_EXPONENT", "U8", "Applied", "Child", "Diagrams", "Effect", "Effects", "Exp",
+    "Factors", "Graph", "Integers", "Kernel", "KernelError", "Listing", "Logarithm", "Power", "Shape", "Sign",
+    "Unrolled", "applied", "attaining", "best_first", "compile_source", "cycles", "exact_values", "float_bounds",
+    "fold", "fraction", "fused_ahead", "input_ranges", "kernel", "leading_to", "listing_of", "plus", "prefetch",
+    "rebuilt", "unrolled",
 ]  # fmt: skip
 
 if TYPE_CHECKING:
     from probta._graphs import best_first, cycles, leading_to
+    from probta.certificate.diagrams import Diagrams
+    from probta.certificate.factors import Factors, Shape, Unrolled, unrolled
+    from probta.certificate.itinerary import input_ranges
     from probta.jit import F64, I32, I64, U8, Integers, Kernel, KernelError, compile_source, kernel, prefetch
     from probta.logic.nodes import Applied, Exp, Logarithm, Power, Sign
     from probta.logic.terms import applied
@@ -30,6 +34,9 @@ else:
         __name__,
         {
             "probta._graphs": ["best_first", "cycles", "leading_to"],
+            "probta.certificate.diagrams": ["Diagrams"],
+            "probta.certificate.itinerary": ["input_ranges"],
+            "probta.certificate.factors": ["Factors", "Shape", "Unrolled", "unrolled"],
             "probta.jit": [
                 "F64", "I32", "I64", "U8", "Integers", "Kernel", "KernelError", "compile_source", "kernel", "prefetch",
             ],

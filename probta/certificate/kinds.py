@@ -23,6 +23,8 @@ KINDS = {
     "table": "Table",
     "counter": "Counter",
     "draws": "Draws",
+    "diagrams": "Diagrams",
+    "factors": "Factors",
     "function": "Function",
     "equations": "Equations",
     "summaries": "Summaries",

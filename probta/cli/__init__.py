@@ -37,6 +37,7 @@ _COMMANDS = {
     "export": ("export", "write a finite problem as a PRISM or JANI model"),
     "list": ("listing", "show the installed backends, strategies and algorithms"),
     "bench": ("bench", "compare configurations on a suite of programs"),
+    "rounds": ("rounds", "step through the rounds of two strategies side by side"),
     "replay": ("replay", "repeat recorded backend calls on every backend"),
     "reproduce": ("reproduce", "recompute the paper's claims"),
 }

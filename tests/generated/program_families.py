@@ -3,6 +3,7 @@
 from fractions import Fraction as F
 
 from arbitrary_programs import ODDS, RELATIONS, Arbitrary, Extended, Writer, add, assign, coin
+from recursive_programs import Recursive
 from tiny_pgcl import Program, Variable, parts, renamed
 
 RARE = [F(1, 100), F(1, 20), F(1, 10), F(3, 1000)]
@@ -233,6 +234,7 @@ FAMILIES = {
     "shifted": (lambda random: Shaped(random).shifted(), [("-", "x", "base")]),
     "needles": (lambda random: Shaped(random).needle(), "f"),
     "unbounded": (lambda random: Shaped(random).unbounded(), "fn"),
+    "recursion": (lambda random: Recursive(random).bounded(), ["x", "y", ("+", "z", 1)]),
 }
 """How to write a program of each, and the terms that its expectations and costs may read."""
 

@@ -41,6 +41,7 @@ GENERAL = ("values", "values", "likely", "likely", "counter", "inductive", "auto
 """The techniques for any quantity, as often as they are to be drawn."""
 TRACE_ABSTRACTION = (*["cegar"] * 9, "complete", "symbolic", "refine")
 """These bound the greatest probability only. `cegar` has many strategies to get through."""
+RECURSIVE = ("equations", "summaries")
 MADE_FOR = {
     "counters": "counter",
     "choices": "counter",
@@ -122,6 +123,8 @@ def has_finite_states(family, program):
 
 def techniques_for(family, quantity, is_finite, random):
     """One in rotation, and one that should decide the program if that does not."""
+    if family == "recursion":
+        return list(dict.fromkeys([random.choice(RECURSIVE), "equations"]))
     rotation = [name for name in GENERAL if is_finite or name != "values"] + [MADE_FOR.get(family, "likely")] * 3
     first = random.choice([*rotation, *TRACE_ABSTRACTION * 2 * (quantity == "probability")])
     return list(dict.fromkeys([first, "values" if is_finite else "likely"]))

@@ -22,6 +22,7 @@ _TOKEN = re.compile(
       | \Z )""",
     re.VERBOSE,
 )
+_RESULT_TYPE = re.compile(r"->\s*(?:nat|int|bool)\b")
 _DECLARATION = re.compile(
     r"""(?://|\#).*
       | \b(?:nat|int|bool|const|[rn]param|proc)\b (?: \s+ | (?://|\#).* )*+ (\[[^][]*\])? \s* (\w+)""",
@@ -66,7 +67,7 @@ def tokens(text: str, names: Set[str] = frozenset(), arrays: Set[str] = frozense
     scalars_here, arrays_here = _declared_in(text[start:])
     arrays, depth, position = arrays | arrays_here, 0, start
     declared = {*names, *arrays_here - _RESERVED, *scalars_here & _SOFT_KEYWORDS}
-    previous = Token("", "", 0)
+    earlier = previous = Token("", "", 0)
     while (match := _TOKEN.match(text, position)) and (kind := match.lastgroup):
         word, at, position = match[kind], match.start(kind), match.end()
         if kind == "symbol":
@@ -77,7 +78,7 @@ def tokens(text: str, names: Set[str] = frozenset(), arrays: Set[str] = frozense
             if kind == "[" and previous.text in arrays and not _RANGE.match(text, at):
                 kind = "INDEX"
         elif kind == "NAME":
-            if previous.kind in _DECLARING and word not in _RESERVED:
+            if previous.kind in _DECLARING and earlier.kind != "->" and word not in _RESERVED:
                 declared.add(word)
             if word not in declared:
                 kind = _undeclared_word(word, at)
@@ -88,14 +89,14 @@ def tokens(text: str, names: Set[str] = frozenset(), arrays: Set[str] = frozense
             word = text[at:position]
         elif kind == "IGNORED" and word.endswith("["):
             position = _past_bracket(text, position)
-        previous = Token(kind, word, at)
+        earlier, previous = previous, Token(kind, word, at)
         yield previous
     yield Token("$END", "", position)
 
 
 def _declared_in(text: str) -> tuple[set[str], set[str]]:
     """The names of scalars and of arrays. A procedure or a specification may use one before its declaration."""
-    found = _DECLARATION.findall(text)
+    found = _DECLARATION.findall(_RESULT_TYPE.sub("", text))
     return {name for length, name in found if not length}, {name for length, name in found if length}
 
 
