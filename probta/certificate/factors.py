@@ -69,7 +69,7 @@ def unrolled(problem: Problem, rounds: int) -> Unrolled:
     with kernel_errors():
         network, itinerary = Network(forward := forward_of(problem)), Itinerary(forward)
         steps, times, places = list[tuple[int, int]](), dict[Node, int](), dict[Node, int]()
-        for at, goes_on in itinerary.visits(network.arrivals, lambda at: network.arrived(at).path, rounds):
+        for at, goes_on in itinerary.visits(network.waiting, lambda at: network.arrived(at).path, rounds):
             steps.append((at, _depth(network, at) if goes_on else 0))
             known = len(network.tables)
             network.step(*steps[-1])

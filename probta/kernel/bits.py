@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import reduce
 from operator import and_
 from typing import Any, NamedTuple, TypeAlias
@@ -55,14 +55,14 @@ class Arithmetic:
     def __init__(self, true: Bit) -> None:
         self.true, self.false = true, ~true
 
-    def value(self, term: Term, store: Callable[[Node], Word]) -> Any:
+    def value(self, term: Term, store: Mapping[Node, Word]) -> Any:
         """A word for a term, and a bit for a condition."""
 
         def combine(node: Node, operands: list[Any]) -> Any:
             parts, constants = list(map(self._lifted, operands)), node.constants
             match node.operator:
                 case "variable":
-                    return store(node)
+                    return store[node]
                 case "sum":
                     offset, *weights = map(self.constant, constants)
                     return reduce(self.plus, map(self.times, parts, weights), offset)

@@ -6,7 +6,7 @@ item's `locations` where runs wait. Runs stay open after so many `steps`, at a c
 left or depends on the state. If the `library` needs more than so many `nodes`, nothing is proved.
 
 Why it is sound: every toss has variables of its own, so these are independent, and each of their valuations is one run.
-The condition under which a run waits somewhere is exact, and so is what it stores. So the mass of a result is the
+Which runs wait where, and what they store, is worked out exactly (`arrivals.py`). So the mass of a result is the
 probability of a function, which is summed exactly over its diagram, and the bounds follow (`forward.py`). At an input's
 bit the sum takes the greater or the smaller side. That lets the input depend on the coins above it, which can only
 widen the bounds. For the bound that one input is enough for, it takes the side of the item's `input`.
@@ -16,19 +16,23 @@ The library is trusted: OxiDD, or CUDD through `dd`.
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
+from functools import reduce
+from operator import and_
 from typing import Any, TypeAlias
 
 from gmpy2 import mpq
 
+from .arrivals import Arrivals
 from .bits import LIBRARIES, Arithmetic, Bit, Word
 from .data import Data, Undecided, integer, require
 from .forward import END, FAULT, LEFT_OPEN, OPEN, REJECTED, RESULT, Forward, Mass
 from .solver import Solver
 from .task import Bounds, Edge, Task
-from .terms import Node, Term, equal
+from .terms import Node, equal
 
 Pick: TypeAlias = Callable[[int, Any, Any], Any]
 """From the level of an input's bit and the probabilities for its values 1 and 0, to the one that counts."""
@@ -52,9 +56,9 @@ def check(task: Task, item: Data, solver: Solver) -> Bounds:
     return Bounds(lower, upper, state, is_faultless=every.is_faultless)
 
 
-class Runs:
+class Runs(Arrivals):
     def __init__(self, forward: Forward, item: Data) -> None:
-        self.forward, self._steps, nodes = forward, integer(item["steps"]), integer(item["nodes"])
+        self._steps, nodes = integer(item["steps"]), integer(item["nodes"])
         require(2**10 <= nodes <= 2**26, "nodes: they are not between 2^10 and 2^26")
         self._rank = {integer(at): n for n, at in enumerate(item["locations"])}
         self._levels = defaultdict[Any, list[int]](list)
@@ -66,8 +70,7 @@ class Runs:
         except ImportError as error:
             raise Undecided(f"the evidence needs the library {item['library']}: {error}") from error
         self._words = Arithmetic(self.library.true)
-        self._store = {var: self._words.constant(value) for var, value in forward.start.items()}
-        self._waiting = {forward.task.initial: self.library.true}
+        super().__init__(forward, self.library.true, {v: self._words.constant(x) for v, x in forward.start.items()})
         self.chances: dict[int, Any] = {}
         """For each level of a coin, the probability of 1."""
         self.input_bits: dict[int, tuple[Node, int, int]] = {}
@@ -86,64 +89,68 @@ class Runs:
     def results(self) -> dict[int, Bit]:
         """The conditions for `PASSING`, `OPEN`, `FAULT`, and for each power of two in a payoff. Empty if too large."""
         try:
-            self._store |= {var: self._input(var, *ends) for var, ends in self._ranges.items()}
+            self.arrived(self.forward.task.initial).store.update({var: self._input(var) for var in self._ranges})
             for _ in range(self._steps):
-                if not (pending := self._waiting.keys() - {END}):
+                if not (pending := self.waiting.keys() - {END}):
                     break
                 self._step(min(pending, key=self._rank.__getitem__))
-            for location in self._waiting.keys() - {END}:
-                self._follow(self._waiting.pop(location), LEFT_OPEN, is_alone=True)
-            if END not in self._waiting:
+            for location in sorted(self.waiting.keys() - {END}):
+                self.leave(location, [(self.library.true, END, {RESULT: self._words.constant(OPEN)})])
+            if not self.waiting:
                 return {}
-            *digits, sign = self._store[RESULT]
+            path, store = self.arrived(END)
+            *digits, sign = store[RESULT]
             results = {1 << n: digit & ~sign for n, digit in enumerate(digits)} | {PASSING: self.library.true}
-            results |= {result: self._value(equal(RESULT, result)) for result in (OPEN, FAULT)}
-            return {result: holds & self._waiting[END] for result, holds in results.items()}
+            results |= {result: self._words.value(equal(RESULT, result), store) for result in (OPEN, FAULT)}
+            return {result: holds & self.holds(path) for result, holds in results.items()}
         except self.library.full:
             return {}
 
-    def _input(self, var: Node, low: int, high: int) -> Word:
+    def all_of(self, tests: Sequence[Bit]) -> Bit:
+        return reduce(and_, tests, self.library.true)
+
+    def either(self, one: Bit, other: Bit) -> Bit:
+        return one | other
+
+    def ite(self, test: Bit, then: Word, otherwise: Word) -> Word:
+        return self._words.ite(test, then, otherwise)
+
+    def _input(self, var: Node) -> Word:
         """Bits that would give too much give the greatest value."""
-        words, amount = self._words, [*map(self.library.variable, self._levels[var.constants[0]]), self._words.false]
+        words, (low, high) = self._words, self._ranges[var]
+        amount = [*map(self.library.variable, self._levels[var.constants[0]]), words.false]
         fits = words.plus(amount, words.constant(low - high - 1))[-1]
         return words.ite(fits, words.plus(amount, words.constant(low)), words.constant(high))
 
     def _step(self, location: int) -> None:
-        here, false, actions = self._waiting.pop(location), self._words.false, self.forward.actions[location]
-        guards = [self._value(action[0].guard) for action in actions]
+        (path, store), false, actions = self.arrived(location), self._words.false, self.forward.actions[location]
+        guards = [self._words.value(action[0].guard, store) for action in actions]
         seen = doubt = false
         for guard in guards:
             seen, doubt = seen | guard, doubt | seen & guard
-        moves = [(here & doubt, LEFT_OPEN)]
+        sides = [(doubt | ~seen, LEFT_OPEN)]
         for action, guard in zip(actions, guards, strict=True):
-            moves += self._tossed(here & ~doubt & guard, action, self._levels[location])
-        moves = [(holds, edge) for holds, edge in moves if holds != false and edge.target != REJECTED]
-        for holds, edge in moves:
-            self._follow(holds, edge, is_alone=len(moves) == 1)
+            sides += self._tossed(guard & ~doubt, action, self._levels[location])
+        moves = []
+        for test, edge in sides:
+            is_next_round = self._rank.get(edge.target, math.inf) <= self._rank[location]
+            if edge.target != REJECTED and (test & self.holds(path) if is_next_round else test) != false:
+                moves.append(
+                    (test, edge.target, {v: self._words.value(term, store) for v, term in edge.update.items()})
+                )
+        self.leave(location, moves)
 
-    def _tossed(self, holds: Bit, edges: list[Edge], levels: list[int]) -> list[tuple[Bit, Edge]]:
+    def _tossed(self, test: Bit, edges: list[Edge], levels: list[int]) -> list[tuple[Bit, Edge]]:
         """Each side but the last is taken if its variable is 1, and those of the earlier sides are 0."""
         chances: list[Any] = [edge.probability.constant for edge in edges]
         if len(levels) < len(edges) - 1 or not all(chances) or min(chances) < 0 or sum(chances) != 1:
-            return [(holds, LEFT_OPEN)]
-        moves = []
+            return [(test, LEFT_OPEN)]
+        sides = []
         for n, edge in enumerate(edges[:-1]):
             self.chances[level := levels.pop()] = mpq(chances[n] / sum(chances[n:]))
-            moves.append((holds & self.library.variable(level), edge))
-            holds &= ~self.library.variable(level)
-        return [*moves, (holds, edges[-1])]
-
-    def _follow(self, holds: Bit, edge: Edge, is_alone: bool) -> None:
-        """A variable must keep its value for the other runs that may still read it."""
-        for var, term in edge.update.items():
-            if self.forward.is_live(var, edge.target):
-                value, is_shared = self._value(term), any(self.forward.is_live(var, at) for at in self._waiting)
-                keeps = var in self._store and (is_shared or not is_alone)
-                self._store[var] = self._words.ite(holds, value, self._store[var]) if keeps else value
-        self._waiting[edge.target] = self._waiting.get(edge.target, self._words.false) | holds
-
-    def _value(self, term: Term) -> Any:
-        return self._words.value(term, self._store.__getitem__)
+            sides.append((test & self.library.variable(level), edge))
+            test &= ~self.library.variable(level)
+        return [*sides, (test, edges[-1])]
 
     def probabilities(self, functions: list[Bit], pick: Pick) -> list[Fraction]:
         known = self.summed(functions, pick)

@@ -45,6 +45,8 @@ class Forward:
         """The variables that have the same value in every input."""
         self._bits = {var: 1 << n for n, var in enumerate([RESULT, *task.read.variables.values()])}
         self._live = self._liveness()
+        for edges in (edges for own in self.actions.values() for edges in own):
+            edges[:] = map(self._without_dead_updates, edges)
         self.inputs = [v for v in task.read.variables.values() if v not in self.start and self.is_live(v, task.initial)]
 
     def _routed(self, edge: Edge) -> Edge:
@@ -58,6 +60,10 @@ class Forward:
                 target=END, update={RESULT: self.task.payoff.ratio.above if edge.target == PAID else 0}
             )
         return edge
+
+    def _without_dead_updates(self, edge: Edge) -> Edge:
+        live = {var: term for var, term in edge.update.items() if self.is_live(var, edge.target)}
+        return edge if len(live) == len(edge.update) else edge._replace(update=live)
 
     def edges(self, location: int) -> Iterator[Edge]:
         return (edge for action in self.actions.get(location, ()) for edge in action)

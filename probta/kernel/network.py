@@ -5,13 +5,13 @@ combination of values of some earlier ones. A program variable holds a wire or a
 
 A step takes the runs that have arrived at one location over the edges after it, and makes a table of what these do.
 That table is used whether or not a run is there, so that it need not depend on the tests on the way. Where no run is,
-it does no harm: its probabilities add up to 1 for any values, and what it stores or rejects counts only on its `Path`.
+it does no harm: its probabilities add up to 1 for any values, and what it stores or rejects counts only on its path.
 """
 
 from __future__ import annotations
 
 import math
-from collections import ChainMap, Counter
+from collections import ChainMap, Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from functools import lru_cache, partial, reduce
@@ -20,6 +20,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from . import terms
+from .arrivals import Arrivals
 from .columns import Array, Columns
 from .data import Undecided, require
 from .forward import END, LEFT_OPEN, OPEN, REJECTED, RESULT, Forward
@@ -41,20 +42,6 @@ class Table(NamedTuple):
     probabilities: list[Fraction]
 
 
-class Path(NamedTuple):
-    """Says which runs are somewhere: those that were on the path `before`, and passed the `test`."""
-
-    before: Any = None
-    test: Condition = True
-    holds: Condition = True
-    length: int = 0
-
-
-class Arrival(NamedTuple):
-    path: Path
-    store: dict[Node, Term]
-
-
 class _Outcome(NamedTuple):
     target: int
     guard: Condition = True
@@ -62,24 +49,29 @@ class _Outcome(NamedTuple):
     updates: Mapping[Node, Term] = {}
 
 
-class Network:
+class Network(Arrivals):
     def __init__(self, forward: Forward) -> None:
-        self.forward, self.values, self.tables = forward, dict[Node, Array](), list[Table]()
+        super().__init__(forward, True, dict(forward.start))
+        self.values, self.tables, self._spare_rows = dict[Node, Array](), list[Table](), MOST_ROWS
         self.observed: list[Term] = []
         """A run is rejected unless all of these are 1."""
-        self.arrivals = {forward.task.initial: [Arrival(Path(), dict(forward.start))]}
-        entries = Counter(
-            [forward.task.initial, *(edge.target for at in forward.actions for edge in forward.edges(at))]
-        )
-        self.joins = {END, REJECTED, *(at for at in entries if entries[at] > 1)}
+        entries = Counter(edge.target for at in forward.actions for edge in forward.edges(at))
+        self.joins = {END, REJECTED, forward.task.initial, *(at for at in entries if entries[at] > 1)}
         self._narrow, self._wires = dict[Node, Term](), dict[Term, Term]()
-        self._spare_rows = MOST_ROWS
+
+    def all_of(self, tests: Sequence[Condition]) -> Condition:
+        return self._small(all_of(tests))
+
+    def either(self, one: Condition, other: Condition) -> Condition:
+        return self.wire(any_of([one, other])) is True or self._small(any_of([one, other]))
+
+    def ite(self, test: Condition, then: Term, otherwise: Term) -> Term:
+        return self.wire(ite(test, then, otherwise))
 
     def step(self, location: int, depth: int) -> None:
         """Follow each path to the next join, but over `depth` edges at most. With 0, the runs are left open."""
-        require(location in self.arrivals and location != END, f"steps: no run waits at {location}")
+        require(location in self.waiting and location != END, f"steps: no run waits at {location}")
         path, store = self.arrived(location)
-        del self.arrivals[location]
         outcomes = list(self._outcomes(location, depth, store)) if depth else [_Outcome(END, updates=LEFT_OPEN.update)]
         stored = {(o.target, var): None for o in outcomes for var in o.updates if self.forward.is_live(var, o.target)}
         # A rejected run may as well go on like any other.
@@ -89,45 +81,18 @@ class Network:
             wanted += [[o.updates.get(var, store.get(var, var)) if o.target == target else None for o in outcomes]]
         passes, onward, *new = self._tabulated(outcomes, wanted)
         if passes != 1:
-            self.observed.append(self.wire(ite(path.holds, passes, 1)))
-        targets = [int(target) for target in self.values.get(onward, [onward]) if target != REJECTED]
-        for target in targets:
-            after = {} if target == END else store if target == targets[-1] else dict(store)
-            after |= {var: value for (to, var), value in zip(stored, new, strict=True) if to == target}
-            self.arrivals.setdefault(target, []).append(Arrival(self._then(path, equal(onward, target)), after))
+            self.observed.append(self.ite(self.holds(path), passes, 1))
+        values = defaultdict[int, dict[Node, Term]](dict)
+        for (target, var), value in zip(stored, new, strict=True):
+            values[target][var] = value
+        targets = map(int, self.values.get(onward, [onward]))
+        self.leave(location, ((equal(onward, to), to, values[to]) for to in targets if to != REJECTED))
 
     def finish(self) -> Term:
         """Leave the runs open that have not ended. Returns what `RESULT` holds."""
-        for location in sorted(self.arrivals.keys() - {END}):
+        for location in sorted(self.waiting.keys() - {END}):
             self.step(location, 0)
-        return self.arrived(END).store[RESULT] if self.arrivals else OPEN
-
-    def arrived(self, location: int) -> Arrival:
-        """All runs that wait at a location, as one arrival. The tests since two paths parted tell their runs apart."""
-        waiting = self.arrivals[location]
-        while len(waiting) > 1:
-            (one, store), (other, other_store) = waiting.pop(), waiting.pop()
-            tests, other_tests = [], []
-            while one is not other:
-                if one.length >= other.length:
-                    tests.append(one.test)
-                    one = one.before
-                else:
-                    other_tests.append(other.test)
-                    other = other.before
-            is_one, is_other = self._narrowed(all_of(tests)), self._narrowed(all_of(other_tests))
-            which = is_other if len(other_tests) <= len(tests) else negation(is_one)
-            differing = {var for var, _ in store.items() ^ other_store.items() if self.forward.is_live(var, location)}
-            for var in sorted(differing, key=lambda var: var.constants):
-                store[var] = self.wire(ite(which, other_store.get(var, var), store.get(var, var)))
-            # A test of one wire stays a term, since a later arrival may complete it to `True`.
-            flag = self.wire(either := self._narrowed(any_of([is_one, is_other])))
-            test = either if flag is not True and len(variables(either)) == 1 else flag
-            waiting.append(Arrival(self._then(one, test), store))
-        return waiting[0]
-
-    def _then(self, path: Path, test: Condition) -> Path:
-        return path if test is True else Path(path, test, self.wire(all_of([path.holds, test])), path.length + 1)
+        return self.arrived(END).store[RESULT] if self.waiting else OPEN
 
     def _outcomes(self, location: int, depth: int, store: dict[Node, Term]) -> Iterator[_Outcome]:
         pending = [(_Outcome(location), 0)]
@@ -139,9 +104,7 @@ class Network:
             now = partial(self._now, ChainMap({**updates}, store) if updates else store)
             for edge, test, share in self._enabled(self.forward.actions[at], now):
                 if (both := guard if test is True else all_of([guard, test])) is not False:
-                    new = {
-                        var: now(term) for var, term in edge.update.items() if self.forward.is_live(var, edge.target)
-                    }
+                    new = {var: now(term) for var, term in edge.update.items()}
                     odds = probability if share is ONE else probability.times(share)
                     pending.append((_Outcome(edge.target, both, odds, {**updates, **new}), length + 1))
 
@@ -185,6 +148,10 @@ class Network:
             return total
 
         return terms.fold(term, combine, self._narrow)
+
+    def _small(self, test: Condition) -> Condition:
+        """The same test, of one wire at most."""
+        return self.wire(self._narrowed(test)) if variables(test)[1:] else test
 
     def wire(self, term: Term) -> Term:
         """A wire or a number with the term's value. For a condition, a test of one wire or a Boolean."""

@@ -20,7 +20,7 @@ from probta.provisional import Diagrams, input_ranges
 from probta_plugins.bounders.forward import ROUNDS, first_input, in_loops
 
 _MODULES = {"oxidd": "oxidd", "cudd": "dd"}
-_NODES = (2**16, 2**20, 2**23)
+_NODES = (2**16, 2**19, 2**23)
 _STEPS_PER_EDGE = 64
 _MOST_LEVELS = 20_000
 _WIDE = 32

@@ -25,13 +25,19 @@ def in_loops(problem: Problem) -> set[int]:
     return {at for part in components([program.initial], onward) for at in part if part[1:] or at in onward(at)}
 
 
+def _obstacle(problem: Problem, is_wide: bool) -> str | None:
+    if any(isinstance(label, Choice) for label in problem.program.alphabet):
+        return "the program makes choices"
+    if len(problem.variables) < _FEW_VARIABLES and not is_wide and in_loops(problem):
+        return "it leaves loops over few variables to the others"
+    return None
+
+
 def first_input(context: Context, is_wide: bool = False) -> dict[Var, int]:
     """Declines a problem that is not worth running forwards."""
     problem = context.problem
-    if any(isinstance(label, Choice) for label in problem.program.alphabet):
-        raise Undecided("the program makes choices")
-    if len(problem.variables) < _FEW_VARIABLES and not is_wide and in_loops(problem):
-        raise Undecided("it leaves loops over few variables to the others")
+    if obstacle := _obstacle(problem, is_wide):
+        raise Undecided(obstacle)
     state = model_of(context, problem.pre)
     if state is None:
         raise Undecided("no state satisfies the precondition")
