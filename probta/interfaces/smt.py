@@ -54,6 +54,14 @@ class SmtSolver(Component):
     def model(self, formula: Formula) -> dict[Var, int] | None:
         """Values for all of the formula's variables that make it true, or None if there are none."""
 
+    def array_model(self, formula: Formula) -> dict[Var, Any] | None:
+        """Like `model`, for a formula that `has_arrays` too. The default shows `model` no array or quantifier."""
+        if not formula.has_arrays:
+            return self.model(formula)
+        from probta.analysis.array_models import array_model
+
+        return array_model(formula, self._sharing_patience()(self.model))
+
     def unsat_core(self, formulas: Sequence[Formula]) -> list[int] | None:
         """The sorted positions of some formulas that contradict each other, or None if all can hold at once."""
         satisfiable, core = self._sharing_patience()(self.satisfiable), list(range(len(formulas)))
@@ -99,11 +107,11 @@ class SmtSolver(Component):
         """The goals that the premise implies. Each model that falsifies one of them drops all that it falsifies."""
         left = list(goals)
         while (doubt := premise & ~all_of(left)) is not FALSE and self._satisfiable.get(doubt, True):
-            model = self.model(doubt)
+            model = self.array_model(doubt)
             _remember(self._satisfiable, doubt, model is not None)
             if model is None:
                 break
-            state = {var: 0 for goal in left for var in goal.variables} | model
+            state = {var: var.zero for goal in left for var in goal.variables} | model
             left = [goal for goal in left if evaluate(goal, state)]
         return left
 
@@ -164,6 +172,8 @@ class SmtSolver(Component):
 
     def _decide(self, formula: Formula) -> bool:
         """Try a few states before asking the solver. Each gives every variable a value of its sort."""
+        if formula.has_arrays:
+            return self.array_model(formula) is not None
         if formula.size <= _LARGEST_EVALUATED:
             units = {a.form: a for a in conjuncts(formula) if isinstance(a, Atom) and isinstance(a.form, Var)}
             guess = {var: _near_zero(units[var]) if var in units else 0 for var in formula.variables}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from copy import copy
 from fractions import Fraction
 from functools import reduce
 from typing import Any
@@ -24,6 +25,9 @@ class Reader:
         is_complete = all(var.is_real for var in self._parameters) and not (parameters and self.has_parameters)
         require(is_complete, "parameters: they are not the real variables of the program")
         self._known: dict[tuple[int, str], tuple[Any, Any]] = {}
+        self._depth = 0
+        self.has_arrays = any(sort.endswith("[]") for sort in sorts.values())
+        """A variable is an array, or a binder has been read."""
 
     @property
     def has_parameters(self) -> bool:
@@ -31,7 +35,27 @@ class Reader:
 
     def variable(self, name: Any) -> Node:
         require(name in self._named, f"variables: the program has no variable {name!r:.40}")
+        require(not terms.is_array(self._named[name]), f"variables: {name} is an array")
         return self._named[name]
+
+    def value(self, var: Node, data: Any) -> Term:
+        """What an assignment stores in the variable."""
+        return self._array(data) if terms.is_array(var) else self.term(data)
+
+    def _array(self, data: Any) -> Term:
+        if isinstance(data, str) and terms.is_array(self._named.get(data)):
+            return self._named[data]
+        if data[0] != "store":
+            raise Malformed("expected an array")
+        return terms.store(self._array(data[1]), *map(self.term, data[2:]))
+
+    def _binder(self, operator: str, name: str, low: Any, high: Any, body: Any) -> Term:
+        """The name is known only in the body, so no bound variable is free in what is read."""
+        self.has_arrays, inner = True, copy(self)
+        inner._named, inner._known = self._named | {name: terms.bound_variable(self._depth)}, {}
+        inner._depth += 1
+        build, read = (terms.forall, inner.condition) if operator == "forall" else (terms.argmax, inner.term)
+        return build(self.term(low), self.term(high), read(body), self._depth)
 
     def term(self, data: Any) -> Term:
         if terms.is_real(term := self._number(data)):
@@ -93,6 +117,10 @@ class Reader:
                 return (terms.exp if operator == "exp" else terms.logarithm)(*self.ratio([above, below]))
             case ["power", above, below, exponent]:
                 return terms.power(*self.ratio([above, below]), self.term(exponent))
+            case ["select", array, index]:
+                return terms.select(self._array(array), self.term(index))
+            case ["argmax", str(), _, _, _]:
+                return self._binder(*data)
         raise Malformed("expected a term")
 
     def _condition(self, data: Any) -> Condition:
@@ -104,4 +132,6 @@ class Reader:
                 return terms.negation(self.condition(operand))
             case ["and" | "or" as operator, *operands]:
                 return (terms.all_of if operator == "and" else terms.any_of)(map(self.condition, operands))
+            case ["forall", str(), _, _, _]:
+                return self._binder(*data)
         raise Malformed("expected a condition")

@@ -8,6 +8,7 @@ from itertools import product as corners
 from typing import Any
 
 from . import terms
+from .instances import grounded
 from .reals import with_facts
 from .solver import Solver
 from .terms import SORTS, Condition, Interval, Node, Term, all_of, conjuncts, fold, is_empty, meet, substitute
@@ -27,8 +28,8 @@ def _combined(node: Node, spans: list[Any]) -> Interval:
     match node.operator:
         case _ if node.is_real:
             return None, None
-        case "variable":
-            return SORTS[node.constants[1]]
+        case "variable" | "select":
+            return terms.sort_range(node)
         case "sum":
             offset, *weights = node.constants
             ends = zip(*(each if k > 0 else each[::-1] for k, each in zip(weights, spans, strict=True)), strict=True)
@@ -77,11 +78,14 @@ class Region:
         return fold(term, self._decided, self._simplified)
 
     def implies(self, goal: Condition) -> bool:
-        doubt = all_of([self.condition, terms.negation(self.simplified(goal))])
+        goal = self.simplified(goal)
+        if isinstance(goal, Node) and goal.has_binders and goal.operator == "and":  # Each needs its own instances.
+            return all(map(self.implies, goal.operands))
+        doubt = all_of([self.condition, terms.negation(goal)])
         if any(map(is_empty, _intervals(doubt).values())):
             return True
         has_reals = isinstance(doubt, Node) and doubt.has_reals
-        return any(map(self.solver.refutes, with_facts(doubt) if has_reals else [doubt]))
+        return any(map(self.solver.refutes, with_facts(grounded(doubt)) if has_reals else [doubt]))
 
     def _decided(self, node: Node, operands: list[Any]) -> Term:
         new = terms.rebuilt(node, operands)

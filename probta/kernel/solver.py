@@ -7,7 +7,8 @@ from decimal import Decimal
 from typing import Any
 
 from .data import Undecided
-from .terms import SORTS, TRANSCENDENTAL, Condition, Node, Term, fold, is_real
+from .instances import grounded
+from .terms import TRANSCENDENTAL, Condition, Node, Term, fold, is_array, is_real, sort_range
 
 _NONLINEAR_PATIENCE = 10.0
 """Seconds. Products make the question undecidable, so it gets a limit even if the caller sets none."""
@@ -26,7 +27,10 @@ class Solver:
         if not isinstance(condition, Node):
             return not condition
         if condition not in self._answers:
-            self._answers[condition] = self.is_unsatisfiable(condition)
+            is_refuted = (
+                self.refutes(grounded(condition)) if condition.has_binders else self.is_unsatisfiable(condition)
+            )
+            self._answers[condition] = is_refuted
             self.is_trusted = True
         return self._answers[condition]
 
@@ -39,12 +43,15 @@ class Solver:
         def name(node: Node, operands: list[Any]) -> str:
             if node.operator not in ("variable", *TRANSCENDENTAL):
                 definitions.append(f"(let ((t{len(names)} {_applied(node, list(map(_literal, operands)))})) ")
+                if node.operator == "select":
+                    sorts.append(_between(f"t{len(names)}", *sort_range(node)))
                 return f"t{len(names)}"
             if node not in declared:
                 declared[node] = f"v{len(declared)}"
-                declarations.append(f"(declare-const {declared[node]} {'Real' if node.is_real else 'Int'})")
-            if not node.is_real:
-                sorts.append(_between(declared[node], *SORTS[node.constants[1]]))
+                sort = "(Int) Int" if is_array(node) else "() Real" if node.is_real else "() Int"
+                declarations.append(f"(declare-fun {declared[node]} {sort})")
+            if not (node.is_real or is_array(node)):
+                sorts.append(_between(declared[node], *sort_range(node)))
             return declared[node]
 
         whole = fold(condition, name, names)
@@ -72,6 +79,8 @@ def _between(form: str, low: int | None, high: int | None) -> str:
 def _applied(node: Node, operands: list[str]) -> str:
     if node.operator == "in":
         return _between(operands[0], *node.constants)
+    if node.operator == "select":  # No store is left, so an array is any function.
+        return f"({' '.join(operands)})"
     if node.operator == "sign":
         return f"(ite (> {operands[0]} 0.0) 1 (ite (< {operands[0]} 0.0) (- 1) 0))"
     if node.is_real:
@@ -117,7 +126,7 @@ def _cvc5() -> Callable[[str, str, int], str]:
             printed += command.invoke(solver, parser.getSymbolManager())
         return printed.strip()
 
-    run("(set-option :incremental true) (set-logic QF_NIRA)")
+    run("(set-option :incremental true) (set-logic QF_UFNIRA)")
     return lambda declarations, fact, milliseconds: run(
         f"(set-option :tlimit-per {milliseconds}) {declarations} (push 1) {fact} (check-sat) (pop 1)"
     )

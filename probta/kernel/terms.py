@@ -5,6 +5,9 @@ variables evaluates a term. Equal terms are one object, which keeps a term with 
 
 A term is whole, unless it is made of a `real` variable, a power, `exp` or `log`. Real terms occur only in ratios, and
 in conditions through their `sign`, which is whole. So every other piece of the kernel may reason about integers.
+
+An array has an element at every integer, and occurs only in `select`, in `store` and as the value of an array variable.
+The number 0 is the array of zeros. Its length is the program's concern, which checks each index.
 """
 
 from __future__ import annotations
@@ -30,13 +33,15 @@ SORTS: dict[str, Interval] = dict.fromkeys(["int", "real", "constant"], (None, N
 """A `constant` stands for a number that is put in later, so no equation is solved for it."""
 TRANSCENDENTAL = ("power", "exp", "logarithm")
 """Where one is not defined, it has some value about which nothing is known."""
-MOST_PRODUCTS = 2_000
+BINDERS = ("forall", "argmax")
+"""Their operands are two ends, both included, and a body about the `bound_variable` whose number is their constant."""
+MOST_PRODUCTS, _LONGEST_UNFOLDED = 2_000, 10_000
 
 
 class Node:
     """An `operator` with its `operands` and `constants`. The functions below build them."""
 
-    __slots__ = ("__weakref__", "constants", "has_reals", "is_real", "key", "operands", "operator")
+    __slots__ = ("__weakref__", "constants", "has_binders", "has_reals", "is_real", "key", "operands", "operator")
 
     def __init__(self, operator: str, operands: tuple[Any, ...], constants: Any) -> None:
         self.operator, self.operands, self.constants = operator, operands, constants
@@ -47,6 +52,7 @@ class Node:
         is_source = operator in TRANSCENDENTAL or constants[1:] == ("real",)
         self.has_reals: bool = is_source or True in [each.has_reals for each in operands if type(each) is Node]
         self.is_real: bool = is_source or (self.has_reals and operator != "sign" and any(map(is_real, operands)))
+        self.has_binders: bool = operator in BINDERS or True in [x.has_binders for x in operands if type(x) is Node]
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _node, (self.operator, self.operands, self.constants)  # Unpickling keeps equal terms one object.
@@ -66,6 +72,16 @@ def _key(term: Term) -> int:
 
 def is_real(term: Term) -> bool:
     return isinstance(term, Node) and term.is_real
+
+
+def is_array(term: Term) -> bool:
+    return isinstance(term, Node) and term.operator == "variable" and term.constants[1].endswith("[]")
+
+
+def sort_range(node: Node) -> Interval:
+    """Of a variable or of an element. Any other node has no limits."""
+    owner = node.operands[0] if node.operator == "select" else node
+    return SORTS[owner.constants[1].removesuffix("[]") if owner.operator == "variable" else "int"]
 
 
 def variable(name: str, sort: str) -> Node:
@@ -191,7 +207,7 @@ def within(term: Term, low: int | None = None, high: int | None = None) -> Condi
         scale, low, high = -scale, high, low
     form = weighted_sum((k // scale, part) for part, k in parts.items())
     scaled = None if low is None else -((offset - low) // scale), None if high is None else (high - offset) // scale
-    possible = SORTS[form.constants[1] if form.operator == "variable" else "int"]
+    possible = sort_range(form)
     interval = meet(scaled, possible)
     return not is_empty(interval) and (interval == possible or _node("in", (form,), interval))
 
@@ -235,6 +251,40 @@ def any_of(conditions: Iterable[Condition]) -> Condition:
     return negation(all_of(map(negation, conditions)))
 
 
+def store(array: Term, index: Term, value: Term) -> Node:
+    return _node("store", (array, index, value))
+
+
+def select(array: Term, index: Term) -> Term:
+    if isinstance(array, Node) and array.operator == "store":
+        before, place, value = array.operands
+        return value if (is_there := equal(index, place)) is True else ite(is_there, value, select(before, index))
+    return _node("select", (array, index)) if isinstance(array, Node) else 0
+
+
+def bound_variable(number: int) -> Node:
+    return variable(f"bound {number}@", "int")
+
+
+def forall(low: Term, high: Term, body: Condition, number: int) -> Condition:
+    node = _node("forall", (low, high, body), (number,))
+    if isinstance(low, Node) or isinstance(high, Node) or high - low > _LONGEST_UNFOLDED:
+        return body is True or node
+    return all_of(instance(node, index) for index in range(low, high + 1))
+
+
+def argmax(low: Term, high: Term, body: Term, number: int) -> Node:
+    """The first index at which the body is greatest, or `low` if there is no index."""
+    return _node("argmax", (low, high, body), (number,))
+
+
+def instance(binder: Node, index: Term) -> Term:
+    """The body at an index in which no bound variable is free. An inner binder of that variable is left alone."""
+    body, [number] = binder.operands[2], binder.constants
+    inner = {node: node for node in subterms(body) if node.operator in BINDERS and node.constants == (number,)}
+    return substitute(body, inner | {bound_variable(number): index})
+
+
 _CONSTRUCTORS: dict[str, Callable[[list[Any], Any], Term]] = {
     "sum": lambda operands, constants: weighted_sum(zip(constants[1:], operands, strict=True), constants[0]),
     "product": lambda operands, _: product(*operands),
@@ -248,6 +298,10 @@ _CONSTRUCTORS: dict[str, Callable[[list[Any], Any], Term]] = {
     "in": lambda operands, constants: within(operands[0], *constants),
     "not": lambda operands, _: negation(*operands),
     "and": lambda operands, _: all_of(operands),
+    "select": lambda operands, _: select(*operands),
+    "store": lambda operands, _: store(*operands),
+    "forall": lambda operands, constants: forall(*operands, *constants),
+    "argmax": lambda operands, constants: argmax(*operands, *constants),
 }
 
 

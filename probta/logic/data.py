@@ -7,6 +7,7 @@ from typing import Any
 
 from probta._numbers import read_number
 from probta.logic import nodes
+from probta.logic.arrays import bound_variable, for_all, select, store
 from probta.logic.formulas import all_of, any_of, atom
 from probta.logic.nodes import FALSE, TRUE, Formula, Node, Term, Var
 from probta.logic.quantities import Expectation, Exponential, Ratio
@@ -51,6 +52,10 @@ class Writer:
                 return ["div" if isinstance(node, nodes.Quotient) else "mod", self(dividend), int(divisor)]
             case nodes.Clamp(_, then, _):
                 return ["clamp", self(then)]
+            case nodes.Every(variable, low, high, body):
+                return ["ite", ["forall", variable.name, self(low), self(high), self(body)], 1, 0]
+            case nodes.Atom(nodes.Every() as form, starts):
+                return ["not", self(form)[1]] if starts else self(form)[1]
             case nodes.Atom(form):
                 ends = ([None if end is None else int(end) for end in pair] for pair in node.intervals)
                 return ["in", self(form), *ends]
@@ -89,7 +94,7 @@ class Reader:
             case bool():
                 return TRUE if data else FALSE
             case str() if not data.lstrip("-").isdigit():
-                return self._variable(data)
+                return bound_variable(data[:-1]) if data.endswith("@") else self._variable(data)
             case int() | str():
                 return as_term(integer(data))
             case ["sum", offset, *summands]:
@@ -105,6 +110,10 @@ class Reader:
                 return ite(self.formula(condition), self.term(then), self.term(otherwise))
             case [str(name), *arguments] if name in _APPLIED:
                 return applied(_APPLIED[name], *map(self.term, arguments))
+            case ["select" | "store" as operator, *operands]:
+                return (select if operator == "select" else store)(*map(self.term, operands))
+            case ["forall", str(name), low, high, body]:
+                return for_all(bound_variable(name[:-1]), self.term(low), self.term(high), self.formula(body))
             case ["in", form, *intervals]:
                 return _within(self.term(form), _pairs(intervals))
             case ["not", operand]:

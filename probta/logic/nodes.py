@@ -6,6 +6,9 @@ functions of `probta.logic`; the classes are for `isinstance` and `match`.
 Every value is an integer. A `nat` variable is never negative and a `bool` variable is 0 or 1; normal
 forms and solvers both rely on that. The exception is a term that `is_real`, which only a problem with `Feature.REALS`
 has. Such a term stands in a ratio, or in a condition within a `Sign`, which is an integer again.
+
+Only a problem with `Feature.ARRAYS` has quantifiers, or variables of the sorts that end in `[]`. A state gives such an
+array a tuple of integers, and its other elements are 0.
 """
 
 from __future__ import annotations
@@ -15,10 +18,10 @@ from bisect import bisect_right
 from collections.abc import Mapping
 from itertools import pairwise
 from threading import RLock
-from typing import Any, ClassVar, Literal, Self, TypeAlias, cast
+from typing import Any, ClassVar, Literal, Self, TypeAlias, cast, get_args
 from weakref import WeakValueDictionary
 
-Sort: TypeAlias = Literal["int", "nat", "bool", "real"]
+Sort: TypeAlias = Literal["int", "nat", "bool", "real", "int[]", "nat[]", "bool[]"]
 Interval: TypeAlias = tuple[int | None, int | None]
 """Both ends are included, and None means unbounded."""
 
@@ -38,6 +41,8 @@ class Node:
     key: tuple[str, int]
     """A sort key that is the same in every process."""
     is_real = False
+    has_arrays = False
+    """It has an array of any length, or a quantifier."""
 
     def __new__(cls, *fields: Any) -> Self:
         identity = cls, fields
@@ -53,6 +58,9 @@ class Node:
                 size += sum([child.size for child in children])
                 if cls is not Sign and True in [child.is_real for child in children]:
                     own["is_real"] = True
+                if cls is Every or True in [child.has_arrays for child in children]:
+                    own["has_arrays"] = True
+                    variables = variables - {fields[0]} if cls is Every else variables
             own["variables"], own["size"], own["key"] = (
                 variables,
                 size,
@@ -140,15 +148,25 @@ class Var(Term):
 
     def __new__(cls, name: str, sort: Sort = "int") -> Var:
         if (name, sort) not in cls._known:
-            if sort not in ("int", "nat", "bool", "real"):
-                raise ValueError(f"a variable is int, nat, bool or real, not {sort!r}")
+            if sort not in get_args(Sort):
+                raise ValueError(f"a variable is int, nat, bool, real or an array, not {sort!r}")
             var = object.__new__(cls)
             key = (name, zlib.crc32(f"{sort} {name}".encode()))
             var.__dict__.update(
                 name=name, sort=sort, variables=frozenset([var]), size=1, key=key, is_real=sort == "real"
             )
+            var.__dict__["has_arrays"] = sort.endswith("[]")
             cls._known.setdefault((name, sort), var)
         return cls._known[name, sort]
+
+    @property
+    def zero(self) -> Any:
+        return () if self.has_arrays else 0
+
+    @property
+    def element_sort(self) -> Sort:
+        """The sort itself, unless this is an array."""
+        return cast("Sort", self.sort.removesuffix("[]"))
 
 
 State: TypeAlias = Mapping[Var, int]
@@ -250,6 +268,43 @@ class Power(Applied):
     """The first argument over the second, to the power of the third, which is whole."""
 
     is_real = True
+
+
+class Select(Term):
+    __match_args__ = ("array", "index")
+    array: Var
+    index: Term
+
+    @property
+    def children(self) -> tuple[Term, ...]:
+        return self.array, self.index
+
+
+class Store(Term):
+    """An array, with `value` in place of one element."""
+
+    __match_args__ = ("array", "index", "value")
+    array: Term
+    index: Term
+    value: Term
+
+    @property
+    def children(self) -> tuple[Term, ...]:
+        return self.array, self.index, self.value
+
+
+class Every(Term):
+    """1 if the body holds for each value of the variable from `low` to `high`, and otherwise 0."""
+
+    __match_args__ = ("variable", "low", "high", "body")
+    variable: Var
+    low: Term
+    high: Term
+    body: Formula
+
+    @property
+    def children(self) -> tuple[Node, ...]:
+        return self.low, self.high, self.body
 
 
 class Formula(Node):

@@ -14,6 +14,7 @@ from probta.logic.nodes import (
     Atom,
     Clamp,
     Const,
+    Every,
     Exp,
     Interval,
     Ite,
@@ -24,7 +25,9 @@ from probta.logic.nodes import (
     Product,
     Quotient,
     Remainder,
+    Select,
     Sign,
+    Store,
     Sum,
     Term,
     Truth,
@@ -53,7 +56,17 @@ def _at(node: Node, context: int, exact: bool = False) -> str:
 def _text(node: Node, exact: bool) -> tuple[str, int]:
     match node:
         case Var(name, sort):
-            return f"[{name}]" if sort == "bool" else name, _TIGHTEST
+            return f"[{name}]" if sort == "bool" else name.removesuffix("@"), _TIGHTEST
+        case Select(array, index):
+            text = f"{array.name}[{_at(index, _OR)}]"
+            return f"[{text}]" if array.sort == "bool[]" else text, _TIGHTEST
+        case Store(array, index, value):
+            return f"{array}[{_at(index, _OR)} := {_at(value, _OR)}]", _TIGHTEST
+        case Every():
+            return f"[{node >= 1}]", _TIGHTEST
+        case Atom(Every(variable, low, high, body), starts):
+            keyword, claim = ("exists", ~body) if starts else ("forall", body)
+            return f"({keyword} {_at(variable, _OR)} in {_at(low, _SUM)}..{_at(high, _SUM)} : {claim})", _TIGHTEST
         case Const(value):
             return write_number(value), _TIGHTEST if value >= 0 else _SUM
         case Truth(value):
@@ -138,14 +151,17 @@ def _never_negative(term: Term) -> bool:
     return low is not None and low >= 0
 
 
-def _is_signed(term: Term) -> bool:
-    return any(var.sort == "int" for var in term.variables)
+def _is_signed(term: Node) -> bool:
+    if isinstance(term, Select):
+        return term.array.sort == "int[]"
+    return any(map(_is_signed, term.children)) if term.has_arrays else any(var.sort == "int" for var in term.variables)
 
 
 def _atom(atom: Atom) -> tuple[str, int]:
     form = atom.form
-    if isinstance(form, Var) and form.sort == "bool":
-        return (f"not {form}", _COMPARISON) if atom.starts else (form.name, _TIGHTEST)
+    if isinstance(form, Var | Select) and value_range(form) == (0, 1):
+        name = _at(form, _OR)[1:-1]
+        return (f"not {name}", _COMPARISON) if atom.starts else (name, _TIGHTEST)
     if atom.starts and len(atom.cuts) == 2 and atom.cuts[0] + 1 == atom.cuts[1]:
         return _compare(form, "!=", atom.cuts[0]), _COMPARISON
     pieces = [_interval(form, interval) for interval in atom.intervals]

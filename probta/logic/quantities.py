@@ -136,6 +136,12 @@ class Expectation:
         return self.ratio.variables.union(self.infinite.variables, *powers)
 
     @property
+    def nodes(self) -> list[Node]:
+        ratios = [self.ratio, *(power.coefficient for power in self.exponentials)]
+        terms = [term for ratio in ratios for term in (ratio.numerator, ratio.denominator)]
+        return [self.infinite, *terms, *(power.exponent for power in self.exponentials)]
+
+    @property
     def is_plainly_nonnegative(self) -> bool:
         """Whether its constant part outweighs the powers that it subtracts, as in `1 - (9/10)^n` for a `nat` n."""
         slack = self.ratio.constant or Fraction(0)
@@ -150,8 +156,7 @@ class Expectation:
     @property
     def is_transcendental(self) -> bool:
         """Does it have a `log`, an `exp` or a power outside of its `exponentials`?"""
-        ratios = [self.ratio, *(power.coefficient for power in self.exponentials)]
-        return is_transcendental(self.infinite, *(t for each in ratios for t in (each.numerator, each.denominator)))
+        return is_transcendental(*self.nodes)
 
     @property
     def finite(self) -> Ratio:

@@ -5,7 +5,22 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from functools import reduce
 
-from probta.logic.nodes import Atom, Clamp, Const, Interval, Ite, Product, Quotient, Remainder, Sign, Sum, Term, Var
+from probta.logic.nodes import (
+    Atom,
+    Clamp,
+    Const,
+    Every,
+    Interval,
+    Ite,
+    Product,
+    Quotient,
+    Remainder,
+    Select,
+    Sign,
+    Sum,
+    Term,
+    Var,
+)
 
 _SORT_RANGES: dict[str, Interval] = {"int": (None, None), "nat": (0, None), "bool": (0, 1)}
 
@@ -49,6 +64,10 @@ def _combine(term: Term, of: Callable[[Term], Interval]) -> Interval:
             return -1, 1
         case Var(_, sort):
             return _SORT_RANGES[sort]
+        case Select(array):
+            return _SORT_RANGES[array.element_sort]
+        case Every():
+            return 0, 1
         case Const(value):
             return value, value
         case Sum(parts, offset):

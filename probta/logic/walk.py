@@ -9,6 +9,7 @@ from fractions import Fraction
 from math import prod
 from typing import Any, TypeVar, overload
 
+from probta.logic import arrays
 from probta.logic.formulas import all_of, any_of, atom
 from probta.logic.nodes import (
     FALSE,
@@ -17,6 +18,7 @@ from probta.logic.nodes import (
     Atom,
     Clamp,
     Const,
+    Every,
     Exp,
     Formula,
     Ite,
@@ -27,8 +29,10 @@ from probta.logic.nodes import (
     Product,
     Quotient,
     Remainder,
+    Select,
     Sign,
     State,
+    Store,
     Sum,
     Term,
     Truth,
@@ -63,6 +67,8 @@ def _substituted(node: Any, values: Mapping[Var, Term | int], done: dict[Node, N
     elif kind is Sum:
         parts = [(values.get(p, p) if type(p) is Var else _substituted(p, values, done), k) for p, k in node.parts]
         found = weighted_sum(parts, node.offset)
+    elif kind is Every and node.variable in values:
+        found = substitute(node, {var: value for var, value in values.items() if var is not node.variable})
     else:
         found = rebuilt(node, lambda child: _substituted(child, values, done))
     done[node] = found
@@ -98,7 +104,16 @@ def rebuilt(node: Node, visit: Callable[[Any], Any]) -> Node:
             return weighted_sum([(visit(part), k) for part, k in parts], offset)
         case Applied(arguments):
             return applied(type(node), *map(visit, arguments))
+        case Select() | Store():
+            return (arrays.select if isinstance(node, Select) else arrays.store)(*map(visit, node.children))
+        case Every(variable, low, high, body):
+            holds = arrays.for_all(variable, visit(low), visit(high), visit(body))
+            return holds.form if isinstance(holds, Atom) and _is_quantifier(holds) else ite(holds, 1, 0)
     return node
+
+
+def _is_quantifier(atom: Atom) -> bool:
+    return isinstance(atom.form, Every) and not atom.starts
 
 
 def assuming(term: Term, context: Formula) -> Term:
@@ -154,6 +169,23 @@ def _evaluate_applied(node: Applied, state: State) -> Any:
         return Fraction(close.exp() if isinstance(node, Exp) else close.ln())
 
 
+def _evaluate_select(node: Select, state: Any) -> Any:
+    elements, index = state[node.array], evaluate(node.index, state)
+    return elements[index] if 0 <= index < len(elements) else 0
+
+
+def _evaluate_store(node: Store, state: State) -> Any:
+    """No run stores outside an array."""
+    elements: Any = evaluate(node.array, state)
+    index, value = evaluate(node.index, state), evaluate(node.value, state)
+    return tuple(value if position == index else old for position, old in enumerate(elements))
+
+
+def _evaluate_every(node: Every, state: State) -> int:
+    indices = range(evaluate(node.low, state), evaluate(node.high, state) + 1)
+    return int(all(evaluate(node.body, {**state, node.variable: index}) for index in indices))
+
+
 # The checker spends much of its time here, and a table is three times faster than `match`.
 _EVALUATORS: dict[type[Node], Callable[[Any, State], int]] = {
     Var: lambda node, state: state[node],
@@ -165,6 +197,9 @@ _EVALUATORS: dict[type[Node], Callable[[Any, State], int]] = {
     Remainder: lambda node, state: evaluate(node.dividend, state) % node.divisor,
     Clamp: lambda node, state: max(evaluate(node.then, state), 0),
     Ite: lambda node, state: evaluate(node.then if evaluate(node.condition, state) else node.otherwise, state),
+    Select: _evaluate_select,
+    Store: _evaluate_store,
+    Every: _evaluate_every,
     Atom: _evaluate_atom,
     And: _evaluate_junction,
     Or: _evaluate_junction,

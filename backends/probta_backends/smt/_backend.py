@@ -72,6 +72,8 @@ class Backend(SmtSolver):
             self._wants_small = True
 
     def model(self, formula: Formula) -> dict[Var, int] | None:
+        if formula.has_arrays:
+            return self.array_model(formula)
         variables = sorted_variables(formula)
         with self._engine() as engine:
             facts = [engine.encode(formula), *engine.sort_constraints(variables)]
@@ -83,6 +85,8 @@ class Backend(SmtSolver):
         return None if values is None else dict(zip(variables, map(int, values), strict=True))
 
     def unsat_core(self, formulas: Sequence[Formula]) -> list[int] | None:
+        if any(formula.has_arrays for formula in formulas):
+            return super().unsat_core(formulas)
         with self._engine() as engine:
             candidates = [engine.encode(formula) for formula in formulas]
             logic: Logic = "QF_LIA" if engine.nonlinear.isdisjoint(formulas) else "QF_NIA"
