@@ -75,8 +75,19 @@ class Selection(NamedTuple):
     otherwise: Expression
 
 
+class Quantifier(NamedTuple):
+    """`forall` or `exists`"""
+
+    at: int
+    keyword: str
+    variable: Name
+    first: Expression
+    last: Expression
+    body: Expression
+
+
 Target: TypeAlias = Name | Element
-Expression: TypeAlias = Literal | Infinity | Name | Element | Call | Unary | Binary | Chain | Selection
+Expression: TypeAlias = Literal | Infinity | Name | Element | Call | Unary | Binary | Chain | Selection | Quantifier
 
 
 class Assignment(NamedTuple):
@@ -220,6 +231,15 @@ def names(expression: Expression) -> Iterator[str]:
         pending += part if isinstance(part, tuple | list) else ()
 
 
+def assigned(program: Program) -> set[str]:
+    """The names that some statement writes to."""
+    pending: list[object] = [program]
+    for part in pending:
+        pending += part if isinstance(part, tuple | list) else ()
+    counters = {part.counter.name for part in pending if isinstance(part, For)}
+    return counters | {part.target.name for part in pending if isinstance(part, Assignment | Categorical)}
+
+
 def worded(expression: Expression, known: Mapping[int, int], context: int = 0) -> str:
     """The expression as the source has it, for traces. `known` has the constant counters and indices, by offset."""
     level = _TIGHTEST
@@ -248,4 +268,9 @@ def worded(expression: Expression, known: Mapping[int, int], context: int = 0) -
             text = worded(first, known, level) + "".join(f" {s.kind} {worded(e, known, level + 1)}" for s, e in rest)
         case Selection(_, condition, then, otherwise):
             level, text = 0, f"{worded(condition, known, 1)} ? {worded(then, known, 1)} : {worded(otherwise, known)}"
+        case Quantifier(_, keyword, (_, name), first, last, body):
+            level, text = (
+                0,
+                f"{keyword} {name} in {worded(first, known)}..{worded(last, known)} : {worded(body, known)}",
+            )
     return text if level >= context else f"({text})"
