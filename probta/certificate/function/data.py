@@ -17,11 +17,12 @@ _ZERO, _ONE = Const(0), Const(1)
 
 @dataclass(frozen=True)
 class Power:
-    """coefficient · base^exponent, with a base above 1."""
+    """coefficient · multiplier · base^exponent, with a base above 1."""
 
     coefficient: Fraction
     base: Fraction
     exponent: Term
+    multiplier: Term = _ONE
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,8 @@ class Piece:
         ratio = Ratio(self.constant)
         if self.factor:
             ratio += Ratio(self.factor) * Ratio(self.numerator, self.denominator)
-        return Expectation(ratio, tuple(Exponential(Ratio(p.coefficient), p.base, p.exponent) for p in self.powers))
+        powers = (Exponential(Ratio(p.coefficient) * Ratio(p.multiplier), p.base, p.exponent) for p in self.powers)
+        return Expectation(ratio, tuple(powers))
 
 
 class Listed(NamedTuple):

@@ -149,5 +149,6 @@ def estimate(summand: Summand, state: State, bits: int) -> Fraction:
     """About its value, with 1 for the unknown."""
     value = evaluate(summand.term, state)
     if summand.base:
-        return summand.weight * Group(summand.base, summand.term, 0).least(value, bits)
+        power = Group(summand.base, summand.term, 0).least(value, bits)
+        return summand.weight * evaluate(summand.multiplier, state) * power
     return summand.weight * Fraction(value, evaluate(summand.denominator, state))

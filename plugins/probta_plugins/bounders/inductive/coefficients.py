@@ -106,7 +106,14 @@ def _shape(program: Program, node: Node, number: int, template: Template) -> lis
         summands = []
     elif substitute(denominator, solved).variables:
         summands.append(Summand((number, UNIT)))
-    exponentials = (Summand((number, (base, e)), 1, e, base=base) for (base, _), e in powers.items())
+    multipliers = [UNIT, *(free_variables(program, node) if template.has_multipliers else ())]
+    exponentials = (
+        Summand((number, (base, e, k)), 1, e, base=base, multiplier=k)
+        for (base, _), e in powers.items()
+        for k in multipliers
+    )
+    live = set(program.live[node.cut])
+    summands += [Summand((number, part), 1, part) for part in template.conditionals if part.variables <= live]
     return [constant, *exponentials, *(each._replace(denominator=denominator) for each in summands)]
 
 
@@ -126,7 +133,7 @@ def _piece(node: Node, shape: Iterable[Summand], solution: Solution) -> Piece:
     weights: dict[Term, Fraction] = {}
     for each in (each for each in shape if solution[each.unknown]):
         if each.base:
-            powers.append(Power(solution[each.unknown], each.base, each.term))
+            powers.append(Power(solution[each.unknown], each.base, each.term, each.multiplier))
         elif each.term is each.denominator is UNIT:
             constant += solution[each.unknown]
         else:

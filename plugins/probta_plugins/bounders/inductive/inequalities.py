@@ -8,15 +8,16 @@ and likewise for higher degrees. Powers are replaced by their least value, as th
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
+from functools import partial
 from itertools import combinations_with_replacement, count, permutations
 from math import gcd, prod
 from typing import NamedTuple
 
 from probta import Undecided
 from probta.certificate.function import Group, Step, equations, expanded, grouped
-from probta.logic import Const, Expectation, Formula, Ratio, Term, product, substitute, weighted_sum
+from probta.logic import Clamp, Const, Expectation, Formula, Ite, Ratio, Term, product, substitute, weighted_sum
 from probta_plugins.bounders.inductive.linear import ONE, Affine, combine
 from probta_plugins.bounders.inductive.polyhedra import generators, span
 
@@ -36,15 +37,20 @@ class Summand(NamedTuple):
     denominator: Term = UNIT
     base: Fraction | None = None
     factor: Ratio = _CERTAIN
+    multiplier: Term = UNIT
+    """Of a power."""
 
 
 def known(function: Expectation) -> list[Summand]:
     """A function without unknowns. It has no conditionals, and its bases are above 1."""
     summands = [Summand(ONE, 1, function.ratio.numerator, function.ratio.denominator)]
     for coefficient, base, exponent in function.exponentials:
-        if (weight := coefficient.constant) is None:
-            raise Undecided("a power is multiplied by a variable")
-        summands.append(Summand(ONE, weight, exponent, base=base))
+        if (weight := coefficient.constant) is not None:
+            summands.append(Summand(ONE, weight, exponent, base=base))
+        elif weight := Ratio(1, coefficient.denominator).constant:
+            summands.append(Summand(ONE, weight, exponent, base=base, multiplier=coefficient.numerator))
+        else:
+            raise Undecided("a power is divided by a variable")
     return [each for each in summands if each.base or each.term is not Const(0)]
 
 
@@ -54,8 +60,9 @@ def times(weight: Fraction | int, summands: Iterable[Summand]) -> list[Summand]:
 
 def after(step: Step, summands: Iterable[Summand]) -> list[Summand]:
     """The summands in the state after the step, as terms of the state before."""
+    later = partial(substitute, values=step.updates)
     return [
-        each._replace(term=substitute(each.term, step.updates), denominator=substitute(each.denominator, step.updates))
+        each._replace(term=later(each.term), denominator=later(each.denominator), multiplier=later(each.multiplier))
         for each in summands
     ]
 
@@ -80,11 +87,32 @@ class System:
 
     def nonnegative(self, summands: Iterable[Summand], region: Formula) -> list[Affine]:
         """The constraints for Σ summands ≥ 0. Those on auxiliary unknowns go straight to `rows`."""
+        summands = list(summands)
+        if any(each.multiplier is not UNIT for each in summands):
+            return self._without_powers(summands, region)
+        if any(isinstance(each.term, Ite) and each.unknown is not ONE for each in summands):
+            return [row for part, plain in _resolved(summands, region) for row in self._plain(plain, part)]
+        return self._plain(summands, region)
+
+    def _without_powers(self, summands: Sequence[Summand], region: Formula) -> list[Affine]:
+        """If the polynomial before a power is not negative, the power may be replaced by its least value."""
+        solved, rows, rest = equations(region), [], [each for each in summands if not each.base]
+        powers = ((each, each.base, substitute(each.term, solved)) for each in summands if each.base)
+        for group, members in grouped(powers, self.bits).items():
+            polynomial = [Summand(s.unknown, s.weight * k, s.multiplier, factor=s.factor) for s, k, _ in members]
+            low = span(region, group.form)[0]
+            if group.form.variables:
+                rows += self._plain(polynomial, region)
+                self.marks.setdefault(group.form, set()).add(low or 0)
+            rest += times(group.least(low, self.bits), polynomial)
+        return rows + self._plain(rest, region)
+
+    def _plain(self, summands: Iterable[Summand], region: Formula) -> list[Affine]:
         solved = equations(region)
         powers: list[tuple[Affine, Fraction, Term]] = []
         ratios: list[tuple[Affine, Term, Counter[Term]]] = []
         first: Term | None = None
-        for unknown, weight, term, denominator, base, factor in summands:
+        for unknown, weight, term, denominator, base, factor, _ in summands:
             term = substitute(term, solved)
             common, denominator = _primitive(substitute(denominator, solved))
             factor = factor if factor is _CERTAIN else factor.substitute(solved)
@@ -124,6 +152,32 @@ class System:
             self._minima[key] = negative
             self.rows += [negative, combine((1, negative), (1, affine))]
         return combine((low, affine), (low - high, self._minima[key]))
+
+
+def _resolved(summands: list[Summand], region: Formula) -> Iterator[tuple[Formula, list[Summand]]]:
+    """Parts of the region, each with the branches that the conditionals take in it.
+
+    A max(e, 0) that shares no variable with another conditional stays, as a number that is only known to be at least 0.
+    """
+    found = dict.fromkeys(part for each in summands for part in conditionals(each.term))
+    for part in found:
+        sides = [(region & part.condition, part.then), (region & ~part.condition, part.otherwise)]
+        sides = [side for side in sides if generators(side[0], [])]
+        is_apart = all(other is part or other.variables.isdisjoint(part.variables) for other in found)
+        if not (len(sides) == 2 and is_apart and isinstance(part, Clamp)):
+            for side, branch in sides:
+                yield from _resolved([each._replace(term=_put(each.term, part, branch)) for each in summands], side)
+            return
+    yield region, summands
+
+
+def conditionals(term: Term) -> list[Ite]:
+    return [part for part, _ in term.linear[0] if isinstance(part, Ite)]
+
+
+def _put(term: Term, old: Term, new: Term) -> Term:
+    parts, offset = term.linear
+    return weighted_sum(((new if part is old else part, k) for part, k in parts), offset)
 
 
 def _primitive(denominator: Term) -> tuple[int, Term]:

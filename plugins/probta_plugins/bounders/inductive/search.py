@@ -11,14 +11,14 @@ from probta import Undecided
 from probta.certificate.function import Function, Level, expanded
 from probta.interfaces import SmtSolver
 from probta.logic import INFINITY, Extended, Node
-from probta_plugins.bounders.inductive.aims import Aim
+from probta_plugins.bounders.inductive.aims import Aim, Limit
 from probta_plugins.bounders.inductive.coefficients import best_function
 from probta_plugins.bounders.inductive.levels import levels
 from probta_plugins.bounders.inductive.program import Argument, Program, Scheduler
 from probta_plugins.bounders.inductive.refinement import borders, comparisons, horizons, preimages, small_values
 from probta_plugins.bounders.inductive.regions import RegionGraph, Scope, Split
 from probta_plugins.bounders.inductive.tails import chernoff
-from probta_plugins.bounders.inductive.templates import Template, characteristic, fractional
+from probta_plugins.bounders.inductive.templates import Template, as_claimed, characteristic, fractional
 from probta_plugins.bounders.inductive.termination import variant, with_ranking, with_variant
 
 Attempts: TypeAlias = Iterator[Function | None]
@@ -166,6 +166,8 @@ class Search:
             yield from chernoff(program, graph, side, self.smt)
         if is_probability and not program.is_plain and program.width <= _WIDEST[2]:
             yield Template(degree=2)
+        if isinstance(self.aim, Limit) and side == "upper":
+            yield from as_claimed(program, graph, self.aim.limit)
         if self.best is None and not is_probability and program.width <= _WIDEST[3] and self._may_be_cubic():
             yield Template(degree=3)
 

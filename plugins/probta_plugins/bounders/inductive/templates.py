@@ -7,13 +7,14 @@ fair one between barriers that are inputs needs a quotient such as x / n.
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from itertools import combinations, islice
+from itertools import combinations, islice, product
 from typing import NamedTuple
 
 from probta.analysis import reachable
 from probta.logic import TRUE, Const, Expectation, Formula, Term, Var, is_linear, substitute
+from probta_plugins.bounders.inductive.inequalities import conditionals
 from probta_plugins.bounders.inductive.program import Program
 from probta_plugins.bounders.inductive.regions import RegionGraph
 from probta_plugins.bounders.inductive.roots import Root, roots
@@ -37,6 +38,28 @@ class Template:
     powers: Mapping[int, Sequence[Exponential]] = field(default_factory=dict)
     denominators: Mapping[int, Term] = field(default_factory=dict)
     degree: int = 1
+    has_multipliers: bool = False
+    """Each power is multiplied by a linear term, and not just by a number."""
+    conditionals: Sequence[Term] = ()
+    """Further summands, such as max(n − x, 0)."""
+
+
+def as_claimed(program: Program, graph: RegionGraph, limit: Expectation) -> Iterator[Template]:
+    """A threshold often has the shape of the function that proves it.
+
+    Its conditionals save a piece for each combination of their branches. Its bases tell how fast variables such as
+    Fibonacci numbers may grow in each of the rounds that a loop has left.
+    """
+    if parts := conditionals(limit.ratio.numerator):
+        yield Template(conditionals=parts)
+    found = []
+    for number, base in product(graph.cyclic, {max(base, 1 / base) for _, base, _ in limit.exponentials} - {1}):
+        cut = graph.nodes[number].cut
+        for rounds in (side for form in program.forms(cut) for side in (form, -form)):
+            if program.changes(cut, rounds) == {Const(-1)} and graph.span([number], rounds)[0] is not None:
+                found.append(Root(frozenset([number]), rounds, base, base))
+    if found:
+        yield replace(exponential(program, graph, found), has_multipliers=True)
 
 
 def characteristic(program: Program, graph: RegionGraph, given: Iterable[Expectation] = ()) -> Template:
