@@ -18,22 +18,28 @@ lemma: an event that keeps having a chance of at least some ε keeps happening.
    Suppose that progress goes on for ever, and that w is the limit inferior of v at those steps. If w is finite, v keeps
    falling below w − 1/2, and stays there until the next such step, which is absurd. So v tends to ∞.
 
-   It does not, by Lamperti's test. Let Δ be the change of v, and let an outcome that leaves add −r·v to E[Δ] and
-   nothing to E[Δ²]. Where v > r, either E[Δ] ≤ 0, or 2·(v − r)·E[Δ] ≤ E[Δ²] and always Δ² ≤ r·v. Take ψ = √log(1 + v),
-   and 0 once the run has left. It is concave, and for large v it exceeds r·v·ψ′. Within √(r·v) of v, −ψ″/ψ′(v) is
-   1/v + 1/(2·v·log v) up to smaller terms, which exceeds 1/(v − r). So for large v, ψ is a nonnegative
-   supermartingale in both cases, and that cannot tend to ∞.
+   It does not, because for large v, ψ = √log(v + 1) is a nonnegative supermartingale, with 0 once the run has left.
+   Let Δ be the change of v. An outcome that leaves adds −r·v to E[Δ] and nothing to other means, which is safe as ψ
+   exceeds r·v·ψ′ for large v. Where v > r, a move passes one of three tests:
+   - E[Δ] ≤ 0. This does since ψ is concave.
+   - 2·(v − r)·E[Δ] ≤ E[Δ²], and always Δ² ≤ r·v, after Lamperti. Within √(r·v) of v, −ψ″/ψ′(v) is
+     1/v + 1/(2·v·log v) up to smaller terms. That exceeds 1/(v − r), so Taylor's theorem does the rest.
+   - The geometric mean of v + 1 does not rise. This does since the root is concave.
 3. In each step that still remains, an outcome of fixed probability lowers the variant, which is between 0 and `height`.
    It may exceed that where f vanishes as it grows, since it tends to ∞ in the runs that stay.
 """
 
 from __future__ import annotations
 
+import math
+
 from . import terms
 from .cases import Amount, Case, Step, Vertex, summand
 from .data import Data, fraction, integer, require
 from .task import ONE, Task
 from .terms import Condition, Function, Node, Ratio, Term, all_of, any_of, minus, negation, product, within
+
+_MOST_SHARES = 12
 
 
 class Termination:
@@ -132,11 +138,18 @@ class Termination:
         return progress
 
     def _returns(self, far: Case, v: Term, room: Term, changes: list[tuple[Step, Term]], leaving: list[Step]) -> bool:
-        """Lamperti's test, for the states in which v exceeds the room."""
+        """The three tests, for the states in which v exceeds the room."""
         drift = [*changes, *((step, product(-1, room, v)) for step in leaving)]
         if far.at_least([], [step.weighted(change) for step, change in drift], self.bits):
             return True
         outwards = [step.weighted(product(minus(v, room), change), 2) for step, change in drift]
         squares = [(step, product(change, change)) for step, change in changes]
         is_gradual = (far.at_least([summand(product(room, v))], [summand(each)], self.bits) for _, each in squares)
-        return all(is_gradual) and far.at_least([step.weighted(each) for step, each in squares], outwards, self.bits)
+        if all(is_gradual) and far.at_least([step.weighted(each) for step, each in squares], outwards, self.bits):
+            return True
+        total = math.lcm(*(step.probability.denominator for step, _ in changes))
+        if total > _MOST_SHARES or any(step.factor is not ONE for step, _ in changes):
+            return False
+        size = minus(v, -1)
+        later = [terms.weighted_sum([(1, size), (1, c)]) for s, c in changes for _ in range(int(total * s.probability))]
+        return far.at_least([summand(product(*[size] * len(later)))], [summand(product(*later))], self.bits)

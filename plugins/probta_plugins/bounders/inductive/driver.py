@@ -39,7 +39,7 @@ class Driver:
         """Whether a probability is 1 is a question of termination alone, which needs no linear program for f."""
         program = self.program
         for scheduler in program.schedulers() if program.may_pick(aim.side) else [frozenset()]:
-            yield from self.run(Search(program, self.smt, self.graphs, aim, scheduler, "levels"))
+            yield from self.wanted(Search(program, self.smt, self.graphs, aim, scheduler, "levels").certain())
         yield from self.wanted(self._escapes(aim.start))
 
     def _escapes(self, start: Formula) -> Attempts:

@@ -72,22 +72,26 @@ class _Runs:
                 continue
             if self._growth(path[-1], Ratio(distance), outside=0) <= 1:
                 return
-            if far > 1 and self._growth(path[-1], value := Ratio(far // 2, distance), root) <= 1:
-                yield self._function(path, value, root)
-            for value in self._in_steps(self._state(path[-1]), distance):
-                if value.evaluate(self._state(path[-1])) < 1 and self._growth(path[-1], value) <= 1:
-                    yield self._function(path, value, 1)
+            state = self._state(path[-1])
+            counters = self._counters(state, distance)
+            values = [(self._in_steps(state, distance, *each), 1) for each in counters.items()]
+            # Beside a counter that the steps grow with, this one is mostly false, and hard for the solver to refute.
+            if visits == _TRIES[-1][0] or all(state[n] <= visits // 4 for n in counters):
+                values.append((Ratio(far // 2, distance), root))
+            for value, its_root in values:
+                if 0 < value.evaluate(state) < 1 and self._growth(path[-1], value, its_root) <= 1:
+                    yield self._function(path, value, its_root)
 
-    def _in_steps(self, state: State, distance: Term) -> Iterator[Ratio]:
-        """Where the steps grow like n^d for a counter n, the distance counts in steps: k · n^d / distance + c / n.
-
-        The second term pays for the rise of the first in the runs that are ahead of their mean.
-        """
+    def _counters(self, state: State, distance: Term) -> dict[Var, int]:
+        """The variables that the steps grow with, and in which degree."""
         monomials = [each for change in self.program.changes(min(self.loop), distance) for each in expanded(change)]
-        for n in (var for var in self.changing if var not in distance.variables and state[var] > 1):
-            if degree := max((monomial.count(n) for monomial in monomials), default=0):
-                k = Fraction(2 * evaluate(distance, state), state[n] ** degree * isqrt(state[n])).limit_denominator(4)
-                yield Ratio(k) * Ratio(product([n] * degree), distance) + Ratio(state[n] // 2, n)
+        others = (var for var in self.changing if var not in distance.variables and state[var] > 1)
+        return {var: degree for var in others if (degree := max(each.count(var) for each in [(), *monomials]))}
+
+    def _in_steps(self, state: State, distance: Term, n: Var, degree: int) -> Ratio:
+        """k · n^degree / distance + c / n. The second term pays for the first's rise in the runs that are far ahead."""
+        k = Fraction(2 * evaluate(distance, state), state[n] ** degree * isqrt(state[n])).limit_denominator(4)
+        return Ratio(k) * Ratio(product([n] * degree), distance) + Ratio(state[n] // 2, n)
 
     def _function(self, path: Sequence[_Place], value: Ratio, root: int) -> Function:
         state, above, below = self._state(path[-1]), value.numerator, value.denominator

@@ -12,12 +12,15 @@ mirror those of `probta/kernel/termination.py`.
 from __future__ import annotations
 
 from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from itertools import combinations
+from itertools import product as pairs
+from math import isqrt, lcm
 from typing import NamedTuple
 
 from probta import Undecided
 from probta.analysis import reachable
-from probta.certificate.function import Level, Step, expanded
+from probta.certificate.function import Level, Step, equations, expanded
 from probta.interfaces import SmtSolver
 from probta.logic import (
     TRUE,
@@ -40,12 +43,14 @@ from probta_plugins.bounders.inductive import distances
 from probta_plugins.bounders.inductive.coefficients import polynomial
 from probta_plugins.bounders.inductive.inequalities import Summand, System, after, times, weighted
 from probta_plugins.bounders.inductive.linear import ONE, solve
-from probta_plugins.bounders.inductive.polyhedra import span
+from probta_plugins.bounders.inductive.polyhedra import dual, generators, negated, span
 from probta_plugins.bounders.inductive.program import Program
 from probta_plugins.bounders.inductive.regions import RegionGraph
 from probta_plugins.bounders.inductive.termination import as_term, whole
 
 _MOST_LEVELS = 60
+# The degree of a geometric mean. The kernel has the same limit.
+_MOST_SHARES = 12
 # Each move is a disjunction in the linear program.
 _MOST_SOLVED_MOVES = 60
 # Seconds. A guess that is right is mostly confirmed at once.
@@ -117,7 +122,13 @@ def _progress(level: Level, move: Move, smt: SmtSolver) -> Formula | None:
         return progress
     excess = [(step, 2 * (v - room) * change) for step, change in drift] + [(s, -c * c) for s, c in changes]
     is_gradual = all(smt.implies(far, multiplied_out(change * change - room * v) <= 0) for _, change in changes)
-    return progress if is_gradual and smt.implies(far, expected(excess) <= 0) else None
+    if is_gradual and smt.implies(far, expected(excess) <= 0):
+        return progress
+    total = lcm(*(step.probability.denominator for step in move.steps))
+    if total > _MOST_SHARES or not all(step.is_steady for step in move.steps):
+        return None
+    later = product(each for step, change in changes for each in [v + change + 1] * int(total * step.probability))
+    return progress if smt.implies(far, multiplied_out(later - product([v + 1] * total)) <= 0) else None
 
 
 def expected(terms: Iterable[tuple[Step, Term]]) -> Term:
@@ -158,26 +169,51 @@ class _Loop:
 
     def guesses(self) -> Iterator[Level | None]:
         regions = [self.graph.nodes[node].region for node in self.nodes]
-        number = Const(_MARGIN * max([1, *(abs(value) for atom in atoms(*regions) for value in atom.cuts)]))
-        yield Level({node: Const(rank) for node, rank in self.ranks.items()}, dict.fromkeys(self.ranks, number))
-        yield from self._guessed(number)
-        yield self._solved(number) if len(self.moves) <= _MOST_SOLVED_MOVES else None
+        number = _MARGIN * max([1, *(abs(value) for atom in atoms(*regions) for value in atom.cuts)])
+        yield self._level({node: Const(rank) for node, rank in self.ranks.items()}, Const(number))
+        yield from self._plain(Const(number))
+        yield self._solved(Const(number)) if len(self.moves) <= _MOST_SOLVED_MOVES else None
         if self.fixed:
-            divisors = {step.factor.denominator for move in self.moves for step in move.steps}
-            sizes = [*self.fixed, *(each for each in divisors if each.variables and each.variables <= {*self.fixed})]
-            yield from self._guessed(number * weighted_sum(((absolute(each), 1) for each in sizes), 1))
+            divisors = (step.factor.denominator for move in self.moves for step in move.steps)
+            sizes = dict.fromkeys([*self.fixed, *(each for each in divisors if each.variables <= {*self.fixed})])
+            yield from self._plain(number * weighted_sum(((absolute(each), 1) for each in sizes), 1))
+        for term in self._combined(number):
+            yield self._level(dict.fromkeys(self.nodes, term), Const(number))
 
-    def _guessed(self, room: Term) -> Iterator[Level]:
-        """Distances to the guards' borders, counters on their way up or down, and distances in the plane."""
-        for each in dict.fromkeys([*self.borders, *self.changing]):
+    def _plain(self, room: Term) -> Iterator[Level]:
+        """The distance to a guard's border, the size of a variable, and a counter on its way up or down."""
+        for each in dict.fromkeys([*self.borders, *self.changing, Const(0)]):
             yield self._level({node: self._size(node, each) for node in self.nodes}, room)
         for var in self.changing:
             yield from (self._level(dict.fromkeys(self.nodes, clamp(room - way)), room) for way in (var, -var))
-        steps = [(step.probability, step.updates) for step in self.moves[0].steps]
-        for x, y in combinations(distances.axes(self.borders, self.changing), 2):
-            nearness = room - clamp(room - absolute(x) - absolute(y))
-            for term in filter(None, [distances.squared([x, y], steps), nearness]):
-                yield self._level(dict.fromkeys(self.nodes, term), room)
+
+    def _combined(self, room: int) -> Iterator[Term]:
+        """Terms of several variables."""
+        inner = min(self.moves, key=lambda move: len(equations(move.region)))
+        steps = [(step.probability, step.updates) for step in inner.steps]
+        axes = distances.axes(self.borders, self.changing)
+        for x, y in combinations(axes if len(axes) > 1 else self.changing, 2):
+            yield from filter(None, [distances.squared([x, y], steps)])
+            yield room - clamp(room - absolute(x) - absolute(y))
+        yield from (clamp(room + form) for form in self._falling())
+        # A distance may have a drift that depends on another variable, which must first get far enough.
+        for border, var in pairs(self.borders, self.changing):
+            changes = (expanded(substitute(border, step.updates) - border) for step in self.steps)
+            if degree := max(monomial.count(var) for change in changes for monomial in [(), *change]):
+                waits = (product([clamp(room + way)] * (degree + 1)) for way in (var, -var))
+                yield from (absolute(border) + isqrt(room) * wait for wait in waits)
+
+    def _falling(self) -> Iterator[Term]:
+        """Sums that no step raises, such as x − 2y if y doubles and x changes by y."""
+        with suppress(Undecided):
+            rows = {
+                negated(change[1:]): None
+                for _, region, steps in self.moves
+                for step in steps
+                for change in generators(region, [step.updates.get(var, var) - var for var in self.changing])
+            }
+            for weights in dual(rows, len(self.changing))[1]:
+                yield weighted_sum(zip(self.changing, weights, strict=True))
 
     def _level(self, terms: Mapping[int, Term], room: Term) -> Level:
         return Level(terms, dict.fromkeys(terms, room))

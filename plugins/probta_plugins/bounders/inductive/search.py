@@ -8,7 +8,8 @@ from fractions import Fraction
 from typing import TypeAlias
 
 from probta import Undecided
-from probta.certificate.function import Function, Level, expanded
+from probta.analysis import LOST
+from probta.certificate.function import Function, Level, Piece, expanded
 from probta.interfaces import SmtSolver
 from probta.logic import INFINITY, Extended, Node
 from probta_plugins.bounders.inductive.aims import Aim, Limit
@@ -69,14 +70,25 @@ class Search:
 
     def coarse(self) -> Attempts:
         """The regions of the guards, then one for each value of the small variables."""
-        graph = self._first_graph()
-        yield from self._fit_all(graph)
+        for graph in self._coarse_graphs():
+            yield from self._fit_all(graph)
+
+    def certain(self) -> Attempts:
+        """The function 1 on the same regions, unless they let a run end without its payoff."""
+        for graph in self._coarse_graphs():
+            is_paid = len(graph.earning) == len(graph.nodes) and all(LOST not in to for to in graph.successors.values())
+            if is_paid and (yield from self._has_levels(graph)):
+                pieces = tuple(Piece(node.cut, node.region, Fraction(1)) for node in graph.nodes)
+                yield self._completed(Function("lower", Fraction(1), self.program.cuts, pieces), graph, Template())
+
+    def _coarse_graphs(self) -> Iterator[RegionGraph]:
+        yield (graph := self._first_graph())
         if self.goal > self.aim.least and (splits := small_values(self.program, graph) | self._asked()):
             scope = self._split(self.scope, splits)
             finer = self._graph(scope)
             if len(finer.nodes) > len(graph.nodes):
                 self.scope = scope
-                yield from self._fit_all(finer)
+                yield finer
 
     def fine(self, until_found: bool = False) -> Attempts:
         """Regions for the states a few steps before a border, then wider and wider borders."""
@@ -148,8 +160,6 @@ class Search:
     def _templates(self, graph: RegionGraph) -> Iterator[Template]:
         program, side = self.program, self.aim.side
         is_probability = program.problem.ceiling == 1
-        if self.argument == "levels" and is_probability:
-            yield Template(degree=0)
         if self.argument == "vanishing":
             yield characteristic(program, graph, self.aim.given)
             return
@@ -187,11 +197,8 @@ class Search:
         goals.sort(key=lambda pair: pair[1])
 
     def _attempt(self, graph: RegionGraph, template: Template) -> Generator[Function | None, None, Extended]:
-        if self.argument == "levels":
-            if self._levelled is not graph:
-                self._levelled, self._levels = graph, (yield from levels(self.program, graph, self.smt))
-            if self._levels is None:
-                return INFINITY
+        if self.argument == "levels" and not (yield from self._has_levels(graph)):
+            return INFINITY
         try:
             found = best_function(self.program, graph, template, self.aim, self.argument, self.bits)
             function = self._completed(found[1], graph, template) if found and found[0] < self.goal else None
@@ -204,6 +211,11 @@ class Search:
         yield function
         # A goal that is still below the best one lacked its argument, and so was not reached.
         return found[0] if found and found[0] >= self.goal else INFINITY
+
+    def _has_levels(self, graph: RegionGraph) -> Generator[None, None, bool]:
+        if self._levelled is not graph:
+            self._levelled, self._levels = graph, (yield from levels(self.program, graph, self.smt))
+        return self._levels is not None
 
     def _completed(self, function: Function, graph: RegionGraph, template: Template) -> Function | None:
         """With its scheduler and its termination argument, as far as it needs them."""
