@@ -94,6 +94,8 @@ class Checker:
         if "rule" in item:
             require(item["rule"] == "graph" or not task.read.has_parameters, "parameters: this rule needs their values")
             require(item["rule"] in RULES_FOR_CALLS or "call" not in self._labels, "rule: it knows no recursion")
+            is_general = item["rule"] == "graph" and "direction" not in item
+            require(is_general or not task.read.has_arrays, "rule: it knows no arrays or quantifiers")
             rule = import_module(f".{RULES[RULES.index(item['rule'])]}", __package__)
             return cast("Bounds", rule.check(task, item, self.solver))
         if "input" in item:

@@ -103,7 +103,8 @@ def _is_at_least_zero(term: Term, region: Region) -> bool:
     if terms.is_real(goal):
         return region.implies(has_sign(goal, 0))
     if (degree := max(map(len, map(terms.factors, linear(goal)[0])), default=0)) > 1:
-        known = {var: SORTS[var.constants[1]] for var in terms.variables(goal, region.condition)} | region.intervals
+        variables = terms.variables(goal, region.condition)
+        known = {var: SORTS[var.constants[1]] for var in variables if not terms.is_array(var)} | region.intervals
         known = {form: interval for form, interval in known.items() if not form.has_reals}
         bounds = [expanded(minus(form, low)) for form, (low, _) in known.items() if low is not None]
         bounds += [expanded(minus(high, form)) for form, (_, high) in known.items() if high is not None]

@@ -20,7 +20,22 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 from .data import INFINITY, Data, Extended, Malformed, integer, require
 from .reading import Reader
-from .terms import SORTS, Condition, Function, Node, Ratio, Term, any_of, has_sign, minus, negation, substitute, within
+from .terms import (
+    Condition,
+    Function,
+    Node,
+    Ratio,
+    Term,
+    any_of,
+    has_sign,
+    is_array,
+    minus,
+    negation,
+    sort_range,
+    store,
+    substitute,
+    within,
+)
 
 Side: TypeAlias = Literal["lower", "upper"]
 PAID, DROPPED = -1, -2
@@ -87,13 +102,20 @@ class Task:
 
     def input(self, data: Data) -> dict[Node, int]:
         """A state that satisfies the precondition. A variable that the data leaves out is 0."""
-        state = {var: integer(data.get(name, 0)) for name, var in self.read.variables.items()}
+        state = {var: _value(var, data.get(name, 0)) for name, var in self.read.variables.items()}
         require(data.keys() <= self.read.variables.keys(), "input: a variable is not the program's")
-        for name, var in self.read.variables.items():
-            sort = var.constants[1]
-            require(within(state[var], *SORTS[sort]), f"input: the value of {name} is no {sort}")
         require(substitute(self.pre, state) is True, "input: it does not satisfy the precondition")
         return state
+
+
+def _value(var: Node, data: Any) -> Term:
+    """An array lists its first elements, and the others are 0."""
+    values = list(map(integer, data or ())) if is_array(var) else [integer(data)]
+    require(all(within(x, *sort_range(var)) for x in values), "input: the value of {} is no {}".format(*var.constants))
+    array: Term = 0
+    for index, value in enumerate(values):
+        array = store(array, index, value)
+    return array if is_array(var) else values[0]
 
 
 def read_task(automaton: Data, question: Data, parameters: Mapping[str, Fraction] | None = None) -> Task:
@@ -132,7 +154,7 @@ def _edge(read: Reader, number: int, label: Any, target: int) -> Edge:
         case ["skip"]:
             return Edge(number, target)
         case ["assign", name, value]:
-            return Edge(number, target, update={read.variables[name]: read.term(value)})
+            return Edge(number, target, update={read.variables[name]: read.value(read.variables[name], value)})
         case ["assume", condition]:
             return Edge(number, target, read.condition(condition))
         case ["coin", _, probability]:

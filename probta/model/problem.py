@@ -9,8 +9,8 @@ from functools import cached_property
 from typing import NamedTuple
 
 from probta.errors import InputError
-from probta.logic import INFINITY, TRUE, Expectation, Extended, Formula, State, Var, sorted_variables
-from probta.model.labels import Assign, Call, Pick, StateCoin, Tick, reads
+from probta.logic import INFINITY, TRUE, Expectation, Extended, Formula, Node, State, Term, Var, sorted_variables
+from probta.model.labels import Assign, Assume, Call, Label, Observe, Pick, StateCoin, Tick, reads
 from probta.model.pcfa import CFMDP, Edge
 from probta.model.question import UNIT_PAYOFF, Feature, Question
 
@@ -54,6 +54,8 @@ class Problem:
     """Locations at which a table of states must have rows, because the user wants to see those states."""
     hints: Mapping[int, Hint] = field(default_factory=dict, repr=False)
     """By location."""
+    lengths: Mapping[Var, Term] = field(default_factory=dict, repr=False)
+    """Of the variables that are arrays. No edge changes a length."""
 
     def __post_init__(self) -> None:
         if not isinstance(self.program, CFMDP):
@@ -88,9 +90,17 @@ class Problem:
             Feature.MINIMUM: "min" in (question.strategies, question.inputs),
             Feature.MUST_END: question.must_end,
             Feature.RECURSION: Call in kinds,
+            Feature.ARRAYS: bool(self.lengths) or any(node.has_arrays for node in self.nodes),
             Feature.REALS: bool(self.parameters) or (question.limit is not None and question.limit.is_transcendental),
         }
         return Feature(sum(feature.value for feature, is_present in present.items() if is_present))
+
+    @property
+    def nodes(self) -> list[Node]:
+        """The terms and formulas of the question and of the labels."""
+        question = self.question
+        found = [self.pre, self.post, *question.payoff.nodes, *(question.limit.nodes if question.limit else ())]
+        return found + [node for label in self.program.alphabet for node in nodes_of(label)]
 
     @property
     def parameters(self) -> tuple[Var, ...]:
@@ -119,6 +129,18 @@ class Problem:
         values = [f"{var} = {str(bool(state[var])).lower() if var.sort == 'bool' else state[var]}" for var in shown]
         where = f", in a state with {', '.join(values)}" if values else ""
         return InputError(self.faults[edge] + where, self.name, self.lines.get(edge))
+
+
+def nodes_of(label: Label) -> tuple[Node, ...]:
+    """The label's terms and formulas."""
+    match label:
+        case Assign(_, node) | Assume(node) | Observe(node):
+            return (node,)
+        case StateCoin(_, _, ratio) | Tick(ratio):
+            return ratio.numerator, ratio.denominator
+        case Call(arguments=arguments):
+            return tuple(each.value for each in arguments)
+    return ()
 
 
 def initial_value(variable: Var) -> Var:

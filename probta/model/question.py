@@ -42,6 +42,8 @@ class Feature(Flag):
     """A variable is `real`, or the threshold has a real term such as `log(n)`."""
     RECURSION = auto()
     """The program has a `Call`."""
+    ARRAYS = auto()
+    """An array has a length that depends on the inputs, or a quantifier has such a range."""
 
 
 _DESCRIPTIONS = {
@@ -52,6 +54,7 @@ _DESCRIPTIONS = {
     Feature.MUST_END: "rewards until a goal",
     Feature.REALS: "real parameters, or thresholds with log, exp or powers of the inputs",
     Feature.RECURSION: "recursion",
+    Feature.ARRAYS: "arrays or quantifiers whose range depends on the inputs",
 }
 
 
