@@ -8,15 +8,16 @@ from typing import TYPE_CHECKING
 from probta._lazy import lazy
 
 __all__ = [
-    "F64", "I32", "I64", "LARGEST_EXPONENT", "U8", "Applied", "Child", "Diagrams", "Effect", "Effects", "Exp",
-    "Factors", "Graph", "Integers", "Kernel", "KernelError", "Listing", "Logarithm", "Power", "Shape", "Sign",
-    "Unrolled", "applied", "attaining", "best_first", "compile_source", "cycles", "exact_values", "float_bounds",
-    "fold", "fraction", "fused_ahead", "input_ranges", "kernel", "leading_to", "listing_of", "plus", "prefetch",
-    "rebuilt", "unrolled",
+    "F64", "I32", "I64", "LARGEST_EXPONENT", "U8", "Applied", "Child", "ClosedForm", "Diagrams", "Effect", "Effects",
+    "Exp", "Factors", "Graph", "Integers", "Kernel", "KernelError", "Listing", "Logarithm", "Part", "Power", "Shape",
+    "Sign", "Unrolled", "applied", "attaining", "best_first", "check_closed_form", "compile_source", "cycles",
+    "exact_values", "float_bounds", "fold", "fraction", "fused_ahead", "input_ranges", "is_possible", "kernel",
+    "leading_to", "listing_of", "plus", "prefetch", "rebuilt", "unrolled",
 ]  # fmt: skip
 
 if TYPE_CHECKING:
     from probta._graphs import best_first, cycles, leading_to
+    from probta.certificate.closed_form import ClosedForm, Part, check_closed_form, is_possible
     from probta.certificate.diagrams import Diagrams
     from probta.certificate.factors import Factors, Shape, Unrolled, unrolled
     from probta.certificate.itinerary import input_ranges
@@ -34,6 +35,7 @@ else:
         __name__,
         {
             "probta._graphs": ["best_first", "cycles", "leading_to"],
+            "probta.certificate.closed_form": ["ClosedForm", "Part", "check_closed_form", "is_possible"],
             "probta.certificate.diagrams": ["Diagrams"],
             "probta.certificate.itinerary": ["input_ranges"],
             "probta.certificate.factors": ["Factors", "Shape", "Unrolled", "unrolled"],

@@ -26,6 +26,7 @@ KINDS = {
     "diagrams": "Diagrams",
     "factors": "Factors",
     "function": "Function",
+    "closed_form": "ClosedForm",
     "equations": "Equations",
     "summaries": "Summaries",
     "vacuous": "Vacuous",

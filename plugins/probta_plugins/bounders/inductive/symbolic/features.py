@@ -1,0 +1,148 @@
+"""What a guess may be made of: in each region, a polynomial times each of a few *factors*.
+
+The factors come from the threshold and the hints. Where the threshold has log(n), and a loop runs until `have` is n,
+the guess may have log(n − have).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cache, reduce
+from itertools import combinations_with_replacement, pairwise
+from operator import mul
+from typing import TypeAlias
+
+import numpy as np
+
+from probta.logic import TRUE, Atom, Formula, Ratio, Term, Var, between, subnodes
+from probta.model import StateCoin, Tick
+from probta.provisional import Applied, Logarithm
+from probta_plugins.bounders.inductive.symbolic.expressions import (
+    ONE,
+    UNIT,
+    Expression,
+    Monomial,
+    in_order,
+    of,
+    of_monomial,
+    power,
+)
+from probta_plugins.bounders.inductive.symbolic.floats import Table
+from probta_plugins.bounders.inductive.symbolic.predicates import (
+    Tests,
+    ahead,
+    at_the_end,
+    fault_free,
+    hinted,
+    propositions,
+)
+from probta_plugins.bounders.inductive.symbolic.survey import Survey
+
+Template: TypeAlias = dict[int, list[tuple[Formula, Monomial]]]
+_MOST_REGIONS, _MOST_FEATURES = 18, 500
+_STAGES: Sequence[tuple[int, list[Callable[[Survey], Tests]], bool]] = (
+    (1, [], False),
+    (0, [at_the_end], False),
+    (0, [fault_free], False),
+    (1, [at_the_end, fault_free], False),
+    (1, [at_the_end, ahead], False),
+    (2, [], False),
+    (1, [at_the_end], True),
+    (0, [fault_free, at_the_end, ahead], True),
+    (2, [at_the_end, fault_free], False),
+    (0, [propositions], False),
+    (2, [at_the_end, ahead], False),
+    (3, [], False),
+    (1, [at_the_end, ahead], True),
+    (2, [at_the_end], True),
+)
+"""The degree, the sources of tests, and whether the program's probabilities give factors too."""
+
+
+def templates(survey: Survey) -> Iterator[Template]:
+    """Ever larger ones."""
+    tests_from, tried = cache(lambda source: source(survey)), list[Template]()
+    for degree, sources, is_rich in _STAGES:
+        template = {}
+        for cut in survey.equations.staying:
+            tests = [test for source in (hinted, *sources) for test in tests_from(source)[cut]]
+            template[cut] = _features(survey, cut, degree, tests, is_rich)
+        if template not in tried and sum(map(len, template.values())) <= _MOST_FEATURES:
+            tried.append(template)
+            yield template
+
+
+def _features(
+    survey: Survey, cut: int, degree: int, tests: list[Atom], is_rich: bool
+) -> list[tuple[Formula, Monomial]]:
+    """For the degree 0, the polynomial is a constant plus multiples of the distances from the ends of the loops."""
+    table, live = survey.table(cut), survey.equations.live[cut]
+    numbers = [of(var) for var in live if var.sort in ("int", "nat")]
+    polynomial = [reduce(mul, some, ONE) for some in combinations_with_replacement([ONE, *numbers], degree)]
+    around = [head for head in survey.equations.staying if cut in survey.equations.loops.get(head, ())]
+    distances = [each for head in around for each in survey.equations.distances(head) if each.variables <= set(live)]
+    polynomial += [] if degree else map(of, distances)
+    factors = [f for f in _factors(survey, distances, is_rich) if all(atom.variables <= set(live) for atom, _ in f)]
+    monomials = dict.fromkeys(m for f in factors for p in polynomial for _, m, _ in (of_monomial(f) * p).summands)
+    stays = table[survey.equations.stays(cut)]
+    regions = _regions(table, stays, [test for test in tests if test.variables <= set(live)])
+    return [(region, m) for region in regions for m in monomials if _is_defined(m, table, stays & table[region])]
+
+
+def _is_defined(monomial: Monomial, table: Table, rows: np.ndarray) -> bool:
+    positive = [atom for atom, exponent in monomial if exponent < 0]
+    positive += (node.arguments[0] for atom, _ in monomial for node in subnodes(atom) if isinstance(node, Logarithm))
+    positive += (node.arguments[1] for atom, _ in monomial for node in subnodes(atom) if isinstance(node, Applied))
+    return not any((table[term][rows] <= 0).any() for term in positive)
+
+
+def _regions(table: Table, rows: np.ndarray, tests: Iterable[Atom]) -> list[Formula]:
+    """They cover all states. A test counts only where it parts the samples."""
+    regions = [TRUE]
+    for test in dict.fromkeys(tests):
+        finer: list[Formula] = []
+        for region in regions:
+            present = table[test.form][rows & table[region]]
+            cuts = [cut for cut in test.cuts if (present < cut).any() and (present >= cut).any()]
+            finer += (
+                region & between(test.form, low, past if past is None else past - 1)
+                for low, past in pairwise([None, *cuts, None])
+            )
+        regions = finer if len(finer) <= _MOST_REGIONS else regions
+    return regions
+
+
+def _factors(survey: Survey, distances: Sequence[Term], is_rich: bool) -> list[Monomial]:
+    problem = survey.problem
+    stated = [of(hint.bound) for hint in problem.hints.values() if hint.bound]
+    factors = [UNIT, *(_factor(monomial) for each in stated for _, monomial, _ in each.summands)]
+    for guard, monomial, _ in of(problem.question.limit).summands if problem.question.limit else ():
+        factor = of_monomial(_factor(monomial))
+        replaced = (factor.after({var: new}) for var in _variables(monomial) for new in distances)
+        variants = [factor, *replaced] if survey.inputs[guard].any() else []
+        factors += (monomial for variant in variants for _, monomial, _ in variant.summands)
+    if is_rich or not problem.question.limit:
+        factors += (monomial for each in _of_program(survey, distances) for _, monomial, _ in each.summands)
+    return list(dict.fromkeys(map(_factor, factors)))
+
+
+def _of_program(survey: Survey, distances: Sequence[Term]) -> Iterator[Expression]:
+    """What solves the usual recurrences: a chance, a waiting time, one over a drift, powers of a chance or odds."""
+    for label in survey.problem.program.alphabet:
+        if isinstance(label, Tick):
+            yield of(label.amount)
+        elif isinstance(label, StateCoin) and "'" not in str(chance := label.probability):
+            above, below = chance.numerator, chance.denominator
+            yield from (of(chance), of(Ratio(below, above)), of(Ratio(below, 2 * above - below)))
+            if survey.equations.changed.isdisjoint(chance.variables):
+                yield from (power(base, each) for base in (chance, Ratio(below - above, above)) for each in distances)
+
+
+def _factor(monomial: Monomial) -> Monomial:
+    """Without what a polynomial supplies."""
+    return frozenset((atom, k) for atom, k in monomial if k < 0 or atom.is_real)
+
+
+def _variables(monomial: Monomial) -> list[Var]:
+    found = (node for atom, _ in in_order(_factor(monomial)) for node in subnodes(atom))
+    return [node for node in dict.fromkeys(found) if isinstance(node, Var) and not node.is_real]

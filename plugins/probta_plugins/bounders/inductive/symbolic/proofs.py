@@ -1,0 +1,136 @@
+"""From hints and guesses to evidence."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from fractions import Fraction
+
+from probta import Undecided
+from probta.certificate import InvalidEvidence
+from probta.interfaces import Context
+from probta.logic import FALSE, TRUE, Atom, Expectation, Formula, Ratio, all_of, any_of, atoms, conjuncts, ite
+from probta.provisional import ClosedForm, Part, check_closed_form, is_possible, rebuilt
+from probta_plugins.bounders.inductive.symbolic.expressions import Expression, of
+from probta_plugins.bounders.inductive.symbolic.features import templates
+from probta_plugins.bounders.inductive.symbolic.fitting import Guess, chernoff, fitted
+from probta_plugins.bounders.inductive.symbolic.hints import bounds_hold, warn_of_gap, warn_of_invariants
+from probta_plugins.bounders.inductive.symbolic.levels import levels
+from probta_plugins.bounders.inductive.symbolic.survey import Survey
+
+PATIENCE = 3.0
+_MOST_PARTS = 60
+_SMALL_INPUT = 2_000
+_MOST_REFITS = 6
+
+
+def proofs(survey: Survey) -> Iterator[ClosedForm | None]:
+    """Ends with the first that is valid."""
+    warn_of_invariants(survey)
+    staying, hints = survey.equations.staying, survey.problem.hints
+    hinted = {cut: of(hint.bound) for cut, hint in hints.items() if hint.bound and cut in survey.equations.cuts}
+    is_complete = hinted.keys() >= staying.keys()
+    if (is_complete or hinted) and bounds_hold(survey, hinted) and is_complete:
+        try:
+            yield _proved(survey, hinted, hinted)
+            return
+        except (InvalidEvidence, Undecided) as error:
+            warn_of_gap(survey, hinted, str(error))
+    for guess, whole in _guesses(survey) if staying else ():
+        yield None
+        survey.context.next_round()
+        with suppress(InvalidEvidence, Undecided):
+            if guess:
+                yield _proved(survey, guess, whole)
+                return
+
+
+def _guesses(survey: Survey) -> Iterator[tuple[Guess, Collection[int]]]:
+    """Each with the cut points at which it stands for the exits too. An empty one marks a pause."""
+    for number, template in enumerate(templates(survey)):
+        for _ in range(_MOST_REFITS):
+            yield {}, ()
+            with suppress(Undecided):
+                for guess in fitted(survey, template):
+                    if survey.refutes(guess):
+                        break
+                    yield guess, ()
+                else:
+                    break
+        if number == 1:
+            yield from ((guess, guess) for guess in chernoff(survey))
+
+
+def _proved(survey: Survey, guess: Guess, whole: Collection[int]) -> ClosedForm:
+    """Raises `InvalidEvidence` or `Undecided` unless the kernel accepts it."""
+    problem, equations = survey.problem, survey.equations
+    at, parts = equations.functions(guess, whole), list[Part]()
+    arguments = [] if survey.is_upper else levels(equations)
+    for cut in sorted(equations.cuts):
+        goes_on = TRUE if survey.is_upper else any_of(command.guard for command in equations.rounds(cut))
+        for stays, side in ((True, goes_on), (False, ~goes_on)):
+            own = {number: term for number, (places, term) in enumerate(arguments) if (cut, stays) in places}
+            cases = _parts(survey, at(cut), survey.invariants[cut] & side)
+            parts += (Part(cut, region, value, levels=own) for region, value in cases)
+    trivial = problem.ceiling if survey.is_upper else Fraction(0)
+    evidence = ClosedForm(
+        "upper" if survey.is_upper else "lower", trivial, equations.cuts, parts, problem.question.limit
+    )
+    if problem.threshold is not None:
+        evidence = replace(evidence, bound=problem.threshold)
+    elif not problem.has_claim and (start := _joined([part for part in parts if part.cut == equations.initial])):
+        evidence = replace(evidence, limit=start)
+        with suppress(ArithmeticError):
+            small = (state for state in survey.inputs.states if all(abs(x) < _SMALL_INPUT for x in state.values()))
+            extreme = (max if survey.is_upper else min)(map(start.evaluate, small), default=trivial)
+            if is_valid(
+                with_number := replace(evidence, bound=max(min(extreme, problem.ceiling), Fraction(0))), survey.context
+            ):
+                return with_number
+    check_closed_form(evidence, problem, PATIENCE)
+    return evidence
+
+
+def is_valid(evidence: ClosedForm, context: Context) -> bool:
+    """A trial of the check. Should the solver give up on an obligation, that must not end the search."""
+    try:
+        check_closed_form(evidence, context.problem, PATIENCE)
+    except (InvalidEvidence, Undecided):
+        return False
+    return True
+
+
+def _parts(survey: Survey, function: Expression, region: Formula) -> Iterator[tuple[Formula, Ratio]]:
+    """Split the region until every guard is decided."""
+    pending, found = [(region, function)] * is_possible(survey.problem, region), 0
+    while pending:
+        region, function = pending.pop()
+        if not (tests := atoms(*function.guards)):
+            if (found := found + 1) > _MOST_PARTS:
+                raise Undecided("a closed form has too many cases")
+            yield region, function.ratio()
+            continue
+        test = min(tests, key=lambda each: each.size)
+        sides = [side for side in (test, ~test) if is_possible(survey.problem, region & side)]
+        for side in sides:
+            decided = function.with_guards(lambda guard: _given(side, guard))  # noqa: B023
+            pending.append((region & side if sides[1:] else region, decided))
+
+
+def _given(test: Formula, formula: Formula) -> Formula:
+    if isinstance(formula, Atom):
+        return FALSE if test & formula is FALSE else TRUE if test & ~formula is FALSE else formula
+    return rebuilt(formula, lambda part: _given(test, part))
+
+
+def _joined(parts: list[Part]) -> Expectation | None:
+    """One function for the parts of a cut point, without the conditions that they share."""
+    values = [part.value for part in parts if isinstance(part.value, Ratio)]
+    if not values:
+        return None
+    shared, joined = set.intersection(*(set(conjuncts(part.region)) for part in parts)), values[-1]
+    for part, value in zip(parts[-2::-1], values[-2::-1], strict=True):
+        test = all_of(each for each in conjuncts(part.region) if each not in shared)
+        joined = Ratio(ite(test, value.numerator, joined.numerator), ite(test, value.denominator, joined.denominator))
+    return Expectation(joined)
