@@ -125,7 +125,10 @@ def _answer(
                 display.print_warnings(warning for warning in result.warnings if warning not in warned)
                 display.print_answer(question, result, problem)
                 warned.update(result.warnings)
-            write_report(arguments.report, problem, result)
+            if prints and arguments.report:
+                prints.write_report(problem, result)
+            else:
+                write_report(arguments.report, problem, result)
             if (result.reason or "").startswith("interrupted"):
                 raise KeyboardInterrupt
     except limits.OutOfTime as error:

@@ -25,7 +25,7 @@ from probta.runner.wording import interval
 if TYPE_CHECKING:
     from probta.certificate.file import Checked
     from probta.inspection.distributions import Distribution
-    from probta.report.charts import Plot
+    from probta.model import Problem
     from probta.runner.options import Options
     from probta.runner.result import Result
 
@@ -168,6 +168,9 @@ class Prints:
     def to_json(self) -> list[dict[str, Any]]:
         return [{"line": mark.line, **found.to_json()} for _, mark, found in self._found]
 
-    def plots(self) -> list[Plot]:
+    def write_report(self, problem: Problem, result: Result) -> None:
+        from probta.report.run_page import write_run_page
+
         drawn = ((title, mark, found) for title, mark, found in self._found if found.probabilities)
-        return [sheets.distribution_plot(f"print-{mark.at}", title, found) for title, mark, found in drawn]
+        plots = [sheets.distribution_plot(f"print-{mark.at}", title, found) for title, mark, found in drawn]
+        write_run_page(self._arguments.report, problem, result, plots)

@@ -121,6 +121,8 @@ class Explorer:
         cut, values = self._start(state)
         graph = Graph(self.problem, self.tracked, listing_of(self.tracked, {cut: [values]}))
         for size in sizes:
+            if size == sizes[-1] and graph.size > 1.5 * graph.expanded:
+                return  # The frontier still grows so fast that the last and dearest round would not close it.
             for _ in graph.expand(size):
                 pass
             choices, rows, kinds, targets, weights = graph.arrays

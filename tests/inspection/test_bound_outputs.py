@@ -44,6 +44,7 @@ def test_prints_show_the_state_where_they_stand(command, write, tmp_path):
     assert (ran.code, ran.json["value"], ran.json["warnings"]) == (0, "1/2", [])
     shown = [(each["line"], [row["value"] for row in each["distribution"]]) for each in ran.json["prints"]]
     assert shown == [(2, [[1, True], [2, True]]), (4, [6, 7])]
+    assert "<title>7: [1/2, 1/2]</title>" in (tmp_path / "r.html").read_text()
 
 
 @pytest.mark.parametrize(

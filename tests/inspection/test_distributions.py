@@ -122,6 +122,11 @@ def test_with_several_inputs_each_value_has_its_own(solve):
     assert exact(found) == {0: 1, 2: F(1, 2)}
 
 
+def test_a_recursive_program(solve):
+    found = solve("nat x; proc f() { { x += 1; f() } [1/10] { skip } } x := 0; f()", "x", precision=F(1, 200))
+    assert_encloses(found, lambda x: F(9, 10 ** (x + 1)), width=F(1, 200))
+
+
 def test_an_undefined_answer(solve):
     found = solve("nat x; x := unif(0, 1); observe(x = 2)", "x")
     assert "undefined" in found.reason and not found.probabilities
@@ -137,6 +142,7 @@ def test_a_time_limit_keeps_the_bounds_so_far(solve):
     ("program", "expression", "statement", "message"),
     [
         ("nat x; x := 1", "y", {}, "`y` is not declared"),
+        ("rparam p; nat x; requires 0 < p & p < 1; x := bernoulli(p)", "x", {}, "--const"),
         ("nat x; x := 1", "x,", {}, "expected"),
         ("nat x; x := 1", "x", {"expect": "x"}, "different questions"),
         ("nat x; x := 1", "x", {"pre": "false"}, "no state satisfies"),

@@ -19,7 +19,7 @@ from probta.language.pgcl.scope import Array, variables_of
 from probta.language.pgcl.specification import Quantity, Specification
 from probta.language.reading import Options
 from probta.logic import FALSE, Formula, Ratio, Var, all_of, any_of, equal, ite
-from probta.model import Problem
+from probta.model import Feature, Problem
 
 _OTHER_QUESTIONS = ("post", "expect", "cost", "prop", "threshold", "at_least", "terminates")
 _NESTING = {"(": 1, "[": 1, "INDEX": 1, "QUERY": 1, "{": 1, ")": -1, "]": -1, "}": -1}
@@ -112,6 +112,8 @@ def marginal(text: str, options: Options, asked: str | Mark) -> Marginal:
     program = Program(text, options, spec)
     with spec.source.blamed():
         problem = program.problem(quantity if isinstance(asked, str) else quantity._replace(position=asked.at))
+    if Feature.REALS in problem.features:
+        raise InputError("a distribution needs a number for each real parameter: give it with --const", place)
     return Marginal(problem, tuple(columns))
 
 
