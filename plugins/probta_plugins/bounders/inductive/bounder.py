@@ -6,6 +6,7 @@ comes first. Its function then shows from which single inputs the other side is 
 
 from __future__ import annotations
 
+import time
 from collections.abc import Generator, Iterator
 from fractions import Fraction
 from itertools import islice
@@ -13,7 +14,7 @@ from itertools import islice
 from probta import Undecided
 from probta.certificate.function import Function
 from probta.interfaces import Bounder, Context, Evidence
-from probta.logic import INFINITY, Extended, State
+from probta.logic import INFINITY, Expectation, Extended, State
 from probta.model import Feature
 from probta_plugins.bounders.inductive.aims import Aim, Constant, Limit, Tight, Unbounded
 from probta_plugins.bounders.inductive.driver import PATIENCE, Driver
@@ -26,15 +27,62 @@ from probta_plugins.bounders.inductive.starts import Guide, Inputs
 _MOST_SEARCHES_FROM_ONE_INPUT = 16
 # Unfolding loads the MDP solver, which takes longer than these do.
 _ATTEMPTS_BEFORE_UNFOLDING = 5
+# Most claims about the inputs are settled by then, without loading SciPy.
+_SECONDS_BEFORE_CLOSED_FORMS = 0.7
+_SECONDS_BEFORE_REGIONS, _SECONDS_PER_STEP = 5.0, 0.1
+_MANY_VARIABLES = 6
 
 
 class InductiveBounds(Bounder):
     """Piecewise polynomial and exponential bounds for loops over unbounded or huge ranges."""
 
-    handles = Feature.ALL
+    handles = Feature.ALL | Feature.REALS
 
     def bounds(self, context: Context) -> Iterator[Evidence | None]:
-        return _Plan(context).run()
+        problem, limit = context.problem, context.problem.question.limit
+        if problem.features & Feature.REALS:
+            return _closed_forms(context)
+        if problem.hints or (limit and _suits_closed_forms(limit, len(problem.variables))):
+            return _side_by_side(context, _closed_forms(context), _linear(context), _SECONDS_BEFORE_REGIONS)
+        lead = _SECONDS_BEFORE_CLOSED_FORMS if limit else INFINITY
+        return _side_by_side(context, _linear(context), _closed_forms(context), lead)
+
+
+def _suits_closed_forms(limit: Expectation, variables: int) -> bool:
+    """The search by regions knows no variable times a power, and one step of it can take long with many variables."""
+    return any(power.coefficient.variables or variables > _MANY_VARIABLES for power in limit.exponentials)
+
+
+def _linear(context: Context) -> Iterator[Evidence | None]:
+    yield from _Plan(context).run()
+
+
+def _closed_forms(context: Context) -> Iterator[Evidence | None]:
+    problem = context.problem
+    lacks_function = not problem.has_claim and context.upper == INFINITY and not problem.question.must_end
+    if problem.hints or problem.features & Feature.REALS or problem.question.limit or lacks_function:
+        from probta_plugins.bounders.inductive.symbolic.plan import closed_forms
+
+        yield from closed_forms(context)
+
+
+def _side_by_side(
+    context: Context, first: Iterator[Evidence | None], second: Iterator[Evidence | None], lead: float
+) -> Iterator[Evidence | None]:
+    """The first search is that many seconds ahead. If both give up, the reason is the first's."""
+    used, failures = {first: -lead, second: 0.0}, []
+    while used:
+        search, started = min(used, key=used.__getitem__), time.process_time()
+        try:
+            evidence = next(search)
+        except (StopIteration, Undecided) as end:
+            failures += [end] if search is first and isinstance(end, Undecided) else []
+            del used[search]
+            continue
+        used[search] += _SECONDS_PER_STEP if context.smt.is_repeatable else time.process_time() - started
+        yield evidence
+    if failures:
+        raise failures[0]
 
 
 class _Plan:
