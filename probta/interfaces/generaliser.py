@@ -37,13 +37,13 @@ class Module:
     starts: Mapping[Formula, int]
     """For some cells of the precondition, or the whole of it, a location whose proposition holds there."""
 
-    def sketch(self, start: int | None = None) -> Sketch:
-        """A picture of it from a location, by default from its first start."""
+    def sketch(self, start: int | None = None, trace: Sequence[tuple[int, int, int]] = ()) -> Sketch:
+        """A picture of it from a location, by default from its first start, with the edges of a trace marked."""
         from probta.model.sketch import Sketch
 
         start = next(iter(self.starts.values()), 0) if start is None else start
         ends = [at for at, holds in enumerate(self.propositions) if holds is FALSE]
-        return Sketch.of(self.edges, start, ends, lambda at: clipped(self.propositions[at], 120))
+        return Sketch.of(self.edges, start, ends, lambda at: clipped(self.propositions[at], 120), trace)
 
     def _repr_svg_(self) -> str | None:
         return self.sketch()._repr_svg_()

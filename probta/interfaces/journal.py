@@ -41,6 +41,8 @@ class Journal:
         """The traces that every strategy declined."""
         self.status = ""
         """How far the technique has got, for an `unknown`."""
+        self.reached: tuple[Fraction, Fraction] | None = None
+        """Bounds that it has found and not yet handed in. The schedule gives it more time while they move."""
 
     def count(self, strategy: str, *, asked: int = 0, explained: int = 0, declined: int = 0) -> None:
         old = self.strategies.get(strategy, Tally())

@@ -119,13 +119,14 @@ class Recorder(Journal):
 
     def certified(self, modules: Sequence[Module]) -> None:
         before, after, cell = self._before, self._modules.rest, self._refinement.cell
-        if cell not in after.starts:  # The cell that gained most stands for all.
+        if cell not in after.starts:  # It has been split, and the piece that gained most stands for all.
             cell = max(after.starts, key=lambda each: (before.bound(each) - after.bound(each), before.bound(each)))
         self._watch_loops(modules)
         self._update(
             is_final=True,
             modules=tuple(map(self._sketch, modules[:_MOST_MODULES])),
-            rest=self._wording.rest(after, cell, before),
+            rest=self._wording.rest(after, cell, before, self._word),
+            rest_cell=cell,
             bounds=(before.bound(cell), after.bound(cell)),
         )
 

@@ -37,7 +37,9 @@ class Block(NamedTuple):
         return letter_name(self.number)
 
     def __str__(self) -> str:
-        return clipped("; ".join(step.text for step in self.steps if step.text) or "the end", _LONGEST_LINE)
+        line = next((f"line {step.line}: " for step in self.steps if step.line), "")
+        texts = [step.text for step in self.steps if step.text] or [str(step.label) for step in self.steps]
+        return clipped(line + ("; ".join(texts) or "the end"), _LONGEST_LINE)
 
 
 def abridged(items: Sequence[_Item], most: int) -> list[_Item | int]:
@@ -154,7 +156,9 @@ class Refinement(_Record):
     modules: tuple[Sketch, ...] = ()
     """The first few that went into Q or A."""
     rest: Sketch | None = None
-    """P \\ Q after Q has grown, for the cell or else the worst one, with the change marked."""
+    """P \\ Q after Q has grown, with the change marked."""
+    rest_cell: Formula = TRUE
+    """The cell for which it is shown."""
     bounds: tuple[Fraction, Fraction] | None = None
     """That cell's, before and after."""
 
@@ -168,9 +172,7 @@ class Refinement(_Record):
         lines = [
             f"the trace {spelled(self.word)} of weight {bound(self.weight, False)} {verb} violate{_from(self.cell)}"
         ]
-        for block in list(dict.fromkeys(self.word))[:_MOST_LETTERS]:
-            line = next((f"line {step.line}: " for step in block.steps if step.line), "")
-            lines.append(f"  {block.name:>3}  {line}{block}")
+        lines += [f"  {block.name:>3}  {block}" for block in list(dict.fromkeys(self.word))[:_MOST_LETTERS]]
         lines += [f"  {self.reason}"] if self.reason else []
         for answer in self.answers:
             margin = "  " * (1 + answer.depth)
@@ -179,7 +181,8 @@ class Refinement(_Record):
         if self.rest and self.bounds:
             before, after = (bound(value, True) for value in self.bounds)
             change = f"stays at {after}" if self.bounds[0] == self.bounds[1] else f"falls from {before} to {after}"
-            lines.append(f"  P \\ Q has {counted(self.rest.size, 'location')}, and its bound {change}")
+            where = _from(self.rest_cell) * (self.rest_cell is not self.cell)
+            lines.append(f"  P \\ Q{where} has {counted(self.rest.size, 'location')}, and its bound {change}")
         return "\n".join(lines)
 
     def _annotated(self, answer: Answer) -> str:

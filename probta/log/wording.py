@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
 
-from probta._text import bound, clipped
+from probta._text import bound, clipped, decimal
 from probta.algorithm.insertion import labels
 from probta.algorithm.reason import Part
 from probta.analysis.letters import Alphabet, Letter, Word
@@ -75,12 +75,11 @@ class Wording:
         shown = [f"{each:,} more" if isinstance(each, int) else each for each in abridged(conditions, 4)]
         return f"no run along it has {', and '.join(shown) or 'a violation'}", frozenset(core)
 
-    def module(self, module: Module, start: int | None, run: Iterable[Arc]) -> Sketch:
-        sketch = module.sketch(start)
-        return self._with_letters(replace(sketch, taken=frozenset(run) & frozenset(sketch.edges)))
+    def module(self, module: Module, start: int | None, run: Sequence[Arc]) -> Sketch:
+        return self._with_letters(module.sketch(start, run))
 
-    def rest(self, part: Part, cell: Formula, before: Part | None = None) -> Sketch:
-        """Each location has its line and its bound. What differs from `before` is marked."""
+    def rest(self, part: Part, cell: Formula, before: Part | None = None, word: Word = ()) -> Sketch:
+        """Each location has its line and its bound. The word is marked, and what differs from `before`."""
         start = part.starts[cell]
         if start is None:
             return Sketch({0: "no trace is left"}, (), frozenset(), 0)
@@ -91,10 +90,16 @@ class Wording:
             letter = self._alphabet.letters[next(iter(part.moves[state]))]
             line = self.line_of(letter.source)
             place = f"line {line}" if line else f"location {letter.source}" if letter.path else "end"
-            return f"{'start' if state == start else place}\n≤ {bound(part.values[state], True)}"
+            exact = bound(value := part.values[state], True)
+            return f"{'start' if state == start else place}\n≤ {exact if len(exact) < 8 else decimal(value, True, 3)}"
 
-        sketch = Sketch.of(part.edges, start, part.accepting, text)
-        return self._with_letters(_compared(sketch, part, before, cell) if before else sketch)
+        run, at = list[Arc](), start
+        for letter in word:
+            if letter.number not in part.moves[at]:
+                break
+            run.append((at, letter.number, at := part.moves[at][letter.number]))
+        sketch = Sketch.of(part.edges, start, part.accepting, text, run)
+        return self._with_letters(_compared(sketch, part, before, cell, run) if before else sketch)
 
     def _with_letters(self, sketch: Sketch) -> Sketch:
         numbers = sorted({number for _, number, *_ in (*sketch.edges, *sketch.removed)})
@@ -102,24 +107,25 @@ class Wording:
         return replace(sketch, letters={block.number: str(block) for block in letters})
 
 
-def _compared(sketch: Sketch, after: Part, before: Part, cell: Formula) -> Sketch:
+def _compared(sketch: Sketch, after: Part, before: Part, cell: Formula, run: Sequence[Arc]) -> Sketch:
     """The words of `after` are among those of `before`, so reading them in both shows where each location stems from.
 
     It is a new copy if an earlier location stems from the same one, and it has lost the letters that it lacks.
     """
     start, old_start = after.starts[cell], before.starts[cell]
     assert start is not None and old_start is not None
+    walked = {*sketch.locations, *(target for _, _, target in run)}
     pairs, origins = [(start, old_start)], {start: [old_start]}
     for at, old in pairs:
         for number, target in after.moves[at].items():
             origin = before.moves[old][number]
-            if target in sketch.locations and origin not in origins.setdefault(target, []):
+            if target in walked and origin not in origins.setdefault(target, []):
                 origins[target].append(origin)
                 pairs.append((target, origin))
-    firsts = [olds[0] for olds in origins.values()]
-    new = frozenset(at for position, at in enumerate(origins) if firsts[position] in firsts[:position])
-    removed = {(at, number) for at, old in pairs for number in before.moves[old] if number not in after.moves[at]}
-    return replace(sketch, new=new, removed=tuple(sorted(removed)))
+    oldest = {olds[0]: at for at, olds in reversed(origins.items())}
+    new = frozenset(at for at in sketch.locations if oldest[origins[at][0]] != at)
+    lost = ((at, number) for at, old in pairs for number in before.moves[old] if number not in after.moves[at])
+    return replace(sketch, new=new, removed=tuple(sorted({each for each in lost if each[0] in sketch.locations})))
 
 
 def accepting_run(module: Module, start: int | None, word: Word) -> Sequence[Arc] | None:

@@ -28,14 +28,16 @@ from probta.runner.result import Result
 
 # A run's share of the page, however long it was.
 _MOST_ROUNDS = 60
-_MOST_DRAWINGS = 100
-_MOST_REFINEMENTS = 4
+_MOST_TRACES = 70
+_MOST_TRACES_IN_ROUND = 6
 _MOST_ROWS = 40
 _MOST_COLUMNS = 3
 _MOST_LETTERS = 150
 _MOST_POINTS = 200
-_FIRST, _LAST = 8, 3
+_FIRST, _LAST = 24, 6
 _NEEDLESS = re.compile(r'<!--.*?-->|<title>.*?</title>| (id|xml:space|font-family)="[^"<>]*"(?=[^<>]*>)|\n')
+_DECIMALS = re.compile(r'\.\d+(?=[^<>"]*"/>)')
+"""Those in the outlines of shapes."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -86,7 +88,10 @@ class Run:
         self.problem: Problem = result._subject
         technique = self.log[0].technique if self.log else ""
         self.figures = [each for each in self.log.figures if each.technique == technique]
+        self.last = max((each.number for each in self.figures), default=0)
         self.rounds = _chosen(self.log, len(self.figures))
+        self.most_traces = min(_MOST_TRACES // (len(self.rounds) or 1), _MOST_TRACES_IN_ROUND)
+        """That are drawn in one round."""
         self.letters = set(_letters(self.rounds))
 
     def table(self, refinement: Refinement) -> tuple[list[Answer], list[Row | int]]:
@@ -109,6 +114,7 @@ class Run:
                 claims.append(clipped(known[-1], 160) if known and known[-1] is not last.get(column) else "")
                 last |= {column: known[-1]} if known else {}
             line, text = (None, f"start with {clipped(refinement.cell, 160)}") if at < 0 else steps[at][:2]
+            text = text or clipped(steps[at].label, 160)
             rows.append(Row(letters.get(at, ""), line, text, not refinement.core.isdisjoint(range(at, end)), claims))
         closing = refinement.word[-1]
         if self.problem.post is not FALSE or not closing.steps:
@@ -128,7 +134,6 @@ class Run:
 class Stepper:
     """What the template `rounds.html` shows."""
 
-    most_refinements = _MOST_REFINEMENTS
     most_letters = _MOST_LETTERS
     letter_name = staticmethod(letter_name)
     abridged = staticmethod(abridged)
@@ -141,9 +146,11 @@ class Stepper:
         self.shared_letters = letters if len(dict(letters)) == len(letters) else None
         """None if the runs mean different things by a letter."""
 
-    def svg(self, sketch: Sketch) -> Markup | None:
+    def svg(self, sketch: Sketch) -> tuple[Markup, int] | None:
+        """With its width in points."""
         try:
-            return Markup(_NEEDLESS.sub("", laid_out(sketch.to_dot(in_words=False))))
+            svg = _DECIMALS.sub("", _NEEDLESS.sub("", laid_out(sketch.to_dot(in_words=False))))
+            return Markup(svg), int(re.findall(r'width="(\d+)', svg)[0])
         except InputError as error:
             self.cannot_draw = str(error)
             return None
@@ -179,17 +186,11 @@ def names_of(results: Sequence[Result]) -> list[str]:
 
 
 def _chosen(log: Log, count: int) -> list[Round]:
-    """The first and the last rounds, and then others ever closer together, until the run's share is used up."""
-    ends = [0, count - 1, *range(_FIRST), *range(count - _LAST, count)]
-    between = (at for halvings in range(1, 8) for at in range(0, count, -(-count // 2**halvings) or 1))
-    rounds, drawings = list[Round](), 0
-    for at in dict.fromkeys([*ends, *between]):
-        if drawings >= _MOST_DRAWINGS or len(rounds) == _MOST_ROUNDS:
-            break
-        if 0 <= at < count and (found := log[at]).parts is not None:
-            rounds.append(found)
-            drawings += sum(1 + len(each.modules) for each in found.refinements[:_MOST_REFINEMENTS])
-    return sorted(rounds, key=lambda each: each.number)
+    """The first and the last rounds, and others evenly spread."""
+    between = range(_FIRST, count - _LAST)
+    spread = between[:: -(-len(between) // (_MOST_ROUNDS - _FIRST - _LAST)) or 1]
+    rounds = (log[at] for at in range(count) if at not in between or at in spread)
+    return [each for each in rounds if each.parts is not None]
 
 
 def _letters(rounds: Sequence[Round]) -> Iterator[tuple[int, str]]:
@@ -198,7 +199,7 @@ def _letters(rounds: Sequence[Round]) -> Iterator[tuple[int, str]]:
             yield from part.program.letters.items()
     for each in rounds:
         words = [listed.word for listing in each.listings for listed in listing.traces]
-        for refinement in each.refinements[:_MOST_REFINEMENTS]:
+        for refinement in each.refinements[:_MOST_TRACES_IN_ROUND]:
             words.append(refinement.word)
             for sketch in filter(None, [*refinement.modules, refinement.rest]):
                 yield from sketch.letters.items()
