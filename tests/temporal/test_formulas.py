@@ -125,7 +125,16 @@ def test_names_of_operators_may_be_names_in_the_model():
     assert agrees(prism(text, "P=? [F<=T x=X]"), F(1, 8))
     assert agrees(prism(text, "P=? [(X=x | x>=A) U x=R]"), F(1, 2))
     assert agrees(prism(text, "P=? [((X x=R))]"), F(1, 2))
+    assert solved(prism(text, "P>=A [F x=0 | x=X]")).verdict == "safe"
     assert value("T=? [F x=0 | x=X] + T + (T<=3 ? A : 0)", text) == 7
+
+
+def test_a_filter_over_the_initial_states_leaves_an_ordinary_problem():
+    text = WALK.replace("dtmc", "mdp")
+    assert solved(prism(text, 'filter(max, P=? [F x=N], "init")', threshold="1/4")).verdict == "safe"
+    assert agrees(prism(text, 'filter(values, Pmin=? [F x=N], "init")'), F(1, 4))
+    with pytest.raises(InputError, match="no property called `no-such one`"):
+        prism(text, "no-such one")
 
 
 def test_several_initial_states():

@@ -19,7 +19,7 @@ from probta.language.network.values import literal
 from probta.language.source import Refusal, Unsupported
 
 _PREDICATES = {"initial": '"init"', "deadlock": '"deadlock"'}
-_FILTERS = {"∀": "forall", "∃": "exists", "values": "printall"}
+_FILTERS = {"∀": "forall", "∃": "exists"}
 _BOUNDS = ("step-bounds", "reward-bounds")
 _UNTIMED = "time is not supported, since DTMCs and MDPs have only steps"
 _TRUE = literal(True)
@@ -59,8 +59,6 @@ class _Reader:
 
     def property(self) -> Node:
         top, at = self.declaration.only("name", "expression")["expression"], self.declaration.at
-        if _operator(top) == "filter" and top.get("fun") == "values" and _operator(top.get("states")) == "initial":
-            top, at = top.only("op", "fun", "values", "states")["values"], top.at
         return of_states(self._formula(top, at), at)
 
     def _formula(self, expression: Any, at: int, depth: int = 0) -> Node:
@@ -73,7 +71,8 @@ class _Reader:
             case "filter":
                 function = expression.only("op", "fun", "values", "states").field("fun", str)
                 values, states = (self._formula(expression[key], at, depth) for key in ("values", "states"))
-                return formulas.filtered(_FILTERS.get(function, function), values, states, at, self.argument)
+                function = _FILTERS.get(function, function)
+                return formulas.filtered(function, values, states, self.network, at, self.argument)
             case "∀" | "∃":
                 path = self._operand(expression.only("op", "exp"), "exp", depth)
                 return formulas.quantified("A" if name == "∀" else "E", path, self.argument, at)

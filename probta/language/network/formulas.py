@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import ClassVar, Literal, TypeAlias
 
-from probta.language.network.model import Bound, Limit, Reward
+from probta.language.network.model import Bound, Limit, Network, Reward
 from probta.language.network.monitoring import counted_range
 from probta.language.network.values import Operators, Type, Value, literal
 from probta.language.source import Refusal, Unsupported
@@ -213,7 +213,9 @@ def quantified(quantifier: str, path: Node, argument: str, at: int) -> Apply:
     return claimed(operator, ">=", Fraction(1))
 
 
-def filtered(function: str, operand: Node, states: Node, at: int, text: str = "") -> Filter:
+def filtered(function: str, operand: Node, states: Node, network: Network, at: int, text: str = "") -> Node:
+    if function == "values":
+        return operand if states == network.label('"init"') else filtered("printall", operand, states, network, at)
     if function not in (known := (*_OF_NUMBERS, *_OF_TRUTHS, *_OF_EITHER)):
         raise Refusal(f"there is no filter `{function[:40]}`; the filters are {', '.join(sorted(known))}", at)
     is_truth = of_states(operand, at).type == "bool"

@@ -232,7 +232,7 @@ def _read(query: Query, options: Options) -> tuple[_Stated | _Formula, _Formula 
         return formula, formula
     stated = _stated(network, prop, options)
     compared = comparison(node)
-    is_reworded = options.get("minimum") or (prop.claim and not (compared and not compared[0].picks_outcomes))
+    is_reworded = options.get("minimum") or (stated.prop.claim and not (compared and not compared[0].picks_outcomes))
     needs_product = prop.memory or prop.bounds[1:] or any(bound.reward for bound in prop.bounds)
     if is_reworded or needs_product or stated.ranges:
         return stated, None

@@ -57,6 +57,7 @@ class _Reader(Tokens):
         self.texts = [*span.tokens.texts[span.first : span.past], END, END, END]
         self.offsets, self.warnings = span.tokens.offsets[span.first : span.past + 1], span.tokens.warnings
         self._span, self._subject, self._scope, self._named, self._read = span, subject, subject.scope, named, read
+        self._in_bound = False
 
     def property(self) -> Node:
         at, node = self.at, self._formula()
@@ -125,7 +126,7 @@ class _Reader(Tokens):
             self.expect(")")
         elif word in _OPERATORS and (is_free or self._opens_operator()):
             node = self._operator()
-        elif word in ("A", "E") and self.peek(1) == "[":
+        elif word in ("A", "E") and self.peek(1) == "[" and (is_free or not self._in_bound):
             node = self._quantifier()
         elif word == "filter" and (is_free or self.peek(1) == "("):
             node = self._filter()
@@ -154,7 +155,7 @@ class _Reader(Tokens):
                 self.index = self.texts.index("}", self.index) + 1
             if self.peek() in _DIRECTIONS or (self.peek(), self.peek(1)) == ("=", "?"):
                 return True
-            return self.take() in RELATIONS and bool(self.expression(ARITHMETIC)) and self.peek() == "["
+            return self.take() in RELATIONS and bool(self._bound_expression()) and self.peek() == "["
         except (Refusal, ValueError):
             return False
         finally:
@@ -178,7 +179,7 @@ class _Reader(Tokens):
         first, operand = self.index, self._formula()
         text, states = self._since(first), self._formula() if self.accept(",") else _TRUE
         self.expect(")")
-        return formulas.filtered(_FILTERS.get(function, function), operand, states, at, text)
+        return formulas.filtered(_FILTERS.get(function, function), operand, states, self._subject.network, at, text)
 
     def _quantifier(self) -> Node:
         at, quantifier, first = self.at, self.take(), self.index
@@ -212,7 +213,9 @@ class _Reader(Tokens):
         schedulers = cast(Direction, direction) if direction else None
         operator = replace(operator, schedulers=schedulers, symbol=symbol, argument=f"{argument}]")
         node = operator if claim is None else formulas.claimed(operator, *claim)
-        return node if states is None else formulas.filtered("forall" if claim else function, node, states, braces_at)
+        if states is None:
+            return node
+        return formulas.filtered("forall" if claim else function, node, states, self._subject.network, braces_at)
 
     def _braces(self) -> tuple[Node, str]:
         """`{states}`, and then `{min}`, `{max}`, both or neither."""
@@ -300,8 +303,16 @@ class _Reader(Tokens):
         end = limit(relation in ("<", ">"))
         return bound(reward, None if relation[0] == "<" else end, None if relation[0] == ">" else end, at)
 
+    def _bound_expression(self) -> syntax.Expression:
+        """In `P>=E [..]`, a constant E is no quantifier."""
+        self._in_bound = True
+        try:
+            return self.expression(ARITHMETIC)
+        finally:
+            self._in_bound = False
+
     def _plain(self, what: str) -> Value:
-        at, node = self.at, self._meaning(self.expression(ARITHMETIC))
+        at, node = self.at, self._meaning(self._bound_expression())
         if not isinstance(node, Value):
             raise Refusal(f"{what} must be constant, but it has an operator or a filter", at)
         return node

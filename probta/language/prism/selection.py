@@ -44,8 +44,9 @@ class PropertiesFile:
             if len(chosen) > 9 or not 1 <= int(chosen) <= len(numbered):
                 raise InputError(f"there is no property {chosen}: they are numbered from 1 to {len(numbered)}", place)
             return [numbered[int(chosen) - 1]]
-        is_word = re.fullmatch(r'[\w.]*|"[^"]*"', chosen) and chosen not in ("true", "false")
-        if is_word and not subject().scope.knows(chosen):
+        # What has no bracket or equation is taken for a name, unless it begins like an expression.
+        word = re.match(r'(?!true\b|false\b)([^\W\d][\w.]*|"[^"]*"$|$)', chosen)
+        if word and not re.search(r"[\[(=]", chosen) and not subject().scope.knows(word[0]):
             known = listed((item.name for item in found), "properties") if found or self._name else "--props is missing"
             raise InputError(f"there is no property called `{chosen}`: {known}", place)
         definitions, spans = self._read(Source(chosen, "--prop")).contents()
