@@ -68,7 +68,9 @@ def test_a_refinement_has_the_trace_the_reason_the_module_and_what_is_left():
     assert [(answer.strategy, answer.outcome) for answer in found.answers] == [("interpolants", "explained")]
     assert list(found.modules[0].locations.values()) == ["true", "C <= 0", "false"]
     assert found.bounds == (1, Fraction(1, 2))
-    assert [found.rest.letters[number] for _, number in found.rest.removed] == ["line 2: X := 0; left, with 1/2; C := 0"]
+    assert [found.rest.letters[number] for _, number in found.rest.removed] == [
+        "line 2: X := 0; left, with 1/2; C := 0"
+    ]
 
 
 def test_a_recorded_trace_can_be_put_to_a_strategy_again():
