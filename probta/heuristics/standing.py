@@ -68,8 +68,8 @@ class Standing:
         size = sum(size for _, size in self._waiting.values())
         waited = self._context.journal.clock() - self._last_check
         is_due = size <= _SMALL or waited > _SECONDS_BEFORE_INTERIM + size * _SECONDS_PER_LOCATION
-        is_wanted = self._context.wants(self.lower, self.upper)  # Asking also tells the schedule of the progress.
+        self._context.journal.reached = self.lower, self.upper
         if self.is_settled and size > _SMALL:
             self._context.begin_finishing()
-        if self.is_settled or (is_due and is_wanted):
+        if self.is_settled or (is_due and self._context.wants(self.lower, self.upper)):
             yield from self.flush()

@@ -56,10 +56,7 @@ class Context(Protocol):
         """Would the run be over once these bounds were proved?"""
 
     def wants(self, lower: Fraction | float = 0, upper: Fraction | float = INFINITY) -> bool:
-        """Are these bounds worth the cost of checking: do they settle the run, or narrow the interval notably?
-
-        Ask it about bounds that you have found. The schedule gives more time to a bounder whose bounds move.
-        """
+        """Are these bounds worth the cost of checking: do they settle the run, or narrow the interval notably?"""
 
     def next_round(self) -> None:
         """Count one refinement, for progress lines and statistics."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from functools import reduce
 from typing import Any, NamedTuple
@@ -204,8 +204,7 @@ class Ledger:
         if self.log is not None:
             self.log.close()
         attempts, accounts = tuple(self._attempt(name, stopped) for name in self.accounts), self.accounts.values()
-        telling = [attempt for attempt in attempts if attempt.applies] or attempts
-        reasons = [f"{each.technique}: {each.stopped}" for each in telling if each.technique in self.gave_up]
+        reasons = self._reasons([attempt for attempt in attempts if attempt.applies] or attempts)
         repairs = [update.repair for update in self.latest.values() if update.repair]
         last = self.decisive or (self.history[-1] if self.history else None)
         shown = self.decisive or self.symbolic
@@ -241,6 +240,12 @@ class Ledger:
             attempts=attempts,
             log=self.log,
         )
+
+    def _reasons(self, attempts: Sequence[Attempt]) -> list[str]:
+        techniques: dict[str, list[str]] = {}
+        for attempt in (attempt for attempt in attempts if attempt.technique in self.gave_up):
+            techniques.setdefault(attempt.stopped, []).append(attempt.technique)
+        return [f"{', '.join(names)}: {reason}" for reason, names in techniques.items()]
 
     def _attempt(self, technique: str, stopped: str | None) -> Attempt:
         update = self.latest.get(technique) or Update(technique, 0, (Fraction(0), self.problem.ceiling))

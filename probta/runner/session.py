@@ -136,12 +136,10 @@ class Session:
         return settles(max(lower, self.lower), min(upper, self.upper), self.problem, self._options)
 
     def wants(self, lower: Fraction | float = 0, upper: Fraction | float = INFINITY) -> bool:
-        self._note(lower, upper)
         return lower > 2 * self.lower or self.settles(lower, upper) or narrows(self.lower, self.upper, lower, upper)
 
-    def _note(self, lower: Fraction | float, upper: Fraction | float) -> None:
-        lower, upper = max(self._found[0], lower), min(self._found[1], upper)
-        self._found = lower if lower == INFINITY else Fraction(lower), upper if upper == INFINITY else Fraction(upper)
+    def _note(self, lower: Extended, upper: Extended) -> None:
+        self._found = max(self._found[0], lower), min(self._found[1], upper)
 
     def next_round(self) -> None:
         self._rounds, self._has_begun = self._rounds + 1, True
@@ -258,7 +256,10 @@ class Session:
         return explain(problem, proved, witness, problem.question.claims_at_most) if witness else None
 
     def _update(self, finding: Finding | None = None, ending: str | None = None) -> None:
+        self.meter.accounts.switch(self.meter.accounts.open)  # Subprocesses that have ended are counted then.
         journal, used = self.journal, self._components
+        if journal.reached:
+            self._note(*map(Fraction, journal.reached))
         notes = [note for role in DEFAULTS for note in getattr(used.get(role), "notes", ())]
         notes += getattr(sys.modules.get("probta.jit.calling"), "notes", ())  # Small runs never load the compiler.
         warnings = tuple(dict.fromkeys([*self._warnings, *notes]))

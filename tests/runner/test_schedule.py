@@ -1,11 +1,13 @@
 import subprocess
 import sys
+from fractions import Fraction
 
 import pytest
 
 import probta
 from probta.interfaces import Share
 from probta.runner.options import Options, resolve, shares, shrinkers
+from probta.runner.progress import Frontier
 from probta.runner.schedule import Schedule
 
 TECHNIQUES = shares(resolve(Options()))
@@ -76,3 +78,20 @@ def test_a_wrong_share_is_named(tmp_path, declared):
     (file := tmp_path / "idle.py").write_text(f"{PLUGIN}PROBTA_SHARES = {declared}")
     with pytest.raises(probta.PluginError, match="PROBTA_SHARES must map the bounder Idle"):
         probta.verify(probta.parse("skip", threshold="0"), Options(plugins=file))
+
+
+def test_progress_earns_a_larger_share_and_starves_nobody():
+    schedule = Schedule({"moving": Share(), "stuck": Share()}, cores=1)
+    for _ in range(200):
+        run(schedule, 0.5)
+        schedule.reward("moving")
+    assert schedule.seconds_used["moving"] / schedule.seconds_used["stuck"] == pytest.approx(4, rel=0.05)
+
+
+def test_progress_is_a_notable_step_towards_the_threshold():
+    frontier = Frontier(probta.parse("skip", threshold="1/2"))
+    frontier.enter("first", Fraction(0), Fraction(6, 10), steps=1)
+    frontier.enter("behind", Fraction(0), Fraction(7, 10), steps=2)
+    frontier.enter("creeping", Fraction(1, 100), Fraction(595, 1000), steps=3)
+    frontier.enter("closer", Fraction(0), Fraction(55, 100), steps=4)
+    assert frontier.moved_at == {"first": 1, "closer": 4}
