@@ -94,5 +94,7 @@ def _solve(problem: Problem, options: Options, listeners: Listeners) -> Result:
     if isinstance(problem, FormulaProblem):
         from probta.runner.formulas import solve_formula
 
+        if listeners.observer is not None:
+            raise InputError(f"{problem.question.text} is evaluated on all states, so it has no dump or recording")
         return solve_formula(problem, options)
     return solve(problem, options, listeners)
