@@ -24,10 +24,12 @@ def test_a_distribution_encloses_each_probability(number, write):
     _, _, program, answer, random = written(number, seed=23)
     scalars = [v.name for v in program.variables if v.length is None and v.sort != "bool"]
     if answer.undefined or not scalars:
-        return
+        pytest.skip("the program has no distribution to ask for")
     name, program = random.choice(scalars), program._replace(cost=False, minimum=False, expect=0)
     file = write("program.pgcl", str(program))
     found = distribution(file, name, probta.Options(timeout=4, cores=1, certify=True))
+    if not found.probabilities:
+        pytest.skip(found.reason or "no run ends")
     for value, (lower, upper) in list(found.probabilities.items())[:6]:
         assert lower <= solve(program._replace(expect=("[]", ("=", name, value)))).value <= upper, program
     if found.certificate:
@@ -41,8 +43,8 @@ def test_the_induced_chain_attains_the_bound(number, write):
     _, _, program, answer, _ = written(number, seed=23)
     try:
         found = scheduler(probta.parse(str(program)), probta.Options(timeout=4, cores=1))
-    except (probta.Undecided, probta.InputError):
-        return
+    except (probta.Undecided, probta.InputError) as error:
+        pytest.skip(str(error))
     text, (relation, bound) = found.chain(), found.attains
     model = stormpy.build_model_from_drn[stormpy.Rational](write("chain.drn", text))
     value = str(stormpy.model_checking(model, stormpy.parse_property(text.partition("\n")[0][3:])).get_value(0))

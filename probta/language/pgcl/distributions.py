@@ -22,6 +22,7 @@ from probta.logic import FALSE, Formula, Ratio, Var, all_of, any_of, equal, ite
 from probta.model import Feature, Problem
 
 _OTHER_QUESTIONS = ("post", "expect", "cost", "prop", "threshold", "at_least", "terminates")
+_NOT_CONCRETE = "a distribution needs a number for each real parameter and each length of an array; --const gives one"
 _NESTING = {"(": 1, "[": 1, "INDEX": 1, "QUERY": 1, "{": 1, ")": -1, "]": -1, "}": -1}
 
 
@@ -82,6 +83,8 @@ class _Specification(Specification):
 
 
 def _column(var: Var) -> Column:
+    if var.has_arrays:
+        raise InputError(_NOT_CONCRETE, "--distribution")
     return Column(var.name, Ratio(var), var.sort == "bool")
 
 
@@ -112,8 +115,8 @@ def marginal(text: str, options: Options, asked: str | Mark) -> Marginal:
     program = Program(text, options, spec)
     with spec.source.blamed():
         problem = program.problem(quantity if isinstance(asked, str) else quantity._replace(position=asked.at))
-    if Feature.REALS in problem.features:
-        raise InputError("a distribution needs a number for each real parameter: give it with --const", place)
+    if problem.features & (Feature.REALS | Feature.ARRAYS):
+        raise InputError(_NOT_CONCRETE, place)
     return Marginal(problem, tuple(columns))
 
 
