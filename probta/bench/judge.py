@@ -34,7 +34,7 @@ class Row:
 
     @property
     def is_by_fallback(self) -> bool:
-        """It is solved, but not by the strategy alone."""
+        """It is solved, but not by the chosen strategy and backend alone."""
         return self.status == "solved" and self.run.by_fallback
 
 

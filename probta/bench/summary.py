@@ -153,13 +153,7 @@ def caveats(sweep: Sweep, rows: Sequence[Row]) -> Iterator[str]:
     if missing := len(sweep.jobs) - len(rows):
         yield f"The sweep is unfinished: {missing} of {len(sweep.jobs)} runs are missing. The same command resumes it."
     answered = [row.run for row in rows if row.run.has_answer]
-    for total in totals(sweep, rows):
-        if total.by_fallback:
-            yield (
-                f"{total.label}: the fallback earned {total.by_fallback} of its {total.count['solved']} results. "
-                f"Weakest preconditions took {counted(total.traces.declined, 'trace')} that the strategy declined. "
-                "--no-fallback shows what the strategy can do alone."
-            )
+    yield from (_about_fallback(total) for total in totals(sweep, rows) if total.by_fallback)
     if old := sum(not run.has_counts for run in answered):
         yield f"An earlier release stored {counted(old, 'run')}, with no counts of steps, traces or the fallback."
     if sweep.limits.steps and (late := sum(run.reason.startswith(TIMEOUT) for run in answered)):
@@ -180,3 +174,13 @@ def caveats(sweep: Sweep, rows: Sequence[Row]) -> Iterator[str]:
         f"{name} {old} (now {sweep.versions[name]})" for name, old in used if sweep.versions.get(name, old) != old
     ]:
         yield f"Some runs were made with other versions: {', '.join(others)}. --restart repeats every run."
+
+
+def _about_fallback(total: Total) -> str:
+    declined, corrected = total.traces.declined, int(sum(row.run.repair.get("corrected", 0) for row in total.rows))
+    return (
+        f"{total.label}: the fallback earned {total.by_fallback} of its {counted(total.count['solved'], 'result')}. "
+        + f"Weakest preconditions took {counted(declined, 'trace')} that the strategy declined. " * bool(declined)
+        + f"ProbTA corrected {counted(corrected, 'wrong estimate')} of the MDP backend. " * bool(corrected)
+        + "--no-fallback shows what it can do alone."
+    )

@@ -36,6 +36,6 @@ def advice(problem: Problem, options: Options, given: Options, result: Result) -
         yield f"leave out {'--bounders' if given.bounders else '--algorithm'}, so that every technique gets a turn"
     if any(attempt.stopped.endswith("is unbounded") for attempt in attempts):
         gain = "a refutation there holds for the whole claim" if problem.has_claim else "that gives a number for those"
-        yield f"bound the inputs with --pre: {gain}"
+        yield f"narrow the precondition to finitely many inputs with --pre: {gain}"
     if not options.log and any(attempt.rounds and attempt.technique in ALGORITHMS for attempt in attempts):
         yield "see where the rounds of the paper's algorithm go, with --verbose or --report"

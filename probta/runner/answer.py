@@ -45,7 +45,7 @@ def answer(problem: Problem, given: Options, run: Run, listeners: Listeners) -> 
     if VACUOUS in result.warnings:
         return _concluded(problem, inquiry, result)
     warnings = [*_fault_warnings(problem, inquiry), *_unused(chosen_by_user(given, options), inquiry.roles, result)]
-    if result.is_by_fallback and "strategy" in chosen_by_user(given, options):
+    if result.is_by_fallback and result.declined and "strategy" in chosen_by_user(given, options):
         left = f"the strategy {options.strategy} left {counted(result.declined, 'trace')} to weakest preconditions"
         warnings.append(f"{left}, so the answer is not its own; --no-fallback shows what it can do alone")
     doubt, is_withdrawn = conditioning.undefined() if conditioning else (None, False)

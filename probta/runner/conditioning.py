@@ -13,6 +13,7 @@ from probta.kernel.views import doubtful_and_owing
 from probta.language.pgcl import exact
 from probta.language.views import view_of
 from probta.logic import FALSE, INFINITY, TRUE, Formula, all_of
+from probta.logic.quantities import is_transcendental
 from probta.model.labels import Observe, Pick
 from probta.runner.counterexample import has_value
 from probta.runner.inquiry import VACUOUS, Inquiry
@@ -67,6 +68,8 @@ class Conditioning:
         try:
             negative = exact.is_negative(limit) if limit and self._observes else FALSE
         except exact.Inexpressible:
+            negative = FALSE
+        if is_transcendental(negative):  # No solver takes that as a precondition.
             negative = FALSE
         if limit and self._observes:
             self.obstacle = "the threshold may be negative at an input from which no run was shown to pass or to fail"

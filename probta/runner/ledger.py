@@ -63,6 +63,10 @@ class Update(NamedTuple):
     status: str = ""
     repair: Repair | None = None
 
+    @property
+    def has_fallen_back(self) -> bool:
+        return bool(self.declined or (self.repair and self.repair.corrected))
+
 
 class Note(NamedTuple):
     """A piece of the log. It changes nothing, so a run that is logged takes the same steps as any other."""
@@ -232,7 +236,7 @@ class Ledger:
             loading={role: sum(each.seconds(f"loading {role}") for each in accounts) for role in METERED},
             strategies=self._tallies(),
             declined=sum(update.declined for update in self.latest.values()),
-            is_by_fallback=verdict != "unknown" and any(update.declined for update in self._deciders()),
+            is_by_fallback=verdict != "unknown" and any(update.has_fallen_back for update in self._deciders()),
             repair=reduce(Repair.joined, repairs) if repairs else None,
             steps=self.steps,
             processor_seconds=sum(each.total for each in accounts),

@@ -52,7 +52,7 @@ class Options:
     relative: bool = False
     """The precision is a share of the lower bound."""
     fallback: bool = True
-    """Weakest preconditions explain the traces that the strategy declines. Without them such a trace ends `cegar`."""
+    """ProbTA steps in where a plugin falls short, as when a strategy declines a trace. Else the technique gives up."""
     steps: int | None = None
     """A budget of work for each technique. With it no clock decides anything, so the run repeats exactly."""
     log: bool = False

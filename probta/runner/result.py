@@ -136,7 +136,7 @@ class Result:
     declined: int = field(default=0, repr=False)
     """The traces that fell to the fallback, which is weakest preconditions."""
     is_by_fallback: bool = field(default=False, repr=False)
-    """The technique that settled the question needed the fallback, so the answer is not the strategy's alone."""
+    """The technique that settled the question needed the fallback, or a wrong estimate corrected."""
     repair: Repair | None = field(default=None, repr=False)
     """What it took to prove the estimates of the MDP backend, if it gives only those."""
     steps: int = field(default=0, repr=False)

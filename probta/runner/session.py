@@ -83,11 +83,11 @@ class Session:
     def mdp(self) -> MdpSolver:
         chosen: MdpSolver = self._backend("mdp")
         if beyond := self.problem.features & Feature.ALL & ~(chosen.handles | Feature.STATE_COINS):
-            default = DEFAULTS["mdp"]
-            self._warnings.append(
-                f"the MDP backend {chosen.name} does not handle {described(beyond)}, so {default} stood in"
-            )
-            return self._backend("mdp", default)  # type: ignore[no-any-return]
+            lack = f"the MDP backend {chosen.name} does not handle {described(beyond)}"
+            if not self._options.fallback:
+                raise Undecided(f"{lack}, and the fallback is off")
+            self._warnings.append(f"{lack}, so {DEFAULTS['mdp']} stood in")
+            return self._backend("mdp", DEFAULTS["mdp"])  # type: ignore[no-any-return]
         return chosen
 
     @cached_property

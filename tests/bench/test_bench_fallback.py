@@ -7,7 +7,7 @@ import pytest
 from bench_helpers import bench, journal, results, write_manifest
 
 import probta
-from probta.interfaces import Generaliser
+from probta.interfaces import Generaliser, MdpEstimator
 
 PROGRAM = "nat x; nat y; ensures x >= y; x := y + 1; { x := x + 1 } [1/2] { skip }"
 
@@ -32,7 +32,7 @@ def test_what_the_fallback_earned_is_marked_everywhere(tmp_path):
     (line,) = (line for line in (tmp_path / "out/results.tex").read_text().splitlines() if "& safe" in line)
     assert [("dagger" in cell, "textbf" in cell) for cell in line.split("&")[2:]] == [(True, False), (False, True)]
     for text in (repr(found), found._repr_html_(), (tmp_path / "out/report.html").read_text()):
-        assert "Lazy: the fallback earned 1 of its 1 results" in text
+        assert "Lazy: the fallback earned 1 of its 1 result." in text
 
 
 def test_without_the_fallback_it_solves_nothing(tmp_path):
@@ -42,6 +42,19 @@ def test_without_the_fallback_it_solves_nothing(tmp_path):
     pytest.importorskip("pandas")
     frame = found.to_frame()
     assert (list(frame.strategy), list(frame.upper_decimal)) == (["Lazy", "Lazy+wp"], [1.0, 0.0])
+
+
+def test_corrected_estimates_are_marked_too(tmp_path):
+    class Zero(MdpEstimator):
+        def estimates(self, mdp):
+            return [0.0] * mdp.size
+
+    race = "nat x; nat y; requires x = 0 & y = 0; ensures x < 120;"
+    (file := tmp_path / "race.pgcl").write_text(race + "while (x < 120 & y < 120) { { x += 1 } [1/2] { y += 1 } }")
+    found = probta.compare(file, threshold="0.6", bounders="values", mdp=Zero, timeout=300)
+    (record,) = found.records()
+    assert record["by_fallback"] and record["repair_corrected"] > 0
+    assert "wrong estimates of the MDP backend" in repr(found)
 
 
 @pytest.mark.parametrize(

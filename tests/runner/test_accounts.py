@@ -13,6 +13,7 @@ import pytest
 
 import probta
 from probta.interfaces import Bounder, Generaliser, Values
+from probta.model import Feature
 from probta_backends.mdp.native import NativeSolver
 from probta_backends.smt.z3 import Z3Solver
 
@@ -93,3 +94,12 @@ def test_a_backend_whose_answer_does_harm_later_is_named(answer):
 def test_an_option_of_the_wrong_kind_is_refused_at_once(options):
     with pytest.raises(TypeError, match=next(iter(options)).removesuffix("s")):
         probta.Options(**options)
+
+
+def test_without_the_fallback_no_backend_stands_in():
+    class Plain(NativeSolver):
+        handles = Feature.NONE
+
+    problem, options = probta.parse("tick(1)", cost=True), {"mdp": Plain, "bounders": "values"}
+    assert "native stood in" in probta.bound(problem, probta.Options(**options)).warnings[0]
+    assert "Plain does not handle costs" in probta.bound(problem, probta.Options(**options, fallback=False)).reason
