@@ -1,18 +1,18 @@
-"""An invariant and an upper bound at each cut point of a recursive program, which speak of the rest of the frame.
+"""An invariant and a bound at each cut point of a recursive program, which speak of the rest of the frame.
 
 See docs/reference/recursion.md.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
 
 from probta.certificate.proved import Proved, Solver
 from probta.certificate.submission import Translation, named_state, submit
 from probta.interfaces import Evidence
-from probta.logic import INFINITY, Expectation, Extended, Formula, State
+from probta.logic import Expectation, Extended, Formula, State
 from probta.logic.data import Writer
 from probta.model import Feature, Problem
 
@@ -21,14 +21,19 @@ from probta.model import Feature, Problem
 class Summaries(Evidence):
     handles = Feature.ALL & ~Feature.MUST_END | Feature.RECURSION
 
+    side: Literal["lower", "upper"]
     invariants: Mapping[int, Formula]
     bounds: Mapping[int, Expectation]
     """At an exit it is the price of returning, and at a call what the caller holds back."""
-    bound: Extended = INFINITY
+    bound: Extended
     limit: Expectation | None = None
     """A bound as a function of the input."""
     initial_state: State | None = None
-    """For a minimum, the one input that it speaks of."""
+    """If one input is enough for this side, the one that it speaks of."""
+    variants: Mapping[int, Expectation] = field(default_factory=dict)
+    """For a lower bound."""
+    inside: Collection[int] = ()
+    """The cut points within procedures."""
 
     def check(self, problem: Problem, smt: Solver) -> Proved:
         """Raises `InvalidEvidence` with the obligation that fails."""
@@ -41,9 +46,11 @@ def translated(evidence: Summaries, problem: Problem, smt: Solver) -> Translatio
         {"at": location, "condition": write(invariant), "bound": write.function(evidence.bounds[location])}
         for location, invariant in evidence.invariants.items()
     ]
-    item: dict[str, Any] = {"rule": "summaries", "bound": evidence.bound, "nodes": nodes}
+    for node, location in zip(nodes, evidence.invariants, strict=True) if evidence.variants else ():
+        node |= {"variant": write.function(evidence.variants[location]), "inside": location in evidence.inside}
+    item: dict[str, Any] = {"rule": "summaries", "side": evidence.side, "bound": evidence.bound, "nodes": nodes}
     if evidence.initial_state is not None:
         item["input"] = named_state(evidence.initial_state)
     if evidence.limit is not None:
         item["limit"] = write.function(evidence.limit)
-    return Translation([item], function=evidence.limit and str(evidence.limit))
+    return Translation([item], function=None if evidence.limit is None else str(evidence.limit))

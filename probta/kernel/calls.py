@@ -2,7 +2,8 @@
 
 `call i` pushes i and the state, and makes its assignments at once. `return i` is enabled if i is on top. It pops that,
 and restores every variable that it does not keep. A *frame* is what a run does between the two. A call is the only
-edge out of its location, and it has one return. That leaves an *exit*, where all edges are returns.
+edge out of its location, and it has one return. That leaves an *exit*, where all edges are returns, and the
+frame can get to no other exit.
 """
 
 from __future__ import annotations

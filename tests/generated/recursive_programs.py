@@ -20,6 +20,32 @@ class Recursive(Extended):
         cuts = [{"STEP": 0, "BOTTOM": "assume"}, {"STEP": 1, "BOTTOM": "assume"}, {"STEP": 1, "BOTTOM": "assert"}]
         return [renamed(program, cut | {"GOES ON": False}) for cut in cuts]
 
+    def descending(self):
+        """The answer depends on the input `x`, which has no bound. The argument falls in each call."""
+        p, smaller = self.one_of(*ODDS), [("-", "m", 1), ("-", "m", 1), ("-", "m", 2), ("/", "m", 2)]
+        first, second = (("apply", "f", self.one_of(*smaller)) for _ in range(2))
+        split = ("draw", "t", "unif", 0, ("-", "m", 1)), assign("t", ("apply", "f", "t"))
+        deeper = self.one_of(
+            (assign("t", first),),
+            (coin(p, [assign("t", first)], [assign("t", second)]),),
+            (("choose", (assign("t", first),), (coin(p, [assign("t", second)]),)),),
+            (assign("t", ("+", ("apply", "f", ("/", "m", 2)), ("apply", "f", ("/", ("-", "m", 1), 2)))),),
+            split,
+        )
+        fault = self.one_of(("skip",), ("assert", False), ("abort",), ("+=", "y", 1), ("return", 0), ("tick", "m"))
+        own = [
+            ("tick", self.one_of(1, 2, "m")),
+            coin(self.one_of(F(1, 10), p), [fault]),
+            ("+=", "y", self.between(0, 1)),
+        ]
+        at = self.between(0, 3)
+        body = (("if", ("<=", "m", 0), (("return", 0),), ()), *own[:at], *deeper, *own[at:], ("return", ("+", "t", 1)))
+        procedure = Procedure("f", (Variable(self.one_of("nat", "int"), "m"),), "nat", (Variable("nat", "t"),), body)
+        variables = Variable("nat", "x", tuple(range(4))), Variable("nat", "y"), Variable("nat", "z")
+        post = self.one_of(("=", "z", "x"), ("<=", "y", "x"), ("=", "y", 0), False)
+        main = assign("y", 0), assign("z", ("apply", "f", "x"))
+        return Program(variables, main, post, True, (procedure,), is_open=True)
+
     def telling_one(self, programs, names):
         return Writer.telling(self, [renamed(program, names) for program in programs])
 

@@ -40,6 +40,13 @@ def test_observations_within_recursion(number):
     examine(program, answer, random.choice(claims(program, answer, Fraction(1, 100))), options("equations"))
 
 
+@pytest.mark.parametrize("number", TRIALS)
+def test_summaries_hold_at_small_inputs(number):
+    random, quantity = Random(number), QUANTITIES[number % len(QUANTITIES)]
+    program, [answer] = asked(lambda writer: [writer.descending()] * 2, quantity, random)
+    examine(program, answer, random.choice(claims(program, answer, Fraction(1, 10))), options("summaries"))
+
+
 @pytest.mark.parametrize("bounder", ["equations", "summaries"])
 @pytest.mark.parametrize("number", TRIALS)
 def test_endless_recursion_lies_between_its_cuts(number, bounder):

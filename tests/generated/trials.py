@@ -41,6 +41,8 @@ GENERAL = ("values", "values", "likely", "likely", "counter", "inductive", "auto
 """The techniques for any quantity, as often as they are to be drawn."""
 TRACE_ABSTRACTION = (*["cegar"] * 9, "complete", "symbolic", "refine")
 """These bound the greatest probability only. `cegar` has many strategies to get through."""
+STRUCTURAL = ("factors", "diagrams", "symmetry")
+"""They decline most small programs, so test_width_against_brute_force.py has programs for them."""
 RECURSIVE = ("equations", "summaries")
 MADE_FOR = {
     "counters": "counter",

@@ -8,13 +8,15 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from probta import Undecided
-from probta.analysis import VIOLATION
+from probta.analysis import VIOLATION, Outcome
 from probta.certificate.function import equations, expanded
 from probta.interfaces import SmtSolver
 from probta.logic import (
+    FALSE,
     TRUE,
     And,
     Atom,
+    Const,
     Expectation,
     Exponential,
     Formula,
@@ -27,6 +29,7 @@ from probta.logic import (
     State,
     Sum,
     Term,
+    Truth,
     all_of,
     between,
     evaluate,
@@ -34,14 +37,18 @@ from probta.logic import (
     substitute,
     weighted_sum,
 )
+from probta_plugins.bounders.inductive import rounding
 from probta_plugins.bounders.inductive.inequalities import Summand, System
 from probta_plugins.bounders.inductive.linear import ONE, Solution
+from probta_plugins.bounders.inductive.simplex import Simplex
 from probta_plugins.bounders.recursion.frames import Frames, Step, Values
-from probta_plugins.bounders.recursion.invariants import premise
+from probta_plugins.bounders.recursion.invariants import may_hold, premise
 from probta_plugins.bounders.recursion.templates import Part, parts_of
 
-BITS, PATIENCE = 128, 3.0
-_MOST_CASES = 200
+EXCESS = "excess"
+PATIENCE = 3.0
+"""Seconds for a question to a solver, which products can keep busy for ever."""
+_BITS, _MOST_CASES, _MOST_EXACT_UNKNOWNS = 128, 200, 60
 
 
 class Share(NamedTuple):
@@ -72,39 +79,75 @@ def summed(shares: Iterable[Share], solution: Solution) -> Expectation:
     return Expectation(sum((above * Ratio(1, below) for below, above in ratios.items()), Ratio(0)), tuple(powers))
 
 
+class Functions:
+    """One at each cut point, with unknown coefficients: the bounds, or the variants."""
+
+    def __init__(self, name: str, frames: Frames, parts: Mapping[int, Sequence[Part]]) -> None:
+        self.frames = frames
+        self.own = {cut: [Share((name, cut, n), part) for n, part in enumerate(each)] for cut, each in parts.items()}
+
+    def total(self, cut: int, values: Values) -> list[Share]:
+        site = self.frames.sites.get(cut)
+        callee = self.total(site.entry, self.frames.entering(site.arguments)) if site else []
+        return _after(values, [*self.own[cut], *callee]) if cut >= 0 else []
+
+    def before(self, step: Step) -> list[Share]:
+        site = self.frames.sites.get(step.source)
+        return [*self.own[step.source], *(_after(self.frames.leaving(site), self.own[site.exit]) if site else ())]
+
+    def expected(self, step: Step) -> list[Share]:
+        return [share for each in step.outcomes for share in _weighted(each, self.total(each.target, each.updates))]
+
+    def solved(self, solution: Solution) -> dict[int, Expectation]:
+        return {cut: summed(shares, solution) for cut, shares in self.own.items()}
+
+
 class Constraints:
     def __init__(
-        self, frames: Frames, known: Mapping[int, Formula], parts: Mapping[int, Sequence[Part]], smt: SmtSolver
+        self, known: Mapping[int, Formula], bounds: Functions, variants: Functions | None, smt: SmtSolver
     ) -> None:
-        self.frames, self.system, self._known, self._smt = frames, System(BITS), known, smt
-        self.own = {cut: [Share((cut, n), part) for n, part in enumerate(each)] for cut, each in parts.items()}
-
-    def bound(self, cut: int, values: Values) -> list[Share]:
-        site = self.frames.sites.get(cut)
-        callee = self.bound(site.entry, self.frames.entering(site.arguments)) if site else []
-        return _after(values, [*self.own[cut], *callee])
+        """With variants, the bounds are lower ones."""
+        self.system, self._known, self._bounds, self._variants, self._smt = System(_BITS), known, bounds, variants, smt
 
     def add_steps(self) -> Iterator[None]:
-        for cut, steps in self.frames.steps.items():
-            self.require(self._known[cut], self.own[cut], [])
+        for cut, steps in self._bounds.frames.steps.items():
+            self.require(self._known[cut], (self._variants or self._bounds).own[cut], [])
             for step in steps:
-                if cut not in self.frames.draws or step.outcomes[0].target != cut:  # Halving keeps a mean.
-                    self._add(step)
-                    yield
+                self._add(step)
+                yield
 
     def _add(self, step: Step) -> None:
-        budget, worth, region = self.own[step.source], list[Share](), premise(self.frames, self._known, step)
-        if site := self.frames.sites.get(step.source):
-            budget = [*budget, *_after(self.frames.leaving(site), self.own[site.exit])]
+        bounds, variants, frames = self._bounds, self._variants, self._bounds.frames
+        region, worth = premise(frames, self._known, step), bounds.expected(step)
         for outcome in step.outcomes:
-            later = self.bound(outcome.target, outcome.updates) if outcome.target >= 0 else []
-            if outcome.target == VIOLATION:
-                later = fixed(outcome.payoff)
-                if self._smt.satisfiable(region & outcome.guard & outcome.payoff.infinite):
-                    raise Undecided("a run may be paid ∞")
-            for unknown, part, weight, *_ in [*later, *fixed(Expectation(outcome.cost))]:
-                worth.append(Share(unknown, part, weight * outcome.probability, outcome.factor, outcome.guard))
-        self.require(region, budget, worth)
+            paid = outcome.payoff if outcome.target == VIOLATION else Expectation(Ratio(0))
+            worth += _weighted(outcome, [*fixed(paid), *fixed(Expectation(outcome.cost))])
+            is_in_the_way = (
+                paid.infinite if variants is None else Truth(outcome.target < 0 and step.source in frames.inside)
+            )
+            if may_hold(region & outcome.guard & is_in_the_way, self._smt):
+                raise Undecided("a run may be paid ∞, or stop within a procedure")
+        if variants is None:
+            is_halving = step.source in frames.draws and step.outcomes[0].target == step.source
+            self.require(FALSE if is_halving else region, bounds.before(step), worth)  # Halving keeps a mean.
+            return
+        fall, rest = variants.before(step), variants.expected(step)
+        self.require(region, worth, bounds.before(step))
+        self.require(region, fall, [*rest, Share(ONE, Part(Const(1)))])
+        for outcome in step.outcomes:
+            after = bounds.total(outcome.target, outcome.updates)
+            self.require(region & outcome.guard, fall + bounds.before(step), rest + after)
+
+    def least_excess(self, region: Formula, allowed: list[Share], shares: list[Share]) -> Solution | None:
+        """The solution in which the shares exceed what is allowed by the least constant, which is its `EXCESS`."""
+        steps = list(self.system.rows)
+        self.require(region, [Share(EXCESS, Part(Const(1))), *allowed], shares)
+        rows, self.system.rows = self.system.rows, steps
+        if len({unknown for row in rows for unknown in row}) > _MOST_EXACT_UNKNOWNS:
+            return rounding.minimise(rows, EXCESS, 0, _BITS)
+        simplex = Simplex(EXCESS, 0, _BITS)
+        simplex.add(rows)
+        return simplex.minimise()
 
     def require(self, region: Formula, greater: Sequence[Share], smaller: Sequence[Share]) -> None:
         shares = [*greater, *(share._replace(weight=-share.weight) for share in smaller)]
@@ -120,6 +163,10 @@ class Constraints:
             self.system.require(summands, all_of(case.facts))
             left &= ~all_of(case.facts)
         raise Undecided("its bounds have too many cases")
+
+
+def _weighted(outcome: Outcome, shares: Iterable[Share]) -> list[Share]:
+    return [Share(x, part, k * outcome.probability, outcome.factor, outcome.guard) for x, part, k, *_ in shares]
 
 
 def _after(values: Values, shares: Iterable[Share]) -> list[Share]:

@@ -41,6 +41,8 @@ class Frames:
         self.program, self.problem, self.sites = program, program.problem, program.sites
         self.cuts, self._blocks = sorted(program.cuts), program.blocks()
         self.steps = {cut: [step for step in self._steps(cut) if step.guard is not FALSE] for cut in self.cuts}
+        initial = self.problem.program.initial
+        self.inside = {cut for cut in self.cuts if program.entries.get(cut, initial) != initial}
         self.draws = {cut: draw for cut in self.cuts if (draw := self._draw(cut))}
 
     def variables(self, cut: int) -> tuple[Var, ...]:
@@ -48,8 +50,8 @@ class Frames:
 
     def first_values(self, cut: int) -> dict[Var, Var]:
         """Those that are worth remembering. The main program returns to nobody, so it needs none."""
-        entry = self.program.entries.get(cut, self.problem.program.initial)
-        return {var: initial_value(var) for var in self.variables(entry) if entry != self.problem.program.initial}
+        entry = self.program.entries[cut] if cut in self.inside else None
+        return {} if entry is None else {var: initial_value(var) for var in self.variables(entry)}
 
     def sees(self, cut: int, variables: Iterable[Var]) -> bool:
         return {*self.variables(cut), *self.first_values(cut).values()}.issuperset(variables)

@@ -40,7 +40,9 @@ class Program:
             raise Undecided("the program has no recursion")
         self.exits = {leaving for leaving, _, _ in returns.values()}
         # With a branch in place of each call, the usual analyses apply to the code between calls.
-        self._flat = replace(problem, program=CFMDP(tuple(flat), problem.program.initial, problem.program.ending))
+        # The commands of a minimum are total: they also name the runs that earn nothing.
+        branching = CFMDP(tuple(flat), problem.program.initial, problem.program.ending)
+        self._flat = replace(problem, program=branching, question=replace(problem.question, strategies="min"))
         root = problem.program.size  # It leads to every call, since the kernel asks about unreachable ones too.
         rooted = [Edge(root, Choice(-1 - at, "L"), at) for at in {problem.program.initial, *self.sites}]
         cuts = choose_cuts(replace(problem, program=CFMDP((*flat, *rooted), root, problem.program.ending))) - {root}

@@ -3,30 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Generator, Iterator
+from dataclasses import replace
 from fractions import Fraction
-from itertools import islice
+from itertools import islice, product
+from typing import Literal, TypeAlias
 
 from probta import Undecided
 from probta.certificate import InvalidEvidence, Summaries
 from probta.interfaces import Bounder, Context, Evidence
-from probta.logic import INFINITY, Const, Extended, State, all_of, equal
-from probta_plugins.bounders.inductive import rounding
+from probta.logic import INFINITY, TRUE, Const, Expectation, Extended, Ratio, State, all_of, equal
+from probta.model import Coin, Problem
 from probta_plugins.bounders.inductive.linear import Solution
-from probta_plugins.bounders.inductive.simplex import Simplex
-from probta_plugins.bounders.recursion.constraints import BITS, PATIENCE, Constraints, Share, fixed, summed
+from probta_plugins.bounders.recursion.constraints import EXCESS, PATIENCE, Constraints, Functions, Share, fixed, summed
 from probta_plugins.bounders.recursion.frames import Frames
 from probta_plugins.bounders.recursion.hints import failures
 from probta_plugins.bounders.recursion.inputs import samples
 from probta_plugins.bounders.recursion.invariants import invariants
 from probta_plugins.bounders.recursion.program import Program
 from probta_plugins.bounders.recursion.promises import promises
-from probta_plugins.bounders.recursion.templates import Part, Shape, Templates
+from probta_plugins.bounders.recursion.templates import Shape, Templates
 
-_GOAL = "goal"
-_MOST_EXACT_UNKNOWNS = 60
-_USUAL_BASES = Fraction(2), Fraction(3)
-_BOXES = 5
-"""A function is made least at the largest inputs of so many samples."""
+Side: TypeAlias = Literal["lower", "upper"]
+_HALF, _BOXES = Fraction(1, 2), 5
+_LARGEST_LOWER_BOUND = 10**9
 
 
 class ProcedureSummaries(Bounder):
@@ -35,86 +34,88 @@ class ProcedureSummaries(Bounder):
     handles = Summaries.handles
 
     def bounds(self, context: Context) -> Iterator[Evidence | None]:
-        program = Program(context.problem)
-        for warning in failures(program, context.smt):
+        problem, smt, frames = context.problem, context.smt, Frames(Program(context.problem))
+        if not smt.satisfiable(problem.pre):
+            return
+        for warning in failures(frames.program, smt):
             context.warn(warning)
-        search, reason = _Search(context, program), "no template fits"
-        yield from search.prepare()
-        for shape in search.shapes():
+        promised, reason = promises(frames, smt), "no template fits"
+        known = yield from invariants(frames, problem.pre, promised, smt)
+        templates = Templates(frames, known, promised, smt)
+        sides: list[Side] = ["upper", "lower"] if problem.question.inputs == "max" else ["lower", "upper"]
+        searches = [_Search(context, templates, side) for side in sides[: 1 if problem.question.limit else 2]]
+        for shape, search in product(_shapes(problem), searches):
             try:
                 yield (yield from search.attempt(shape))
             except Undecided as error:
-                reason = str(error)
+                reason = str(error) if search is searches[0] else reason
         raise Undecided(f"{reason}; a hint `requires .. ensures .. bound ..` on a procedure may help")
 
 
+def _shapes(problem: Problem) -> Iterator[Shape]:
+    """The bases of powers are those of the threshold. Without any, they are 2, 3 and the odds of a coin."""
+    yield from (Shape(degree, has_pieces) for degree in (0, 1, 2) for has_pieces in (False, True))
+    limit, labels = problem.question.limit, problem.program.alphabet
+    if limit and limit.exponentials:
+        yield Shape(1, bases=tuple(power.base for power in limit.exponentials))
+    else:
+        chances = {label.probability for label in labels if isinstance(label, Coin) and label.probability < _HALF}
+        yield Shape(1, bases=(Fraction(2), Fraction(3)))
+        yield from (Shape(0, bases=(p / (1 - p),)) for p in sorted(chances, reverse=True)[:2])
+    yield Shape(3)
+
+
 class _Search:
-    def __init__(self, context: Context, program: Program) -> None:
-        self.context, self.problem, self.smt = context, context.problem, context.smt
-        self.frames, self.inputs = Frames(program), self.problem.pre
+    def __init__(self, context: Context, templates: Templates, side: Side) -> None:
+        self.context, self.problem, self.templates, self.side = context, context.problem, templates, side
+        self.frames, self.inputs, self._has_function = templates.frames, self.problem.pre, False
         self.state: State | None = None
-        self._has_function = False
-        if self.problem.question.inputs == "min":  # One input is enough, and a small one is likely to do best.
-            [self.state, *_] = next(self._samples())
-            self.state = dict.fromkeys(self.problem.variables, 0) | dict(self.state)
+        if (side == "upper") != (self.problem.question.inputs == "max"):  # One input is enough.
+            corner = next(self._samples())[-1 if side == "upper" else -2]
+            self.state = dict.fromkeys(self.problem.variables, 0) | dict(corner)
             self.inputs = all_of(equal(var, value) for var, value in self.state.items())
 
     def _samples(self) -> Iterator[list[State]]:
-        return samples(self.smt, self.problem.pre, self.frames.variables(self.problem.program.initial))
-
-    def prepare(self) -> Iterator[None]:
-        promised = promises(self.frames, self.smt)
-        self.known = yield from invariants(self.frames, self.inputs, promised, self.smt)
-        self.templates = Templates(self.frames, self.known, promised, self.smt)
-
-    def shapes(self) -> Iterator[Shape]:
-        yield from (Shape(degree, has_pieces) for degree in (0, 1, 2) for has_pieces in (False, True))
-        limit = self.problem.question.limit
-        yield Shape(1, bases=tuple(power.base for power in limit.exponentials) if limit else _USUAL_BASES)
-        yield Shape(3)
+        return samples(self.context.smt, self.problem.pre, self.frames.variables(self.problem.program.initial))
 
     def attempt(self, shape: Shape) -> Generator[None, None, Summaries | None]:
-        frames, limit = self.frames, self.problem.question.limit if self.state is None else None
-        parts = {cut: self.templates.parts(cut, shape) for cut in frames.cuts}
-        constraints = Constraints(frames, self.known, parts, self.smt)
+        frames, templates, is_upper = self.frames, self.templates, self.side == "upper"
+        bounds = Functions("bound", frames, {cut: templates.parts(cut, shape, is_upper) for cut in frames.cuts})
+        variants = None if is_upper else Functions("variant", frames, templates.for_variants(shape))
+        constraints = Constraints(templates.known, bounds, variants, self.context.smt)
         yield from constraints.add_steps()
-        steps, start = (
-            list(constraints.system.rows),
-            constraints.bound(self.problem.program.initial, frames.entering({})),
-        )
-        goal = Share(_GOAL, Part(Const(1)))
-        bound: Extended = INFINITY
-        # With a limit, the goal is by how much the bound exceeds it.
-        allowed = [goal, *(fixed(limit) if limit else ())]
-        constraints.require(self.inputs & ~limit.infinite if limit else self.inputs, allowed, start)
-        solution = _minimised(constraints)
-        if solution is not None and (solution[_GOAL] == 0 if limit else self.context.wants(upper=solution[_GOAL])):
-            bound = INFINITY if limit else solution[_GOAL]
-        elif solution is None and not (self.problem.has_claim or self._has_function or self.state):
-            constraints.system.rows = steps
-            *_, largest = islice(self._samples(), _BOXES)
-            there = [{var: Const(state.get(var, 0)) for var in self.problem.variables} for state in largest]
-            shares = [share._replace(part=share.part.after(values)) for values in there for share in start]
-            constraints.require(all_of([]), [goal], shares)
-            if (solution := _minimised(constraints)) is None:
-                return None
-            limit = summed(start, solution)
-        else:
+        found = self._solved(constraints, bounds.total(self.problem.program.initial, frames.entering({})))
+        if found is None:
             return None
-        bounds = {cut: summed(shares, solution) for cut, shares in constraints.own.items()}
-        evidence = Summaries(self.known, bounds, bound, limit, self.state)
+        solution, bound, limit = found
+        evidence = Summaries(self.side, templates.known, bounds.solved(solution), bound, limit, self.state)
+        if variants:
+            evidence = replace(evidence, variants=variants.solved(solution), inside=frames.inside)
         try:
-            with self.smt.limited(PATIENCE):
-                evidence.check(self.problem, lambda: self.smt)
+            with self.context.smt.limited(PATIENCE):
+                evidence.check(self.problem, lambda: self.context.smt)
         except InvalidEvidence as error:  # The kernel's solver may know less about products than the search does.
             raise Undecided(f"the kernel could not confirm a bound ({error})") from error
         self._has_function |= limit is not None
         return evidence
 
-
-def _minimised(constraints: Constraints) -> Solution | None:
-    if sum(map(len, constraints.own.values())) > _MOST_EXACT_UNKNOWNS:
-        return rounding.minimise(constraints.system.rows, _GOAL, 0, BITS)
-    simplex = Simplex(_GOAL, 0, BITS)
-    simplex.add(constraints.system.rows)
-    return simplex.minimise()
+    def _solved(
+        self, constraints: Constraints, start: list[Share]
+    ) -> tuple[Solution, Extended, Expectation | None] | None:
+        """With the constant and the function that it proves. The function is the claim's, or else one that is small."""
+        limit, is_upper = self.problem.question.limit, self.side == "upper"
+        aim = limit or Expectation(Ratio(0 if is_upper else _LARGEST_LOWER_BOUND))
+        greater, smaller = (fixed(aim), start) if is_upper else (start, fixed(aim))
+        solution = constraints.least_excess(self.inputs & ~aim.infinite, greater, smaller)
+        if solution is not None and limit:
+            return None if solution[EXCESS] else (solution, INFINITY if is_upper else Fraction(0), limit)
+        if solution is not None:
+            bound = solution[EXCESS] if is_upper else max(_LARGEST_LOWER_BOUND - solution[EXCESS], Fraction(0))
+            return (solution, bound, None) if self.context.wants(**{self.side: bound}) else None
+        if self.problem.has_claim or self._has_function or self.state is not None or not is_upper:
+            return None
+        *_, largest = islice(self._samples(), _BOXES)
+        there = [{var: Const(state.get(var, 0)) for var in self.problem.variables} for state in largest]
+        shares = [share._replace(part=share.part.after(values)) for values in there for share in start]
+        solution = constraints.least_excess(TRUE, [], shares)
+        return None if solution is None else (solution, INFINITY, summed(start, solution))
