@@ -17,6 +17,8 @@ Search: TypeAlias = Generator[Evidence | None, None, _Result]
 _SMALL = 20
 _SECONDS_BEFORE_INTERIM = 1.0
 _SECONDS_PER_LOCATION = 0.002
+# With a claim, a bound that does not settle it matters only if the run ends undecided.
+_SECONDS_PER_LOCATION_OF_A_CLAIM = 0.01
 
 
 class Standing:
@@ -67,7 +69,8 @@ class Standing:
     def _offer(self) -> Iterator[Evidence]:
         size = sum(size for _, size in self._waiting.values())
         waited = self._context.journal.clock() - self._last_check
-        is_due = size <= _SMALL or waited > _SECONDS_BEFORE_INTERIM + size * _SECONDS_PER_LOCATION
+        pace = _SECONDS_PER_LOCATION_OF_A_CLAIM if self._context.problem.has_claim else _SECONDS_PER_LOCATION
+        is_due = size <= _SMALL or waited > _SECONDS_BEFORE_INTERIM + size * pace
         self._context.journal.reached = self.lower, self.upper
         if self.is_settled and size > _SMALL:
             self._context.begin_finishing()
