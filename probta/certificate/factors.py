@@ -107,13 +107,15 @@ def _depth(network: Network, start: int) -> int:
     for at, depth in inside:
         for edge in forward.edges(at):
             used = variables(edge.guard, *edge.probability, *edge.update, *edge.update.values())
-            wires |= {store[var] for var in used if store.get(var) in network.values and forward.is_live(var, start)}
+            own = {store[var] for var in used if store.get(var) in network.values and forward.is_live(var, start)}
+            wires |= own
+            if len(own) <= _FEW_WIRES and not network.is_narrow(own, 2):
+                return 1  # The table would have these wires, and also those that the term is split into.
             if edge.target not in network.joins:
                 inside.append((edge.target, depth + 1))
             elif edge.target not in (END, REJECTED):
                 joins.add(edge.target)
-        rows = math.prod(len(network.values[wire]) for wire in wires)
-        if len(joins) > 1 or rows > (_MOST_ROWS if len(wires) <= _FEW_WIRES else _FEW_ROWS):
+        if len(joins) > 1 or network.rows(wires) > (_MOST_ROWS if len(wires) <= _FEW_WIRES else _FEW_ROWS):
             return 1
     return inside[-1][1]
 

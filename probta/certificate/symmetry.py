@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import chain
 from operator import itemgetter
 from typing import Any, TypeAlias
@@ -43,20 +43,20 @@ class Symmetry(Evidence):
         return {row: number for number, row in enumerate(self.rows)}
 
 
-def sorter(variables: Sequence[Var], modules: Modules) -> Callable[[_Values], _Values]:
+def sorter(variables: Sequence[object], modules: Modules) -> Callable[[_Values], _Values]:
     """Sorts the modules within the values of these variables."""
     if modules[0][0] not in variables:
         return tuple
     places = [variables.index(var) for own in modules for var in own]
-    rest = [place for place in range(len(variables)) if place not in places]
-    parts = [itemgetter(*places[n :: len(modules[0])]) for n in range(len(modules[0]))]
-    back = itemgetter(*map([*places, *rest].index, range(len(variables))))
+    # Each variable takes its value from the sorted modules, which come after the old values.
+    sources = [len(variables) + places.index(n) if n in places else n for n in range(len(variables))]
+    taken, put, width = itemgetter(*places), itemgetter(*sources), len(modules[0])
 
-    def sort(values: _Values) -> _Values:
-        ordered = sorted(zip(*[part(values) for part in parts], strict=True))
-        return back([*chain.from_iterable(ordered), *[values[place] for place in rest]])  # type: ignore[no-any-return]
+    @lru_cache(maxsize=2**17)
+    def ordered(own: _Values) -> _Values:
+        return tuple(chain.from_iterable(sorted(zip(*(own[n::width] for n in range(width)), strict=True))))
 
-    return sort
+    return lambda values: put(values + ordered(taken(values)))
 
 
 def are_interchangeable(problem: Problem, tracked: Mapping[int, Sequence[Var]], modules: Modules) -> bool:

@@ -23,23 +23,29 @@ class Library(NamedTuple):
     parts: Callable[[Bit], tuple[int, Bit, Bit]]
     """The first variable of a function that is not constant, and the functions for its values 1 and 0."""
     full: tuple[type[Exception], ...]
+    tidy: Callable[[], None] = lambda: None
+    """Frees the nodes that are no longer used, if that is due."""
 
 
 def _oxidd(variables: int, nodes: int) -> Library:
     from oxidd.bcdd import BCDDManager
 
-    manager = BCDDManager(nodes, nodes // 4, 1)
+    manager = BCDDManager(nodes, max(nodes // 2, 2**20), 1)
     manager.add_vars(variables)
-    return Library(manager.true(), manager.var, lambda f: (f.node_var(), *f.cofactors()), (MemoryError,))
+
+    def tidy() -> None:
+        """Its own collector runs in another thread, so whether the nodes suffice would be a matter of luck."""
+        if manager.num_inner_nodes() > nodes // 2 and manager.gc() < nodes // 8:
+            raise MemoryError
+
+    return Library(manager.true(), manager.var, lambda f: (f.node_var(), *f.cofactors()), (MemoryError,), tidy)
 
 
 def _cudd(variables: int, nodes: int) -> Library:
     from dd.cudd import BDD
 
-    manager = BDD(memory_estimate=2**20, initial_cache_size=2**12)
-    manager.configure(
-        reordering=False, max_memory=2**24 + 64 * nodes, max_cache_hard=nodes // 4, loose_up_to=nodes // 4
-    )
+    manager = BDD(memory_estimate=2**26, initial_cache_size=2**18)
+    manager.configure(reordering=False, max_memory=2**26 + 64 * nodes, max_cache_hard=2**22, loose_up_to=nodes // 4)
     manager.declare(*map(str, range(variables)))
 
     def parts(f: Bit) -> tuple[int, Bit, Bit]:
@@ -48,7 +54,15 @@ def _cudd(variables: int, nodes: int) -> Library:
     return Library(manager.true, lambda number: manager.var(str(number)), parts, (ValueError,))
 
 
-LIBRARIES = {"oxidd": _oxidd, "cudd": _cudd}
+LIBRARIES = {"cudd": _cudd, "oxidd": _oxidd}
+
+
+def library(name: str, variables: int, nodes: int) -> Library:
+    """CUDD has wheels for few machines. Both compute the same, so on the others OxiDD checks its evidence."""
+    try:
+        return LIBRARIES[name](variables, nodes)
+    except ImportError:
+        return _oxidd(variables, nodes)
 
 
 class Arithmetic:

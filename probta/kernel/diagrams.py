@@ -11,7 +11,7 @@ probability of a function, which is summed exactly over its diagram, and the bou
 bit the sum takes the greater or the smaller side. That lets the input depend on the coins above it, which can only
 widen the bounds. For the bound that one input is enough for, it takes the side of the item's `input`.
 
-The library is trusted: OxiDD, or CUDD through `dd`.
+The library is trusted: CUDD through `dd`, or OxiDD.
 """
 
 from __future__ import annotations
@@ -27,8 +27,8 @@ from typing import Any, TypeAlias
 from gmpy2 import mpq
 
 from .arrivals import Arrivals
-from .bits import LIBRARIES, Arithmetic, Bit, Word
-from .data import Data, Undecided, integer, require
+from .bits import Arithmetic, Bit, Word, library
+from .data import Data, integer, require
 from .forward import END, FAULT, LEFT_OPEN, OPEN, REJECTED, RESULT, Forward, Mass
 from .solver import Solver
 from .task import Bounds, Edge, Task
@@ -65,10 +65,7 @@ class Runs(Arrivals):
         """Those that each coin and each input has left, the next one last."""
         for level, owner in reversed(list(enumerate(item["levels"]))):
             self._levels[owner].append(level)
-        try:
-            self.library = LIBRARIES[item["library"]](len(item["levels"]), nodes)
-        except ImportError as error:
-            raise Undecided(f"the evidence needs the library {item['library']}: {error}") from error
+        self.library = library(item["library"], len(item["levels"]), nodes)
         self._words = Arithmetic(self.library.true)
         super().__init__(forward, self.library.true, {v: self._words.constant(x) for v, x in forward.start.items()})
         self.chances: dict[int, Any] = {}
@@ -94,6 +91,7 @@ class Runs(Arrivals):
                 if not (pending := self.waiting.keys() - {END}):
                     break
                 self._step(min(pending, key=self._rank.__getitem__))
+                self.library.tidy()
             for location in sorted(self.waiting.keys() - {END}):
                 self.leave(location, [(self.library.true, END, {RESULT: self._words.constant(OPEN)})])
             if not self.waiting:

@@ -12,7 +12,7 @@ from __future__ import annotations
 
 import math
 from collections import ChainMap, Counter, defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from fractions import Fraction
 from functools import lru_cache, partial, reduce
 from typing import Any, NamedTuple
@@ -29,8 +29,6 @@ from .terms import Condition, Node, Ratio, Term, all_of, any_of, equal, ite, neg
 
 MOST_ROWS = 2**23
 """Of all tables together."""
-_FEW_ROWS = 64
-"""A term over more combinations of values is split up, so that a long sum or conjunction is a chain of small tables."""
 
 
 class Table(NamedTuple):
@@ -129,12 +127,15 @@ class Network(Arrivals):
     def _now(self, store: Mapping[Node, Term], term: Term) -> Term:
         return self._narrowed(terms.substitute(term, store)) if isinstance(term, Node) else term
 
+    def is_narrow(self, wires: Collection[Node], few: int) -> bool:
+        return len(wires) <= few or self.rows(wires) <= (2**16 if len(wires) <= 4 else 2**6)
+
     def _narrowed(self, term: Term) -> Term:
-        """The same value, in terms of few wires."""
+        """The same value, in terms of few wires. A long sum or conjunction becomes a chain of small tables."""
 
         def combine(node: Node, operands: list[Term]) -> Term:
             new, is_chain = terms.rebuilt(node, operands), node.operator in ("sum", "and")
-            if len(wires := variables(new)) <= (2 if is_chain else 3) or self._rows(wires) <= _FEW_ROWS:
+            if self.is_narrow(variables(new), 2 if is_chain else 3):
                 return new
             if not is_chain:
                 return self.wire(terms.rebuilt(node, list(map(self.wire, operands))))
@@ -173,10 +174,10 @@ class Network(Arrivals):
     def _table(self, outcomes: list[_Outcome], wanted: list[list[Any]]) -> list[Term]:
         read = [term for o in outcomes for term in (o.guard, *o.probability)] + [t for each in wanted for t in each]
         wires = sorted(variables(*read), key=_age)
-        size, grid = self._rows(wires), dict[Node, Array]()
+        size, grid = self.rows(wires), dict[Node, Array]()
         self._spend(size)
         for wire in wires:
-            grid[wire] = np.arange(size, dtype=np.int32) // self._rows([*grid]) % len(self.values[wire])
+            grid[wire] = np.arange(size, dtype=np.int32) // self.rows([*grid]) % len(self.values[wire])
         columns = Columns(size, lambda wire: self.values[wire][grid[wire]])
 
         def at(term: Term, index: Array) -> Array:
@@ -216,7 +217,7 @@ class Network(Arrivals):
         if self._spare_rows < 0:
             raise Undecided(f"the tables have more than {MOST_ROWS:,} rows")
 
-    def _rows(self, wires: Sequence[Node]) -> int:
+    def rows(self, wires: Collection[Node]) -> int:
         if unknown := [var for var in wires if var not in self.values]:
             raise Undecided(f"the answer may depend on the input {unknown[0].constants[0]}")
         return math.prod(len(self.values[wire]) for wire in wires)

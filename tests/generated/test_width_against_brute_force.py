@@ -2,7 +2,6 @@
 
 import os
 import random
-from importlib.util import find_spec
 
 import pytest
 from program_families import FAMILIES, QUANTITIES
@@ -14,7 +13,7 @@ from probta_plugins.bounders import factors as elimination
 from probta_plugins.bounders.factors import orders
 
 TRIALS = int(os.environ.get("PROBTA_WIDTH_ROUNDS", "1")) * len(FAMILIES) * (len(QUANTITIES) + 1)
-TECHNIQUES = ["factors", "diagrams", *["diagrams:library=cudd"] * bool(find_spec("dd"))]
+TECHNIQUES = ["factors", "diagrams", "diagrams:library=oxidd"]
 
 
 @pytest.mark.parametrize("is_random", [False, True], ids=["searched", "random"])

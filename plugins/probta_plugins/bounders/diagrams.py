@@ -19,7 +19,6 @@ from probta.model import Assign, Coin, Problem, reads
 from probta.provisional import Diagrams, input_ranges
 from probta_plugins.bounders.forward import ROUNDS, first_input, in_loops
 
-_MODULES = {"oxidd": "oxidd", "cudd": "dd"}
 _NODES = (2**16, 2**19, 2**23)
 _STEPS_PER_EDGE = 64
 _MOST_LEVELS = 20_000
@@ -30,15 +29,16 @@ _WIDE = 32
 class DecisionDiagrams(Bounder):
     """Counts models in binary decision diagrams: wide integers, loops to a fixed point, and inputs in small ranges."""
 
-    libraries = ("oxidd",)
+    libraries = ("dd", "oxidd")
     handles = Diagrams.handles
 
-    def __init__(self, library: str = "oxidd") -> None:
-        if library not in _MODULES:
-            raise InputError(f"the bounder diagrams has no library {library!r}; it has {', '.join(_MODULES)}")
-        if not find_spec(_MODULES[library]):
-            raise InputError(f"the library {library} of the bounder diagrams needs: pip install {_MODULES[library]}")
-        self._library = library
+    def __init__(self, library: str = "") -> None:
+        """By default CUDD where it is installed. OxiDD is more portable, but on some sums it takes far longer."""
+        if library not in ("", "cudd", "oxidd"):
+            raise InputError(f"the bounder diagrams has no library {library!r}; it has cudd and oxidd")
+        if library == "cudd" and not (find_spec("dd") and find_spec("dd.cudd")):
+            raise InputError("the library cudd of the bounder diagrams needs the package dd, built with CUDD")
+        self._library = library or "cudd"
 
     def bounds(self, context: Context) -> Iterator[Evidence | None]:
         problem = context.problem

@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 from collections import defaultdict
 from collections.abc import Generator, Iterator
-from functools import lru_cache
 from itertools import groupby
 from operator import itemgetter
 from typing import TYPE_CHECKING
@@ -87,14 +86,11 @@ def _interchangeable(space: Space, modules: list[list[Var]]) -> list[list[Var]]:
 def _listed(space: Space, modules: list[list[Var]], start: Point) -> Generator[None, None, list[Point]]:
     """The sorted states. From then on the space's steps lead to those, and commands that do the same count once."""
     from probta.provisional import sorter
+    from probta_plugins.bounders.explicit.space import ENDS
 
-    sorters = {cut: sorter(own, modules) for cut, own in space.tracked.items()}
-
-    @lru_cache(maxsize=2**16)
-    def sort(point: Point) -> Point:
-        return point if point[0] < 0 else (point[0], *sorters[point[0]](point[1:]))
-
-    points, steps = [sort(start)], dict["Point", list["Transition"]]()
+    tracked = {**{end[0]: () for end in ENDS}, **space.tracked}
+    sorters = {cut: sorter([cut, *own], modules) for cut, own in tracked.items()}
+    points, steps = [sorters[start[0]](start)], dict["Point", list["Transition"]]()
     seen = {points[0]: points[0]}
     for point in points:
         if len(steps) % _BATCH == 0:
@@ -103,7 +99,7 @@ def _listed(space: Space, modules: list[list[Var]], start: Point) -> Generator[N
             raise Undecided(f"there are more than {_MOST_POINTS:,} sorted states")
         distinct: dict[tuple[tuple[int, Point], ...], int] = {}
         for command, own in groupby(space.step[point[0]](point), itemgetter(0)):
-            distinct.setdefault(tuple((effect, sort(after)) for _, effect, after in own), command)
+            distinct.setdefault(tuple([(effect, sorters[to[0]](to)) for _, effect, to in own]), command)
         steps[point] = []
         for outcomes, command in distinct.items():
             for effect, after in outcomes:
