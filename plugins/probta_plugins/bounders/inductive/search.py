@@ -19,7 +19,7 @@ from probta_plugins.bounders.inductive.program import Argument, Program, Schedul
 from probta_plugins.bounders.inductive.refinement import borders, comparisons, horizons, preimages, small_values
 from probta_plugins.bounders.inductive.regions import RegionGraph, Scope, Split
 from probta_plugins.bounders.inductive.tails import chernoff
-from probta_plugins.bounders.inductive.templates import Template, as_claimed, characteristic, fractional
+from probta_plugins.bounders.inductive.templates import Template, characteristic, fractional, growing, with_conditionals
 from probta_plugins.bounders.inductive.termination import variant, with_ranking, with_variant
 
 Attempts: TypeAlias = Iterator[Function | None]
@@ -160,11 +160,13 @@ class Search:
     def _templates(self, graph: RegionGraph) -> Iterator[Template]:
         program, side = self.program, self.aim.side
         is_probability = program.problem.ceiling == 1
+        limit = self.aim.limit if isinstance(self.aim, Limit) and side == "upper" else None
         if self.argument == "vanishing":
             yield characteristic(program, graph, self.aim.given)
             return
         if not is_probability:
             yield Template()
+            yield from with_conditionals(limit) if limit else ()
             if program.width <= _WIDEST[2]:
                 yield Template(degree=2)
         template = characteristic(program, graph, self.aim.given)
@@ -176,8 +178,8 @@ class Search:
             yield from chernoff(program, graph, side, self.smt)
         if is_probability and not program.is_plain and program.width <= _WIDEST[2]:
             yield Template(degree=2)
-        if isinstance(self.aim, Limit) and side == "upper":
-            yield from as_claimed(program, graph, self.aim.limit)
+        if limit:
+            yield from growing(program, graph, limit)
         if self.best is None and not is_probability and program.width <= _WIDEST[3] and self._may_be_cubic():
             yield Template(degree=3)
 

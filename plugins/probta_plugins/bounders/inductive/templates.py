@@ -44,14 +44,14 @@ class Template:
     """Further summands, such as max(n − x, 0)."""
 
 
-def as_claimed(program: Program, graph: RegionGraph, limit: Expectation) -> Iterator[Template]:
-    """A threshold often has the shape of the function that proves it.
-
-    Its conditionals save a piece for each combination of their branches. Its bases tell how fast variables such as
-    Fibonacci numbers may grow in each of the rounds that a loop has left.
-    """
-    if parts := conditionals(limit.ratio.numerator):
+def with_conditionals(limit: Expectation) -> Iterator[Template]:
+    """A threshold's own conditionals as summands. They save a piece for each combination of their branches."""
+    if len(parts := conditionals(limit.ratio.numerator)) > 1:
         yield Template(conditionals=parts)
+
+
+def growing(program: Program, graph: RegionGraph, limit: Expectation) -> Iterator[Template]:
+    """A threshold's bases tell how fast numbers such as Fibonacci's may grow in each round that a loop has left."""
     found = []
     for number, base in product(graph.cyclic, {max(base, 1 / base) for _, base, _ in limit.exponentials} - {1}):
         cut = graph.nodes[number].cut
