@@ -10,9 +10,9 @@ from probta._lazy import lazy
 __all__ = [
     "F64", "I32", "I64", "LARGEST_EXPONENT", "U8", "Applied", "Child", "ClosedForm", "Diagrams", "Effect", "Effects",
     "Exp", "Factors", "Graph", "Integers", "Kernel", "KernelError", "Listing", "Logarithm", "Part", "Power", "Shape",
-    "Sign", "Unrolled", "applied", "attaining", "best_first", "check_closed_form", "compile_source", "cycles",
-    "exact_values", "float_bounds", "fold", "fraction", "fused_ahead", "input_ranges", "is_possible", "kernel",
-    "leading_to", "listing_of", "plus", "prefetch", "rebuilt", "unrolled",
+    "Sign", "Symmetry", "Unrolled", "applied", "are_interchangeable", "attaining", "best_first", "check_closed_form",
+    "compile_source", "cycles", "exact_values", "float_bounds", "fold", "fraction", "fused_ahead", "input_ranges",
+    "is_possible", "kernel", "leading_to", "listing_of", "plus", "prefetch", "rebuilt", "sorter", "unrolled",
 ]  # fmt: skip
 
 if TYPE_CHECKING:
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from probta.certificate.diagrams import Diagrams
     from probta.certificate.factors import Factors, Shape, Unrolled, unrolled
     from probta.certificate.itinerary import input_ranges
+    from probta.certificate.symmetry import Symmetry, are_interchangeable, sorter
     from probta.jit import F64, I32, I64, U8, Integers, Kernel, KernelError, compile_source, kernel, prefetch
     from probta.logic.nodes import Applied, Exp, Logarithm, Power, Sign
     from probta.logic.terms import applied
@@ -39,6 +40,7 @@ else:
             "probta.certificate.diagrams": ["Diagrams"],
             "probta.certificate.itinerary": ["input_ranges"],
             "probta.certificate.factors": ["Factors", "Shape", "Unrolled", "unrolled"],
+            "probta.certificate.symmetry": ["Symmetry", "are_interchangeable", "sorter"],
             "probta.jit": [
                 "F64", "I32", "I64", "U8", "Integers", "Kernel", "KernelError", "compile_source", "kernel", "prefetch",
             ],

@@ -25,6 +25,7 @@ KINDS = {
     "draws": "Draws",
     "diagrams": "Diagrams",
     "factors": "Factors",
+    "symmetry": "Symmetry",
     "function": "Function",
     "closed_form": "ClosedForm",
     "equations": "Equations",
