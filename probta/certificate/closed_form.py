@@ -23,11 +23,13 @@ from probta.kernel.regions import Region
 from probta.logic import (
     FALSE,
     TRUE,
+    Const,
     Expectation,
     Extended,
     Formula,
     Ite,
     Node,
+    Quotient,
     Ratio,
     Term,
     Var,
@@ -39,7 +41,8 @@ from probta.logic import (
     substitute,
 )
 from probta.logic.data import Writer
-from probta.logic.nodes import Power
+from probta.logic.nodes import Logarithm, Power
+from probta.logic.terms import applied
 from probta.model import Feature, Problem
 
 _MOST_TESTS = 8
@@ -225,6 +228,9 @@ class _Translator:
         powers = [node for node in subnodes(*terms) if isinstance(node, Power)]
         exponents = [each - each.linear[1] for each in (power.arguments[2] for power in powers)]
         forms = dict.fromkeys([*exponents, *(each - exponents[0] for each in exponents)])
+        divisors = {node.divisor for node in subnodes(*terms) if isinstance(node, Quotient)}
+        if any(isinstance(node, Logarithm) for node in subnodes(*terms)):  # The kernel relates only what is mentioned.
+            case &= all_of(applied(Logarithm, Const(divisor), Const(1)) > 0 for divisor in divisors)
         return all_of([case, *(self._at_most(case, way * form) for form in forms if form.variables for way in (1, -1))])
 
     def _at_most(self, case: Formula, form: Term) -> Formula:

@@ -42,10 +42,12 @@ class Boxes:
         self.region = all_of(part for part in conjuncts(self.problem.pre) if all(var.is_real for var in part.variables))
 
     def exactly(self) -> Iterator[ClosedForm | None]:
-        """With the scheduler that is best in the middle, and with the one that is best where the claim is tightest."""
+        """With the scheduler that is best where most steps are possible, and with the one that is best where the claim is tightest."""
         from probta_plugins.bounders.inductive.symbolic.rational import rational_functions
 
-        graph, problem, middle = self.graph, self.problem, self.graph.points[0]
+        graph, problem = self.graph, self.problem
+        guards = {step.guard for moves in graph.moves for move in moves for step in move.steps}
+        middle = max(graph.points, key=lambda point: sum(graph.at(guard, point) for guard in guards))
         schedulers = [graph.solve(self.context.mdp, self.side, [middle]).scheduler]
         best = self.single.best.solution.scheduler if self.single.best else schedulers[0]
         for scheduler in schedulers + [best] * (best != schedulers[0]):

@@ -44,9 +44,11 @@ _STAGES: Sequence[tuple[int, list[Callable[[Survey], Tests]], bool]] = (
     (1, [], False),
     (0, [at_the_end], False),
     (0, [fault_free], False),
+    (0, [at_the_end], True),
     (1, [at_the_end, fault_free], False),
     (1, [at_the_end, ahead], False),
     (2, [], False),
+    (2, [at_the_end], False),
     (1, [at_the_end], True),
     (0, [fault_free, at_the_end, ahead], True),
     (2, [at_the_end, fault_free], False),
@@ -56,13 +58,15 @@ _STAGES: Sequence[tuple[int, list[Callable[[Survey], Tests]], bool]] = (
     (1, [at_the_end, ahead], True),
     (2, [at_the_end], True),
 )
-"""The degree, the sources of tests, and whether the program's probabilities give factors too."""
+"""The degree, the sources of tests, and whether the program gives factors too."""
 
 
 def templates(survey: Survey) -> Iterator[Template]:
     """Ever larger ones."""
     tests_from, tried = cache(lambda source: source(survey)), list[Template]()
-    for degree, sources, is_rich in _STAGES:
+    # A threshold of a higher degree moves the templates of that degree forward.
+    claimed = max((_degree(monomial) for _, monomial, _ in of(survey.claim or 0).summands), default=0)
+    for degree, sources, is_rich in sorted(_STAGES, key=lambda stage: stage[0] != claimed > 1):
         template = {}
         for cut in survey.equations.staying:
             tests = [test for source in (hinted, *sources) for test in tests_from(source)[cut]]
@@ -70,6 +74,12 @@ def templates(survey: Survey) -> Iterator[Template]:
         if template not in tried and sum(map(len, template.values())) <= _MOST_FEATURES:
             tried.append(template)
             yield template
+
+
+def _degree(monomial: Monomial) -> int:
+    """In the whole variables, above or below the line."""
+    exponents = [k for atom, k in monomial if isinstance(atom, Var) and not atom.is_real]
+    return max(sum(k for k in exponents if k > 0), -sum(k for k in exponents if k < 0))
 
 
 def _features(
@@ -82,11 +92,22 @@ def _features(
     around = [head for head in survey.equations.staying if cut in survey.equations.loops.get(head, ())]
     distances = [each for head in around for each in survey.equations.distances(head) if each.variables <= set(live)]
     polynomial += [] if degree else map(of, distances)
-    factors = [f for f in _factors(survey, distances, is_rich) if all(atom.variables <= set(live) for atom, _ in f)]
+    factors = [
+        f
+        for f in _factors(survey, [*distances, *_measures(survey, live, tests, is_rich)], is_rich)
+        if all(atom.variables <= set(live) for atom, _ in f)
+    ]
     monomials = dict.fromkeys(m for f in factors for p in polynomial for _, m, _ in (of_monomial(f) * p).summands)
     stays = table[survey.equations.stays(cut)]
     regions = _regions(table, stays, [test for test in tests if test.variables <= set(live)])
     return [(region, m) for region in regions for m in monomials if _is_defined(m, table, stays & table[region])]
+
+
+def _measures(survey: Survey, live: Sequence[Var], tests: Iterable[Atom], is_rich: bool) -> Iterator[Term]:
+    """What else may stand for a variable of the threshold: a counter, or the distance from a test."""
+    yield from (var for var in live if var in survey.equations.changed and var.sort != "bool" and is_rich)
+    for test in (test for test in tests if is_rich and test.variables <= set(live) and len(test.variables) > 1):
+        yield from (test.form - test.cuts[0], test.cuts[0] - test.form)
 
 
 def _is_defined(monomial: Monomial, table: Table, rows: np.ndarray) -> bool:

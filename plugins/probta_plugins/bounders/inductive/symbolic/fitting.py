@@ -14,7 +14,7 @@ import numpy as np
 from scipy.optimize import linprog, minimize
 from scipy.special import logsumexp
 
-from probta.logic import Const, Node, Var, weighted_sum
+from probta.logic import Const, Node, Term, Var, substitute, weighted_sum
 from probta.provisional import Exp, applied
 from probta_plugins.bounders.inductive.symbolic.expressions import Expression, of
 from probta_plugins.bounders.inductive.symbolic.features import Template
@@ -102,6 +102,13 @@ def _solved(rows: Any, aim: Any, equations: Any, sizes: Any) -> Any:
     return None
 
 
+def _centred(survey: Survey, cut: int) -> list[Term]:
+    """1, and each variable less its value on the way from the smallest input. There the bound has no room to spare."""
+    live = [var for var in survey.equations.live[cut] if not var.is_real]
+    smallest = min(survey.reached[cut], key=lambda state: sum(abs(state[var]) for var in live), default={})
+    return [Const(1), *(var - smallest.get(var, 0) for var in live)]
+
+
 def chernoff(survey: Survey) -> Iterator[Guess]:
     """exp of a linear form at each loop, for a probability whose threshold falls exponentially.
 
@@ -114,16 +121,13 @@ def chernoff(survey: Survey) -> Iterator[Guess]:
     ):
         return
     columns = count()
-    forms = {
-        cut: {term: next(columns) for term in (Const(1), *(v for v in equations.live[cut] if not v.is_real))}
-        for cut in equations.staying
-    }
+    forms = {cut: {term: next(columns) for term in _centred(survey, cut)} for cut in equations.staying}
     width, constraints = next(columns), []
 
     def exponents(cut: int, table: Table, updates: Any) -> Any:
         matrix = np.zeros((len(table.states), width))
         for term, column in forms.get(cut, {}).items():
-            matrix[:, column] = table[updates.get(term, term)]
+            matrix[:, column] = table[substitute(term, updates)]
         return matrix
 
     with np.errstate(all="ignore"):

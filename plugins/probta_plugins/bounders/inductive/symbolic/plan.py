@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import islice
 
 from probta import Undecided
 from probta.interfaces import Context
@@ -20,6 +21,7 @@ Attempts = Iterator[ClosedForm | None]
 _INPUTS, _MOST_STARTS = 300, 64
 _SEARCHES = (25, 300), (70, 2_000), (150, 20_000), (300, 200_000)
 """So many inputs, and so many states."""
+_GUESSES_BETWEEN_SEARCHES = 4
 _LARGEST_INPUT = 2_000
 _FEW_STATES, _MOST_FINITE = 300, 40_000
 _FEW_BOXES, _MANY_BOXES = 1, 2_000
@@ -42,20 +44,23 @@ def _attempts(context: Context) -> Attempts:
     )
     graph, guessed = States(problem, points), _guessed(context, sampler)
     yield from guessed if problem.hints else ()
+    small = _small_inputs(sampler, graph)
     if problem.parameters and (starts := _all_inputs(context, graph, sampler.first)):
         numbers = list(map(graph.start, starts))
         yield from graph.explore(_FEW_STATES)
-        yield from () if graph.is_closed or not problem.question.limit else guessed
-        yield from graph.explore(_MOST_FINITE)
+        if not graph.is_closed:  # It may be infinite.
+            yield from _refuted(context, States(problem, points), small, _FEW_STATES, climbs=False)
+            yield from guessed if problem.question.limit else ()
+            yield from graph.explore(_MOST_FINITE)
         if graph.is_closed:
             single = SingleInputs(context, graph, starts)
             yield from _finite(Boxes(context, graph, numbers, single), single)
             if not problem.question.limit:
                 return
-    small = _small_inputs(sampler, graph)
     for number, (count, most) in enumerate(_SEARCHES if problem.features & Feature.REALS else _SEARCHES[:2]):
         yield from _refuted(context, States(problem, points), small[:count], most, climbs=number == 0)
-        yield from guessed
+        yield from islice(guessed, _GUESSES_BETWEEN_SEARCHES * 3**number)
+    yield from guessed
     raise Undecided("it found neither a closed form nor an input that settles the question")
 
 

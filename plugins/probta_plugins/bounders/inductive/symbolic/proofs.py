@@ -13,7 +13,7 @@ from probta.interfaces import Context
 from probta.logic import FALSE, TRUE, Atom, Expectation, Formula, Ratio, all_of, any_of, atoms, conjuncts, ite
 from probta.provisional import ClosedForm, Part, check_closed_form, is_possible, rebuilt
 from probta_plugins.bounders.inductive.symbolic.expressions import Expression, of
-from probta_plugins.bounders.inductive.symbolic.features import templates
+from probta_plugins.bounders.inductive.symbolic.features import Template, templates
 from probta_plugins.bounders.inductive.symbolic.fitting import Guess, chernoff, fitted
 from probta_plugins.bounders.inductive.symbolic.hints import bounds_hold, warn_of_gap, warn_of_invariants
 from probta_plugins.bounders.inductive.symbolic.levels import levels
@@ -49,17 +49,22 @@ def proofs(survey: Survey) -> Iterator[ClosedForm | None]:
 def _guesses(survey: Survey) -> Iterator[tuple[Guess, Collection[int]]]:
     """Each with the cut points at which it stands for the exits too. An empty one marks a pause."""
     for number, template in enumerate(templates(survey)):
-        for _ in range(_MOST_REFITS):
-            yield {}, ()
-            with suppress(Undecided):
-                for guess in fitted(survey, template):
-                    if survey.refutes(guess):
-                        break
-                    yield guess, ()
-                else:
-                    break
+        with suppress(Undecided):
+            yield from ((guess, ()) for guess in _refitted(survey, template))
         if number == 1:
             yield from ((guess, guess) for guess in chernoff(survey))
+
+
+def _refitted(survey: Survey, template: Template) -> Iterator[Guess]:
+    """Fit again as long as new samples refute the result."""
+    for _ in range(_MOST_REFITS):
+        yield {}
+        for guess in fitted(survey, template):
+            if survey.refutes(guess):
+                break
+            yield guess
+        else:
+            return
 
 
 def _proved(survey: Survey, guess: Guess, whole: Collection[int]) -> ClosedForm:

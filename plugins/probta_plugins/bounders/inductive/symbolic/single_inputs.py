@@ -29,14 +29,14 @@ class Trial(NamedTuple):
 
 
 def some_points(sampler: Sampler, inputs: Sequence[Sample]) -> list[Point]:
-    """One in the middle, and then the plainest first. The corners are among them."""
+    """The plainest come first. The corners are among them."""
     parameters, pre = sampler.problem.parameters, sampler.problem.pre
     choices = [sampler.values[var] for var in parameters]
     corners = islice(product(*((values[0], min(values), max(values)) for values in choices)), _MOST_POINTS // 2)
     allowed = (point for point in corners if evaluate(pre, sampler.first | Sample(zip(parameters, point, strict=True))))
     sampled = (tuple(state[var] for var in parameters) for state in inputs)
-    first, *others = list(dict.fromkeys([*allowed, *sampled]))[:_MOST_POINTS]
-    return [first, *sorted(others, key=lambda point: size(Sample(zip(parameters, point, strict=True))))]
+    points = list(dict.fromkeys([*allowed, *sampled]))[:_MOST_POINTS]
+    return sorted(points, key=lambda point: size(Sample(zip(parameters, point, strict=True))))
 
 
 class SingleInputs:

@@ -14,6 +14,7 @@ from probta_plugins.bounders.inductive.symbolic.invariants import invariants
 from probta_plugins.bounders.inductive.symbolic.samples import Sample, Sampler
 
 _INPUTS, _RUNS, _REACHED, _OTHERS = 200, 60, 200, 500
+_SMALLEST = 10
 _TIGHTEST, _NEAR, _ADDED = 25, 250, 12
 
 
@@ -30,7 +31,9 @@ class Survey:
     def __init__(self, context: Context, sampler: Sampler) -> None:
         self.context, self.problem, self.sampler = context, context.problem, sampler
         self.equations = equations = Equations(self.problem)
-        self.inputs = Table(sampler.inputs(equations.live[equations.initial], _INPUTS))
+        live = equations.live[equations.initial]
+        smallest = sampler.smallest_inputs([var for var in live if not var.is_real], _SMALLEST)
+        self.inputs = Table([*smallest, *sampler.inputs(live, _INPUTS)])
         self.reached = sampler.reached(equations, self.inputs.states[:_RUNS])
         self.invariants = invariants(equations, self.reached, context.smt)
         self.is_upper = self.problem.question.inputs == "max"
