@@ -18,7 +18,8 @@ The other views follow one attempt, under the scheduler and from the input that 
 - `faults`: the probability of taking an edge that shows the input to be faulty.
 - `rejected`: the probability of being rejected.
 - `passed`: the probability of being dropped, or of getting to where no observation can follow.
-- `rounds`: how often `edges` are expected to be taken. With `anywhere`, runs start where those lead, in any state.
+- `rounds`: how often `edges` are expected to be taken. With `anywhere`, runs start where those lead, in any state,
+  and are dropped at any lower location. That does for the least location to which an endless run keeps coming.
 """
 
 from __future__ import annotations
@@ -177,6 +178,7 @@ class View:
             counted = {n: arc for n, arc in counted.items() if arc.target != self._rejected}
             if view.get("anywhere"):
                 [self._initial], self.question["pre"] = {arc.target for arc in counted.values()}, True
+                self._redirect(lambda arc: arc.target < self._initial, self._dropped)
         # What can earn nothing more is dropped at once, so that the evidence need not speak of it.
         ahead = reached([goal, *(arc.source for arc in counted.values())], self.arcs, backwards=True)
         self._redirect(lambda arc: arc.target not in ahead, self._dropped)
