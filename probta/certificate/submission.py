@@ -17,7 +17,7 @@ from probta.kernel.checker import VALUE, Checker
 from probta.kernel.solver import Solver
 from probta.kernel.task import DROPPED, PAID, Bounds, Task
 from probta.language import plain
-from probta.logic import State, Var
+from probta.logic import State, Var, evaluate
 from probta.model import Problem
 
 
@@ -82,12 +82,15 @@ def submit(translation: Translation, problem: Problem, patience: float | None = 
     )
 
 
-def program_state(state: Mapping[terms.Node, int], problem: Problem) -> dict[Var, int]:
-    return {var: state.get(terms.variable(var.name, var.sort), 0) for var in problem.variables}
+def program_state(state: Mapping[terms.Node, Any], problem: Problem) -> dict[Var, int]:
+    values = {var: state.get(terms.variable(var.name, var.sort), 0) for var in problem.variables}
+    for array, length in problem.lengths.items():
+        values[array] = tuple(terms.select(values[array], index) for index in range(evaluate(length, values)))
+    return values
 
 
 def named_state(state: State) -> dict[str, int]:
-    return {var.name: int(value) for var, value in state.items()}
+    return {var.name: value if var.has_arrays else int(value) for var, value in state.items()}
 
 
 def path_of(outcome: Outcome, problem: Problem) -> tuple[int, ...]:

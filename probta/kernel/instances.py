@@ -1,4 +1,4 @@
-"""A condition without binders that can hold if a given one can.
+"""Conditions without binders that can hold if a given one can.
 
 Each binder becomes a new variable, about which only what follows from its meaning is said:
 
@@ -10,7 +10,7 @@ Any choice of indices is sound. Those here are the ends, the witnesses, and wher
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
 
 from . import terms
@@ -20,7 +20,15 @@ _ROUNDS = 2
 """Instances bring to light the binders within a body."""
 
 
-def grounded(condition: Condition) -> Condition:
+def weakenings(condition: Condition) -> Iterator[Condition]:
+    """First without the conjuncts that have binders, since their instances often only slow the solver down."""
+    parts = terms.conjuncts(condition)
+    yield all_of(part for part in parts if not part.has_binders)
+    if condition.has_binders:
+        yield _grounded(condition)
+
+
+def _grounded(condition: Condition) -> Condition:
     unknowns: dict[Node, Term] = {}
     facts, instances, witnesses = [condition], list[Condition](), list[Term]()
     for is_last in [False] * _ROUNDS + [True]:

@@ -8,7 +8,7 @@ from itertools import product as corners
 from typing import Any
 
 from . import terms
-from .instances import grounded
+from .instances import weakenings
 from .reals import with_facts
 from .solver import Solver
 from .terms import SORTS, Condition, Interval, Node, Term, all_of, conjuncts, fold, is_empty, meet, substitute
@@ -84,10 +84,13 @@ class Region:
         doubt = all_of([self.condition, terms.negation(goal)])
         if any(map(is_empty, _intervals(doubt).values())):
             return True
-        has_reals = isinstance(doubt, Node) and doubt.has_reals
-        return any(map(self.solver.refutes, with_facts(grounded(doubt)) if has_reals else [doubt]))
+        if not (isinstance(doubt, Node) and doubt.has_reals):
+            return self.solver.refutes(doubt)
+        return any(self.solver.refutes(each) for weaker in weakenings(doubt) for each in with_facts(weaker))
 
     def _decided(self, node: Node, operands: list[Any]) -> Term:
+        if node.operator == "argmax":  # It must stay the one that the condition speaks of.
+            return substitute(node, self.store)
         new = terms.rebuilt(node, operands)
         if isinstance(new, Node) and new.operator == "in":
             possible = span(new.operands[0], self.intervals, self._spans)

@@ -7,7 +7,7 @@ from decimal import Decimal
 from typing import Any
 
 from .data import Undecided
-from .instances import grounded
+from .instances import weakenings
 from .terms import TRANSCENDENTAL, Condition, Node, Term, fold, is_array, is_real, sort_range
 
 _NONLINEAR_PATIENCE = 10.0
@@ -27,10 +27,8 @@ class Solver:
         if not isinstance(condition, Node):
             return not condition
         if condition not in self._answers:
-            is_refuted = (
-                self.refutes(grounded(condition)) if condition.has_binders else self.is_unsatisfiable(condition)
-            )
-            self._answers[condition] = is_refuted
+            weaker = weakenings(condition) if condition.has_binders else None
+            self._answers[condition] = any(map(self.refutes, weaker)) if weaker else self.is_unsatisfiable(condition)
             self.is_trusted = True
         return self._answers[condition]
 

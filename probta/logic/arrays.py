@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from probta.logic import walk
-from probta.logic.formulas import all_of, equal
-from probta.logic.nodes import TRUE, Const, Every, Formula, Select, Store, Term, Var
+from probta.logic.formulas import all_of, conjuncts, equal
+from probta.logic.nodes import TRUE, Atom, Const, Every, Formula, Select, Store, Term, Var
 from probta.logic.terms import as_term, ite
 
 LONGEST_UNFOLDED = 10_000
@@ -36,7 +36,16 @@ def for_all(variable: Var, low: Term | int, high: Term | int, body: Formula) -> 
         return TRUE
     if isinstance(low, Const) and isinstance(high, Const) and high.value - low.value < LONGEST_UNFOLDED:
         return all_of(walk.substitute(body, {variable: index}) for index in range(low.value, high.value + 1))
+    if all(_is_convex(part, variable) for part in conjuncts(body)):  # Such as the check of an index.
+        return (low > high) | all_of(walk.substitute(body, {variable: end}) for end in (low, high))
     return Every(variable, low, high, body) >= 1
+
+
+def _is_convex(formula: Formula, variable: Var) -> bool:
+    """Does it say that a term which is linear in the variable lies in an interval?"""
+    if not isinstance(formula, Atom) or formula.intervals[1:]:
+        return variable not in formula.variables
+    return all(part is variable or variable not in part.variables for part, _ in formula.form.linear[0])
 
 
 def for_some(variable: Var, low: Term | int, high: Term | int, body: Formula) -> Formula:

@@ -16,6 +16,7 @@ from probta.language.pgcl.scope import Array, Counter, source_name
 from probta.language.pgcl.values import brief
 from probta.language.source import Refusal
 from probta.logic import Const, Formula, Ratio, Sort, Term, Var, as_term, clamp, equal, value_range
+from probta.logic.arrays import store
 from probta.model import Assign
 
 _MOST_VARYING_OUTCOMES = 32
@@ -61,17 +62,17 @@ class Target:
         self.at, self.reader, self.scope = at, reader, place.scope
         self.index: Term = Const(0)
         if isinstance(target, syntax.Element):
-            self.elements, self.index = reader.index(target)
+            (self.elements, _), self.index = reader.index(target)
             self.name = reader.worded(target)
         else:
             self.elements = (target if isinstance(target, Var) else scalar(target, place),)
             self.name = source_name(self.elements[0])
-        self.sort = self.elements[0].sort
+        self.sort = self.elements[0].element_sort
 
     @property
     def variable(self) -> Var | None:
         """The variable, if it is the same in every state."""
-        if isinstance(self.index, Const):
+        if isinstance(self.index, Const) and not self.elements[0].has_arrays:
             return self.elements[min(max(self.index.value, 0), len(self.elements) - 1)]
         return None
 
@@ -158,7 +159,11 @@ class Target:
         return draw(Sampler(sample, self.at, self.name)) + self._store(sample, "")
 
     def _store(self, value: Stored, shown: str | None, start: int = 0, stop: int | None = None) -> Code:
-        """Find the element by a binary search on the index."""
+        """In an array of constant length, find the element by a binary search on the index."""
+        if (array := self.elements[0]).has_arrays:
+            element = Assign(Var(self.name, self.sort), value)
+            text = f"{self.name} := {shown}" if shown else str(element) if shown is None else ""
+            return [Step(self.at, Assign(array, store(array, self.index, element.value)), text)]
         stop = len(self.elements) if stop is None else stop
         if (variable := self.variable) is None and stop - start > 1:
             middle = (start + stop) // 2

@@ -161,6 +161,9 @@ class Builder:
     def selection(self, parts: Parts) -> syntax.Selection:
         return syntax.Selection(parts[0].at, *parts[::2])
 
+    def quantifier(self, parts: Parts) -> syntax.Quantifier:
+        return syntax.Quantifier(parts[0].at, parts[0].kind, self.name(parts[1:]), *parts[3::2])
+
     def implies(self, parts: Parts) -> syntax.Chain:
         premise, arrow, conclusion = parts
         denied = syntax.Unary(premise.at, "not", premise)

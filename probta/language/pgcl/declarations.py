@@ -10,29 +10,31 @@ from probta.language import limits
 from probta.language.pgcl import syntax
 from probta.language.pgcl.arithmetic import Mode
 from probta.language.pgcl.expressions import Evaluator
-from probta.language.pgcl.scope import Array, Parameter, Scope, variables_of
+from probta.language.pgcl.scope import Array, Parameter, Scope, as_array
 from probta.language.pgcl.values import Value
 from probta.language.source import Refusal
-from probta.logic import Expectation, Formula, Ratio, Sort, Term, Var, between
+from probta.logic import Expectation, Formula, Ratio, Sort, Term, Var, as_term, between, equal
 
 Override = Callable[[syntax.Constant], Fraction | Formula | None]
 """The value that the caller gives a constant."""
 
 
 def declare(program: syntax.Program, scope: Scope, override: Override) -> list[Formula]:
-    """Fill the scope, and return the declared ranges."""
-    elements = 0
+    """Fill the scope, and return what the declared lengths and ranges say of the input."""
+    elements, facts = 0, list[Formula]()
     for item in program.declarations:
         if item.name in scope.declared:
             raise Refusal(f"`{item.name}` is declared twice", item.at)
         if isinstance(item, syntax.Constant):
             scope.declared[item.name] = _constant(item, scope, override)
+        elif isinstance(item, syntax.Variable) and item.length and _mentions_inputs(item.length, scope):
+            scope.declared[item.name] = _of_any_length(item, item.length, program, scope, facts)
         elif isinstance(item, syntax.Variable):
             scope.declared[item.name] = variable = _variable(item, scope, lambda name, sort: Var(name, sort), elements)
             elements += len(variable.elements) if isinstance(variable, Array) else 0
         else:
             scope.declared[item.name] = item
-    return [r for item in program.declarations if isinstance(item, syntax.Variable) for r in _ranges(item, scope)]
+    return facts + [_range(item, scope) for item in program.declarations if isinstance(item, syntax.Variable)]
 
 
 def local_variables(procedure: syntax.Procedure, scope: Scope) -> dict[str, Var | Array]:
@@ -43,6 +45,8 @@ def local_variables(procedure: syntax.Procedure, scope: Scope) -> dict[str, Var 
             raise Refusal(f"`{item.name}` is declared twice", item.at)
         if item.low or item.high:
             raise Refusal("a local variable starts at 0, so it has no range", item.at)
+        if item.length and _mentions_inputs(item.length, scope):
+            raise Refusal("an array of a procedure needs a constant length: declare this one globally", item.length.at)
         variables[item.name] = _variable(item, scope, lambda name, sort: scope.hidden(f"{procedure.name}.{name}", sort))
     return variables
 
@@ -92,7 +96,27 @@ def _variable(item: syntax.Variable, scope: Scope, make: Callable[[str, Sort], V
     return Array(tuple(make(f"{item.name}[{index}]", cast(Sort, item.sort)) for index in range(length)))
 
 
-def _ranges(variable: syntax.Variable, scope: Scope) -> list[Formula]:
+def _mentions_inputs(expression: syntax.Expression, scope: Scope) -> bool:
+    return any(isinstance(scope.get(name), Var | Array | Parameter) for name in syntax.names(expression))
+
+
+def _of_any_length(
+    item: syntax.Variable, written: syntax.Expression, program: syntax.Program, scope: Scope, facts: list[Formula]
+) -> Array:
+    """An input for which the length is negative, or has no value, is not allowed."""
+    reader = Evaluator(scope)
+    length = as_term(reader.integer(reader.value(written)))
+    if reader.divisions or length.has_arrays:
+        raise Refusal("a length can neither divide by a variable nor mention an array of any length", written.at)
+    facts += [length >= 0, *(check.condition for check in reader.checks)]
+    if not syntax.assigned(program).isdisjoint(syntax.names(written)):
+        at_start = scope.hidden(f"length of {item.name}", "nat")
+        facts.append(equal(at_start, length))
+        length = at_start
+    return Array((Var(item.name, cast(Sort, f"{item.sort}[]")),), length)
+
+
+def _range(variable: syntax.Variable, scope: Scope) -> Formula:
     reader = Evaluator(scope)
 
     def limit(end: syntax.Expression) -> Term | int:
@@ -104,4 +128,4 @@ def _ranges(variable: syntax.Variable, scope: Scope) -> list[Formula]:
         raise Refusal("a bool has no range", variable.at)
     if reader.code:
         raise Refusal("this range has no ends for some values of the parameters: use `requires`", variable.at)
-    return [between(var, low, high) for var in variables_of(scope.declared[variable.name])]
+    return as_array(scope.declared[variable.name]).each(lambda element: between(element, low, high))

@@ -34,6 +34,7 @@ from probta.logic import (
     Var,
     all_of,
     any_of,
+    arrays,
     as_term,
     between,
     ite,
@@ -96,8 +97,8 @@ class Evaluator(Arithmetic):
         # A constant out of range is never used, since the check has failed.
         return ratio if ratio.variables else min(max(ratio.constant or Fraction(0), Fraction(0)), Fraction(1))
 
-    def index(self, element: syntax.Element) -> tuple[tuple[Var, ...], Term]:
-        """The array's elements and the index, which is checked to be in range."""
+    def index(self, element: syntax.Element) -> tuple[Array, Term]:
+        """The array and the index, which is checked to be in range."""
         at, name, position = element
         array = self.scope.find(name, at)
         if not isinstance(array, Array):
@@ -105,12 +106,16 @@ class Evaluator(Arithmetic):
         sorts = self._sorts
         index, last = as_term(self.integer(self.value(position))), len(array.elements) - 1
         self._sorts = sorts  # An element of a `nat` array is a `nat`, whatever its index is.
+        if array.length is not None:
+            self.is_rewritten, failure = True, f"the index of {self.worded(element)} is outside the array"
+            self.require(between(index, 0, array.length - 1), failure, at)
+            return array, index
         if isinstance(index, Const):
             self._known[at] = index.value
         else:
             self.is_rewritten, self.indexed = True, self.indexed + last + 1
         self.require(between(index, 0, last), f"the index of {self.worded(element)} is outside 0..{last}", at)
-        return array.elements, index
+        return array, index
 
     def is_of_parameters(self, expression: syntax.Expression) -> bool:
         """Does it mention a parameter, and no variable? Then `/` is as exact as it is on constants."""
@@ -154,8 +159,11 @@ class Evaluator(Arithmetic):
             case syntax.Unary(at, _, operand):
                 return negated(self.value(operand, mode), at)
             case syntax.Element(at):
-                elements, index = self.index(expression)
-                return self._mention(_lookup(elements, index), elements[0].sort, at)
+                (elements, length), index = self.index(expression)
+                element = _lookup(elements, index) if length is None else arrays.select(elements[0], index)
+                return self._mention(element, elements[0].element_sort, at)
+            case syntax.Quantifier(at):
+                return Value(self._quantified(expression), at)
             case syntax.Selection(at, condition, then, otherwise):
                 holds, self.is_rewritten = self.formula(condition), True
                 cases = [self._only_if(holds, then, mode), self._only_if(~holds, otherwise, mode)]
@@ -200,6 +208,24 @@ class Evaluator(Arithmetic):
         self._hoist = hoist
         self.weaken(known, guard)
         return value
+
+    def _quantified(self, quantifier: syntax.Quantifier) -> Formula:
+        """The body must have a value at every index."""
+        at, keyword, (_, name), first, last, body = quantifier
+        low, high = (as_term(self.integer(self.value(end))) for end in (first, last))
+        variable, outer, known, divisions = arrays.bound_variable(name), self.scope, len(self.checks), {*self.divisions}
+        if outer.local.get(name) == Counter(variable, "int"):
+            raise Refusal(f"`{name}` is already the variable of a quantifier around this one", quantifier.variable.at)
+        hoist, self._hoist, self.scope = self._hoist, None, outer.extended({name: Counter(variable, "int")})
+        holds = self.formula(body)
+        self._hoist, self.scope, self.is_rewritten = hoist, outer, True
+        if any(variable in term.variables for pair in self.divisions.keys() - divisions for term in pair):
+            raise Refusal(f"rounded division by a variable is not supported where `{name}` takes part in it", at)
+        if isinstance(width := high - low, Const) and width.value * holds.size > limits.EXPRESSION_SIZE:
+            raise Refusal(f"this expands past the limit of {limits.EXPRESSION_SIZE:,} operations", at)
+        checks = [(check, arrays.for_all(variable, low, high, check.condition)) for check in self.checks[known:]]
+        self.checks[known:] = [check._replace(condition=always) for check, always in checks if always is not TRUE]
+        return (arrays.for_all if keyword == "forall" else arrays.for_some)(variable, low, high, holds)
 
     def _alike(self, values: list[Value], mode: Mode, varies: bool) -> list[Value]:
         """The values, rounded if a whole number is needed and the state picks among them."""

@@ -45,7 +45,7 @@ _DECLARING = {*_SORTS, "const", "rparam", "nparam", "proc"}
 _KEYWORDS = {"requires", "ensures", "threshold", "loop", "abort", "assert", "assume", "observe", "tick"}
 _SOFT_KEYWORDS = {
     "expect", "cost", "at_least", "minimum", "proc", "return", "for", "in", "break", "continue", "rparam", "nparam",
-    "invariant", "bound",
+    "invariant", "bound", "forall", "exists",
 }  # fmt: skip
 _UNSUPPORTED = {
     **dict.fromkeys(["real", "float", "double"], "variables are nat, int or bool"),

@@ -122,6 +122,7 @@ class Program:
             pre=spec.pre,
             post=post,
             variables=(*spec.parameters, *spec.variables),
+            lengths=spec.lengths,
             name=self.source.name,
             source=self.source.text,
             lines={edge: self.source.line(arc.at) for edge, arc in arcs.items()},

@@ -8,20 +8,30 @@ a space in its name, which no word has.
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import NamedTuple, TypeAlias
 
 from probta.language.pgcl import syntax
 from probta.language.source import Refusal
-from probta.logic import Expectation, Formula, Node, Sort, Term, Var
+from probta.logic import Expectation, Formula, Node, Sort, Term, Var, all_of
+from probta.logic.arrays import bound_variable, for_all, select
 
 
 class Array(NamedTuple):
-    """Each element is a variable of its own, named like `a[2]`."""
+    """Each element is a variable of its own, named like `a[2]`. With a `length`, one variable holds them all."""
 
     elements: tuple[Var, ...]
+    length: Term | None = None
+    """If it depends on the inputs."""
+
+    def each(self, condition: Callable[[Term], Formula]) -> Formula:
+        """That it holds of every element."""
+        if self.length is None:
+            return all_of(map(condition, self.elements))
+        index = bound_variable("index")
+        return for_all(index, 0, self.length - 1, condition(select(self.elements[0], index)))
 
 
 class Parameter(NamedTuple):
@@ -31,7 +41,7 @@ class Parameter(NamedTuple):
 
 
 class Counter(NamedTuple):
-    """The variable of a `for` loop, inside the loop. Its term is a constant where the loop is unrolled."""
+    """The variable of a quantifier, or of a `for` loop inside it. Its term is a constant where the loop is unrolled."""
 
     term: Term
     sort: Sort
@@ -83,6 +93,11 @@ class Scope:
 def source_name(variable: Var) -> str:
     """`t` for the local variable `f.t'`."""
     return variable.name.partition("'")[0].rpartition(".")[2]
+
+
+def as_array(binding: Binding) -> Array:
+    """A variable is like an array with one element, and anything else like one with none."""
+    return binding if isinstance(binding, Array) else Array(variables_of(binding))
 
 
 def variables_of(binding: Binding) -> tuple[Var, ...]:

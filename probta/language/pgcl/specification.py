@@ -16,7 +16,7 @@ from probta.language.pgcl.declarations import constant_value, declare, parameter
 from probta.language.pgcl.expressions import Evaluator
 from probta.language.pgcl.lexer import Token
 from probta.language.pgcl.parser import parse_expression, parse_program
-from probta.language.pgcl.scope import Array, Scope, variables_of
+from probta.language.pgcl.scope import Array, Scope, as_array, variables_of
 from probta.language.reading import Options
 from probta.language.source import Refusal, Source
 from probta.logic import FALSE, TRUE, Const, Expectation, Formula, Ite, Ratio, all_of, equal
@@ -60,7 +60,9 @@ class Specification:
             ranges = declare(self.tree, self.scope, self._override)
             self.variables = tuple(var for binding in self.scope.declared.values() for var in variables_of(binding))
             self.parameters = parameters_of(self.tree, self.scope)
-            zeros = [equal(var, 0) for var in self.variables] if options.get("init") == "zero" else []
+            arrays = list(map(as_array, self.scope.declared.values()))
+            self.lengths = {array.elements[0]: array.length for array in arrays if array.length is not None}
+            zeros = [array.each(lambda element: equal(element, 0)) for array in arrays if options.get("init") == "zero"]
             self.pre = all_of([*ranges, *(self._stated("requires", "pre", _precondition) or ()), *zeros])
             self._read_claim()
             self._post = self._stated("ensures", "post", _violation)

@@ -1,0 +1,7 @@
+"""Bounds for programs with arrays of any length. See docs/reference/arrays.md.
+
+- `program`: what the searches need to know of the text, and `inputs`: random short inputs.
+- `short`: the bounder that refutes, from the `states` of one short input at a time. `hints` uses those too.
+- `proofs`: the bounder that proves. It tries one `abstraction` after another, with the `plans` and `candidates` for it.
+- `values`: numbers for the nodes of a graph, and `functions`: functions of the counters for them.
+"""
