@@ -129,7 +129,8 @@ def work_table(summed: Sequence[Total]) -> list[list[str]]:
             parts[name].update(tally)
         if len(parts) > 1:
             rows += (
-                [f"  {name}", "", "", *(f"{own[kind]:,}" for kind in Tally._fields)] for name, own in parts.items()
+                [f"  of it, {name}", "", "", *(f"{own[kind]:,}" for kind in Tally._fields)]
+                for name, own in parts.items()
             )
     return rows
 
