@@ -74,14 +74,17 @@ def _concluded(problem: Problem, inquiry: Inquiry, result: Result, obstacle: str
         else None,
         reason=result.reason or obstacle or "the evidence does not settle it" if verdict == "unknown" else None,
         technique=None if verdict == "unknown" else result.technique,
-        function=_written(bounds.function) if bounds.function and result.function else None,
+        function=_written(bounds.function, problem, inquiry) if bounds.function and result.function else None,
+        hints=result.hints if bounds.function else (),
         history=result.history if (lower, upper) == (result.lower, result.upper) else (),
         checker="compiled" if any(each.is_compiled for each in [*inquiry.needed, *inquiry.others]) else "kernel",
     )
     return replace(result, certificate=_certificate(problem, inquiry, verdict) if inquiry.options.certify else None)
 
 
-def _written(function: Any) -> str:
+def _written(function: Any, problem: Problem, inquiry: Inquiry) -> str:
+    if problem.question.limit is not None and function == inquiry.checker.limit:
+        return str(problem.question.limit)  # The user's own words are easier to read than the kernel's.
     from probta.certificate.trust import as_expectation
 
     return str(as_expectation(function))

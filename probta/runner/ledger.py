@@ -41,6 +41,7 @@ class Finding(NamedTuple):
     """Pickled, as only a report reads it. With `items` as JSON data, the supervisor need not import NumPy."""
     facts: tuple[Fact, ...] = ()
     is_compiled: bool = False
+    hints: tuple[tuple[int, str], ...] = ()
 
 
 class Update(NamedTuple):
@@ -233,6 +234,7 @@ class Ledger:
             relation=question.relation_as_asked,
             limit=None if question.limit is None else str(question.limit),
             function=shown.function if shown else None,
+            hints=shown.hints if shown else (),
             loading={role: sum(each.seconds(f"loading {role}") for each in accounts) for role in METERED},
             strategies=self._tallies(),
             declined=sum(update.declined for update in self.latest.values()),

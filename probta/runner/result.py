@@ -150,6 +150,8 @@ class Result:
     """With `unknown`, what to try next."""
     log: Log | None = field(default=None, repr=False, compare=False)
     """The rounds of the paper's algorithm, with `Options.log`."""
+    hints: tuple[tuple[int, str], ...] = field(default=(), repr=False)
+    """From `bound`: for the lines of loops, the hints that prove `function` when they are pasted there."""
 
     __repr__ = record_repr
 
@@ -169,6 +171,8 @@ class Result:
             "relation": self.relation,
         }
         answer |= {name: text for name, text in (("limit", self.limit), ("function", self.function)) if text}
+        if self.hints:
+            answer["hints"] = [{"line": line, "hint": hint} for line, hint in self.hints]
         if self.value is not None:
             answer["value"] = write_number(self.value)
         if found := self.counterexample:

@@ -236,7 +236,15 @@ class Session:
             pickle.dumps(evidence, pickle.HIGHEST_PROTOCOL) if self._keeps_evidence else None,
             proved.facts,
             proved.is_compiled,
+            self._hints(proved),
         )
+
+    def _hints(self, proved: Proved) -> tuple[tuple[int, str], ...]:
+        if self.problem.has_claim or not proved.function:
+            return ()
+        from probta.certificate.hints import pasteable
+
+        return pasteable(self.problem, proved.items)
 
     def _counterexample(self, proved: Proved) -> Counterexample | None:
         """Explaining takes time, so only a refutation is explained, or without a claim the best witness so far."""

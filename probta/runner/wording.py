@@ -91,6 +91,7 @@ def _function(result: Result, problem: Problem) -> Iterator[str]:
     if result.function:
         relation = "<=" if problem.question.inputs == "max" else ">="
         yield f"for every input: {result.quantity} {relation} {result.function}"
+    yield from (f"hint for line {line}: {hint}" for line, hint in result.hints)
 
 
 def _attempts(result: Result, problem: Problem) -> Iterator[str]:

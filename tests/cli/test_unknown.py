@@ -15,3 +15,4 @@ def test_bound_puts_a_function_first(command, write):
     ran = command("bound", write("p.pgcl", program), "--cost", "--bounders=inductive")
     assert ran.out.startswith("for every input: cost <= 2 * n\n")
     assert "unknown" not in ran.out
+    assert "hint for line 1: invariant" in ran.out
