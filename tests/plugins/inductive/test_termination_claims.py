@@ -64,6 +64,8 @@ ESCAPING = {
     "a bad choice": f"while (x > 0) {{ {{ {step('x')} }} [] {{ {step('x', '3/5')} }} }}",
     "space": f"while (x * x + y * y + z * z > 0) {{ {step('x')}; {step('y')}; {step('z')} }}",
     "growing steps": f"x := 5; n := 0; while (x > 0) {{ n += 1; {step('x', '3/4', 'n^3')} }}",
+    "a drift in scale": "while (n > 1) { { n := 2 * n } [4/5] { n := n / 2 } }",
+    "rises that outgrow the falls": "x := 5; n := 0; while (x > 0) { n += 1; { x += n * n } [1/10] { x -= n } }",
     "the second loop": f"{walk('x')}; {walk('y', '2/3')}",
     "steps over the exit": f"while (x != 0) {{ {step('x', size=2)} }}",
 }

@@ -96,9 +96,12 @@ class _Runs:
     def _function(self, path: Sequence[_Place], value: Ratio, root: int) -> Function:
         state, above, below = self._state(path[-1]), value.numerator, value.denominator
         region = self._invariant(state, (above < below) & (below >= 1)) & (below >= 1)
-        onward = outer = tuple(range(len(path) - 1, len(path) - 1 + len(self.staying)))
+        numbers = range(len(path) - 1, len(path) - 1 + 2 * len(self.staying))
+        onward, outer = tuple(numbers[: len(self.staying)]), tuple(numbers[len(self.staying) :])
         far = Piece(0, region, Fraction(0), Fraction(1), above, below, onward=outer, given_up=above >= below)
         pieces = [replace(far, cut=cut, region=region & each.guard, command=n) for cut, n, each in self.staying]
+        # The path enters copies that hold no state in which the value exceeds 1.
+        pieces[:0] = [replace(piece, region=piece.region & ~piece.given_up) for piece in pieces]
         bound = value.evaluate(state)
         for index in reversed(range(len(path) - 1)):
             (cut, values), (number, steps) = path[index], self._steps(path[index])
