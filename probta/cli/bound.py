@@ -136,7 +136,9 @@ def _answer(
     except KeyboardInterrupt:
         reason, prints = "interrupted", None
     left_out = asked[len(answers) :]
-    answers += [unanswered(reason, q.is_probability, quantity=q.name or "the quantity") for q in left_out]
+    for question in left_out:
+        result = unanswered(reason, question.is_probability, quantity=question.name or "the quantity")
+        answers.append(replace(result, lower=getattr(question.formula, "floor", result.lower)))  # It may be negative.
     if arguments.json:
         queries = [{"query": q.name, **result.to_json()} for q, result in zip(asked, answers, strict=True) if q.name]
         more = {"queries": queries, "prints": prints and prints.to_json()}

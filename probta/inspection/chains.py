@@ -136,9 +136,10 @@ class Explorer:
             fields = listed(Layout(listing.fields, listing.places, self.tracked), listing.words)
             yield Chain(rows[choices], np.minimum(targets, graph.expanded), weights, probabilities, fields)
 
-    def likeliest_ends(self, inputs: Sequence[State], most_states: int) -> Iterator[State]:
-        points = islice(self._likeliest(inputs), most_states)
-        return (self._state(point) for point in points if point[0] == self.problem.program.ending)
+    def likeliest_ends(self, inputs: Sequence[State], most_states: int) -> tuple[list[State], bool]:
+        """Final states, and whether there are no others."""
+        points, ending = list(islice(self._likeliest(inputs), most_states)), self.problem.program.ending
+        return [self._state(point) for point in points if point[0] == ending], len(points) < most_states
 
 
 def random_ends(problem: Problem, inputs: Sequence[State]) -> Iterator[State]:

@@ -41,7 +41,7 @@ _FEW = (150, 1_500)
 _PACKED = (10_000, 50_000, 250_000, 1_250_000, 6_000_000, 30_000_000)
 _UNPACKED = (8_000, 40_000, 200_000)
 _MOST_EXACT, _MOST_STEPS = 400_000, 30_000
-_MOST_INPUTS, _MOST_VALUES, _MOST_SEARCHED = 100, 100, 20_000
+_MOST_INPUTS, _MOST_VALUES, _SEARCHED = 100, 100, (1_000, 20_000)
 """For the values that get runs of their own."""
 _UNDEFINED = "the answer is undefined: every run fails an observation"
 
@@ -114,9 +114,9 @@ def solve(asked: Marginal, options: Options, at_once_only: bool = False) -> Dist
         return best
     try:
         found = _one_by_one(asked, options, deadline)
-    except (Undecided, KeyboardInterrupt) as error:
-        return replace(best, reason=f"{best.reason}; {str(error) or 'interrupted'}")
-    return found if not found.reason or _doubt(found) < _doubt(best) else best
+    except KeyboardInterrupt:
+        return replace(best, reason="interrupted")
+    return best if found.reason and best.probabilities and _doubt(best) <= _doubt(found) else found
 
 
 def _doubt(found: Distribution) -> Fraction:
@@ -247,16 +247,28 @@ def _shortened(lower: Fraction, upper: Fraction) -> tuple[Fraction, Fraction]:
     return Fraction(rounded(lower, 17, up=False)), Fraction(rounded(upper, 17, up=True))
 
 
-def _some_values(asked: Marginal) -> Iterator[list[tuple[Fraction, ...]]]:
-    """Guesses, the likeliest first. For one number they go on with the next ones, as a tail may be out of reach."""
+def _some_ends(asked: Marginal) -> Iterator[list[State]]:
     problem = asked.problem
     explorer = None if Feature.RECURSION in problem.features else Explorer(problem, asked)
     inputs = list(islice(_inputs(problem, explorer.inputs if explorer else problem.variables), _MOST_INPUTS))
-    ends = [*(explorer.likeliest_ends(inputs, _MOST_SEARCHED) if explorer else ()), *random_ends(problem, inputs)]
-    found = [tuple(column.ratio.evaluate(state) for column in asked.columns) for state in ends]
-    if found and len(asked.columns) == 1:
-        found += [(min(found)[0] + step,) for step in range(_MOST_VALUES)]
-    yield list(dict.fromkeys(found))[:_MOST_VALUES]
+    for size in _SEARCHED:
+        ends, is_all = explorer.likeliest_ends(inputs, size) if explorer else ([], False)
+        yield ends
+        if is_all:
+            return
+    yield list(random_ends(problem, inputs))
+
+
+def _guesses(asked: Marginal, seconds: float | None, memory: float | None) -> list[tuple[Fraction, ...]]:
+    """Values, the likeliest first. For one number they go on with the next ones, as a tail may be out of reach."""
+    found: list[tuple[Fraction, ...]] = []
+    with suppress(Undecided):
+        for ends in watched(partial(_some_ends, asked), seconds, memory):
+            found += (tuple(column.ratio.evaluate(state) for column in asked.columns) for state in ends)
+    if len(asked.columns) == 1:
+        (least,) = min(found, default=(Fraction(0),))
+        found += [(least + step,) for step in range(_MOST_VALUES)]
+    return list(dict.fromkeys(found))[:_MOST_VALUES]
 
 
 def _one_by_one(asked: Marginal, options: Options, deadline: float) -> Distribution:
@@ -272,12 +284,11 @@ def _one_by_one(asked: Marginal, options: Options, deadline: float) -> Distribut
         reasons.extend(filter(None, [result.reason]))
         return Entry(about, Fraction(result.lower), Fraction(result.upper), result.certificate)
 
-    [values] = watched(partial(_some_values, asked), seconds(2), options.memory)
     entries, warnings, reasons, others = list[Any](), dict[str, None](), list[str](), None
-    for value in values:
+    for value in _guesses(asked, seconds(4), options.memory):
         entries.append(entry(value, runs=3))
         others = entry(OTHERS, runs=3) if entries[-1].upper <= options.precision / 4 else None
-        is_stopped = any(reason.startswith(("interrupted", "timeout")) for reason in reasons)
+        is_stopped = any(reason.startswith(("interrupted", "timeout")) or "undefined" in reason for reason in reasons)
         if is_stopped or (others and others.upper <= options.precision):
             break
     if not any(reason.startswith("interrupted") for reason in reasons):

@@ -23,7 +23,7 @@ FINITE = [n for n in NUMBERS if list(FAMILIES)[n % len(FAMILIES)] not in (*INFIN
 def test_a_distribution_encloses_each_probability(number, write):
     _, _, program, answer, random = written(number, seed=23)
     scalars = [v.name for v in program.variables if v.length is None and v.sort != "bool"]
-    if answer.undefined or not scalars:
+    if not answer.by_input or not scalars:
         pytest.skip("the program has no distribution to ask for")
     name, program = random.choice(scalars), program._replace(cost=False, minimum=False, expect=0)
     file = write("program.pgcl", str(program))
@@ -44,7 +44,7 @@ def test_the_induced_chain_attains_the_bound(number, write):
     try:
         found = scheduler(probta.parse(str(program)), probta.Options(timeout=4, cores=1))
     except (probta.Undecided, probta.InputError) as error:
-        pytest.skip(str(error))
+        pytest.skip(f"{error}, with {len(answer.by_input)} inputs")
     text, (relation, bound) = found.chain(), found.attains
     model = stormpy.build_model_from_drn[stormpy.Rational](write("chain.drn", text))
     value = str(stormpy.model_checking(model, stormpy.parse_property(text.partition("\n")[0][3:])).get_value(0))

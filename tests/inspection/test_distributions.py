@@ -127,9 +127,10 @@ def test_a_recursive_program(solve):
     assert_encloses(found, lambda x: F(9, 10 ** (x + 1)), width=F(1, 200))
 
 
-def test_an_undefined_answer(solve):
-    found = solve("nat x; x := unif(0, 1); observe(x = 2)", "x")
-    assert "undefined" in found.reason and not found.probabilities
+@pytest.mark.parametrize("draw", ["x := unif(0, 1)", "{ x := 0 } [] { x := 1 }"])
+def test_an_undefined_answer(solve, draw):
+    found = solve(f"nat x; {draw}; observe(x = 2)", "x")
+    assert "undefined" in found.reason and set(found.probabilities.values()) <= {(0, 1)}
 
 
 def test_a_time_limit_keeps_the_bounds_so_far(solve):
