@@ -13,7 +13,8 @@ lemma: an event that keeps having a chance of at least some ε keeps happening.
 2. For each level, the steps that make progress on it. A level gives some nodes a term v and a term r, its *room*. No
    remaining step enters these nodes from the others, so a step out of them counts as leaving, and makes progress if
    its probability is fixed. In the other remaining steps, no outcome raises r or makes v negative. Such a step makes
-   progress if an outcome whose factor is at least 1 / (r·(v + 1)) leaves or lowers v by 1. If not, none raises v.
+   progress if an outcome whose factor is at least 1 / (r·(v + 1)) leaves or lowers v by 1, or if every outcome does.
+   If not, none raises v.
 
    Suppose that progress goes on for ever, and that w is the limit inferior of v at those steps. If w is finite, v keeps
    falling below w − 1/2, and stays there until the next such step, which is absurd. So v tends to ∞.
@@ -130,7 +131,8 @@ class Termination:
             return step.is_fixed or terms.has_sign(minus(product(above, room, minus(v, -1)), below), 0)
 
         falls = (all_of([is_likely(step), within(change, None, -1)]) for step, change in changes)
-        progress = case.now(any_of([*map(is_likely, leaving), *falls]))
+        all_fall = all_of(within(change, None, -1) for _, change in changes)
+        progress = case.now(any_of([*map(is_likely, leaving), *falls, all_fall]))
         is_kept = any_of([progress, all_of(within(change, None, 0) for _, change in changes)])
         require(case.implies(is_kept), f"level {level}: a step may raise it without a chance to lower it")
         returns = self._returns(case.where(within(minus(v, room), 1)), v, room, changes, leaving)

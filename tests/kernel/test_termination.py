@@ -81,6 +81,7 @@ ENDING = {
     "fair in scale": (Loop(total(1, 2), HALF, ["div", DOWN, 2]), ("x", 1)),
     "an exit that gets rare": (Loop(0, (1, total(0, 3)), UP), ("x", 3)),
     "a fall that gets rare": (Loop(DOWN, (1, UP), "x"), ("x", 1)),
+    "a fall on both sides": (Loop(DOWN, (total(1, 0, 1), total(2, 0, 2)), total(-2)), ("x", 0)),
     "steps that grow from 0": (
         Loop(["sum", 0, [1, "x"], [1, STAKE]], HALF, ["sum", 0, [1, "x"], [-1, STAKE]]),
         ("x", 1),

@@ -50,6 +50,7 @@ ENDING = {
     "fair in scale": "while (n > 1) { { n := 2 * n } [1/2] { n := n / 2 } }",
     "nested": f"while (x > 0) {{ y := x * x; while (y > 0) {{ z := x + y; {walk('z')}; {step('y')} }}; {step('x')} }}",
     "nested in one loop": f"while (x > 0) {{ if (y > 0) {{ {step('y')} }} else {{ y := x * x; {step('x')} }} }}",
+    "a pick in the outer loop": f"while (x > 0) {{ y := *; {walk('y', '1/4')}; {step('x', '1/3')} }}",
     "growing steps": f"while (x > 0) {{ n += 1; {step('x', size='n^3 - 7 * n')} }}",
     "falls that outgrow the rises": "while (x > 0) { n += 1; { x += 100 * n } [9/10] { x -= n * n } }",
     "doubling steps": f"x := 100; y := 1; while (x > 0) {{ y := 2 * y; {step('x', '9/10', 'y')} }}",

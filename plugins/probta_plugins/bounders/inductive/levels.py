@@ -115,6 +115,7 @@ def _progress(level: Level, move: Move, smt: SmtSolver) -> Formula | None:
         return TRUE if step.is_steady else step.factor.numerator * room * (v + 1) >= step.factor.denominator
 
     progress = any_of([*map(is_likely, leaving), *(is_likely(step) & (change <= -1) for step, change in changes)])
+    progress |= all_of(change <= -1 for _, change in changes)
     if not smt.implies(region, all_of([*kept, progress | all_of(change <= 0 for _, change in changes)])):
         return None
     far, drift = region & (v > room), [*changes, *((step, -room * v) for step in leaving)]
