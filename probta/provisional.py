@@ -9,10 +9,12 @@ from probta._lazy import lazy
 
 __all__ = [
     "F64", "I32", "I64", "LARGEST_EXPONENT", "U8", "Applied", "Child", "ClosedForm", "Diagrams", "Effect", "Effects",
-    "Exp", "Factors", "Graph", "Integers", "Kernel", "KernelError", "Listing", "Logarithm", "Part", "Power", "Shape",
-    "Sign", "Symmetry", "Unrolled", "applied", "are_interchangeable", "attaining", "best_first", "check_closed_form",
-    "compile_source", "cycles", "exact_values", "float_bounds", "fold", "fraction", "fused_ahead", "input_ranges",
-    "is_possible", "kernel", "leading_to", "listing_of", "plus", "prefetch", "rebuilt", "sorter", "unrolled",
+    "Every", "Exp", "Factors", "Ghost", "Graph", "Integers", "Kernel", "KernelError", "Listing", "Logarithm", "Move",
+    "Part", "Power", "Prover", "Region", "RegionGraph", "Select", "Shape", "Sign", "Store", "Symmetry", "Unrolled",
+    "applied", "are_interchangeable", "attaining", "best_first", "bound_variable", "check_closed_form",
+    "compile_source", "cycles", "exact_values", "float_bounds", "fold", "for_all", "fraction", "fused_ahead",
+    "input_ranges", "is_possible", "kernel", "leading_to", "listing_of", "nodes_of", "plus", "prefetch", "rebuilt",
+    "select", "sorter", "unrolled",
 ]  # fmt: skip
 
 if TYPE_CHECKING:
@@ -21,14 +23,17 @@ if TYPE_CHECKING:
     from probta.certificate.diagrams import Diagrams
     from probta.certificate.factors import Factors, Shape, Unrolled, unrolled
     from probta.certificate.itinerary import input_ranges
+    from probta.certificate.region_graph import Ghost, Move, Prover, Region, RegionGraph
     from probta.certificate.symmetry import Symmetry, are_interchangeable, sorter
     from probta.jit import F64, I32, I64, U8, Integers, Kernel, KernelError, compile_source, kernel, prefetch
-    from probta.logic.nodes import Applied, Exp, Logarithm, Power, Sign
+    from probta.logic.arrays import bound_variable, for_all, select
+    from probta.logic.nodes import Applied, Every, Exp, Logarithm, Power, Select, Sign, Store
     from probta.logic.terms import applied
     from probta.logic.walk import fold, rebuilt
     from probta.mdp.exact.numbers import fraction
     from probta.mdp.exact.solver import attaining, exact_values
     from probta.mdp.floats.solver import float_bounds
+    from probta.model.problem import nodes_of
     from probta.processes.child import Child
     from probta.states import LARGEST_EXPONENT, Effect, Effects, Graph, Listing, fused_ahead, listing_of, plus
 else:
@@ -44,7 +49,10 @@ else:
             "probta.jit": [
                 "F64", "I32", "I64", "U8", "Integers", "Kernel", "KernelError", "compile_source", "kernel", "prefetch",
             ],
-            "probta.logic.nodes": ["Applied", "Exp", "Logarithm", "Power", "Sign"],
+            "probta.logic.nodes": ["Applied", "Every", "Exp", "Logarithm", "Power", "Select", "Sign", "Store"],
+            "probta.logic.arrays": ["bound_variable", "for_all", "select"],
+            "probta.model.problem": ["nodes_of"],
+            "probta.certificate.region_graph": ["Ghost", "Move", "Prover", "Region", "RegionGraph"],
             "probta.logic.terms": ["applied"],
             "probta.logic.walk": ["fold", "rebuilt"],
             "probta.mdp.exact.numbers": ["fraction"],

@@ -30,6 +30,7 @@ KINDS = {
     "closed_form": "ClosedForm",
     "equations": "Equations",
     "summaries": "Summaries",
+    "region_graph": "RegionGraph",
     "vacuous": "Vacuous",
 }
 """The name in a certificate, which is also the module's, and the dataclass."""

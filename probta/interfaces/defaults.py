@@ -18,3 +18,5 @@ DEFAULTS = {
 DEFAULT_BOUNDERS = ("values", "counter", "factors", "symmetry", "likely", "cegar", "inductive", "diagrams")
 RECURSIVE_BOUNDERS = ("equations", "summaries")
 """In their place for a program with recursion, which the others decline."""
+ARRAY_BOUNDERS = ("short_arrays", "predicates")
+"""Likewise for arrays and quantifiers whose range depends on the inputs."""
