@@ -42,7 +42,7 @@ class Boxes:
         self.region = all_of(part for part in conjuncts(self.problem.pre) if all(var.is_real for var in part.variables))
 
     def exactly(self) -> Iterator[ClosedForm | None]:
-        """With the scheduler that is best where most steps are possible, and with the one that is best where the claim is tightest."""
+        """With the best scheduler where most steps are possible, and with that where the claim is tightest."""
         from probta_plugins.bounders.inductive.symbolic.rational import rational_functions
 
         graph, problem = self.graph, self.problem

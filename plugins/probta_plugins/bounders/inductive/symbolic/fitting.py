@@ -24,7 +24,8 @@ from probta_plugins.bounders.inductive.symbolic.survey import Survey
 Guess = dict[int, Expression]
 _DENOMINATORS = (4, 60, 5_000, 10**7)
 _BATCH, _MOST_BATCHES, _MOST_PIVOTS = 100, 20, 2_000
-_ROUNDING, _TINY, _LARGEST = 1e-12, 1e-8, 1e6
+_REWEIGHTINGS, _LEAST_WEIGHT = 4, 1e-3
+_ROUNDING, _TINY, _LARGEST = 1e-6, 1e-8, 1e6
 _EXPONENT_UNIT = 4096
 
 
@@ -42,8 +43,8 @@ def fitted(survey: Survey, template: Template) -> Iterator[Guess]:
         aims = [(0 * sizes, start[start[:, :-1].any(axis=1)]), (0 * sizes, None)]
     else:
         start = survey.inputs.linear(survey.equations.functions(general)(survey.equations.initial), unknowns)
-        aims = [(start[:, :-1].mean(axis=0) * (1e4 if survey.is_upper else -1e4), None)]
-    solutions = (solution for aim in aims if (solution := _solved(rows, *aim, sizes)) is not None)
+        aims = [(start[:, :-1].mean(axis=0) * (1e6 if survey.is_upper else -1e6), None)]
+    solutions = (solution for aim in aims if (solution := _sparse(rows, *aim, sizes)) is not None)
     for solution in _with_mean(solutions):
         if exact := _rounded(solution, rows):
             yield _guess(template, [(*feature, k) for feature, k in zip(features, exact, strict=True)])
@@ -63,13 +64,25 @@ def _rounded(solution: Any, rows: Any) -> list[Fraction] | None:
     """The plainest fractions nearby that meet the rows."""
     for denominator in _DENOMINATORS:
         exact = [Fraction(x).limit_denominator(denominator) for x in solution]
-        if (rows @ [*map(float, exact), 1] >= -_ROUNDING * max(1, *np.abs(solution))).all():
+        if (rows @ [*map(float, exact), 1] >= -_ROUNDING / denominator * max(1, *np.abs(solution))).all():
             return exact
     return None
 
 
 def _guess(template: Template, summands: list[Any]) -> Guess:
     return {cut: Expression((region, m, Fraction(k)) for at, region, m, k in summands if at == cut) for cut in template}
+
+
+def _sparse(rows: Any, aim: Any, equations: Any, sizes: Any) -> Any:
+    """Tiny coefficients are cheap, and fit the samples by accident. So each new solve charges the small ones more."""
+    solution = _solved(rows, aim, equations, sizes)
+    for _ in range(_REWEIGHTINGS if solution is not None else 0):
+        relative = np.abs(solution) / (np.abs(solution).max(initial=0) or 1)
+        sparser = _solved(rows, aim, equations, sizes / (relative + _LEAST_WEIGHT))
+        if sparser is None or np.allclose(sparser, solution):
+            break
+        solution = sparser
+    return solution
 
 
 def _solved(rows: Any, aim: Any, equations: Any, sizes: Any) -> Any:

@@ -8,13 +8,12 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from fractions import Fraction
 from itertools import islice
 from typing import TypeAlias
 
 from probta import Undecided
 from probta.analysis import VIOLATION, Outcome, logarithm
-from probta.logic import Atom, Formula, Term, atoms, between, is_linear
+from probta.logic import Atom, Formula, Term, atoms, between, evaluate, is_linear
 from probta.model import Assume, Label, Skip, StateCoin, Tick
 from probta.provisional import Power
 from probta_plugins.bounders.inductive.symbolic.equations import worth
@@ -61,7 +60,9 @@ def _not_of_loops(survey: Survey, formulas: list[Formula]) -> list[Atom]:
 
 def _likely_runs(survey: Survey) -> Iterator[list[tuple[int, Sample, Outcome]]]:
     """A parameter is taken to be the chance of a fault, so it is small."""
-    small: Sample = dict.fromkeys(survey.problem.parameters, Fraction(1, 1000))
+    small: Sample = {
+        var: min((x for x in values if x > 0), default=values[0]) for var, values in survey.sampler.values.items()
+    }
     draws, random = survey.equations.draws, survey.sampler.random
 
     def likeliest(outcomes: list[Outcome], state: Sample) -> Outcome:
@@ -69,11 +70,11 @@ def _likely_runs(survey: Survey) -> Iterator[list[tuple[int, Sample, Outcome]]]:
         leaving = [
             each for each in outcomes if each.target != each.path[0].source or each.target not in draws
         ] or outcomes
-        return max(leaving, key=lambda each: (each.probability * each.factor.evaluate(state | small), random.random()))
+        return max(leaving, key=lambda each: (each.probability * each.factor.evaluate(state), random.random()))
 
     for start in survey.inputs.states[: 4 * _LIKELY_RUNS]:
-        with suppress(ZeroDivisionError):
-            yield list(survey.sampler.run(survey.equations, start, likeliest))
+        if evaluate(survey.problem.pre, start | small):
+            yield list(survey.sampler.run(survey.equations, start | small, likeliest))
 
 
 def fault_free(survey: Survey) -> Tests:

@@ -10,7 +10,7 @@ from fractions import Fraction
 from probta import Undecided
 from probta.certificate import InvalidEvidence
 from probta.interfaces import Context
-from probta.logic import FALSE, TRUE, Atom, Expectation, Formula, Ratio, all_of, any_of, atoms, conjuncts, ite
+from probta.logic import FALSE, TRUE, Atom, Expectation, Formula, Node, Ratio, all_of, any_of, conjuncts, ite
 from probta.provisional import ClosedForm, Part, check_closed_form, is_possible, rebuilt
 from probta_plugins.bounders.inductive.symbolic.expressions import Expression, of
 from probta_plugins.bounders.inductive.symbolic.features import Template, templates
@@ -106,12 +106,12 @@ def is_valid(evidence: ClosedForm, context: Context) -> bool:
     return True
 
 
-def _parts(survey: Survey, function: Expression, region: Formula) -> Iterator[tuple[Formula, Ratio]]:
+def _parts(survey: Survey, function: Expression, region: Formula) -> Iterator[tuple[Formula, Node, Ratio]]:
     """Split the region until every guard is decided."""
     pending, found = [(region, function)] * is_possible(survey.problem, region), 0
     while pending:
         region, function = pending.pop()
-        if not (tests := atoms(*function.guards)):
+        if not (tests := [test for guard in function.guards for test in _tests(guard)]):
             if (found := found + 1) > _MOST_PARTS:
                 raise Undecided("a closed form has too many cases")
             yield region, function.ratio()
@@ -121,6 +121,10 @@ def _parts(survey: Survey, function: Expression, region: Formula) -> Iterator[tu
         for side in sides:
             decided = function.with_guards(lambda guard: _given(side, guard))  # noqa: B023
             pending.append((region & side if sides[1:] else region, decided))
+
+
+def _tests(formula: Node) -> list[Atom]:
+    return [formula] if isinstance(formula, Atom) else [test for part in formula.children for test in _tests(part)]
 
 
 def _given(test: Formula, formula: Formula) -> Formula:

@@ -113,8 +113,10 @@ class Sampler:
             [test for test in tests if any(part in variables for part in dict(test.form.linear[0]))],
         )
         for _ in range(count if variables and seeds else 0):
-            state, scale, zeros = dict(random.choice(seeds)), random.choice(_SCALES), random.choice((0, 0, 0.3, 0.8))
+            state, zeros = dict(random.choice(seeds)), random.choice((0, 0, 0.3, 0.8))
+            scales = random.choices(_SCALES, k=random.choice((1, 2)))
             for var in random.sample(variables, random.choice((0, 1, len(variables), len(variables)))):
+                scale = random.choice(scales)
                 value = 0 if random.random() < zeros else random.randint(-scale * (var.sort == "int"), scale)
                 state[var] = random.choice(self.values[var]) if var.is_real else value
             for test in random.choices(tests, k=random.choice((0, 1, 1, 2, 3))) if tests else ():
