@@ -9,8 +9,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from probta.certificate.proved import Solver, Witness, check_initial_state
-from probta.certificate.submission import Translation, named_state
+from probta.certificate.proved import Proved, Solver, Witness, check_initial_state
+from probta.certificate.submission import Translation, named_state, submit
 from probta.interfaces import Evidence
 from probta.logic import State, Var
 from probta.model import Edge, Feature, Problem
@@ -33,21 +33,28 @@ class Equations(Evidence):
     """The nodes of all inputs, if the bound must hold for all."""
     initial_state: State | None = None
     """Otherwise the input that attains it."""
+    cap: int | None = None
+    """A value that stands for all from there on."""
     choices: Mapping[int, _Paths] = field(default_factory=dict, repr=False)
     """For traces: the paths that the scheduler allows from each node that has a choice."""
+
+    def check(self, problem: Problem, smt: Solver) -> Proved:
+        """Raises `InvalidEvidence` with the obligation that fails."""
+        return submit(translated(self, problem, smt), problem)
 
 
 def translated(evidence: Equations, problem: Problem, smt: Solver) -> Translation:
     tracked = [[location, [var.name for var in variables]] for location, variables in evidence.tracked.items()]
-    item = {"rule": "equations", "side": evidence.side, "tracked": tracked, "nodes": evidence.nodes}
-    item["inlined"] = evidence.inlined
+    item: dict[str, Any] = {"rule": "equations", "side": evidence.side, "tracked": tracked, "nodes": evidence.nodes}
+    item |= {"inlined": evidence.inlined, "cap": evidence.cap}
     if evidence.initial_state is None:
         return Translation([{**item, "starts": evidence.starts, "meets_limit": problem.question.limit is not None}])
     start = check_initial_state(problem, evidence.initial_state)
     chosen = {(evidence.nodes[n][0], *evidence.nodes[n][1]): paths for n, paths in evidence.choices.items()}
 
     def follows(location: int, state: State) -> _Paths:
-        paths = chosen.get((location, *(state[var] for var in evidence.tracked.get(location, ()))))
+        values = [state[var] for var in evidence.tracked.get(location, ())]
+        paths = chosen.get((location, *(x if evidence.cap is None else min(x, evidence.cap) for x in values)))
         return tuple((edge,) for edge in problem.program.outgoing[location]) if paths is None else paths
 
     witness = Witness(start, strategy="the certificate's", follows=follows)

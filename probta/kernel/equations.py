@@ -4,7 +4,8 @@ A node is a location with values for the variables that are `tracked` there. It 
 until its frame returns, and one for each node at an exit: the probability of returning there. Each unknown is a sum of
 products. After a step they are probability · unknown, and after a call the callee's unknown for an exit times that of
 the node where the caller goes on. A call that is `inlined` begins no frame: its nodes name it as their caller instead.
-The inequalities hold for every command, or if one scheduler is enough, for one.
+The value `cap` stands for all from there on. The inequalities hold for every command, or if one scheduler is enough,
+for one.
 
 **Upper bound.** Each bound is at least its sum. By induction it then bounds every finite number of steps. The ways out
 of a frame exclude each other, so only those that are worth most count, up to a probability of 1. A run that comes to no
@@ -28,15 +29,15 @@ from fractions import Fraction
 from functools import cache, partial
 from itertools import starmap
 from operator import ge, le
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from .calls import calls_and_exits
 from .data import INFINITY, Data, Extended, extended, fraction, integer, require
-from .regions import Region
+from .regions import Region, span
 from .solver import Solver
 from .steps import Command, commands
 from .task import PAID, Bounds, Task
-from .terms import Node, Term, all_of, any_of, equal, substitute
+from .terms import Node, Term, all_of, any_of, equal, substitute, variable, weighted_sum
 
 
 class Bound(NamedTuple):
@@ -47,6 +48,7 @@ class Bound(NamedTuple):
     weight: Fraction = Fraction(1)
 
 
+State: TypeAlias = Mapping[Node, Term]
 Row: TypeAlias = dict[int, Bound]
 Products: TypeAlias = list[tuple[Bound, Bound]]
 EARNED = -1
@@ -56,7 +58,7 @@ CERTAIN, COST = Bound(Fraction(1)), Bound(Fraction(1))
 
 
 def check(task: Task, item: Data, solver: Solver) -> Bounds:
-    system, is_upper = _System(task, item), {"upper": True, "lower": False}[item["side"]]
+    system, is_upper = _System(task, item, solver), {"upper": True, "lower": False}[item["side"]]
     for number, (*_, bounds) in enumerate(system.nodes):
         holds = (_is_upper(bounds, sums) if is_upper else _is_lower(bounds, sums) for sums in system.sums(number))
         require((any if task.is_chosen(item["side"]) else all)(holds), f"induction: it fails at node {number}")
@@ -67,26 +69,38 @@ def check(task: Task, item: Data, solver: Solver) -> Bounds:
     earned = [system.bounds(task.initial, values, None).get(EARNED, Bound(Fraction(0))).value for values in inputs]
     found = Bounds(upper=max(earned), state=state) if is_upper else Bounds(lower=min(earned), state=state)
     if task.limit and state is None and item.get("meets_limit"):
-        limits = [task.limit.map(partial(_known, values)).at({}) for values in inputs]
+        limits = [task.limit.map(partial(system.known, values)).at({}) for values in inputs]
         return found._replace(meets_limit=all(map(le if is_upper else ge, earned, limits)))
     return found
 
 
 class _System:
-    def __init__(self, task: Task, item: Data) -> None:
+    def __init__(self, task: Task, item: Data, solver: Solver) -> None:
         self.task, (self.calls, self.exits), self.inlined = task, calls_and_exits(task), set(item.get("inlined", ()))
         self.tracked = {integer(at): [task.read.variables[name] for name in names] for at, names in item["tracked"]}
-        self.nodes = [
-            (at, dict(zip(self.tracked[at], map(integer, values), strict=True)), caller, dict(starmap(_entry, row)))
-            for at, values, caller, row in item["nodes"]
-        ]
-        self._listed = {(at, caller, *state.values()): bounds for at, state, caller, bounds in self.nodes}
+        self._cap, self._anywhere = None if item.get("cap") is None else integer(item["cap"]), Region(solver, True)
+        self.nodes, self._listed = list[tuple[int, State, Any, Row]](), dict[tuple[Any, ...], Row]()
+        for at, written, caller, bounds in item["nodes"]:
+            values, row = list(map(integer, written)), dict(starmap(_entry, bounds))
+            state = {var: self._meant(var, value) for var, value in zip(self.tracked[at], values, strict=True)}
+            self.nodes.append((at, state, caller, row))
+            self._listed[at, caller, *values] = row
         self._missing = {EARNED: Bound(task.ceiling)} if item["side"] == "upper" else {}
         cuts = {*self.tracked, *self.calls, *self.exits}
         self._commands = cache(lambda location: list(commands(task, location, cuts)))
 
-    def bounds(self, at: int, state: Mapping[Node, int], caller: int | None, updates: Mapping[Node, Term] = {}) -> Row:
-        values = (_known(state, updates.get(var, var)) for var in self.tracked[at])
+    def _meant(self, var: Node, value: int) -> Term:
+        return weighted_sum([(1, variable(f"{var.constants[0]}@more", "nat"))], value) if value == self._cap else value
+
+    def known(self, state: State, term: Term, cap: int | None = None) -> Term:
+        value = self._anywhere.simplified(substitute(term, state))
+        if cap is not None and (least := span(value, {})[0]) is not None and least >= cap:
+            return cap
+        require(not isinstance(value, Node), "variables: one that matters is not tracked")
+        return value
+
+    def bounds(self, at: int, state: State, caller: int | None, updates: Mapping[Node, Term] = {}) -> Row:
+        values = (self.known(state, updates.get(var, var), self._cap) for var in self.tracked[at])
         return self._listed.get((at, caller, *values), self._missing)
 
     def sums(self, number: int) -> Iterator[dict[int, Products]]:
@@ -103,7 +117,7 @@ class _System:
             )
             yield _sums([(callee[key], {key: own} if key == EARNED else self._resumed(number, key)) for key in callee])
         else:
-            enabled = (command for command in self._commands(at) if _known(state, command.guard))
+            enabled = (command for command in self._commands(at) if self.known(state, command.guard))
             yield from (_sums(self._outcomes(command, state, caller)) for command in enabled)
 
     def _resumed(self, site: int, leaving: int) -> Row:
@@ -112,8 +126,8 @@ class _System:
         state = {var: value for var, value in saved.items() if var not in call.kept}
         return self.bounds(call.onward, state | {var: results[var] for var in call.kept & results.keys()}, caller)
 
-    def _outcomes(self, command: Command, state: Mapping[Node, int], caller: int | None) -> Iterator[tuple[Bound, Row]]:
-        known = partial(_known, state)
+    def _outcomes(self, command: Command, state: State, caller: int | None) -> Iterator[tuple[Bound, Row]]:
+        known = partial(self.known, state)
         for target, _, guard, probability, factor, cost, updates in command.outcomes:
             if known(guard):
                 chance = probability * Fraction(*factor.map(known))
@@ -123,11 +137,6 @@ class _System:
                     yield Bound(chance), {EARNED: Bound(payoff.at({}))}
                 elif target >= 0:
                     yield Bound(chance), self.bounds(target, state, caller, updates)
-
-
-def _known(state: Mapping[Node, int], term: Term) -> Term:
-    require(not isinstance(value := substitute(term, state), Node), "variables: one that matters is not tracked")
-    return value
 
 
 def _entry(key: int, value: object, level: int = 0, rank: int = 0, weight: object = 1) -> tuple[int, Bound]:

@@ -1,5 +1,6 @@
 """The rules `equations` and `summaries` on plain items, with each obligation broken in turn."""
 
+from contextlib import nullcontext
 from copy import deepcopy
 from fractions import Fraction
 from math import inf
@@ -127,6 +128,15 @@ def test_a_cost_is_infinite_if_its_equations_keep_some_weights_up():
 def test_a_variable_that_matters_must_be_tracked():
     with pytest.raises(Invalid, match="not tracked"):
         proved(branching("1/3", ["assume", ["in", "x", [0, 0]]]), returning("upper", "1/2"), {"x": "int"})
+
+
+@pytest.mark.parametrize(("least", "is_valid"), [(5, True), (6, False)])
+def test_the_cap_stands_for_all_larger_values(least, is_valid):
+    edges = [[0, ["assign", "x", 7], 1], [1, ["assume", ["in", "x", [least, None]]], END]]
+    nodes = [[0, [], None, [[EARNED, 1, 1]]], [1, [5], None, [[EARNED, 1]]]]
+    item = returning("lower", 1) | {"tracked": [[0, []], [1, ["x"]]], "nodes": nodes, "cap": 5}
+    with nullcontext() if is_valid else pytest.raises(Invalid, match="not tracked"):
+        assert proved(edges, item, {"x": "nat"}).lower == 1
 
 
 def test_a_bound_for_every_scheduler_holds_for_every_command():

@@ -1,8 +1,10 @@
 """The bounders `equations` and `summaries` on programs whose answers are known, with their certificates."""
 
 import json
+import os
 from fractions import Fraction
 from math import inf
+from random import Random
 
 import pytest
 
@@ -11,6 +13,7 @@ from probta.interfaces import Bounder
 from probta.model import Feature
 from probta.runner.session import solve_here
 
+EXAMPLES = int(os.environ.get("PROBTA_EXAMPLES", "60"))
 TREE = "proc t() -> nat { { return 1 } [2/3] { return t() + t() + 1 } } nat n; n := t()"
 COUNTER = "nat c; proc t() { c += 1; { skip } [3/5] { t(); t() } } c := 0; t()"
 SORT = "proc s(nat m) { nat p; if (m > 1) { tick(m - 1); p := unif(0, m - 1); s(p); s(m - 1 - p) } } nat n; s(n)"
@@ -86,9 +89,18 @@ def test_a_scheduler_may_choose_by_the_caller(minimum, value):
     assert (result.lower, result.upper) == (value, value)
 
 
-def test_unbounded_results_are_cut_off():
-    result = solved("equations", TREE, precision="1e-3", post="n != 5")
-    assert result.verdict == "bounded" and result.lower == Fraction(16, 243)
+@pytest.mark.parametrize(
+    ("text", "post", "value"),
+    [(TREE, "n != 5", Fraction(16, 243)), (COUNTER, "c <= 3", 1 - Fraction(3, 5) - Fraction(18, 125))],
+)
+def test_one_value_stands_for_all_large_ones(text, post, value):
+    result = solved("equations", text, precision=0, post=post)
+    assert (result.lower, result.upper) == (value, value)
+
+
+def test_large_values_that_differ_are_cut_off():
+    result = solved("equations", TREE.replace("2/3", "9/10"), precision="1e-3", post="n % 4 != 3")
+    assert result.verdict == "bounded" and Fraction(81, 1000) < result.lower < result.upper < Fraction(9, 100)
 
 
 def test_a_counterexample_has_a_small_input_and_shows_calls_and_returns():
@@ -246,3 +258,39 @@ def test_an_older_certificate_proves_nothing_about_recursion(pick):
     evidence = [{"kind": "traces", "initial_state": [], "traces": []}]
     certificate = {"format": "probta-certificate", "version": 2, "claim": "bounds", "lower": "0", "upper": "1"}
     assert not probta.check(problem, certificate | {"evidence": evidence})
+
+
+def numbers_in(data):
+    """Each list or object in the data, with the place of a number in it."""
+    for place, part in enumerate(data) if isinstance(data, list) else data.items():
+        if isinstance(part, list | dict):
+            yield from numbers_in(part)
+        elif isinstance(part, int) or (isinstance(part, str) and part[0].isdigit()):
+            yield data, place
+
+
+@pytest.mark.parametrize(
+    ("bounder", "text", "asked", "value"),
+    [
+        ("equations", branching("1/3"), {}, Fraction(1, 2)),
+        ("equations", branching("3/5"), {"cost": True}, 5),
+        ("equations", SORT, {"cost": True, "pre": "n <= 3"}, Fraction(8, 3)),
+        ("summaries", TREE, {"expect": "n"}, 3),
+    ],
+)
+def test_a_damaged_certificate_proves_nothing_false(bounder, text, asked, value):
+    problem, random, refused = probta.parse(text, **asked), Random(0), 0
+    written = json.dumps(solved(bounder, text, **asked).certificate | {"lower": "0", "upper": "inf"})
+    for _ in range(EXAMPLES):
+        certificate = json.loads(written)
+        for data, place in random.sample(list(numbers_in(certificate["evidence"])), random.choice([1, 1, 2, 3])):
+            old = Fraction(data[place])
+            new = random.choice([old + 1, old - 1, old * 2, old / 2, old * Fraction(101, 100), Fraction(0)])
+            data[place] = new.numerator if new.denominator == 1 else str(new)
+        try:
+            checked = probta.check(problem, certificate)
+        except probta.InputError:
+            checked = None
+        refused += not checked
+        assert not checked or checked.lower <= value <= checked.upper, certificate
+    assert 0 < refused < EXAMPLES

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Generator, Iterator, Mapping
 from contextlib import suppress
 from fractions import Fraction
 from itertools import count
@@ -12,9 +12,10 @@ from gmpy2 import mpq
 
 from probta import Undecided
 from probta.analysis import reachable
-from probta.certificate import Equations
+from probta.certificate import Equations, InvalidEvidence
 from probta.interfaces import Bounder, Context, Evidence
-from probta.logic import INFINITY, Expectation, Extended, State
+from probta.logic import INFINITY, Expectation, Extended, State, atoms
+from probta.model import Assume, Problem
 from probta_plugins.bounders.recursion.bounds import Bounds, exact
 from probta_plugins.bounders.recursion.inputs import all_inputs, samples
 from probta_plugins.bounders.recursion.program import Program
@@ -23,7 +24,7 @@ from probta_plugins.bounders.recursion.table import EARNED, Table
 
 _FIRST_WORK, _MOST_WORK = 1_000, 1_500_000
 _FIRST_BITS, _MOST_BITS = 128, 8_192
-_HORIZON_GROWTH = 1.2
+_HORIZON_GROWTH, _LARGEST_CAP = 1.2, 200
 
 
 class PolynomialEquations(Bounder):
@@ -35,6 +36,12 @@ class PolynomialEquations(Bounder):
         problem, program, horizon = context.problem, Program(context.problem), 0.0
         variables = program.live[problem.program.initial]
         every = all_inputs(context.smt, problem.pre, variables)
+        if every and (cap := _cap(problem, every)) <= _LARGEST_CAP and not (yield from _closes(program, every)):
+            with suppress(Undecided, InvalidEvidence):
+                for evidence in _enclosures(context, Table(program, cap=cap), iter([every]), is_every=True):
+                    if evidence:  # The kernel may find it harder to see that the values beyond the cap agree.
+                        evidence.check(problem, lambda: context.smt)
+                    yield evidence
         while True:
             table = Table(program, horizon)
             batches = samples(context.smt, problem.pre, variables) if every is None else iter([every])
@@ -44,9 +51,26 @@ class PolynomialEquations(Bounder):
             horizon = _HORIZON_GROWTH * horizon + 1
 
 
+def _closes(program: Program, inputs: list[State]) -> Generator[None, None, bool]:
+    """Is the table small without a cap?"""
+    table = Table(program)
+    for state in inputs:
+        table.node(program.problem.program.initial, state, {})
+    yield from table.grow(_FIRST_WORK)
+    return table.is_closed
+
+
+def _cap(problem: Problem, inputs: list[State]) -> int:
+    """Above the inputs, and above every number that the program compares with."""
+    tests = atoms(problem.post, *(label.condition for label in problem.program.alphabet if isinstance(label, Assume)))
+    return 1 + max(
+        [1, *(abs(cut) for test in tests for cut in test.cuts), *(x for state in inputs for x in state.values())]
+    )
+
+
 def _enclosures(
     context: Context, table: Table, batches: Iterator[list[State]], is_every: bool
-) -> Iterator[Evidence | None]:
+) -> Iterator[Equations | None]:
     """From more inputs and states, and then with more digits, until that no longer helps."""
     work, bits, starts = _FIRST_WORK, _FIRST_BITS, dict[int, State]()
     gap: Extended = INFINITY
@@ -80,7 +104,7 @@ class _Side:
         self.value = context.problem.ceiling if self.is_upper else Fraction(0)
         """The bound that it has found."""
 
-    def evidence(self, is_complete: bool) -> Iterator[Evidence | None]:
+    def evidence(self, is_complete: bool) -> Iterator[Equations | None]:
         """`is_complete` says that the starts hold every input."""
         table, question, ceiling = self.table, self.question, self.context.problem.ceiling
         is_for_every_input, is_greatest = self.is_upper == (question.inputs == "max"), question.strategies == "max"
@@ -146,4 +170,13 @@ class _Side:
         tracked = {cut: self.table.program.live[cut] for cut in self.table.program.resumable}
         initial_state = None if start is None else self.starts[start]
         inlined = [numbers[old] for old in self.table.inlined if old in numbers]
-        return Equations(self.side, tracked, written, inlined, [numbers[old] for old in starts], initial_state, choices)
+        return Equations(
+            self.side,
+            tracked,
+            written,
+            inlined,
+            [numbers[old] for old in starts],
+            initial_state,
+            self.table.cap,
+            choices,
+        )

@@ -5,12 +5,15 @@ arguments share their nodes, and finite data gives a finite table however deep t
 
 A scheduler may choose by who has called, though. So a call that is likelier than the `horizon` is *inlined*: it gets
 nodes of its own, which know their caller.
+
+If a counter or a result only grows, and is only compared with small numbers, then one value, the `cap`, can stand for
+all larger ones. A table with a cap raises `Undecided` as soon as it finds that they differ.
 """
 
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from heapq import heappop, heappush
@@ -18,8 +21,9 @@ from typing import Any, NamedTuple, TypeAlias
 
 from gmpy2 import mpq
 
+from probta import Undecided
 from probta.analysis import VIOLATION, Command, Outcome, logarithm
-from probta.logic import INFINITY, Extended, State, Term, Var, evaluate
+from probta.logic import INFINITY, Extended, State, Term, Var, evaluate, ite, substitute, value_range
 from probta_plugins.bounders.recursion.program import Program
 
 EARNED, CERTAIN = -1, -1
@@ -27,6 +31,7 @@ EARNED, CERTAIN = -1, -1
 _STEP = 0.02
 """Added to minus the logarithm of each step's probability, so that an endless run holds up no other."""
 _BETWEEN_PAUSES = 500
+_DIFFER = "the values beyond the cap differ"
 
 Product: TypeAlias = tuple[Any, int, int]
 """A coefficient and two unknowns."""
@@ -67,8 +72,8 @@ class Equation(NamedTuple):
 
 
 class Table:
-    def __init__(self, program: Program, horizon: float = 0) -> None:
-        self.horizon, self.inlined = horizon, set[int]()
+    def __init__(self, program: Program, horizon: float = 0, cap: int | None = None) -> None:
+        self.horizon, self.cap, self.inlined = horizon, cap, set[int]()
         self.program, self.nodes, self.work = program, list[Node](), 0
         self.size = 0
         """The number of unknowns."""
@@ -84,13 +89,27 @@ class Table:
     def node(
         self, location: int, state: State, updates: Mapping[Var, Term], caller: int | None = None, distance: float = 0
     ) -> int:
-        values = tuple(evaluate(updates.get(var, var), state) for var in self.program.live[location])
+        values = tuple(self._value(updates.get(var, var), state) for var in self.program.live[location])
         number = self._numbers.setdefault((location, values, caller), len(self.nodes))
         if number == len(self.nodes):
             self.nodes.append(Node(location, values, caller, distance, unknowns={EARNED: self.size}))
             self.size += 1
             heappush(self._open, (distance, number))
         return number
+
+    def _capped(self, variables: Iterable[Var], state: State) -> list[Var]:
+        return [] if self.cap is None else [var for var in variables if state[var] >= self.cap]
+
+    def _value(self, term: Any, state: State) -> int:
+        """Of a term or a formula."""
+        if self.cap is None:
+            return int(evaluate(term, state))
+        larger = {var: Var(f"{var.name}@more", "nat") + self.cap for var in self._capped(term.variables, state)}
+        there = substitute(term if isinstance(term, Term) else ite(term, 1, 0), {**state, **larger})
+        low, high = value_range(there)
+        if low is None or (low != high and low < self.cap):
+            raise Undecided(_DIFFER)
+        return min(low, self.cap)
 
     def state(self, node: Node) -> dict[Var, int]:
         return dict(zip(self.program.live[node.location], node.values, strict=True))
@@ -125,7 +144,9 @@ class Table:
             for key in self.nodes[node.entry].unknowns.keys() - {EARNED}:
                 self._resume(number, key)
         else:
-            enabled = (command for command in self.program.resumable[node.location] if evaluate(command.guard, state))
+            enabled = (
+                command for command in self.program.resumable[node.location] if self._value(command.guard, state)
+            )
             node.moves = [self._move(number, state, command) for command in enabled]
 
     def _pass(self, number: int, target: int) -> None:
@@ -134,7 +155,9 @@ class Table:
 
     def _move(self, number: int, state: State, command: Command) -> Move:
         earned, onward, node = mpq(0), [], self.nodes[number]
-        for outcome in (each for each in command.outcomes if evaluate(each.guard, state)):
+        for outcome in (each for each in command.outcomes if self._value(each.guard, state)):
+            if self._capped(outcome.factor.variables | outcome.cost.variables | outcome.payoff.variables, state):
+                raise Undecided(_DIFFER)
             chance = outcome.probability * outcome.factor.evaluate(state)
             paid = outcome.cost.evaluate(state) + (outcome.payoff.evaluate(state) if outcome.target == VIOLATION else 0)
             earned += mpq(chance * paid) if paid < INFINITY else INFINITY
