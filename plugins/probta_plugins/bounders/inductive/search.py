@@ -14,7 +14,6 @@ from probta.interfaces import SmtSolver
 from probta.logic import INFINITY, Extended, Node
 from probta_plugins.bounders.inductive.aims import Aim, Limit
 from probta_plugins.bounders.inductive.coefficients import best_function
-from probta_plugins.bounders.inductive.levels import levels
 from probta_plugins.bounders.inductive.program import Argument, Program, Scheduler
 from probta_plugins.bounders.inductive.refinement import borders, comparisons, horizons, preimages, small_values
 from probta_plugins.bounders.inductive.regions import RegionGraph, Scope, Split
@@ -215,6 +214,8 @@ class Search:
         return found[0] if found and found[0] >= self.goal else INFINITY
 
     def _has_levels(self, graph: RegionGraph) -> Generator[None, None, bool]:
+        from probta_plugins.bounders.inductive.levels import levels
+
         if self._levelled is not graph:
             self._levelled, self._levels = graph, (yield from levels(self.program, graph, self.smt))
         return self._levels is not None
