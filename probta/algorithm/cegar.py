@@ -37,8 +37,12 @@ class Cegar(Bounder):
 
     def bounds(self, context: Context) -> Iterator[Evidence | None]:
         standing = Standing(context)
+        yield from self._flushed(context.journal.following(self._main_loop(context, standing)), standing)
+
+    def _flushed(self, steps: Iterator[Evidence | None], standing: Standing) -> Iterator[Evidence | None]:
+        """However the steps end, the best bounds that they found go to the checker."""
         try:
-            yield from context.journal.following(self._main_loop(context, standing))
+            yield from steps
         except Undecided:
             yield from standing.flush()
             raise

@@ -7,6 +7,7 @@ main loop gets past every length of trace. A counterexample is a finite set of t
 from __future__ import annotations
 
 from probta.algorithm.cegar import Cegar
+from probta.algorithm.valuing import Valuing
 
 __all__ = ["VARIANTS", "Complete"]
 
@@ -18,5 +19,5 @@ class Complete(Cegar):
     _is_complete = True
 
 
-VARIANTS = {variant.name: variant for variant in (Cegar, Complete)}
+VARIANTS = {variant.name: variant for variant in (Valuing, Complete)}
 """What `--algorithm` runs alone."""

@@ -23,17 +23,18 @@ from probta.logic import FALSE, Formula
 
 
 class Decomposition:
-    def __init__(self, context: Context, alphabet: Alphabet, keeps_a_apart: bool) -> None:
+    def __init__(self, context: Context, alphabet: Alphabet, keeps_a_apart: bool, part: type[Part] = Part) -> None:
         self._context, self.alphabet, self._keeps_a_apart = context, alphabet, keeps_a_apart
         automata, pre = context.automata, context.problem.pre
         state = {cut: number for number, cut in enumerate((VIOLATION, *alphabet.outgoing))}
         letters = (letter for outgoing in alphabet.outgoing.values() for letter in outgoing)
         edges = tuple((state[letter.source], letter.number, state[letter.target]) for letter in letters)
         size, initial, ends = len(state), state[alphabet.initial], frozenset([0])
-        self._uncovered: Any = automata.load(Nfa(size, edges, initial, ends))
+        ends = frozenset(range(size)) if alphabet.is_valued else ends  # A run that never ends can earn too.
+        self._uncovered: Any = None if alphabet.is_valued else automata.load(Nfa(size, edges, initial, ends))
         """P \\ Q \\ A, for all cells at once. None once all of P \\ Q counts as A."""
         whole = Nfa(size + 1, ((size, len(alphabet.letters), initial), *edges), size, ends)
-        self.rest = Part(context, alphabet, [pre], automata.load(whole))
+        self.rest = part(context, alphabet, [pre], automata.load(whole))
         self.certified: list[Module] = []
         self._lineage: dict[Formula, tuple[Formula, ...]] = {pre: (pre,)}
         """For each cell, itself and those that it was split from."""

@@ -87,11 +87,17 @@ class Examination:
         self._context.journal.examined(sorting, part.bound(cell))
         yield from self.offer_counterexample(sorting.total_precondition, sorting.mainstream)
         if not (self._is_finite or sorting.rejected or self._standing.is_settled):
-            for word in self._refuter.misses(part, start, sorting.total_precondition):
-                sorting.total_precondition &= ~self._conditions.of(word)
-                self._classify(word, sorting)
-            self._context.journal.examined(sorting, part.bound(cell))
+            self._add_misses(part, sorting)
         return sorting
+
+    def _add_misses(self, part: Part, sorting: Sorting) -> None:
+        """Sort in some words of the reason CFMC that cannot run from one state of H."""
+        start = part.starts[sorting.cell]
+        assert start is not None
+        for word in self._refuter.misses(part, start, sorting.total_precondition):
+            sorting.total_precondition &= ~self._conditions.of(word)
+            self._classify(word, sorting)
+        self._context.journal.examined(sorting, part.bound(sorting.cell))
 
     def _classify(self, word: Word, sorting: Sorting) -> bool:
         """Does the word join the mainstream?"""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from fractions import Fraction
 
 from probta._text import counted
@@ -35,6 +36,8 @@ class Generalisation:
     ) -> None:
         self.context, self._strategy, self.modules = context, strategy, modules
         self.conditions, self.standing = conditions, standing
+        self.problem = replace(context.problem, post=FALSE) if modules.alphabet.is_valued else context.problem
+        """As strategies see it. With rewards, only a trace that cannot run may go into Q."""
         self.insertion = Insertion(modules.alphabet, context.smt)
         self.chosen = strategy.strategies if isinstance(strategy, FirstOf) else [strategy]
         """Those whose answers are counted. What a strategy asks of others is its own work."""
@@ -76,7 +79,7 @@ class _Situation:
 
     def __init__(self, of: Generalisation, pre: Formula, word: Word) -> None:
         self._of, self._modules, self.pre, self.word, self.trace = of, of.modules, pre, word, labels(*word)
-        self.problem, self.smt, self._journal = of.context.problem, of.context.smt, of.context.journal
+        self.problem, self.smt, self._journal = of.problem, of.context.smt, of.context.journal
         self.alphabet, self.round = of.modules.alphabet, of.standing.round
 
     @property

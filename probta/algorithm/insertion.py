@@ -16,11 +16,12 @@ from probta.model import Assume, FloydHoare, Label, StateCoin, Trace
 
 
 def labels(*letters: Letter) -> Trace:
-    """What a strategy sees of letters. Only the guard says which odds a coin has, if they depend on the state."""
+    """What a strategy sees of letters. Only the guard says which odds or which reward a letter stands for."""
     trace: list[Label] = []
     for letter in letters:
         path = [edge.label for edge in letter.path]
-        trace += [Assume(letter.guard), *path] if any(isinstance(label, StateCoin) for label in path) else path
+        needs_guard = letter.reward is not None or any(isinstance(label, StateCoin) for label in path)
+        trace += [Assume(letter.guard), *path] if needs_guard else path
     return tuple(trace)
 
 

@@ -17,7 +17,7 @@ from typing import Any, Protocol, TypeAlias, runtime_checkable
 
 from probta._numbers import write_bound, write_number
 from probta.algorithm.cegar import Cegar
-from probta.algorithm.complete import VARIANTS
+from probta.algorithm.complete import Complete
 from probta.algorithm.languages import Language, Languages
 from probta.algorithm.solo import Solo
 from probta.errors import InputError, Undecided
@@ -128,7 +128,7 @@ class _Rule:
     def __init__(self, problem: Problem, modules: Sequence[_Module], options: Options | None) -> None:
         self._problem, self._registry = problem, Registry(options.plugins if options else ())
         self._names = {role: getattr(options, role, None) or self._registry.default(role) for role in DEFAULTS}
-        self._algorithm = VARIANTS.get(getattr(options, "algorithm", ""), Cegar)
+        self._algorithm = Complete if getattr(options, "algorithm", "") == Complete.name else Cegar
         self._seconds = getattr(options, "timeout", None) or _DEFAULT_SECONDS
         components = self._components()
         self._smt: SmtSolver = components["smt"]

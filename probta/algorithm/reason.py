@@ -59,7 +59,8 @@ class Part:
         automata, cells = self._context.automata, list(self.starts)
         if self._language is None:
             self._language = automata.load(self.with_cells(Nfa(self.size, self.edges, 0, self.accepting), self.starts))
-        return Part(self._context, self._alphabet, cells, automata.difference(self._language, automata.load(other)))
+        left = automata.difference(self._language, automata.load(other))
+        return type(self)(self._context, self._alphabet, cells, left)
 
     def with_cells(self, nfa: Nfa, starts: dict[Formula, int | None]) -> Nfa:
         """The automaton behind a new initial state, from which each cell's letter leads to its start."""

@@ -3,6 +3,7 @@
 The initial state satisfies the first proposition. Each proposition implies the guards of its location's letters, which
 belong to one action and lead to the next proposition. So one scheduler takes all of the chain's words, and all violate.
 As every location can reach the end, values that never exceed their expected successor lie below the chain's own.
+For a minimum the chain gives an upper bound, as it is one scheduler's.
 """
 
 from __future__ import annotations
@@ -16,7 +17,7 @@ from typing import ClassVar, NamedTuple
 from probta._graphs import cheapest_paths, distances
 from probta._numbers import logarithm
 from probta.analysis.blocks import VIOLATION
-from probta.analysis.letters import Alphabet, Odds, trace_of
+from probta.analysis.letters import VALUED, Alphabet, Odds, trace_of
 from probta.certificate.block_graph import BlockGraph
 from probta.certificate.proved import Solver, Witness, check_initial_state, require
 from probta.certificate.submission import Translation, named_state
@@ -40,7 +41,7 @@ class Link(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class BlockChain(Evidence):
-    handles: ClassVar[Feature] = Feature.STATE_COINS
+    handles: ClassVar[Feature] = Feature.STATE_COINS | VALUED
 
     cuts: frozenset[int]
     odds: tuple[Odds, ...]
@@ -52,7 +53,8 @@ class BlockChain(Evidence):
 def translated(evidence: BlockChain, problem: Problem, smt: Solver) -> Translation:
     """Each location is a node, and its distance from the end is its variant."""
     links, state = evidence.locations, check_initial_state(problem, evidence.initial_state)
-    graph = BlockGraph(problem, "lower", evidence.cuts, evidence.odds)
+    is_minimum = problem.question.strategies == "min"
+    graph = BlockGraph(problem, "upper" if is_minimum else "lower", evidence.cuts, evidence.odds)
     letters = graph.alphabet.letters
     require(links, "chain: it does not start where the program does")
     for link in links:
@@ -60,9 +62,12 @@ def translated(evidence: BlockChain, problem: Problem, smt: Solver) -> Translati
         exist = all(0 <= n < len(letters) and VIOLATION <= target < len(links) for n, target in link.edges)
         require(exist, f"chain, location {node}: an edge has no such letter or location")
         graph.moves(node, [(letters[n], None if target == VIOLATION else target) for n, target in link.edges])
-    graph.builder.rank()
+    if not is_minimum:
+        graph.builder.rank()
 
     def witness() -> Witness:
+        if graph.alphabet.is_valued:
+            return Witness(state, None, (), f"follow a Markov chain of {len(links)} locations")
         traces = tuple(islice(_heaviest(links, graph.alphabet), _SHOWN_TRACES))
         strategy = f"follow a Markov chain of {len(links)} locations, all of whose traces violate"
         return Witness(state, None, traces, strategy)

@@ -7,7 +7,7 @@ from fractions import Fraction
 from functools import cache
 from typing import Literal
 
-from probta.analysis.blocks import fuse
+from probta.analysis.blocks import LOST, fuse
 from probta.analysis.letters import Alphabet, Letter, Odds
 from probta.certificate.graph_items import GraphBuilder, Target
 from probta.errors import InvalidEvidence
@@ -26,13 +26,13 @@ class BlockGraph:
             raise InvalidEvidence(f"letters: {error}") from error
         self.builder = GraphBuilder(problem, side, cuts)
         fused = {
-            (cut, outcome.path): (command, outcome)
+            (cut, outcome.path, outcome.target == LOST): (command, outcome)
             for cut, commands in fuse(problem, cuts).items()
             for command in commands
             for outcome in command.outcomes
         }
         letters = self.alphabet.letters
-        self._fused = [fused[letter.source, letter.path] for letter in letters]
+        self._fused = [fused[letter.source, letter.path, letter.is_lost] for letter in letters]
         self._varies = [any(isinstance(edge.label, StateCoin) for edge in letter.path) for letter in letters]
         self._value = cache(lambda part: pinned_value(part) if isinstance(part, Atom) else None)
 
@@ -55,8 +55,13 @@ class BlockGraph:
             actions.setdefault(letter.action if letter.is_exact else self._fused[letter.number][0], []).append(edge)
         for action in actions.values():
             command, varies = self._fused[action[0][0].number][0], any(self._varies[each.number] for each, _ in action)
-            case = any_of(letter.guard for letter, _ in action) if varies else TRUE
-            self.builder.move(node, command, [self._target(*edge) for edge in action], case)
+            letters, costs = [letter for letter, _ in action], False
+            if self.alphabet.is_valued:
+                if not self.alphabet.is_whole(letters):
+                    continue  # Q rules out the guard that they share.
+                varies, costs = letters[0].guard is not command.guard, any(o.cost.constant for o in command.outcomes)
+            case = any_of(letter.guard for letter in letters) if varies else TRUE
+            self.builder.move(node, command, [self._target(*edge) for edge in action], case, progresses=costs)
 
     def _target(self, letter: Letter, node: int | None) -> Target:
         outcome = self._fused[letter.number][1]

@@ -13,12 +13,12 @@ from fractions import Fraction
 from typing import ClassVar, Literal, NamedTuple, TypeAlias
 
 from probta.analysis.blocks import VIOLATION
-from probta.analysis.letters import Alphabet, Letter, Odds
+from probta.analysis.letters import VALUED, Alphabet, Letter, Odds
 from probta.certificate.block_graph import BlockGraph
 from probta.certificate.proved import Solver, require
 from probta.certificate.submission import Translation
 from probta.interfaces import Evidence
-from probta.logic import FALSE, Formula
+from probta.logic import FALSE, INFINITY, Formula
 from probta.model import Feature, Problem
 
 Arc: TypeAlias = tuple[int, int, int]
@@ -36,7 +36,7 @@ class Start(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class BlockModules(Evidence):
-    handles: ClassVar[Feature] = Feature.STATE_COINS
+    handles: ClassVar[Feature] = Feature.STATE_COINS | VALUED
 
     cuts: frozenset[int]
     odds: tuple[Odds, ...]
@@ -48,20 +48,24 @@ class BlockModules(Evidence):
     residual: tuple[Arc, ...]
     """The edges of A, which is deterministic."""
     bounds: tuple[Fraction, ...]
-    """For each location of A, at least the probability of ending from there."""
+    """For each location of A, at least the value from there, or for a minimum at most that. It may be ∞."""
 
 
 def translated(evidence: BlockModules, problem: Problem, smt: Solver) -> Translation:
     """A node is a state of the product of P, Q and A, with Q's propositions and A's bound."""
-    graph = BlockGraph(problem, "upper", evidence.cuts, evidence.odds)
+    is_minimum = problem.question.strategies == "min"
+    graph = BlockGraph(problem, "lower" if is_minimum else "upper", evidence.cuts, evidence.odds)
     _check_ranges(evidence, graph.alphabet)
-    product = _Product(evidence, graph.alphabet)
+    product = _Product(evidence, graph.alphabet, is_minimum)
     for state, needed in zip(product.states, product.needed(), strict=True):
         node = graph.node(state.cut, state.bound, (evidence.propositions[at] for at in sorted(needed)))
         graph.moves(node, state.edges)
     starts = [(cell.condition, start) for cell, start in zip(evidence.cells, product.starts, strict=True)]
-    bound = max((Fraction(evidence.bounds[cell.in_a]) for cell in evidence.cells if cell.in_a is not None), default=0)
-    return Translation([graph.builder.item(Fraction(min(bound, 1)), graph.builder.start(starts))])
+    bounds = [product.bounds[cell.in_a] for cell in evidence.cells if cell.in_a is not None] or [Fraction(0)]
+    if is_minimum:
+        graph.builder.rank()
+    bound = min(bounds) if is_minimum else min(max(bounds), problem.ceiling)
+    return Translation([graph.builder.item(bound, graph.builder.start(starts))])
 
 
 def _check_ranges(evidence: BlockModules, alphabet: Alphabet) -> None:
@@ -81,14 +85,15 @@ class _State(NamedTuple):
     """None once A is stuck."""
     bound: Fraction
     edges: list[tuple[Letter, int | None]]
-    """The letters that Q does not rule out, each with the next state unless that has the bound 1."""
+    """The letters that Q does not rule out, each with the next state unless that has the trivial bound."""
 
 
 class _Product:
     """Being in more locations of Q only helps, so a state is merged into an earlier one that has a subset of them."""
 
-    def __init__(self, evidence: BlockModules, alphabet: Alphabet) -> None:
-        self._bounds, self._alphabet = tuple(map(Fraction, evidence.bounds)), alphabet
+    def __init__(self, evidence: BlockModules, alphabet: Alphabet, is_minimum: bool) -> None:
+        self.bounds = [bound if bound == INFINITY else Fraction(bound) for bound in evidence.bounds]
+        self._alphabet, self._is_minimum = alphabet, is_minimum
         self._infeasible = {location for location, holds in enumerate(evidence.propositions) if holds is FALSE}
         self._q: defaultdict[int, dict[int, list[int]]] = defaultdict(dict)
         for source, number, target in evidence.certified:
@@ -110,10 +115,10 @@ class _Product:
                     edges.append((letter, self._enter(letter.target, targets, a.get((in_a, letter.number)))))
 
     def _enter(self, cut: int, in_q: set[int], in_a: int | None) -> int | None:
-        bound = Fraction(0) if in_a is None else self._bounds[in_a]
+        bound = Fraction(0) if in_a is None else self.bounds[in_a]
         if cut == VIOLATION:
             require(in_a is not None, "coverage: a trace of the program is in neither Q nor A")
-        if cut == VIOLATION or bound >= 1:
+        if cut == VIOLATION or (bound <= 0 if self._is_minimum else bound >= self._alphabet.problem.ceiling):
             return None
         filed = self._filed[cut, in_a]
         for key in (-1, *in_q):

@@ -5,17 +5,17 @@ from __future__ import annotations
 from functools import cached_property
 from typing import NamedTuple
 
-from probta.analysis.letters import Alphabet, Letter, Word
+from probta.analysis.letters import Alphabet, Letter, Odds, Word
 from probta.analysis.live_terms import LiveTerms
 from probta.errors import Undecided
 from probta.interfaces import Context
-from probta.logic import FALSE, TRUE, Formula, Term, Var, assuming, substitute
-from probta.model import Feature
+from probta.logic import FALSE, TRUE, Formula, Term, Var, all_of, assuming, equal, sorted_variables, substitute
 
 _MOST_STEPS_KEPT = 100_000
 _SECONDS_PER_QUERY = 5.0
 _STATES_FOR_ODDS = 3_000
 _MOST_ODDS = 400
+_INPUTS_FOR_REWARDS = 16
 
 
 class _Point(NamedTuple):
@@ -72,10 +72,18 @@ class Conditions:
 
 
 def _alphabet(context: Context) -> Alphabet:
-    """A coin whose probability depends on the state gets the odds that the runs from one input meet."""
+    """A coin whose probability depends on the state gets the odds that the runs from one input meet.
+
+    A reward that depends on the state gets the values that the runs from a few inputs meet.
+    """
     problem = context.problem
-    alphabet = Alphabet(problem)
-    if Feature.STATE_COINS not in problem.features or (model := context.smt.model(problem.pre)) is None:
+    alphabet, untried, met = Alphabet(problem), problem.pre, list[Odds]()
+    if all(letter.is_exact for letter in alphabet.letters):
         return alphabet
-    met = alphabet.odds_from({var: model.get(var, 0) for var in problem.variables}, _STATES_FOR_ODDS)
+    for _ in range(_INPUTS_FOR_REWARDS if alphabet.is_valued else 1):
+        if (model := context.smt.model(untried)) is None:
+            break
+        state = {var: model.get(var, 0) for var in problem.variables}
+        met += alphabet.odds_from(state, _STATES_FOR_ODDS)
+        untried &= ~all_of(equal(var, state[var]) for var in sorted_variables(*alphabet.live[alphabet.initial]))
     return Alphabet(problem, alphabet.outgoing, list(dict.fromkeys(met))[:_MOST_ODDS])

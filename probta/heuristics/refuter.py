@@ -11,6 +11,7 @@ from itertools import chain, count
 from typing import TypeAlias
 
 from probta._graphs import best_first
+from probta.analysis.blocks import VIOLATION
 from probta.analysis.letters import Letter, Word
 from probta.errors import Undecided
 from probta.heuristics.conditions import Conditions
@@ -63,7 +64,7 @@ class Refuter:
         parents: dict[_Node, tuple[_Node, Letter] | None] = {first: None}
 
         def successors(cost: tuple[float, int], node: _Node) -> Iterator[tuple[tuple[float, int], _Node]]:
-            possible = dict(terms.moves(*node[1:])) if node[0] not in reason.accepting else {}
+            possible = dict(terms.moves(*node[1:])) if node[1] != VIOLATION else {}
             for letter, target in reason.chosen(node[0]):
                 if (after := possible[letter]) is None:
                     found.append((*_prefix(parents, node), letter, *next(reason.heaviest(target))))

@@ -144,6 +144,7 @@ class Runs:
                 if after in taken and after not in numbers:
                     numbers[after] = len(order)
                     order.append(after)
-            edges = tuple((letter.number, numbers[after]) for letter, after in action if after in numbers)
+            named = (each for each in action if each[1] in numbers or terms.alphabet.is_valued)  # For their rewards.
+            edges = tuple((letter.number, numbers.get(after, VIOLATION)) for letter, after in named)
             links.append(Link(point[0], terms.proposition(*point), value, edges))
         return BlockChain(frozenset(terms.alphabet.outgoing), terms.alphabet.odds, self.state, tuple(links))

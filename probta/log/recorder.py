@@ -14,6 +14,7 @@ from probta._text import clipped
 from probta.algorithm.examination import Sorting
 from probta.algorithm.generalisation import Generalisation
 from probta.analysis.letters import Word, weight_of
+from probta.heuristics.scale import Scale
 from probta.interfaces import Module, SmtSolver
 from probta.interfaces.defaults import DEFAULTS
 from probta.interfaces.journal import Journal
@@ -56,8 +57,8 @@ class Recorder(Journal):
 
     def begin(self, generalisation: Generalisation) -> None:
         self._modules, self._standing = generalisation.modules, generalisation.standing
-        self._conditions, self._problem = generalisation.conditions, generalisation.context.problem
-        self._wording = Wording(self._modules.alphabet)
+        self._conditions, self._problem = generalisation.conditions, generalisation.problem
+        self._wording, self._scale = Wording(self._modules.alphabet, self._problem), Scale(self._problem)
         self._unrolling = Unrolling(self._wording.line_of)
         self.next_round("start")
         self._add(Start(self._wording.rest(self._modules.rest, self._problem.pre)))
@@ -73,7 +74,7 @@ class Recorder(Journal):
         totals = {kind: (len(words), weight_of(*words)) for kind, words in kinds.items() if words}
         self._position += sorting is not self._sorting  # The refuter may add to a sorting.
         self._sorting = sorting
-        self._note(Listing(sorting.cell, bound, sorting.total_precondition, traces, totals))
+        self._note(Listing(sorting.cell, self._scale.value(bound), sorting.total_precondition, traces, totals))
 
     def split(self, cell: Formula, pieces: Sequence[Formula]) -> None:
         self._add(Split(cell, tuple(pieces)))
@@ -127,7 +128,7 @@ class Recorder(Journal):
             modules=tuple(map(self._sketch, modules[:_MOST_MODULES])),
             rest=self._wording.rest(after, cell, before, self._word),
             rest_cell=cell,
-            bounds=(before.bound(cell), after.bound(cell)),
+            bounds=(self._scale.value(before.bound(cell)), self._scale.value(after.bound(cell))),
         )
 
     def _watch_loops(self, modules: Sequence[Module]) -> None:
@@ -168,11 +169,9 @@ class Recorder(Journal):
 
     def _figures(self) -> Round:
         assert self._round
-        rest, standing = self._modules.rest, self._standing
+        rest, (lower, upper) = self._modules.rest, self._scale.values(self._standing.lower, self._standing.upper)
         # One state of the automaton only reads the cell.
-        return replace(
-            self._round, lower=standing.lower, upper=standing.upper, locations=rest.size - 1, cells=len(rest.starts)
-        )
+        return replace(self._round, lower=lower, upper=upper, locations=rest.size - 1, cells=len(rest.starts))
 
     def _note(self, part: Part | None = None, is_final: bool = False) -> None:
         self._round = self._figures()

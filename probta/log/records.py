@@ -10,7 +10,7 @@ from textwrap import indent
 from typing import Literal, NamedTuple, TypeAlias, TypeVar
 
 from probta._text import bound, clipped, counted
-from probta.logic import TRUE, Formula
+from probta.logic import TRUE, Extended, Formula
 from probta.model import Label, Trace
 from probta.model.sketch import Sketch, letter_name
 
@@ -85,7 +85,7 @@ class Listing(_Record):
     """The heaviest traces of one cell, as an examination sorted them."""
 
     cell: Formula
-    bound: Fraction
+    bound: Extended
     condition: Formula
     """The paper's H: where the whole mainstream violates."""
     traces: tuple[Listed, ...]
@@ -159,7 +159,7 @@ class Refinement(_Record):
     """P \\ Q after Q has grown, with the change marked."""
     rest_cell: Formula = TRUE
     """The cell for which it is shown."""
-    bounds: tuple[Fraction, Fraction] | None = None
+    bounds: tuple[Extended, Extended] | None = None
     """That cell's, before and after."""
 
     @property
@@ -180,7 +180,7 @@ class Refinement(_Record):
             lines += [f"{margin}  {self._annotated(answer)}"] if answer.propositions else []
         if self.rest and self.bounds:
             before, after = (bound(value, True) for value in self.bounds)
-            change = f"stays at {after}" if self.bounds[0] == self.bounds[1] else f"falls from {before} to {after}"
+            change = f"stays at {after}" if self.bounds[0] == self.bounds[1] else f"goes from {before} to {after}"
             where = _from(self.rest_cell) * (self.rest_cell is not self.cell)
             lines.append(f"  P \\ Q{where} has {counted(self.rest.size, 'location')}, and its bound {change}")
         return "\n".join(lines)
@@ -206,8 +206,8 @@ class Round(_Record):
     number: int
     kind: str
     """`start`, `main loop` or `examination`."""
-    lower: Fraction
-    upper: Fraction
+    lower: Extended
+    upper: Extended
     locations: int
     """Of P \\ Q, for all cells together."""
     cells: int

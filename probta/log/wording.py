@@ -14,7 +14,7 @@ from probta.errors import Undecided
 from probta.interfaces import Module, SmtSolver
 from probta.log.records import Block, Step, abridged
 from probta.logic import FALSE, TRUE, Formula, Var
-from probta.model import Assign, Assume, Choice, Coin, Edge, StateCoin, reads
+from probta.model import Assign, Assume, Choice, Coin, Edge, Problem, StateCoin, reads
 from probta.model.sketch import Arc, Sketch
 
 _SIDES = {"L": "left", "R": "right"}
@@ -23,8 +23,8 @@ _SECONDS_FOR_REASON = 0.5
 
 
 class Wording:
-    def __init__(self, alphabet: Alphabet) -> None:
-        self._alphabet, self._problem = alphabet, alphabet.problem
+    def __init__(self, alphabet: Alphabet, problem: Problem) -> None:
+        self._alphabet, self._problem = alphabet, problem
         self._block, self.line_of = cache(self._new_block), cache(self._line_of)
 
     def blocks(self, word: Word) -> tuple[Block, ...]:
@@ -84,21 +84,26 @@ class Wording:
         if start is None:
             return Sketch({0: "no trace is left"}, (), frozenset(), 0)
 
+        ends = [state for state in part.accepting if not part.moves[state]]
+        sign, up = ("≥", False) if self._problem.question.strategies == "min" else ("≤", True)
+
         def text(state: int) -> str:
-            if state in part.accepting:
-                return "violation"
+            if state in ends:
+                return "end" if self._alphabet.is_valued else "violation"
             letter = self._alphabet.letters[next(iter(part.moves[state]))]
             line = self.line_of(letter.source)
             place = f"line {line}" if line else f"location {letter.source}" if letter.path else "end"
-            exact = bound(value := part.values[state], True)
-            return f"{'start' if state == start else place}\n≤ {exact if len(exact) < 8 else decimal(value, True, 3)}"
+            exact = bound(value := part.values[state], up)
+            return (
+                f"{'start' if state == start else place}\n{sign} {exact if len(exact) < 8 else decimal(value, up, 3)}"
+            )
 
         run, at = list[Arc](), start
         for letter in word:
             if letter.number not in part.moves[at]:
                 break
             run.append((at, letter.number, at := part.moves[at][letter.number]))
-        sketch = Sketch.of(part.edges, start, part.accepting, text, run)
+        sketch = Sketch.of(part.edges, start, ends, text, run)
         return self._with_letters(_compared(sketch, part, before, cell, run) if before else sketch)
 
     def _with_letters(self, sketch: Sketch) -> Sketch:

@@ -15,6 +15,7 @@ from markupsafe import Markup
 from probta import __version__
 from probta._files import write_atomically
 from probta._text import clipped
+from probta.analysis.letters import VALUED
 from probta.errors import InputError
 from probta.log import Answer, Log, Refinement, Round, Start
 from probta.log.records import abridged
@@ -34,6 +35,7 @@ _MOST_ROWS = 40
 _MOST_COLUMNS = 3
 _MOST_LETTERS = 150
 _MOST_POINTS = 200
+_LARGEST_DRAWN = 10**200
 _FIRST, _LAST = 24, 6
 _NEEDLESS = re.compile(r'<!--.*?-->|<title>.*?</title>| (id|xml:space|font-family)="[^"<>]*"(?=[^<>]*>)|\n')
 _DECIMALS = re.compile(r'\.\d+(?=[^<>"]*"/>)')
@@ -86,6 +88,7 @@ class Run:
         assert result.log is not None and result._subject is not None
         self.name, self.result, self.log = name, result, result.log
         self.problem: Problem = result._subject
+        self.is_valued = bool(self.problem.features & VALUED)
         technique = self.log[0].technique if self.log else ""
         self.figures = [each for each in self.log.figures if each.technique == technique]
         self.last = max((each.number for each in self.figures), default=0)
@@ -117,7 +120,7 @@ class Run:
             text = text or clipped(steps[at].label, 160)
             rows.append(Row(letters.get(at, ""), line, text, not refinement.core.isdisjoint(range(at, end)), claims))
         closing = refinement.word[-1]
-        if self.problem.post is not FALSE or not closing.steps:
+        if not self.is_valued and (self.problem.post is not FALSE or not closing.steps):
             ending = f"end with {clipped(~self.problem.post, 160)}"
             rows.append(
                 Row(
@@ -165,18 +168,19 @@ class Stepper:
         values = [point.y for one in series for point in one.points]
         if (threshold := self.runs[0].problem.threshold) is not None:
             series.append(Series("threshold", [Point(end, float(threshold)) for end in (0, x.ticks[-1])], "rule"))
-        is_steep = any(0 < value < 0.005 for value in values)
-        y = (
-            Axis.logarithmic("bound", [min(value, 0.9) for value in [*values, 1]])
-            if is_steep
-            else Axis("bound", (0, 0.5, 1))
-        )
+        if (highest := max([*values, float(threshold or 0)])) > 1:
+            y = Axis.linear("bound", highest)
+        elif any(0 < value < 0.005 for value in values):
+            y = Axis.logarithmic("bound", [min(value, 0.9) for value in [*values, 1]])
+        else:
+            y = Axis("bound", (0, 0.5, 1))
         return Plot("timeline", "", "", x, y, series)
 
 
 def _series(name: str, rounds: Sequence[Round], side: str) -> Series:
     thinned = rounds[:: -1 - len(rounds) // _MOST_POINTS][::-1]
-    return Series(name, [Point(each.number, float(getattr(each, side))) for each in thinned], "steps")
+    points = ((each.number, getattr(each, side)) for each in thinned)
+    return Series(name, [Point(number, float(value)) for number, value in points if value < _LARGEST_DRAWN], "steps")
 
 
 def names_of(results: Sequence[Result]) -> list[str]:

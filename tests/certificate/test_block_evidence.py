@@ -177,10 +177,10 @@ def test_a_chain_cannot_circle_for_ever_or_take_both_sides_of_a_choice():
 
 
 @pytest.mark.parametrize("statement", [{"minimum": True}, {"expect": "x * x"}])
-def test_blocks_say_nothing_about_other_questions(statement):
+def test_blocks_for_one_question_say_nothing_about_another(statement):
     walk = Walk(*FIXED, names_odds=False)
     walk.problem = probta.parse(
         FIXED[0].replace("ensures x <= 0;", "" if "expect" in statement else "ensures x <= 0;"), **statement
     )
-    walk.rejects(walk.modules, "question")
-    walk.rejects(walk.chain, "question")
+    walk.rejects(walk.modules, "coverage|moves")
+    walk.rejects(walk.chain, "moves|induction|scheduler|invariant|chain")

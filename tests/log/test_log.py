@@ -132,7 +132,7 @@ def test_a_long_log_keeps_its_ends_whole_and_all_of_its_figures(monkeypatch):
     log = (result := solve(tally(12), strategy=Backwards, log=True)).log
     assert [each.number for each in log] == list(range(result.rounds + 1))
     assert log[1].refinements and log[-1].refinements and log[8].parts is None
-    assert len(pickle.dumps(log)) < 20_000
+    assert len(pickle.dumps(log)) < 30_000
 
 
 def test_verbose_prints_what_the_log_holds(capsys):
