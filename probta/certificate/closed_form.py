@@ -200,7 +200,7 @@ class _Translator:
             for outcome, number in named:
                 after = outcome.payoff.finite if number is None else self.parts[number].value
                 terms += [substitute(term, {} if number is None else outcome.updates) for term in _terms(after)]
-                terms += [*_terms(outcome.cost), *_terms(outcome.factor)]
+                terms += [*_terms(outcome.cost), *_terms(outcome.factor), *outcome.updates.values()]
             for finer in self._split(case, _tests(terms)):
                 yield self._marked(finer, terms), named
 

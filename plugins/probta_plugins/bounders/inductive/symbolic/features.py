@@ -107,7 +107,7 @@ def _measures(survey: Survey, live: Sequence[Var], tests: Iterable[Atom], is_ric
     """What else may stand for a variable of the threshold: a counter, or the distance from a test."""
     yield from (var for var in live if var in survey.equations.changed and var.sort != "bool" and is_rich)
     for test in (test for test in tests if is_rich and test.variables <= set(live) and len(test.variables) > 1):
-        yield from (test.form - test.cuts[0], test.cuts[0] - test.form)
+        yield from (test.form - test.cuts[0] + 1, test.cuts[0] - test.form)
 
 
 def _is_defined(monomial: Monomial, table: Table, rows: np.ndarray) -> bool:

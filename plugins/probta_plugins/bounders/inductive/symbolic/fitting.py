@@ -46,8 +46,7 @@ def fitted(survey: Survey, template: Template) -> Iterator[Guess]:
         aims = [(start[:, :-1].mean(axis=0) * (1e6 if survey.is_upper else -1e6), None)]
     solutions = (solution for aim in aims if (solution := _sparse(rows, *aim, sizes)) is not None)
     for solution in _with_mean(solutions):
-        if exact := _rounded(solution, rows):
-            yield _guess(template, [(*feature, k) for feature, k in zip(features, exact, strict=True)])
+        yield _guess(template, [(*feature, k) for feature, k in zip(features, _rounded(solution, rows), strict=True)])
 
 
 def _with_mean(solutions: Iterator[Any]) -> Iterator[Any]:
@@ -60,13 +59,13 @@ def _with_mean(solutions: Iterator[Any]) -> Iterator[Any]:
         yield np.mean(seen, axis=0)
 
 
-def _rounded(solution: Any, rows: Any) -> list[Fraction] | None:
-    """The plainest fractions nearby that meet the rows."""
+def _rounded(solution: Any, rows: Any) -> list[Fraction]:
+    """The plainest fractions nearby that meet the rows, or else the nearest."""
     for denominator in _DENOMINATORS:
         exact = [Fraction(x).limit_denominator(denominator) for x in solution]
         if (rows @ [*map(float, exact), 1] >= -_ROUNDING / denominator * max(1, *np.abs(solution))).all():
-            return exact
-    return None
+            break
+    return exact
 
 
 def _guess(template: Template, summands: list[Any]) -> Guess:
