@@ -83,9 +83,9 @@ class Matrix:
         """Where it is 1."""
         if not is_max:
             return ~self.possibly(~self.possibly(goal, going, False), going & ~goal, True)
-        return self._without_risk(goal[self.owners], np.False_, going)
+        return self.without_risk(goal[self.owners], np.False_, going)
 
-    def _without_risk(self, reached: Array, wanted: Array, going: Array) -> Array:
+    def without_risk(self, reached: Array, wanted: Array, going: Array) -> Array:
         """The greatest set whose rows lead, without ever leaving it, to a `wanted` one among them or to `reached`."""
         before, states = None, np.ones(self.size, bool)
         while not np.array_equal(before, states):  # type: ignore[arg-type]
@@ -141,7 +141,7 @@ class Objective:
         if self.must_end:
             return ~matrix.surely(~going & (self.final < INFINITY), going, not self.is_max)
         if self.is_max:
-            return matrix.possibly(matrix._without_risk(np.False_, self._earns, going), going, True)
+            return matrix.possibly(matrix.without_risk(np.False_, self._earns, going), going, True)
         free = ~matrix.attracted(self._earns, going[matrix.owners], every=True)
         return ~matrix.surely(free, going, True)
 

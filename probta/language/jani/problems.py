@@ -9,8 +9,9 @@ from probta.language.jani.declarations import Declarations, is_chain
 from probta.language.jani.document import parse_document
 from probta.language.jani.expressions import Variable, base_type
 from probta.language.jani.properties import read_property
+from probta.language.network.constants import given_constants
 from probta.language.network.model import Reward
-from probta.language.network.problems import ModelFile, Query, given_constants
+from probta.language.network.problems import ModelFile, Query
 from probta.language.network.values import Value
 from probta.language.prism.properties import Subject
 from probta.language.prism.scope import Scope

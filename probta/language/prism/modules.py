@@ -8,9 +8,9 @@ from contextlib import suppress
 from fractions import Fraction
 from typing import NamedTuple
 
+from probta.language.network.constants import given_constants
 from probta.language.network.model import Command, Destination, Fault, Move, Network, Reward, initial_states, undefined
 from probta.language.network.monitoring import added
-from probta.language.network.problems import given_constants
 from probta.language.network.values import Operators, Value, literal, stored, value_of
 from probta.language.prism import syntax
 from probta.language.prism.scope import Scope

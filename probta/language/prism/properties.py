@@ -9,9 +9,9 @@ from typing import NamedTuple, NoReturn, cast
 
 from probta.language import limits
 from probta.language.network import formulas
+from probta.language.network.constants import listed
 from probta.language.network.formulas import Node, Operator, Until, after_steps, as_path, bound, of_states
 from probta.language.network.model import Bound, Limit, Network, Reward
-from probta.language.network.problems import listed
 from probta.language.network.values import Value, literal
 from probta.language.prism import syntax
 from probta.language.prism.scope import Scope

@@ -7,7 +7,8 @@ import re
 from collections.abc import Callable, Sequence
 
 from probta.errors import InputError
-from probta.language.network.problems import Query, listed
+from probta.language.network.constants import listed
+from probta.language.network.problems import Query
 from probta.language.prism.properties import Subject, read_property
 from probta.language.prism.spans import Span, SpanTokens
 from probta.language.reading import Options
