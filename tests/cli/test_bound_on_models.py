@@ -12,7 +12,7 @@ def test_a_comparison_is_true_or_false(command, write):
 
 
 def test_a_warning_is_printed_once(command, write):
-    ran = command("bound", write("m.pm", COIN), "--props", write("m.props", "P=? [F s=1]\n1-P=? [F s=1]\nP=? [F s=2]"))
+    ran = command("bound", write("m.pm", COIN), "--props", write("m.props", "P=? [F s=1]\nP=? [G F s=1]\nP=? [F s=2]"))
     assert (ran.code, ran.err.count("scaled"), ran.err.count("skipped"), ran.out.count("P=?")) == (0, 1, 1, 2)
 
 
@@ -23,7 +23,7 @@ def test_the_answer_says_which_initial_state_counts(command, write):
 
 def test_properties_are_answered_until_time_is_up(command, write):
     props = write("m.props", "".join(f"P=? [F<={steps} s=1]\n" for steps in range(5000)))
-    ran = command("bound", write("m.pm", COIN), "--props", props, "--timeout", 10, "--json")
+    ran = command("bound", write("m.pm", COIN), "--props", props, "--bounders", "values", "--timeout", 10, "--json")
     answers = ran.json["queries"]
     assert (ran.code, len(answers), answers[0]["verdict"]) == (3, 5000, "bounded")
     assert (answers[-1]["upper"], "taken up" in answers[-1]["reason"]) == ("1", True)
