@@ -40,7 +40,7 @@ from probta.runner.options import ALGORITHMS, DEFAULTS
 GENERAL = ("values", "values", "likely", "likely", "counter", "inductive", "auto")
 """The techniques for any quantity, as often as they are to be drawn."""
 TRACE_ABSTRACTION = (*["cegar"] * 9, "complete", "symbolic", "refine")
-"""These bound the greatest probability only. `cegar` has many strategies to get through."""
+"""But for `cegar`, these bound the greatest probability only. `cegar` has many strategies to get through."""
 STRUCTURAL = ("factors", "diagrams", "symmetry")
 """They decline most small programs, so test_width_against_brute_force.py has programs for them."""
 RECURSIVE = ("equations", "summaries")
@@ -128,7 +128,7 @@ def techniques_for(family, quantity, is_finite, random):
     if family == "recursion":
         return list(dict.fromkeys([random.choice(RECURSIVE), "equations"]))
     rotation = [name for name in GENERAL if is_finite or name != "values"] + [MADE_FOR.get(family, "likely")] * 3
-    first = random.choice([*rotation, *TRACE_ABSTRACTION * 2 * (quantity == "probability")])
+    first = random.choice([*rotation, *(TRACE_ABSTRACTION * 2 if quantity == "probability" else ["cegar"] * 2)])
     return list(dict.fromkeys([first, "values" if is_finite else "likely"]))
 
 

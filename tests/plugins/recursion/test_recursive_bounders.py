@@ -72,6 +72,22 @@ def test_an_irrational_answer_to_a_hundred_digits(stalling):
     assert result.lower**2 + result.lower < 1 < result.upper**2 + result.upper
 
 
+def test_an_irrational_result_of_a_call_that_only_just_returns():
+    text = """proc t() -> bool { bool a; bool b; { return bernoulli(1/3) = 1 } [1/2] { a := t(); b := t() }
+              return not (a & b) } bool w; ensures not w; w := t()"""
+    result = solved("equations", text)
+    # x = 1/6 + (1 − x²)/2
+    assert result.verdict == "bounded"
+    assert 3 * result.lower**2 + 6 * result.lower < 4 < 3 * result.upper**2 + 6 * result.upper
+
+
+def test_a_large_cycle():
+    text = """proc w(nat m) -> bool { if (m % 150 = 0) { return m = 0 }; { return w(m - 1) } [1/2] { return w(m + 1) } }
+              bool b; ensures b; b := w(50)"""
+    result = solved("equations", text, precision=0)
+    assert result.lower == result.upper == Fraction(1, 3)
+
+
 def test_a_scheduler_that_wants_a_failure_does_not_also_want_the_return():
     text = "proc f() { { assert(false) } [1/10] { skip }; { { skip } [1/2] { f(); f() } } [] { skip } } f()"
     result = solved("equations", text)

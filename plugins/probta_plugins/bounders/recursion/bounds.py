@@ -97,13 +97,18 @@ class Bounds:
         if is_reached and self._accepts(sums, self._as_fractions(below, sums), is_exact=True):
             return
         if self.is_upper:
-            staying = _staying(sums, self.values) if self._best is max else set()
-            hair = 1 - mpq(1, 1 << 3 * self.bits // 4)
-            above, is_reached = self._approximate(sums, known, lambda *at: hair if at in staying else 1 + self._room)
-            if not (is_reached and self._accepts(sums, self._rounded(above, sums))):
-                self._set_to_ceiling(sums)
+            if not self._is_above(sums, known):
+                self._caps = True  # Where calls only just return for sure, the chances have no room but this.
+                if not self._is_above(sums, known):
+                    self._set_to_ceiling(sums)
         elif not self._diverges(sums) and not self._accepts(sums, self._rounded(below, sums)):
             raise Undecided("its lower bounds were lost to rounding")
+
+    def _is_above(self, sums: Sums, known: Values) -> bool:
+        staying = _staying(sums, self.values) if self._best is max else set()
+        hair = 1 - mpq(1, 1 << 3 * self.bits // 4)
+        above, is_reached = self._approximate(sums, known, lambda *at: hair if at in staying else 1 + self._room)
+        return is_reached and self._accepts(sums, self._rounded(above, sums))
 
     def _approximate(self, sums: Sums, known: Values, scale: Callable[[int, int], Any]) -> tuple[Values, bool]:
         scaled = {

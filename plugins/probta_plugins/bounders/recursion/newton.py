@@ -21,6 +21,7 @@ Choose: TypeAlias = Callable[[int, Values], Sequence[Product]]
 """The polynomial that gives an unknown's value near a point. Choices make it differ from point to point."""
 
 _MOST_SWITCHES, _MOST_FAILURES, _SWEEPS = 12, 8, 8
+_MOST_ELIMINATED = 400
 
 
 def total(products: Sequence[Product], values: Any) -> Any:
@@ -56,11 +57,32 @@ def _step(part: Sequence[int], choose: Choose, x: Values) -> dict[int, Any] | No
         rows = tangent(chosen, x)
         for unknown, products in chosen.items():
             rows[unknown][CERTAIN] = total(products, x) - x[unknown]
-        steps, is_solved = solve(rows)
+        steps, is_solved = (
+            _solve_in_doubles(rows, x) if len(rows) > _MOST_ELIMINATED and all(x.values()) else solve(rows)
+        )
         if not is_solved:
             return None
         y |= {unknown: max(x[unknown] + steps[unknown], mpfr(0)) for unknown in part}
     return y
+
+
+def _solve_in_doubles(rows: Rows, x: Values) -> tuple[Values, bool]:
+    """Sixteen digits are enough for one step, since the next corrects it. Unknowns are scaled by x to fit a double."""
+    import numpy
+    from scipy.sparse import csc_array, eye_array
+    from scipy.sparse.linalg import splu
+
+    places, errors = {unknown: n for n, unknown in enumerate(rows)}, [rows[u].pop(CERTAIN) / x[u] for u in rows]
+    slopes = [(float(k * x[v] / x[u]), places[u], places[v]) for u, row in rows.items() for v, k in row.items()]
+    values, *indices = zip((0.0, 0, 0), *slopes, strict=True)
+    matrix = eye_array(len(rows), format="csc") - csc_array((values, tuple(indices)), shape=(len(rows), len(rows)))
+    unit = max(map(abs, errors)) or 1
+    try:
+        steps, visits = splu(matrix).solve(numpy.array([[float(error / unit), 1.0] for error in errors])).T
+    except RuntimeError:  # The matrix is singular.
+        return {}, False
+    is_solved = bool(numpy.isfinite(steps).all() and (visits > 0).all())
+    return {unknown: step * unit * x[unknown] for unknown, step in zip(rows, steps.tolist(), strict=True)}, is_solved
 
 
 def tangent(polynomials: Mapping[int, Sequence[Product]], values: Any) -> Rows:
