@@ -14,7 +14,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from probta.logic import TRUE, Atom, Formula, Ratio, Term, Var, between, subnodes
+from probta.logic import TRUE, Atom, Formula, Ratio, Term, Var, between, is_linear, subnodes
 from probta.model import StateCoin, Tick
 from probta.provisional import Applied, Logarithm
 from probta_plugins.bounders.inductive.symbolic.expressions import (
@@ -152,7 +152,7 @@ def _of_program(survey: Survey, distances: Sequence[Term]) -> Iterator[Expressio
     for label in survey.problem.program.alphabet:
         if isinstance(label, Tick):
             yield of(label.amount)
-        elif isinstance(label, StateCoin) and "'" not in str(chance := label.probability):
+        elif isinstance(label, StateCoin) and is_linear((chance := label.probability).numerator):
             above, below = chance.numerator, chance.denominator
             yield from (of(chance), of(Ratio(below, above)), of(Ratio(below, 2 * above - below)))
             if survey.equations.changed.isdisjoint(chance.variables):
