@@ -3,16 +3,30 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, reduce
 from typing import Any, NamedTuple, TypeAlias
 
 from .data import INFINITY, Data, extended, integer, require
 from .inequalities import is_nonnegative
 from .regions import Region
-from .task import ONE, Side, Task
-from .terms import Condition, Function, Node, Ratio, Term, all_of, fold, ite, negation, rebuilt, variables
+from .task import ONE, ZERO, Side, Task
+from .terms import (
+    Condition,
+    Function,
+    Node,
+    Ratio,
+    Term,
+    all_of,
+    expanded,
+    fold,
+    ite,
+    negation,
+    product,
+    rebuilt,
+    variables,
+)
 
 Amount: TypeAlias = Any
 """An `Extended` number, or a `Function`."""
@@ -132,10 +146,9 @@ class Step(NamedTuple):
         factor = defined(Ratio(ite(guard, self.factor.above, 0), self.factor.below))
         return self if guard is True else self._replace(factor=factor, cost=cost, value=value)
 
-    def weighted(self, term: Term, weight: Fraction | int = 1) -> Summand:
-        """Its share in the expected value of the term."""
-        return weight * self.probability, self.factor, Function(Ratio(term))
 
-
-def summand(term: Term, weight: Fraction | int = 1) -> Summand:
-    return weight, ONE, Function(Ratio(term))
+def mean(values: Sequence[tuple[Step, Term]]) -> Term:
+    """A polynomial with the sign of Σ probability · value, wherever a run can get."""
+    scale = math.lcm(*(step.probability.denominator for step, _ in values))
+    shares = (step.factor.times(Ratio(product(int(scale * step.probability), value))) for step, value in values)
+    return expanded(reduce(Ratio.plus, shares, ZERO).above)

@@ -35,7 +35,7 @@ from functools import cache, partial
 from typing import Any
 
 from . import terms
-from .cases import Amount, Case, Step, Summand, Vertex, summand
+from .cases import Amount, Case, Step, Summand, Vertex, mean
 from .data import INFINITY, Data, Invalid, extended, fraction, integer, require
 from .regions import Region
 from .solver import Solver
@@ -248,11 +248,10 @@ class _Graph:
         if isinstance(k, Node) or any(each.ratio.above != k for each in values):
             return False
         changes = [(step, minus(step.value.ratio.below, z)) for step in steps]
-        kappa = Fraction((m + 1) * m**2, 2 * (m - 1) ** 3)
-        drift = [step.weighted(terms.product(z, change)) for step, change in changes]
-        spread = [step.weighted(terms.product(change, change), kappa) for step, change in changes]
-        is_gradual = (case.at_least([summand(z), summand(change, m)], [], self.bits) for _, change in changes)
-        return all(is_gradual) and case.at_least(drift, spread, self.bits)
+        gains = [(step, terms.product(2 * (m - 1) ** 3, z, change)) for step, change in changes]
+        gains += [(step, terms.product(-(m + 1) * m**2, change, change)) for step, change in changes]
+        goals = [*(terms.expanded(terms.weighted_sum([(1, z), (m, change)])) for _, change in changes), mean(gains)]
+        return all(case.implies(terms.has_sign(goal, 0)) for goal in goals)
 
     def _is_bound(self, case: Case, bound: Amount, worth: list[Summand]) -> bool:
         own: list[Summand] = [(1, ONE, bound)]

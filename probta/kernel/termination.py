@@ -35,7 +35,7 @@ from __future__ import annotations
 import math
 
 from . import terms
-from .cases import Amount, Case, Step, Vertex, summand
+from .cases import Amount, Case, Step, Vertex, mean
 from .data import Data, fraction, integer, require
 from .task import ONE, Task
 from .terms import Condition, Function, Node, Ratio, Term, all_of, any_of, minus, negation, product, within
@@ -141,17 +141,20 @@ class Termination:
 
     def _returns(self, far: Case, v: Term, room: Term, changes: list[tuple[Step, Term]], leaving: list[Step]) -> bool:
         """The three tests, for the states in which v exceeds the room."""
+
+        def is_at_most_zero(term: Term) -> bool:
+            return far.implies(terms.has_sign(terms.expanded(term), None, 0))
+
         drift = [*changes, *((step, product(-1, room, v)) for step in leaving)]
-        if far.at_least([], [step.weighted(change) for step, change in drift], self.bits):
+        if is_at_most_zero(mean(drift)):
             return True
-        outwards = [step.weighted(product(minus(v, room), change), 2) for step, change in drift]
-        squares = [(step, product(change, change)) for step, change in changes]
-        is_gradual = (far.at_least([summand(product(room, v))], [summand(each)], self.bits) for _, each in squares)
-        if all(is_gradual) and far.at_least([step.weighted(each) for step, each in squares], outwards, self.bits):
+        excess = [(step, product(2, minus(v, room), change)) for step, change in drift]
+        excess += [(step, product(-1, change, change)) for step, change in changes]
+        is_gradual = (is_at_most_zero(minus(product(change, change), product(room, v))) for _, change in changes)
+        if all(is_gradual) and is_at_most_zero(mean(excess)):
             return True
-        total = math.lcm(*(step.probability.denominator for step, _ in changes))
+        total, size = math.lcm(*(step.probability.denominator for step, _ in changes)), minus(v, -1)
         if total > _MOST_SHARES or any(step.factor is not ONE for step, _ in changes):
             return False
-        size = minus(v, -1)
         later = [terms.weighted_sum([(1, size), (1, c)]) for s, c in changes for _ in range(int(total * s.probability))]
-        return far.at_least([summand(product(*[size] * len(later)))], [summand(product(*later))], self.bits)
+        return is_at_most_zero(minus(product(*later), product(*[size] * len(later))))

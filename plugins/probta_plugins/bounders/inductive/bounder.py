@@ -22,6 +22,7 @@ from probta_plugins.bounders.inductive.program import Side
 from probta_plugins.bounders.inductive.search import Attempts, Search
 from probta_plugins.bounders.inductive.small_inputs import in_two_parts, is_tail_bound
 from probta_plugins.bounders.inductive.starts import Guide, Inputs
+from probta_plugins.bounders.inductive.templates import characteristic
 
 # Enough for the most promising inputs with a few schedulers each.
 _MOST_SEARCHES_FROM_ONE_INPUT = 16
@@ -101,6 +102,7 @@ class _Plan:
         problem, driver = self.problem, self.driver
         if self.program.is_almost_sure:
             yield from driver.almost_sure(self.aim)
+            yield from driver.wanted(self._below_one())
         # Without a claim, an expected value is likely to grow with the inputs, and a function says more than a number.
         main = (yield from driver.coarse(self.aim)) if problem.has_claim or problem.ceiling == 1 else None
         guide = main.best if main and not self.limit else None
@@ -116,6 +118,17 @@ class _Plan:
         yield from _in_turns([self._from_single_inputs(guide), self._refined(main)])
         if driver.failures and not main.best:
             raise Undecided(driver.failures[0])
+
+    def _below_one(self) -> Attempts:
+        """A walk with a steady drift has a power that says how likely it is to end, and that is tried first."""
+        inputs = self.driver.inputs(self.aim.start)
+        states = [state for _, state in inputs.suspects()]
+        template = characteristic(self.program, inputs.graph)
+        for state in states[:2] if any(template.powers.values()) else ():
+            yield from islice(next(self.driver.searches(Constant(self.program, "upper", state))).coarse(), 1)
+        from probta_plugins.bounders.inductive.escape import escapes
+
+        yield from escapes(self.program, inputs.graph, states, self.smt)
 
     def _has_tail(self) -> bool:
         """Is it an expected value that is bounded by a number, where a state that is not listed would count as ∞?"""

@@ -40,13 +40,6 @@ class Driver:
         program = self.program
         for scheduler in program.schedulers() if program.may_pick(aim.side) else [frozenset()]:
             yield from self.wanted(Search(program, self.smt, self.graphs, aim, scheduler, "levels").certain())
-        yield from self.wanted(self._escapes(aim.start))
-
-    def _escapes(self, start: Formula) -> Attempts:
-        from probta_plugins.bounders.inductive.escape import escapes
-
-        inputs = self.inputs(start)
-        yield from escapes(self.program, inputs.graph, [state for _, state in inputs.suspects()], self.smt)
 
     def searches(self, aim: Aim) -> Iterator[Search]:
         """A search for each scheduler, if one proves the bound. Other termination arguments follow on failure."""
