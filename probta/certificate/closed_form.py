@@ -48,6 +48,8 @@ from probta.model import Feature, Problem
 _MOST_TESTS = 8
 """With more tests in the outcomes of one command, their cases are left to the solver."""
 _MARKS = range(-64, 65)
+_RISE = 10**9
+"""By how much a step may raise a function that has a ranking. Any constant will do."""
 
 
 class Part(NamedTuple):
@@ -78,6 +80,8 @@ class ClosedForm(Evidence):
     """A further bound, as a function of the input."""
     initial_state: Mapping[Var, Any] | None = None
     """Where the bound holds, if one input is enough for it. Parameters are `Fraction`s."""
+    ranking: Mapping[int, Term] | None = None
+    """For each cut point, in place of the parts' levels. A step lowers it by 1 or costs 1, on average."""
 
 
 def check_closed_form(evidence: ClosedForm, problem: Problem, patience: float | None) -> Proved:
@@ -126,7 +130,7 @@ class _Translator:
             if isinstance(part.value, Ratio):
                 node["bound"] = builder.write.function(Expectation(part.value))
         levels, limit = 1 + max((level for part in self.parts for level in part.levels), default=-1), evidence.limit
-        fields: dict[str, Any] = {"levels": levels} if levels else {}
+        fields: dict[str, Any] = {"rate": 1} if evidence.ranking else {"levels": levels} if levels else {}
         if (state := evidence.initial_state) is None:
             fields |= {} if limit is None else {"limit": builder.write.function(limit)}
             starts = [start for n, part in enumerate(self.parts) if part.cut == initial for start in self._starts(n)]
@@ -161,7 +165,9 @@ class _Translator:
         bound = Fraction(1, 2) if isinstance(part.value, Ratio) else part.value
         region = self._marked(part.region, _terms(part.value))
         node = self.builder.node(part.cut, bound, forms, values, [region])
-        if part.levels:
+        if ranking := self.evidence.ranking:
+            self.builder.nodes[node] |= {"variant": self.builder.write(ranking[part.cut]), "rise": _RISE}
+        elif part.levels:
             self.builder.nodes[node]["levels"] = [[n, self.builder.write(term), 1] for n, term in part.levels.items()]
         known, commands = dict(zip(forms, values, strict=True)), self.blocks[part.cut]
         for command in commands if part.command is None else commands[part.command : part.command + 1]:

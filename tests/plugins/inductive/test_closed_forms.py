@@ -48,6 +48,7 @@ def decided(problem):
         (SURVIVAL, "threshold", "exp(-p * n)", "(1 - p)^(n + 1)"),
         (SURVIVAL, "at_least", "(1 - p)^n", "1 - p"),
         (RETRY, "threshold", "n / p", "100 * n"),
+        (RETRY, "at_least", "n / p", "n / p + p"),
         (RECORDS, "threshold", "log(n) + 1", "log(n) + 1/2"),
         (MIN_CUT, "at_least", "2 / (n * (n - 1))", "1 / n"),
         (EMPTY_BIN, "threshold", "((n - 1) / n)^m", "exp(-2 * m / n)"),

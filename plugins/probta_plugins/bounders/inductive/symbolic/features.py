@@ -98,6 +98,9 @@ def _features(
         if all(atom.variables <= set(live) for atom, _ in f)
     ]
     monomials = dict.fromkeys(m for f in factors for p in polynomial for _, m, _ in (of_monomial(f) * p).summands)
+    claimed = [monomial for _, monomial, _ in of(survey.claim or 0).summands]
+    if survey.problem.ceiling == 1 and claimed and all(map(_factor, claimed)):  # A polynomial could not stay below it.
+        monomials = {monomial: None for monomial in monomials if _factor(monomial) or not monomial}
     stays = table[survey.equations.stays(cut)]
     regions = _regions(table, stays, [test for test in tests if test.variables <= set(live)])
     return [(region, m) for region in regions for m in monomials if _is_defined(m, table, stays & table[region])]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import reduce
 from typing import Any
 
@@ -33,6 +33,17 @@ class Table:
         with np.errstate(all="ignore"):
             return reduce(np.multiply, (self[atom] ** k for atom, k in monomial), np.ones(len(self.states)))
 
+    def values(self, expression: Expression) -> Any:
+        return sum((values for _, values in self._summands(expression, {})), np.zeros(len(self.states)))
+
+    def _summands(self, expression: Expression, unknowns: Mapping[Node, int]) -> Iterator[tuple[int, Any]]:
+        """Each with the column of its unknown, or -1."""
+        for guard, monomial, k in expression.summands:
+            known = frozenset(each for each in monomial if each[0] not in unknowns)
+            with np.errstate(all="ignore"):
+                values = np.where(self[guard], _float(k) * self.monomial(known), 0)
+            yield next((unknowns[atom] for atom, _ in monomial - known), -1), values
+
     def linear(self, expression: Expression, unknowns: Mapping[Node, int] = {}) -> Any:
         """The coefficients of the unknowns and then the constant, relative to the largest summand of their row.
 
@@ -40,10 +51,7 @@ class Table:
         """
         matrix, sizes = np.zeros((len(self.states), len(unknowns) + 1)), np.full(len(self.states), 1 / _LARGEST)
         with np.errstate(all="ignore"):
-            for guard, monomial, k in expression.summands:
-                column = next((unknowns[atom] for atom, _ in monomial if atom in unknowns), -1)
-                known = frozenset(each for each in monomial if each[0] not in unknowns)
-                values = np.where(self[guard], _float(k) * self.monomial(known), 0)
+            for column, values in self._summands(expression, unknowns):
                 matrix[:, column] += values
                 sizes = np.maximum(sizes, np.abs(values))
             return np.where((sizes < _LARGEST)[:, None] & (sizes > 1e-250)[:, None], matrix / sizes[:, None], 0)

@@ -12,11 +12,12 @@ from probta.certificate import InvalidEvidence
 from probta.interfaces import Context
 from probta.logic import FALSE, TRUE, Atom, Expectation, Formula, Node, Ratio, all_of, any_of, conjuncts, ite
 from probta.provisional import ClosedForm, Part, check_closed_form, is_possible, rebuilt
+from probta_plugins.bounders.inductive.symbolic.chernoff import chernoff
+from probta_plugins.bounders.inductive.symbolic.ending import levels, rankings
 from probta_plugins.bounders.inductive.symbolic.expressions import Expression, of
 from probta_plugins.bounders.inductive.symbolic.features import Template, templates
-from probta_plugins.bounders.inductive.symbolic.fitting import Guess, chernoff, fitted
+from probta_plugins.bounders.inductive.symbolic.fitting import Guess, fitted
 from probta_plugins.bounders.inductive.symbolic.hints import bounds_hold, warn_of_gap, warn_of_invariants
-from probta_plugins.bounders.inductive.symbolic.levels import levels
 from probta_plugins.bounders.inductive.symbolic.survey import Survey
 
 PATIENCE = 3.0
@@ -69,6 +70,14 @@ def _refitted(survey: Survey, template: Template) -> Iterator[Guess]:
 
 def _proved(survey: Survey, guess: Guess, whole: Collection[int]) -> ClosedForm:
     """Raises `InvalidEvidence` or `Undecided` unless the kernel accepts it."""
+    *others, last = _variants(survey, _evidence(survey, guess, whole))
+    if evidence := next((each for each in others if is_valid(each, survey.context)), None):
+        return evidence
+    check_closed_form(last, survey.problem, PATIENCE)
+    return last
+
+
+def _evidence(survey: Survey, guess: Guess, whole: Collection[int]) -> ClosedForm:
     problem, equations = survey.problem, survey.equations
     at, parts = equations.functions(guess, whole), list[Part]()
     arguments = [] if survey.is_upper else levels(equations)
@@ -79,22 +88,23 @@ def _proved(survey: Survey, guess: Guess, whole: Collection[int]) -> ClosedForm:
             cases = _parts(survey, at(cut), survey.invariants[cut] & side)
             parts += (Part(cut, region, value, levels=own) for region, value in cases)
     trivial = problem.ceiling if survey.is_upper else Fraction(0)
-    evidence = ClosedForm(
-        "upper" if survey.is_upper else "lower", trivial, equations.cuts, parts, problem.question.limit
-    )
-    if problem.threshold is not None:
-        evidence = replace(evidence, bound=problem.threshold)
-    elif not problem.has_claim and (start := _joined([part for part in parts if part.cut == equations.initial])):
-        evidence = replace(evidence, limit=start)
-        with suppress(ArithmeticError):
-            small = (state for state in survey.inputs.states if all(abs(x) < _SMALL_INPUT for x in state.values()))
-            extreme = (max if survey.is_upper else min)(map(start.evaluate, small), default=trivial)
-            if is_valid(
-                with_number := replace(evidence, bound=max(min(extreme, problem.ceiling), Fraction(0))), survey.context
-            ):
-                return with_number
-    check_closed_form(evidence, problem, PATIENCE)
-    return evidence
+    bound = trivial if problem.threshold is None else problem.threshold
+    starts = [part for part in parts if part.cut == equations.initial]
+    limit = problem.question.limit if problem.has_claim else _joined(starts)
+    return ClosedForm("upper" if survey.is_upper else "lower", bound, equations.cuts, parts, limit)
+
+
+def _variants(survey: Survey, evidence: ClosedForm) -> Iterator[ClosedForm]:
+    """Without a claim, the extreme of the function is worth a try. An unbounded lower bound needs a ranking."""
+    problem = survey.problem
+    if evidence.limit and not problem.has_claim:
+        small = (state for state in survey.inputs.states if all(abs(x) < _SMALL_INPUT for x in state.values()))
+        with suppress(ArithmeticError, ValueError):
+            extreme = (max if survey.is_upper else min)(map(evidence.limit.evaluate, small))
+            yield replace(evidence, bound=max(min(extreme, problem.ceiling), Fraction(0)))
+    if not survey.is_upper and problem.ceiling > 1:
+        yield from (replace(evidence, ranking=ranking) for ranking in rankings(survey.equations))
+    yield evidence
 
 
 def is_valid(evidence: ClosedForm, context: Context) -> bool:
@@ -106,7 +116,7 @@ def is_valid(evidence: ClosedForm, context: Context) -> bool:
     return True
 
 
-def _parts(survey: Survey, function: Expression, region: Formula) -> Iterator[tuple[Formula, Node, Ratio]]:
+def _parts(survey: Survey, function: Expression, region: Formula) -> Iterator[tuple[Formula, Ratio]]:
     """Split the region until every guard is decided."""
     pending, found = [(region, function)] * is_possible(survey.problem, region), 0
     while pending:

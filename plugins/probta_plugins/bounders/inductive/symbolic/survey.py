@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator, Mapping
 from typing import Literal, NamedTuple
 
 from probta.interfaces import Context
-from probta.logic import Expectation, Formula, Ratio, sorted_variables
+from probta.logic import Expectation, Formula, Ratio, any_of, sorted_variables
 from probta_plugins.bounders.inductive.symbolic.equations import Equations, worth
 from probta_plugins.bounders.inductive.symbolic.expressions import Expression, of
 from probta_plugins.bounders.inductive.symbolic.floats import TOLERANCE, Table
@@ -58,8 +58,8 @@ class Survey:
         is_refuted = False
         for name, cut, slack, table in list(self.obligations(guesses, whole)):
             region = self.problem.pre if name == "threshold" else self.invariants[cut]
-            margins, counts = table.linear(slack)[:, 0], sum(table[guard] for guard in slack.guards)
-            tightest = [table.states[row] for row in margins.argsort(kind="stable") if slack.guards and counts[row]]
+            margins, applies = table.linear(slack)[:, 0], table[any_of(slack.guards)]
+            tightest = [table.states[row] for row in margins.argsort(kind="stable") if applies[row]]
             near = Table(self._around(cut, region, tightest[:_TIGHTEST], slack.guards, _NEAR))
             margins = near.linear(slack)[:, 0]
             broken = [near.states[row] for row in margins.argsort(kind="stable")[:_ADDED] if margins[row] < -TOLERANCE]
