@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import NamedTuple, TypeAlias
 
@@ -122,6 +122,8 @@ class Expectation:
     ratio: Ratio
     exponentials: tuple[Exponential, ...] = ()
     infinite: Formula = FALSE
+    text: str | None = field(default=None, compare=False, repr=False)
+    """How the source has it, where the normal form would be hard to read."""
 
     @property
     def constant(self) -> Extended | None:
@@ -178,8 +180,8 @@ class Expectation:
 
     def __str__(self) -> str:
         """As `--threshold` and `--expect` read it."""
-        if self.infinite is TRUE:
-            return "\\infty"
+        if self.text or self.infinite is TRUE:
+            return self.text or "\\infty"
         finite = str(self.ratio) if self.ratio.constant != 0 or not self.exponentials else ""
         powers = tuple(sorted(self.exponentials, key=_is_subtracted))
         for count, power in enumerate(powers, 1):

@@ -5,8 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator
 from itertools import product
 from random import Random
+from typing import Any
 
-from probta.logic import Formula, Term, Var, all_of, any_of, between, clamp, equal, ite, weighted_sum
+from probta.logic import Formula, Term, Var, all_of, any_of, as_term, between, clamp, equal, ite, weighted_sum
+from probta.logic.arrays import bound_variable, for_all, select, store
 from probta.model import Assign, Assume, Choice, Coin, Label, Skip
 
 X, Y, N, B = Var("x"), Var("y"), Var("n", "nat"), Var("b", "bool")
@@ -53,3 +55,37 @@ def random_label(random: Random) -> Label:
         return Assume(random.choice([random_formula(random, 1), random_formula(random, 0, 0), N > 0]))
     idle: list[Label] = [Skip(), Coin(0, "L"), Choice(0, "R")]
     return random.choice(idle)
+
+
+_ARRAY, _BITS = Var("a", "int[]"), Var("bits", "bool[]")
+
+
+def random_array_formula(random: Random, depth: int = 3, indices: tuple[Term, ...] = (N, X)) -> Formula:
+    """With reads, stores and nested quantifiers."""
+
+    def index() -> Term:
+        return random.choice([*indices, indices[-1], indices[-1] + 1, N - indices[-1], as_term(0)])
+
+    def element() -> Term:
+        return select(random.choice([_ARRAY, _ARRAY, _BITS, store(_ARRAY, index(), X)]), index())
+
+    if depth == 0:
+        one, other = element(), random.choice([element, element, index])()
+        return random.choice([one < other, one <= other, equal(one, other)])
+    if random.random() < 0.5:
+        one_part, other_part = (random_array_formula(random, depth - 1, indices) for _ in range(2))
+        return random.choice([one_part & other_part, one_part & ~other_part, ~one_part | other_part])
+    variable = bound_variable(f"j{depth}")
+    holds = for_all(
+        variable,
+        random.choice([as_term(0), index()]),
+        index(),
+        random_array_formula(random, depth - 1, (*indices, variable)),
+    )
+    return random.choice([holds, ~holds])
+
+
+def array_states() -> Iterator[dict[Var, Any]]:
+    """Some short states for `random_array_formula`."""
+    for n, x, elements, bits in product(range(3), range(3), product((-1, 0, 2), repeat=3), [(), (1, 0, 1), (0, 1)]):
+        yield {N: n, X: x, _ARRAY: elements, _BITS: bits}

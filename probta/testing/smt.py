@@ -19,8 +19,20 @@ import pytest
 from probta.errors import Undecided
 from probta.interfaces import Linear, SmtSolver
 from probta.logic import FALSE, TRUE, Formula, Term, Var, all_of, between, clamp, equal, evaluate, ite
+from probta.logic.arrays import bound_variable, for_all, select, store
 from probta.model import Assign, Assume, Label, execute, reads, wlp
-from probta.testing._formulas import BOX, B, N, X, Y, random_formula, random_label, states
+from probta.testing._formulas import (
+    BOX,
+    B,
+    N,
+    X,
+    Y,
+    array_states,
+    random_array_formula,
+    random_formula,
+    random_label,
+    states,
+)
 
 __all__ = ["SmtConformance"]
 
@@ -181,6 +193,33 @@ class SmtConformance:
         with smt.limited(0.05), suppress(Undecided):
             assert smt.satisfiable(cubes)
         assert smt.model(equal(X * X, 49) & (X < 0)) == {X: -7}
+
+    def test_arrays(self, smt: SmtSolver) -> None:
+        a, counts = Var("a", "int[]"), Var("counts", "nat[]")
+        assert not smt.satisfiable(equal(X, Y) & (select(a, X) < select(a, Y)))
+        assert not smt.satisfiable(equal(select(counts, X) + N, -1))
+        assert smt.valid_triple(~equal(X, Y) & (select(a, Y) > 0), Assign(a, store(a, X, 0)), select(a, Y) > 0)
+        assert not smt.valid_triple(select(a, Y) > 0, Assign(a, store(a, X, 0)), select(a, Y) > 0)
+        formula = equal(select(a, select(a, 0)), -7) & equal(select(a, 0), 2)
+        assert (model := smt.array_model(formula)) is not None and model[a][::2] == (2, -7)
+
+    def test_quantifiers(self, smt: SmtSolver) -> None:
+        a, j = Var("a", "int[]"), bound_variable("j")
+        positive = for_all(j, 0, N - 1, select(a, j) > 0)
+        assert smt.implies(positive & between(X, 0, N - 1), select(a, X) > 0)
+        assert smt.implies(positive & (select(a, N) > 0), for_all(j, 0, N, select(a, j) > 0))
+        assert not smt.implies(positive, select(a, N) > 0)
+        rising = for_all(j, 1, N - 1, select(a, j - 1) < select(a, j)) & (N >= 4) & ~positive
+        assert (model := smt.array_model(rising)) is not None and evaluate(rising, model)
+
+    def test_array_models_against_enumeration(self, smt: SmtSolver) -> None:
+        random = Random(5)
+        for _ in range(40):
+            formula = random_array_formula(random) & between(N, 0, 2) & between(X, 0, 2)
+            if (model := smt.array_model(formula)) is None:
+                assert not any(evaluate(formula, state) for state in array_states()), formula
+            else:
+                assert evaluate(formula, model), (formula, model)
 
     @staticmethod
     def _check_interpolants(smt: SmtSolver, pre: Formula, trace: Sequence[Label], post: Formula) -> None:

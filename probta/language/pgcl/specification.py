@@ -19,7 +19,7 @@ from probta.language.pgcl.parser import parse_expression, parse_program
 from probta.language.pgcl.scope import Array, Scope, as_array, variables_of
 from probta.language.reading import Options
 from probta.language.source import Refusal, Source
-from probta.logic import FALSE, TRUE, Const, Expectation, Formula, Ite, Ratio, all_of, equal
+from probta.logic import FALSE, TRUE, Const, Expectation, Formula, Ite, Ratio, all_of, equal, subnodes
 from probta.logic.quantities import is_transcendental
 
 _EXCLUDES = {"threshold": ["at_least"], "post": ["expect", "cost", "prop"], "expect": ["prop"]}
@@ -259,4 +259,7 @@ def _limit(reader: Evaluator, expression: syntax.Expression) -> tuple[Expectatio
     # No program can test these. Where one fails, the kernel neither proves nor refutes the claim.
     reader.checks = [check for check in reader.checks if not is_transcendental(check.condition)]
     reader.blame_input()
+    divisors = [limit.ratio.denominator, *(power.coefficient.denominator for power in limit.exponentials)]
+    if limit.is_transcendental or any(isinstance(node, Ite) for node in subnodes(*divisors)):
+        limit = replace(limit, text=reader.worded(expression))
     return limit, reader.code

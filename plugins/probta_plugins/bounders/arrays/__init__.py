@@ -5,3 +5,10 @@
 - `proofs`: the bounder that proves. It tries one `abstraction` after another, with the `plans` and `candidates` for it.
 - `values`: numbers for the nodes of a graph, and `functions`: functions of the counters for them.
 """
+
+from probta.interfaces import Share
+
+PROBTA_SHARES = {
+    # Most counterexamples turn up within a second, while a proof takes several.
+    "predicates": Share(early=3, late=3, reads_hints=True),
+}

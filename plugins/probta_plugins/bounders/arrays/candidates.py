@@ -55,7 +55,7 @@ class Candidates:
     def __init__(self, program: Program, plan: Plan, cut: int) -> None:
         self.program, self.plan, self.cut = program, plan, cut
         self.known = [*program.known(cut), *(ghost.name for ghost in plan.ghosts)]
-        self.arrays = [var for var in self.known if var.has_arrays]
+        self.arrays = [var for var in self.known if var in program.problem.lengths]
         numbers = [var for var in self.known if var.sort in ("int", "nat")]
         self.control = [var for var in numbers if var not in program.data]
         widths = {var for _, _, changing in draws(program) for var in changing[1:]}
@@ -110,9 +110,8 @@ class Candidates:
     def _cells(self) -> list[Term]:
         """The elements that the program reads, and the neighbours of those at a counter."""
         reads = [_unclamped(x) for x in self.program.nodes if isinstance(x, Select) and x.array.sort != "bool[]"]
-        near = (
-            select(read.array, read.index + step) for read in reads for step in (-1, 1) if read.index in self.counters
-        )
+        arrays = dict.fromkeys(read.array for read in reads)
+        near = (select(array, var + step) for array in arrays for var in self.counters for step in (-1, 1))
         cells: list[Term] = about(self.known, [*reads, *near])
         return cells
 

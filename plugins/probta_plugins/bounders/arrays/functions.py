@@ -6,9 +6,11 @@ It is a polynomial times each of a few *factors*, which come from the threshold,
 from __future__ import annotations
 
 from collections.abc import Collection, Iterator
+from contextlib import suppress
 from fractions import Fraction
 from functools import reduce
 from itertools import chain, combinations_with_replacement
+from math import lcm
 from operator import mul
 from typing import Any
 
@@ -17,7 +19,7 @@ from scipy.optimize import linprog
 
 from probta import Undecided
 from probta.analysis import VIOLATION
-from probta.logic import TRUE, Formula, Node, Ratio, Var, all_of, sorted_variables
+from probta.logic import TRUE, Formula, Node, Ratio, Var, all_of, ite, sorted_variables, weighted_sum
 from probta.provisional import Move
 from probta_plugins.bounders.arrays.abstraction import Abstraction
 from probta_plugins.bounders.arrays.inputs import PATIENCE
@@ -32,11 +34,11 @@ from probta_plugins.bounders.inductive.symbolic.expressions import (
     total,
 )
 from probta_plugins.bounders.inductive.symbolic.floats import Table
-from probta_plugins.bounders.inductive.symbolic.samples import whole_part
+from probta_plugins.bounders.inductive.symbolic.samples import Sample, whole_part
 
 _SAMPLES, _MOST_UNKNOWNS, _TOLERANCE = 60, 1_500, 1e-8
+_MOST_REPAIRS, _BRIEF = 8, 0.3
 _LARGE = (3, 40, 10_000)
-_DENOMINATORS = (4, 60, 5_000, 10**6)
 
 
 class Functions:
@@ -51,7 +53,8 @@ class Functions:
             [self.claim, *(of(hint.bound) for hint in graph.inputs.problem.hints.values() if hint.bound)]
         )
         equations = self.program.equations
-        tests = (self.program.control_part(equations.stays(cut)) for cut in equations.staying)
+        self.loops = sorted(equations.loops.keys() - equations.draws)
+        tests = (self.program.control_part(each.guard) for cut in self.loops for each in equations.rounds(cut))
         amounts = (
             amount for cut in equations.cuts for _, each in equations.outcomes(cut) for amount in self._amounts(each)
         )
@@ -80,6 +83,15 @@ class Functions:
             return []
         node, factors = self.graph.nodes[number], [ONE]
         factors += (of_monomial(frozenset(pair for pair in m if _is_factor(*pair))) for _, m, _ in self.stated.summands)
+        equations = self.program.equations
+        left = [each for cut in self.loops if node.cut in equations.loops[cut] for each in equations.distances(cut)]
+        factors += [  # The power for the rounds that are left.
+            factor.after({var: distance})
+            for factor in factors
+            for var in self.variables
+            for distance in left
+            if var in distance.variables and any(atom.is_real for _, m, _ in factor.summands for atom, _ in m)
+        ]
         known = {*self.program.known(node.cut), *self.program.problem.parameters}
         numbers = [of(var) for var in self.variables if var in known and var.sort in ("int", "nat")]
         polynomial = [reduce(mul, some, ONE) for some in combinations_with_replacement([ONE, *numbers], degree)]
@@ -114,15 +126,29 @@ class Functions:
             return None
         unknowns: dict[Node, int] = {Var(f"c{n}@", "real"): n for n in range(len(columns))}
         general = self._summed([(number, m | {(c, 1)}, 1) for (number, m), c in zip(columns, unknowns, strict=True)])
-        blocks = [self._table(where).linear(slack, unknowns) for where, slack in self._obligations(general)]
-        rows = np.unique(np.vstack(blocks).round(13), axis=0)
+        obligations = list(self._obligations(general))
+        blocks = [self._table(where).linear(slack, unknowns) for where, slack in obligations]
         sizes = np.array([1 + sum(abs(k) for _, k in monomial) / 8 for _, monomial in columns])
-        result = linprog(np.tile(sizes, 2), np.hstack([-rows[:, :-1], rows[:, :-1]]), rows[:, -1])
-        for denominator in _DENOMINATORS if result.status == 0 else ():
-            exact = [Fraction(x).limit_denominator(denominator) for x in np.subtract(*np.split(result.x, 2))]
-            if (rows @ [*map(float, exact), 1] >= -_TOLERANCE).all():
-                return [each.ratio() for each in self._summed([(*c, k) for c, k in zip(columns, exact, strict=True)])]
-        return None
+        for _ in range(_MOST_REPAIRS):
+            if (exact := _coefficients(np.unique(np.vstack(blocks).round(13), axis=0), sizes)) is None:
+                return None
+            functions = self._summed([(*column, k) for column, k in zip(columns, exact, strict=True)])
+            broken = [self._counterexamples(*obligation) for obligation in self._obligations(functions)]
+            if not any(broken):
+                break
+            blocks += (Table(x).linear(slack, unknowns) for x, (_, slack) in zip(broken, obligations, strict=True) if x)
+        return [each.ratio() for each in functions]
+
+    def _counterexamples(self, condition: Formula, slack: Expression) -> list[Sample]:
+        """A state that the samples have missed. SMT backends know only polynomials over the integers."""
+        if not slack.summands or any(_is_factor(*pair) for _, monomial, _ in slack.summands for pair in monomial):
+            return []
+        scale, inputs = lcm(*(k.denominator for _, _, k in slack.summands)), self.graph.inputs
+        term = weighted_sum((ite(g, of_monomial(m).ratio().numerator, 0), int(k * scale)) for g, m, k in slack.summands)
+        with suppress(Undecided), inputs.smt.limited(_BRIEF):
+            model = inputs.smt.model(whole_part(self.program.control_part(condition) & (term < 0)))
+            return [] if model is None else [inputs.numbers.first | model]
+        return []
 
     def _summed(self, summands: list[Any]) -> list[Expression]:
         parts: list[list[Expression]] = [[] for _ in self.graph.nodes]
@@ -159,3 +185,23 @@ class Functions:
 
 def _is_factor(atom: Node, exponent: int) -> bool:
     return exponent < 0 or atom.is_real
+
+
+def _coefficients(rows: Any, sizes: Any) -> list[Fraction] | None:
+    """Small ones for which no row is negative. Plain fractions are the likeliest to hold beyond the samples."""
+
+    def solved(**options: Any) -> Any:
+        halves = np.hstack([-rows[:, :-1], rows[:, :-1]]) / 2
+        found = linprog(np.tile(sizes, 2), halves, rows[:, -1], **options).x
+        return None if found is None else np.subtract(*np.split(found, 2)) / 2
+
+    def rounded(solution: Any, *denominators: int) -> list[Fraction] | None:
+        tries = (
+            [Fraction(x).limit_denominator(most) for x in solution] for most in denominators if solution is not None
+        )
+        return next((exact for exact in tries if (rows @ [*map(float, exact), 1] >= -_TOLERANCE).all()), None)
+
+    if (best := solved()) is None:
+        return None
+    in_halves = {"integrality": 1, "options": {"mip_rel_gap": 0.5, "time_limit": PATIENCE}}
+    return rounded(best, 4, 60) or rounded(solved(**in_halves), 2) or rounded(best, 5_000, 10**6)

@@ -81,7 +81,7 @@ def draws(program: Program) -> Iterator[tuple[int, Outcome, list[Var]]]:
 
 def _counting(program: Program) -> list[Formula]:
     """The tests on control variables, those of the hints, and whether a loop is in its first round."""
-    equations = program.equations
+    equations, counters = program.equations, _counters(program, program.indices - program.data)
     widths = {var for _, _, changing in draws(program) for var in changing[1:]}
     tests: list[Formula] = [t for t in atoms(*program.tests) if program.is_control(t) and t.form not in widths]
     for cut in sorted(equations.cuts):
@@ -90,8 +90,8 @@ def _counting(program: Program) -> list[Formula]:
                 outcome.target in equations.loops.keys() - equations.draws
                 and cut not in equations.loops[outcome.target]
             ):
-                starts = (equal(var, value) for var, value in outcome.updates.items() if var not in value.variables)
-                tests += (start for start in starts if program.is_control(start) and start.variables & program.indices)
+                starts = ((var, outcome.updates[var]) for var in counters if var in outcome.updates)
+                tests += (equal(var, x) for var, x in starts if var not in x.variables and program.is_control(x))
     return tests + [test for test in atoms(*program.cases) if program.is_control(test)]
 
 
@@ -155,7 +155,7 @@ def _ghosts(program: Program) -> Iterator[Ghost]:
                 yield from ghost(node.low, node.high, moving if test.starts else -moving)
     stated = [all_of(part for part in conjuncts(each) if part.has_arrays) for each in (program.lasting, *program.tests)]
     for formula in stated:
-        reads = [node for node in subnodes(formula) if isinstance(node, Select) and isinstance(node.index, Var)]
+        reads = [node for node in subnodes(formula) if isinstance(node, Select) and node.index in program.indices]
         for read in reads[:1]:
             passes = substitute(formula, {read.index: INDEX})  # type: ignore[dict-item]
             yield from ghost(Const(0), program.problem.lengths[read.array] - 1, ite(passes, INDEX, -1))

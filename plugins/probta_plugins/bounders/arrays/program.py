@@ -15,6 +15,7 @@ from probta.logic import (
     Ratio,
     Var,
     all_of,
+    atoms,
     conjuncts,
     sorted_variables,
     subnodes,
@@ -44,18 +45,18 @@ class Program:
         """The arrays, and the variables into which their elements flow. The others are *control* variables."""
         self.nodes = list(subnodes(problem.pre, problem.post, *(node for label in labels for node in nodes_of(label))))
         placed = (var for term in self._positions() for var in term.variables)
-        self.indices = (
-            set(reachable(placed, self._flowing_into)).intersection(problem.variables) - problem.lengths.keys()
-        )
+        self.indices = set(reachable(placed, self._related)).intersection(problem.variables) - problem.lengths.keys()
         threshold = problem.threshold
         self.claim = problem.question.limit if threshold is None else Expectation(Ratio(threshold))
 
     def _computed_from(self, var: Var) -> list[Var]:
         return [label.variable for label in self.assignments if var in label.value.variables]
 
-    def _flowing_into(self, var: Var) -> list[Var]:
+    def _related(self, var: Var) -> list[Var]:
+        """The variables from which an index gets its value, or with which it is compared."""
         values = (label.value for label in self.assignments if label.variable is var and not label.value.has_arrays)
-        return sorted_variables(*values)
+        ends = (test for test in atoms(*self.tests) if var in test.variables and self.is_control(test))
+        return sorted_variables(*values, *ends)
 
     def _positions(self) -> Iterator[Any]:
         yield from self.problem.lengths.values()

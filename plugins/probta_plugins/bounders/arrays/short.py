@@ -23,6 +23,7 @@ from probta_plugins.bounders.inductive.symbolic.samples import Sample
 
 _ROUNDS = (
     (5, 8, 120),
+    (3, 8, 1_200),
     (7, 16, 400),
     (14, 6, 2_000),
     (7, 100, 1_000),
