@@ -1,4 +1,4 @@
-"""Calls of procedures, which are inlined unless they are recursive. One inside an expression is made ahead of it."""
+"""Calls of procedures, most of which are inlined. One inside an expression is made ahead of it."""
 
 from __future__ import annotations
 
@@ -21,15 +21,17 @@ from probta.model import Assign, Skip
 
 
 class Procedures:
-    """Finds the recursive ones, and tells what a piece of code comes to once its calls are inlined."""
+    """Tells which to inline, and what a piece of code comes to once they are."""
 
     def __init__(self, declared: Mapping[str, syntax.Procedure]) -> None:
         self.declared = declared
-        self.recursive: set[str] = set()
+        self.shared: set[str] = set()
+        """Those that are not inlined: the recursive ones, and those whose hints state a lemma to be proved once."""
         self._sizes: dict[str, int] = {}
         for names in components(declared, self._callees):
-            if names[1:] or names[0] in self._callees(names[0]):
-                self.recursive.update(names)
+            is_lemma = {hint.keyword for hint in declared[names[0]].hints} >= {"ensures", "bound"}
+            if names[1:] or names[0] in self._callees(names[0]) or is_lemma:
+                self.shared.update(names)
             else:
                 self._sizes[names[0]] = 1 + self.size(declared[names[0]].body)
 
@@ -106,7 +108,7 @@ class Calls:
         stores += [Assign(var, 0) for local in procedure.variables for var in variables_of(variables[local.name])]
         shown = f"{source_name(result)} := " if result and "(" not in result.name else ""
         text = f"call {shown}{reader.worded(call)}"
-        if name in self.procedures.recursive:
+        if name in self.procedures.shared:
             callee, texts = self._share(procedure), (text, f"back from {reader.worded(call)}")
             code: core.Code = [core.Invoke(at, callee, tuple(stores), texts, place.counters)]
             if result and callee.result:
@@ -135,8 +137,9 @@ class Calls:
 
     def check_uncalled(self) -> None:
         for name, procedure in self.procedures.declared.items():
-            if procedure.hints and name not in self.procedures.recursive:
-                self._scope.warn(f"this hint is not used, since `{name}` is not recursive", procedure.hints[0].at)
+            if procedure.hints and name not in self.procedures.shared:
+                advice = f"`{name}` is not recursive, so it takes both `ensures` and `bound`"
+                self._scope.warn(f"this hint is not used: {advice}", procedure.hints[0].at)
             if name not in self._called:
                 self._scope.warn(f"`{name}` is never called", procedure.at)
                 self._count(procedure.body, procedure.at)
@@ -144,7 +147,7 @@ class Calls:
                 self._output.pending.append((procedure.body, self._entered(procedure, None, nowhere)))
 
     def _share(self, procedure: syntax.Procedure) -> core.Procedure:
-        """The one copy of a recursive procedure's code, which its first call has written."""
+        """The one copy of a procedure's code, which its first call has written."""
         at, name = procedure.at, procedure.name
         if name not in self._shared:
             self._count(procedure.body, at)

@@ -78,7 +78,7 @@ class Jump(NamedTuple):
 
 @dataclass(eq=False)
 class Procedure:
-    """A recursive one, whose code all its calls share. The others are inlined."""
+    """One that is not inlined, so that all its calls share its code."""
 
     name: str
     body: Code

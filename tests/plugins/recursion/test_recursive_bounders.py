@@ -205,6 +205,8 @@ def test_a_function_is_reported_where_no_constant_is_a_bound():
          "int x; int y; requires x <= 100; ensures y = 91; y := m(x)", "ensures result = (n > 100 ? n - 10 : 91)", 0),
         ("nat c; nat n; proc f(nat m) HINT { if (m > 0) { { c += unif(1, 3) } [0.99] { skip }; f(m - 1) } }"
          "ensures c >= n; c := 0; f(n)", "ensures c >= old(c) + m bound m / 100", "n / 100"),
+        ("proc noise() -> int HINT { int r; r := geometric(1/2); { return r } [1/2] { return -r } } nat n; int x;"
+         "for i in 1..n { x := noise(); assert(abs(x) <= 10) }", "ensures abs(result) <= 10 bound 1/2048", "n / 2048"),
     ],
 )  # fmt: skip
 def test_a_hint_helps(text, hint, threshold):

@@ -1,4 +1,4 @@
-"""What each procedure returns when no rare event happens: its hint's `ensures`, and a guess.
+"""What each procedure returns when no rare event happens: its hint's `ensures`, or else a guess.
 
 For the guess, each coin is made to fall on its likelier side. If `double(m)` then returns 0, 2, 4, … for small m, the
 guess is 2·m.
@@ -12,7 +12,7 @@ from itertools import combinations_with_replacement
 from random import Random
 
 from probta.interfaces import Linear, SmtSolver
-from probta.logic import Const, Formula, Ratio, State, Term, Var, equal, evaluate, product
+from probta.logic import TRUE, Const, Formula, Ratio, State, Term, Var, equal, evaluate, product
 from probta.model import initial_value
 from probta_plugins.bounders.recursion.frames import Frames
 from probta_plugins.bounders.recursion.program import Program, Site
@@ -25,9 +25,11 @@ def promises(frames: Frames, smt: SmtSolver) -> dict[int, list[Formula]]:
     """At each exit, and at each call what the earlier calls of its frame have promised."""
     found, hints = {cut: list[Formula]() for cut in frames.cuts}, frames.problem.hints
     for leaving, site in {site.exit: site for site in frames.sites.values()}.items():
-        found[leaving] += [hints[leaving].invariant] if leaving in hints else []
-        for var, value in _usual_results(frames.program, site, smt).items():
-            found[leaving].append(equal(var * value.denominator, value.numerator))
+        if leaving in hints and hints[leaving].invariant is not TRUE:
+            found[leaving] = [hints[leaving].invariant]
+        else:
+            usual = _usual_results(frames.program, site, smt)
+            found[leaving] = [equal(var * value.denominator, value.numerator) for var, value in usual.items()]
     sites = frames.sites.items()
     earlier = [x for cut, site in sites for promise in found[site.exit] for x in frames.remembered(cut, promise)]
     for cut in frames.sites:

@@ -53,7 +53,7 @@ class ProcedureSummaries(Bounder):
 
 
 def _shapes(problem: Problem) -> Iterator[Shape]:
-    """The bases of powers are those of the threshold. Without any, they are 2, 3 and the odds of a coin."""
+    """The bases of powers are those of the threshold. Without any, they are 2, 3, or come from a coin."""
     yield from (Shape(degree, has_pieces) for degree in (0, 1, 2) for has_pieces in (False, True))
     limit, labels = problem.question.limit, problem.program.alphabet
     if limit and limit.exponentials:
@@ -62,6 +62,8 @@ def _shapes(problem: Problem) -> Iterator[Shape]:
         chances = {label.probability for label in labels if isinstance(label, Coin) and label.probability < _HALF}
         yield Shape(1, bases=(Fraction(2), Fraction(3)))
         yield from (Shape(0, bases=(p / (1 - p),)) for p in sorted(chances, reverse=True)[:2])
+        likelier = sorted({1 - p for p in chances} | {_HALF})[:2]
+        yield from (Shape(1, has_pieces=True, bases=(1 / p,)) for p in likelier)
     yield Shape(3)
 
 

@@ -10,6 +10,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
+from probta.analysis import VIOLATION
 from probta.interfaces import SmtSolver
 from probta.logic import (
     Const,
@@ -96,7 +97,9 @@ class Templates:
             # The mean of any g over the values that are left is a difference of g's partial sums, over their number.
             terms = [term for term in terms if draw.low in term.variables] + [draw.low * event for event in events]
             return [Part(substitute(term, {draw.low: draw.low + draw.size}) - term, draw.size) for term in terms]
-        powers = [_power(base, size) for base in shape.bases for size in sizes]
+        # The chance of a rare event may grow like a power, until the event is there.
+        exponents = [*sizes, *((1 - event) * size for event in events for size in sizes if shape.has_pieces)]
+        powers = [_power(base, exponent) for base in shape.bases for exponent in exponents]
         return list(dict.fromkeys([*map(Part, terms), *powers, *self._hinted[cut]]))
 
     def for_variants(self, shape: Shape) -> dict[int, list[Part]]:
@@ -112,7 +115,7 @@ class Templates:
             tests += atoms(step.guard)
             for outcome in sorted(step.outcomes, key=lambda each: -each.probability):
                 tests += atoms(outcome.guard, outcome.cost.numerator)
-                if outcome.target < 0:
+                if outcome.target == VIOLATION:
                     events.append(step.guard & outcome.guard)
                     sizes += [outcome.payoff.ratio.numerator]
                 for target, values in self._onward(outcome.target, outcome.updates) if outcome.target != cut else ():
