@@ -7,7 +7,18 @@ import cross_examination
 import pytest
 from cross_examination import Claim, claims, examine
 from program_families import FAMILIES, QUANTITIES
-from trials import GENERAL, INFINITE, PATIENCE, RECURSIVE, STRUCTURAL, TRACE_ABSTRACTION, run, summary, written
+from trials import (
+    FOR_ARRAYS,
+    GENERAL,
+    INFINITE,
+    PATIENCE,
+    RECURSIVE,
+    STRUCTURAL,
+    TRACE_ABSTRACTION,
+    run,
+    summary,
+    written,
+)
 
 import probta
 from probta.interfaces.entry_points import installed
@@ -37,7 +48,7 @@ def test_auto_decides_in_workers(first):
 
 def test_every_built_in_technique_takes_part():
     built_in = {name for name, point in installed("bounder").items() if point.dist.name == "probta"}
-    assert {*GENERAL, *RECURSIVE, *STRUCTURAL, *TRACE_ABSTRACTION} == {*built_in, *ALGORITHMS}
+    assert {*GENERAL, *FOR_ARRAYS, *RECURSIVE, *STRUCTURAL, *TRACE_ABSTRACTION} == {*built_in, *ALGORITHMS}
 
 
 def test_a_huge_draw_is_counted_and_not_listed():

@@ -43,6 +43,8 @@ TRACE_ABSTRACTION = (*["cegar"] * 9, "complete", "symbolic", "refine")
 """But for `cegar`, these bound the greatest probability only. `cegar` has many strategies to get through."""
 STRUCTURAL = ("factors", "diagrams", "symmetry")
 """They decline most small programs, so test_width_against_brute_force.py has programs for them."""
+FOR_ARRAYS = ("short_arrays", "predicates")
+"""They need arrays of any length, which test_generated_arrays.py writes."""
 RECURSIVE = ("equations", "summaries")
 MADE_FOR = {
     "counters": "counter",
