@@ -29,7 +29,7 @@ _MOST_SEARCHES_FROM_ONE_INPUT = 16
 # Unfolding loads the MDP solver, which takes longer than these do.
 _ATTEMPTS_BEFORE_UNFOLDING = 5
 # Most claims about the inputs are settled by then, without loading SciPy.
-_SECONDS_BEFORE_CLOSED_FORMS = 0.7
+_SECONDS_BEFORE_CLOSED_FORMS, _SECONDS_FOR_NUMBERS = 0.7, 2.5
 _SECONDS_BEFORE_REGIONS, _SECONDS_PER_STEP = 5.0, 0.1
 _MANY_VARIABLES = 6
 
@@ -45,7 +45,7 @@ class InductiveBounds(Bounder):
             return _closed_forms(context)
         if problem.hints or (limit and _suits_closed_forms(limit, len(problem.variables))):
             return _side_by_side(context, _closed_forms(context), _linear(context), _SECONDS_BEFORE_REGIONS)
-        lead = _SECONDS_BEFORE_CLOSED_FORMS if limit else INFINITY
+        lead = _SECONDS_BEFORE_CLOSED_FORMS if limit else _SECONDS_FOR_NUMBERS
         return _side_by_side(context, _linear(context), _closed_forms(context), lead)
 
 
@@ -60,8 +60,9 @@ def _linear(context: Context) -> Iterator[Evidence | None]:
 
 def _closed_forms(context: Context) -> Iterator[Evidence | None]:
     problem = context.problem
-    lacks_function = not problem.has_claim and context.upper == INFINITY and not problem.question.must_end
-    if problem.hints or problem.features & Feature.REALS or problem.question.limit or lacks_function:
+    lacks_function = not problem.has_claim and context.upper == INFINITY
+    may_divide = (lacks_function or Feature.STATE_COINS in problem.features) and not problem.question.must_end
+    if problem.hints or problem.features & Feature.REALS or problem.question.limit or may_divide:
         from probta_plugins.bounders.inductive.symbolic.plan import closed_forms
 
         yield from closed_forms(context)

@@ -17,6 +17,7 @@ import numpy as np
 from probta.logic import TRUE, Atom, Formula, Ratio, Term, Var, between, is_linear, subnodes
 from probta.model import StateCoin, Tick
 from probta.provisional import Applied, Logarithm
+from probta_plugins.bounders.inductive.symbolic.equations import worth
 from probta_plugins.bounders.inductive.symbolic.expressions import (
     ONE,
     UNIT,
@@ -26,6 +27,7 @@ from probta_plugins.bounders.inductive.symbolic.expressions import (
     of,
     of_monomial,
     power,
+    total,
 )
 from probta_plugins.bounders.inductive.symbolic.floats import Table
 from probta_plugins.bounders.inductive.symbolic.predicates import (
@@ -69,8 +71,13 @@ def templates(survey: Survey) -> Iterator[Template]:
     for degree, sources, is_rich in sorted(_STAGES, key=lambda stage: stage[0] != claimed > 1):
         template = {}
         for cut in survey.equations.staying:
-            tests = [test for source in (hinted, *sources) for test in tests_from(source)[cut]]
-            template[cut] = _features(survey, cut, degree, tests, is_rich)
+            table, live = survey.table(cut), set(survey.equations.live[cut])
+            tests = [
+                test for source in (hinted, *sources) for test in tests_from(source)[cut] if test.variables <= live
+            ]
+            stays, monomials = table[survey.equations.stays(cut)], _monomials(survey, cut, degree, tests, is_rich)
+            pairs = ((region, monomial) for region in _regions(table, stays, tests) for monomial in monomials)
+            template[cut] = [(region, m) for region, m in pairs if _is_defined(m, table, stays & table[region])]
         if template not in tried and sum(map(len, template.values())) <= _MOST_FEATURES:
             tried.append(template)
             yield template
@@ -82,34 +89,30 @@ def _degree(monomial: Monomial) -> int:
     return max(sum(k for k in exponents if k > 0), -sum(k for k in exponents if k < 0))
 
 
-def _features(
-    survey: Survey, cut: int, degree: int, tests: list[Atom], is_rich: bool
-) -> list[tuple[Formula, Monomial]]:
+def _monomials(survey: Survey, cut: int, degree: int, tests: list[Atom], is_rich: bool) -> list[Monomial]:
     """For the degree 0, the polynomial is a constant plus multiples of the distances from the ends of the loops."""
-    table, live = survey.table(cut), survey.equations.live[cut]
+    equations, live = survey.equations, survey.equations.live[cut]
+    around = [head for head in equations.staying if cut in equations.loops.get(head, ())]
+    distances = [each for head in around for each in equations.distances(head) if each.variables <= set(live)]
     numbers = [of(var) for var in live if var.sort in ("int", "nat")]
     polynomial = [reduce(mul, some, ONE) for some in combinations_with_replacement([ONE, *numbers], degree)]
-    around = [head for head in survey.equations.staying if cut in survey.equations.loops.get(head, ())]
-    distances = [each for head in around for each in survey.equations.distances(head) if each.variables <= set(live)]
     polynomial += [] if degree else map(of, distances)
-    factors = [
-        f
-        for f in _factors(survey, [*distances, *_measures(survey, live, tests, is_rich)], is_rich)
-        if all(atom.variables <= set(live) for atom, _ in f)
-    ]
-    monomials = dict.fromkeys(m for f in factors for p in polynomial for _, m, _ in (of_monomial(f) * p).summands)
+    # In an inner loop, the outer one's round has begun.
+    distances += [each - 1 for head in around if head != cut for each in equations.distances(head)]
+    distances += _measures(survey, live, tests) if is_rich else ()
+    products = (of_monomial(factor) * each for factor in _factors(survey, distances, is_rich) for each in polynomial)
+    monomials = dict.fromkeys(monomial for product in products for _, monomial, _ in product.summands)
+    kept = [monomial for monomial in monomials if all(atom.variables <= set(live) for atom, _ in monomial)]
     claimed = [monomial for _, monomial, _ in of(survey.claim or 0).summands]
-    if survey.problem.ceiling == 1 and claimed and all(map(_factor, claimed)):  # A polynomial could not stay below it.
-        monomials = {monomial: None for monomial in monomials if _factor(monomial) or not monomial}
-    stays = table[survey.equations.stays(cut)]
-    regions = _regions(table, stays, [test for test in tests if test.variables <= set(live)])
-    return [(region, m) for region in regions for m in monomials if _is_defined(m, table, stays & table[region])]
+    if survey.problem.ceiling == 1 and claimed and all(map(_factor, claimed)):  # No polynomial could stay below it.
+        return [monomial for monomial in kept if _factor(monomial) or not monomial]
+    return kept
 
 
-def _measures(survey: Survey, live: Sequence[Var], tests: Iterable[Atom], is_rich: bool) -> Iterator[Term]:
+def _measures(survey: Survey, live: Sequence[Var], tests: Iterable[Atom]) -> Iterator[Term]:
     """What else may stand for a variable of the threshold: a counter, or the distance from a test."""
-    yield from (var for var in live if var in survey.equations.changed and var.sort != "bool" and is_rich)
-    for test in (test for test in tests if is_rich and test.variables <= set(live) and len(test.variables) > 1):
+    yield from (var for var in live if var in survey.equations.changed and var.sort != "bool")
+    for test in (test for test in tests if len(test.variables) > 1):
         yield from (test.form - test.cuts[0] + 1, test.cuts[0] - test.form)
 
 
@@ -142,7 +145,8 @@ def _factors(survey: Survey, distances: Sequence[Term], is_rich: bool) -> list[M
     factors = [UNIT, *(_factor(monomial) for each in stated for _, monomial, _ in each.summands)]
     for guard, monomial, _ in of(problem.question.limit).summands if problem.question.limit else ():
         factor = of_monomial(_factor(monomial))
-        replaced = (factor.after({var: new}) for var in _variables(monomial) for new in distances)
+        pairs = ((var, new) for var in _variables(monomial) for new in distances if is_rich or var in new.variables)
+        replaced = (factor.after({var: new}) for var, new in pairs)
         variants = [factor, *replaced] if survey.inputs[guard].any() else []
         factors += (monomial for variant in variants for _, monomial, _ in variant.summands)
     if is_rich or not problem.question.limit:
@@ -152,13 +156,16 @@ def _factors(survey: Survey, distances: Sequence[Term], is_rich: bool) -> list[M
 
 def _of_program(survey: Survey, distances: Sequence[Term]) -> Iterator[Expression]:
     """What solves the usual recurrences: a chance, a waiting time, one over a drift, powers of a chance or odds."""
+    equations = survey.equations
+    at = equations.functions({cut: total(map(of, equations.live[cut])) for cut in equations.staying})
+    yield from (worth(command, at) for commands in equations.staying.values() for command in commands)
     for label in survey.problem.program.alphabet:
         if isinstance(label, Tick):
             yield of(label.amount)
         elif isinstance(label, StateCoin) and is_linear((chance := label.probability).numerator):
             above, below = chance.numerator, chance.denominator
             yield from (of(chance), of(Ratio(below, above)), of(Ratio(below, 2 * above - below)))
-            if survey.equations.changed.isdisjoint(chance.variables):
+            if equations.changed.isdisjoint(chance.variables):
                 yield from (power(base, each) for base in (chance, Ratio(below - above, above)) for each in distances)
 
 
