@@ -34,7 +34,7 @@ KINDS = {
     "vacuous": "Vacuous",
 }
 """The name in a certificate, which is also the module's, and the dataclass."""
-_STORED_KINDS = (
+STORED_KINDS = (
     "modules", "block_modules", "block_chain", "traces", "chain", "states", "table", "counter", "draws", "function",
     "vacuous",
 )  # fmt: skip
@@ -68,7 +68,7 @@ def check_evidence(evidence: Evidence, problem: Problem, smt: Solver) -> Proved:
 
 def read_evidence(data: Any, problem: Problem) -> Evidence:
     kind = expect(expect(data, dict).get("kind"), str)
-    if kind not in _STORED_KINDS:
-        raise Malformed(f"the kind {kind[:40]!r} is none of {', '.join(_STORED_KINDS)}")
+    if kind not in STORED_KINDS:
+        raise Malformed(f"the kind {kind[:40]!r} is none of {', '.join(STORED_KINDS)}")
     evidence: Evidence = Codec(problem).read(data, getattr(_module(kind), KINDS[kind]))
     return evidence

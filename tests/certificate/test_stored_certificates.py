@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 import probta
-from probta.certificate.kinds import KINDS
+from probta.certificate.kinds import STORED_KINDS
 from probta.logic import INFINITY
 
 STORED, LATER = Path(__file__).parent / "version1", Path(__file__).parent / "version2"
@@ -82,7 +82,7 @@ def stored(name):
 def test_every_kind_is_stored():
     assert {file.stem for file in STORED.iterdir()} == set(VALUES)
     assert {file.stem for file in LATER.iterdir()} == {Path(name).stem for name in QUESTIONS}
-    assert {item["kind"] for name in (*VALUES, *QUESTIONS) for item in stored(name)[1]["evidence"]} == set(KINDS)
+    assert {item["kind"] for name in (*VALUES, *QUESTIONS) for item in stored(name)[1]["evidence"]} == set(STORED_KINDS)
 
 
 @pytest.mark.parametrize("smt", ["z3", "cvc5"])
