@@ -1,36 +1,70 @@
-"""`factors` and `diagrams` on generated programs, also where they would decline, and with evidence made at random."""
+"""`factors`, `diagrams` and `symmetry` on generated programs, also with evidence that is made at random."""
 
 import os
-import random
+from random import Random
 
 import pytest
-from program_families import FAMILIES, QUANTITIES
+from program_families import FAMILIES
 from trials import run
+from width_programs import generate, network_of_modules
 
+import probta
 from probta.certificate import factors
+from probta.runner.session import solve_here
 from probta_plugins.bounders import diagrams, forward
 from probta_plugins.bounders import factors as elimination
 from probta_plugins.bounders.factors import orders
 
-TRIALS = int(os.environ.get("PROBTA_WIDTH_ROUNDS", "1")) * len(FAMILIES) * (len(QUANTITIES) + 1)
+SCALE = int(os.environ.get("PROBTA_WIDTH_SCALE", "1"))
 TECHNIQUES = ["factors", "diagrams", "diagrams:library=oxidd"]
 
 
-@pytest.mark.parametrize("is_random", [False, True], ids=["searched", "random"])
-def test_agreement_with_brute_force(monkeypatch, is_random):
+@pytest.fixture(params=["searched", "random"])
+def is_searched(request, monkeypatch):
+    """Either way the bounders take on every program."""
     monkeypatch.setattr(forward, "_obstacle", lambda *_: None)
-    monkeypatch.setattr(elimination, "ROUNDS", (4, 12))
+    if request.param == "random":
+        chance, sweep = Random(0), orders._sweep
+        monkeypatch.setattr(elimination, "_CHEAP", 0)
+        monkeypatch.setattr(factors, "_depth", lambda *_: chance.choice([1, 1, 2, 3, 9] * 19 + [0]))
+        monkeypatch.setattr(orders, "_sweep", lambda shapes: sweep(chance.sample(shapes, len(shapes))))
+        monkeypatch.setattr(diagrams, "_interleaved", lambda levels: chance.sample(levels, len(levels)))
+    return request.param == "searched"
+
+
+@pytest.mark.parametrize("technique", TECHNIQUES)
+def test_programs_without_choices(technique, is_searched):
+    tight = 0
+    for seed in range(20 * SCALE):
+        is_special = seed % 3 == 0
+        special = {"state_coins": is_special} if technique == "factors" else {"has_input": is_special}
+        text, values = generate(Random(f"{seed} {is_searched}"), **special)
+        if values:
+            result = solve_here(probta.parse(text), probta.Options(bounders=(technique,)))
+            assert result.lower <= max(values) <= result.upper, text
+            tight += result.upper - result.lower < 1e-9
+    assert tight >= (15 if is_searched else 5) * SCALE
+
+
+def test_the_general_families(is_searched, monkeypatch):
+    """These have choices, endless loops and minima, where runs must stay open."""
+    monkeypatch.setattr(elimination, "ROUNDS", (4,))
     monkeypatch.setattr(diagrams, "ROUNDS", (4,))
     monkeypatch.setattr(diagrams, "_NODES", (2**14,))
     monkeypatch.setattr(diagrams, "_STEPS_PER_EDGE", 4)
-    if is_random:
-        chance, sweep = random.Random(0), orders._sweep
-        monkeypatch.setattr(elimination, "_CHEAP", 0)
-        monkeypatch.setattr(factors, "_depth", lambda *_: chance.choice([1, 1, 2, 3, 9] * 9 + [0]))
-        monkeypatch.setattr(orders, "_sweep", lambda shapes: sweep(chance.sample(shapes, len(shapes))))
-        monkeypatch.setattr(diagrams, "_interleaved", lambda levels: chance.sample(levels, len(levels)))
-    trials = [run(number, seed=int(is_random), techniques=TECHNIQUES, seconds=2) for number in range(TRIALS)]
+    numbers = range(2 * len(FAMILIES) * SCALE)
+    trials = [run(number, seed=int(is_searched), techniques=TECHNIQUES[:2], seconds=2) for number in numbers]
     assert not [failure for trial in trials for failure in trial.failures]
-    decided = [technique for trial in trials for technique, *_, is_decided in trial.asked if is_decided]
-    print({name: decided.count(name) for name in TECHNIQUES}, "of", TRIALS)
-    assert all(decided.count(name) >= 3 for name in TECHNIQUES)
+    assert any(is_decided for trial in trials for *_, is_decided in trial.asked)
+
+
+@pytest.mark.parametrize("direction", ["min", "max"])
+def test_counting_modules_agrees_with_listing_them(direction, tmp_path):
+    tight = 0
+    for seed in range(4 * SCALE):
+        (path := tmp_path / f"{seed}.prism").write_text(network_of_modules(Random(seed)))
+        problem = probta.load(path, prop=f'P{direction}=? [F "goal"]')
+        counted, listed = (solve_here(problem, probta.Options(bounders=(name,))) for name in ("symmetry", "values"))
+        assert max(counted.lower, listed.lower) <= min(counted.upper, listed.upper), path.read_text()
+        tight += counted.upper - counted.lower < 1e-6
+    assert tight >= 2 * SCALE

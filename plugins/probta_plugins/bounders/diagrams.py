@@ -5,7 +5,7 @@ The kernel builds the diagrams. See docs/reference/width.md.
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from importlib.util import find_spec
 from itertools import groupby, product
@@ -45,7 +45,7 @@ class DecisionDiagrams(Bounder):
         coins = _coins(problem)
         state = first_input(context, is_wide=any(coin.weight >= _WIDE for coin in coins))
         levels, loops = [*_input_bits(problem), *coins], in_loops(problem)
-        orders = dict.fromkeys(tuple(order(problem, levels)) for order in (_by_time, _by_neighbourhood))
+        orders = dict.fromkeys(tuple(order(problem, levels)) for order in (_by_time, _by_neighbourhood, _inputs_first))
         repeats = any(coin.owner in loops for coin in coins)
         attempts = list(zip(ROUNDS, _NODES, strict=False)) if repeats else [(1, nodes) for nodes in _NODES]
         for (rounds, nodes), order in product(attempts, orders):
@@ -65,7 +65,6 @@ class _Level(NamedTuple):
     """What it decides."""
     weight: int
     """What it adds to that."""
-    location: int | None = None
 
 
 def _input_bits(problem: Problem) -> Iterator[_Level]:
@@ -94,22 +93,26 @@ def _coins(problem: Problem) -> list[_Level]:
             label = next((edge.label for edge in after if isinstance(edge.label, Assign)), None)
             added = label and label.value - label.variable
             weight = abs(added.value) if isinstance(added, Const) else 0
-            levels.append(_Level(at, label.variable if label else None, weight, at))
+            levels.append(_Level(at, label.variable if label else None, weight))
     return levels
 
 
 def _by_time(problem: Problem, levels: list[_Level]) -> list[_Level]:
-    """Coins as they are tossed, and an input where it is first read."""
-    time: dict[Var | int | None, int] = {}
+    """Coins as they are tossed. An input comes at the last join before its first use, so it sees no coin after that."""
+    entries = Counter(edge.target for edge in problem.program.edges)
+    time, joined = dict[int | str, int](), 0
     for n, at in enumerate(_in_order(problem)):
+        time[at], joined = n, joined if entries[at] == 1 else n
         for edge in problem.program.outgoing[at]:
-            if not (isinstance(edge.label, Assign) and edge.label.variable.name.endswith("'")):
-                time |= {var: n for var in reads(edge.label) if var not in time}
-        time[at] = n
-    last = len(time)
-    return _interleaved(
-        sorted(levels, key=lambda own: time.get(own.variable if own.location is None else own.location, last))
-    )
+            is_copy_for_restart = isinstance(edge.label, Assign) and edge.label.variable.name.endswith("'")
+            for var in () if is_copy_for_restart else reads(edge.label):
+                time.setdefault(var.name, joined)
+    return _interleaved(sorted(levels, key=lambda own: time.get(own.owner, len(time))))
+
+
+def _inputs_first(problem: Problem, levels: list[_Level]) -> list[_Level]:
+    """Then the bounds for every input are exact."""
+    return sorted(_by_time(problem, levels), key=lambda own: isinstance(own.owner, int))
 
 
 def _by_neighbourhood(problem: Problem, levels: list[_Level]) -> list[_Level]:

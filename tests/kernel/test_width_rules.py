@@ -1,0 +1,200 @@
+"""The rules `factors`, `diagrams` and `symmetry` on items that a search found, and on damaged copies."""
+
+import random
+from fractions import Fraction
+from itertools import product
+
+import pytest
+
+import probta
+from probta.certificate.submission import checker_of
+from probta.kernel import terms
+from probta.kernel.bits import Arithmetic, library
+from probta.kernel.data import Invalid, Malformed, Undecided
+from probta.language.views import as_written
+from probta.runner.session import solve_here
+
+SENSOR = """bool a; bool b; nat n; ensures not a;
+a := bernoulli(1/3); b := bernoulli(1/5); n := unif(0, 2);
+if (a) { n += 1 }; if (b) { n += 1 }; observe(n >= 2)"""
+POSTERIOR = Fraction(11, 23)
+INPUTS = """nat x [0, 5]; nat y [0, 5]; nat s; ensures s < 9;
+s := 0; { s += x } [1/2] { skip }; { s += y } [1/3] { s += 5 - y }"""
+JOBS = (
+    "mdp\nglobal left : [0..4] init 4;\n"
+    "module m1 s1 : [0..1] init 0;\n"
+    "[] s1 = 0 & left > 0 -> 0.5 : (s1' = 1) & (left' = left - 1) + 0.5 : (left' = left - 1); endmodule\n"
+    + "".join(f"module m{n} = m1 [s1 = s{n}] endmodule\n" for n in range(2, 6))
+)
+TWO_DONE = "Pmin=? [F s1 + s2 + s3 + s4 + s5 >= 2]"
+
+
+def found(problem, bounder):
+    """The bounder's item, and a function that gives the bounds of a changed copy for this or another problem."""
+    result = solve_here(problem, probta.Options(bounders=(bounder,), certify=True))
+    item = next(item for item in result.certificate["evidence"] if "rule" in item)
+    return item, lambda about=problem, **fields: checker_of(as_written(about)).prove(item | fields).bounds
+
+
+def model(tmp_path, text=JOBS, prop=TWO_DONE):
+    (tmp_path / "jobs.prism").write_text(text)
+    return probta.load(tmp_path / "jobs.prism", prop=prop)
+
+
+def test_every_order_of_the_factors_gives_the_same_number():
+    item, bounds = found(probta.parse(SENSOR), "factors")
+    for seed in range(20):
+        left, pairs, count = list(range(len(item["pairs"]) + 1)), [], len(item["pairs"]) + 1
+        while len(left) > 1:
+            random.Random(seed).shuffle(left)
+            pairs.append([left.pop(), left.pop()])
+            left.append(count + len(pairs) - 1)
+        assert bounds(pairs=pairs)[:2] == (POSTERIOR, POSTERIOR)
+        lower, upper, *_ = bounds(pairs=pairs, exact=False)
+        assert POSTERIOR - Fraction(1, 10**13) < lower < POSTERIOR < upper < POSTERIOR + Fraction(1, 10**13)
+
+
+@pytest.mark.parametrize(
+    ("damage", "obligation"),
+    [
+        (lambda item: {"pairs": item["pairs"][:-1]}, "several factors"),
+        (lambda item: {"pairs": [[0, 0], *item["pairs"]]}, "not there"),
+        (lambda item: {"pairs": [item["pairs"][0], *item["pairs"]]}, "not there"),
+        (lambda item: {"steps": item["steps"][1:]}, "no run waits"),
+        (lambda item: {"steps": [*item["steps"], [-1, 1]]}, "no run waits"),
+        (lambda item: {"steps": [0]}, "shape"),
+        (lambda item: {"input": {"n": -1}}, "input"),
+    ],
+)
+def test_damaged_factors_are_refused(damage, obligation):
+    item, bounds = found(probta.parse(SENSOR), "factors")
+    with pytest.raises((Invalid, Malformed), match=obligation):
+        bounds(**damage(item))
+
+
+def test_factors_prove_nothing_without_steps_or_about_an_input():
+    item, bounds = found(probta.parse(SENSOR), "factors")
+    assert bounds(steps=[], pairs=[])[:2] == (0, 1)
+    reads_input = probta.parse("nat n; nat m; ensures m = 0; m := n")
+    with pytest.raises(Undecided, match="the input n"):
+        bounds(reads_input, steps=[[0, 9]], pairs=[], input={})
+    with pytest.raises(Invalid, match="ticks"):
+        bounds(probta.parse("cost; tick(1)"), steps=[], pairs=[], input={}, view=item.get("view", {"about": "value"}))
+
+
+def test_a_hypothesis_that_underflows_can_still_come_back():
+    """Each half of the readings favours one side by 10^400, and they cancel."""
+    half = "loop (4) {{ if ({}) {{ r := bernoulli(1/10^100) }} else {{ r := true }}; observe(r) }}"
+    text = f"bool h; bool r; ensures not h; h := bernoulli(1/3); {half.format('h')}; {half.format('not h')}"
+    _, bounds = found(probta.parse(text), "factors")
+    lower, upper, *_ = bounds(exact=False)
+    assert lower <= Fraction(1, 3) <= upper
+    assert bounds(exact=True)[:2] == (Fraction(1, 3), Fraction(1, 3))
+
+
+@pytest.mark.parametrize("name", ["cudd", "oxidd"])
+class TestEachLibrary:
+    def test_words_compute_what_integers_do(self, name):
+        own, x, y = library(name, 7, 2**16), terms.variable("x", "int"), terms.variable("y", "int")
+        store = {x: [*map(own.variable, range(4))], y: [*map(own.variable, range(4, 7))]}
+        mixed, is_near = terms.weighted_sum([(-5, x), (3, y)], 2), terms.within(terms.minus(x, y), -2, 3)
+        examples = [mixed, terms.product(x, y), terms.ite(is_near, x, -9), terms.remainder(terms.product(x, x), 1)]
+        examples += [divide(mixed, k) for divide in (terms.quotient, terms.remainder) for k in (2, 7, 64)]
+
+        def holds(function, values):
+            while own.true not in (function, ~function):
+                level, one, zero = own.parts(function)
+                function = one if values[level] else zero
+            return function == own.true
+
+        def number(word, values):
+            return sum(holds(bit, values) << n for n, bit in enumerate(word)) - (holds(word[-1], values) << len(word))
+
+        for term in examples:
+            word = Arithmetic(own.true).value(term, store)
+            for values in product((0, 1), repeat=7):
+                assert number(word, values) == terms.substitute(term, {v: number(store[v], values) for v in store})
+
+    def test_every_order_of_the_coins_gives_the_same_number(self, name):
+        item, bounds = found(probta.parse(SENSOR), "diagrams")
+        for seed in range(10):
+            levels = random.Random(seed).sample(item["levels"], len(item["levels"]))
+            assert bounds(levels=levels, library=name)[:2] == (POSTERIOR, POSTERIOR)
+
+    def test_running_out_of_nodes_proves_nothing(self, name):
+        item, bounds = found(
+            probta.parse("nat a; nat b; ensures a < b; a := unif(1, 2^40); b := unif(1, 2^40)"), "diagrams"
+        )
+        assert bounds(library=name).lower == Fraction(1, 2) + Fraction(1, 2**41)
+        assert bounds(library=name, levels=sorted(item["levels"]), nodes=2**10)[:2] == (0, 1)
+
+
+def test_what_diagrams_do_not_follow_stays_open():
+    item, bounds = found(probta.parse(SENSOR), "diagrams")
+    assert bounds(steps=3)[:2] == (0, 1)
+    for n in range(len(item["levels"])):
+        lower, upper, *_ = bounds(levels=item["levels"][:n] + item["levels"][n + 1 :])
+        assert lower < POSTERIOR < upper
+
+
+def test_diagrams_bound_every_input_and_attain_one():
+    item, bounds = found(probta.parse(INPUTS), "diagrams")
+    assert bounds()[:2] == (Fraction(1, 3), Fraction(1, 3))
+    assert bounds(input={"x": 5, "y": 5})[:2] == (Fraction(1, 6), Fraction(1, 3))
+    late = sorted(item["levels"], key=lambda owner: isinstance(owner, str))
+    assert bounds(levels=late)[:2] == (Fraction(1, 3), Fraction(1, 2))
+
+
+@pytest.mark.parametrize(
+    ("damage", "obligation"),
+    [
+        (lambda item: {"levels": [owner for owner in item["levels"] if owner != "x"]}, "levels"),
+        (lambda item: {"levels": [*item["levels"], "y"]}, "levels"),
+        (lambda item: {"input": {"x": 6}}, "precondition"),
+        (lambda item: {"locations": item["locations"][1:]}, "shape"),
+        (lambda item: {"library": "mine"}, "shape"),
+        (lambda item: {"nodes": 2**40}, "nodes"),
+    ],
+)
+def test_damaged_diagrams_are_refused(damage, obligation):
+    item, bounds = found(probta.parse(INPUTS), "diagrams")
+    with pytest.raises((Invalid, Malformed), match=obligation):
+        bounds(**damage(item))
+
+
+def test_sorted_rows_bound_the_whole_model(tmp_path):
+    item, bounds = found(model(tmp_path), "symmetry")
+    assert item["size"] < 16
+    assert bounds().lower <= Fraction(11, 16) <= bounds().upper < bounds().lower + Fraction(1, 10**9)
+
+
+@pytest.mark.parametrize(
+    ("damage", "obligation"),
+    [
+        (lambda item: {"modules": [*item["modules"], ["left"]]}, "interchangeable"),
+        (lambda item: {"modules": [*item["modules"], ["s1"]]}, "interchangeable"),
+        (lambda item: {"modules": [["s1", "s2"], ["s3"]]}, "interchangeable"),
+        (lambda item: {"modules": item["modules"][:2]}, "not inductive"),
+        (lambda item: {"modules": []}, "interchangeable"),
+        (lambda item: {"ahead": [0]}, "ahead"),
+        (lambda item: {"lower": ["3/4"] * item["size"]}, "not inductive"),
+    ],
+)
+def test_damaged_symmetry_is_refused(damage, obligation, tmp_path):
+    item, bounds = found(model(tmp_path), "symmetry")
+    with pytest.raises((Invalid, Malformed), match=obligation):
+        bounds(**damage(item))
+
+
+@pytest.mark.parametrize(
+    ("text", "prop"),
+    [
+        (JOBS, TWO_DONE.replace("s4", "2 * s4")),
+        (JOBS.replace("0.5 : (s1", "p : (s1").replace("0.5 :", "1 - p :").replace("s5]", "s5, p = q]"), TWO_DONE),
+    ],
+    ids=["goal", "probability"],
+)
+def test_one_module_that_differs_is_noticed(text, prop, tmp_path):
+    _, bounds = found(model(tmp_path), "symmetry")
+    with pytest.raises(Invalid, match="interchangeable"):
+        bounds(model(tmp_path, text + "const double p = 0.5; const double q = 0.25;", prop))
