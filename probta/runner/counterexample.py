@@ -7,12 +7,13 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 from itertools import chain, islice
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from probta._graphs import cheapest_paths
 from probta.analysis import live_at_locations, logarithm
 from probta.certificate.proved import Proved, Witness
 from probta.logic import FALSE, TRUE, Formula, State, Var, all_of, between, equal, evaluate
+from probta.logic.arrays import select
 from probta.model import Assign, Assume, Coin, Edge, Problem, StateCoin, weight
 from probta.model.labels import Call, Return, transferred
 from probta.runner.options import shrinkers
@@ -39,7 +40,7 @@ def explain(problem: Problem, proved: Proved, witness: Witness, is_lower: bool) 
     is_known = witness.precondition is not None and question.limit is None
     at_least = is_lower != question.complemented
     return Counterexample(
-        initial_state={var.name: bool(value) if var.sort == "bool" else value for var, value in state.items()},
+        initial_state={var.name: _shown(value, var.element_sort) for var, value in state.items()},
         precondition=str(witness.precondition if is_known else _same_inputs(problem, state)),
         probability=question.as_asked(proved.lower, proved.upper)[0 if at_least else 1],
         traces=tuple(_located(problem, path, start) for path in paths),
@@ -49,10 +50,16 @@ def explain(problem: Problem, proved: Proved, witness: Witness, is_lower: bool) 
     )
 
 
+def _shown(value: Any, sort: str) -> Any:
+    if isinstance(value, tuple):
+        return [_shown(element, sort) for element in value]
+    return bool(value) if sort == "bool" else value
+
+
 def may_shrink(problem: Problem, result: Result) -> bool:
     """Does the counterexample have a large input that could be small?"""
     found = result.counterexample
-    if result.verdict != "unsafe" or found is None or result.technique in shrinkers():
+    if result.verdict != "unsafe" or found is None or result.technique in shrinkers() or problem.lengths:
         return False
     large = [var for var, n in state_of(found, problem).items() if abs(n) > _LARGEST_SMALL_INPUT and var.sort != "real"]
     return any(problem.pre & between(var, -_LARGEST_SMALL_INPUT, _LARGEST_SMALL_INPUT) is not FALSE for var in large)
@@ -94,16 +101,20 @@ def _same_inputs(problem: Problem, state: State) -> Formula:
     if question.payoff.variables:
         live = frozenset(state)
     live |= question.limit.variables if question.limit else frozenset()
+    live = live.union(*(length.variables for length in problem.lengths.values()))
     return all_of(has_value(var, value) for var, value in state.items() if var in live)
 
 
-def has_value(var: Var, value: int | Fraction) -> Formula:
+def has_value(var: Var, value: int | Fraction | Sequence[int]) -> Formula:
+    if isinstance(value, Sequence):
+        return all_of(equal(select(var, index), element) for index, element in enumerate(value))
     return equal(var * value.denominator, value.numerator)
 
 
-def state_of(found: Counterexample, problem: Problem) -> State:
+def state_of(found: Counterexample, problem: Problem) -> dict[Var, Any]:
     """A parameter keeps its fraction, and a truth value becomes a number."""
-    return {var: +found.initial_state.get(var.name, 0) for var in problem.variables}
+    values: dict[Var, Any] = {var: found.initial_state.get(var.name, var.zero) for var in problem.variables}
+    return {var: tuple(map(int, value)) if var.has_arrays else +value for var, value in values.items()}
 
 
 def _located(problem: Problem, path: Sequence[Edge], start: State) -> WeightedTrace:

@@ -14,7 +14,7 @@ from typing import Any
 from probta.errors import InputError
 from probta.interfaces import Share
 from probta.interfaces.component import Component
-from probta.interfaces.defaults import ALGORITHMS, DEFAULT_BOUNDERS, DEFAULTS, RECURSIVE_BOUNDERS
+from probta.interfaces.defaults import ALGORITHMS, ARRAY_BOUNDERS, DEFAULT_BOUNDERS, DEFAULTS, RECURSIVE_BOUNDERS
 from probta.interfaces.registry import ROLES, Registry, as_plugin
 from probta.model import Feature
 
@@ -133,6 +133,7 @@ def resolve(options: Options, loading: dict[str, float] | None = None, features:
     registry = Registry(options.plugins)
     chosen: dict[str, Any] = {role: getattr(options, role) or registry.default(role) for role in DEFAULTS}
     built_in = RECURSIVE_BOUNDERS if Feature.RECURSION in features else DEFAULT_BOUNDERS
+    built_in = ARRAY_BOUNDERS if Feature.ARRAYS in features else built_in
     bounders = tuple(dict.fromkeys(options.bounders or (*registry.from_files["bounder"], *built_in)))
     for role, name in [*chosen.items(), *(("bounder", name) for name in bounders)]:
         registry.require(role, name)

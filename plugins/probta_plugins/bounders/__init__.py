@@ -7,7 +7,7 @@ PROBTA_SHARES = {
     "values": Share(early=12, late=3),
     # It declines or wins within seconds, however many states there are.
     "counter": Share(early=6, is_brief=True),
-    "factors": Share(early=4, is_brief=True),
+    "factors": Share(early=8),
     "symmetry": Share(early=4),
     "likely": Share(shrinks=True),
     "inductive": Share(reads_hints=True),
