@@ -74,6 +74,8 @@ class Module:
     def __init__(self, problem: Problem) -> None:
         if Feature.RECURSION in problem.features:
             raise InputError("a program with recursion cannot be exported", problem.name)
+        if Feature.ARRAYS in problem.features:
+            raise InputError("an export needs constant lengths of arrays and ranges of quantifiers", problem.name)
         problem, self.warnings = _exported_view(problem)
         self.problem, self.has_rewards = problem, problem.ceiling == INFINITY
         payoff, initial = problem.question.payoff, problem.program.initial

@@ -13,6 +13,7 @@ from .inequalities import is_nonnegative
 from .regions import Region
 from .task import ONE, ZERO, Side, Task
 from .terms import (
+    BINDERS,
     Condition,
     Function,
     Node,
@@ -62,6 +63,8 @@ class Case:
         """Without the conditionals that take one branch throughout."""
 
         def resolved(node: Node, operands: list[Any]) -> Term:
+            if node.operator in BINDERS:  # The solver's answers mean nothing where a bound variable is free.
+                return node
             branch = self.decided(operands[0]) if node.operator == "ite" else None
             return rebuilt(node, operands) if branch is None else operands[1 if branch else 2]
 
