@@ -6,6 +6,7 @@ expectation or a threshold `/` does not round, so for those places there is an `
 
 from __future__ import annotations
 
+from collections import Counter
 from fractions import Fraction
 
 from probta._numbers import write_number
@@ -74,7 +75,7 @@ def _text(node: Node, exact: bool) -> tuple[str, int]:
         case Sum():
             return _sum(node, exact), _SUM
         case Product(factors):
-            return " * ".join(_at(factor, _TIGHTEST, exact) for factor in factors), _PRODUCT
+            return " * ".join(_repeated(*pair, exact) for pair in Counter(factors).items()), _PRODUCT
         case Quotient(dividend, divisor):
             text = f"{_at(dividend, _TIGHTEST, exact)} / {write_number(divisor)}"
             return (f"floor({text})", _TIGHTEST) if exact else (text, _PRODUCT)
@@ -106,6 +107,11 @@ def _text(node: Node, exact: bool) -> tuple[str, int]:
         case Or(operands):
             return " || ".join(_at(operand, _OR) for operand in operands), _OR
     raise TypeError(f"not a term or formula: {type(node)}")
+
+
+def _repeated(factor: Term, times: int, exact: bool) -> str:
+    text = _at(factor, _TIGHTEST, exact)
+    return f"{text}^{times}" if times >= (2 if factor.is_real else 3) else " * ".join([text] * times)
 
 
 def _quotient(above: Term, below: Term, context: int) -> str:

@@ -20,16 +20,15 @@ def example(number):
     random = Random(number)
     while True:
         program = ArrayProgram(random)
-        answers = {n: max(map(program.value, program.inputs(n)), default=0) for n in (1, 2)}
-        if 0 < max(answers.values()) < 1 or random.random() < 0.005:
-            return program, answers | {3: max(map(program.value, program.inputs(3)), default=0)}
+        values = (program.value(state) for n in (1, 2) for state in program.inputs(n))
+        if (1 not in values and any(map(program.value, program.inputs(2)))) or random.random() < 0.002:
+            return program, {n: max(map(program.value, program.inputs(n)), default=0) for n in (1, 2, 3)}
 
 
 def solved(problem, *bounders):
     result = solve_here(problem, probta.Options(bounders=bounders, smt="z3", mdp="native", timeout=2, certify=True))
-    checked = probta.check(problem, result.certificate)
-    assert checked.valid or result.verdict == "unknown"
-    assert (checked.lower, checked.upper) == (result.lower, result.upper)
+    checked = probta.check(problem.without_claim() if result.verdict == "unknown" else problem, result.certificate)
+    assert checked.valid and (checked.lower, checked.upper) == (result.lower, result.upper)
     return result
 
 

@@ -17,7 +17,8 @@ from probta.language.pgcl.translation import Goal, Translation, translate
 from probta.language.reading import Asked, Options
 from probta.language.source import Refusal
 from probta.language.views import unfolded
-from probta.logic import FALSE, TRUE, Expectation, Ratio, all_of, conjuncts
+from probta.logic import FALSE, TRUE, Atom, Expectation, Formula, Ratio, Var, all_of, conjuncts, substitute
+from probta.logic.ranges import pinned_value
 from probta.model import Assign, Problem, Question, Tick
 from probta.model.labels import Pick
 
@@ -32,6 +33,13 @@ def _released(text: str, options: Options, quantity: Quantity) -> Problem:
     from probta.language.pgcl.released.translation import released
 
     return released(text, options, quantity)
+
+
+def _may_hold(condition: Formula, given: Formula) -> bool:
+    """So far as normal forms show. They see that n = 0 contradicts k < n only once the 0 is put in."""
+    if isinstance(condition, Atom) and isinstance(condition.form, Var) and (x := pinned_value(condition)) is not None:
+        given = substitute(given, {condition.form: x})
+    return given & condition is not FALSE
 
 
 class Program:
@@ -151,7 +159,7 @@ class Program:
         if self.doubts:
             changed = {arc.label.variable for arc in arcs if isinstance(arc.label, Assign | Pick)}
             lasting = all_of(part for part in conjuncts(spec.pre) if part.variables.isdisjoint(changed))
-            placed += [(at, message) for at, message, condition in self.doubts if lasting & condition is not FALSE]
+            placed += [(at, message) for at, message, condition in self.doubts if _may_hold(condition, lasting)]
         can_fail = any(arc.target == FAILED for arc in arcs)
         if self.ticks and not spec.counts_ticks:
             placed.append((self.ticks[0], "`tick` is ignored: --cost asks for the expected sum of the ticks"))

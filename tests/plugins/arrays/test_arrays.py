@@ -116,3 +116,9 @@ def test_a_wrong_hint_gives_a_warning_and_changes_no_answer(hint, warning):
     warnings = [text for text in result.warnings if "hint" in text]
     assert result.verdict == "safe"
     assert [warning in text for text in warnings] == [True] * bool(warning)
+
+
+@pytest.mark.parametrize(("pre", "warnings"), [("k < n", 0), ("k <= n", 1)])
+def test_the_empty_array_gets_a_warning_only_where_it_is_allowed(pre, warnings):
+    problem = probta.parse(f"nat n; nat k; int[n] a; requires {pre}; for i in 0..n - 1 {{ a[i] := 0 }}")
+    assert len(problem.warnings) == warnings
