@@ -32,6 +32,27 @@ def test_the_bundled_tasks(task):
 
 
 @pytest.mark.parametrize(
+    ("name", "safe", "unsafe"),
+    [
+        ("above", "n * (1/2)^t", "n * (1/4)^t"),
+        ("argmin", "1/20", "1/21"),
+        ("bisect", "n / 1000", "1/1000"),
+        ("bubble", "n * n / 2000", "n / 2000"),
+        ("histogram", "n * (1/2)^t", "(1/2)^t"),
+        ("probe", "1 - 1 / n", "1/2"),
+        ("reservoir", "1 / n", "1 / (n + 1)"),
+        ("reverse", "n * p", "p"),
+        ("rounds", "(1/2)^r", "(1/3)^r"),
+        ("selection", "n * n / 2000", "1/1000"),
+    ],
+)
+def test_other_programs(name, safe, unsafe):
+    file = Path(__file__).with_name("programs") / f"{name}.pgcl"
+    assert solved(probta.load(file, threshold=safe), "predicates").verdict == "safe"
+    assert solved(probta.load(file, threshold=unsafe), "short_arrays").verdict == "unsafe"
+
+
+@pytest.mark.parametrize(
     ("text", "verdict"),
     [
         ("nat n; int[n] a; requires n = 2; n := 5; a[2] := 1", "unsafe"),

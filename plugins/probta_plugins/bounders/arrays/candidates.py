@@ -100,11 +100,11 @@ class Candidates:
         """What the text says, and a goal with a counter in place of a length."""
         program = self.program
         hints = (part for hint in program.hinted for part in conjuncts(hint))
-        yield from (*conjuncts(program.problem.pre), *hints)
+        goals = (part for goal in program.goals for part in conjuncts(goal) if not program.is_control(part))
+        yield from (*conjuncts(program.problem.pre), *hints, *goals)
         yield from (test for var in self.known if var.sort == "bool" for test in (var >= 1, var <= 0))
         sizes = [var for var in self.known if var in program.indices and var not in program.changed]
         for goal in (goal for goal in program.goals if not (program.is_control(goal) or goal.has_arrays)):
-            yield goal
             yield from (substitute(goal, {n: i + step}) for n, i, step in product(sizes, self.counters, (0, -1)))
 
     def _cells(self) -> list[Term]:
@@ -118,9 +118,8 @@ class Candidates:
     def _comparisons(self, difference: Term, columns: _Columns, rows: Any = True) -> list[Formula]:
         if (least := columns.least(difference, rows)) >= 0:
             return [difference >= 0, *([difference >= 1] if least >= 1 else [])]
-        return [difference + margin >= 0 for margin in self.margins if columns.least(difference + margin, rows) == 0][
-            :1
-        ]
+        widened = (difference + margin for margin in self.margins)
+        return [form >= 0 for form in widened if columns.least(form, rows) in (0, 1)][:1]
 
     def _quantified(self, samples: Sequence[Sample]) -> Iterator[Formula]:
         """For each body, the widest ranges in which it holds."""
