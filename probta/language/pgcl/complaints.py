@@ -20,7 +20,7 @@ _PHRASES = [
                              "while", "loop", "for", "skip", "abort", "assert", "assume", "observe", "tick", "break",
                              "continue", "return", "RESULT"}),
     (":=", "`:=`", {":=", "+=", "-=", "(", "INDEX"}),
-    ("NUMBER", "an expression", {"NAME", "NUMBER", "(", "-", "not", "true", "false", "∞", "["}),
+    ("NUMBER", "an expression", {"NAME", "NUMBER", "(", "-", "not", "true", "false", "∞", "[", "forall", "exists"}),
     ("||", "an operator", _OPERATORS),
     ("*", "an operator", _OPERATORS),
     ("NAME", "a name", {"NAME"}),
