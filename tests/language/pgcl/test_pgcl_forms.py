@@ -197,7 +197,7 @@ def test_a_name_before_a_choice_is_not_an_array():
         ("int[2] a; »a := 0", "assign to one element"),
         ("int[2] a; a[0]»[1] := 0", "one dimension"),
         ("int[»0] a", "at least one element"),
-        ("int[»x] a", "must be a constant"),
+        ("proc f() { int[»x] t; skip }", "needs a constant length"),
         ("for i in 0..2 { »i := 0 }", "counts the rounds"),
         ("proc f() { »x := 0 } for x in 0..2 { f() }", "counts the rounds"),
         ("for i in 0..2 { skip }; x := »i", "not declared"),
