@@ -31,7 +31,7 @@ from .reals import as_ratio
 from .regions import Region
 from .solver import Solver
 from .task import Bounds, Task, ceiling_of, read_task
-from .terms import Condition, Ratio, all_of, any_of, has_sign, is_real, negation, substitute
+from .terms import Condition, Ratio, all_of, any_of, has_sign, negation, substitute, subterms
 from .views import View, doubtful_and_owing
 
 RULES_FOR_CALLS = ("equations", "summaries")
@@ -97,7 +97,9 @@ class Checker:
             is_general = item["rule"] == "graph" and "direction" not in item
             require(is_general or not task.read.has_arrays, "rule: it knows no arrays or quantifiers")
             rule = import_module(f".{RULES[RULES.index(item['rule'])]}", __package__)
-            return cast("Bounds", rule.check(task, item, self.solver))
+            bounds = cast("Bounds", rule.check(task, item, self.solver))
+            require(is_general or not task.read.has_arrays, "rule: it knows no quantifiers, but the item has one")
+            return bounds
         if "input" in item:
             return Bounds(upper=task.ceiling, state=task.input(item["input"]))
         require(self.solver.refutes(task.pre), "precondition: some state satisfies it")
@@ -157,13 +159,17 @@ class Checker:
         if any(substitute(ratio.below, state) == 0 for ratio in (limit.ratio, *(k for k, _, _ in limit.powers))):
             return False
         there = limit.map(lambda term: substitute(term, state))
-        if not any(map(is_real, [*there.ratio, *(term for k, _, _ in there.powers for term in k)])):
-            return bound > limit.at(state) if self._at_most else bound < limit.at(state)
-        if there.infinite is not False or bound == INFINITY:
-            return self._at_most and there.infinite is False
+        anywhere = Region(self.solver, True)
+        if not anywhere.implies(negation(there.infinite)):  # With `log` or `argmax`, it is no plain Boolean.
+            return not self._at_most and bound < INFINITY and anywhere.implies(there.infinite)
+        if bound == INFINITY:
+            return self._at_most
+        there = there._replace(infinite=False)
+        if not subterms(*there.ratio, *(term for k, _, exponent in there.powers for term in (*k, exponent))):
+            return bound > there.at({}) if self._at_most else bound < there.at({})
         above, below = Ratio(*bound.as_integer_ratio()).minus(as_ratio(there))
         is_beyond = has_sign(above, 1) if self._at_most else has_sign(above, None, -1)
-        return Region(self.solver, True).implies(all_of([has_sign(below, 1), is_beyond]))
+        return anywhere.implies(all_of([has_sign(below, 1), is_beyond]))
 
     def _about_the_program(self, facts: Sequence[Fact]) -> tuple[list[Fact], list[Fact]]:
         """What facts about views say of the program itself, and the facts about inputs from which all is rejected."""
@@ -193,11 +199,13 @@ class Checker:
         """Almost every attempt that never ends keeps coming to one of these locations.
 
         Every cycle has an edge that leads to no higher location, so an endless attempt keeps taking such an edge.
+        A run that starts `anywhere` has no caller to return to, so it says nothing of a program with calls.
         """
         finite = [
             view["edges"]
             for view, inputs, bounds in _about("rounds", facts)
             if inputs is True and (bounds.upper < INFINITY or (bounds.function and bounds.function.infinite is False))
+            if not (view.get("anywhere") and "call" in self._labels)
         ]
         back = {n: target for n, (source, _, target) in enumerate(self.automaton["edges"]) if target <= source}
         return {target for n, target in back.items() if not any(n in edges for edges in finite)}
