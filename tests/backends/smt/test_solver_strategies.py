@@ -8,7 +8,6 @@ from random import Random
 import pytest
 
 import probta
-from probta.interfaces import SmtSolver
 from probta.interfaces.registry import Registry
 from probta.logic import FALSE, TRUE, Var, equal
 from probta.model import Assign, Assume
@@ -42,9 +41,11 @@ def answers(monkeypatch, owner, method):
     return given
 
 
-def solved(text, threshold, strategy):
+def solved(text, threshold, strategy, **options):
     problem = probta.parse(text, threshold=threshold)
-    result = solve_here(problem, probta.Options(algorithm="cegar", strategy=strategy, certify=True, timeout=60))
+    result = solve_here(
+        problem, probta.Options(algorithm="cegar", strategy=strategy, certify=True, timeout=60, **options)
+    )
     assert probta.check(problem, result.certificate)
     return result
 
@@ -78,13 +79,12 @@ def test_cvc5_is_stopped_where_it_runs_on(smt):
 
 @pytest.mark.parametrize(("strategy", "text", "threshold"), [("spacer", LOOP, "0"), ("cvc5", GUESS, "1/4")])
 def test_a_repeatable_attempt_is_limited_by_resource_units(monkeypatch, strategy, text, threshold):
-    monkeypatch.setattr(SmtSolver, "is_repeatable", True)
     given = answers(monkeypatch, *ASKED[strategy])
-    assert solved(text, threshold, strategy).verdict == "safe"
+    assert solved(text, threshold, strategy, steps=10**5).verdict == "safe"
     assert given and all(given)
     given.clear()
     monkeypatch.setattr(spacer if strategy == "spacer" else cvc5_interpolants, "_UNITS_PER_SECOND", 1)
-    solved(text.replace("n >= 0", "n = 1"), threshold, strategy)
+    solved(text.replace("n >= 0", "n = 1"), threshold, strategy, steps=10**5)
     assert not all(given)
 
 

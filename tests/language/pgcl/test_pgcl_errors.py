@@ -32,7 +32,7 @@ from probta.logic import evaluate
         ("nparam n; »n := 1", "`n` is a constant"),
         ("nparam n; const »c := 1 / n", "this has no value for some values of the parameters"),
         ("x := »log(x)", "`log` may stand only in a threshold or a hint's bound"),
-        ("{ skip } [»exp(-x)] { skip }", "may stand in a threshold or a hint, but not in a probability"),
+        ("{ skip } [exp(»-x)] { skip }", "may stand in a threshold or a hint, but not in a probability"),
         ("while (x > 0) bound 1 »bound 2 { skip }", "`bound` is given twice"),
         ("»fun f := { skip }", "`fun` is not supported"),
         ("x := »poisson(3)", "`poisson` is not supported"),
