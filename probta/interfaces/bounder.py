@@ -82,8 +82,8 @@ class Share(NamedTuple):
     """It succeeds in its first seconds or not at all, so it keeps them while another bounder finishes."""
     shrinks: bool = False
     """It tries small inputs first, so a short run of it may shrink a counterexample."""
-    reads_hints: bool = False
-    """If the program has hints, it gets the first seconds."""
+    is_symbolic: bool = False
+    """It proves functions of the inputs. So it is preferred if the threshold is one, and reads hints first."""
 
 
 class Bounder(Component):

@@ -10,5 +10,5 @@ PROBTA_SHARES = {
     "factors": Share(early=8),
     "symmetry": Share(early=4),
     "likely": Share(shrinks=True),
-    "inductive": Share(reads_hints=True),
+    "inductive": Share(is_symbolic=True),
 }

@@ -10,5 +10,5 @@ from probta.interfaces import Share
 
 PROBTA_SHARES = {
     # Most counterexamples turn up within a second, while a proof takes several.
-    "predicates": Share(early=3, late=3, reads_hints=True),
+    "predicates": Share(early=3, late=3, is_symbolic=True),
 }

@@ -19,6 +19,7 @@ from probta_plugins.bounders.inductive.symbolic.floats import TOLERANCE
 from probta_plugins.bounders.inductive.symbolic.survey import Survey
 
 Guess = dict[int, Expression]
+_MULTIPLES = (2, 1.5, 1.125)
 _DENOMINATORS = (4, 60, 5_000, 10**7)
 _BATCH, _MOST_BATCHES, _MOST_PIVOTS = 100, 20, 2_000
 _REWEIGHTINGS, _LEAST_WEIGHT = 4, 1e-3
@@ -39,19 +40,18 @@ def fitted(survey: Survey, template: Template) -> Iterator[Guess]:
     else:
         start = survey.inputs.linear(survey.equations.functions(general)(survey.equations.initial), unknowns)
         aims = [(start[:, :-1].mean(axis=0) * _LARGEST * (1 if survey.is_upper else -1), None)]
-    solutions = (solution for aim in aims if (solution := _sparse(rows, *aim, sizes)) is not None)
-    for solution in _with_mean(solutions):
-        yield _guess(template, [(*feature, k) for feature, k in zip(features, _rounded(solution, rows), strict=True)])
+    for aim, equations in aims:
+        if (solution := _sparse(rows, aim, equations, sizes)) is not None:
+            solution *= _room(start, solution) if survey.claim and survey.is_upper else 1
+            exact = _rounded(solution, rows)
+            yield _guess(template, [(*feature, k) for feature, k in zip(features, exact, strict=True)])
 
 
-def _with_mean(solutions: Iterator[Any]) -> Iterator[Any]:
-    """The mean of two has room for rounding wherever one of them has."""
-    seen = []
-    for solution in solutions:
-        seen.append(solution)
-        yield solution
-    if len(seen) > 1:
-        yield np.mean(seen, axis=0)
+def _room(start: Any, solution: Any) -> float:
+    """A multiple of an upper bound is one too, and has a margin for the states that the samples lack."""
+    used = -start[:, :-1] @ solution
+    spare = min(start[used > _TINY, -1] / used[used > _TINY], default=1)
+    return next((factor for factor in _MULTIPLES if factor < spare), 1)
 
 
 def _rounded(solution: Any, rows: Any) -> list[Fraction]:

@@ -60,11 +60,11 @@ def _refitted(survey: Survey, template: Template) -> Iterator[Guess]:
     """Fit again as long as new samples refute the result."""
     for _ in range(_MOST_REFITS):
         yield {}
+        refuted = []
         for guess in fitted(survey, template):
-            if survey.refutes(guess):
-                break
-            yield guess
-        else:
+            refuted.append(survey.refutes(guess))
+            yield {} if refuted[-1] else guess
+        if not any(refuted):
             return
 
 
