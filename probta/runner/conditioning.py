@@ -14,7 +14,7 @@ from probta.language.pgcl import exact
 from probta.language.views import view_of
 from probta.logic import FALSE, INFINITY, TRUE, Formula, all_of
 from probta.logic.quantities import is_transcendental
-from probta.model.labels import Observe, Pick
+from probta.model.labels import Call, Observe, Pick
 from probta.runner.counterexample import has_value
 from probta.runner.inquiry import VACUOUS, Inquiry
 from probta.runner.result import Result
@@ -109,7 +109,9 @@ class Conditioning:
             if target <= source and target in locations and target not in self._ending:
                 loops.setdefault(target, []).append(number)
         # From any state, a loop is free of the code before it, such as a pick that makes its rounds unbounded.
-        ways = [self._each_ends, self._all_end]
+        # But a run that starts inside a procedure has no caller to return to.
+        has_calls = any(isinstance(label, Call) for _, label, _ in self._edges)
+        ways = [self._all_end] if has_calls else [self._each_ends, self._all_end]
         if loops and not any(way(loops, is_vital) for way in (ways if self._counts_up else ways[::-1])):
             head = min(loops.keys() - self._ending)
             return f"in line {self._problem.lines.get(self._problem.program.outgoing[head][0])}"
