@@ -67,7 +67,10 @@ class Columns:
             parts = [part.astype(object) for part in parts]
         if operator == "sum":
             return sum((k * part for k, part in zip(constants[1:], parts, strict=True)), constants[0])
-        return _OPERATIONS[operator](*parts, *constants) if operator in _OPERATIONS else reduce(np.multiply, parts)
+        if operator in ("product", "and"):
+            return reduce(np.multiply, parts)
+        require(operator in _OPERATIONS, f"rows: `{operator}` cannot be worked out in whole numbers")
+        return _OPERATIONS[operator](*parts, *constants)
 
 
 class Listing:

@@ -53,7 +53,12 @@ class Flow:
         automaton, rejected = rejecting(automaton)
         # For a minimum, `Moves` keeps the commands that only drop the run.
         task = read_task(automaton, {**question, "schedulers": "min"})
+        require(all(label[0] != "call" for _, label, _ in task.edges), "rule: it knows no recursion")
+        require(not (task.read.has_arrays or task.read.has_parameters), "rule: it knows no arrays or parameters")
         self._listing = listing = Listing(task.read.variables, item)
+        # Past a final location the run is dropped, which would count as passing with no value.
+        finals = {automaton["ending"], rejected} & task.actions.keys()
+        require(finals <= listing.listed.keys(), "cut points: a final location is missing")
         self._moves, size = Moves(task, solver, listing.listed, ()), listing.size
         self._check_input(task, item, solver)
         self._at = np.empty(size, int)

@@ -7,9 +7,12 @@ import pytest
 
 import probta
 from probta.certificate.arrays import read_array, write_array
-from probta.certificate.distribution import check
+from probta.certificate.distribution import Entry, assemble, check
 from probta.inspection import distribution
+from probta.language import plain
 from probta.language.pgcl.distributions import marginal
+from probta.language.views import as_written
+from probta.logic.data import Writer
 
 F = Fraction
 POSTERIOR = "nat p; bool c; p := unif(0, 10); for i in 1..{} {{ c := bernoulli(p/10); observe(c); {} }}"
@@ -216,3 +219,22 @@ def test_leaving_a_value_out_breaks_the_bound_on_the_others(solve, write, progra
     certificate["entries"] = certificate["entries"][1:]
     checked, _ = check(marginal(program, {}, "x"), write("bad.json", json.dumps(certificate)))
     assert not checked and "entry others" in checked.failed
+
+
+@pytest.mark.parametrize(
+    ("program", "failed"),
+    [
+        ("nat x; { x := 1 } [1/2] { x := 0 }; observe(x = 1)", "cut points"),
+        ("nat x; proc f() { { skip } [1/2] { f() } } x := 1; { f() } [1/2] { skip }", "recursion"),
+    ],
+)
+def test_a_run_that_is_rejected_or_makes_a_call_is_not_dropped(write, program, failed):
+    """Both programs surely give the value 1. The item has rows for the start and for that value only."""
+    asked = marginal(program, {}, "x")
+    automaton = plain.automaton(as_written(asked.problem), Writer())
+    item = {"rule": "flow", "input": {}, "cuts": [[automaton["initial"], []], [automaton["ending"], ["x"]]]}
+    item |= {"size": 2, "width": 1, "states": [0, 3], "fields": {"x": [0, 1, 1, 0]}}
+    item |= {"idle": [0, 0], "lower": [1, 0], "upper": [1, 0]}
+    certificate = assemble([Entry((F(1),), F(1, 2), F(1, 2))], item)
+    checked, _ = check(asked, write("bad.json", json.dumps(certificate)))
+    assert not checked and failed in checked.failed

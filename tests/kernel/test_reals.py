@@ -162,3 +162,12 @@ def test_a_refutation_beats_the_threshold_by_exact_arithmetic():
 def test_a_threshold_without_a_value_is_a_fault():
     with pytest.raises(InputError, match="n is not positive, so it has no logarithm"):
         probta.verify(probta.parse("nat n; cost; tick(1)", threshold="log(n) + 5"))
+
+
+@pytest.mark.parametrize(("threshold", "holds"), [("n", True), ("log(n)", False), ("exp(n / 9)", False)])
+def test_a_table_does_not_meet_a_real_threshold_that_it_exceeds(threshold, holds):
+    program = "nat n; requires n = 3; cost; tick(n)"
+    certificate = certificate_of(problem := probta.parse(program, threshold="n"))
+    item = {"rule": "table", "cuts": [[problem.program.initial, ["n"]]], "fields": {"n": [0, 0, 2, 0]}}
+    certificate["evidence"] = [item | {"size": 1, "width": 1, "states": [3], "upper": [3], "boxes": [[[3, 3]]]}]
+    assert bool(probta.check(probta.parse(program, threshold=threshold), certificate)) == holds
