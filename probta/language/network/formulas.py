@@ -219,6 +219,8 @@ def filtered(function: str, operand: Node, states: Node, network: Network, at: i
     if function not in (known := (*_OF_NUMBERS, *_OF_TRUTHS, *_OF_EITHER)):
         raise Refusal(f"there is no filter `{function[:40]}`; the filters are {', '.join(sorted(known))}", at)
     is_truth = of_states(operand, at).type == "bool"
+    if is_truth and function in ("sum", "avg") and states == network.label('"init"') and network.has_one_initial_state:
+        function = "state"  # There is nothing to add up.
     if is_truth and function in _OF_NUMBERS:
         raise Refusal(f"the filter `{function}` needs a number, but this property is true or false", at)
     if not is_truth and function in _OF_TRUTHS:

@@ -69,6 +69,13 @@ def test_a_claim_must_hold_in_each_initial_state(prop, options, verdict):
     assert solved(prism(STARTS, prop, **options)).verdict == verdict
 
 
+@pytest.mark.parametrize("function", ["sum", "avg"])
+@pytest.mark.parametrize(("claim", "verdict"), [("<=0.5", "safe"), ("<0.5", "unsafe")])
+def test_a_claim_added_up_over_the_only_initial_state_is_that_claim(function, claim, verdict):
+    model = "dtmc module m s : [0..2]; [] s=0 -> 0.5 : (s'=1) + 0.5 : (s'=2); endmodule"
+    assert solved(prism(model, f'filter({function}, P{claim} [F s=1], "init")')).verdict == verdict
+
+
 @pytest.mark.parametrize(("claim", "verdict"), [("<=2", "safe"), (">=2", "unsafe"), ("<1", "unsafe")])
 def test_a_reward_of_1_is_no_probability(claim, verdict):
     assert solved(prism(COIN, f"R{claim} [I=3]")).verdict == verdict
