@@ -7,6 +7,7 @@ from functools import reduce
 from operator import and_
 from typing import Any, NamedTuple, TypeAlias
 
+from .data import Invalid
 from .terms import Node, Term, fold
 
 Bit: TypeAlias = Any
@@ -90,7 +91,11 @@ class Arithmetic:
                     low, high = constants
                     is_low = self.false if low is None else self.plus(parts[0], self.constant(-low))[-1]
                     return ~is_low if high is None else ~is_low & self.plus(parts[0], self.constant(-high - 1))[-1]
-            return ~parts[0] if node.operator == "not" else reduce(and_, parts)
+                case "not":
+                    return ~parts[0]
+                case "and":
+                    return reduce(and_, parts)
+            raise Invalid(f"terms: diagrams know no {node.operator}")
 
         return self._lifted(fold(term, combine, {}))
 

@@ -135,7 +135,7 @@ class Answer:
             "explained": f"explains it: {modules}",
             "missed": f"offers {modules}, but not for this trace",
             "declined": "declines",
-            "unchecked": "gave an answer that did not pass the check",
+            "unchecked": "gave an answer whose check failed or was cut short",
             "unanswered": "had not answered when the run ended",
         }[self.outcome]
 

@@ -26,6 +26,8 @@ def advice(problem: Problem, options: Options, given: Options, result: Result) -
         has_rivals = sum(attempt.applies for attempt in attempts) > 1
         limit, alone = "--steps" if options.steps else "--timeout", f", or run it alone: --bounders {moving[0]}"
         yield f"allow more with {limit}, as {moving[0]} was still making progress{alone * has_rivals}"
+    if any("aborted" in attempt.stopped for attempt in attempts) and (options.plugins or given.strategy):
+        yield "a plugin may have aborted its process: --verbose names the strategy that was at work"
     if any("memory" in attempt.stopped for attempt in attempts):
         yield "raise --memory, or make the instance smaller with --const"
     if result.declined and not options.fallback:
@@ -37,5 +39,7 @@ def advice(problem: Problem, options: Options, given: Options, result: Result) -
     if any(attempt.stopped.endswith("is unbounded") for attempt in attempts):
         gain = "a refutation there holds for the whole claim" if problem.has_claim else "that gives a number for those"
         yield f"narrow the precondition to finitely many inputs with --pre: {gain}"
+    if not moving and any("timeout" in attempt.stopped or "steps" in attempt.stopped for attempt in attempts):
+        yield f"allow more with {'--steps' if options.steps else '--timeout'}, though no bound was moving at the end"
     if not options.log and any(attempt.rounds and attempt.technique in ALGORITHMS for attempt in attempts):
         yield "see where the rounds of the paper's algorithm go, with --verbose or --report"

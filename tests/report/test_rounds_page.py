@@ -88,7 +88,7 @@ def test_a_faulty_strategy_still_gets_its_page(show, command, write, tmp_path, n
     page = show((tmp_path / "run.html").read_text())
     page.keyboard.press("ArrowRight")
     assert "invalid triple" in page.locator(".banner").first.inner_text()
-    assert "did not pass the check" in page.locator(".is-unchecked:visible").inner_text()
+    assert "whose check failed" in page.locator(".is-unchecked:visible").inner_text()
     assert "faults <= step" in page.locator(".held:visible").all_inner_texts()
 
 
