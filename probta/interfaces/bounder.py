@@ -84,6 +84,8 @@ class Share(NamedTuple):
     """It tries small inputs first, so a short run of it may shrink a counterexample."""
     is_symbolic: bool = False
     """It proves functions of the inputs. So it is preferred if the threshold is one, and reads hints first."""
+    size: int = 0
+    """It is for programs with this many variables, or with as long a text. On smaller ones it starts last."""
 
 
 class Bounder(Component):

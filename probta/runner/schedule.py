@@ -10,13 +10,14 @@ import os
 from collections.abc import Mapping
 
 from probta.interfaces import Share
+from probta.model import Problem
 
 _EARLY_SECONDS = 2.5
 _TURN_SECONDS = 0.1
 """Long enough to decide a small problem, which then goes to the same technique each time."""
 _FINISHING_SECONDS, _FINISHING_FACTOR = 2.0, 3
 """Solving and checking a state space take up to a few times as long as listing it did."""
-_SYMBOLIC_FACTOR = 5
+_SYMBOLIC_FACTOR, _SPARE_SHARE, _EDGES_PER_VARIABLE = 5, 1 / 2, 20
 _REFUND = 3 / 4
 """So a technique that keeps making progress gets four times its share."""
 
@@ -25,10 +26,12 @@ def processors() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def for_a_limit(shares: Mapping[str, Share]) -> dict[str, Share]:
-    """Most techniques can only refute a threshold that mentions the inputs."""
-    factors = {name: _SYMBOLIC_FACTOR if share.is_symbolic else 1 for name, share in shares.items()}
-    return {name: s._replace(early=s.early * factors[name], late=s.late * factors[name]) for name, s in shares.items()}
+def share_for(problem: Problem, share: Share) -> Share:
+    """Most techniques can only refute a threshold that mentions the inputs, and small programs need no structure."""
+    if len(problem.variables) + len(problem.program.edges) // _EDGES_PER_VARIABLE < share.size:
+        return share._replace(early=_SPARE_SHARE)
+    factor = _SYMBOLIC_FACTOR if share.is_symbolic and problem.question.limit else 1
+    return share._replace(early=share.early * factor, late=share.late * factor)
 
 
 class Schedule:

@@ -18,7 +18,7 @@ from probta.runner.ledger import Ledger, Listeners, Note, Update
 from probta.runner.metering import METERED, STEPS_PER_SECOND
 from probta.runner.options import Options, shares, techniques
 from probta.runner.result import Result
-from probta.runner.schedule import Schedule, for_a_limit, processors
+from probta.runner.schedule import Schedule, processors, share_for
 from probta.runner.session import solve_here
 from probta.runner.worker import Job, Worker
 
@@ -36,7 +36,7 @@ class _Supervisor:
         self.problem, self.ledger, self.options = ledger.problem, ledger, ledger.options
         # A repeatable run has one technique at work, and turns to another only while that waits for a reply.
         cores, declared = 1 if self.options.steps else self.options.cores or processors(), shares(self.options)
-        self.schedule = Schedule(for_a_limit(declared) if self.problem.question.limit else declared, cores)
+        self.schedule = Schedule({name: share_for(self.problem, share) for name, share in declared.items()}, cores)
         for technique in (name for name, share in declared.items() if share.is_symbolic and self.problem.hints):
             self.schedule.let_finish(technique)
         self.workers: dict[str, Worker] = {}

@@ -7,8 +7,9 @@ PROBTA_SHARES = {
     "values": Share(early=12, late=3),
     # It declines or wins within seconds, however many states there are.
     "counter": Share(early=6, is_brief=True),
-    "factors": Share(early=8),
-    "symmetry": Share(early=4),
+    "factors": Share(early=8, size=12),
+    "symmetry": Share(early=4, size=12),
+    "diagrams": Share(size=12),
     "likely": Share(shrinks=True),
     "inductive": Share(is_symbolic=True),
 }
