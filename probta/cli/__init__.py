@@ -52,16 +52,17 @@ class _Parser(argparse.ArgumentParser):
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    words = list(sys.argv[1:] if argv is None else argv)
+    words, codes = list(sys.argv[1:] if argv is None else argv), list[int]()
     sys.set_int_max_str_digits(0)
     if argv is None:  # The process is ours. Searching the modules for garbage would take a fifth of a small run.
         gc.set_threshold(50_000, 20, 100)
-        atexit.register(gc.freeze)
+        atexit.register(_leave, codes)
     _prepare_streams()
     interrupt_on_signals()
     try:
         code = _answer(words)
         sys.stdout.flush()
+        codes.append(code)
         return code
     except OSError as error:
         is_unread = isinstance(error, BrokenPipeError)
@@ -73,6 +74,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 128 + signal.SIGPIPE if is_unread else BAD_INPUT
     except KeyboardInterrupt:
         return UNKNOWN
+
+
+def _leave(codes: list[int]) -> None:
+    """The last thing at exit. Once the answer is out, there is no point in freeing each object."""
+    gc.freeze()
+    if codes:
+        os._exit(codes[0])
 
 
 def _prepare_streams() -> None:

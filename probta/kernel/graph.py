@@ -72,7 +72,7 @@ class _Graph:
         """Every multiple of f is to be a lower bound."""
         self.must_leave = task.must_end or not self.is_upper
         self.is_faultless = bool(task.faults) and self.side == task.every_input
-        self.cuts, self.paths = set(map(integer, item["cuts"])), dict(enumerate(map(tuple, item["paths"])))
+        self.cuts, self.paths = frozenset(map(integer, item["cuts"])), dict(enumerate(map(tuple, item["paths"])))
         self.conditions = dict(enumerate(map(task.read.condition, item["conditions"])))
         self.forms = {number: tuple(map(task.read.term, forms)) for number, forms in enumerate(item["forms"])}
         self.nodes = {n: Vertex(d, task, self.side, self.conditions, self.forms) for n, d in enumerate(item["nodes"])}
@@ -85,7 +85,9 @@ class _Graph:
     def _commands(self, location: int) -> dict[Path, tuple[Condition, Condition, list[tuple[Outcome, Any]]]]:
         """For each: its guard, where it needs a move, and its outcomes, each with the substitution of its updates."""
         found = {}
-        for path, guard, outcomes in commands(self.task, location, self.cuts):
+        if (key := (location, self.cuts)) not in self.task.commands:
+            self.task.commands[key] = list(commands(self.task, *key))
+        for path, guard, outcomes in self.task.commands[key]:
             needed = any_of(each.guard for each in outcomes if self._counts(each)) if self.is_upper else True
             afters = [partial(fold, combine=rebuilt, done=dict(each.updates)) for each in outcomes]
             found[path] = guard, all_of([guard, needed]), list(zip(outcomes, afters, strict=True))

@@ -13,7 +13,7 @@ denominator is 0 or less, no probability, cost or payoff is negative, and a coin
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import reduce
 from typing import Any, Literal, NamedTuple, TypeAlias
@@ -87,6 +87,8 @@ class Task:
     """Edges after which the program starts again from its input, because an observation has failed."""
     edges: Sequence[Any]
     """As the automaton has them. Calls and returns are not among the actions: see `calls.py`."""
+    commands: dict[tuple[int, frozenset[int]], Any] = field(default_factory=dict)
+    """By location and cut points, as far as they are worked out. Items for both bounds tend to share them."""
 
     @property
     def every_input(self) -> Side:

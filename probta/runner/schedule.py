@@ -17,7 +17,8 @@ _TURN_SECONDS = 0.1
 """Long enough to decide a small problem, which then goes to the same technique each time."""
 _FINISHING_SECONDS, _FINISHING_FACTOR = 2.0, 3
 """Solving and checking a state space take up to a few times as long as listing it did."""
-_SYMBOLIC_FACTOR, _SPARE_SHARE, _EDGES_PER_VARIABLE = 5, 1 / 2, 20
+_EARLY_FOR_A_LIMIT, _LATE_FOR_A_LIMIT = 2, 5
+_SPARE_SHARE, _EDGES_PER_VARIABLE = 1 / 2, 20
 _REFUND = 3 / 4
 """So a technique that keeps making progress gets four times its share."""
 
@@ -30,8 +31,9 @@ def share_for(problem: Problem, share: Share) -> Share:
     """Most techniques can only refute a threshold that mentions the inputs, and small programs need no structure."""
     if len(problem.variables) + len(problem.program.edges) // _EDGES_PER_VARIABLE < share.size:
         return share._replace(early=_SPARE_SHARE)
-    factor = _SYMBOLIC_FACTOR if share.is_symbolic and problem.question.limit else 1
-    return share._replace(early=share.early * factor, late=share.late * factor)
+    if share.is_symbolic and problem.question.limit:
+        return share._replace(early=share.early * _EARLY_FOR_A_LIMIT, late=share.late * _LATE_FOR_A_LIMIT)
+    return share
 
 
 class Schedule:

@@ -9,7 +9,7 @@ PROBTA_SHARES = {
     "counter": Share(early=6, is_brief=True),
     "factors": Share(early=8, size=12),
     "symmetry": Share(early=4, size=12),
-    "diagrams": Share(size=12),
+    "diagrams": Share(early=3 / 4, size=12),
     "likely": Share(shrinks=True),
     "inductive": Share(is_symbolic=True),
 }
