@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
@@ -37,22 +38,24 @@ def _obstacle(path: Path) -> str | None:
     return None if os.access(target.parent, os.W_OK) else "permission denied"
 
 
-def write_atomically(path: str | Path, content: str | bytes) -> None:
-    data = content.encode(errors="backslashreplace") if isinstance(content, str) else content
+def write_atomically(path: str | Path, content: str | bytes | Iterable[str]) -> None:
+    texts = [content] if isinstance(content, str | bytes) else content
+    pieces = (text.encode(errors="backslashreplace") if isinstance(text, str) else text for text in texts)
     try:
         if Path(path).exists() and not Path(path).is_file():
-            Path(path).write_bytes(data)  # A pipe or a device must not be replaced.
+            with Path(path).open("wb") as file:  # A pipe or a device must not be replaced.
+                file.writelines(pieces)
         else:
-            _replace(Path(path).resolve(), data)
+            _replace(Path(path).resolve(), pieces)
     except OSError as error:
         raise InputError(f"cannot write the file: {error.strerror}", str(path)) from error
 
 
-def _replace(target: Path, data: bytes) -> None:
+def _replace(target: Path, pieces: Iterable[bytes]) -> None:
     draft = target.with_name(f".{target.name[:100]}.{os.urandom(4).hex()}.tmp")
     try:
         with draft.open("xb") as file:
-            file.write(data)
+            file.writelines(pieces)
             file.flush()
             os.fsync(file.fileno())
         draft.replace(target)

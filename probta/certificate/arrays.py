@@ -17,14 +17,16 @@ _BEST_COMPRESSION = 1032
 
 
 def write_array(array: NDArray[Any]) -> dict[str, Any]:
+    """With the standard library's zlib and Base64, this would take longer than finding the numbers did."""
+    import pybase64
+    from isal import isal_zlib
+
     name = "float64"
     if array.dtype.kind != "f":
         largest = max(int(array.max(initial=0)), -int(array.min(initial=0)) - 1)
         name = next(name for name in _TYPES[np.int64] if largest <= np.iinfo(name).max)
-    raw = array.astype(np.dtype(name).newbyteorder("<")).tobytes()
-    # Computed floats hardly compress, and trying takes longer than finding them did.
-    packed = zlib.compress(raw, 0 if name == "float64" else 1)
-    return {"type": name, "length": array.size, "data": base64.b64encode(packed).decode()}
+    packed = isal_zlib.compress(np.ascontiguousarray(array, np.dtype(name).newbyteorder("<")).data, 1)
+    return {"type": name, "length": array.size, "data": pybase64.b64encode_as_string(packed)}
 
 
 def read_array(data: Any, element: type[Any], unpack: bool = True) -> NDArray[Any]:

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import json
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cache
+from itertools import chain
 from pathlib import Path
 from typing import Any, Literal
 
+from probta._files import write_atomically
 from probta._numbers import record_repr, write_bound, write_number
 from probta.certificate import migration, trust
 from probta.certificate.codec import Codec, Malformed, expect
@@ -33,6 +35,7 @@ FORMAT, VERSION = "probta-certificate", 3
 MAY_BE_UNDEFINED = "no run is shown to pass every observation; if there is none, the answer is undefined"
 MAY_BE_FAULTY = "the certificate does not rule out a fault in the input; a run that meets one counts as dropped"
 
+_PIECE = 2**16
 _Claim = Literal["safe", "unsafe", "bounds"]
 
 
@@ -63,6 +66,28 @@ def assemble(claim: str, lower: Extended, upper: Extended, evidence: Iterable[Ma
     """The items are JSON data already."""
     bounds = {"lower": write_number(lower), "upper": write_number(upper)}
     return {"format": FORMAT, "version": VERSION, "claim": claim, **bounds, "evidence": list(evidence)}
+
+
+def write(path: str | Path, certificate: Mapping[str, Any]) -> None:
+    write_atomically(path, chain(_pieces(certificate), "\n"))
+
+
+def _pieces(value: Any) -> Iterator[str]:
+    """As JSON. `json` would copy each array's Base64 three times, and search it for characters to escape."""
+    if not isinstance(value, Mapping):
+        yield json.dumps(value, separators=(",", ":"))
+        return
+    yield "{"
+    for number, (name, part) in enumerate(value.items()):
+        yield f"{',' * (number > 0)}{json.dumps(name)}:"
+        if name == "evidence":
+            items = (chain("," * (n > 0), _pieces(item)) for n, item in enumerate(part))
+            yield from chain("[", chain.from_iterable(items), "]")
+        elif name == "data" and value.keys() == {"type", "length", "data"}:
+            yield from chain('"', (part[at : at + _PIECE] for at in range(0, len(part), _PIECE)), '"')
+        else:
+            yield from _pieces(part)
+    yield "}"
 
 
 def read(path: str | Path) -> tuple[Any, str]:

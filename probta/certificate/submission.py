@@ -20,6 +20,9 @@ from probta.language import plain
 from probta.logic import State, Var, evaluate
 from probta.model import Problem
 
+_THREADED = 500_000
+"""An item with more numbers in arrays is compressed on two cores."""
+
 
 class Translation(NamedTuple):
     """Evidence in the kernel's terms. Nothing about it is trusted."""
@@ -113,6 +116,11 @@ def as_json(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [as_json(part) for part in value]
     if isinstance(value, Mapping):
+        if sum(getattr(part, "size", 0) for part in value.values()) > _THREADED:
+            from concurrent.futures import ThreadPoolExecutor
+
+            with ThreadPoolExecutor(2) as pool:
+                return dict(zip(value, pool.map(as_json, value.values()), strict=True))
         return {name: as_json(part) for name, part in value.items()}
     if isinstance(value, Fraction | float):
         return write_number(value)

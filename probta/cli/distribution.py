@@ -11,8 +11,8 @@ from dataclasses import replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
-from probta._files import write_atomically
 from probta._text import printable
+from probta.certificate.file import write
 from probta.cli import UNKNOWN, display, limits
 from probta.cli.arguments import problem_options, with_time_left
 from probta.errors import InputError
@@ -63,7 +63,7 @@ def run_distribution(arguments: argparse.Namespace, text: str, options: Options,
         display.print_warnings(found.warnings)
         _show(title, found)
     if found.certificate:
-        write_atomically(arguments.certificate, json.dumps(found.certificate, separators=(",", ":")) + "\n")
+        write(arguments.certificate, found.certificate)
     if arguments.csv:
         rows = ([*cells, *sheets.bound_cells(*ends)] for cells, ends in _rows(found))
         sheets.write_csv(arguments.csv, [[*found.names, "lower", "upper", "exact"], *rows])

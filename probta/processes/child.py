@@ -13,6 +13,7 @@ import traceback
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, BinaryIO, NoReturn, TypeAlias
 
 from probta.errors import InternalError, ProbTAError, Undecided
@@ -157,7 +158,10 @@ class Child:
 
 
 def _send(pipe: BinaryIO, message: object) -> None:
-    pipe.write(pickle.dumps(message, pickle.HIGHEST_PROTOCOL))
+    """It is pickled whole first, so that an error leaves no half message in the pipe. Long texts are copied once."""
+    pieces: list[bytes] = []
+    pickle.dump(message, SimpleNamespace(write=pieces.append), pickle.HIGHEST_PROTOCOL)
+    pipe.writelines(pieces)
     pipe.flush()
 
 

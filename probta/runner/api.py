@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
-from probta._files import require_writable, write_atomically
+from probta._files import require_writable
 from probta.errors import InputError
 from probta.language.formula import FormulaProblem
 from probta.model import Problem
@@ -86,7 +85,9 @@ def _run(
     require_writable(certificate)
     result = _solve(problem, replace(options, certify=True), listeners)
     if result.certificate and (result.verdict != "unknown" or not problem.has_claim):
-        write_atomically(certificate, json.dumps(result.certificate, separators=(",", ":")) + "\n")
+        from probta.certificate.file import write
+
+        write(certificate, result.certificate)
     return result
 
 
