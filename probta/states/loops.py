@@ -15,6 +15,7 @@ from probta.states.machine import (
     MULTIPLY,
     ROW,
     SET,
+    SWITCH,
     TEST,
     WIDTH,
 )
@@ -135,6 +136,12 @@ def explore(
                     at = code[at + 4]
                 else:
                     at = code[at + 5]
+                continue
+            if operation == SWITCH:
+                if registers[first] >= code[at + 2] and registers[first] <= code[at + 3]:
+                    at = code[at + WIDTH + registers[first] - code[at + 2]]
+                else:
+                    at = code[at + 4]
                 continue
             if operation == SET:
                 value = registers[code[at + 2]] + code[at + 3]

@@ -11,11 +11,11 @@ from __future__ import annotations
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, TypeAlias, TypeVar
 
 from probta import logic
 from probta.analysis.blocks import Blocks, Command, Outcome
-from probta.logic import FALSE, TRUE, Formula, Term, Var, conjuncts
+from probta.logic import FALSE, TRUE, Atom, Formula, Term, Var, all_of, conjuncts
 from probta.states.effects import Effects
 
 LIMIT = 2**61
@@ -33,13 +33,17 @@ MULTIPLY = 6  # r[a] = r[b] · r[c]
 DIVIDE = 7  # r[a] = r[b] // c
 MODULO = 8  # r[a] = r[b] % c
 LOOK = 9  # The effect depends on r[a]. The first such value also names the outcome's root b, and the others -1.
-OVERFLOW = 10
+SWITCH = 10  # If b ≤ r[a] ≤ c, go to the address in word r[a] - b after this instruction, and otherwise to d.
+OVERFLOW = 11
 
 ZERO = 0
 """This register holds 0. Register i, for each later field i, holds that field of the state."""
 
 _FAR = 2**63 - 1
+_FEWEST_CASES, _WIDEST_SWITCH, _MANY_CONDITIONS = 3, 1024, 16
 _Item = TypeVar("_Item")
+_Guarded: TypeAlias = tuple[list[Formula], _Item]
+"""With the conditions that are still to be tested."""
 
 
 class Code(NamedTuple):
@@ -59,6 +63,25 @@ def compiled(blocks: Blocks, tracked: Mapping[int, Sequence[Var]], fields: Mappi
         compiler.block(cut, blocks[cut])
     words = [word.address if isinstance(word, _Label) else word for line in compiler.code for word in line]
     return Code(words, [*entries, len(words)], compiler.registers, compiler.roots)
+
+
+def _cases(counts: Counter[Formula]) -> dict[int, Atom]:
+    """Disjoint conditions on one term, by the values that satisfy them. Empty if a test of one would serve more."""
+    tables = defaultdict[Term, dict[int, Atom]](dict)
+    for condition, _ in counts.most_common() if len(counts) >= _FEWEST_CASES else ():
+        if isinstance(condition, Atom) and tables[condition.form].keys().isdisjoint(values := _few_values(condition)):
+            tables[condition.form].update(dict.fromkeys(values, condition))
+    served = {form: [counts[case] for case in set(table.values())] for form, table in tables.items()}
+    form = max((f for f in served if len(served[f]) >= _FEWEST_CASES), key=lambda f: sum(served[f]), default=None)
+    return tables[form] if form is not None and sum(served[form]) >= max(counts.values()) else {}
+
+
+def _few_values(atom: Atom) -> list[int]:
+    """Those that satisfy it, if they are all small. Otherwise none."""
+    cuts = atom.cuts
+    if atom.starts or len(cuts) % 2 or max(map(abs, cuts)) > _WIDEST_SWITCH:
+        return []
+    return [value for pair in zip(cuts[::2], cuts[1::2], strict=True) for value in range(*pair)]
 
 
 class _Label:
@@ -109,10 +132,17 @@ class _Compiler:
     def _guarded(self, items: Sequence[tuple[Formula, _Item]], body: Callable[[_Item], None]) -> None:
         self._decide([(list(conjuncts(guard)), item) for guard, item in items if guard is not FALSE], body)
 
-    def _decide(self, items: Sequence[tuple[list[Formula], _Item]], body: Callable[[_Item], None]) -> None:
+    def _decide(self, items: Sequence[_Guarded[_Item]], body: Callable[[_Item], None]) -> None:
         """Run the body of each item whose conditions hold. A condition that items share is tested once for them."""
         counts = Counter(condition for conditions, _ in items for condition in conditions)
-        groups = defaultdict(list)
+        if len(common := {condition for condition in counts if counts[condition] == len(items)}) > _MANY_CONDITIONS:
+            with self._branch(all_of(common)):  # They mostly say that no other command is enabled.
+                self._decide([([c for c in conditions if c not in common], item) for conditions, item in items], body)
+            return
+        while cases := _cases(counts):
+            items = self._switch(cases, items, body)
+            counts = Counter(condition for conditions, _ in items for condition in conditions)
+        groups = defaultdict[Formula, list[_Guarded[_Item]]](list)
         for conditions, item in items:
             first = max(conditions, key=lambda c: (counts[c], -c.size), default=TRUE)
             groups[first].append(([condition for condition in conditions if condition is not first], item))
@@ -126,6 +156,27 @@ class _Compiler:
                 if otherwise:
                     begin_else()
                     self._decide(otherwise, body)
+
+    def _switch(
+        self, cases: Mapping[int, Atom], items: Sequence[_Guarded[_Item]], body: Callable[[_Item], None]
+    ) -> list[_Guarded[_Item]]:
+        """Decide the items that have one of these conditions, and return the others."""
+        groups, others = {case: list[_Guarded[_Item]]() for case in cases.values()}, []
+        for conditions, item in items:
+            if (case := next(filter(groups.__contains__, conditions), None)) is None:
+                others.append((conditions, item))
+            else:
+                groups[case].append(([condition for condition in conditions if condition is not case], item))  # type: ignore[index]
+        labels, after = {case: _Label() for case in groups}, _Label()
+        self._jump_by(cases[min(cases)].form, {value: labels[case] for value, case in cases.items()}, after)
+        known = len(self._known)
+        for case, group in groups.items():
+            self._place(labels[case])
+            self._decide(group, body)
+            self._jump(TRUE, after, after)
+            self._forget(known)
+        self._place(after)
+        return others
 
     @contextmanager
     def _branch(self, condition: Formula) -> Iterator[Callable[[], None]]:
@@ -145,13 +196,21 @@ class _Compiler:
         self._place(labels[-1])
         self._forget(known)
 
+    def _jump_by(self, term: Term, targets: Mapping[int, _Label], otherwise: _Label) -> None:
+        self._add(SWITCH, self._term(term), min(targets), max(targets), otherwise)
+        table = [targets.get(value, otherwise) for value in range(min(targets), max(targets) + 1)]
+        for first in range(0, len(table), WIDTH):
+            self._add(*table[first : first + WIDTH])
+
     def _jump(self, formula: Formula, yes: _Label, no: _Label) -> None:
         if isinstance(formula, logic.Truth):
             self._add(TEST, ZERO, 0, 0, yes if formula.value else no, no)
-        elif isinstance(formula, logic.Atom):
+        elif isinstance(formula, Atom) and formula.starts and len(formula.cuts) > 1:
+            self._jump(~formula, no, yes)
+        elif isinstance(formula, Atom) and len(formula.cuts) >= 2 * _FEWEST_CASES and _few_values(formula):
+            self._jump_by(formula.form, dict.fromkeys(_few_values(formula), yes), no)
+        elif isinstance(formula, Atom):
             register, intervals = self._term(formula.form), formula.intervals
-            if len(intervals) > 1 and formula.starts:
-                intervals, yes, no = (~formula).intervals, no, yes  # type: ignore[attr-defined]
             for left, (low, high) in enumerate(intervals, 1 - len(intervals)):
                 ends = (
                     max(-_FAR, min(end, _FAR))
@@ -161,14 +220,23 @@ class _Compiler:
                 if left:
                     self._place(after)
         else:
-            *others, last = sorted(formula.children, key=lambda operand: operand.size)
-            known = len(self._known)
-            for operand in others:
-                after = _Label()
-                self._jump(operand, *((after, no) if isinstance(formula, logic.And) else (yes, after)))  # type: ignore[arg-type]
+            is_or = isinstance(formula, logic.Or)
+            # A conjunction fails where one of the negations holds, so both are a search for an operand that decides.
+            deciding = [operand if is_or else ~operand for operand in formula.children]  # type: ignore[operator]
+            self._any(deciding, *((yes, no) if is_or else (no, yes)))  # type: ignore[arg-type]
+
+    def _any(self, formulas: list[Formula], yes: _Label, no: _Label) -> None:
+        known = len(self._known)
+        *others, last = sorted(formulas, key=lambda formula: formula.size)
+        if sum(isinstance(formula, logic.And) for formula in formulas) >= _FEWEST_CASES:
+            self._guarded([(formula, yes) for formula in [*others, last]], lambda to: self._jump(TRUE, to, to))
+            self._jump(TRUE, no, no)
+        else:
+            for formula in others:
+                self._jump(formula, yes, after := _Label())
                 self._place(after)
-            self._jump(last, yes, no)  # type: ignore[arg-type]
-            self._forget(known)
+            self._jump(last, yes, no)
+        self._forget(known)
 
     def _term(self, term: Term) -> int:
         if term not in self._known:
