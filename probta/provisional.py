@@ -9,12 +9,12 @@ from probta._lazy import lazy
 
 __all__ = [
     "F64", "I32", "I64", "LARGEST_EXPONENT", "U8", "Applied", "Child", "ClosedForm", "Diagrams", "Effect", "Effects",
-    "Every", "Exp", "Factors", "Ghost", "Graph", "Integers", "Kernel", "KernelError", "Listing", "Logarithm", "Move",
-    "Part", "Power", "Prover", "Region", "RegionGraph", "Select", "Shape", "Sign", "Store", "Symmetry", "Unrolled",
-    "applied", "are_interchangeable", "attaining", "best_first", "bound_variable", "check_closed_form",
-    "compile_source", "cycles", "exact_values", "float_bounds", "fold", "for_all", "fraction", "fused_ahead",
-    "input_ranges", "is_possible", "kernel", "leading_to", "listing_of", "nodes_of", "plus", "prefetch", "rebuilt",
-    "select", "sorter", "unrolled",
+    "Every", "Exp", "Factors", "Ghost", "Graph", "Integers", "Kernel", "KernelError", "Layers", "Listing", "Logarithm",
+    "MergedTable", "Merging", "Move", "Part", "Power", "Prover", "Region", "RegionGraph", "Select", "Shape", "Sign",
+    "Store", "Unrolled", "applied", "attaining", "best_first", "bound_variable", "check_closed_form", "compile_source",
+    "cycles", "exact_values", "float_bounds", "fold", "for_all", "fraction", "fused_ahead", "input_ranges",
+    "is_possible", "keeps_values", "kernel", "leading_to", "listing_of", "nodes_of", "plus", "prefetch", "rebuilt",
+    "select", "unrolled",
 ]  # fmt: skip
 
 if TYPE_CHECKING:
@@ -23,8 +23,9 @@ if TYPE_CHECKING:
     from probta.certificate.diagrams import Diagrams
     from probta.certificate.factors import Factors, Shape, Unrolled, unrolled
     from probta.certificate.itinerary import input_ranges
+    from probta.certificate.layers import Layers
+    from probta.certificate.quotient import MergedTable, keeps_values
     from probta.certificate.region_graph import Ghost, Move, Prover, Region, RegionGraph
-    from probta.certificate.symmetry import Symmetry, are_interchangeable, sorter
     from probta.jit import F64, I32, I64, U8, Integers, Kernel, KernelError, compile_source, kernel, prefetch
     from probta.logic.arrays import bound_variable, for_all, select
     from probta.logic.nodes import Applied, Every, Exp, Logarithm, Power, Select, Sign, Store
@@ -35,7 +36,7 @@ if TYPE_CHECKING:
     from probta.mdp.floats.solver import float_bounds
     from probta.model.problem import nodes_of
     from probta.processes.child import Child
-    from probta.states import LARGEST_EXPONENT, Effect, Effects, Graph, Listing, fused_ahead, listing_of, plus
+    from probta.states import LARGEST_EXPONENT, Effect, Effects, Graph, Listing, Merging, fused_ahead, listing_of, plus
 else:
     __getattr__, __dir__ = lazy(
         __name__,
@@ -45,7 +46,8 @@ else:
             "probta.certificate.diagrams": ["Diagrams"],
             "probta.certificate.itinerary": ["input_ranges"],
             "probta.certificate.factors": ["Factors", "Shape", "Unrolled", "unrolled"],
-            "probta.certificate.symmetry": ["Symmetry", "are_interchangeable", "sorter"],
+            "probta.certificate.layers": ["Layers"],
+            "probta.certificate.quotient": ["MergedTable", "keeps_values"],
             "probta.jit": [
                 "F64", "I32", "I64", "U8", "Integers", "Kernel", "KernelError", "compile_source", "kernel", "prefetch",
             ],
@@ -60,7 +62,8 @@ else:
             "probta.mdp.floats.solver": ["float_bounds"],
             "probta.processes.child": ["Child"],
             "probta.states": [
-                "LARGEST_EXPONENT", "Effect", "Effects", "Graph", "Listing", "fused_ahead", "listing_of", "plus",
+                "LARGEST_EXPONENT", "Effect", "Effects", "Graph", "Listing", "Merging", "fused_ahead", "listing_of",
+                "plus",
             ],
         },
     )  # fmt: skip

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from probta.analysis.blocks import fuse, needed_variables
 from probta.certificate import states
-from probta.certificate.explicit import envelope, sides, witness_of
+from probta.certificate.explicit import LookUp, envelope, sides, witness_of
 from probta.certificate.proved import Solver, require
 from probta.certificate.submission import Translation, checker_of, kernel_errors, kernel_solver
 from probta.errors import InvalidEvidence
@@ -27,7 +27,7 @@ from probta.kernel.task import Bounds, Task, read_task
 from probta.language import plain
 from probta.logic import Var
 from probta.model import Feature, Problem
-from probta.states import Graph, Listing, listing_of
+from probta.states import Graph, Listing, Merging, listing_of
 from probta.states.graph import maker_of
 from probta.states.packing import Field, Layout
 
@@ -101,7 +101,14 @@ class Table(Evidence):
                 require(array is None or array.shape == (count,), "rows: states and entries differ in number")
 
 
-def translated(evidence: Table, problem: Problem, smt: Solver) -> Translation:
+def translated(
+    evidence: Table,
+    problem: Problem,
+    smt: Solver,
+    merging: Merging | None = None,
+    through: Callable[[LookUp], LookUp] = lambda rows: rows,
+) -> Translation:
+    """The last two are for the rule `quotient`, whose module vouches for the merging."""
     evidence.compare_lengths()
     tracked, initial, (every, one) = evidence.tracked, problem.program.initial, sides(problem)
     require(initial in tracked, "cut points: the initial location is none")
@@ -116,7 +123,7 @@ def translated(evidence: Table, problem: Problem, smt: Solver) -> Translation:
     require(0 <= (count or 0) <= len(words), "starts: there are not that many rows")
     if not len(words):
         return states.translated(states.States(tracked, (), count, state), problem, smt)
-    graph = maker_of(rows.states, problem, tracked, evidence.runs_ahead)
+    graph = maker_of(rows.states, problem, tracked, evidence.runs_ahead, merging)
     number = graph.number if graph else _finder(layout, words)
 
     def look_up(location: int, values: tuple[int, ...]) -> tuple[float, int | None] | None:
@@ -124,7 +131,7 @@ def translated(evidence: Table, problem: Problem, smt: Solver) -> Translation:
             return None
         return getattr(rows, one)[row], None if rows.commands is None else int(rows.commands[row])
 
-    witness = None if state is None else witness_of(evidence, problem, state, look_up, len(words))
+    witness = None if state is None else witness_of(evidence, problem, state, through(look_up), len(words))
     own_row = witness and number(initial, [witness.initial_state[var] for var in tracked[initial]])
     starts = words[: count or 0].ravel()
     require((layout.cut_numbers(starts) == layout.cuts.index(initial)).all(), "starts: one is at another location")

@@ -15,7 +15,7 @@ from probta.logic.data import Reader
 from probta.model import Problem
 
 _LANGUAGES = {"pgcl": "pGCL", "prism": "PRISM", "jani": "JANI"}
-_ARITHMETIC = dict.fromkeys(["table", "flow", "factors", "symmetry"], "NumPy's arithmetic") | {
+_ARITHMETIC = dict.fromkeys(["table", "flow", "quotient", "layers", "factors"], "NumPy's arithmetic") | {
     "counter": "FLINT's and NumPy's arithmetic",
     "diagrams": "the library of decision diagrams",
 }

@@ -35,7 +35,7 @@ from .terms import Condition, Ratio, all_of, any_of, has_sign, negation, substit
 from .views import View, doubtful_and_owing
 
 RULES_FOR_CALLS = ("equations", "summaries")
-RULES = ("graph", "table", "counter", "draws", "factors", "diagrams", "symmetry", *RULES_FOR_CALLS)
+RULES = ("graph", "table", "quotient", "layers", "counter", "draws", "factors", "diagrams", *RULES_FOR_CALLS)
 VALUE: Data = {"about": "value"}
 _RELATIONS = {"<=": le, "<": lt, ">=": ge, ">": gt}
 

@@ -89,6 +89,8 @@ class Listing:
                 free = word, shift + bits
         self.order = np.argsort(keys := _keys(self.words))
         self.keys, self.cuts = keys[self.order], self.words[self.order, 0] & 2**cut_bits - 1
+        self.representatives: Callable[[int, Columns], Columns] = lambda _, states: states
+        """Whose rows stand for the states that a step leads to. Other rules replace this."""
 
     def states(self, rows: Array, **others: Array) -> Columns:
         words = self.words[rows]

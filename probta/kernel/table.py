@@ -47,9 +47,7 @@ _CHUNK, _LARGEST_EXPONENT, _TINY = 2**16, 2**18, 2.0**-1020
 
 
 def check(task: Task, item: Data, solver: Solver) -> Bounds:
-    table = Table(task, item, solver)
-    is_faultless = [table.check_rows(side) for side in table.bounds]
-    return table.conclusion()._replace(is_faultless=any(is_faultless))
+    return Table(task, item, solver).checked()
 
 
 def exact(numbers: Any) -> Array:
@@ -69,7 +67,7 @@ def values_of(function: Function, states: Columns) -> Array:
     return values
 
 
-def _amount(function: Function, states: Columns, kind: type) -> Array:
+def amount(function: Function, states: Columns, kind: type) -> Array:
     """Exact, or with at most three roundings and no underflow."""
     above, below = map(states, function.ratio)
     is_plain = kind is not object and above.dtype == below.dtype == np.int64 and function == Function(function.ratio)
@@ -97,9 +95,11 @@ def transitions(listing: Listing, steps: Steps, states: Columns, kind: type) -> 
     for step, share in steps.items() if states.size else ():
         at, taking = states.where(states(step.guard))
         if taking.size:
-            probability = _amount(Function(step.factor.times(Ratio(*share.as_integer_ratio()))), taking, kind)
+            probability = amount(Function(step.factor.times(Ratio(*share.as_integer_ratio()))), taking, kind)
             after = taking.after(dict(zip(listing.listed.get(step.target, ()), step.values, strict=True)))
-            found = listing.find(step.target, after) if step.target >= 0 else np.full(taking.size, -1)
+            found = np.full(taking.size, -1)
+            if step.target >= 0:
+                found = listing.find(step.target, listing.representatives(step.target, after))
             yield Transition(step, at, taking, after, probability, found)
 
 
@@ -117,6 +117,10 @@ class Table:
         self.moves = Moves(task, solver, self.listing.listed, list(map(integer, item.get("ahead", ()))))
         self._is_faultless = False
         require(all((bounds >= 0).all() for bounds in self.bounds.values()), "rows: a bound is negative or no number")
+
+    def checked(self) -> Bounds:
+        is_faultless = [self.check_rows(side) for side in self.bounds]
+        return self.conclusion()._replace(is_faultless=any(is_faultless))
 
     def conclusion(self) -> Bounds:
         """What follows if the rows' bounds are right."""
@@ -191,12 +195,12 @@ class Table:
             # A term is rounded at most nine times, each time by 2^-53 of its size. Then come the additions.
             error = 10 * 2.0**-53 + 2 * len(steps) * float(np.finfo(np.longdouble).eps)
             for transition in transitions(self.listing, steps, enabled, kind):
-                amounts, is_progress = self._outcome(side, transition, kind)
+                parts, is_progress = self._outcome(side, transition, kind)
                 progress[transition.at] |= is_progress
-                for amount in amounts:
-                    term = transition.probability * amount
+                for part in parts:
+                    term = transition.probability * part
                     if kind is not object:  # `_TINY` is far more than underflow can cost the whole sum.
-                        term = np.where(amount < 0, term * (1 + error) - _TINY, term * (1 - error))
+                        term = np.where(part < 0, term * (1 + error) - _TINY, term * (1 - error))
                     gain[transition.at] += term
             is_better = (gain > gains[index]) | (gain == gains[index]) & progress
             is_taken = is_better if is_chosen else ~is_better
@@ -209,19 +213,19 @@ class Table:
         step, _, states, after, _, found = transition
         task, target, bound, rank = self.task, step.target, states.column("bound"), states.column("rank")
         is_hit = target == PAID and task.ceiling == 1  # Its payoff counts as the next bound, so that the two can tie.
-        earned = [] if is_hit or step.earned == NOTHING else [_amount(step.earned, states, kind)]
+        earned = [] if is_hit or step.earned == NOTHING else [amount(step.earned, states, kind)]
         beyond = task.trivial(side) if target >= 0 else INFINITY if target == DROPPED and task.must_end else is_hit
         following, is_endless = np.where(found < 0, float(beyond), self.bounds[side][found]), bound == INFINITY
         next_rank, sign = self.ranks[found], 1 if side == "lower" else -1
         progress, finite = (found < 0) | (following != bound) | (next_rank < rank), np.where(is_endless, 0, bound)
         change = sign * (exact(following) - exact(finite) if kind is object else following - finite)
-        is_rewarded = sum(amount > 0 for amount in earned) > 0
+        is_rewarded = sum(part > 0 for part in earned) > 0
         if is_endless.any():  # Only the gain's sign matters: a lower level counts ∞, the same one 0, all else below 0.
             fall = np.where(following < INFINITY, -1, np.where(found < 0, 1, (rank >> 32) - (next_rank >> 32)))
             change = np.where(is_endless, np.where(fall > 0, sign * INFINITY, fall), change)
-            earned = [np.where(is_endless & (amount < INFINITY), 0, amount) for amount in earned]
+            earned = [np.where(is_endless & (part < INFINITY), 0, part) for part in earned]
         index, missing = after.where(found < 0)
         if target in self.moves.ahead:  # These states keep the `bound` and the `rank` of the row that they come from.
             change[index], progress[index] = self._gains(side, self.moves.at(target), missing, kind)
         self._is_faultless &= not (step.is_faulty or (target >= 0 and missing.size and target not in self.moves.ahead))
-        return [change, *(sign * amount for amount in earned)], progress | is_rewarded
+        return [change, *(sign * part for part in earned)], progress | is_rewarded

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from probta._lazy import lazy
 from probta.states.ahead import fused_ahead
 from probta.states.effects import LARGEST_EXPONENT, Effect, Effects, plus
+from probta.states.merging import Merging
 
 if TYPE_CHECKING:
     from probta.states.graph import Graph, listing_of
@@ -17,4 +18,4 @@ else:
         __name__, {"probta.states.graph": ["Graph", "listing_of"], "probta.states.packing": ["Listing"]}
     )
 
-__all__ = ["LARGEST_EXPONENT", "Effect", "Effects", "Graph", "Listing", "fused_ahead", "listing_of", "plus"]
+__all__ = ["LARGEST_EXPONENT", "Effect", "Effects", "Graph", "Listing", "Merging", "fused_ahead", "listing_of", "plus"]

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import chain
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -22,9 +23,11 @@ from probta.states.ahead import fused_ahead
 from probta.states.effects import Effects
 from probta.states.loops import EXPANDED, NODES, ROWS, STATES, TRANSITIONS
 from probta.states.machine import WIDTH, compiled
+from probta.states.merging import Merging
 from probta.states.nodes import Nodes
 from probta.states.numbering import Numbering, Trie, find, with_room
 from probta.states.packing import Layout, Listing, fitting, shared_places
+from probta.states.representatives import fitting_for, representatives
 
 _MOST = 2**31 - 2**24
 """A graph has at most this many states, rows or transitions, because they are numbered with 32 bits."""
@@ -46,13 +49,19 @@ class Graph:
     """Raises OverflowError rather than leave the range of machine integers."""
 
     def __init__(
-        self, problem: Problem, tracked: Mapping[int, Sequence[Var]], listing: Listing, runs_ahead: bool = False
+        self,
+        problem: Problem,
+        tracked: Mapping[int, Sequence[Var]],
+        listing: Listing,
+        runs_ahead: bool = False,
+        merging: Merging | None = None,
     ) -> None:
         """The listed states get the first numbers. Raises ValueError if the listing or the cut points make no sense.
 
-        With `runs_ahead`, the commands are those of `fused_ahead`.
+        With `runs_ahead`, the commands are those of `fused_ahead`. With `merging`, transitions lead to representatives,
+        the listed states get its fixed values, and no two variables may share a field.
         """
-        self.runs_ahead = runs_ahead
+        self.runs_ahead, self.merging = runs_ahead, merging
         self.problem, self.tracked = problem, {cut: tuple(variables) for cut, variables in tracked.items()}
         self._layout = layout = Layout(listing.fields, dict(listing.places), self.tracked)
         self._words = np.array(listing.words, np.int64)
@@ -76,6 +85,15 @@ class Graph:
         self._cells: NDArray[np.uint32] | None = None
         self._arrays = [np.zeros(1, np.int32) for _ in range(5)]
         self._changes = 0
+        self._merged = representatives(None, layout)
+        if merging:
+            if len(set(layout.places.values())) < len(layout.places):
+                raise ValueError("two variables share a field")
+            self._repack(self._ranges.reshape(-1, 2).tolist())
+            if merging.fixed:
+                kept, new = self._merged.patterns[: 2 * self._layout.width].reshape(-1, 2).T
+                masks = self._layout.masks[self._layout.cut_numbers(self._words)]
+                self._words = (self._words.reshape(masks.shape) & kept | new & masks).ravel()
 
     @classmethod
     def of(cls, problem: Problem, tracked: Mapping[int, Sequence[Var]], listing: Listing, runs_ahead: bool) -> Graph:
@@ -100,6 +118,11 @@ class Graph:
     @property
     def expanded(self) -> int:
         return int(self._counts[EXPANDED])
+
+    @property
+    def widest(self) -> int:
+        """The greatest difference between two values that one variable has had."""
+        return int((self._ranges[1::2] - self._ranges[::2]).max())
 
     @property
     def fits_floats(self) -> bool:
@@ -141,7 +164,7 @@ class Graph:
             status = loops.explore(
                 until, budget, _NODE_BUDGET, self._counts, self._code, self._entries, self._registers, pending,
                 layout.table.ravel(), self._ranges, layout.masks.ravel(),
-                self._states(budget + self._most_per_state), self._trie, *self._arrays,
+                self._states(budget + self._most_per_state), self._merged, self._trie, *self._arrays,
             )  # fmt: skip
             if status == loops.OVERFLOWED:
                 raise OverflowError("the arithmetic could overflow")
@@ -188,10 +211,16 @@ class Graph:
         return ranges.ravel()
 
     def _widen(self, field: int) -> None:
-        old, ranges = self._layout, self._ranges.reshape(-1, 2).tolist()
+        ranges = self._ranges.reshape(-1, 2).tolist()
         # Twice the need, so that a field which grows in both directions is not moved at every step.
         ranges[field] = [2 * end if abs(end) < 2**59 else end for end in ranges[field]]
-        self._layout = new = Layout(fitting(ranges), old.places, self.tracked)
+        self._repack(ranges)
+
+    def _repack(self, ranges: list[list[int]]) -> None:
+        old = self._layout
+        fields = fitting_for(self.merging, old.places, ranges) if self.merging else fitting(ranges)
+        self._layout = new = Layout(fields, old.places, self.tracked)
+        self._merged = representatives(self.merging, new)
         words, self._cells = np.zeros(self.size * new.width, np.int64), None
         loops.repack(self.size, self._words, old.table.ravel(), words, new.table.ravel(), new.masks.ravel())
         self._words = words
@@ -207,17 +236,24 @@ class Graph:
 
 
 def maker_of(
-    listing: Listing, problem: Problem, tracked: Mapping[int, Sequence[Var]], runs_ahead: bool
+    listing: Listing,
+    problem: Problem,
+    tracked: Mapping[int, Sequence[Var]],
+    runs_ahead: bool,
+    merging: Merging | None = None,
 ) -> Graph | None:
     """The graph that made the listing in this process, if it has these arguments and has not grown since."""
     graph, changes = _made_from.get(listing, (None, 0))
-    wanted = problem, tracked, runs_ahead, changes
-    return graph if graph and (graph.problem, graph.tracked, graph.runs_ahead, graph._changes) == wanted else None
+    own = graph and (graph.problem, graph.tracked, graph.runs_ahead, graph.merging, graph._changes)
+    return graph if own == (problem, tracked, runs_ahead, merging, changes) else None
 
 
-def listing_of(tracked: Mapping[int, Sequence[Var]], sections: Mapping[int, Any]) -> Listing:
-    """From a matrix for some cut points, with a row for each state and a column for each tracked variable."""
-    places = shared_places(tracked)
+def listing_of(tracked: Mapping[int, Sequence[Var]], sections: Mapping[int, Any], shares: bool = True) -> Listing:
+    """From a matrix for some cut points, with a row for each state and a column for each tracked variable.
+
+    Unless it `shares` them, each variable gets a field of its own.
+    """
+    places = shared_places(tracked if shares else {0: [*dict.fromkeys(chain(*tracked.values()))]})
     matrices = {cut: np.asarray(values, np.int64) for cut, values in sections.items()}
     ranges = [(0, len(tracked) - 1)] + [(0, 0)] * max(places.values(), default=0)
     for cut, matrix in matrices.items():

@@ -20,6 +20,7 @@ from probta.states.machine import (
     WIDTH,
 )
 from probta.states.numbering import Numbering, Trie
+from probta.states.representatives import Representatives
 
 # Positions in the array `counts`.
 STATES, EXPANDED, ROWS, TRANSITIONS, NODES, OUTGROWN_FIELD = range(6)
@@ -75,9 +76,12 @@ def _calculate(code: I64, at: int, registers: I64) -> int:
     return 1
 
 
-def _enter(pending: I64, waiting: int, states: Numbering, targets: I32, counts: I64) -> int:
+def _enter(pending: I64, waiting: int, states: Numbering, merged: Representatives, targets: I32, counts: I64) -> int:
     """Number the pending successors. Each is its words, its transition and room for its hash."""
     width, size = states.width, counts[STATES]
+    if len(merged.patterns) or len(merged.modules):
+        for at in range(0, waiting * (width + 2), width + 2):
+            merged.replace(pending[at : at + width])
     for at in range(0, waiting * (width + 2), width + 2):
         hashed = pending[at + width + 1] = states.hash(pending, at)
         prefetch(states.cells, states.home(hashed))
@@ -96,7 +100,7 @@ def _enter(pending: I64, waiting: int, states: Numbering, targets: I32, counts: 
 @kernel
 def explore(
     until: int, budget: int, node_budget: int, counts: I64, code: I64, entries: I64, registers: I64, pending: I64,
-    fields: I64, ranges: I64, masks: I64, states: Numbering, trie: Trie,
+    fields: I64, ranges: I64, masks: I64, states: Numbering, merged: Representatives, trie: Trie,
     choices: I32, rows: I32, kinds: I32, targets: I32, weights: I32,
 ) -> int:  # fmt: skip
     """Expand states in order, up to number `until`, or until a budget of nodes or of anything else has been added.
@@ -116,7 +120,7 @@ def explore(
     effect = 0
     while state < last_state and row < last_row and transition < last_transition and counts[NODES] < last_node:
         if waiting >= BATCH or state == counts[STATES]:
-            waiting = _enter(pending, waiting, states, targets, counts)
+            waiting = _enter(pending, waiting, states, merged, targets, counts)
             if state == counts[STATES]:
                 break
         source = state * width
@@ -195,7 +199,7 @@ def explore(
         choices[state] = row
         counts[ROWS] = row
         counts[TRANSITIONS] = transition
-    _enter(pending, waiting, states, targets, counts)
+    _enter(pending, waiting, states, merged, targets, counts)
     counts[EXPANDED] = state
     rows[counts[ROWS]] = counts[TRANSITIONS]
     return status

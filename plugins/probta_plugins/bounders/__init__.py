@@ -8,7 +8,8 @@ PROBTA_SHARES = {
     # It declines or wins within seconds, however many states there are.
     "counter": Share(early=6, is_brief=True),
     "factors": Share(early=8, size=12),
-    "symmetry": Share(early=4, size=12),
+    "quotient": Share(early=8, late=3, size=12),
+    "layers": Share(early=8, late=3),
     "diagrams": Share(early=3 / 4, size=12),
     "likely": Share(shrinks=True),
     "inductive": Share(is_symbolic=True),

@@ -13,7 +13,7 @@ from probta import Undecided
 from probta.certificate.table import Rows, Table
 from probta.interfaces import GOAL, Bounds, Evidence, Mdp
 from probta.logic import INFINITY, Var
-from probta.provisional import Graph, listing_of
+from probta.provisional import Graph, Merging, listing_of
 from probta_plugins.bounders.explicit.space import Point, Space
 
 
@@ -31,14 +31,15 @@ class _Progress(NamedTuple):
 class Packed:
     """Raises OverflowError rather than leave the range of machine integers."""
 
-    def __init__(self, space: Space, points: Sequence[Point]) -> None:
+    def __init__(self, space: Space, points: Sequence[Point], merging: Merging | None = None) -> None:
         """The points are numbered cut point by cut point, and none is expanded yet."""
         sections: dict[int, list[Point]] = {}
         for point in points:
             sections.setdefault(point[0], []).append(point)
         matrices = {cut: np.array(section, np.int64)[:, 1:] for cut, section in sections.items()}
         self.space = space
-        self.graph = Graph(space.problem, space.tracked, listing_of(space.tracked, matrices), space.runs_ahead)
+        listing = listing_of(space.tracked, matrices, shares=not merging)
+        self.graph = Graph(space.problem, space.tracked, listing, space.runs_ahead, merging)
 
     def expand(self, until: int | None = None, transitions: float = INFINITY) -> Iterator[None]:
         """Breadth first, up to a state or to about so many transitions. Raises the problem's faults.
@@ -122,7 +123,12 @@ class Packed:
             self.commands(bounds.strategy) if needs_strategy and np.diff(self.graph.arrays[0]).max() > 1 else None,
             np.asarray(bounds.ranks[:size], np.int64) if needs_ranks and bounds.ranks is not None else None,
         )
-        return [Table(self.space.tracked, {}, starts or 0, state, rows, self.space.runs_ahead)]
+        table = Table(self.space.tracked, {}, starts or 0, state, rows, self.space.runs_ahead)
+        if not self.graph.merging:
+            return [table]
+        from probta.provisional import MergedTable
+
+        return [MergedTable(table, self.graph.merging)]
 
 
 def _fraction(number: Any) -> Any:

@@ -60,7 +60,7 @@ class Prover:
             if self.context.problem.observations and self.fragment.size <= MOST_RESTARTED and self.fragment.is_closed:
                 yield from self._by_dividing()
             self.fragment = self.fragment.for_floats()
-        is_promising = yield from self._in_floats()
+        is_promising = yield from self.in_floats()
         if self.fragment.is_closed and is_promising and not self.context.settles():
             return (yield from self._exactly())
         return is_promising
@@ -84,7 +84,7 @@ class Prover:
             if is_upper_wanted:
                 yield exact_table(self.fragment, upper, self.starts, None)
 
-    def _in_floats(self) -> Generator[Evidence, None, bool]:
+    def in_floats(self) -> Generator[Evidence, None, bool]:
         fragment, solve = self.fragment, self.context.mdp.bounds
         bounds = solve(fragment.mdp(for_upper=not self.is_max))
         self._strategies[not self.is_max] = bounds.strategy

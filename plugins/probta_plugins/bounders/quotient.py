@@ -1,0 +1,152 @@
+"""Listing one state for all that behave alike: identical modules are sorted, and dead variables are forgotten.
+
+This guesses, and the kernel says whether a guess is right. See docs/reference/states.md.
+"""
+
+from __future__ import annotations
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+from itertools import chain
+
+from probta import Undecided
+from probta.analysis import Command, Outcome
+from probta.interfaces import Bounder, Context, Evidence
+from probta.logic import FALSE, Atom, Const, Var, atoms, conjuncts
+from probta.model import Feature
+from probta.provisional import Merging
+from probta_plugins.bounders.explicit.inputs import all_starts
+from probta_plugins.bounders.explicit.space import Space
+from probta_plugins.bounders.forward import in_loops
+
+_MOST_EDGES, _MOST_STARTS, _MOST_STATES = 50_000, 10_000, 30_000_000
+_FEWEST_VALUES, _FEWEST_DEAD = 8, 8
+"""Of a control variable, and of the variables that are dead at one of its values on average."""
+
+
+class QuotientStates(Bounder):
+    """Every reachable state, up to the order of identical modules and the values of dead variables."""
+
+    libraries = ("numpy",)
+    handles = Feature.ALL
+
+    def bounds(self, context: Context) -> Iterator[Evidence | None]:
+        problem = context.problem
+        if len(problem.program.edges) > _MOST_EDGES or not in_loops(problem):
+            raise Undecided("it needs a loop")
+        space = Space(problem)
+        commands = [command for block in space.blocks.values() for command in block if command.guard is not FALSE]
+        tracked = [*dict.fromkeys(chain(*space.tracked.values()))]
+        modules, merging = _numbered(tracked, commands), _forgetting(tracked, commands)
+        if not (modules or merging.dead):
+            raise Undecided("it finds neither numbered modules nor dead variables")
+        starts = all_starts(context, space, _MOST_STARTS)
+        from probta.provisional import keeps_values
+        from probta_plugins.bounders.explicit.packed import Packed
+        from probta_plugins.bounders.explicit.solving import Prover
+
+        is_right = partial(keeps_values, problem, space.tracked)
+        if not (merging.dead and is_right(merging)):
+            merging = _interchangeable(modules, _pointers(modules, tracked, commands), is_right)
+        try:
+            packed = Packed(space, starts, merging)
+            for _ in packed.expand():
+                if packed.graph.size > _MOST_STATES:
+                    raise Undecided(f"there are more than {_MOST_STATES:,} states")
+                yield None
+        except OverflowError as error:
+            raise Undecided("its numbers are too long to pack") from error
+        if starts and packed.graph.fits_floats:
+            context.next_round()
+            context.begin_finishing()
+            yield from Prover(context, packed, len(starts), covers=True).in_floats()
+
+
+def _numbered(tracked: list[Var], commands: list[Command]) -> dict[int, list[Var]]:
+    """Copies of a module have names that differ in one number, which the first may lack, and are used equally often."""
+    uses, own = Counter[Var](), defaultdict[int, dict[tuple[str, str], Var]](dict)
+    for command in commands:
+        uses.update(command.guard.variables)
+        uses.update(chain.from_iterable(outcome.updates for outcome in command.outcomes))
+    for var in tracked:
+        if "'" not in var.name and (match := re.fullmatch(r"([^\d.]*?)_?(\d+)(.*)|([^.]*)()(\..*)", var.name)):
+            stem, number, rest = (part for part in match.groups() if part is not None)
+            own[int(number or -1)][stem + rest, var.sort] = var
+    alike = defaultdict[object, dict[int, list[Var]]](dict)
+    for number, named in sorted(own.items()):
+        alike[frozenset((stem, uses[var]) for stem, var in named.items())][number] = [named[s] for s in sorted(named)]
+    modules = max(alike.values(), key=len, default={})
+    return modules if len(modules) > 1 else {}
+
+
+def _pointers(modules: Mapping[int, list[Var]], tracked: list[Var], commands: list[Command]) -> list[Var]:
+    """Variables that are set to each module's number, and tested for it."""
+    stored, tested = defaultdict[Var, set[int]](set), defaultdict[object, set[int]](set)
+    for outcome in (outcome for command in commands for outcome in command.outcomes):
+        for var, value in outcome.updates.items():
+            stored[var].update([value.value] if isinstance(value, Const) else [])
+    for atom in atoms(*(command.guard for command in commands)):
+        tested[atom.form].update(_pinned(atom))
+    members = set(chain(*modules.values()))
+    return [var for var in tracked if var not in members and modules.keys() <= stored[var] & tested[var]]
+
+
+def _interchangeable(
+    modules: Mapping[int, list[Var]], pointers: list[Var], is_right: Callable[[Merging], bool]
+) -> Merging:
+    """All of them, or else those that can swap with the one in the middle. A pointer may only look like one."""
+
+    def of(numbers: list[int], followers: list[Var]) -> Merging:
+        return Merging(modules=[modules[number] for number in numbers], numbers=numbers, pointers=followers)
+
+    numbers = list(modules)
+    middle = numbers[len(numbers) // 2 - 1 :][:2]
+    for followers in ([[], pointers] if pointers else [[]]) if modules else ():
+        if is_right(merging := of(numbers, followers)):
+            return merging
+        if len(numbers) > 2 and is_right(of(middle, followers)):
+            return of([n for n in numbers if n in middle or is_right(of([middle[0], n], followers))], followers)
+    raise Undecided("the numbered modules are not interchangeable")
+
+
+def _pinned(atom: object) -> list[int]:
+    """The one value that a condition leaves to its term, if it is of that kind."""
+    return (
+        [low for low, high in atom.intervals if low == high and len(atom.cuts) == 2] if isinstance(atom, Atom) else []
+    )  # type: ignore[misc]
+
+
+def _forgetting(tracked: list[Var], commands: list[Command]) -> Merging:
+    """A variable that most guards pin down is like a program counter, so each of its values has its live variables."""
+    pins = [{part.form: value for part in conjuncts(c.guard) for value in _pinned(part)} for c in commands]  # type: ignore[attr-defined]
+    counts = Counter(chain(*pins))
+    control = max(tracked, key=counts.__getitem__, default=None)
+    values = sorted({pin[control] for pin in pins if control in pin})
+    if control is None or len(values) < _FEWEST_VALUES or len(tracked) <= _FEWEST_DEAD:
+        return Merging()
+    steps = [
+        (value, command.guard.variables | outcome.reads, outcome)
+        for command, pin in zip(commands, pins, strict=True)
+        for value in ([pin[control]] if control in pin else values)
+        for outcome in command.outcomes
+    ]
+    live, everything, size = {value: {control} for value in values}, set(tracked), 0
+
+    def after(value: int, outcome: Outcome) -> set[Var]:
+        new = outcome.updates.get(control, Const(value))
+        return (
+            set() if outcome.target < 0 else live.get(new.value, everything) if isinstance(new, Const) else everything
+        )
+
+    while size < (size := sum(map(len, live.values()))):
+        for value, read, outcome in steps:
+            later, updates = after(value, outcome), outcome.updates
+            live[value].update(
+                read, later - updates.keys(), *(updates[var].variables for var in later & updates.keys())
+            )
+        steps.reverse()
+    dead = {value: [var for var in tracked if var not in live[value]] for value in values}
+    is_worth_it = sum(map(len, dead.values())) >= _FEWEST_DEAD * len(values)
+    return Merging(control=control, dead=dead) if is_worth_it else Merging()
