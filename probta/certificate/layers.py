@@ -4,16 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import ClassVar
 
 from probta.certificate.explicit import envelope, is_chosen, sides
+from probta.certificate.layers_compiled import evaluated
 from probta.certificate.proved import Solver, Witness, check_initial_state
 from probta.certificate.submission import Translation, kernel_errors, kernel_solver, task_of
 from probta.certificate.table import listed
 from probta.interfaces import Evidence
-from probta.jit import F64, calling, kernel
+from probta.jit import calling
 from probta.kernel import layers as rule
-from probta.kernel.layers import FAINT, Phase
 from probta.logic import Var
 from probta.model import Feature, Problem
 from probta.states import Listing
@@ -36,7 +37,7 @@ class Layers(Evidence):
     first: int
     last: int
     starts: Sequence[tuple[int, ...]]
-    """The tracked values of all inputs."""
+    """The tracked values of all inputs, which are the first states."""
     initial_state: Mapping[Var, int]
 
 
@@ -50,24 +51,5 @@ def translated(evidence: Layers, problem: Problem, smt: Solver) -> Translation:
     if calling.notes:
         return Translation([item], lambda: witness)
     with kernel_errors():
-        bounds = rule.check(task_of(problem), item, kernel_solver(), _sweep, _SLACK)
+        bounds = rule.check(task_of(problem), item, kernel_solver(), partial(evaluated, len(evidence.starts)), _SLACK)
     return Translation([item], lambda: witness, compiled=bounds)
-
-
-@kernel
-def _sweep(phase: Phase, window: F64, start: int, length: int, is_max: bool) -> int:
-    for _ in range(phase.layers):
-        start = (start - length) % len(window)
-        for row in range(len(phase.rows)):
-            best = 0.0
-            for choice in range(phase.choices[row], phase.choices[row + 1]):
-                total = 0.0
-                for step in range(phase.commands[choice], phase.commands[choice + 1]):
-                    place = phase.targets[step] + start
-                    after = window[place if place < len(window) else place - len(window)]
-                    total += phase.probabilities[step] * (phase.earnings[step] + after)
-                # Unknown values are NaN, which is unequal to itself.
-                if choice == phase.choices[row] or total != total or (total > best if is_max else total < best):
-                    best = total
-            window[start + phase.rows[row]] = FAINT if 0 < best < FAINT else best
-    return start

@@ -54,6 +54,10 @@ class Columns:
 
         return Columns(self.size, column)
 
+    def given(self, var: Node, value: int) -> Columns:
+        """Like `after`, but quicker since the value stays a constant. These states have no `where`."""
+        return Columns(self.size, lambda name: _lifted(value) if name is var else self.column(name))
+
     def _combined(self, node: Node, operands: list[Any]) -> Array:
         operator, constants, parts = node.operator, node.constants, list(map(_lifted, operands))
         if operator == "variable":

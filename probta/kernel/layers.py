@@ -48,40 +48,43 @@ class Phase(NamedTuple):
     earnings: Array
 
 
-def sweep(phase: Phase, window: Array, start: int, length: int, is_max: bool) -> int:
-    """`window` holds the latest layers in a ring. Returns where the last one that was evaluated starts."""
-    for _ in range(phase.layers):
+def new_window(phases: list[Phase], length: int) -> Array:
+    """A ring of as many layers as one step can span."""
+    if (depth := max(int(phase.targets.max()) for phase in phases) // length + 1) * length > _MOST_VALUES:
+        raise Undecided("the counter takes too long steps")
+    return np.tile(np.append(np.full(length - len(ENDS), np.nan), ENDS), depth)
+
+
+def evaluated(phases: list[Phase], length: int, is_max: bool) -> Array:
+    """The first layer."""
+    window, start = new_window(phases, length), 0
+    for phase in (phase for phase in phases for _ in range(phase.layers)):
         start = (start - length) % len(window)
         for first, last in pairwise(phase.levels):
             choices = phase.choices[first : last + 1]
             commands = phase.commands[choices[0] : choices[-1] + 1]
             own = slice(commands[0], commands[-1])
-            terms = phase.probabilities[own] * (
-                phase.earnings[own] + window.take(phase.targets[own] + start, mode="wrap")
-            )
-            totals = np.add.reduceat(terms, commands[:-1] - commands[0])
+            following = phase.earnings[own] + window.take(phase.targets[own] + start, mode="wrap")
+            totals = np.add.reduceat(phase.probabilities[own] * following, commands[:-1] - commands[0])
             best = (np.maximum if is_max else np.minimum).reduceat(totals, choices[:-1] - choices[0])
             window[start + phase.rows[first:last]] = np.where(best > 0, np.maximum(best, FAINT), best)
-    return start
+    return window[start : start + length]
 
 
-def check(task: Task, item: Data, solver: Solver, sweep: Callable[..., int] = sweep, slack: int = 1) -> Bounds:
-    """Another `sweep` rounds in its own way. With a `slack` of 4 it claims no more than this one proves."""
-    layers = _Layers(table := Table(task, item, solver), item)
+def check(
+    task: Task, item: Data, solver: Solver, evaluated: Callable[..., Array] = evaluated, slack: int = 1
+) -> Bounds:
+    """Another `evaluated` rounds in its own way. With a `slack` of 4 it claims no more than this one proves."""
+    table = Table(task, item, solver)
     try:
-        phases, length = list(layers.phases()), table.listing.size + len(ENDS)
+        phases = list(_Layers(table, item).phases())
     except (FloatingPointError, OverflowError) as error:
         raise Undecided("a probability or a reward is out of range for floats") from error
-    if (depth := max(int(phase.targets.max()) for phase in phases) // length + 1) * length > _MOST_VALUES:
-        raise Undecided("the counter takes too long steps")
-    window, start = np.tile(np.append(np.full(table.listing.size, np.nan), ENDS), depth), 0
-    for phase in phases:
-        start = sweep(phase, window, start, length, task.schedulers == "max")
+    values = evaluated(phases, table.listing.size + len(ENDS), task.schedulers == "max")[: table.listing.size]
     levels = slack * sum(phase.layers * (len(phase.levels) - 1) for phase in phases)
     # A term is rounded at most nine times, each time by 2^-53 of its size, and once more when it is added.
     error = levels * (10 + max(int(np.diff(phase.commands).max()) for phase in phases)) * 2.0**-52
     require(error < 2**-4, "layers: there are too many for floats")
-    values = window[start : start + table.listing.size]
     table.bounds = {"lower": np.fmax(values * (1 - error) - 2 * levels * FAINT, 0)}
     table.bounds["upper"] = np.fmin(values * (1 + error), INFINITY)
     found = table.conclusion()
@@ -110,7 +113,7 @@ class _Layers:
         for number, count in enumerate(self.counts):
             now = []
             for cut, (terms, advances) in dependent.items():
-                states = self.states[cut].after({self.counter: count})
+                states = self.states[cut].given(self.counter, count)
                 now += [*map(states, terms), *(np.maximum(states(term), -1) for term in advances)]
             if not (number and all(map(np.array_equal, now, before))):
                 starts.append(number)

@@ -27,7 +27,7 @@ from .regions import Region, span
 from .solver import Solver
 from .table import Table
 from .task import Bounds, Task
-from .terms import Node, Term, equal, fold, rebuilt, sort_range, variable, variables, within
+from .terms import Node, Term, equal, fold, ite, rebuilt, sort_range, subterms, variable, variables, within
 
 
 def check(task: Task, item: Data, solver: Solver) -> Bounds:
@@ -115,11 +115,22 @@ class Quotient:
         A pointer may only be kept, or be set to a constant or compared with one. Any other use spoils the comparison.
         """
         pointers, spoilt = self.pointers if numbers else (), variable("@spoilt", "int")
+        known = set(subterms(*(guard for _, guard, _ in self.moves.at(cut))))
 
         def combine(node: Node, operands: Sequence[Term]) -> Term:
             if node.operator == "in" and node.operands[0] in pointers and len(set(node.constants)) == 1:
                 return equal(node.operands[0], numbers.get(node.constants[0], node.constants[0]))
-            return rebuilt(node, list(operands))
+            other = rebuilt(node, list(operands))
+            if (
+                node.operator == "and"
+                and node in known
+                and other not in known
+                and set(variables(other)) == set(variables(node))
+            ):
+                # Such as `a = b & b = c`, which changes its form and keeps its meaning.
+                is_same = equal(ite(node, 1, 0), ite(other, 1, 0))
+                return node if Region(self.moves.solver, True).implies(is_same) else other
+            return other
 
         def stored(var: Node, value: Term) -> tuple[Term, Term]:
             if var not in pointers:

@@ -22,6 +22,8 @@ from probta_plugins.bounders.explicit.space import Space
 from probta_plugins.bounders.forward import in_loops
 
 _MOST_EDGES, _MOST_STARTS, _MOST_STATES = 50_000, 10_000, 30_000_000
+_NUMBERED = re.compile(r"([^\d.]*?)_?(\d+)(.*)|([^.]*)()(\..*)")
+"""Such as `s2`, `a[2]`, `Host_2.wait`, and `Host.wait` with no number."""
 _FEWEST_VALUES, _FEWEST_DEAD = 8, 8
 """Of a control variable, and of the variables that are dead at one of its values on average."""
 
@@ -66,17 +68,21 @@ class QuotientStates(Bounder):
 
 def _numbered(tracked: list[Var], commands: list[Command]) -> dict[int, list[Var]]:
     """Copies of a module have names that differ in one number, which the first may lack, and are used equally often."""
-    uses, own = Counter[Var](), defaultdict[int, dict[tuple[str, str], Var]](dict)
+    uses, copies = Counter[Var](), defaultdict[tuple[str, str], dict[int, Var]](dict)
     for command in commands:
         uses.update(command.guard.variables)
         uses.update(chain.from_iterable(outcome.updates for outcome in command.outcomes))
     for var in tracked:
-        if "'" not in var.name and (match := re.fullmatch(r"([^\d.]*?)_?(\d+)(.*)|([^.]*)()(\..*)", var.name)):
+        if "'" not in var.name and (match := _NUMBERED.fullmatch(var.name)):
             stem, number, rest = (part for part in match.groups() if part is not None)
-            own[int(number or -1)][stem + rest, var.sort] = var
+            copies[stem + rest, var.sort][int(number or -1)] = var
+    families = defaultdict[frozenset[int], list[dict[int, Var]]](list)
+    for own in copies.values():
+        families[frozenset(own)].append(own)
+    family = max(families.values(), key=lambda family: len(family) * (len(family[0]) - 1), default=[{}])
     alike = defaultdict[object, dict[int, list[Var]]](dict)
-    for number, named in sorted(own.items()):
-        alike[frozenset((stem, uses[var]) for stem, var in named.items())][number] = [named[s] for s in sorted(named)]
+    for number in sorted(family[0]):
+        alike[tuple(uses[own[number]] for own in family)][number] = [own[number] for own in family]
     modules = max(alike.values(), key=len, default={})
     return modules if len(modules) > 1 else {}
 
