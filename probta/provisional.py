@@ -12,15 +12,15 @@ __all__ = [
     "Every", "Exp", "Factors", "Ghost", "Graph", "Integers", "Kernel", "KernelError", "Layers", "Listing", "Logarithm",
     "MergedTable", "Merging", "Move", "Part", "Power", "Prover", "Region", "RegionGraph", "Select", "Shape", "Sign",
     "Store", "Unrolled", "applied", "attaining", "best_first", "bound_variable", "check_closed_form", "compile_source",
-    "cycles", "exact_values", "float_bounds", "fold", "for_all", "fraction", "fused_ahead", "input_ranges",
-    "is_possible", "keeps_values", "kernel", "leading_to", "listing_of", "nodes_of", "plus", "prefetch", "rebuilt",
-    "select", "unrolled",
+    "cycles", "ending_of", "exact_values", "float_bounds", "fold", "for_all", "fraction", "fused_ahead", "input_ranges",
+    "is_possible", "keeps_values", "kernel", "leading_to", "listing_of", "nodes_of", "plus", "prefetch",
+    "rebuilt", "select", "unrolled",
 ]  # fmt: skip
 
 if TYPE_CHECKING:
     from probta._graphs import best_first, cycles, leading_to
     from probta.certificate.closed_form import ClosedForm, Part, check_closed_form, is_possible
-    from probta.certificate.diagrams import Diagrams
+    from probta.certificate.diagrams import Diagrams, ending_of
     from probta.certificate.factors import Factors, Shape, Unrolled, unrolled
     from probta.certificate.itinerary import input_ranges
     from probta.certificate.layers import Layers
@@ -43,7 +43,7 @@ else:
         {
             "probta._graphs": ["best_first", "cycles", "leading_to"],
             "probta.certificate.closed_form": ["ClosedForm", "Part", "check_closed_form", "is_possible"],
-            "probta.certificate.diagrams": ["Diagrams"],
+            "probta.certificate.diagrams": ["Diagrams", "ending_of"],
             "probta.certificate.itinerary": ["input_ranges"],
             "probta.certificate.factors": ["Factors", "Shape", "Unrolled", "unrolled"],
             "probta.certificate.layers": ["Layers"],

@@ -22,7 +22,9 @@ def forward_of(problem: Problem) -> Forward:
     try:
         return Forward(task_of(problem), kernel_solver())
     except Invalid as error:
-        raise Undecided("it needs a payoff that is a term over a constant") from error
+        raise Undecided(
+            "it needs a payoff and ticks that are terms over a constant, and no tick with `observe`"
+        ) from error
 
 
 def input_ranges(problem: Problem) -> dict[str, tuple[int | None, int | None]]:

@@ -9,10 +9,13 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 from .forward import END, Forward
 from .terms import Node
+
+Move: TypeAlias = tuple[Any, int, Mapping[Node, Any]]
+"""A test, a target and new values. No run passes the tests of two moves."""
 
 
 @dataclass(eq=False)
@@ -45,10 +48,12 @@ class Arrivals(ABC):
     @abstractmethod
     def ite(self, test: Any, then: Any, otherwise: Any) -> Any: ...
 
-    def leave(self, location: int, moves: Iterable[tuple[Any, int, Mapping[Node, Any]]]) -> None:
-        """Send the runs at a location on. A move has a test, a target and new values. No run passes two tests."""
-        (path, store), moves = self.arrived(location), list(moves)
-        del self.waiting[location]
+    def leave(self, location: int, moves: Iterable[Move]) -> None:
+        """Send all the runs at a location on."""
+        self.send(self.merged(location, self.waiting.pop(location)), moves)
+
+    def send(self, arrival: Arrival, moves: Iterable[Move]) -> None:
+        (path, store), moves = arrival, list(moves)
         for number, (test, target, values) in enumerate(moves, 1):
             after = {} if target == END else store if number == len(moves) else dict(store)
             after.update(values)
@@ -56,7 +61,10 @@ class Arrivals(ABC):
 
     def arrived(self, location: int) -> Arrival:
         """All runs that wait at a location, as one arrival."""
-        waiting = self.waiting[location]
+        return self.merged(location, self.waiting[location])
+
+    def merged(self, location: int, waiting: list[Arrival]) -> Arrival:
+        """It stays behind in the list."""
         while len(waiting) > 1:
             (path, store), (other_path, other) = waiting.pop(), waiting.pop()
             tests, other_tests = [], []

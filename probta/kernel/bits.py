@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from functools import reduce
+from collections.abc import Callable, Iterator, Mapping
+from functools import lru_cache, reduce
 from operator import and_
 from typing import Any, NamedTuple, TypeAlias
 
 from .data import Invalid
-from .terms import Node, Term, fold
+from .terms import Node, Term, rebuilt
 
 Bit: TypeAlias = Any
 """A Boolean function. It has `&`, `|`, `~`, `equiv` and a hash, and `==` tells whether two are the same function."""
 Word: TypeAlias = list[Bit]
 """In two's complement, from the lowest bit to the sign. Words grow as needed, so nothing overflows."""
+Number: TypeAlias = int | Word
+_WHOLE = ("sum", "product", "div", "mod", "in")
 
 
 class Library(NamedTuple):
@@ -23,6 +25,7 @@ class Library(NamedTuple):
     variable: Callable[[int], Bit]
     parts: Callable[[Bit], tuple[int, Bit, Bit]]
     """The first variable of a function that is not constant, and the functions for its values 1 and 0."""
+    ite: Callable[[Bit, Bit, Bit], Bit]
     full: tuple[type[Exception], ...]
     tidy: Callable[[], None] = lambda: None
     """Frees the nodes that are no longer used, if that is due."""
@@ -39,7 +42,10 @@ def _oxidd(variables: int, nodes: int) -> Library:
         if manager.num_inner_nodes() > nodes // 2 and manager.gc() < nodes // 8:
             raise MemoryError
 
-    return Library(manager.true(), manager.var, lambda f: (f.node_var(), *f.cofactors()), (MemoryError,), tidy)
+    def parts(f: Bit) -> tuple[int, Bit, Bit]:
+        return (f.node_var(), *f.cofactors())
+
+    return Library(manager.true(), manager.var, parts, lambda f, g, h: f.ite(g, h), (MemoryError,), tidy)
 
 
 def _cudd(variables: int, nodes: int) -> Library:
@@ -52,7 +58,7 @@ def _cudd(variables: int, nodes: int) -> Library:
     def parts(f: Bit) -> tuple[int, Bit, Bit]:
         return (f.level, ~f.high, ~f.low) if f.negated else (f.level, f.high, f.low)
 
-    return Library(manager.true, lambda number: manager.var(str(number)), parts, (ValueError,))
+    return Library(manager.true, lambda number: manager.var(str(number)), parts, manager.ite, (ValueError,))
 
 
 LIBRARIES = {"cudd": _cudd, "oxidd": _oxidd}
@@ -67,48 +73,83 @@ def library(name: str, variables: int, nodes: int) -> Library:
 
 
 class Arithmetic:
-    def __init__(self, true: Bit) -> None:
-        self.true, self.false = true, ~true
+    """A number that is the same for all values of the variables stays an `int`, which is far quicker."""
 
-    def value(self, term: Term, store: Mapping[Node, Word]) -> Any:
-        """A word for a term, and a bit for a condition."""
+    def __init__(self, library: Library) -> None:
+        self.true, self.false, self._choose = library.true, ~library.true, library.ite
+        self._within = lru_cache(maxsize=2**10)(self._compared)
 
-        def combine(node: Node, operands: list[Any]) -> Any:
-            parts, constants = list(map(self._lifted, operands)), node.constants
-            match node.operator:
-                case "variable":
-                    return store[node]
-                case "sum":
-                    offset, *weights = map(self.constant, constants)
-                    return reduce(self.plus, map(self.times, parts, weights), offset)
-                case "product":
-                    return reduce(self.times, parts)
-                case "div" | "mod":
-                    return self._divided(parts[0], *constants)[node.operator == "mod"]
-                case "ite":
-                    return self.ite(*parts)
-                case "in":
-                    low, high = constants
-                    is_low = self.false if low is None else self.plus(parts[0], self.constant(-low))[-1]
-                    return ~is_low if high is None else ~is_low & self.plus(parts[0], self.constant(-high - 1))[-1]
-                case "not":
-                    return ~parts[0]
-                case "and":
-                    return reduce(and_, parts)
-            raise Invalid(f"terms: diagrams know no {node.operator}")
+    def value(self, term: Term, store: Mapping[Node, Number], done: dict[Node, Any]) -> Any:
+        """A number for a term, and a bit for a condition. `done` keeps the results for this store."""
+        if not isinstance(term, Node):
+            return (self.true if term else self.false) if isinstance(term, bool) else term
+        if term not in done:
+            done[term] = self._combined(
+                term, (self.value(operand, store, done) for operand in term.operands), store, done
+            )
+        return done[term]
 
-        return self._lifted(fold(term, combine, {}))
+    def _combined(
+        self, node: Node, operands: Iterator[Any], store: Mapping[Node, Number], done: dict[Node, Any]
+    ) -> Any:
+        """Operands that cannot matter are not worked out."""
+        match node.operator:
+            case "variable":
+                return store[node]
+            case "not":
+                return ~next(operands)
+            case "and":
+                holds = self.true
+                while holds != self.false and (bit := next(operands, None)) is not None:
+                    holds &= bit
+                return holds
+            case "ite":
+                if (test := next(operands)) in (self.true, self.false):
+                    return self.value(node.operands[1 if test == self.true else 2], store, done)
+                return self.ite(test, *operands)
+        numbers, constants = list(operands), node.constants
+        if all(isinstance(number, int) for number in numbers) and node.operator in _WHOLE:
+            return self.value(rebuilt(node, numbers), store, done)
+        words = list(map(self.word, numbers))
+        match node.operator:
+            case "sum":
+                offset, *weights = map(self.word, constants)
+                return self.number(reduce(self.plus, map(self.times, words, weights), offset))
+            case "product":
+                return self.number(reduce(self.times, words))
+            case "div" | "mod":
+                return self.number(self._divided(words[0], *constants)[node.operator == "mod"])
+            case "in":
+                return self._within(*constants, *words[0])
+        raise Invalid(f"terms: diagrams know no {node.operator}")
 
-    def _lifted(self, value: Any) -> Any:
-        if isinstance(value, bool):
-            return self.true if value else self.false
-        return self.constant(value) if isinstance(value, int) else value
+    def _compared(self, low: int | None, high: int | None, *word: Bit) -> Bit:
+        if low is not None and low == high:
+            return reduce(and_, (a.equiv(b) for a, b in _aligned([*word], self.word(low))))
+        is_low = self.false if low is None else self._is_below([*word], low)
+        return ~is_low if high is None else ~is_low & self._is_below([*word], high + 1)
 
-    def constant(self, number: int) -> Word:
+    def _is_below(self, word: Word, limit: int) -> Bit:
+        """The highest bit in which they differ decides, and for the sign the other way round."""
+        *pairs, (sign, its_sign) = _aligned(word, self.word(limit))
+        is_below = self.false
+        for a, b in [*pairs, (~sign, ~its_sign)]:
+            is_below = ~a | is_below if b == self.true else ~a & is_below
+        return is_below
+
+    def number(self, word: Word) -> Number:
+        if not all(bit in (self.true, self.false) for bit in word):
+            return word
+        return sum((bit == self.true) << n for n, bit in enumerate(word)) - ((word[-1] == self.true) << len(word))
+
+    def word(self, number: Number) -> Word:
+        if not isinstance(number, int):
+            return number
         return _trimmed([self.true if number >> n & 1 else self.false for n in range(number.bit_length() + 1)])
 
-    def ite(self, test: Bit, then: Word, otherwise: Word) -> Word:
-        return _trimmed([a if a == b else test & a | ~test & b for a, b in _aligned(then, otherwise)])
+    def ite(self, test: Bit, then: Number, otherwise: Number) -> Number:
+        pairs = _aligned(self.word(then), self.word(otherwise))
+        return self.number(_trimmed([a if a == b else self._choose(test, a, b) for a, b in pairs]))
 
     def plus(self, one: Word, other: Word, is_difference: bool = False) -> Word:
         total, carry = [], self.true if is_difference else self.false
@@ -128,10 +169,10 @@ class Arithmetic:
 
     def _divided(self, dividend: Word, divisor: int) -> tuple[Word, Word]:
         """Long division, which rounds down. The sign alone is 0, or else -1 = -1 · divisor + (divisor - 1)."""
-        quotient, rest = dividend[-1:], self.ite(dividend[-1], self.constant(divisor - 1), [self.false])
+        quotient, rest = dividend[-1:], self.word(self.ite(dividend[-1], divisor - 1, 0))
         for bit in reversed(dividend[:-1]):
-            less = self.plus([bit, *rest], self.constant(-divisor))
-            quotient, rest = [~less[-1], *quotient], self.ite(less[-1], [bit, *rest], less)
+            less = self.plus([bit, *rest], self.word(-divisor))
+            quotient, rest = [~less[-1], *quotient], self.word(self.ite(less[-1], [bit, *rest], less))
         return _trimmed(quotient), rest
 
 

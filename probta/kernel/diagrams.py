@@ -2,13 +2,15 @@
 
 The item's `levels` order the variables of the functions. Each is a location, whose coin takes it at one of its tosses,
 or else the name of an input, which takes its bits from the highest down. The next step is always at the first of the
-item's `locations` where runs wait. Runs stay open after so many `steps`, at a choice, and at a coin that has no level
-left or depends on the state. If the `library` needs more than so many `nodes`, nothing is proved.
+item's `locations` where runs wait. Runs that differ in a constant value of a variable `apart` take it separately.
+Runs stay open after so many `steps`, at a choice, and at a coin that has no level left, or depends on the state and
+has no sure side there. If the `library` needs more than so many `nodes`, nothing is proved.
 
 Why it is sound: every toss has variables of its own, so these are independent, and each of their valuations is one run.
-Which runs wait where, and what they store, is worked out exactly (`arrivals.py`). So the mass of a result is the
-probability of a function, which is summed exactly over its diagram, and the bounds follow (`forward.py`). At an input's
-bit the sum takes the greater or the smaller side. That lets the input depend on the coins above it, which can only
+Which runs wait where, and what they store, is worked out exactly (`arrivals.py`). Runs that take an edge again with
+the same store, and have tossed no coin since, never end, which is like being dropped. So the mean result is summed exactly
+over the diagrams of its bits, and the bounds follow (`forward.py`). At an input's bit the sum takes the greater or the
+smaller of the sides that the precondition allows. That lets the input depend on the coins above it, which can only
 widen the bounds. For the bound that one input is enough for, it takes the side of the item's `input`.
 
 The library is trusted: CUDD through `dd`, or OxiDD.
@@ -18,42 +20,55 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
-from functools import reduce
-from operator import and_
+from functools import partial, reduce
+from operator import and_, or_
 from typing import Any, TypeAlias
 
 from gmpy2 import mpq
 
-from .arrivals import Arrivals
-from .bits import Arithmetic, Bit, Word, library
+from .arrivals import Arrival, Arrivals, Move, Path
+from .bits import Arithmetic, Bit, Number, library
 from .data import Data, integer, require
 from .forward import END, FAULT, LEFT_OPEN, OPEN, REJECTED, RESULT, Forward, Mass
 from .solver import Solver
-from .task import Bounds, Edge, Task
-from .terms import Node, equal
+from .task import ONE, Bounds, Edge, Task
+from .terms import Node, all_of, conjuncts, equal, variables, within
 
-Pick: TypeAlias = Callable[[int, Any, Any], Any]
-"""From the level of an input's bit and the probabilities for its values 1 and 0, to the one that counts."""
-PASSING = 0
-"""No result of 0 earns anything, so this key is free for all runs that are not rejected."""
+Vector: TypeAlias = tuple[Bit, ...]
+"""The precondition, and then the bits of a natural number."""
+PASSING, EARNED = 0, 1
+"""Keys beside `OPEN` and `FAULT`: for all runs that are not rejected, and for their results."""
 
 
 def check(task: Task, item: Data, solver: Solver) -> Bounds:
-    state, runs = task.input(item["input"]), Runs(forward := Forward(task, solver), item)
-    if not (results := runs.results()):
+    state, runs = task.input(item["input"]), runs_of(task, item, solver)
+    if not runs.results:
         return Bounds(upper=task.ceiling, state=state)
 
-    def bounds(*picks: Pick) -> Bounds:
-        ends = [dict(zip(results, runs.probabilities([*results.values()], pick), strict=True)) for pick in picks]
-        masses = {result: Mass(ends[0][result], ends[-1][result]) for result in results}
-        return forward.bounds(masses, masses[PASSING])
+    def bounds(state: Mapping[Node, int] | None) -> Bounds:
+        masses = {key: Mass(*map(_fraction, runs.means(own, state)[own])) for key, own in runs.results.items()}
+        return runs.forward.bounds(masses, masses[PASSING])
 
-    own = bounds(lambda level, one, zero: one if runs.bit(level, state) else zero)
-    every = bounds(lambda _, *sides: min(sides), lambda _, *sides: max(sides)) if runs.input_bits else own
+    own = bounds(state)
+    every = bounds(None) if runs.input_bits else own
     lower, upper = (own.lower, every.upper) if task.every_input == "upper" else (every.lower, own.upper)
     return Bounds(lower, upper, state, is_faultless=every.is_faultless)
+
+
+def runs_of(task: Task, item: Data, solver: Solver) -> Runs:
+    """The task keeps the latest, since they are the same for every `input`."""
+    key = task.pre, {name: item[name] for name in item if name not in ("input", "view")}
+    if task.known.get("diagrams", [None])[0] != key:
+        task.known.pop("diagrams", None)
+        task.known["diagrams"] = key, Runs(Forward(task, solver), item)
+    runs: Runs = task.known["diagrams"][1]
+    return runs
+
+
+def _fraction(number: Any) -> Fraction:
+    return Fraction(int(number.numerator), int(number.denominator))
 
 
 class Runs(Arrivals):
@@ -66,8 +81,9 @@ class Runs(Arrivals):
         for level, owner in reversed(list(enumerate(item["levels"]))):
             self._levels[owner].append(level)
         self.library = library(item["library"], len(item["levels"]), nodes)
-        self._words = Arithmetic(self.library.true)
-        super().__init__(forward, self.library.true, {v: self._words.constant(x) for v, x in forward.start.items()})
+        self._words = Arithmetic(self.library)
+        self._apart = [forward.task.read.variables[name] for name in item.get("apart", ())]
+        super().__init__(forward, self.library.true, dict(forward.start))
         self.chances: dict[int, Any] = {}
         """For each level of a coin, the probability of 1."""
         self.input_bits: dict[int, tuple[Node, int, int]] = {}
@@ -78,31 +94,39 @@ class Runs(Arrivals):
             levels = self._levels[var.constants[0]]
             require(len(levels) == (high - low).bit_length(), f"levels: {var.constants[0]} does not have one a bit")
             self.input_bits |= {level: (var, low, n) for n, level in enumerate(levels)}
-
-    def bit(self, level: int, state: Mapping[Node, int]) -> int:
-        var, low, place = self.input_bits[level]
-        return state[var] - low >> place & 1
-
-    def results(self) -> dict[int, Bit]:
-        """The conditions for `PASSING`, `OPEN`, `FAULT`, and for each power of two in a payoff. Empty if too large."""
+        self._latest: dict[int, Any] = {}
+        """For an edge back: the runs that last took it, the number of coins until then, and the store."""
+        self.is_cut_short = False
+        self._constants = self._words.true, self._words.false
+        self._everywhere, self._probabilities = (
+            dict[Vector, tuple[Any, Any]](),
+            dict(zip(self._constants, (1, 0), strict=True)),
+        )
+        self._last_input = max(self.input_bits, default=-1)
         try:
-            self.arrived(self.forward.task.initial).store.update({var: self._input(var) for var in self._ranges})
-            for _ in range(self._steps):
-                if not (pending := self.waiting.keys() - {END}):
-                    break
-                self._step(min(pending, key=self._rank.__getitem__))
-                self.library.tidy()
-            for location in sorted(self.waiting.keys() - {END}):
-                self.leave(location, [(self.library.true, END, {RESULT: self._words.constant(OPEN)})])
-            if not self.waiting:
-                return {}
-            path, store = self.arrived(END)
-            *digits, sign = store[RESULT]
-            results = {1 << n: digit & ~sign for n, digit in enumerate(digits)} | {PASSING: self.library.true}
-            results |= {result: self._words.value(equal(RESULT, result), store) for result in (OPEN, FAULT)}
-            return {result: holds & self.holds(path) for result, holds in results.items()}
+            self.results = self._results()
         except self.library.full:
+            self.results = {}
+        """For `PASSING`, `EARNED`, `OPEN` and `FAULT`. Empty if the diagrams are too large."""
+
+    def _results(self) -> dict[int, Vector]:
+        words, (start, store) = self._words, self.arrived(self.forward.task.initial)
+        store.update({var: self._input(var) for var in self._ranges})
+        known = (part for part in conjuncts(self.forward.task.pre) if store.keys() >= set(variables(part)))
+        start.holds = words.value(all_of(known), store, {})
+        while self._steps > 0 and (pending := self.waiting.keys() - {END}):
+            self._step(min(pending, key=self._rank.__getitem__))
+            self.library.tidy()
+        for location in sorted(self.waiting.keys() - {END}):
+            self.is_cut_short = True
+            self.leave(location, [(words.true, END, LEFT_OPEN.update)])
+        if not self.waiting:
             return {}
+        path, store = self.arrived(END)
+        *digits, sign = words.word(store[RESULT])
+        results = {EARNED: [digit & ~sign for digit in digits], PASSING: [words.true]}
+        results |= {result: [words.value(equal(RESULT, result), store, {})] for result in (OPEN, FAULT)}
+        return {key: (start.holds, *(bit & self.holds(path) for bit in bits)) for key, bits in results.items()}
 
     def all_of(self, tests: Sequence[Bit]) -> Bit:
         return reduce(and_, tests, self.library.true)
@@ -110,60 +134,109 @@ class Runs(Arrivals):
     def either(self, one: Bit, other: Bit) -> Bit:
         return one | other
 
-    def ite(self, test: Bit, then: Word, otherwise: Word) -> Word:
+    def ite(self, test: Bit, then: Number, otherwise: Number) -> Number:
         return self._words.ite(test, then, otherwise)
 
-    def _input(self, var: Node) -> Word:
+    def _input(self, var: Node) -> Number:
         """Bits that would give too much give the greatest value."""
         words, (low, high) = self._words, self._ranges[var]
         amount = [*map(self.library.variable, self._levels[var.constants[0]]), words.false]
-        fits = words.plus(amount, words.constant(low - high - 1))[-1]
-        return words.ite(fits, words.plus(amount, words.constant(low)), words.constant(high))
+        fits = words.plus(amount, words.word(low - high - 1))[-1]
+        return words.ite(fits, words.plus(amount, words.word(low)), high)
 
     def _step(self, location: int) -> None:
-        (path, store), false, actions = self.arrived(location), self._words.false, self.forward.actions[location]
-        guards = [self._words.value(action[0].guard, store) for action in actions]
-        seen = doubt = false
-        for guard in guards:
+        groups = defaultdict[object, list[Arrival]](list)
+        for arrival in self.waiting[location]:
+            values = (arrival.store.get(var) if self.forward.is_live(var, location) else 0 for var in self._apart)
+            groups[tuple(value if isinstance(value, int) else None for value in values)].append(arrival)
+        del self.waiting[location]
+        self._steps -= len(groups)
+        for group in groups.values():
+            self.send(arrival := self.merged(location, group), self._moves(location, *arrival))
+
+    def _moves(self, location: int, path: Path, store: Mapping[Node, Number]) -> Iterator[Move]:
+        value, false = partial(self._words.value, store=store, done={}), self._words.false
+        guards, seen, doubt = [value(action[0].guard) for action in self.forward.actions[location]], false, false
+        for guard in guards if len(guards) > 1 else ():
             seen, doubt = seen | guard, doubt | seen & guard
-        sides = [(doubt | ~seen, LEFT_OPEN)]
-        for action, guard in zip(actions, guards, strict=True):
-            sides += self._tossed(guard & ~doubt, action, self._levels[location])
-        moves = []
+        sides = [(doubt | ~reduce(or_, guards), LEFT_OPEN)]
+        for action, guard in zip(self.forward.actions[location], guards, strict=True):
+            sides += self._tossed(guard & ~doubt, action, self._levels[location], value) if guard != false else ()
         for test, edge in sides:
-            is_next_round = self._rank.get(edge.target, math.inf) <= self._rank[location]
-            if edge.target != REJECTED and (test & self.holds(path) if is_next_round else test) != false:
-                moves.append(
-                    (test, edge.target, {v: self._words.value(term, store) for v, term in edge.update.items()})
-                )
-        self.leave(location, moves)
+            if test != false and (edge is LEFT_OPEN or self._rank.get(edge.target, math.inf) <= self._rank[location]):
+                now = test & self.holds(path), len(self.chances), dict(store)
+                test = false if now[0] == false else test
+                if edge is not LEFT_OPEN and now == self._latest.get(edge.number):
+                    edge = self.forward.dropping
+                self._latest[edge.number] = now
+            if edge.target != REJECTED and test != false:
+                yield test, edge.target, {var: value(term) for var, term in edge.update.items()}
 
-    def _tossed(self, test: Bit, edges: list[Edge], levels: list[int]) -> list[tuple[Bit, Edge]]:
+    def _tossed(self, test: Bit, edges: list[Edge], levels: list[int], value: Any) -> list[tuple[Bit, Edge]]:
         """Each side but the last is taken if its variable is 1, and those of the earlier sides are 0."""
-        chances: list[Any] = [edge.probability.constant for edge in edges]
-        if len(levels) < len(edges) - 1 or not all(chances) or min(chances) < 0 or sum(chances) != 1:
+        chances: list[Any] = [1 if edge.probability is ONE else edge.probability.constant for edge in edges]
+        if None in chances:
+            sure = [all_of([equal(*edge.probability), within(edge.probability.below, 1)]) for edge in edges]
+            return _in_turn(test, zip(map(value, sure), edges, strict=True), LEFT_OPEN)
+        if len(levels) < len(edges) - 1 or min(chances) <= 0 or sum(chances) != 1:
+            self.is_cut_short = True
             return [(test, LEFT_OPEN)]
-        sides = []
-        for n, edge in enumerate(edges[:-1]):
-            self.chances[level := levels.pop()] = mpq(chances[n] / sum(chances[n:]))
-            sides.append((test & self.library.variable(level), edge))
-            test &= ~self.library.variable(level)
-        return [*sides, (test, edges[-1])]
+        own = {levels.pop(): mpq(chances[n] / sum(chances[n:])) for n in range(len(edges) - 1)}
+        self.chances |= own
+        return _in_turn(test, zip(map(self.library.variable, own), edges, strict=False), edges[-1])
 
-    def probabilities(self, functions: list[Bit], pick: Pick) -> list[Fraction]:
-        known = self.summed(functions, pick)
-        return [Fraction(int(known[f].numerator), int(known[f].denominator)) for f in functions]
+    def sides(self, vector: Vector) -> tuple[int, Vector, Vector] | None:
+        """Its first level, and the vectors for 1 and 0 there. None if no input's bit is left in it."""
+        parts = [(math.inf, bit, bit) if bit in self._constants else self.library.parts(bit) for bit in vector]
+        if (level := min(own[0] for own in parts)) > self._last_input:
+            return None
+        one, zero = zip(
+            *(own[1:] if own[0] == level else (bit, bit) for own, bit in zip(parts, vector, strict=True)), strict=True
+        )
+        return int(level), one, zero
 
-    def summed(self, functions: list[Bit], pick: Pick) -> dict[Bit, Any]:
-        """The probability of each function in their diagrams."""
-        known, pending = {self._words.true: mpq(1), self._words.false: mpq(0)}, list(functions)
+    def means(self, root: Vector, state: Mapping[Node, int] | None) -> dict[Vector, tuple[Any, Any]]:
+        """The least and the greatest mean of the vectors below the root: over all inputs, or for one."""
+        known, pending = self._everywhere if state is None else {}, [(root, self.sides(root))]
+        while pending:
+            vector, parts = pending.pop()
+            if vector in known:
+                continue
+            if parts is None:
+                known[vector] = (sum(self._probability(bit) * 2**n for n, bit in enumerate(vector[1:])) + mpq(0),) * 2
+                continue
+            level, *sides = parts
+            if level in self.input_bits and state is not None:
+                var, low, place = self.input_bits[level]
+                sides = [sides[~(state[var] - low >> place) & 1]]
+            sides = [side for side in sides if side[0] != self._words.false]
+            if missing := [side for side in sides if side not in known]:
+                pending += [(vector, parts), *((side, self.sides(side)) for side in missing)]
+            elif level in self.input_bits:
+                known[vector] = min(known[side][0] for side in sides), max(known[side][1] for side in sides)
+            else:
+                ones, zeros = map(known.__getitem__, sides)
+                low, high = (zero + self.chances[level] * (one - zero) for one, zero in zip(ones, zeros, strict=True))
+                known[vector] = low, high
+        return known
+
+    def _probability(self, root: Bit) -> Any:
+        """Of a function of the coins alone."""
+        known, pending = self._probabilities, [root]
         while pending:
             if (function := pending.pop()) not in known:
                 level, one, zero = self.library.parts(function)
                 if one not in known or zero not in known:
                     pending += function, one, zero
-                elif level in self.input_bits:
-                    known[function] = pick(level, known[one], known[zero])
                 else:
                     known[function] = known[zero] + self.chances[level] * (known[one] - known[zero])
-        return known
+        return known[root]
+
+
+def _in_turn(test: Bit, sides: Iterable[tuple[Bit, Edge]], last: Edge) -> list[tuple[Bit, Edge]]:
+    """Each side takes the runs that pass its own test and no earlier one."""
+    taken = []
+    for own, edge in sides:
+        taken.append((test & own, edge))
+        test &= ~own
+    return [*taken, (test, last)]

@@ -1,15 +1,16 @@
 """An automaton made ready to be run forwards from one input, as the rules `factors` and `diagrams` do.
 
-Every run that is not rejected comes to one location, `END`, where the variable `RESULT` says how it got there: with the
-numerator of its payoff, with 0 if it was dropped, or with `FAULT` or `OPEN`. A run is *open* if it was not followed to
-its end, because it met a choice or the evidence went no further.
+Every run that is not rejected comes to one location, `END`, where the variable `RESULT` says what it has earned, over a
+common denominator, or else is `FAULT` or `OPEN`. A run is *open* if it was not followed to its end, because it met a
+choice or the evidence went no further, or if it earns ∞.
 
-After a restart the program is as it began. So its value is the mean payoff of the runs that are not rejected, and only
+After a restart the program is as it began. So its value is the mean result of the runs that are not rejected, and only
 the ratios of their masses matter. An open run may yet earn anything up to the ceiling, or be rejected.
 """
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping
 from fractions import Fraction
 from functools import cache
@@ -19,10 +20,11 @@ from .data import INFINITY, Extended, require
 from .regions import Region, span
 from .solver import Solver
 from .task import DROPPED, PAID, ZERO, Bounds, Edge, Task
-from .terms import Node, Term, variable, variables
+from .terms import Function, Node, Ratio, Term, variable, variables, weighted_sum
 
 END, REJECTED = -1, -2
 RESULT = variable("@result", "int")
+"""Until the end it holds the ticks so far."""
 OPEN, FAULT = -1, -2
 LEFT_OPEN = Edge(END, END, update={RESULT: OPEN})
 
@@ -36,12 +38,21 @@ class Mass(NamedTuple):
 
 class Forward:
     def __init__(self, task: Task, solver: Solver) -> None:
-        (_, self.unit), powers, infinite = task.payoff
-        is_plain = type(self.unit) is int and self.unit > 0 and not powers and infinite is False and not task.must_end
-        require(is_plain, "question: the rule bounds only probabilities, and payoffs that are terms over a constant")
-        self.task, self.region = task, Region(solver, task.pre)
+        ticks = {edge.cost for own in task.actions.values() for edges in own for edge in edges} - {ZERO}
+        units = [ratio.below for ratio in (task.payoff.ratio, *ticks)]
+        is_plain = all(type(unit) is int and unit > 0 for unit in units) and task.payoff == Function(task.payoff.ratio)
+        require(is_plain, "question: the rule knows only payoffs and ticks that are terms over a constant")
+        require(not (ticks and task.restarts), "question: the rule does not count ticks before a restart")
+        self.task, self.region, self.unit, self._has_ticks = (
+            task,
+            Region(solver, task.pre),
+            math.lcm(*units),
+            bool(ticks),
+        )
         self.actions = {at: [list(map(self._routed, edges)) for edges in own] for at, own in task.actions.items()}
+        self.dropping = self._routed(Edge(DROPPED, DROPPED))
         self.start = {var: value for var, value in self.region.store.items() if type(value) is int}
+        self.start |= {RESULT: 0} if ticks else {}
         """The variables that have the same value in every input."""
         self._bits = {var: 1 << n for n, var in enumerate([RESULT, *task.read.variables.values()])}
         self._live = self._liveness()
@@ -50,16 +61,18 @@ class Forward:
         self.inputs = [v for v in task.read.variables.values() if v not in self.start and self.is_live(v, task.initial)]
 
     def _routed(self, edge: Edge) -> Edge:
-        require(edge.cost == ZERO, "question: the rule does not count ticks")
+        def earning(amount: Ratio) -> dict[Node, Term]:
+            return {RESULT: weighted_sum([(self._has_ticks, RESULT), (self.unit // amount.below, amount.above)])}
+
         if edge.number in self.task.restarts:
             return edge._replace(target=REJECTED)
         if edge.number in self.task.faults:
-            return edge._replace(target=END, update={RESULT: FAULT})
+            return edge._replace(target=END, update={RESULT: OPEN if self._has_ticks or self.task.must_end else FAULT})
+        if edge.target == DROPPED and self.task.must_end:
+            return edge._replace(target=END, update=LEFT_OPEN.update)
         if edge.target in (PAID, DROPPED):
-            return edge._replace(
-                target=END, update={RESULT: self.task.payoff.ratio.above if edge.target == PAID else 0}
-            )
-        return edge
+            return edge._replace(target=END, update=earning(self.task.payoff.ratio if edge.target == PAID else ZERO))
+        return edge if edge.cost == ZERO else edge._replace(update=earning(edge.cost))
 
     def _without_dead_updates(self, edge: Edge) -> Edge:
         live = {var: term for var, term in edge.update.items() if self.is_live(var, edge.target)}

@@ -85,9 +85,9 @@ class _Graph:
     def _commands(self, location: int) -> dict[Path, tuple[Condition, Condition, list[tuple[Outcome, Any]]]]:
         """For each: its guard, where it needs a move, and its outcomes, each with the substitution of its updates."""
         found = {}
-        if (key := (location, self.cuts)) not in self.task.commands:
-            self.task.commands[key] = list(commands(self.task, *key))
-        for path, guard, outcomes in self.task.commands[key]:
+        if (key := (location, self.cuts)) not in self.task.known:
+            self.task.known[key] = list(commands(self.task, *key))
+        for path, guard, outcomes in self.task.known[key]:
             needed = any_of(each.guard for each in outcomes if self._counts(each)) if self.is_upper else True
             afters = [partial(fold, combine=rebuilt, done=dict(each.updates)) for each in outcomes]
             found[path] = guard, all_of([guard, needed]), list(zip(outcomes, afters, strict=True))

@@ -87,8 +87,8 @@ class Task:
     """Edges after which the program starts again from its input, because an observation has failed."""
     edges: Sequence[Any]
     """As the automaton has them. Calls and returns are not among the actions: see `calls.py`."""
-    commands: dict[tuple[int, frozenset[int]], Any] = field(default_factory=dict)
-    """By location and cut points, as far as they are worked out. Items for both bounds tend to share them."""
+    known: dict[Any, Any] = field(default_factory=dict)
+    """What rules have worked out for earlier items, such as the commands at a location between some cut points."""
 
     @property
     def every_input(self) -> Side:

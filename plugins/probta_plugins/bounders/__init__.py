@@ -10,7 +10,7 @@ PROBTA_SHARES = {
     "factors": Share(early=8, size=12),
     "quotient": Share(early=8, late=3, size=12),
     "layers": Share(early=8, late=3),
-    "diagrams": Share(early=3 / 4, size=12),
+    "diagrams": Share(early=5, late=2, size=12),
     "likely": Share(shrinks=True),
     "inductive": Share(is_symbolic=True),
 }

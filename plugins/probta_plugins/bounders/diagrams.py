@@ -14,13 +14,15 @@ from typing import NamedTuple
 from probta import InputError, Undecided
 from probta.analysis import components
 from probta.interfaces import Bounder, Context, Evidence
-from probta.logic import Const, Var
-from probta.model import Assign, Coin, Problem, reads
-from probta.provisional import Diagrams, input_ranges
-from probta_plugins.bounders.forward import ROUNDS, first_input, in_loops
+from probta.logic import Const, Var, atoms
+from probta.model import Assign, Assume, Coin, Problem, reads
+from probta.provisional import Diagrams, ending_of, input_ranges
+from probta_plugins.bounders.forward import first_input, in_loops
 
 _NODES = (2**16, 2**19, 2**23)
-_STEPS_PER_EDGE = 64
+_FIRST_ROUNDS, _GROWTH, _MOST_ROUNDS = 32, 8, 2048
+"""How often a coin in a loop may be tossed."""
+_STEPS_PER_EDGE = 16
 _MOST_LEVELS = 20_000
 _WIDE = 32
 """A draw or an input with a bit of this weight takes turns with the others, bit by bit."""
@@ -44,17 +46,30 @@ class DecisionDiagrams(Bounder):
         problem = context.problem
         coins = _coins(problem)
         state = first_input(context, is_wide=any(coin.weight >= _WIDE for coin in coins))
-        levels, loops = [*_input_bits(problem), *coins], in_loops(problem)
+        inputs, loops = list(_input_bits(problem)), in_loops(problem)
+        levels = [*inputs, *coins]
         orders = dict.fromkeys(tuple(order(problem, levels)) for order in (_by_time, _by_neighbourhood, _inputs_first))
-        repeats = any(coin.owner in loops for coin in coins)
-        attempts = list(zip(ROUNDS, _NODES, strict=False)) if repeats else [(1, nodes) for nodes in _NODES]
-        for (rounds, nodes), order in product(attempts, orders):
-            owners = [*_repeated(order, loops, rounds)]
-            if len(owners) > _MOST_LEVELS:
-                raise Undecided("the program tosses too many coins")
-            context.next_round()
-            steps = len(problem.program.edges) * _STEPS_PER_EDGE * rounds
-            yield Diagrams(owners, steps, nodes, self._library, state)
+        repeated = sum(coin.owner in loops for coin in coins)
+        if len(levels) > _MOST_LEVELS:
+            raise Undecided("the program tosses too many coins")
+        most = (_MOST_LEVELS - len(levels)) // max(repeated, 1) + 1
+        # Where the inputs decide the way round a loop, one store for all runs would make even its flags large.
+        apart, rounds = _flags(problem) if loops and inputs else [], _FIRST_ROUNDS
+        for nodes, order in product(_NODES, orders):
+            ending = "cut short"
+            while ending == "cut short":
+                context.next_round()
+                owners = [*_repeated(order, loops, min(rounds, most))]
+                steps = len(problem.program.edges) * _STEPS_PER_EDGE * rounds
+                yield (evidence := Diagrams(owners, steps, nodes, self._library, state, apart))
+                if (ending := ending_of(problem, evidence)) == "cut short":
+                    if rounds >= _MOST_ROUNDS:
+                        raise Undecided(f"a loop does not end within {rounds:,} rounds")
+                    rounds *= _GROWTH
+            if ending == "open":
+                raise Undecided("a run meets a choice, or a coin that depends on the state, or earns infinity")
+            if ending == "whole" and (not inputs or order == tuple(_inputs_first(problem, levels))):
+                return
         raise Undecided("the diagrams are too large, or leave a gap")
 
 
@@ -73,6 +88,14 @@ def _input_bits(problem: Problem) -> Iterator[_Level]:
         if low is None or high is None:
             raise Undecided(f"the input {name} has no finite range")
         yield from (_Level(name, named[name], 1 << n) for n in reversed(range((high - low).bit_length())))
+
+
+def _flags(problem: Problem) -> list[Var]:
+    """The variables that a test compares with a constant, and that some edge sets to one."""
+    labels = problem.program.alphabet
+    tested = {atom.form for atom in atoms(*(label.condition for label in labels if isinstance(label, Assume)))}
+    reset = {label.variable for label in labels if isinstance(label, Assign) and isinstance(label.value, Const)}
+    return [var for var in problem.variables if var in tested and var in reset]
 
 
 def _in_order(problem: Problem) -> list[int]:

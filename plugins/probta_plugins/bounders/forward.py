@@ -9,8 +9,6 @@ from probta.logic import Var
 from probta.model import Choice, Problem
 from probta_plugins.bounders.counter.draws import model_of
 
-ROUNDS = (4, 32, 256, 2048)
-"""How often a loop is unrolled in each attempt, if it does not end before."""
 _FEW_VARIABLES = 10
 """A loop over fewer has no structure to speak of, unless they are wide."""
 

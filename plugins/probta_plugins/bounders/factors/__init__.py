@@ -10,10 +10,12 @@ from probta import Undecided
 from probta.interfaces import Bounder, Context, Evidence
 from probta.provisional import Factors, input_ranges, unrolled
 from probta_plugins.bounders.factors.orders import Plan, plans
-from probta_plugins.bounders.forward import ROUNDS, first_input
+from probta_plugins.bounders.forward import first_input
 
 __all__ = ["VariableElimination"]
 
+ROUNDS = (4, 32, 256, 2048)
+"""How often a loop is unrolled in each attempt, if it does not end before."""
 _MOST_COST = 2e10
 """In entries that are moved. That is about a minute."""
 _CHEAP, _MOST_EXACT = 20_000, 2e7
