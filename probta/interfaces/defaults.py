@@ -15,7 +15,9 @@ DEFAULTS = {
     "trace_order": "shortest",
 }
 """For each role but the bounder. These are always installed, and handle every problem."""
-DEFAULT_BOUNDERS = ("values", "counter", "factors", "quotient", "layers", "likely", "cegar", "inductive", "diagrams")
+DEFAULT_BOUNDERS = (
+    "values", "counter", "quotient", "layers", "factors", "diagrams", "guided", "likely", "cegar", "inductive",
+)  # fmt: skip
 RECURSIVE_BOUNDERS = ("equations", "summaries")
 """In their place for a program with recursion, which the others decline."""
 ARRAY_BOUNDERS = ("short_arrays", "predicates")

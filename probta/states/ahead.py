@@ -2,7 +2,8 @@
 
 Take `a := unif(1, 15); b := unif(1, 15); if (a = 1 | b = 1) { seen1 := true }; ...` in a loop. Each state at the loop's
 head leads to 225 states in the middle of the body. But the draws alone decide every test, so the body can be worked out
-once for all states, and draws that have the same effect merge: here (a, b) and (b, a).
+once for all states, and draws that have the same effect merge: here (a, b) and (b, a). They merge as soon as they leave
+the same tests to be made, so the paths through many draws are never all listed.
 """
 
 from __future__ import annotations
@@ -15,7 +16,7 @@ from weakref import WeakKeyDictionary
 
 from probta._graphs import components
 from probta.analysis.blocks import FAULT, VIOLATION, Blocks, Command, Outcome, fuse
-from probta.logic import Const, Formula, Term, Var, conjuncts, evaluate, substitute
+from probta.logic import Const, Formula, Node, Term, Var, conjuncts, evaluate, substitute
 from probta.model.problem import Problem
 
 _ZERO = Const(0)
@@ -48,7 +49,7 @@ class _Runner:
     def __init__(self, blocks: Blocks, tracked: Mapping[int, Sequence[Var]], initial: int, most_steps: int) -> None:
         self.blocks, self.tracked, self.steps_left = blocks, tracked, most_steps
         self.passable, self.passed = self._passable(initial), set[int]()
-        self._outcomes = cache(self._merged)
+        self._outcomes, self._readers, self._knowing = cache(self._merged), cache(self._reading), cache(_knowing)
 
     def _passable(self, initial: int) -> dict[int, int]:
         """The cut points other than loop heads, each with its position in an order that their outcomes respect."""
@@ -87,11 +88,37 @@ class _Runner:
     def _merge(self, outcomes: Iterable[Outcome], waiting: dict[int, dict[Any, Outcome]]) -> None:
         for outcome in outcomes:
             merged, updates = waiting.setdefault(outcome.target, {}), outcome.updates
-            values = [updates.get(var, var) for var in self.tracked.get(outcome.target, ())]
+            values = self._remains(outcome.target, {v: updates.get(v, v) for v in self.tracked.get(outcome.target, ())})
             ending = (outcome.payoff, outcome.path[-1:]) if outcome.target in (VIOLATION, FAULT) else None
             key = (outcome.guard, outcome.factor, outcome.cost, ending, *values)
             if (same := merged.setdefault(key, outcome)) is not outcome:
                 merged[key] = replace(same, probability=same.probability + outcome.probability)
+
+    def _remains(self, cut: int, values: Mapping[Var, Term]) -> list[object]:
+        """The values, but in place of a constant that only the next steps read, what it leaves of their terms."""
+        local, terms = self._readers(cut) if cut in self.passable else (set[Var](), ())
+        remains: list[object] = []
+        for var, value in values.items():
+            if is_read := var in local and type(value) is Const:
+                terms = self._knowing(terms, var, value)
+            remains.append(None if is_read else value)
+        return [*remains, terms]
+
+    def _reading(self, start: int) -> tuple[set[Var], tuple[Node, ...]]:
+        """The variables that are neither changed before the next loop head nor live there, and all that reads them."""
+        local, terms, cuts = set(self.tracked[start]), list[Node](), [start]
+        for cut in cuts:
+            for command in self.blocks[cut]:
+                terms.append(command.guard)
+                for outcome in command.outcomes:
+                    terms += [outcome.guard, *outcome.updates.values()]
+                    local -= outcome.updates.keys() | outcome.factor.variables | outcome.cost.variables
+                    local -= outcome.payoff.variables
+                    if outcome.target not in self.passable:
+                        local.difference_update(self.tracked.get(outcome.target, ()))
+                    elif outcome.target not in cuts:
+                        cuts.append(outcome.target)
+        return local, tuple(dict.fromkeys(term for term in terms if term.variables & local))
 
     def _further(self, prefix: Outcome) -> list[Outcome] | None:
         """None if the constants leave a fork open, or a fault comes next.
@@ -127,6 +154,15 @@ class _Runner:
         for part in (*shared, *outcomes[0][1]):
             guard = _also(guard, part, tuple((var, prefix.updates.get(var, var)) for var in part.variables))
         return [_joined(prefix, guard, outcome) for outcome, _ in outcomes]
+
+
+def _knowing(terms: tuple[Any, ...], var: Var, value: Term) -> tuple[Node, ...]:
+    return tuple(_substituted(term, var, value) for term in terms)
+
+
+@lru_cache(maxsize=2**16)
+def _substituted(term: Any, var: Var, value: Term) -> Any:
+    return substitute(term, {var: value})
 
 
 @lru_cache(maxsize=256)

@@ -11,6 +11,7 @@ PROBTA_SHARES = {
     "quotient": Share(early=8, late=3, size=12),
     "layers": Share(early=8, late=3),
     "diagrams": Share(early=5, late=2, size=12),
+    "guided": Share(early=6, size=12),
     "likely": Share(shrinks=True),
     "inductive": Share(is_symbolic=True),
 }

@@ -120,12 +120,17 @@ class _Search:
         return True
 
 
-def likeliest(space: Space, starts: Sequence[Point], scheduler: Mapping[Point, int]) -> Iterator[Point]:
-    """The states by falling weight of their likeliest path. Where the scheduler is silent, a choice is like a die."""
+def likeliest(
+    space: Space, starts: Sequence[Point], scheduler: Mapping[Point, int], is_closed: bool = False
+) -> Iterator[Point]:
+    """The states by falling weight of their likeliest path. The scheduler is asked about each after it has been given.
+
+    Where it is silent, a choice is like a die, or the path ends if it `is_closed`.
+    """
     effects, prices = space.effects.listed, dict[int, float]()
 
     def successors(cost: float, point: Point) -> Iterator[tuple[float, Point]]:
-        transitions = space.step[point[0]](point)
+        transitions = [] if is_closed and point not in scheduler else space.step[point[0]](point)
         if point in scheduler:
             transitions = [transition for transition in transitions if transition[0] == scheduler[point]]
         elif transitions and transitions[0][0] != transitions[-1][0]:

@@ -100,7 +100,10 @@ def _pack(context: Context, space: Space, starts: Sequence[Point]) -> Generator[
         if not packed.space.runs_ahead and (ahead := space.ahead(steps)):
             packed = Packed(ahead, starts)
             continue
-        if (packed.space.runs_ahead or packed.size > _MANY) and packed.size >= len(starts) and packed.graph.fits_floats:
+        # A part seldom narrows the interval to a millionth unless the others' parts have narrowed it already.
+        is_hopeful = context.problem.has_claim or context.upper < 2 * context.lower
+        is_due = packed.size > _MANY * (1 if is_hopeful else _GROWTH) or (packed.space.runs_ahead and is_hopeful)
+        if is_due and packed.size >= len(starts) and packed.graph.fits_floats:
             context.next_round()
             yield from Prover(context, packed, len(starts), covers=True).prove()
         halt *= _GROWTH

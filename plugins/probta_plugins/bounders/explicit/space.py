@@ -75,6 +75,13 @@ class Space:
     def state(self, point: Point) -> dict[Var, int]:
         return dict(zip(self.tracked[point[0]], point[1:], strict=True))
 
+    def evaluator(self, location: int, nodes: Sequence[Node]) -> Callable[[Point], tuple[int, ...]]:
+        writer, scope = _Writer(self.tracked[location]), dict[str, Any]()
+        values = writer.items(nodes)
+        exec("\n ".join(["def values(point):", *writer.preamble, f"return ({values})"]), scope)
+        function: Callable[[Point], tuple[int, ...]] = scope["values"]
+        return function
+
     def _compile(self, location: int) -> Callable[[Point], list[Transition]]:
         """Generated code is some twenty times faster than walking terms. It contains no text of the program."""
         writer = _Writer(self.tracked[location])
