@@ -17,8 +17,12 @@ _BEST_COMPRESSION = 1032
 
 
 def write_array(array: NDArray[Any]) -> dict[str, Any]:
-    """With the standard library's zlib and Base64, this would take longer than finding the numbers did."""
-    import pybase64
+    written = compressed(array)
+    return written | {"data": base64.b64encode(written["data"]).decode()}
+
+
+def compressed(array: NDArray[Any]) -> dict[str, Any]:
+    """The data are still bytes. With the standard library's zlib, this would take longer than finding the numbers."""
     from isal import isal_zlib
 
     name = "float64"
@@ -26,7 +30,7 @@ def write_array(array: NDArray[Any]) -> dict[str, Any]:
         largest = max(int(array.max(initial=0)), -int(array.min(initial=0)) - 1)
         name = next(name for name in _TYPES[np.int64] if largest <= np.iinfo(name).max)
     packed = isal_zlib.compress(np.ascontiguousarray(array, np.dtype(name).newbyteorder("<")).data, 1)
-    return {"type": name, "length": array.size, "data": pybase64.b64encode_as_string(packed)}
+    return {"type": name, "length": array.size, "data": packed}
 
 
 def read_array(data: Any, element: type[Any], unpack: bool = True) -> NDArray[Any]:

@@ -35,7 +35,7 @@ FORMAT, VERSION = "probta-certificate", 3
 MAY_BE_UNDEFINED = "no run is shown to pass every observation; if there is none, the answer is undefined"
 MAY_BE_FAULTY = "the certificate does not rule out a fault in the input; a run that meets one counts as dropped"
 
-_PIECE = 2**16
+_PIECE = 3 * 2**14
 _Claim = Literal["safe", "unsafe", "bounds"]
 
 
@@ -63,7 +63,7 @@ class Checked:
 
 
 def assemble(claim: str, lower: Extended, upper: Extended, evidence: Iterable[Mapping[str, Any]]) -> dict[str, Any]:
-    """The items are JSON data already."""
+    """The items are JSON data already, but for bytes, which `as_text` or `write` must then encode."""
     bounds = {"lower": write_number(lower), "upper": write_number(upper)}
     return {"format": FORMAT, "version": VERSION, "claim": claim, **bounds, "evidence": list(evidence)}
 
@@ -72,22 +72,38 @@ def write(path: str | Path, certificate: Mapping[str, Any]) -> None:
     write_atomically(path, chain(_pieces(certificate), "\n"))
 
 
-def _pieces(value: Any) -> Iterator[str]:
-    """As JSON. `json` would copy each array's Base64 three times, and search it for characters to escape."""
-    if not isinstance(value, Mapping):
-        yield json.dumps(value, separators=(",", ":"))
-        return
-    yield "{"
-    for number, (name, part) in enumerate(value.items()):
-        yield f"{',' * (number > 0)}{json.dumps(name)}:"
+def as_text(certificate: Mapping[str, Any]) -> dict[str, Any]:
+    """With the data of its arrays in Base64."""
+
+    def converted(part: Any) -> Any:
+        return part | {"data": _base64(part["data"])} if _holds_bytes(part) else part
+
+    items = [{name: converted(part) for name, part in item.items()} for item in certificate["evidence"]]
+    return {**certificate, "evidence": items}
+
+
+def _holds_bytes(part: Any) -> bool:
+    return isinstance(part, dict) and isinstance(part.get("data"), bytes)
+
+
+def _base64(data: bytes) -> str:
+    from pybase64 import b64encode_as_string
+
+    return b64encode_as_string(data)
+
+
+def _pieces(record: Mapping[str, Any]) -> Iterator[str]:
+    """As JSON. Fresh memory costs more than the disk does, so no array is held as text."""
+    for number, (name, part) in enumerate(record.items()):
+        yield f"{',' if number else '{'}{json.dumps(name)}:"
         if name == "evidence":
             items = (chain("," * (n > 0), _pieces(item)) for n, item in enumerate(part))
             yield from chain("[", chain.from_iterable(items), "]")
-        elif name == "data" and value.keys() == {"type", "length", "data"}:
-            yield from chain('"', (part[at : at + _PIECE] for at in range(0, len(part), _PIECE)), '"')
+        elif isinstance(part, bytes):
+            yield from chain('"', (_base64(part[at : at + _PIECE]) for at in range(0, len(part), _PIECE)), '"')
         else:
-            yield from _pieces(part)
-    yield "}"
+            yield from _pieces(part) if _holds_bytes(part) else [json.dumps(part, separators=(",", ":"))]
+    yield "}" if record else "{}"
 
 
 def read(path: str | Path) -> tuple[Any, str]:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from fractions import Fraction
 from functools import cache, lru_cache
+from itertools import repeat
 from typing import Any, NamedTuple
 
 from probta._numbers import write_number
@@ -107,23 +108,26 @@ def _edge_numbers(problem: Problem) -> dict[Any, int]:
     return {edge: number for number, edge in enumerate(problem.program.edges)}
 
 
-def as_json(value: Any) -> Any:
-    """In memory, an item may hold fractions, long integers, ∞, tuples and arrays."""
+def as_json(value: Any, keeps_bytes: bool = False) -> Any:
+    """In memory, an item may hold fractions, long integers, ∞, tuples and arrays.
+
+    If it `keeps_bytes`, the data of arrays wait for `file.as_text` or `file.write` to put them into Base64.
+    """
     if value is None or isinstance(value, str | bool):
         return value
     if isinstance(value, int):
         return value if abs(value) < 2**53 else write_number(value)  # Other JSON readers would round it.
     if isinstance(value, list | tuple):
-        return [as_json(part) for part in value]
+        return [as_json(part, keeps_bytes) for part in value]
     if isinstance(value, Mapping):
         if sum(getattr(part, "size", 0) for part in value.values()) > _THREADED:
             from concurrent.futures import ThreadPoolExecutor
 
             with ThreadPoolExecutor(2) as pool:
-                return dict(zip(value, pool.map(as_json, value.values()), strict=True))
-        return {name: as_json(part) for name, part in value.items()}
+                return dict(zip(value, pool.map(as_json, value.values(), repeat(keeps_bytes)), strict=True))
+        return {name: as_json(part, keeps_bytes) for name, part in value.items()}
     if isinstance(value, Fraction | float):
         return write_number(value)
-    from probta.certificate.arrays import write_array
+    from probta.certificate.arrays import compressed, write_array
 
-    return write_array(value)
+    return compressed(value) if keeps_bytes else write_array(value)

@@ -24,7 +24,6 @@ from probta.errors import InputError
 from probta.interfaces.registry import Registry
 from probta.language import loading
 from probta.language.reading import Asked
-from probta.runner import api
 from probta.runner.options import DEFAULT_BOUNDERS, Options
 from probta.runner.result import Result
 
@@ -119,7 +118,7 @@ def _answer(
                         _import_bounders()
                 dump = f"{arguments.dump}/query-{number + 1}" if arguments.dump and asked[1:] else arguments.dump
                 own = with_time_left(options, started, len(asked) - number - len(together))
-                result = solved(api.verify if question.is_claim else api.bound, problem, own, arguments, dump)
+                result = solved(problem if question.is_claim else problem.without_claim(), own, arguments, dump)
             answers.append(result := prints.heeded(result) if prints else result)
             if not arguments.json:
                 display.print_warnings(warning for warning in result.warnings if warning not in warned)

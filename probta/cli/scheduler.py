@@ -17,7 +17,7 @@ from probta.errors import InputError, Undecided
 from probta.inspection import sheets
 from probta.inspection.schedulers import Scheduler, StateValue, prepared
 from probta.language.reading import Asked
-from probta.runner import api, wording
+from probta.runner import wording
 from probta.runner.options import Options
 
 
@@ -26,7 +26,7 @@ def run_scheduler(arguments: argparse.Namespace, asked: Asked, options: Options,
         raise InputError("a scheduler and its values belong to a property with =?, such as Pmax=? [..]", "--prop")
     with limits.reading(options.timeout):
         problem, options = prepared(asked.problem(), options, all_states=arguments.values is not None)
-    result = solved(api.bound, problem, with_time_left(options, started), arguments, arguments.dump)
+    result = solved(problem, with_time_left(options, started), arguments, arguments.dump)
     if not arguments.json:
         display.print_warnings(result.warnings)
         display.print_answer(asked, result, problem)

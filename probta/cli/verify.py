@@ -5,7 +5,6 @@ from __future__ import annotations
 import argparse
 import json
 import time
-from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import replace
 
@@ -34,7 +33,7 @@ def run(arguments: argparse.Namespace) -> int:
     started, options = time.monotonic(), run_options(arguments)
     with limits.reading(options.timeout):
         problem = only_question(questions(arguments), arguments.file, "`verify` decides one question")
-    result = solved(api.verify, problem, with_time_left(options, started), arguments, arguments.dump)
+    result = solved(api.with_claim(problem), with_time_left(options, started), arguments, arguments.dump)
     if arguments.certificate and result.verdict == "unknown":
         result = replace(result, warnings=(*result.warnings, "there is no verdict, so no certificate was written"))
     if not arguments.json:
@@ -46,14 +45,11 @@ def run(arguments: argparse.Namespace) -> int:
     return {"safe": 0, "unsafe": 1}.get(result.verdict, UNKNOWN)
 
 
-def solved(
-    solve: Callable[..., Result], problem: Problem, options: Options, arguments: argparse.Namespace, dump: str | None
-) -> Result:
-    """Runs `api.verify` or `api.bound` with a line of progress, and writes the files that the user asked for."""
-    outputs = {"certificate": arguments.certificate, "dump": dump, "record": arguments.record}
+def solved(problem: Problem, options: Options, arguments: argparse.Namespace, dump: str | None) -> Result:
+    """Decides the claim, or else narrows the bounds. It shows progress, and writes the files that were asked for."""
     try:
         with nullcontext() if options.verbose else display.live_progress() as progress:
-            return solve(problem, options, progress=progress, **outputs)
+            return api.run(problem, options, arguments.certificate, dump, arguments.record, progress, only_writes=True)
     except ProbTAError as error:
         if error.result is not None:  # The rounds up to a plugin's fault are what its author needs most.
             write_report(arguments.report, problem, error.result)

@@ -52,7 +52,8 @@ def _cudd(variables: int, nodes: int) -> Library:
     from dd.cudd import BDD
 
     manager = BDD(memory_estimate=2**26, initial_cache_size=2**18)
-    manager.configure(reordering=False, max_memory=2**26 + 64 * nodes, max_cache_hard=2**22, loose_up_to=nodes // 4)
+    room = 2**26 + 2**14 * variables + 64 * nodes
+    manager.configure(reordering=False, max_memory=room, max_cache_hard=2**22, loose_up_to=nodes // 4)
     manager.declare(*map(str, range(variables)))
 
     def parts(f: Bit) -> tuple[int, Bit, Bit]:

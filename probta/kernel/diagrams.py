@@ -8,10 +8,10 @@ has no sure side there. If the `library` needs more than so many `nodes`, nothin
 
 Why it is sound: every toss has variables of its own, so these are independent, and each of their valuations is one run.
 Which runs wait where, and what they store, is worked out exactly (`arrivals.py`). Runs that take an edge again with
-the same store, and have tossed no coin since, never end, which is like being dropped. So the mean result is summed exactly
-over the diagrams of its bits, and the bounds follow (`forward.py`). At an input's bit the sum takes the greater or the
-smaller of the sides that the precondition allows. That lets the input depend on the coins above it, which can only
-widen the bounds. For the bound that one input is enough for, it takes the side of the item's `input`.
+the same store, and have tossed no coin since, never end, which is like being dropped. So the mean result is summed
+exactly over the diagrams of its bits, and the bounds follow (`forward.py`). At an input's bit the sum takes the greater
+or the smaller of the sides that the precondition allows. That lets the input depend on the coins above it, which can
+only widen the bounds. For the bound that one input is enough for, it takes the side of the item's `input`.
 
 The library is trusted: CUDD through `dd`, or OxiDD.
 """

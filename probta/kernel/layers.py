@@ -5,7 +5,8 @@ layers are evaluated from the last back to the first, and within one layer a row
 So each row's value is simply the best of its commands, and the layers that no step can reach any more are forgotten.
 
 A value is unknown, or NaN, if the run can take a fault, turn the counter back or past the last value, come to a state
-without a row, or circle within a layer. Sums, maxima and minima all pass that on.
+without a row, or circle within a layer. Sums, maxima and minima all pass that on. But a command that surely leads
+straight back is worth what taking it for ever is.
 
 Why floats are sound: nothing is negative, so each level of rows adds a bounded share to the error. No positive number
 is let below `FAINT`, so no product underflows, and 0 is exact.
@@ -58,7 +59,7 @@ def new_window(phases: list[Phase], length: int) -> Array:
 def evaluated(phases: list[Phase], length: int, is_max: bool) -> Array:
     """The first layer."""
     window, start = new_window(phases, length), 0
-    for phase in (phase for phase in phases for _ in range(phase.layers)):
+    for phase in (each for each in phases for _ in range(each.layers)):
         start = (start - length) % len(window)
         for first, last in pairwise(phase.levels):
             choices = phase.choices[first : last + 1]
@@ -165,13 +166,16 @@ class _Layers:
                 after = dict(zip(table.listing.listed.get(step.target, ()), step.values, strict=True))
                 advance = before(self._advance(after.get(self.counter, self.counter)))
                 earned = 0.0 if step.earned == NOTHING else amount(step.earned, before, float)
-                is_endless = (earned == INFINITY) | (step.target == DROPPED and table.task.must_end)
+                rows = self.rows[cut][index][at]
+                stays = (found == rows) & (advance == 0) & (len(steps) == 1)
+                never_ends = table.task.must_end & (stays | (step.target == DROPPED))
+                is_endless = (earned == INFINITY) | never_ends | stays & (earned > 0)
                 is_unknown = step.is_faulty | (step.target >= 0) & (found < 0) | (advance < 0) | (advance > self.span)
                 places = np.where(
-                    is_unknown, size + 2, np.where(is_endless, size + 1, np.where(found < 0, size, found))
+                    is_unknown, size + 2, np.where(is_endless, size + 1, np.where((found < 0) | stays, size, found))
                 )
                 parts = number, places, np.where(places < size, advance, 0).astype(int), probability
-                yield np.broadcast_arrays(self.rows[cut][index][at], *parts, np.where(is_endless, 0, earned))
+                yield np.broadcast_arrays(rows, *parts, np.where(is_endless, 0, earned))
 
 
 def _levels(size: int, sources: Array, targets: Array) -> Array:

@@ -114,16 +114,16 @@ def _counterexample(problem: Problem, inquiry: Inquiry, result: Result) -> Count
 
 
 def _certificate(problem: Problem, inquiry: Inquiry, verdict: Verdict) -> dict[str, object]:
-    from probta.certificate.file import assemble
+    from probta.certificate.file import as_text, assemble
 
     findings, holds = inquiry.needed, inquiry.conclusion().holds
     if inquiry.conclusion(findings).holds != holds:
         findings = [*findings, *inquiry.others]
     lower, upper = inquiry.conclusion(findings).bounds[:2]
     items = (item for found in findings for item in found.items)
-    return assemble(
-        verdict if verdict in ("safe", "unsafe") else "bounds", *problem.question.as_asked(lower, upper), items
-    )
+    claim = verdict if verdict in ("safe", "unsafe") else "bounds"
+    certificate = assemble(claim, *problem.question.as_asked(lower, upper), items)
+    return certificate if inquiry.listeners.keeps_bytes else as_text(certificate)
 
 
 def _show_an_input(problem: Problem, inquiry: Inquiry) -> None:
@@ -134,7 +134,7 @@ def _show_an_input(problem: Problem, inquiry: Inquiry) -> None:
 
 def _shrunk(problem: Problem, inquiry: Inquiry, run: Run, result: Result) -> Result:
     """Swap a counterexample with large inputs for a smaller one, if a brief search from small inputs finds it."""
-    listeners = Listeners(wants_evidence=inquiry.listeners.wants_evidence)
+    listeners = inquiry.listeners._replace(progress=None, observer=None)
     brief = Inquiry(problem, inquiry.side_options(_SECONDS_FOR_SHRINKING, shrinkers()), run, listeners)
     other = brief.solve()
     brief.needed += [found for found in inquiry.needed if any(f.view["about"] != "value" for f in found.facts)]

@@ -33,12 +33,7 @@ def verify(
     queries. `record` is a file for the backend calls, which `probta replay` reads.
     Limits and Ctrl-C give `unknown`, and no process outlives the call.
     """
-    if not require_problem(problem).has_claim:
-        message = (
-            "there is no threshold: add a `threshold` line, pass one (--threshold T or --at-least T), or use `bound`"
-        )
-        raise InputError(message, problem.name)
-    return _run(problem, options, certificate, _observer(dump, record), progress)
+    return run(with_claim(problem), options, certificate, dump, record, progress)
 
 
 def bound(
@@ -54,7 +49,16 @@ def bound(
 
     The verdict is `bounded` if it got there and `unknown` if not. The certificate proves the interval either way.
     """
-    return _run(require_problem(problem).without_claim(), options, certificate, _observer(dump, record), progress)
+    return run(require_problem(problem).without_claim(), options, certificate, dump, record, progress)
+
+
+def with_claim(problem: Problem) -> Problem:
+    if not require_problem(problem).has_claim:
+        message = (
+            "there is no threshold: add a `threshold` line, pass one (--threshold T or --at-least T), or use `bound`"
+        )
+        raise InputError(message, problem.name)
+    return problem
 
 
 def _observer(dump: str | Path | None, record: str | Path | None) -> Observer | None:
@@ -71,24 +75,28 @@ def _observer(dump: str | Path | None, record: str | Path | None) -> Observer | 
     return None
 
 
-def _run(
+def run(
     problem: Problem,
     options: Options | None,
     certificate: str | Path | None,
-    observer: Observer | None,
+    dump: str | Path | None,
+    record: str | Path | None,
     progress: Callable[[Progress], None] | None,
+    only_writes: bool = False,
 ) -> Result:
-    options = require_options(options)
+    """If it `only_writes` the certificate, the result has none unless the options ask for it. That is quicker."""
+    observer, options = _observer(dump, record), require_options(options)
     listeners = Listeners(progress, observer, wants_evidence=options.certify and options.log)
     if certificate is None:
         return _solve(problem, options, listeners)
     require_writable(certificate)
+    listeners = listeners._replace(keeps_bytes=only_writes and not options.certify)
     result = _solve(problem, replace(options, certify=True), listeners)
     if result.certificate and (result.verdict != "unknown" or not problem.has_claim):
         from probta.certificate.file import write
 
         write(certificate, result.certificate)
-    return result
+    return replace(result, certificate=None) if listeners.keeps_bytes else result
 
 
 def _solve(problem: Problem, options: Options, listeners: Listeners) -> Result:

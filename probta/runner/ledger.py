@@ -83,6 +83,8 @@ class Listeners(NamedTuple):
     observer: Observer | None = None
     wants_evidence: bool = False
     """A report will show the evidence as the techniques gave it."""
+    keeps_bytes: bool = False
+    """The certificate is only to be written, so its arrays need not become text first."""
 
 
 def settles(lower: Extended, upper: Extended, problem: Problem, options: Options) -> bool:

@@ -229,7 +229,7 @@ class Session:
             proved.upper,
             self._technique,
             self._counterexample(proved),
-            tuple(as_json(proved.items)) if self._options.certify else (),
+            tuple(as_json(proved.items, keeps_bytes=True)) if self._options.certify else (),
             proved.holds,
             proved.function,
             proved.is_faultless,
@@ -300,7 +300,7 @@ def solve_here(problem: Problem, options: Options, listeners: Listeners | None =
 
 
 def _take_turns(ledger: Ledger) -> Result:
-    problem, options, (_, observer, wants_evidence) = ledger.problem, ledger.options, ledger.listeners
+    problem, options, (_, observer, wants_evidence, _) = ledger.problem, ledger.options, ledger.listeners
     sessions = {
         name: Session(name, problem, options, ledger.enter, observer, keeps_evidence=wants_evidence)
         for name in techniques(options)

@@ -88,7 +88,7 @@ class _Supervisor:
             self._limit_memory()
 
     def _start(self, technique: str) -> None:
-        _, observer, wants_evidence = self.ledger.listeners
+        _, observer, wants_evidence, _ = self.ledger.listeners
         with _uninterrupted():
             worker = Worker(Job(technique, self.problem, self.options, observer, wants_evidence))
             self.workers[technique], self.ledger.accounts[technique] = worker, worker.accounts

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Iterator, Mapping, Sequence
+from functools import lru_cache
 from itertools import chain
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -22,7 +23,7 @@ from probta.states import loops
 from probta.states.ahead import fused_ahead
 from probta.states.effects import Effects
 from probta.states.loops import EXPANDED, NODES, ROWS, STATES, TRANSITIONS
-from probta.states.machine import WIDTH, compiled
+from probta.states.machine import WIDTH, Code, compiled
 from probta.states.merging import Merging
 from probta.states.nodes import Nodes
 from probta.states.numbering import Numbering, Trie, find, with_room
@@ -69,8 +70,7 @@ class Graph:
             raise ValueError("the words are not those of states")
         self._ranges = self._ranges_of_listed()
         self._effects = Effects(problem)
-        blocks = fused_ahead(problem, tracked) if runs_ahead else fuse(problem, tracked, faults=True)
-        code = compiled(blocks, self.tracked, layout.places, self._effects)
+        code = _code_for(problem, tuple(self.tracked.items()), tuple(layout.places.items()), runs_ahead)
         self._code, self._entries = np.array(code.instructions, np.int64), np.array(code.entries, np.int64)
         self._registers = np.zeros(max(code.registers, len(layout.fields)), np.int64)
         self._most_per_state = 2 * int(np.diff(self._entries).max()) // WIDTH + 2
@@ -233,6 +233,15 @@ class Graph:
         loops.merge_targets(
             first_row, self._nodes.sums, self._counts, numerators, sums, self._trie, rows, targets, weights
         )
+
+
+@lru_cache(maxsize=1)
+def _code_for(
+    problem: Problem, cuts: tuple[tuple[int, Sequence[Var]], ...], places: tuple[tuple[Var, int], ...], runs_ahead: bool
+) -> Code:
+    tracked = dict(cuts)
+    blocks = fused_ahead(problem, tracked) if runs_ahead else fuse(problem, tracked, faults=True)
+    return compiled(blocks, tracked, dict(places), Effects(problem))
 
 
 def maker_of(

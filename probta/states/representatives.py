@@ -37,7 +37,7 @@ class Representatives(NamedTuple):
     control: int
     least: int
     patterns: I64
-    """For each word, the bits to keep and those to set. First for any state, then by the control's value from `least`."""
+    """For each word, the bits to keep and those to set. First for any state, then by `control` from `least` on."""
     modules: I64
     numbers: I64
     pointers: I64

@@ -3,8 +3,8 @@
 from probta.interfaces import Share
 
 PROBTA_SHARES = {
-    # It declines at once or tends to win, also where that takes long.
-    "values": Share(early=12, late=3),
+    # It declines at once or tends to win, also where that takes long. This much keeps one of two processors for it.
+    "values": Share(early=40, late=12),
     # It declines or wins within seconds, however many states there are.
     "counter": Share(early=6, is_brief=True),
     "factors": Share(early=8, size=12),

@@ -20,7 +20,7 @@ from probta.provisional import Diagrams, ending_of, input_ranges
 from probta_plugins.bounders.forward import first_input, in_loops
 
 _NODES = (2**16, 2**19, 2**23)
-_FIRST_ROUNDS, _GROWTH, _MOST_ROUNDS = 32, 8, 2048
+_FIRST_ROUNDS, _GROWTH, _MOST_ROUNDS = 64, 6, 2000
 """How often a coin in a loop may be tossed."""
 _STEPS_PER_EDGE = 16
 _MOST_LEVELS = 20_000

@@ -5,10 +5,12 @@ from __future__ import annotations
 from probta import Undecided
 from probta.analysis import components
 from probta.interfaces import Context
-from probta.logic import Var
-from probta.model import Choice, Problem
+from probta.logic import Var, evaluate
+from probta.model import Assign, Assume, Choice, Problem
 from probta_plugins.bounders.counter.draws import model_of
 
+_CHOICES = "the program makes choices"
+_STEPS_TRIED, _LARGEST_TRIED = 300, 2**64
 _FEW_VARIABLES = 10
 """A loop over fewer has no structure to speak of, unless they are wide."""
 
@@ -25,7 +27,7 @@ def in_loops(problem: Problem) -> set[int]:
 
 def _obstacle(problem: Problem, is_wide: bool) -> str | None:
     if any(isinstance(label, Choice) for label in problem.program.alphabet):
-        return "the program makes choices"
+        return _CHOICES
     if len(problem.variables) < _FEW_VARIABLES and not is_wide and in_loops(problem):
         return "it leaves loops over few variables to the others"
     return None
@@ -39,4 +41,23 @@ def first_input(context: Context, is_wide: bool = False) -> dict[Var, int]:
     state = model_of(context, problem.pre)
     if state is None:
         raise Undecided("no state satisfies the precondition")
-    return {var: state.get(var, 0) for var in problem.variables}
+    state = {var: state.get(var, 0) for var in problem.variables}
+    if _meets_choice(problem, dict(state)):
+        raise Undecided(_CHOICES)
+    return state
+
+
+def _meets_choice(problem: Problem, state: dict[Var, int]) -> bool:
+    """A model chooses where guards overlap, which the start of one run mostly shows."""
+    location = problem.program.initial
+    for _ in range(_STEPS_TRIED):
+        firsts = [edges[0] for edges in problem.program.actions(location).values()]
+        enabled = [e for e in firsts if not isinstance(e.label, Assume) or evaluate(e.label.condition, state)]
+        if len(enabled) != 1:
+            return bool(enabled)
+        _, label, location = enabled[0]
+        if isinstance(label, Assign):
+            if abs(value := evaluate(label.value, state)) > _LARGEST_TRIED:
+                break
+            state[label.variable] = value
+    return False

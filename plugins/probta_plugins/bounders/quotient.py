@@ -67,11 +67,12 @@ class QuotientStates(Bounder):
 
 
 def _numbered(tracked: list[Var], commands: list[Command]) -> dict[int, list[Var]]:
-    """Copies of a module have names that differ in one number, which the first may lack, and are used equally often."""
+    """Copies of a module have names that differ in one number, which the first may lack, and are used alike."""
     uses, copies = Counter[Var](), defaultdict[tuple[str, str], dict[int, Var]](dict)
     for command in commands:
-        uses.update(command.guard.variables)
-        uses.update(chain.from_iterable(outcome.updates for outcome in command.outcomes))
+        uses.update(dict.fromkeys(command.guard.variables, command.guard.size))
+        for outcome in command.outcomes:
+            uses.update({var: value.size for var, value in outcome.updates.items()})
     for var in tracked:
         if "'" not in var.name and (match := _NUMBERED.fullmatch(var.name)):
             stem, number, rest = (part for part in match.groups() if part is not None)

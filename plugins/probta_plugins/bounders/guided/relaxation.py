@@ -82,7 +82,7 @@ def _may_achieve(outcome: Outcome, atom: Atom) -> bool:
 
 @kernel
 def _plan(graph: _Graph, holds: I64, goal: int) -> int:
-    """Fills `used`, and returns its length. A node costs the sum or the least of what it needs, and an outcome 1 more."""
+    """Fills `used`, and returns its length. A node costs the sum or the least of its needs, an outcome 1 more."""
     costs, supporters, used = graph.costs, graph.supporters, graph.used
     for node in range(len(costs)):
         costs[node], supporters[node] = 0 if node < len(holds) and holds[node] else _FAR, -1
