@@ -21,7 +21,7 @@ from probta_plugins.bounders.explicit.inputs import all_starts
 from probta_plugins.bounders.explicit.space import Space
 from probta_plugins.bounders.forward import in_loops
 
-_MOST_EDGES, _MOST_STARTS, _MOST_STATES = 50_000, 10_000, 30_000_000
+_MOST_EDGES, _MOST_STARTS, _MOST_STATES = 50_000, 10_000, 12_000_000
 _NUMBERED = re.compile(r"([^\d.]*?)_?(\d+)(.*)|([^.]*)()(\..*)")
 """Such as `s2`, `a[2]`, `Host_2.wait`, and `Host.wait` with no number."""
 _FEWEST_VALUES, _FEWEST_DEAD = 8, 8
@@ -56,14 +56,16 @@ class QuotientStates(Bounder):
             packed = Packed(space, starts, merging)
             for _ in packed.expand():
                 if packed.graph.size > _MOST_STATES:
-                    raise Undecided(f"there are more than {_MOST_STATES:,} states")
+                    break
                 yield None
         except OverflowError as error:
             raise Undecided("its numbers are too long to pack") from error
         if starts and packed.graph.fits_floats:
             context.next_round()
-            context.begin_finishing()
+            if packed.is_closed:
+                context.begin_finishing()
             yield from Prover(context, packed, len(starts), covers=True).in_floats()
+        raise Undecided("floats are too coarse" if packed.is_closed else f"there are more than {_MOST_STATES:,} states")
 
 
 def _numbered(tracked: list[Var], commands: list[Command]) -> dict[int, list[Var]]:

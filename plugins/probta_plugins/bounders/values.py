@@ -17,6 +17,8 @@ from probta_plugins.bounders.explicit.space import ENDS, Point, Space, space_of
 _MOST_STARTS = 4_000_000
 _MOST_POINTS = 15_000_000
 _MOST_PACKED = 100_000_000
+_MOST_SPREADING, _WIDE_FRONTIER = 16_000_000, 1 / 4
+"""If this share of so many states is still to be expanded, they multiply too fast to end within the limit."""
 _FEW = 2_000
 """Beyond this many states, loading NumPy and the compiled code costs less than going on in Python."""
 _FIRST_HALT, _GROWTH = 1_200_000, 4
@@ -25,7 +27,7 @@ _TRANSITIONS_PER_STEP_AHEAD = 100
 """So a failed attempt to run ahead costs about as much as the search has so far."""
 _MOST_STEPS_AHEAD = 600_000
 _MANY = 6_000_000
-"""A space of more states may well be infinite, so at each halt the part that is known is solved."""
+"""A space of more states may well be infinite, so at each halt the known part is solved, if it may suffice."""
 _BATCH = 200
 
 
@@ -58,7 +60,8 @@ def _explore(context: Context, space: Space, starts: Sequence[Point]) -> Generat
         yield None
     else:
         return Points(space, points)
-    _give_up_beyond_limit(space.fewest_states())
+    if space.fewest_states() > _MOST_PACKED:
+        raise Undecided(f"there are more than {_MOST_PACKED:,} states")
     with suppress(OverflowError):
         packed = yield from _pack(context, space, starts)
         if packed is not None:
@@ -68,11 +71,6 @@ def _explore(context: Context, space: Space, starts: Sequence[Point]) -> Generat
             raise Undecided(f"there are more than {_MOST_POINTS:,} states, and their numbers are too long to pack")
         yield None
     return Points(space, points)
-
-
-def _give_up_beyond_limit(states: int) -> None:
-    if states > _MOST_PACKED:
-        raise Undecided(f"there are more than {_MOST_PACKED:,} states")
 
 
 def _list(space: Space, points: list[Point]) -> Iterator[None]:
@@ -90,20 +88,31 @@ def _list(space: Space, points: list[Point]) -> Iterator[None]:
 def _pack(context: Context, space: Space, starts: Sequence[Point]) -> Generator[Evidence | None, None, Fragment | None]:
     from probta_plugins.bounders.explicit.packed import Packed
 
+    def is_too_large(packed: Packed) -> bool:
+        size = packed.graph.size
+        return size > _MOST_PACKED or (
+            size > _MOST_SPREADING + len(starts) and packed.size < size * (1 - _WIDE_FRONTIER)
+        )
+
     packed, halt = Packed(space, starts), _FIRST_HALT
     while True:
-        yield from packed.expand(transitions=halt)
+        for _ in packed.expand(transitions=halt):
+            if is_too_large(packed):
+                break
+            yield None
         if packed.is_closed:
             return packed if packed.graph.fits_floats else None
-        _give_up_beyond_limit(packed.graph.size)
         steps = min(halt // _TRANSITIONS_PER_STEP_AHEAD, _MOST_STEPS_AHEAD)
-        if not packed.space.runs_ahead and (ahead := space.ahead(steps)):
+        if not (is_too_large(packed) or packed.space.runs_ahead) and (ahead := space.ahead(steps)):
             packed = Packed(ahead, starts)
             continue
-        # A part seldom narrows the interval to a millionth unless the others' parts have narrowed it already.
-        is_hopeful = context.problem.has_claim or context.upper < 2 * context.lower
-        is_due = packed.size > _MANY * (1 if is_hopeful else _GROWTH) or (packed.space.runs_ahead and is_hopeful)
-        if is_due and packed.size >= len(starts) and packed.graph.fits_floats:
+        is_due = packed.space.runs_ahead or packed.size > _MANY
+        is_hopeful = is_due and (context.problem.has_claim or packed.escaping() < 1 / 2)
+        if (is_hopeful or is_too_large(packed)) and packed.size >= len(starts) and packed.graph.fits_floats:
             context.next_round()
             yield from Prover(context, packed, len(starts), covers=True).prove()
+        if is_too_large(packed):
+            raise Undecided(
+                f"there are more than {_MOST_PACKED:,} states, or so it seems from the first {packed.size:,}"
+            )
         halt *= _GROWTH

@@ -13,8 +13,11 @@ from probta import Undecided
 from probta.certificate.table import Rows, Table
 from probta.interfaces import GOAL, Bounds, Evidence, Mdp
 from probta.logic import INFINITY, Var
-from probta.provisional import Graph, Merging, listing_of
+from probta.provisional import F64, I32, Graph, Merging, kernel, listing_of
 from probta_plugins.bounders.explicit.space import Point, Space
+
+_WALKS, _LONGEST_WALK = 32, 100_000
+_MULTIPLIER, _MODULUS = 48271, 2**31 - 1
 
 
 class _Progress(NamedTuple):
@@ -78,6 +81,12 @@ class Packed:
     def is_closed(self) -> bool:
         return self.graph.expanded == self.graph.size
 
+    def escaping(self) -> float:
+        """About what share of the runs from the first state reach the frontier, if they choose at random."""
+        choices, rows, _, targets, weights = self.graph.arrays
+        probabilities = np.array([float(min(node.probability, 1)) for node in self.graph.nodes])
+        return _escapes(choices, rows, targets, weights, probabilities) / _WALKS
+
     def points(self, count: int) -> Sequence[Point]:
         return self.graph.points(0, count)
 
@@ -129,6 +138,25 @@ class Packed:
         from probta.provisional import MergedTable
 
         return [MergedTable(table, self.graph.merging)]
+
+
+@kernel
+def _escapes(choices: I32, rows: I32, targets: I32, weights: I32, probabilities: F64) -> int:
+    escapes, random = 0, 1
+    for _ in range(_WALKS):
+        state = 0
+        for _ in range(_LONGEST_WALK):
+            if state < 0 or state >= len(choices) - 1 or choices[state] == choices[state + 1]:
+                break
+            random = random * _MULTIPLIER % _MODULUS
+            row, state = choices[state] + random % (choices[state + 1] - choices[state]), -1
+            random = random * _MULTIPLIER % _MODULUS
+            rest = random / _MODULUS
+            for transition in range(rows[row], rows[row + 1]):
+                if state == -1 and (rest := rest - probabilities[weights[transition]]) < 0:
+                    state = targets[transition] if targets[transition] >= 0 else -2
+        escapes += state >= len(choices) - 1
+    return escapes
 
 
 def _fraction(number: Any) -> Any:
