@@ -8,17 +8,18 @@ from typing import TYPE_CHECKING
 from probta._lazy import lazy
 
 __all__ = [
-    "F64", "I32", "I64", "LARGEST_EXPONENT", "U8", "Applied", "Child", "ClosedForm", "Diagrams", "Effect", "Effects",
-    "Every", "Exp", "Factors", "Ghost", "Graph", "Integers", "Kernel", "KernelError", "Layers", "Listing", "Logarithm",
-    "MergedTable", "Merging", "Move", "Part", "Power", "Prover", "Region", "RegionGraph", "Select", "Shape", "Sign",
-    "Store", "Unrolled", "applied", "attaining", "best_first", "bound_variable", "check_closed_form", "compile_source",
-    "cycles", "ending_of", "exact_values", "float_bounds", "fold", "for_all", "fraction", "fused_ahead", "input_ranges",
-    "is_possible", "keeps_values", "kernel", "leading_to", "listing_of", "nodes_of", "plus", "prefetch",
-    "rebuilt", "select", "unrolled",
+    "F64", "I32", "I64", "LARGEST_EXPONENT", "U8", "Applied", "Cases", "Child", "Cliques", "ClosedForm", "Diagrams",
+    "Effect", "Effects", "Every", "Exp", "Factors", "Ghost", "Graph", "Integers", "Kernel", "KernelError", "Layers",
+    "Listing", "Logarithm", "MergedTable", "Merging", "Move", "Part", "Power", "Prover", "Region", "RegionGraph",
+    "Select", "Shape", "Sign", "Split", "Store", "Unrolled", "applied", "as_one_command", "attaining", "best_first",
+    "bound_variable", "check_closed_form", "compile_source", "cycles", "ending_of", "exact_values", "float_bounds",
+    "fold", "for_all", "fraction", "fused_ahead", "input_ranges", "is_possible", "keeps_values", "kernel", "leading_to",
+    "listing_of", "nodes_of", "plus", "prefetch", "rebuilt", "select", "unrolled",
 ]  # fmt: skip
 
 if TYPE_CHECKING:
     from probta._graphs import best_first, cycles, leading_to
+    from probta.certificate.cliques import Cases, Cliques, Split, as_one_command
     from probta.certificate.closed_form import ClosedForm, Part, check_closed_form, is_possible
     from probta.certificate.diagrams import Diagrams, ending_of
     from probta.certificate.factors import Factors, Shape, Unrolled, unrolled
@@ -42,6 +43,7 @@ else:
         __name__,
         {
             "probta._graphs": ["best_first", "cycles", "leading_to"],
+            "probta.certificate.cliques": ["Cases", "Cliques", "Split", "as_one_command"],
             "probta.certificate.closed_form": ["ClosedForm", "Part", "check_closed_form", "is_possible"],
             "probta.certificate.diagrams": ["Diagrams", "ending_of"],
             "probta.certificate.itinerary": ["input_ranges"],

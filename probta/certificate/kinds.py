@@ -26,6 +26,7 @@ KINDS = {
     "diagrams": "Diagrams",
     "factors": "Factors",
     "quotient": "MergedTable",
+    "cliques": "Cliques",
     "layers": "Layers",
     "function": "Function",
     "closed_form": "ClosedForm",

@@ -16,7 +16,8 @@ DEFAULTS = {
 }
 """For each role but the bounder. These are always installed, and handle every problem."""
 DEFAULT_BOUNDERS = (
-    "values", "counter", "quotient", "layers", "factors", "diagrams", "guided", "likely", "cegar", "inductive",
+    "values", "counter", "quotient", "layers", "factors", "diagrams", "guided", "cliques", "likely", "cegar",
+    "inductive",
 )  # fmt: skip
 RECURSIVE_BOUNDERS = ("equations", "summaries")
 """In their place for a program with recursion, which the others decline."""

@@ -1,0 +1,117 @@
+"""Incompatible traces, many at a time: of a group that exclude each other in pairs, only the heaviest can count.
+
+The paper splits on one mainstream after another, which takes too long where very many sets of traces are compatible.
+Here the inputs are split only by their signs. See docs/reference/engine.md.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Generator, Iterator, Mapping, Sequence
+from fractions import Fraction
+from itertools import combinations, product
+from random import Random
+from typing import Any
+
+from probta import Undecided
+from probta.analysis import box_of, hull, meet
+from probta.interfaces import Bounder, Context, Evidence
+from probta.logic import FALSE, Atom, Formula, Interval, Var, between, conjuncts
+from probta.provisional import Cases, Cliques, Split, as_one_command
+from probta_plugins.bounders.forward import in_loops
+
+_MOST_EDGES, _MOST_TRACES, _MOST_SPLITS = 200, 256, 8
+_SHUFFLES = 200
+
+
+class IncompatibleTraces(Bounder):
+    """Groups the violating traces of a short program with unknown inputs, so that each group counts once."""
+
+    def bounds(self, context: Context) -> Iterator[Evidence | None]:
+        problem = context.problem
+        if len(problem.program.edges) > _MOST_EDGES or in_loops(problem) or problem.observations:
+            raise Undecided("it needs a short program without loops")
+        if (command := as_one_command(problem)) is None:
+            raise Undecided("it needs a program with few paths, which begins with a coin and makes no choice")
+        outcomes = command.outcomes
+        if not 1 < len(outcomes) <= _MOST_TRACES:
+            raise Undecided(f"it needs between 2 and {_MOST_TRACES} violating traces")
+        search = _Search([each.probability for each in outcomes], [each.guard for each in outcomes])
+        bound, cases = yield from search.cover(context, problem.pre, search.variables[:_MOST_SPLITS])
+        if context.wants(upper=bound):
+            yield Cliques(bound, cases)
+
+
+class _Search:
+    def __init__(self, weights: Sequence[Fraction], conditions: Sequence[Formula]) -> None:
+        self._weights, self._random = weights, Random(0)
+        self._pairs = defaultdict[Formula, list[tuple[int, int]]](list)
+        """For a condition, the pairs of traces that cannot both violate without it."""
+        for (one, first), (other, second) in combinations(enumerate(conditions), 2):
+            for needed in _consequences(first, second):
+                self._pairs[needed].append((one, other))
+        self.variables = sorted({var for needed in self._pairs for var in needed.variables}, key=lambda var: var.key)
+
+    def cover(
+        self, context: Context, case: Formula, unsplit: Sequence[Var]
+    ) -> Generator[None, None, tuple[Fraction, Cases]]:
+        """Splits until the bound would settle the run. If one case cannot get there, the search is given up."""
+        excluded, box = [0] * len(self._weights), box_of(case)
+        for needed, pairs in self._pairs.items():
+            for one, other in pairs if not _is_possible(needed, box) else ():
+                excluded[one] |= 1 << other
+                excluded[other] |= 1 << one
+        unsplit = [var for var in unsplit if FALSE not in (case & (var > 0), case & (var <= 0))]
+        groups = [[trace] for trace in sorted(range(len(excluded)), key=lambda trace: excluded[trace].bit_count())]
+        for _ in range(1 if unsplit else _SHUFFLES):
+            groups = _first_fit([trace for group in groups for trace in group], excluded)
+            if context.settles(
+                upper=(bound := sum(max(self._weights[n] for n in own) for own in groups) + Fraction(0))
+            ):
+                return bound, groups
+            self._random.shuffle(groups)  # With the groups kept together, first fit never needs more of them.
+        if not unsplit:
+            raise Undecided("too many of the violating traces are compatible in pairs")
+        yield
+        test, rest = unsplit[0] > 0, unsplit[1:]
+        high, then = yield from self.cover(context, case & test, rest)
+        low, otherwise = yield from self.cover(context, case & ~test, rest)
+        return max(high, low), Split(test, then, otherwise)
+
+
+def _consequences(first: Formula, second: Formula) -> Iterator[Formula]:
+    """Sums and differences of a comparison from each, in which a variable cancels."""
+    if first & second is FALSE:
+        yield FALSE
+        return
+    for one, other, sign in product(conjuncts(first), conjuncts(second), (1, -1)):
+        if isinstance(one, Atom) and isinstance(other, Atom):
+            form = one.form + sign * other.form
+            if form.variables < one.variables | other.variables:
+                yield between(form, *_sum([(1, hull(one)), (sign, hull(other))]))
+
+
+def _is_possible(condition: Formula, box: Mapping[Any, Interval]) -> bool:
+    if not isinstance(condition, Atom):
+        return condition is not FALSE
+    low, high = meet(hull(condition), _sum([(k, box.get(part, (None, None))) for part, k in condition.form.linear[0]]))
+    return low is None or high is None or low <= high
+
+
+def _sum(summands: Sequence[tuple[int, Any]]) -> Interval:
+    """Of intervals, each times a number."""
+    scaled = ([None if end is None else k * end for end in own[:: 1 if k > 0 else -1]] for k, own in summands)
+    low, high = (None if None in ends else sum(ends) for ends in zip(*scaled, strict=True))
+    return low, high
+
+
+def _first_fit(traces: Sequence[int], excluded: Sequence[int]) -> list[list[int]]:
+    groups, open_to = list[list[int]](), list[int]()
+    for trace in traces:
+        place = next((n for n, others in enumerate(open_to) if others >> trace & 1), len(groups))
+        if place == len(groups):
+            groups.append([])
+            open_to.append(-1)
+        groups[place].append(trace)
+        open_to[place] &= excluded[trace]
+    return groups
