@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -33,10 +33,10 @@ class Entry(NamedTuple):
     certificate: Mapping[str, Any] | None = None
 
 
-def flow_of(marginal: Marginal, item: Mapping[str, Any], solver: Solver) -> Flow:
+def flow_of(marginal: Marginal, item: Mapping[str, Any], solver: Solver, rule: Callable[..., Flow] = Flow) -> Flow:
     problem, write = as_written(marginal.problem), Writer()
     shown = [write.ratio(column.ratio) for column in marginal.columns]
-    return Flow(plain.automaton(problem, write), plain.question(problem, write), shown, item, solver)
+    return rule(plain.automaton(problem, write), plain.question(problem, write), shown, item, solver)
 
 
 def bounds_by(flow: Flow, about: Any, values: Sequence[Any]) -> tuple[Fraction, Fraction]:

@@ -20,7 +20,7 @@ from probta.inspection import sheets
 from probta.language import loading
 from probta.language.pgcl.distributions import Marginal, Mark, marginal, marks
 from probta.language.source import Source
-from probta.runner.wording import interval
+from probta.runner.wording import COMPILED, interval
 
 if TYPE_CHECKING:
     from probta.certificate.file import Checked
@@ -102,6 +102,8 @@ def _show(title: str, found: Distribution) -> None:
     print(printable(title))
     if found.probabilities or found.others.upper < 1:
         print_table(_worded(found, _MOST_LINES))
+    if found.checker == "compiled":
+        print(COMPILED)
     if found.reason:
         print(printable(f"unknown: {found.reason}"))
 

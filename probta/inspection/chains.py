@@ -41,6 +41,8 @@ class Chain(NamedTuple):
     probabilities: Sequence[Any]
     listing: dict[str, Any]
     """The states, as fields of an item."""
+    graph: Any = None
+    """The `Graph` that has found them, if compiled code did."""
 
     @property
     def size(self) -> int:
@@ -134,7 +136,7 @@ class Explorer:
                 self._enabled((point[0], point[1:]))
             listing, probabilities = graph.listing(), [node.probability for node in graph.nodes]
             fields = listed(Layout(listing.fields, listing.places, self.tracked), listing.words)
-            yield Chain(rows[choices], np.minimum(targets, graph.expanded), weights, probabilities, fields)
+            yield Chain(rows[choices], np.minimum(targets, graph.expanded), weights, probabilities, fields, graph)
 
     def likeliest_ends(self, inputs: Sequence[State], most_states: int) -> tuple[list[State], bool]:
         """Final states, and whether there are no others."""

@@ -40,7 +40,7 @@ _FEW = (150, 1_500)
 """The sizes of the first explorations. Beyond them it pays to load compiled code."""
 _PACKED = (10_000, 50_000, 250_000, 1_250_000, 6_000_000, 30_000_000)
 _UNPACKED = (8_000, 40_000, 200_000)
-_MOST_EXACT, _MOST_STEPS = 400_000, 30_000
+_MOST_EXACT, _MOST_STEPS, _MOST_FOR_KERNEL = 400_000, 30_000, 20_000
 _MOST_INPUTS, _MOST_VALUES, _SEARCHED = 100, 100, (1_000, 20_000)
 """For the values that get runs of their own."""
 _UNDEFINED = "the answer is undefined: every run fails an observation"
@@ -73,6 +73,8 @@ class Distribution:
     """Why the precision was not reached."""
     warnings: tuple[str, ...] = ()
     certificate: Mapping[str, Any] | None = field(default=None, repr=False)
+    checker: Literal["kernel", "compiled"] = "kernel"
+    """Whether compiled code stood in for the kernel."""
 
     __repr__ = record_repr
 
@@ -86,6 +88,7 @@ class Distribution:
             "reason": self.reason,
         }
         known = {"distribution": values, "others": self.others.to_json(), "warnings": list(self.warnings)}
+        known["checker"] = self.checker
         return answer | known | {name: part for name, part in optional.items() if part}
 
 
@@ -187,9 +190,14 @@ def _at_once(asked: Marginal, options: Options) -> Iterator[Distribution]:
     common["cuts"] = [[cut, [var.name for var in own]] for cut, own in sorted(explorer.tracked.items())]
     for chain in _chains(explorer, inputs[0]):
         for solved in _solutions(chain, options):
+            rule: Any = Flow
+            if chain.graph and len(chain.targets) > _MOST_FOR_KERNEL and not isinstance(solved["lower"], list):
+                from probta.certificate.flow_compiled import CompiledFlow
+
+                rule = partial(CompiledFlow, chain.graph)
             try:
                 with kernel_errors():
-                    flow = flow_of(asked, item := common | chain.listing | solved, kernel_solver())
+                    flow = flow_of(asked, item := common | chain.listing | solved, kernel_solver(), rule)
             except (InvalidEvidence, Undecided):
                 if isinstance(solved["lower"], list):
                     raise
@@ -197,7 +205,7 @@ def _at_once(asked: Marginal, options: Options) -> Iterator[Distribution]:
             if not flow.passing[1]:
                 raise Undecided(_UNDEFINED)
             entries = _entries(flow, options)
-            found = from_entries(asked, entries, options)
+            found = replace(from_entries(asked, entries, options), checker="kernel" if rule is Flow else "compiled")
             yield replace(found, certificate=assemble(entries, item)) if options.certify else found
             if not found.reason:
                 return

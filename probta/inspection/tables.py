@@ -37,7 +37,7 @@ class Section:
 
     def __init__(self, table: Table, cut: int) -> None:
         self.table, self.cut, listing = table, cut, table.listing
-        self.rows = np.sort(listing.order[listing.cuts == list(listing.listed).index(cut)])
+        self.rows = np.sort(listing.rows_at(cut))
         self.states = listing.states(self.rows)
         declared = (var for var in table.task.read.variables.values() if var in listing.listed[cut])
         self.columns = {Var(*var.constants): self.states(var) for var in declared}

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
-from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
+from functools import partial
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import gmpy2
 import numpy as np
@@ -14,12 +16,15 @@ import numpy as np
 from probta._graphs import components, leading_to
 from probta.errors import Undecided
 from probta.inspection.chains import Chain
-from probta.jit import F64, I32, U8, kernel
+from probta.jit import F64, I32, U8, Kernel, kernel
 from probta.mdp.exact.numbers import fraction
+from probta.mdp.floats.elimination import space_for_elimination
+from probta.mdp.floats.iteration import SETTLED, TOO_DENSE, Task, iterate
+from probta.mdp.floats.parts import Part
 
 _LONGEST_BITS, _KEPT_BITS = 2_000, 96
 """A longer fraction is rounded. Unlike a float it cannot underflow, as it would after hundreds of observations."""
-_MOST_SWEEPS, _MOST_FACTORED = 40, 1_500_000
+_PATIENCE = 30_000_000
 _TINY = 2.0**-1000
 """Added to every upper bound and taken from every lower one, to make up for underflow."""
 
@@ -77,95 +82,110 @@ def _eliminated(part: list[int], steps: list[Any], inflow: Any, most_steps: floa
 
 def in_floats(chain: Chain) -> dict[str, Any]:
     """The fields of an item. Each bound solves the chain's equations with a margin for the kernel's rounding."""
-    size, rows, targets = chain.size, chain.rows, chain.targets
-    shares = np.array([float(probability) for probability in chain.probabilities])[chain.weights]
-    margin, order = (np.bincount(targets, minlength=size)[:size] + 8) * 2.0**-50, np.arange(size, dtype=np.int32)
-    if not (is_sorted := _only_leads_on(rows, targets)):
-        _sort_topologically(rows, targets, rows[:-1].copy(), np.zeros(size, np.uint8), np.empty_like(order), order)
-    fields: dict[str, Any] = {"idle": np.zeros(size, np.int8)}
-    for side, sign in (("lower", -1), ("upper", 1)):
-        scale, source = 1 + sign * margin, np.full(size, sign * _TINY)
-        source[0], visits, inflow = 1, np.zeros(size), np.zeros(size + 1)
-        sweeps = (_sweep(order, rows, targets, shares, scale, source, inflow, visits) for _ in range(_MOST_SWEEPS))
-        if any(change <= 2.0**-52 or is_sorted for change in sweeps) and visits.max() < 1 / _TINY:
-            fields[side] = visits
-        else:
-            fields["idle"], solve = _factored(chain, shares, scale)
-            fields[side] = np.maximum(solve(scale * source), 0)
-    return fields
+    steps = _Steps(chain.rows, chain.targets, chain.weights, np.array([float(p) for p in chain.probabilities]))
+    entering, is_idle = np.zeros(chain.size + 1, np.int32), np.zeros(chain.size, np.uint8)
+    bounds = [np.zeros(chain.size + 1) for _ in range(2)]
+    if not (is_sorted := _count_entering(steps, entering)):
+        part = _reversed(steps, entering, is_idle)
+        with ThreadPoolExecutor(2) as pool:
+            list(pool.map(partial(_solve, part), (-1, 1), bounds))
+    _pass_on(steps, entering, *bounds, is_sorted)
+    return {"lower": bounds[0][:-1], "upper": bounds[1][:-1], "idle": is_idle}
+
+
+class _Steps(NamedTuple):
+    rows: I32
+    targets: I32
+    weights: I32
+    probabilities: F64
+
+    def is_exit(self, state: int) -> bool:
+        return state == len(self.rows) - 1 or bool(self.rows[state] == self.rows[state + 1])
 
 
 @kernel
-def _only_leads_on(rows: I32, targets: I32) -> int:
-    """Then one sweep is enough, and it reads memory in order."""
-    for state in range(len(rows) - 1):
-        for target in targets[rows[state] : rows[state + 1]]:
-            if target < state:
-                return 0
-    return 1
+def _count_entering(steps: _Steps, entering: I32) -> bool:
+    """Tells whether every step leads to a later state."""
+    is_sorted = True
+    for state in range(len(steps.rows) - 1):
+        for target in steps.targets[steps.rows[state] : steps.rows[state + 1]]:
+            entering[target] += 1
+            is_sorted = is_sorted and target > state
+    return is_sorted
 
 
 @kernel
-def _sort_topologically(rows: I32, targets: I32, following: I32, is_seen: U8, stack: I32, order: I32) -> None:
-    """The reverse of the order in which a depth-first search from state 0 is done with the states."""
-    left = len(order)
-    height = 0
-    stack[0] = 0
-    is_seen[0] = 1
-    while height >= 0:
-        state = stack[height]
-        if following[state] == rows[state + 1]:
-            left -= 1
-            order[left] = state
-            height -= 1
-        else:
-            target = targets[following[state]]
-            following[state] += 1
-            if target < len(order) and not is_seen[target]:
-                is_seen[target] = 1
-                height += 1
-                stack[height] = target
+def _pass_on(steps: _Steps, entering: I32, lower: F64, upper: F64, is_sorted: bool) -> None:
+    """Give each exit its inflow, and every other state too if they are sorted."""
+    if is_sorted or steps.is_exit(0):
+        lower[0] = upper[0] = 1.0
+    for state in range(len(steps.rows) - 1):
+        if is_sorted:
+            _widen(state, entering, lower, upper)
+        for step in range(steps.rows[state], steps.rows[state + 1]):
+            target, probability = steps.targets[step], steps.probabilities[steps.weights[step]]
+            if is_sorted or steps.is_exit(target):
+                lower[target] += lower[state] * probability
+                upper[target] += upper[state] * probability
+    for state in range(0 if is_sorted else len(steps.rows) - 1):
+        if steps.is_exit(state):
+            _widen(state, entering, lower, upper)
+
+
+def _widen(state: int, entering: I32, lower: F64, upper: F64) -> None:
+    margin = float(entering[state] + 8) * 2.0**-50
+    lower[state], upper[state] = max(lower[state] * (1 - margin) - _TINY, 0.0), upper[state] * (1 + margin) + _TINY
+
+
+def _reversed(steps: _Steps, entering: I32, is_idle: U8) -> Part:
+    """The equations for the visits of the states that are neither idle nor exits. It finds out which are idle."""
+    size, rows = len(is_idle), np.append(0, np.cumsum(entering)).astype(np.int32)
+    sources, probabilities = np.empty(rows[-1], np.int32), np.empty(rows[-1])
+    terms = _turn(steps, rows, sources, probabilities, is_idle, np.empty(size + 1, np.int32))
+    nodes, constants = np.arange(size + 1, dtype=np.int32), np.zeros(size)
+    constants[0] = not (is_idle[0] or steps.is_exit(0))
+    return Part(nodes, rows[:-1], sources, probabilities, nodes[:-1], constants, constants, is_idle, terms)
 
 
 @kernel
-def _sweep(
-    order: I32, rows: I32, targets: I32, shares: F64, scale: F64, source: F64, inflow: F64, visits: F64
-) -> float:
-    """One round of Gauss-Seidel. Returns the greatest relative change."""
-    change = 0.0
-    for state in order:
-        staying = 0.0
-        for step in range(rows[state], rows[state + 1]):
-            staying += shares[step] if targets[step] == state else 0.0
-        count = max(scale[state] * (source[state] + inflow[state]) / max(1 - scale[state] * staying, _TINY), 0.0)
-        change = max(change, abs(count - visits[state]) / max(count, _TINY))
-        visits[state] = count
-        inflow[state] = 0.0
-        for step in range(rows[state], rows[state + 1]):
-            inflow[targets[step]] += 0.0 if targets[step] == state else count * shares[step]
-    return change
+def _turn(steps: _Steps, rows: I32, sources: I32, probabilities: F64, is_idle: U8, queue: I32) -> int:
+    """Returns the length of the longest row that is kept."""
+    size, found, done = len(is_idle), 0, 0
+    for state in range(size + 1):
+        queue[state] = rows[state]
+    for state in range(size):
+        for step in range(steps.rows[state], steps.rows[state + 1]):
+            at = queue[steps.targets[step]]
+            sources[at], probabilities[at] = state, steps.probabilities[steps.weights[step]]
+            queue[steps.targets[step]] = at + 1
+        is_idle[state] = not steps.is_exit(state)
+    for state in range(size + 1):
+        queue[found] = state
+        found += steps.is_exit(state)
+    while done < found:
+        for source in sources[rows[queue[done]] : rows[queue[done] + 1]]:
+            if is_idle[source]:
+                is_idle[source], queue[found], found = 0, source, found + 1
+        done += 1
+    kept = longest = 0
+    for state in range(size):
+        first, rows[state] = rows[state], kept
+        for at in range(first, first if is_idle[state] or steps.is_exit(state) else rows[state + 1]):
+            sources[kept], probabilities[kept], kept = sources[at], probabilities[at], kept + 1
+        longest = max(longest, kept - rows[state])
+    rows[size] = kept
+    return longest
 
 
-def _factored(chain: Chain, shares: Any, scale: Any) -> tuple[Any, Callable[[Any], Any]]:
-    """For cycles on which sweeps are slow: the idle states, and a function that solves for a right-hand side."""
-    if chain.size > _MOST_FACTORED:
-        raise Undecided(f"there are cycles among more than {_MOST_FACTORED:,} states")
-    from scipy import sparse
-    from scipy.sparse import csgraph, linalg
+def _solve(part: Part, sign: int, bounds: F64) -> None:
+    task = Task(part, bounds[:-1], part.owners.copy(), float(sign), True, math.inf if sign > 0 else 0.0)
+    outcome = _iterate(task, _PATIENCE, space_for_elimination(part.size(), len(part.targets)))
+    if outcome == TOO_DENSE:
+        from probta.mdp.floats.linear import iterate_with_scipy
 
-    size, rows = chain.size, np.append(chain.rows, chain.rows[-1])
-    entering = sparse.csr_array((shares, chain.targets, rows), shape=(size + 1, size + 1)).T.tocsr()
-    exits = np.flatnonzero(np.diff(rows) == 0)
-    is_moving = np.isfinite(csgraph.dijkstra(entering, indices=exits, unweighted=True, min_only=True)[:size])
-    matrix = sparse.eye_array(size) - sparse.diags_array(scale * is_moving) @ entering[:size, :size]
-    try:
-        # Without pivoting, every entry of the solution is accurate, and not only the large ones.
-        factors = linalg.splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
-    except RuntimeError as error:
-        raise Undecided("floats cannot tell a cycle from one that is never left") from error
+        outcome = SETTLED if iterate_with_scipy(task, Kernel.__call__) else outcome
+    if outcome != SETTLED:
+        raise Undecided("floats cannot tell a cycle from one that is never left")
 
-    def solve(right: Any) -> Any:
-        guess = factors.solve(right)
-        return (guess + factors.solve(right - matrix @ guess)) * is_moving
 
-    return (~is_moving).astype(int), solve
+_iterate = kernel(iterate)

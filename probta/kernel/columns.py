@@ -6,7 +6,7 @@ import base64
 import math
 import zlib
 from collections.abc import Callable, Mapping
-from functools import cache, reduce
+from functools import cache, cached_property, reduce
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -91,10 +91,20 @@ class Listing:
             for word, shift, bits, _ in sorted(self.fields[var] for var in own):
                 require(free <= (word, shift) and 0 <= shift <= shift + bits <= room, f"rows: fields overlap at {cut}")
                 free = word, shift + bits
-        self.order = np.argsort(keys := _keys(self.words))
-        self.keys, self.cuts = keys[self.order], self.words[self.order, 0] & 2**cut_bits - 1
+        self.cuts = (self.words[:, 0] & 2**cut_bits - 1).astype(np.int32)
+        """For each row, the position of its cut point."""
         self.representatives: Callable[[int, Columns], Columns] = lambda _, states: states
         """Whose rows stand for the states that a step leads to. Other rules replace this."""
+
+    @cached_property
+    def _sorted(self) -> tuple[Array, Array]:
+        order = np.argsort(keys := _keys(self.words))
+        return order, keys[order]
+
+    def rows_at(self, cut: int) -> Array:
+        """In an order in which their successors are quick to find."""
+        order, _ = self._sorted
+        return order[self.cuts[order] == list(self.listed).index(cut)]
 
     def states(self, rows: Array, **others: Array) -> Columns:
         words = self.words[rows]
@@ -114,8 +124,9 @@ class Listing:
             stored = states(minus(var, low))
             fits &= (stored >= 0) & (stored < 2**bits)
             words[:, word] |= np.where(fits, stored, 0).astype(words.dtype) << shift
-        position = np.searchsorted(self.keys[:-1], wanted := _keys(words))
-        return np.where(fits & (self.keys[position] == wanted), self.order[position], -1)
+        (order, keys), wanted = self._sorted, _keys(words)
+        position = np.searchsorted(keys[:-1], wanted)
+        return np.where(fits & (keys[position] == wanted), order[position], -1)
 
 
 def _keys(words: Array) -> Array:

@@ -61,8 +61,7 @@ class Flow:
         require(finals <= listing.listed.keys(), "cut points: a final location is missing")
         self._moves, size = Moves(task, solver, listing.listed, ()), listing.size
         self._check_input(task, item, solver)
-        self._at = np.empty(size, int)
-        self._at[listing.order] = np.array(list(listing.listed))[listing.cuts.astype(int)]
+        self._at = np.array(list(listing.listed), np.int32)[listing.cuts]
         self._is_idle = array(item["idle"], size, integer, np.int64) != 0
         self._visits = [array(item[side], size, fraction, np.float64) for side in ("lower", "upper")]
         if any(visits.dtype == object for visits in self._visits):
@@ -74,7 +73,7 @@ class Flow:
         is_final = (self._at == automaton["ending"]) | (self._at == rejected)
         require(not (is_final & self._is_idle).any(), "idle: a final row is")
         # Inflows are added up in one array: those of the rows, of no value, of the unknown, and of each value.
-        self._sinks = np.where(self._is_idle, size, np.arange(size))
+        self._sinks = np.where(self._is_idle, size, np.arange(size, dtype=np.int32))
         self._sinks[ends] = size + 2 + numbers
         low, high = self._inflows(is_final, size + 2 + len(values))
         is_right = (lower <= low[:size]) & (upper >= high[:size])
@@ -103,8 +102,8 @@ class Flow:
         state, inputs = task.input(item["input"]), self._listing.listed[task.initial]
         is_only = Region(solver, task.pre).implies(all_of(equal(var, state[var]) for var in inputs))
         require(is_only, "input: the precondition allows another one")
-        start = self._listing.states(np.zeros(1, int)).after({var: state[var] for var in inputs})
-        require(self._listing.find(task.initial, start)[0] == 0, "input: it is not the first row")
+        first, at = self._listing.states(np.zeros(1, int)), list(self._listing.listed)[self._listing.cuts[0]]
+        require(at == task.initial and all(first(v)[0] == state[v] for v in inputs), "input: it is not the first row")
 
     def _values(self, rows: Array, shown: list[Ratio], ending: int) -> tuple[list[Value], Array]:
         """The distinct values in these rows, and each row's position among them."""
@@ -124,12 +123,25 @@ class Flow:
 
     def _inflows(self, is_final: Array, length: int) -> tuple[Array, Array]:
         """At most the inflow of `lower`, and at least that of `upper`."""
-        listing, size, kind = self._listing, self._listing.size, self._visits[0].dtype.type
-        kind = float if kind is np.float64 else object
-        flows, terms, is_reached = np.zeros((2, length), kind), np.zeros(length, int), np.arange(size) == 0
+        flows, terms = np.zeros((2, length), self._visits[0].dtype), np.zeros(length, np.int32)
         flows[:, self._sinks[0]] = 1
+        self._add_steps(is_final, flows, terms)
+        if flows.dtype == object:
+            return flows[0], flows[1]
+        require((flows < 2.0**1000).all(), "visits: they overflow")
+        # Each term is rounded at most four times, each time by 2^-53 of its size, and once more when it is added.
+        for own, count in ((flows[:, n : n + _CHUNK], terms[n : n + _CHUNK]) for n in range(0, length, _CHUNK)):
+            error, underflow = (count + 8) * 2.0**-52, np.where(count > 0, _TINY, 0)
+            own[:] = np.maximum(own[0] * (1 - error) - underflow, 0), own[1] * (1 + error) + underflow
+        return flows[0], flows[1]
+
+    def _add_steps(self, is_final: Array, flows: Array, terms: Array) -> None:
+        """Add visits times probability to the flows of each step's sink, and count those terms."""
+        listing, size, kind = self._listing, self._listing.size, object if flows.dtype == object else float
+        is_reached = np.arange(size) == 0
         for cut in listing.listed:
-            here = listing.order[((self._at == cut) & ~is_final)[listing.order]]
+            here = listing.rows_at(cut)
+            here = here[~is_final[here]]
             for rows in (here[first : first + _CHUNK] for first in range(0, len(here), _CHUNK)):
                 for sources, found, is_dropped, probability in self._steps(cut, rows, kind):
                     is_reached[found[found > sources]] = True
@@ -140,12 +152,6 @@ class Flow:
                     for flow, visits in zip(flows, self._visits, strict=True):
                         np.add.at(flow, sinks, np.where(is_idle, 0, visits[sources]) * probability)
         require(is_reached.all(), "rows: one follows no earlier one")
-        if kind is object:
-            return flows[0], flows[1]
-        # Each term is rounded at most four times, each time by 2^-53 of its size, and once more when it is added.
-        error, underflow = (terms + 8) * 2.0**-52, np.where(terms > 0, _TINY, 0)
-        require((flows < 2.0**1000).all(), "visits: they overflow")
-        return np.maximum(flows[0] * (1 - error) - underflow, 0), flows[1] * (1 + error) + underflow
 
     def _steps(self, cut: int, rows: Array, kind: type) -> Iterable[tuple[Array, Array, bool, Array]]:
         states, commands = self._listing.states(rows), np.zeros(len(rows), int)

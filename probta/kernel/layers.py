@@ -102,7 +102,7 @@ class _Layers:
         require(not table.moves.ahead, "cut points: this rule cannot run ahead")
         self.sign, self.span = 1 if last >= first else -1, abs(last - first)
         self.counts = range(last, first - self.sign, -self.sign)
-        self.rows = {cut: listing.order[listing.cuts == n] for n, cut in enumerate(listing.listed)}
+        self.rows = {cut: listing.rows_at(cut) for cut in listing.listed}
         self.states = {cut: listing.states(rows) for cut, rows in self.rows.items() if len(rows)}
         counted = (states(counter) for cut, states in self.states.items() if counter in listing.listed[cut])
         require(all((counts == first).all() for counts in counted), "rows: the counter is not the first in all")

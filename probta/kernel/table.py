@@ -160,11 +160,10 @@ class Table:
 
     def check_rows(self, side: Side) -> bool:
         """Tells whether they also hold every state that a run can reach, and take no fault."""
-        listing = self.listing
-        self._is_faultless = bool(self.task.faults) and side == self.task.every_input
-        is_needed = self.claims(side, listing.order) | self._is_faultless
-        for number, cut in enumerate(listing.listed):
-            here = listing.order[is_needed & (listing.cuts == number)]  # In this order, successors are quicker to find.
+        self._is_faultless = needs_all = bool(self.task.faults) and side == self.task.every_input
+        for cut in self.listing.listed:
+            here = self.listing.rows_at(cut)
+            here = here[self.claims(side, here) | needs_all]
             for rows in (here[first : first + _CHUNK] for first in range(0, len(here), _CHUNK)):
                 rows = self.unjustified(side, self.moves.at(cut), rows)
                 require(not len(rows), f"rows {rows[:3]}: the {side} bound is not inductive, or a run can circle")

@@ -13,6 +13,7 @@ from probta.logic import INFINITY, Extended
 from probta.model import Problem
 from probta.runner.result import Attempt, Counterexample, Result, WeightedTrace
 
+COMPILED = "a large table was checked by compiled code; `probta check` on a certificate uses the kernel"
 _MOST_LINES_OF_A_TRACE = 24
 _STEPS_WIDTH = 44
 _MOST_STATES_SHOWN = 50
@@ -124,7 +125,7 @@ def _means(result: Result) -> Iterator[str]:
     if result.repair:
         yield f"repair of the MDP backend's estimates: {result.repair}"
     if result.checker == "compiled":
-        yield "a large table was checked by compiled code; `probta check` on a certificate uses the kernel"
+        yield COMPILED
 
 
 def _counterexample(found: Counterexample, threshold: Fraction | None, problem: Problem) -> Iterator[str]:

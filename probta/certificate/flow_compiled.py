@@ -1,0 +1,50 @@
+"""The fast check of a large distribution, which trusts the explorer and the compiler for the steps between the rows."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from probta.jit import F64, I32, U8, kernel
+from probta.kernel.data import Undecided, require
+from probta.kernel.flow import Flow
+from probta.states import Graph
+
+
+class CompiledFlow(Flow):
+    def __init__(self, graph: Graph, *arguments: Any) -> None:
+        """The item must list the graph's expanded states, each of which has one command, and have floats."""
+        self._graph = graph
+        super().__init__(*arguments)
+
+    def _add_steps(self, is_final: Any, flows: Any, terms: Any) -> None:
+        choices, rows, kinds, targets, weights = self._graph.arrays
+        require(len(kinds) == len(is_final) and (choices[1:] > choices[:-1]).all(), "rows: one has a choice")
+        exact = [1 - node.probability if node.command >= 0 else node.probability for node in self._graph.nodes]
+        if any(0 < share < 2.0**-1000 for share in exact):
+            raise Undecided("a probability is too small for floats")
+        shares, facts = np.array([float(share) for share in exact]), (is_final, self._is_idle, self._sinks)
+        is_closed = _add(rows, kinds, targets, weights, shares, *facts, *self._visits, *flows, terms)
+        require(is_closed, "idle: a run can get out")
+
+
+@kernel
+def _add(
+    rows: I32, kinds: I32, targets: I32, weights: I32, shares: F64, is_final: U8, is_idle: U8, sinks: I32,
+    lower: F64, upper: F64, low: F64, high: F64, terms: I32,
+) -> bool:  # fmt: skip
+    """A row's kind has the share that is dropped, which comes as one more step."""
+    size = len(sinks)
+    for row in range(size):
+        for step in range(rows[row], rows[row] if is_final[row] else rows[row + 1] + (shares[kinds[row]] > 0)):
+            sink, share = size, shares[kinds[row]]
+            if step < rows[row + 1]:
+                sink, share = sinks[targets[step]] if targets[step] < size else size + 1, shares[weights[step]]
+            if not is_idle[row]:
+                low[sink] += lower[row] * share
+                high[sink] += upper[row] * share
+                terms[sink] += 1
+            elif sink != size:
+                return False
+    return True
