@@ -24,8 +24,9 @@ class CompiledFlow(Flow):
         exact = [1 - node.probability if node.command >= 0 else node.probability for node in self._graph.nodes]
         if any(0 < share < 2.0**-1000 for share in exact):
             raise Undecided("a probability is too small for floats")
-        shares, facts = np.array([float(share) for share in exact]), (is_final, self._is_idle, self._sinks)
-        is_closed = _add(rows, kinds, targets, weights, shares, *facts, *self._visits, *flows, terms)
+        steps = rows, kinds, targets, weights, np.array([float(share) for share in exact])
+        (lower, upper), (low, high) = self._visits, flows
+        is_closed = _add(*steps, is_final, self._is_idle, self._sinks, lower, upper, low, high, terms)
         require(is_closed, "idle: a run can get out")
 
 

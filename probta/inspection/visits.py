@@ -84,13 +84,13 @@ def in_floats(chain: Chain) -> dict[str, Any]:
     """The fields of an item. Each bound solves the chain's equations with a margin for the kernel's rounding."""
     steps = _Steps(chain.rows, chain.targets, chain.weights, np.array([float(p) for p in chain.probabilities]))
     entering, is_idle = np.zeros(chain.size + 1, np.int32), np.zeros(chain.size, np.uint8)
-    bounds = [np.zeros(chain.size + 1) for _ in range(2)]
+    lower, upper = np.zeros(chain.size + 1), np.zeros(chain.size + 1)
     if not (is_sorted := _count_entering(steps, entering)):
         part = _reversed(steps, entering, is_idle)
         with ThreadPoolExecutor(2) as pool:
-            list(pool.map(partial(_solve, part), (-1, 1), bounds))
-    _pass_on(steps, entering, *bounds, is_sorted)
-    return {"lower": bounds[0][:-1], "upper": bounds[1][:-1], "idle": is_idle}
+            list(pool.map(partial(_solve, part), (-1, 1), (lower, upper)))
+    _pass_on(steps, entering, lower, upper, is_sorted)
+    return {"lower": lower[:-1], "upper": upper[:-1], "idle": is_idle}
 
 
 class _Steps(NamedTuple):

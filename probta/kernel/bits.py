@@ -141,7 +141,8 @@ class Arithmetic:
     def number(self, word: Word) -> Number:
         if not all(bit in (self.true, self.false) for bit in word):
             return word
-        return sum((bit == self.true) << n for n, bit in enumerate(word)) - ((word[-1] == self.true) << len(word))
+        digits = [bool(bit == self.true) for bit in word]
+        return sum(digit << n for n, digit in enumerate(digits)) - (digits[-1] << len(digits))
 
     def word(self, number: Number) -> Word:
         if not isinstance(number, int):

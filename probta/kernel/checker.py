@@ -34,8 +34,9 @@ from .task import Bounds, Task, ceiling_of, read_task
 from .terms import Condition, Ratio, all_of, any_of, has_sign, negation, substitute, subterms
 from .views import View, doubtful_and_owing
 
-RULES_FOR_CALLS = ("equations", "summaries")
-RULES = ("graph", "table", "quotient", "layers", "counter", "draws", "factors", "diagrams", *RULES_FOR_CALLS)
+RULES = {"graph": {"parameters", "arrays"}, "equations": {"calls"}, "summaries": {"calls"}}
+RULES |= {rule: set() for rule in ("table", "quotient", "layers", "counter", "draws", "factors", "diagrams")}
+"""Each with what it knows beyond whole numbers and plain edges."""
 VALUE: Data = {"about": "value"}
 _RELATIONS = {"<=": le, "<": lt, ">=": ge, ">": gt}
 
@@ -92,13 +93,9 @@ class Checker:
 
     def _derived(self, task: Task, item: Data) -> Bounds:
         if "rule" in item:
-            require(item["rule"] == "graph" or not task.read.has_parameters, "parameters: this rule needs their values")
-            require(item["rule"] in RULES_FOR_CALLS or "call" not in self._labels, "rule: it knows no recursion")
-            is_general = item["rule"] == "graph" and "direction" not in item
-            require(is_general or not task.read.has_arrays, "rule: it knows no arrays or quantifiers")
-            rule = import_module(f".{RULES[RULES.index(item['rule'])]}", __package__)
-            bounds = cast("Bounds", rule.check(task, item, self.solver))
-            require(is_general or not task.read.has_arrays, "rule: it knows no quantifiers, but the item has one")
+            task.require_known(known := RULES[item["rule"]] - ({"arrays"} if "direction" in item else set()))
+            bounds = cast("Bounds", import_module(f".{item['rule']}", __package__).check(task, item, self.solver))
+            task.require_known(known)  # The item itself may have a quantifier.
             return bounds
         if "input" in item:
             return Bounds(upper=task.ceiling, state=task.input(item["input"]))

@@ -53,8 +53,7 @@ class Flow:
         automaton, rejected = rejecting(automaton)
         # For a minimum, `Moves` keeps the commands that only drop the run.
         task = read_task(automaton, {**question, "schedulers": "min"})
-        require(all(label[0] != "call" for _, label, _ in task.edges), "rule: it knows no recursion")
-        require(not (task.read.has_arrays or task.read.has_parameters), "rule: it knows no arrays or parameters")
+        task.require_known()
         self._listing = listing = Listing(task.read.variables, item)
         # Past a final location the run is dropped, which would count as passing with no value.
         finals = {automaton["ending"], rejected} & task.actions.keys()

@@ -79,8 +79,8 @@ def check(
     table = Table(task, item, solver)
     try:
         phases = list(_Layers(table, item).phases())
-    except (FloatingPointError, OverflowError) as error:
-        raise Undecided("a probability or a reward is out of range for floats") from error
+    except (FloatingPointError, OverflowError) as cause:
+        raise Undecided("a probability or a reward is out of range for floats") from cause
     values = evaluated(phases, table.listing.size + len(ENDS), task.schedulers == "max")[: table.listing.size]
     levels = slack * sum(phase.layers * (len(phase.levels) - 1) for phase in phases)
     # A term is rounded at most nine times, each time by 2^-53 of its size, and once more when it is added.
@@ -139,7 +139,7 @@ class _Layers:
         return one, other
 
     def _phase(self, count: int, layers: int) -> Phase:
-        size, pieces = self.table.listing.size, []
+        size, pieces = self.table.listing.size, list[tuple[Array, ...]]()
         for cut, states in self.states.items():
             pieces += self._transitions(cut, states.after({self.counter: count}))
         sources, commands, places, advances, probabilities, earnings = map(np.concatenate, zip(*pieces, strict=True))

@@ -12,7 +12,7 @@ denominator is 0 or less, no probability, cost or payoff is negative, and a coin
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import reduce
@@ -98,6 +98,12 @@ class Task:
     def is_chosen(self, side: Side) -> bool:
         """Is one scheduler enough for this bound? Otherwise it must hold under all of them."""
         return (side == "lower") == (self.schedulers == "max")
+
+    def require_known(self, known: Collection[str] = ()) -> None:
+        """A rule would misread whichever of `parameters`, `arrays` and `calls` it does not know."""
+        require("parameters" in known or not self.read.has_parameters, "parameters: this rule needs their values")
+        require("arrays" in known or not self.read.has_arrays, "rule: it knows no arrays or quantifiers")
+        require("calls" in known or all(edge[1][0] != "call" for edge in self.edges), "rule: it knows no recursion")
 
     def trivial(self, side: Side) -> Extended:
         return self.ceiling if side == "upper" else Fraction(0)

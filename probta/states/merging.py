@@ -25,7 +25,7 @@ class Merging:
 
     def representative(self, state: State) -> dict[Var, int]:
         """The state gives the variables that are tracked at its cut point."""
-        dead = self.dead.get(state[self.control], ()) if self.control in state else ()
+        dead = self.dead.get(state[self.control], ()) if self.control and self.control in state else ()
         new = {var: 0 if var in dead else self.fixed.get(var, value) for var, value in state.items()}
         if self.modules and self.modules[0][0] in new:
             pointers = [var for var in self.pointers if var in new]

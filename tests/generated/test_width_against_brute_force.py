@@ -1,12 +1,12 @@
-"""`factors`, `diagrams` and `symmetry` on generated programs, also with evidence that is made at random."""
+"""`factors` and `diagrams` on generated programs, also with evidence that is made at random."""
 
 import os
 from random import Random
 
 import pytest
-from program_families import FAMILIES
+from program_families import FAMILIES, QUANTITIES
 from trials import run
-from width_programs import generate, network_of_modules
+from width_programs import generate
 
 import probta
 from probta.certificate import factors
@@ -23,6 +23,7 @@ TECHNIQUES = ["factors", "diagrams", "diagrams:library=oxidd"]
 def is_searched(request, monkeypatch):
     """Either way the bounders take on every program."""
     monkeypatch.setattr(forward, "_obstacle", lambda *_: None)
+    monkeypatch.setattr(forward, "_meets_choice", lambda *_: False)
     if request.param == "random":
         chance, sweep = Random(0), orders._sweep
         monkeypatch.setattr(elimination, "_CHEAP", 0)
@@ -47,24 +48,13 @@ def test_programs_without_choices(technique, is_searched):
 
 
 def test_the_general_families(is_searched, monkeypatch):
-    """These have choices, endless loops and minima, where runs must stay open."""
+    """These have choices, endless loops, ticks and minima, where runs must stay open."""
     monkeypatch.setattr(elimination, "ROUNDS", (4,))
-    monkeypatch.setattr(diagrams, "ROUNDS", (4,))
+    monkeypatch.setattr(diagrams, "_FIRST_ROUNDS", 4)
+    monkeypatch.setattr(diagrams, "_MOST_ROUNDS", 4)
     monkeypatch.setattr(diagrams, "_NODES", (2**14,))
     monkeypatch.setattr(diagrams, "_STEPS_PER_EDGE", 4)
-    numbers = range(2 * len(FAMILIES) * SCALE)
+    numbers = range((len(QUANTITIES) + 1) * len(FAMILIES) * SCALE)
     trials = [run(number, seed=int(is_searched), techniques=TECHNIQUES[:2], seconds=2) for number in numbers]
     assert not [failure for trial in trials for failure in trial.failures]
     assert any(is_decided for trial in trials for *_, is_decided in trial.asked)
-
-
-@pytest.mark.parametrize("direction", ["min", "max"])
-def test_counting_modules_agrees_with_listing_them(direction, tmp_path):
-    tight = 0
-    for seed in range(4 * SCALE):
-        (path := tmp_path / f"{seed}.prism").write_text(network_of_modules(Random(seed)))
-        problem = probta.load(path, prop=f'P{direction}=? [F "goal"]')
-        counted, listed = (solve_here(problem, probta.Options(bounders=(name,))) for name in ("symmetry", "values"))
-        assert max(counted.lower, listed.lower) <= min(counted.upper, listed.upper), path.read_text()
-        tight += counted.upper - counted.lower < 1e-6
-    assert tight >= 2 * SCALE

@@ -41,8 +41,8 @@ GENERAL = ("values", "values", "likely", "likely", "counter", "inductive", "auto
 """The techniques for any quantity, as often as they are to be drawn."""
 TRACE_ABSTRACTION = (*["cegar"] * 9, "complete", "symbolic", "refine")
 """But for `cegar`, these bound the greatest probability only. `cegar` has many strategies to get through."""
-STRUCTURAL = ("factors", "diagrams", "symmetry")
-"""They decline most small programs, so test_width_against_brute_force.py has programs for them."""
+STRUCTURAL = ("factors", "diagrams", "quotient", "layers", "guided", "cliques")
+"""They decline most small programs, so the files test_*_against_*.py have programs and models for them."""
 FOR_ARRAYS = ("short_arrays", "predicates")
 """They need arrays of any length, which test_generated_arrays.py writes."""
 RECURSIVE = ("equations", "summaries")

@@ -104,21 +104,3 @@ def generate(random, state_coins=False, has_input=False):
         earned = sum(p * (holds(s) if is_probability else (s["a"] + s["b"]) % 5) for s, p in ends if s != DROPPED)
         values += [earned / sum(p for _, p in ends)] if ends else []
     return text, values
-
-
-def network_of_modules(random):
-    """A PRISM MDP of five identical modules over a shared budget."""
-    commands = []
-    for _ in range(random.randint(2, 4)):
-        p, guard = random.choice(["0.3", "0.5", "0.9"]), random.choice(["true", "!f1", "busy < 2", "busy > 0 | f1"])
-        moves = [f"(s1' = {random.randint(0, 2)}) & (f1' = {random.choice(['f1', '!f1', 'busy > 1'])})" for _ in "ab"]
-        paid = " & (budget' = budget - 1)"
-        test = f"s1 = {random.choice([0, 0, 1])} & budget > 0 & ({guard})"
-        commands.append(f"[] {test} -> {p} : {moves[0]}{paid} + 1 - {p} : {moves[1]}{random.choice([paid, ''])};")
-    copies = "".join(f"module m{n} = m1 [s1 = s{n}, f1 = f{n}] endmodule\n" for n in range(2, 6))
-    flags = " + ".join(f"(f{n} ? 1 : 0)" for n in range(1, 6))
-    return (
-        f"mdp\nglobal budget : [0..4] init 4;\nglobal busy : [0..2] init {random.randint(0, 2)};\n"
-        f"module m1\ns1 : [0..2] init 0; f1 : bool init false;\n{chr(10).join(commands)}\nendmodule\n{copies}"
-        f'label "goal" = {flags} + s1 + s2 + s3 + s4 + s5 >= {random.randint(2, 6)};\n'
-    )

@@ -41,6 +41,18 @@ CASES = {
         "values",
         "1/2",
     ),
+    "layers": (
+        "nat i; nat x; ensures x = 0; i := 0; x := 0; while (i < 50) { { x := 1 - x } [1/2] { skip }; i += 1 }",
+        "layers",
+        "1/2",
+    ),
+    "quotient": (
+        "nat a1; nat a2; requires a1 + a2 = 0; ensures a1 != a2; while (a1 + a2 < 2) { { a1 += 1 } [1/2] { a2 += 1 } }",
+        "quotient",
+        "1/2",
+    ),
+    "factors": ("nat a; nat b; ensures a < b; a := unif(0, 3); b := unif(0, 3)", "factors", "5/8"),
+    "diagrams": ("nat a; nat b; ensures a < b; a := unif(0, 3); b := unif(0, 3)", "diagrams", "5/8"),
     "counter": (
         "nat x; nat c; ensures c = 0; x := 0; c := 0; while (x < 10^9 & c = 0) { { c := 1 } [1/2] { skip }; x += 1 }",
         "counter",
@@ -59,7 +71,10 @@ def alone(tmp_path_factory):
     folder = tmp_path_factory.mktemp("alone")
     shutil.copytree(KERNEL, folder / "kernel", ignore=shutil.ignore_patterns("__pycache__"))
     for library in LIBRARIES:
-        (folder / library).symlink_to(Path(find_spec(library).origin).parent)
+        installed = Path(find_spec(library).origin).parent
+        for part in [installed, *installed.parent.glob(f"{library}-*.dist-info")]:
+            (folder / part.name).symlink_to(part)
+    (folder / "typing_extensions.py").symlink_to(find_spec("typing_extensions").origin)  # OxiDD imports it.
     return folder
 
 

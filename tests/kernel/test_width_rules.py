@@ -1,18 +1,17 @@
-"""The rules `factors`, `diagrams` and `symmetry` on items that a search found, and on damaged copies."""
+"""The rules `factors` and `diagrams` on items that a search found, and on damaged copies."""
 
+import math
 import random
 from fractions import Fraction
 from itertools import product
 
 import pytest
+from found_items import found
 
 import probta
-from probta.certificate.submission import checker_of
 from probta.kernel import terms
 from probta.kernel.bits import Arithmetic, library
 from probta.kernel.data import Invalid, Malformed, Undecided
-from probta.language.views import as_written
-from probta.runner.session import solve_here
 
 SENSOR = """bool a; bool b; nat n; ensures not a;
 a := bernoulli(1/3); b := bernoulli(1/5); n := unif(0, 2);
@@ -20,25 +19,6 @@ if (a) { n += 1 }; if (b) { n += 1 }; observe(n >= 2)"""
 POSTERIOR = Fraction(11, 23)
 INPUTS = """nat x [0, 5]; nat y [0, 5]; nat s; ensures s < 9;
 s := 0; { s += x } [1/2] { skip }; { s += y } [1/3] { s += 5 - y }"""
-JOBS = (
-    "mdp\nglobal left : [0..4] init 4;\n"
-    "module m1 s1 : [0..1] init 0;\n"
-    "[] s1 = 0 & left > 0 -> 0.5 : (s1' = 1) & (left' = left - 1) + 0.5 : (left' = left - 1); endmodule\n"
-    + "".join(f"module m{n} = m1 [s1 = s{n}] endmodule\n" for n in range(2, 6))
-)
-TWO_DONE = "Pmin=? [F s1 + s2 + s3 + s4 + s5 >= 2]"
-
-
-def found(problem, bounder):
-    """The bounder's item, and a function that gives the bounds of a changed copy for this or another problem."""
-    result = solve_here(problem, probta.Options(bounders=(bounder,), certify=True))
-    item = next(item for item in result.certificate["evidence"] if "rule" in item)
-    return item, lambda about=problem, **fields: checker_of(as_written(about)).prove(item | fields).bounds
-
-
-def model(tmp_path, text=JOBS, prop=TWO_DONE):
-    (tmp_path / "jobs.prism").write_text(text)
-    return probta.load(tmp_path / "jobs.prism", prop=prop)
 
 
 def test_every_order_of_the_factors_gives_the_same_number():
@@ -73,13 +53,13 @@ def test_damaged_factors_are_refused(damage, obligation):
 
 
 def test_factors_prove_nothing_without_steps_or_about_an_input():
-    item, bounds = found(probta.parse(SENSOR), "factors")
+    _, bounds = found(probta.parse(SENSOR), "factors")
     assert bounds(steps=[], pairs=[])[:2] == (0, 1)
     reads_input = probta.parse("nat n; nat m; ensures m = 0; m := n")
     with pytest.raises(Undecided, match="the input n"):
         bounds(reads_input, steps=[[0, 9]], pairs=[], input={})
-    with pytest.raises(Invalid, match="ticks"):
-        bounds(probta.parse("cost; tick(1)"), steps=[], pairs=[], input={}, view=item.get("view", {"about": "value"}))
+    costly = probta.parse("cost; tick(1)")
+    assert bounds(costly, steps=[], pairs=[], input={}, view={"about": "value"})[:2] == (0, math.inf)
 
 
 def test_a_hypothesis_that_underflows_can_still_come_back():
@@ -99,6 +79,7 @@ class TestEachLibrary:
         store = {x: [*map(own.variable, range(4))], y: [*map(own.variable, range(4, 7))]}
         mixed, is_near = terms.weighted_sum([(-5, x), (3, y)], 2), terms.within(terms.minus(x, y), -2, 3)
         examples = [mixed, terms.product(x, y), terms.ite(is_near, x, -9), terms.remainder(terms.product(x, x), 1)]
+        examples += [terms.ite(terms.within(x, *ends), y, 5) for ends in ((-8, -8), (3, 3), (None, -2), (0, 99))]
         examples += [divide(mixed, k) for divide in (terms.quotient, terms.remainder) for k in (2, 7, 64)]
 
         def holds(function, values):
@@ -111,7 +92,7 @@ class TestEachLibrary:
             return sum(holds(bit, values) << n for n, bit in enumerate(word)) - (holds(word[-1], values) << len(word))
 
         for term in examples:
-            word = Arithmetic(own.true).value(term, store)
+            word = Arithmetic(own).word(Arithmetic(own).value(term, store, {}))
             for values in product((0, 1), repeat=7):
                 assert number(word, values) == terms.substitute(term, {v: number(store[v], values) for v in store})
 
@@ -160,41 +141,3 @@ def test_damaged_diagrams_are_refused(damage, obligation):
     item, bounds = found(probta.parse(INPUTS), "diagrams")
     with pytest.raises((Invalid, Malformed), match=obligation):
         bounds(**damage(item))
-
-
-def test_sorted_rows_bound_the_whole_model(tmp_path):
-    item, bounds = found(model(tmp_path), "symmetry")
-    assert item["size"] < 16
-    assert bounds().lower <= Fraction(11, 16) <= bounds().upper < bounds().lower + Fraction(1, 10**9)
-
-
-@pytest.mark.parametrize(
-    ("damage", "obligation"),
-    [
-        (lambda item: {"modules": [*item["modules"], ["left"]]}, "interchangeable"),
-        (lambda item: {"modules": [*item["modules"], ["s1"]]}, "interchangeable"),
-        (lambda item: {"modules": [["s1", "s2"], ["s3"]]}, "interchangeable"),
-        (lambda item: {"modules": item["modules"][:2]}, "not inductive"),
-        (lambda item: {"modules": []}, "interchangeable"),
-        (lambda item: {"ahead": [0]}, "ahead"),
-        (lambda item: {"lower": ["3/4"] * item["size"]}, "not inductive"),
-    ],
-)
-def test_damaged_symmetry_is_refused(damage, obligation, tmp_path):
-    item, bounds = found(model(tmp_path), "symmetry")
-    with pytest.raises((Invalid, Malformed), match=obligation):
-        bounds(**damage(item))
-
-
-@pytest.mark.parametrize(
-    ("text", "prop"),
-    [
-        (JOBS, TWO_DONE.replace("s4", "2 * s4")),
-        (JOBS.replace("0.5 : (s1", "p : (s1").replace("0.5 :", "1 - p :").replace("s5]", "s5, p = q]"), TWO_DONE),
-    ],
-    ids=["goal", "probability"],
-)
-def test_one_module_that_differs_is_noticed(text, prop, tmp_path):
-    _, bounds = found(model(tmp_path), "symmetry")
-    with pytest.raises(Invalid, match="interchangeable"):
-        bounds(model(tmp_path, text + "const double p = 0.5; const double q = 0.25;", prop))

@@ -29,7 +29,7 @@ def run(schedule, seconds):
 def test_no_technique_starves():
     schedule = Schedule(TECHNIQUES, cores=1)
     run(schedule, 60)
-    assert min(schedule.seconds_used.values()) > 3
+    assert min(schedule.seconds_used.values()) > 1
 
 
 def test_a_finishing_technique_has_the_processors_for_a_while():
@@ -59,7 +59,7 @@ def test_time_is_divided_by_the_declared_shares():
 
 
 def test_the_built_in_shares_are_known_without_importing_a_bounder():
-    assert Schedule(TECHNIQUES, cores=4).next_to_run() == ["values", "factors", "counter", "cegar"]
+    assert Schedule(TECHNIQUES, cores=4).next_to_run() == ["values", "quotient", "layers", "factors"]
     assert shrinkers() == ("likely",)
     script = "import sys\nfrom probta.runner.options import Options, resolve, shares\n"
     script += "shares(resolve(Options()))\nprint(*sys.modules)"

@@ -12,7 +12,7 @@ from itertools import groupby, product
 from typing import NamedTuple
 
 from probta import InputError, Undecided
-from probta.analysis import components
+from probta.analysis import box_of, components
 from probta.interfaces import Bounder, Context, Evidence
 from probta.logic import Const, Var, atoms
 from probta.model import Assign, Assume, Coin, Problem, reads
@@ -26,6 +26,7 @@ _STEPS_PER_EDGE = 16
 _MOST_LEVELS = 20_000
 _WIDE = 32
 """A draw or an input with a bit of this weight takes turns with the others, bit by bit."""
+_WIDE_INPUT = 2**12
 
 
 class DecisionDiagrams(Bounder):
@@ -44,8 +45,9 @@ class DecisionDiagrams(Bounder):
 
     def bounds(self, context: Context) -> Iterator[Evidence | None]:
         problem = context.problem
-        coins = _coins(problem)
-        state = first_input(context, is_wide=any(coin.weight >= _WIDE for coin in coins))
+        coins, ranges = _coins(problem), box_of(problem.pre).values()
+        has_wide_input = any(low is not None and high is not None and high - low >= _WIDE_INPUT for low, high in ranges)
+        state = first_input(context, is_wide=has_wide_input or any(coin.weight >= _WIDE for coin in coins))
         inputs, loops = list(_input_bits(problem)), in_loops(problem)
         levels = [*inputs, *coins]
         orders = dict.fromkeys(tuple(order(problem, levels)) for order in (_by_time, _by_neighbourhood, _inputs_first))

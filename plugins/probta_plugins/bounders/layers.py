@@ -76,14 +76,12 @@ def _tests(space: Space) -> dict[Var, set[int]]:
             roots[None] += [outcome.guard, *(term for ratio in ratios for term in (ratio.numerator, ratio.denominator))]
             for var in outcome.updates.keys() & space.tracked.get(outcome.target, ()):
                 roots.setdefault(var, []).append(outcome.updates[var])
-    cuts, spoilt = (
-        {var: set[int]() for var, own in roots.items() if var and any(var in t.variables for t in own)},
-        set(),
-    )
+    cuts = {var: set[int]() for var, own in roots.items() if var and any(var in term.variables for term in own)}
+    spoilt = set[Node]()
     for owner, own in roots.items():
         for node in subnodes(*(root for root in own if not root.variables.isdisjoint(cuts.keys() - {owner}))):
             if isinstance(node, Atom) and node.form in cuts and node.form is not owner:
-                cuts[node.form].update(node.cuts)  # type: ignore[index]
+                cuts[node.form].update(node.cuts)
             elif not isinstance(node, Atom):
                 spoilt.update(child for child in node.children if child is not owner)
         spoilt.update(root for root in own if root is not owner)

@@ -7,14 +7,14 @@ from __future__ import annotations
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
 from itertools import chain
 
 from probta import Undecided
 from probta.analysis import Command, Outcome
 from probta.interfaces import Bounder, Context, Evidence
-from probta.logic import FALSE, Atom, Const, Var, atoms, conjuncts
+from probta.logic import FALSE, Atom, Const, Formula, Term, Var, atoms, conjuncts
 from probta.model import Feature
 from probta.provisional import Merging
 from probta_plugins.bounders.explicit.inputs import all_starts
@@ -82,7 +82,8 @@ def _numbered(tracked: list[Var], commands: list[Command]) -> dict[int, list[Var
     families = defaultdict[frozenset[int], list[dict[int, Var]]](list)
     for own in copies.values():
         families[frozenset(own)].append(own)
-    family = max(families.values(), key=lambda family: len(family) * (len(family[0]) - 1), default=[{}])
+    family: list[dict[int, Var]] = [{}]
+    family = max([family, *families.values()], key=lambda family: len(family) * (len(family[0]) - 1))
     alike = defaultdict[object, dict[int, list[Var]]](dict)
     for number in sorted(family[0]):
         alike[tuple(uses[own[number]] for own in family)][number] = [own[number] for own in family]
@@ -96,8 +97,8 @@ def _pointers(modules: Mapping[int, list[Var]], tracked: list[Var], commands: li
     for outcome in (outcome for command in commands for outcome in command.outcomes):
         for var, value in outcome.updates.items():
             stored[var].update([value.value] if isinstance(value, Const) else [])
-    for atom in atoms(*(command.guard for command in commands)):
-        tested[atom.form].update(_pinned(atom))
+    for term, number in _pins(atoms(*(command.guard for command in commands))):
+        tested[term].add(number)
     members = set(chain(*modules.values()))
     return [var for var in tracked if var not in members and modules.keys() <= stored[var] & tested[var]]
 
@@ -105,31 +106,34 @@ def _pointers(modules: Mapping[int, list[Var]], tracked: list[Var], commands: li
 def _interchangeable(
     modules: Mapping[int, list[Var]], pointers: list[Var], is_right: Callable[[Merging], bool]
 ) -> Merging:
-    """All of them, or else those that can swap with the one in the middle. A pointer may only look like one."""
+    """All of them, or else those that can swap with the first pair that can. A pointer may only look like one."""
 
     def of(numbers: list[int], followers: list[Var]) -> Merging:
         return Merging(modules=[modules[number] for number in numbers], numbers=numbers, pointers=followers)
 
     numbers = list(modules)
-    middle = numbers[len(numbers) // 2 - 1 :][:2]
-    for followers in ([[], pointers] if pointers else [[]]) if modules else ():
+    pairs = dict.fromkeys(
+        [(numbers[-2], numbers[-1]), (numbers[0], numbers[1]), (numbers[0], numbers[-1])] if modules else ()
+    )
+    for followers in [[], pointers] if pointers else [[]]:
+        if (pair := next((pair for pair in pairs if is_right(of(list(pair), followers))), None)) is None:
+            continue
         if is_right(merging := of(numbers, followers)):
             return merging
-        if len(numbers) > 2 and is_right(of(middle, followers)):
-            return of([n for n in numbers if n in middle or is_right(of([middle[0], n], followers))], followers)
+        return of([n for n in numbers if n in pair or is_right(of([pair[0], n], followers))], followers)
     raise Undecided("the numbered modules are not interchangeable")
 
 
-def _pinned(atom: object) -> list[int]:
-    """The one value that a condition leaves to its term, if it is of that kind."""
-    return (
-        [low for low, high in atom.intervals if low == high and len(atom.cuts) == 2] if isinstance(atom, Atom) else []
-    )  # type: ignore[misc]
+def _pins(conditions: Iterable[Formula]) -> Iterator[tuple[Term, int]]:
+    """From the conditions that leave a term only one value."""
+    for atom in conditions:
+        if isinstance(atom, Atom) and not atom.starts and atom.cuts == (atom.cuts[0], atom.cuts[0] + 1):
+            yield atom.form, atom.cuts[0]
 
 
 def _forgetting(tracked: list[Var], commands: list[Command]) -> Merging:
     """A variable that most guards pin down is like a program counter, so each of its values has its live variables."""
-    pins = [{part.form: value for part in conjuncts(c.guard) for value in _pinned(part)} for c in commands]  # type: ignore[attr-defined]
+    pins = [dict(_pins(conjuncts(command.guard))) for command in commands]
     counts = Counter(chain(*pins))
     control = max(tracked, key=counts.__getitem__, default=None)
     values = sorted({pin[control] for pin in pins if control in pin})
@@ -144,17 +148,16 @@ def _forgetting(tracked: list[Var], commands: list[Command]) -> Merging:
     live, everything, size = {value: {control} for value in values}, set(tracked), 0
 
     def after(value: int, outcome: Outcome) -> set[Var]:
+        if outcome.target < 0:
+            return set()
         new = outcome.updates.get(control, Const(value))
-        return (
-            set() if outcome.target < 0 else live.get(new.value, everything) if isinstance(new, Const) else everything
-        )
+        return live.get(new.value, everything) if isinstance(new, Const) else everything
 
     while size < (size := sum(map(len, live.values()))):
         for value, read, outcome in steps:
             later, updates = after(value, outcome), outcome.updates
-            live[value].update(
-                read, later - updates.keys(), *(updates[var].variables for var in later & updates.keys())
-            )
+            stored = (updates[var].variables for var in later & updates.keys())
+            live[value].update(read, later - updates.keys(), *stored)
         steps.reverse()
     dead = {value: [var for var in tracked if var not in live[value]] for value in values}
     is_worth_it = sum(map(len, dead.values())) >= _FEWEST_DEAD * len(values)

@@ -84,7 +84,9 @@ class Packed:
     def escaping(self) -> float:
         """About what share of the runs from the first state reach the frontier, if they choose at random."""
         choices, rows, _, targets, weights = self.graph.arrays
-        probabilities = np.array([float(min(node.probability, 1)) for node in self.graph.nodes])
+        probabilities = np.array(
+            [float(node.probability) if node.probability < 1 else 1.0 for node in self.graph.nodes]
+        )
         return _escapes(choices, rows, targets, weights, probabilities) / _WALKS
 
     def points(self, count: int) -> Sequence[Point]:
