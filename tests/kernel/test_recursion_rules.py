@@ -7,7 +7,7 @@ from math import inf
 
 import pytest
 
-from probta.kernel.checker import RULES, RULES_FOR_CALLS, Checker
+from probta.kernel.checker import RULES, Checker
 from probta.kernel.data import Invalid, Malformed
 from probta.kernel.solver import Solver
 
@@ -52,7 +52,7 @@ def changed(item, *path_and_value):
     return item
 
 
-@pytest.mark.parametrize("rule", [rule for rule in RULES if rule not in RULES_FOR_CALLS])
+@pytest.mark.parametrize("rule", [rule for rule in RULES if "calls" not in RULES[rule]])
 def test_the_other_rules_refuse_calls(rule):
     with pytest.raises(Invalid, match="knows no recursion"):
         proved(branching("1/3"), {"rule": rule})

@@ -59,7 +59,7 @@ def test_time_is_divided_by_the_declared_shares():
 
 
 def test_the_built_in_shares_are_known_without_importing_a_bounder():
-    assert Schedule(TECHNIQUES, cores=4).next_to_run() == ["values", "quotient", "layers", "factors"]
+    assert Schedule(TECHNIQUES, cores=4).next_to_run() == ["values", "quotient", "factors", "layers"]
     assert shrinkers() == ("likely",)
     script = "import sys\nfrom probta.runner.options import Options, resolve, shares\n"
     script += "shares(resolve(Options()))\nprint(*sys.modules)"

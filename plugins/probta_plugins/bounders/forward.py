@@ -7,7 +7,6 @@ from probta.analysis import components
 from probta.interfaces import Context
 from probta.logic import Var, evaluate
 from probta.model import Assign, Assume, Choice, Problem
-from probta_plugins.bounders.counter.draws import model_of
 
 _CHOICES = "the program makes choices"
 _STEPS_TRIED, _LARGEST_TRIED = 300, 2**64
@@ -38,6 +37,8 @@ def first_input(context: Context, is_wide: bool = False) -> dict[Var, int]:
     problem = context.problem
     if obstacle := _obstacle(problem, is_wide):
         raise Undecided(obstacle)
+    from probta_plugins.bounders.counter.draws import model_of
+
     state = model_of(context, problem.pre)
     if state is None:
         raise Undecided("no state satisfies the precondition")
