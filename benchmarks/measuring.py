@@ -1,4 +1,4 @@
-"""What storm.py and scaling.py share: whole processes, measured from outside as `probta bench` measures them."""
+"""What the scripts here share: whole processes, measured from outside as `probta bench` measures them."""
 
 import argparse
 import os
@@ -35,8 +35,8 @@ def parse_arguments(description: str) -> tuple[argparse.Namespace, list[str]]:
     return arguments, sys.argv[cut + 1 :]
 
 
-def run(*command: str) -> Measurement:
-    return measure(command, SECONDS, 0.9 * psutil.virtual_memory().total / 2**20)
+def run(*command: str, seconds: float = SECONDS) -> Measurement:
+    return measure(command, seconds, 0.9 * psutil.virtual_memory().total / 2**20)
 
 
 def probta(*arguments: str) -> tuple[Run, Measurement]:

@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING
 from probta._lazy import lazy
 
 __all__ = [
-    "F64", "I32", "I64", "LARGEST_EXPONENT", "U8", "Applied", "Cases", "Child", "Cliques", "ClosedForm", "Diagrams",
-    "Effect", "Effects", "Every", "Exp", "Factors", "Ghost", "Graph", "Integers", "Kernel", "KernelError", "Layers",
-    "Listing", "Logarithm", "MergedTable", "Merging", "Move", "Part", "Power", "Prover", "Region", "RegionGraph",
-    "Select", "Shape", "Sign", "Split", "Store", "Unrolled", "applied", "as_one_command", "attaining", "best_first",
-    "bound_variable", "check_closed_form", "compile_source", "cycles", "ending_of", "exact_values", "float_bounds",
-    "fold", "for_all", "fraction", "fused_ahead", "input_ranges", "is_possible", "keeps_values", "kernel", "leading_to",
-    "listing_of", "nodes_of", "plus", "prefetch", "rebuilt", "select", "unrolled",
+    "F64", "I32", "I64", "KERNEL_LIBRARIES", "LARGEST_EXPONENT", "U8", "Applied", "Cases", "Child", "Cliques",
+    "ClosedForm", "Diagrams", "Effect", "Effects", "Every", "Exp", "Factors", "Ghost", "Graph", "Integers", "Kernel",
+    "KernelError", "Layers", "Listing", "Logarithm", "MergedTable", "Merging", "Move", "Part", "Power", "Prover",
+    "Region", "RegionGraph", "Select", "Shape", "Sign", "Split", "Store", "Unrolled", "applied", "as_one_command",
+    "attaining", "best_first", "bound_variable", "check_closed_form", "compile_source", "cycles", "ending_of",
+    "exact_values", "float_bounds", "fold", "for_all", "fraction", "fused_ahead", "input_ranges", "is_possible",
+    "keeps_values", "kernel", "leading_to", "listing_of", "nodes_of", "plus", "prefetch", "rebuilt", "select",
+    "unrolled",
 ]  # fmt: skip
 
 if TYPE_CHECKING:
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
     from probta.certificate.quotient import MergedTable, keeps_values
     from probta.certificate.region_graph import Ghost, Move, Prover, Region, RegionGraph
     from probta.jit import F64, I32, I64, U8, Integers, Kernel, KernelError, compile_source, kernel, prefetch
+    from probta.kernel.bits import KERNEL_LIBRARIES
     from probta.logic.arrays import bound_variable, for_all, select
     from probta.logic.nodes import Applied, Every, Exp, Logarithm, Power, Select, Sign, Store
     from probta.logic.terms import applied
@@ -53,6 +55,7 @@ else:
             "probta.jit": [
                 "F64", "I32", "I64", "U8", "Integers", "Kernel", "KernelError", "compile_source", "kernel", "prefetch",
             ],
+            "probta.kernel.bits": ["KERNEL_LIBRARIES"],
             "probta.logic.nodes": ["Applied", "Every", "Exp", "Logarithm", "Power", "Select", "Sign", "Store"],
             "probta.logic.arrays": ["bound_variable", "for_all", "select"],
             "probta.model.problem": ["nodes_of"],

@@ -11,7 +11,16 @@ from typing import Any
 from probta.certificate.kinds import check_evidence
 from probta.certificate.proved import Witness
 from probta.errors import Undecided
-from probta.interfaces import Automata, Bounder, Generaliser, MdpSolver, SmtSolver, TraceOrder, ViolatingGeneraliser
+from probta.interfaces import (
+    Automata,
+    Bounder,
+    DiagramLibrary,
+    Generaliser,
+    MdpSolver,
+    SmtSolver,
+    TraceOrder,
+    ViolatingGeneraliser,
+)
 from probta.interfaces.journal import Journal
 from probta.logic import INFINITY, Extended
 from probta.model import Problem
@@ -35,6 +44,9 @@ class Solo:
     witness: Witness | None = None
     """For the lower bound."""
     journal: Journal = field(default_factory=Journal)
+
+    def diagram_library(self, name: str = "") -> DiagramLibrary:
+        raise Undecided("the proof rule has no library of decision diagrams")
 
     def settles(self, lower: Fraction | float = 0, upper: Fraction | float = INFINITY) -> bool:
         return max(lower, self.lower) > self.threshold or min(upper, self.upper) <= self.threshold

@@ -12,7 +12,7 @@ from typing import Any, Literal
 from probta.certificate.itinerary import Itinerary, forward_of
 from probta.certificate.proved import Solver, Witness, check_initial_state
 from probta.certificate.submission import Translation, kernel_errors, kernel_solver, named_state, task_of
-from probta.interfaces import Evidence
+from probta.interfaces import DiagramLibrary, Evidence
 from probta.kernel.forward import OPEN
 from probta.logic import Var, evaluate
 from probta.model import Feature, Problem
@@ -32,15 +32,18 @@ class Diagrams(Evidence):
     apart: Sequence[Var] = ()
 
 
-def ending_of(problem: Problem, evidence: Diagrams) -> Literal["too large", "cut short", "open", "whole"]:
-    """Why the runs were not followed further. This is quick just after the check."""
-    from probta.kernel.diagrams import runs_of
+def ending_of(
+    problem: Problem, evidence: Diagrams, library: DiagramLibrary | None = None
+) -> Literal["too large", "cut short", "open", "whole"]:
+    """Why the runs are not followed further. With the kernel's own library, the check then need not run them again."""
+    from probta.kernel.diagrams import Runs, runs_of
 
     with kernel_errors():
-        runs = runs_of(task_of(problem), _item(evidence, problem), kernel_solver())
+        item, task = _item(evidence, problem), task_of(problem)
+        runs = Runs(forward_of(problem), item, library.manager) if library else runs_of(task, item, kernel_solver())
     if not runs.results or runs.is_cut_short:
         return "cut short" if runs.results else "too large"
-    return "whole" if runs.results[OPEN][1] == ~runs.library.true else "open"
+    return "whole" if runs.results[OPEN][1] == ~runs.manager.true else "open"
 
 
 def _item(evidence: Diagrams, problem: Problem) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from typing import Any
 
 from probta import __version__
 from probta.errors import InputError
+from probta.interfaces.defaults import DEFAULT_DIAGRAMS
 from probta.interfaces.entry_points import installed
 from probta.interfaces.registry import ROLES, Registry
 from probta.runner.options import ALGORITHMS, DEFAULT_BOUNDERS, DEFAULTS
@@ -17,6 +18,7 @@ _HEADINGS = {
     "automata": "automata backends (--automata)",
     "mdp": "MDP backends (--mdp)",
     "smt": "SMT backends (--smt)",
+    "diagrams": "libraries of decision diagrams (--bounders diagrams:library=NAME)",
     "strategy": "strategies for non-violating traces (--strategy)",
     "trace_order": "orders of traces (--trace-order)",
     "violating_strategy": "strategies for violating traces (--violating-strategy)",
@@ -48,7 +50,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _describe(registry: Registry, role: str, name: str) -> dict[str, Any]:
-    is_default = name in DEFAULT_BOUNDERS if role == "bounder" else name == DEFAULTS[role]
+    is_default = name in DEFAULT_BOUNDERS if role == "bounder" else name == DEFAULTS.get(role, DEFAULT_DIAGRAMS)
     try:
         summary = (registry.load(role, name).__doc__ or "").strip().partition("\n")[0]
     except InputError as error:

@@ -2,6 +2,7 @@
 
 from probta.interfaces.automata import Automata, Nfa
 from probta.interfaces.bounder import Bounder, Context, Evidence, Share
+from probta.interfaces.diagrams import DiagramLibrary, Manager
 from probta.interfaces.generaliser import (
     Generaliser,
     InformedGeneraliser,
@@ -14,7 +15,7 @@ from probta.interfaces.mdp import GOAL, Bounds, Mdp, MdpEstimator, MdpSolver, Va
 from probta.interfaces.smt import Linear, SmtSolver
 
 __all__ = [
-    "GOAL", "Automata", "Bounder", "Bounds", "Context", "Evidence", "Generaliser", "InformedGeneraliser", "Linear",
-    "Mdp", "MdpEstimator", "MdpSolver", "Module", "Nfa", "Share", "Situation", "SmtSolver", "TraceOrder", "Values",
-    "ViolatingGeneraliser",
+    "GOAL", "Automata", "Bounder", "Bounds", "Context", "DiagramLibrary", "Evidence", "Generaliser",
+    "InformedGeneraliser", "Linear", "Manager", "Mdp", "MdpEstimator", "MdpSolver", "Module", "Nfa", "Share",
+    "Situation", "SmtSolver", "TraceOrder", "Values", "ViolatingGeneraliser",
 ]  # fmt: skip

@@ -9,6 +9,7 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 
 from probta.interfaces.automata import Automata
 from probta.interfaces.component import Component
+from probta.interfaces.diagrams import DiagramLibrary
 from probta.interfaces.generaliser import Generaliser, TraceOrder, ViolatingGeneraliser
 from probta.interfaces.journal import Journal
 from probta.interfaces.mdp import MdpSolver
@@ -51,6 +52,9 @@ class Context(Protocol):
     @property
     def upper(self) -> Extended:
         """The best upper bound that any bounder has proved."""
+
+    def diagram_library(self, name: str = "") -> DiagramLibrary:
+        """The backend of that name, or else the default one."""
 
     def settles(self, lower: Fraction | float = 0, upper: Fraction | float = INFINITY) -> bool:
         """Would the run be over once these bounds were proved?"""

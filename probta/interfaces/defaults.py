@@ -15,6 +15,8 @@ DEFAULTS = {
     "trace_order": "shortest",
 }
 """For each role but the bounder. These are always installed, and handle every problem."""
+DEFAULT_DIAGRAMS = "cudd"
+"""A parameter of the bounder `diagrams` chooses another. Where CUDD is missing, the kernel takes OxiDD."""
 DEFAULT_BOUNDERS = (
     "values", "counter", "quotient", "layers", "factors", "diagrams", "guided", "cliques", "likely", "cegar",
     "inductive",

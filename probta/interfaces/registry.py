@@ -24,6 +24,7 @@ from probta.errors import InputError, PluginError, ProbTAError, missing_extra
 from probta.interfaces import Automata, Bounder, Generaliser, MdpSolver, Share, SmtSolver, ViolatingGeneraliser
 from probta.interfaces.component import Component
 from probta.interfaces.defaults import DEFAULTS
+from probta.interfaces.diagrams import DiagramLibrary
 from probta.interfaces.entry_points import built_in, installed
 from probta.interfaces.generaliser import FirstOf, InformedGeneraliser, TraceOrder
 from probta.interfaces.parameters import base_name, parameters_for
@@ -32,6 +33,7 @@ ROLES: dict[str, tuple[type[Component], str]] = {
     "automata": (Automata, "automata backend"),
     "mdp": (MdpSolver, "MDP backend"),
     "smt": (SmtSolver, "SMT backend"),
+    "diagrams": (DiagramLibrary, "library of decision diagrams"),
     "strategy": (Generaliser, "strategy"),
     "violating_strategy": (ViolatingGeneraliser, "strategy for violating traces"),
     "trace_order": (TraceOrder, "order of traces"),

@@ -18,7 +18,7 @@ Number: TypeAlias = int | Word
 _WHOLE = ("sum", "product", "div", "mod", "in")
 
 
-class Library(NamedTuple):
+class Manager(NamedTuple):
     """Diagrams over some variables in a fixed order. An operation that runs out of nodes raises one of `full`."""
 
     true: Bit
@@ -31,7 +31,7 @@ class Library(NamedTuple):
     """Frees the nodes that are no longer used, if that is due."""
 
 
-def _oxidd(variables: int, nodes: int) -> Library:
+def _oxidd(variables: int, nodes: int) -> Manager:
     from oxidd.bcdd import BCDDManager
 
     manager = BCDDManager(nodes, max(nodes // 2, 2**20), 1)
@@ -45,10 +45,10 @@ def _oxidd(variables: int, nodes: int) -> Library:
     def parts(f: Bit) -> tuple[int, Bit, Bit]:
         return (f.node_var(), *f.cofactors())
 
-    return Library(manager.true(), manager.var, parts, lambda f, g, h: f.ite(g, h), (MemoryError,), tidy)
+    return Manager(manager.true(), manager.var, parts, lambda f, g, h: f.ite(g, h), (MemoryError,), tidy)
 
 
-def _cudd(variables: int, nodes: int) -> Library:
+def _cudd(variables: int, nodes: int) -> Manager:
     from dd.cudd import BDD
 
     manager = BDD(memory_estimate=2**26, initial_cache_size=2**18)
@@ -59,16 +59,16 @@ def _cudd(variables: int, nodes: int) -> Library:
     def parts(f: Bit) -> tuple[int, Bit, Bit]:
         return (f.level, ~f.high, ~f.low) if f.negated else (f.level, f.high, f.low)
 
-    return Library(manager.true, lambda number: manager.var(str(number)), parts, manager.ite, (ValueError,))
+    return Manager(manager.true, lambda number: manager.var(str(number)), parts, manager.ite, (ValueError,))
 
 
-LIBRARIES = {"cudd": _cudd, "oxidd": _oxidd}
+KERNEL_LIBRARIES = {"cudd": _cudd, "oxidd": _oxidd}
 
 
-def library(name: str, variables: int, nodes: int) -> Library:
+def manager_of(name: str, variables: int, nodes: int) -> Manager:
     """CUDD has wheels for few machines. Both compute the same, so on the others OxiDD checks its evidence."""
     try:
-        return LIBRARIES[name](variables, nodes)
+        return KERNEL_LIBRARIES[name](variables, nodes)
     except ImportError:
         return _oxidd(variables, nodes)
 
@@ -76,8 +76,8 @@ def library(name: str, variables: int, nodes: int) -> Library:
 class Arithmetic:
     """A number that is the same for all values of the variables stays an `int`, which is far quicker."""
 
-    def __init__(self, library: Library) -> None:
-        self.true, self.false, self._choose = library.true, ~library.true, library.ite
+    def __init__(self, manager: Manager) -> None:
+        self.true, self.false, self._choose = manager.true, ~manager.true, manager.ite
         self._within = lru_cache(maxsize=2**10)(self._compared)
 
     def value(self, term: Term, store: Mapping[Node, Number], done: dict[Node, Any]) -> Any:

@@ -20,7 +20,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from functools import partial, reduce
 from operator import and_, or_
@@ -29,7 +29,7 @@ from typing import Any, TypeAlias
 from gmpy2 import mpq
 
 from .arrivals import Arrival, Arrivals, Move, Path
-from .bits import Arithmetic, Bit, Number, library
+from .bits import Arithmetic, Bit, Manager, Number, manager_of
 from .data import Data, integer, require
 from .forward import END, FAULT, LEFT_OPEN, OPEN, REJECTED, RESULT, Forward, Mass
 from .solver import Solver
@@ -72,7 +72,7 @@ def _fraction(number: Any) -> Fraction:
 
 
 class Runs(Arrivals):
-    def __init__(self, forward: Forward, item: Data) -> None:
+    def __init__(self, forward: Forward, item: Data, manager: Callable[[int, int], Manager] | None = None) -> None:
         self._steps, nodes = integer(item["steps"]), integer(item["nodes"])
         require(2**10 <= nodes <= 2**26, "nodes: they are not between 2^10 and 2^26")
         self._rank = {integer(at): n for n, at in enumerate(item["locations"])}
@@ -80,10 +80,10 @@ class Runs(Arrivals):
         """Those that each coin and each input has left, the next one last."""
         for level, owner in reversed(list(enumerate(item["levels"]))):
             self._levels[owner].append(level)
-        self.library = library(item["library"], len(item["levels"]), nodes)
-        self._words = Arithmetic(self.library)
+        self.manager = (manager or partial(manager_of, item["library"]))(len(item["levels"]), nodes)
+        self._words = Arithmetic(self.manager)
         self._apart = [forward.task.read.variables[name] for name in item.get("apart", ())]
-        super().__init__(forward, self.library.true, dict(forward.start))
+        super().__init__(forward, self.manager.true, dict(forward.start))
         self.chances: dict[int, Any] = {}
         """For each level of a coin, the probability of 1."""
         self.input_bits: dict[int, tuple[Node, int, int]] = {}
@@ -105,7 +105,7 @@ class Runs(Arrivals):
         self._last_input = max(self.input_bits, default=-1)
         try:
             self.results = self._results()
-        except self.library.full:
+        except self.manager.full:
             self.results = {}
         """For `PASSING`, `EARNED`, `OPEN` and `FAULT`. Empty if the diagrams are too large."""
 
@@ -116,7 +116,7 @@ class Runs(Arrivals):
         start.holds = words.value(all_of(known), store, {})
         while self._steps > 0 and (pending := self.waiting.keys() - {END}):
             self._step(min(pending, key=self._rank.__getitem__))
-            self.library.tidy()
+            self.manager.tidy()
         for location in sorted(self.waiting.keys() - {END}):
             self.is_cut_short = True
             self.leave(location, [(words.true, END, LEFT_OPEN.update)])
@@ -129,7 +129,7 @@ class Runs(Arrivals):
         return {key: (start.holds, *(bit & self.holds(path) for bit in bits)) for key, bits in results.items()}
 
     def all_of(self, tests: Sequence[Bit]) -> Bit:
-        return reduce(and_, tests, self.library.true)
+        return reduce(and_, tests, self.manager.true)
 
     def either(self, one: Bit, other: Bit) -> Bit:
         return one | other
@@ -140,7 +140,7 @@ class Runs(Arrivals):
     def _input(self, var: Node) -> Number:
         """Bits that would give too much give the greatest value."""
         words, (low, high) = self._words, self._ranges[var]
-        amount = [*map(self.library.variable, self._levels[var.constants[0]]), words.false]
+        amount = [*map(self.manager.variable, self._levels[var.constants[0]]), words.false]
         fits = words.plus(amount, words.word(low - high - 1))[-1]
         return words.ite(fits, words.plus(amount, words.word(low)), high)
 
@@ -183,11 +183,11 @@ class Runs(Arrivals):
             return [(test, LEFT_OPEN)]
         own = {levels.pop(): mpq(chances[n] / sum(chances[n:])) for n in range(len(edges) - 1)}
         self.chances |= own
-        return _in_turn(test, zip(map(self.library.variable, own), edges, strict=False), edges[-1])
+        return _in_turn(test, zip(map(self.manager.variable, own), edges, strict=False), edges[-1])
 
     def sides(self, vector: Vector) -> tuple[int, Vector, Vector] | None:
         """Its first level, and the vectors for 1 and 0 there. None if no input's bit is left in it."""
-        parts = [(math.inf, bit, bit) if bit in self._constants else self.library.parts(bit) for bit in vector]
+        parts = [(math.inf, bit, bit) if bit in self._constants else self.manager.parts(bit) for bit in vector]
         if (level := min(own[0] for own in parts)) > self._last_input:
             return None
         one, zero = zip(
@@ -225,7 +225,7 @@ class Runs(Arrivals):
         known, pending = self._probabilities, [root]
         while pending:
             if (function := pending.pop()) not in known:
-                level, one, zero = self.library.parts(function)
+                level, one, zero = self.manager.parts(function)
                 if one not in known or zero not in known:
                     pending += function, one, zero
                 else:

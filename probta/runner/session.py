@@ -18,6 +18,7 @@ from probta.errors import Undecided
 from probta.interfaces import (
     Automata,
     Bounder,
+    DiagramLibrary,
     Evidence,
     Generaliser,
     MdpEstimator,
@@ -26,6 +27,7 @@ from probta.interfaces import (
     TraceOrder,
     ViolatingGeneraliser,
 )
+from probta.interfaces.defaults import DEFAULT_DIAGRAMS
 from probta.interfaces.journal import Journal
 from probta.interfaces.registry import Registry
 from probta.logic import FALSE, INFINITY, Atom, Extended, Var, conjuncts
@@ -105,6 +107,10 @@ class Session:
     @cached_property
     def trace_order(self) -> TraceOrder:
         return self._backend("trace_order")  # type: ignore[no-any-return]
+
+    def diagram_library(self, name: str = "") -> DiagramLibrary:
+        default = next(iter(self._registry.from_files["diagrams"]), DEFAULT_DIAGRAMS)
+        return self._backend("diagrams", name or default)  # type: ignore[no-any-return]
 
     def _backend(self, role: str, name: str | None = None) -> Any:
         name = name or getattr(self._options, role)

@@ -10,7 +10,7 @@ from found_items import found
 
 import probta
 from probta.kernel import terms
-from probta.kernel.bits import Arithmetic, library
+from probta.kernel.bits import Arithmetic, manager_of
 from probta.kernel.data import Invalid, Malformed, Undecided
 
 SENSOR = """bool a; bool b; nat n; ensures not a;
@@ -75,7 +75,7 @@ def test_a_hypothesis_that_underflows_can_still_come_back():
 @pytest.mark.parametrize("name", ["cudd", "oxidd"])
 class TestEachLibrary:
     def test_words_compute_what_integers_do(self, name):
-        own, x, y = library(name, 7, 2**16), terms.variable("x", "int"), terms.variable("y", "int")
+        own, x, y = manager_of(name, 7, 2**16), terms.variable("x", "int"), terms.variable("y", "int")
         store = {x: [*map(own.variable, range(4))], y: [*map(own.variable, range(4, 7))]}
         mixed, is_near = terms.weighted_sum([(-5, x), (3, y)], 2), terms.within(terms.minus(x, y), -2, 3)
         examples = [mixed, terms.product(x, y), terms.ite(is_near, x, -9), terms.remainder(terms.product(x, x), 1)]

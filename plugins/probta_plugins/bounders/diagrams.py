@@ -16,7 +16,7 @@ from probta.analysis import box_of, components
 from probta.interfaces import Bounder, Context, Evidence
 from probta.logic import Const, Var, atoms
 from probta.model import Assign, Assume, Coin, Problem, reads
-from probta.provisional import Diagrams, ending_of, input_ranges
+from probta.provisional import KERNEL_LIBRARIES, Diagrams, ending_of, input_ranges
 from probta_plugins.bounders.forward import first_input, in_loops
 
 _NODES = (2**16, 2**19, 2**23)
@@ -36,15 +36,15 @@ class DecisionDiagrams(Bounder):
     handles = Diagrams.handles
 
     def __init__(self, library: str = "") -> None:
-        """By default CUDD where it is installed. OxiDD is more portable, but on some sums it takes far longer."""
-        if library not in ("", "cudd", "oxidd"):
-            raise InputError(f"the bounder diagrams has no library {library!r}; it has cudd and oxidd")
+        """The name of a backend. By default it is that of a plugin file, or else CUDD."""
         if library == "cudd" and not (find_spec("dd") and find_spec("dd.cudd")):
             raise InputError("the library cudd of the bounder diagrams needs the package dd, built with CUDD")
-        self._library = library or "cudd"
+        self._library = library
 
     def bounds(self, context: Context) -> Iterator[Evidence | None]:
-        problem = context.problem
+        problem, library = context.problem, context.diagram_library(self._library)
+        # A stranger's library only tries the orders, and the kernel repeats those that fit with its own.
+        own, stranger = (library.name, None) if library.name in KERNEL_LIBRARIES else ("cudd", library)
         coins, ranges = _coins(problem), box_of(problem.pre).values()
         has_wide_input = any(low is not None and high is not None and high - low >= _WIDE_INPUT for low, high in ranges)
         state = first_input(context, is_wide=has_wide_input or any(coin.weight >= _WIDE for coin in coins))
@@ -63,8 +63,10 @@ class DecisionDiagrams(Bounder):
                 context.next_round()
                 owners = [*_repeated(order, loops, min(rounds, most))]
                 steps = len(problem.program.edges) * _STEPS_PER_EDGE * rounds
-                yield (evidence := Diagrams(owners, steps, nodes, self._library, state, apart))
-                if (ending := ending_of(problem, evidence)) == "cut short":
+                evidence = Diagrams(owners, steps, nodes, own, state, apart)
+                ending = ending_of(problem, evidence, stranger)
+                yield None if ending == "too large" else evidence
+                if ending == "cut short":
                     if rounds >= _MOST_ROUNDS:
                         raise Undecided(f"a loop does not end within {rounds:,} rounds")
                     rounds *= _GROWTH

@@ -88,7 +88,7 @@ def test_it_declines_with_a_reason(bounder, text, reason):
 
 
 def test_an_unknown_library_is_an_error():
-    with pytest.raises(probta.InputError, match="cudd and oxidd"):
+    with pytest.raises(probta.InputError, match="choose from cudd, oxidd"):
         solved(probta.parse("skip"), "diagrams:library=mine")
 
 

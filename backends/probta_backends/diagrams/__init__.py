@@ -1,0 +1,1 @@
+"""Libraries of binary decision diagrams. The kernel speaks to both itself, so these only pass its adapters on."""
