@@ -19,6 +19,7 @@ from probta.kernel.quotient import Quotient
 from probta.logic import Extended, State, Var, evaluate
 from probta.model import Feature, Problem
 from probta.states import Merging
+from probta.states.ahead import passed_cuts
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,17 +31,18 @@ class MergedTable(Evidence):
     merging: Merging
 
 
-def keeps_values(problem: Problem, tracked: Mapping[int, Sequence[Var]], merging: Merging) -> bool:
+def keeps_values(problem: Problem, tracked: Mapping[int, Sequence[Var]], runs_ahead: bool, merging: Merging) -> bool:
     """Does the kernel agree that states behave like their representatives?"""
-    return _is_accepted(_moves(problem, tuple((cut, tuple(tracked[cut])) for cut in sorted(tracked))), merging)
+    cuts = tuple((cut, tuple(tracked[cut])) for cut in sorted(tracked))
+    return _is_accepted(_moves(problem, cuts, tuple(passed_cuts(problem, tracked) if runs_ahead else ())), merging)
 
 
 @lru_cache(maxsize=1)
-def _moves(problem: Problem, cuts: tuple[tuple[int, tuple[Var, ...]], ...]) -> Moves:
+def _moves(problem: Problem, cuts: tuple[tuple[int, tuple[Var, ...]], ...], ahead: tuple[int, ...]) -> Moves:
     task = task_of(problem)
     with kernel_errors():
         listed = {cut: tuple(task.read.variables[var.name] for var in own) for cut, own in cuts}
-        return Moves(task, kernel_solver(), listed, ())
+        return Moves(task, kernel_solver(), listed, ahead)
 
 
 @lru_cache(maxsize=4)
@@ -65,9 +67,10 @@ def _fields(merging: Merging) -> dict[str, Any]:
 
 
 def translated(evidence: MergedTable, problem: Problem, smt: Solver) -> Translation:
-    merging, tracked = evidence.merging, evidence.table.tracked
-    require(keeps_values(problem, tracked, merging), "quotient: a state differs from its representative")
-    found = table.translated(evidence.table, problem, smt, merging, lambda rows: _through(rows, evidence, problem))
+    merging, rows = evidence.merging, evidence.table
+    is_right = keeps_values(problem, rows.tracked, rows.runs_ahead, merging)
+    require(is_right, "quotient: a state differs from its representative")
+    found = table.translated(rows, problem, smt, merging, lambda look_up: _through(look_up, evidence, problem))
     witness = found.witness()
     if witness and witness.follows:
         witness = replace(witness, strategy="a table with one row for all states that behave alike")

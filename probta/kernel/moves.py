@@ -38,6 +38,7 @@ class Moves:
     def __init__(self, task: Task, solver: Solver, listed: dict[int, tuple[Node, ...]], ahead: Sequence[int]) -> None:
         require(min(listed) >= 0 and listed.keys() >= {task.initial, *ahead}, "cut points: one is missing or strange")
         self.task, self.solver, self.listed, self.ahead = task, solver, listed, ahead
+        self._tracked = {cut: frozenset(own) for cut, own in listed.items()}
         self.at, self._onward = cache(lambda cut: list(self._commands(cut))), cache(self._without_choice)
 
     def _commands(self, cut: int) -> Iterator[Move]:
@@ -52,7 +53,9 @@ class Moves:
 
     def _known(self, cut: int, context: Condition, term: Term) -> Term:
         """The term with 0 for the variables that are not listed. Where `context` holds, that must not change it."""
-        if zeros := {var: 0 for var in variables(term) if var not in self.listed[cut]}:
+        if term in self._tracked[cut]:
+            return term
+        if zeros := {var: 0 for var in variables(term) if var not in self._tracked[cut]}:
             number = ite(term, 1, 0) if term.operator in ("in", "not", "and") else term
             is_same = Region(self.solver, context).implies(terms.equal(number, substitute(number, zeros)))
             require(is_same, f"variables: one that matters at location {cut} is not tracked")
@@ -62,7 +65,7 @@ class Moves:
         steps: Steps = Counter()
         has_rest = False
         for end in ends:
-            if self._is_void(end) and not set(variables(end.guard, *end.factor)) <= set(self.listed[cut]):
+            if self._is_void(end) and not set(variables(end.guard, *end.factor)) <= self._tracked[cut]:
                 has_rest = True  # However these runs are dropped, they are the ones that the other steps leave over.
                 continue
             known = partial(self._known, cut, all_of([context, end.guard]))

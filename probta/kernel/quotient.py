@@ -32,7 +32,6 @@ from .terms import Node, Term, equal, fold, ite, rebuilt, sort_range, subterms, 
 
 def check(task: Task, item: Data, solver: Solver) -> Bounds:
     table = Table(task, item, solver)
-    require(not table.moves.ahead, "cut points: this rule cannot run ahead")
     table.listing.representatives = Quotient(table.moves, item).representatives
     return table.checked()
 
@@ -47,9 +46,13 @@ class Quotient:
         self.pointers = [named[name] for name in item.get("pointers", ())]
         self.control: Any = named[item["control"]] if "dead" in item else None
         self.dead = {integer(value): {named[name] for name in names} for value, names in item.get("dead", ())}
+        self.listed = {cut: own for cut, own in moves.listed.items() if cut not in moves.ahead}
+        """Runs come to no other cut points, as every step goes past those `ahead`."""
+        targets = {step.target for cut in self.listed for _, _, steps in moves.at(cut) for step in steps}
+        require(targets.union([moves.task.initial]).isdisjoint(moves.ahead), "cut points: a step stops at one ahead")
         require(not self.modules or self._is_symmetric(), "modules: they are not interchangeable")
         require(
-            all(self._stay_dead(cut) for cut, own in moves.listed.items() if self.control in own), "dead: one is read"
+            all(self._stay_dead(cut) for cut, own in self.listed.items() if self.control in own), "dead: one is read"
         )
 
     def representatives(self, cut: int, states: Columns) -> Columns:
@@ -92,7 +95,7 @@ class Quotient:
         return True
 
     def _is_symmetric(self) -> bool:
-        flat, numbers, listed = [var for own in self.modules for var in own], self.numbers, self.moves.listed
+        flat, numbers, listed = [var for own in self.modules for var in own], self.numbers, self.listed
         if len({*flat, *self.pointers}) < len(flat) + len(self.pointers) or len(set(numbers)) < len(numbers):
             return False
         if len({tuple(var.constants[1] for var in own) for own in self.modules}) > 1:
@@ -112,14 +115,18 @@ class Quotient:
     def _renamed(self, cut: int, names: Mapping[Node, Node], numbers: Mapping[int, int]) -> set[Any]:
         """The commands as a set, in which equal terms are one object.
 
-        A pointer may only be kept, or be set to a constant or compared with one. Any other use spoils the comparison.
+        A pointer may be kept or set to a constant, and be tested for one module, for all or for none. Any other use
+        spoils the comparison.
         """
         pointers, spoilt = self.pointers if numbers else (), variable("@spoilt", "int")
         known = set(subterms(*(guard for _, guard, _ in self.moves.at(cut))))
 
         def combine(node: Node, operands: Sequence[Term]) -> Term:
-            if node.operator == "in" and node.operands[0] in pointers and len(set(node.constants)) == 1:
-                return equal(node.operands[0], numbers.get(node.constants[0], node.constants[0]))
+            if node.operator == "in" and node.operands[0] in pointers:
+                if len({within(number, *node.constants) for number in numbers}) == 1:
+                    return node
+                if node.constants[0] == node.constants[1]:
+                    return equal(node.operands[0], numbers[node.constants[0]])
             other = rebuilt(node, list(operands))
             if (
                 node.operator == "and"

@@ -9,7 +9,7 @@ from found_items import found
 from structured_models import road
 
 import probta
-from probta.kernel.data import Invalid, Malformed
+from probta.kernel.data import Invalid, Malformed, Undecided
 
 JOBS = (
     "mdp\nglobal left : [0..4] init 4;\n"
@@ -99,6 +99,18 @@ def test_a_pointer_that_is_also_a_number_is_noticed(text, prop, tmp_path):
     _, bounds = found(model(tmp_path, POINTING, EACH_ONCE), "quotient")
     with pytest.raises(Invalid, match="interchangeable"):
         bounds(model(tmp_path, text, prop))
+
+
+def test_a_quotient_may_run_ahead_only_past_a_cut_point():
+    cells = " & ".join(f"bin[{n}] < 2" for n in range(14))
+    text = f"""nat[14] bin; nat i; nat k; ensures {cells}; for j in 0..13 {{ bin[j] := 0 }}
+    i := 0; while (i < 3) {{ k := unif(0, 13); bin[k] += 1; i += 1 }}"""
+    item, bounds = found(probta.parse(text), "quotient")
+    assert item["ahead"]
+    assert bounds().lower <= 1 - Fraction(13 * 12, 14 * 14) <= bounds().upper < bounds().lower + Fraction(1, 10**9)
+    for ahead in ([], [cut for cut, _ in item["cuts"]][1:]):
+        with pytest.raises((Invalid, Undecided)):
+            bounds(ahead=ahead)
 
 
 def test_a_variable_that_is_read_later_is_not_dead(tmp_path):

@@ -21,7 +21,7 @@ from probta.provisional import Cases, Cliques, Split, as_one_command
 from probta_plugins.bounders.forward import in_loops
 
 _MOST_EDGES, _MOST_TRACES, _MOST_SPLITS = 200, 256, 8
-_SHUFFLES = 200
+_SHUFFLES, _PROGRAMS = 200, 40
 
 
 class IncompatibleTraces(Bounder):
@@ -65,18 +65,46 @@ class _Search:
         groups = [[trace] for trace in sorted(range(len(excluded)), key=lambda trace: excluded[trace].bit_count())]
         for _ in range(1 if unsplit else _SHUFFLES):
             groups = _first_fit([trace for group in groups for trace in group], excluded)
-            if context.settles(
-                upper=(bound := sum(max(self._weights[n] for n in own) for own in groups) + Fraction(0))
-            ):
+            bound = sum((max(self._weights[n] for n in own) for own in groups), Fraction(0))
+            if context.settles(upper=bound):
                 return bound, groups
             self._random.shuffle(groups)  # With the groups kept together, first fit never needs more of them.
         if not unsplit:
+            bound, groups = _overlapping(self._weights, excluded, groups)
+            if context.settles(upper=bound):
+                return bound, groups
             raise Undecided("too many of the violating traces are compatible in pairs")
         yield
         test, rest = unsplit[0] > 0, unsplit[1:]
         high, then = yield from self.cover(context, case & test, rest)
         low, otherwise = yield from self.cover(context, case & ~test, rest)
         return max(high, low), Split(test, then, otherwise)
+
+
+def _overlapping(
+    weights: Sequence[Fraction], excluded: Sequence[int], groups: list[list[int]]
+) -> tuple[Fraction, list[list[int]]]:
+    """Traces of different weights need to be in several groups, each of which then bears a share of the weight.
+
+    A linear program finds the shares. Its solution also shows which groups are missing.
+    """
+    import numpy as np
+    from scipy.optimize import linprog
+
+    traces, known = range(len(weights)), dict.fromkeys(map(frozenset, groups))
+    for _ in range(_PROGRAMS):
+        matrix = np.array([[trace in group for trace in traces] for group in known])
+        solved = linprog([-float(weight) for weight in weights], matrix, np.ones(len(matrix)))
+        used, order = dict(zip(known, -solved.ineqlin.marginals, strict=True)), np.argsort(-solved.x).tolist()
+        grown = (_first_fit([trace, *(n for n in order if n != trace)], excluded, 1)[0] for trace in traces)
+        known.update(dict.fromkeys(frozenset(group) for group in grown if solved.x[group].sum() > 1 + 1e-7))
+        if len(known) == len(used):
+            break
+    shares = {group: Fraction(share).limit_denominator(10**9) for group, share in used.items() if share > 1e-12}
+    lacking = (weights[n] - sum(share for group, share in shares.items() if n in group) for n in traces)
+    return sum(shares.values()) + sum(max(rest, Fraction(0)) for rest in lacking) + Fraction(0), list(
+        map(sorted, shares)
+    )
 
 
 def _consequences(first: Formula, second: Formula) -> Iterator[Formula]:
@@ -105,10 +133,12 @@ def _sum(summands: Sequence[tuple[int, Any]]) -> Interval:
     return low, high
 
 
-def _first_fit(traces: Sequence[int], excluded: Sequence[int]) -> list[list[int]]:
+def _first_fit(traces: Sequence[int], excluded: Sequence[int], most: int = _MOST_TRACES) -> list[list[int]]:
     groups, open_to = list[list[int]](), list[int]()
     for trace in traces:
         place = next((n for n, others in enumerate(open_to) if others >> trace & 1), len(groups))
+        if place == most:
+            continue
         if place == len(groups):
             groups.append([])
             open_to.append(-1)

@@ -8,20 +8,23 @@ from __future__ import annotations
 import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
 from functools import partial
 from itertools import chain
+from math import prod
 
 from probta import Undecided
-from probta.analysis import Command, Outcome
+from probta.analysis import Blocks, Command, Outcome, hull, reachable
 from probta.interfaces import Bounder, Context, Evidence
 from probta.logic import FALSE, Atom, Const, Formula, Term, Var, atoms, conjuncts
 from probta.model import Feature
-from probta.provisional import Merging
+from probta.provisional import Merging, fused_ahead
 from probta_plugins.bounders.explicit.inputs import all_starts
 from probta_plugins.bounders.explicit.space import Space
 from probta_plugins.bounders.forward import in_loops
 
-_MOST_EDGES, _MOST_STARTS, _MOST_STATES = 50_000, 10_000, 12_000_000
+_MOST_EDGES, _MOST_STARTS, _MOST_STATES = 50_000, 10_000, 18_000_000
+_MOST_PATHS = 5_000
 _NUMBERED = re.compile(r"([^\d.]*?)_?(\d+)(.*)|([^.]*)()(\..*)")
 """Such as `s2`, `a[2]`, `Host_2.wait`, and `Host.wait` with no number."""
 _FEWEST_VALUES, _FEWEST_DEAD = 8, 8
@@ -38,9 +41,9 @@ class QuotientStates(Bounder):
         problem = context.problem
         if len(problem.program.edges) > _MOST_EDGES or not in_loops(problem):
             raise Undecided("it needs a loop")
-        space = Space(problem)
-        commands = [command for block in space.blocks.values() for command in block if command.guard is not FALSE]
-        tracked = [*dict.fromkeys(chain(*space.tracked.values()))]
+        space, cuts = _fused(Space(problem))
+        commands = [command for cut in cuts for command in space.blocks[cut] if command.guard is not FALSE]
+        tracked = [*dict.fromkeys(var for cut in cuts for var in space.tracked[cut])]
         modules, merging = _numbered(tracked, commands), _forgetting(tracked, commands)
         if not (modules or merging.dead):
             raise Undecided("it finds neither numbered modules nor dead variables")
@@ -49,7 +52,7 @@ class QuotientStates(Bounder):
         from probta_plugins.bounders.explicit.packed import Packed
         from probta_plugins.bounders.explicit.solving import Prover
 
-        is_right = partial(keeps_values, problem, space.tracked)
+        is_right = partial(keeps_values, problem, space.tracked, space.runs_ahead)
         if not (merging.dead and is_right(merging)):
             merging = _interchangeable(modules, _pointers(modules, tracked, commands), is_right)
         try:
@@ -66,6 +69,24 @@ class QuotientStates(Bounder):
                 context.begin_finishing()
             yield from Prover(context, packed, len(starts), covers=True).in_floats()
         raise Undecided("floats are too coarse" if packed.is_closed else f"there are more than {_MOST_STATES:,} states")
+
+
+def _fused(space: Space) -> tuple[Space, list[int]]:
+    """The space, with the cut points that runs come to. An index that is drawn in parts must be drawn in one step."""
+
+    def reached(blocks: Blocks) -> list[int]:
+        def onward(cut: int) -> Iterator[int]:
+            return (outcome.target for command in blocks[cut] for outcome in command.outcomes if outcome.target >= 0)
+
+        return sorted(reachable([space.problem.program.initial], onward))
+
+    paths = prod(max((len(command.outcomes) for command in block), default=0) or 1 for block in space.blocks.values())
+    if len(space.blocks) > 2 and paths <= _MOST_PATHS:
+        with suppress(ValueError):
+            cuts = reached(fused_ahead(space.problem, space.tracked, _MOST_PATHS))
+            if len(cuts) <= 2:  # The start and the head of one loop.
+                return Space(space.problem, runs_ahead=True), cuts
+    return space, list(space.blocks)
 
 
 def _numbered(tracked: list[Var], commands: list[Command]) -> dict[int, list[Var]]:
@@ -127,8 +148,9 @@ def _interchangeable(
 def _pins(conditions: Iterable[Formula]) -> Iterator[tuple[Term, int]]:
     """From the conditions that leave a term only one value."""
     for atom in conditions:
-        if isinstance(atom, Atom) and not atom.starts and atom.cuts == (atom.cuts[0], atom.cuts[0] + 1):
-            yield atom.form, atom.cuts[0]
+        low, high = hull(atom) if isinstance(atom, Atom) else (None, None)
+        if isinstance(atom, Atom) and low is not None and low == high:
+            yield atom.form, low
 
 
 def _forgetting(tracked: list[Var], commands: list[Command]) -> Merging:

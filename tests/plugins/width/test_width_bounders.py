@@ -182,3 +182,19 @@ def test_incompatible_traces_give_the_bound_of_littlewood_and_offord(count, boun
     assert probta.check(problem, result.certificate)
     assert not probta.check(probta.parse(text.replace("w0 != 0", "w0 != 1"), threshold=bound), result.certificate)
     assert solved(probta.parse(text, threshold=Fraction(bound) - Fraction(1, 100)), "cliques").verdict == "unknown"
+
+
+def test_traces_of_different_weights_share_their_groups():
+    declared = "".join(f"int w{n}; requires w{n} > 0; " for n in range(5))
+    coins = "; ".join(f"{{ s += w{n} }} [1/3] {{ skip }}" for n in range(5))
+    problem = probta.parse(f"int goal; int s; {declared} ensures s != goal; s := 0; {coins}", threshold="80/243")
+    assert solved(problem, "cliques").verdict == "safe"
+
+
+def test_cells_of_an_array_are_counted_if_a_uniform_index_picks_them():
+    empty = " & ".join(f"bin[{n}] < 2" for n in range(30))
+    text = f"""nat[30] bin; nat i; nat k; ensures {empty}; for j in 0..29 {{ bin[j] := 0 }}
+    i := 0; while (i < 8) {{ k := unif(0, 29); bin[k] += 1; i += 1 }}"""
+    result = solved(problem := probta.parse(text), "quotient")
+    assert result.lower <= 1 - Fraction(math.perm(30, 8), 30**8) <= result.upper < result.lower + Fraction(1, 10**9)
+    assert probta.check(problem, result.certificate)
