@@ -11,6 +11,8 @@ from probta.kernel.data import Undecided, require
 from probta.kernel.flow import Flow
 from probta.states import Graph
 
+_SLACK = 4
+
 
 class CompiledFlow(Flow):
     def __init__(self, graph: Graph, *arguments: Any) -> None:
@@ -28,6 +30,12 @@ class CompiledFlow(Flow):
         (lower, upper), (low, high) = self._visits, flows
         is_closed = _add(*steps, is_final, self._is_idle, self._sinks, lower, upper, low, high, terms)
         require(is_closed, "idle: a run can get out")
+        # The kernel adds in another order, and each dropped step by itself. These bounds must lie outside its own.
+        counts = _SLACK * (terms[len(is_final) :].astype(np.int64) + 8)
+        counts[0] *= max(len(own) for cut in self._listing.listed for _, _, own in self._moves.at(cut))
+        if counts.max() >= 2**30:
+            raise Undecided("there are too many steps for floats")
+        terms[len(is_final) :] = counts
 
 
 @kernel
@@ -42,10 +50,10 @@ def _add(
             sink, share = size, shares[kinds[row]]
             if step < rows[row + 1]:
                 sink, share = sinks[targets[step]] if targets[step] < size else size + 1, shares[weights[step]]
+            terms[sink] += 1
             if not is_idle[row]:
                 low[sink] += lower[row] * share
                 high[sink] += upper[row] * share
-                terms[sink] += 1
             elif sink != size:
                 return False
     return True

@@ -18,13 +18,13 @@ from probta.errors import Undecided
 from probta.inspection.chains import Chain
 from probta.jit import F64, I32, U8, Kernel, kernel
 from probta.mdp.exact.numbers import fraction
-from probta.mdp.floats.elimination import space_for_elimination
-from probta.mdp.floats.iteration import SETTLED, TOO_DENSE, Task, iterate
+from probta.mdp.floats.elimination import evaluate, space_for_elimination
+from probta.mdp.floats.iteration import SETTLED, TOO_DENSE, Task, improve, iterate
 from probta.mdp.floats.parts import Part
 
 _LONGEST_BITS, _KEPT_BITS = 2_000, 96
 """A longer fraction is rounded. Unlike a float it cannot underflow, as it would after hundreds of observations."""
-_PATIENCE = 30_000_000
+_PATIENCE, _WORK_PER_STATE = 30_000_000, 20_000.0
 _TINY = 2.0**-1000
 """Added to every upper bound and taken from every lower one, to make up for underflow."""
 
@@ -85,11 +85,13 @@ def in_floats(chain: Chain) -> dict[str, Any]:
     steps = _Steps(chain.rows, chain.targets, chain.weights, np.array([float(p) for p in chain.probabilities]))
     entering, is_idle = np.zeros(chain.size + 1, np.int32), np.zeros(chain.size, np.uint8)
     lower, upper = np.zeros(chain.size + 1), np.zeros(chain.size + 1)
-    if not (is_sorted := _count_entering(steps, entering)):
+    _count_entering(steps, entering)
+    if not _pass_on(steps, entering, entering.copy(), np.empty_like(entering), lower, upper):
+        lower[:] = upper[:] = 0
         part = _reversed(steps, entering, is_idle)
         with ThreadPoolExecutor(2) as pool:
             list(pool.map(partial(_solve, part), (-1, 1), (lower, upper)))
-    _pass_on(steps, entering, lower, upper, is_sorted)
+        _pass_to_exits(steps, entering, lower, upper)
     return {"lower": lower[:-1], "upper": upper[:-1], "idle": is_idle}
 
 
@@ -104,30 +106,37 @@ class _Steps(NamedTuple):
 
 
 @kernel
-def _count_entering(steps: _Steps, entering: I32) -> bool:
-    """Tells whether every step leads to a later state."""
-    is_sorted = True
-    for state in range(len(steps.rows) - 1):
-        for target in steps.targets[steps.rows[state] : steps.rows[state + 1]]:
-            entering[target] += 1
-            is_sorted = is_sorted and target > state
-    return is_sorted
+def _count_entering(steps: _Steps, entering: I32) -> None:
+    for target in steps.targets:
+        entering[target] += 1
 
 
 @kernel
-def _pass_on(steps: _Steps, entering: I32, lower: F64, upper: F64, is_sorted: bool) -> None:
-    """Give each exit its inflow, and every other state too if they are sorted."""
-    if is_sorted or steps.is_exit(0):
-        lower[0] = upper[0] = 1.0
-    for state in range(len(steps.rows) - 1):
-        if is_sorted:
-            _widen(state, entering, lower, upper)
+def _pass_on(steps: _Steps, entering: I32, waiting: I32, queue: I32, lower: F64, upper: F64) -> bool:
+    """Each state passes its visits on once it has all of its inflow. This fails if there is a cycle."""
+    size, done, found = len(steps.rows) - 1, 0, int(entering[0] == 0)
+    lower[0], upper[0], queue[0] = 1.0, 1.0, 0
+    while done < found:
+        state, done = queue[done], done + 1
+        _widen(state, entering, lower, upper)
         for step in range(steps.rows[state], steps.rows[state + 1]):
             target, probability = steps.targets[step], steps.probabilities[steps.weights[step]]
-            if is_sorted or steps.is_exit(target):
-                lower[target] += lower[state] * probability
-                upper[target] += upper[state] * probability
-    for state in range(0 if is_sorted else len(steps.rows) - 1):
+            lower[target] += lower[state] * probability
+            upper[target] += upper[state] * probability
+            waiting[target] -= 1
+            if waiting[target] == 0 and target < size:
+                queue[found], found = target, found + 1
+    return done == size
+
+
+@kernel
+def _pass_to_exits(steps: _Steps, entering: I32, lower: F64, upper: F64) -> None:
+    for state in range(len(steps.rows) - 1):
+        for step in range(steps.rows[state], steps.rows[state + 1]):
+            if steps.is_exit(target := steps.targets[step]):
+                lower[target] += lower[state] * steps.probabilities[steps.weights[step]]
+                upper[target] += upper[state] * steps.probabilities[steps.weights[step]]
+    for state in range(len(steps.rows) - 1):
         if steps.is_exit(state):
             _widen(state, entering, lower, upper)
 
@@ -143,7 +152,7 @@ def _reversed(steps: _Steps, entering: I32, is_idle: U8) -> Part:
     sources, probabilities = np.empty(rows[-1], np.int32), np.empty(rows[-1])
     terms = _turn(steps, rows, sources, probabilities, is_idle, np.empty(size + 1, np.int32))
     nodes, constants = np.arange(size + 1, dtype=np.int32), np.zeros(size)
-    constants[0] = not (is_idle[0] or steps.is_exit(0))
+    constants[0] = not is_idle[0]
     return Part(nodes, rows[:-1], sources, probabilities, nodes[:-1], constants, constants, is_idle, terms)
 
 
@@ -179,7 +188,10 @@ def _turn(steps: _Steps, rows: I32, sources: I32, probabilities: F64, is_idle: U
 
 def _solve(part: Part, sign: int, bounds: F64) -> None:
     task = Task(part, bounds[:-1], part.owners.copy(), float(sign), True, math.inf if sign > 0 else 0.0)
-    outcome = _iterate(task, _PATIENCE, space_for_elimination(part.size(), len(part.targets)))
+    space = space_for_elimination(part.size(), len(part.targets))
+    # Elimination comes first, since sweeps would take long to cross a chain that has few cycles.
+    is_solved = evaluate(part, task.picks, task.margin(0), task.values, space, _WORK_PER_STATE * part.size())
+    outcome = SETTLED if is_solved and improve(task, 0)[0] == SETTLED else _iterate(task, _PATIENCE, space)
     if outcome == TOO_DENSE:
         from probta.mdp.floats.linear import iterate_with_scipy
 

@@ -238,3 +238,23 @@ def test_a_run_that_is_rejected_or_makes_a_call_is_not_dropped(write, program, f
     certificate = assemble([Entry((F(1),), F(1, 2), F(1, 2))], item)
     checked, _ = check(asked, write("bad.json", json.dumps(certificate)))
     assert not checked and failed in checked.failed
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "{ a += 1 } [0.51] { b += 1 }",
+        "{ a += 1 } [0.5] { b += 1; assume(b != 3 || a > 2) }; observe(a != 7 || b != 2)",
+        "{ { a += 1 } [0.6] { a := a - 1 } } [1/2] { { b += 1 } [1/2] { b := b - 1 } }",
+        "{ a += 1 } [0.51] { b += 1 }; while (a = 3 & b = 2) { { c := 1 - c } [1/2] { skip } }",
+    ],
+    ids=["no cycle", "dropped and rejected", "cycles", "some never end"],
+)
+def test_the_kernel_confirms_a_distribution_that_compiled_code_has_checked(body, tmp_path, command):
+    (file := tmp_path / "walk.pgcl").write_text(
+        f"nat a; nat b; nat c; a := 1; b := 0; c := 0; while (a < 150 & b < 150) {{ {body} }}"
+    )
+    arguments = [str(file), "--distribution", "a % 7", "--certificate", str(tmp_path / "c.json")]
+    answer = command("bound", *arguments, "--json", "--precision", "1e-9").json
+    assert (answer["verdict"], answer["checker"]) == ("bounded", "compiled")
+    assert command("check", *arguments).code == 0
