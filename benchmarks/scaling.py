@@ -31,7 +31,7 @@ GROWTHS = [
     Growth("large/transfer.pgcl", "1000 × bound", "N=1000", "N=1000000"),
     Growth("counter/bit_rot.pgcl", "1000 × bound", "N=1000000", "N=1000000000"),
     Growth("counter/bit_rot.pgcl", "1000 × bound", "N=1000000000", "N=1000000000000"),
-    Growth("factored/diamonds.pgcl", "10 × length", "N=300", "N=3000"),
+    Growth("factored/diamonds.pgcl", "10 × length", "N=100", "N=1000"),
 ]
 
 

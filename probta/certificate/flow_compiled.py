@@ -33,6 +33,7 @@ class CompiledFlow(Flow):
         # The kernel adds in another order, and each dropped step by itself. These bounds must lie outside its own.
         counts = _SLACK * (terms[len(is_final) :].astype(np.int64) + 8)
         counts[0] *= max(len(own) for cut in self._listing.listed for _, _, own in self._moves.at(cut))
+        counts[1] *= terms[len(is_final) + 1] > 0  # If no step leaves the rows, nothing at all is unknown.
         if counts.max() >= 2**30:
             raise Undecided("there are too many steps for floats")
         terms[len(is_final) :] = counts
