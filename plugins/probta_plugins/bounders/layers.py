@@ -1,6 +1,6 @@
 """A bound on steps, time or energy need not multiply the states: list them once, and solve one layer at a time.
 
-See docs/reference/states.md.
+See docs/reference/reductions.md.
 """
 
 from __future__ import annotations

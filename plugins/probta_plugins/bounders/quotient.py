@@ -1,6 +1,6 @@
 """Listing one state for all that behave alike: identical modules are sorted, and dead variables are forgotten.
 
-This guesses, and the kernel says whether a guess is right. See docs/reference/states.md.
+This guesses, and the kernel says whether a guess is right. See docs/reference/reductions.md.
 """
 
 from __future__ import annotations

@@ -2,7 +2,7 @@
 
 A planner makes a scheduler: from each state that runs can get to, it looks for some path to the goal, or to a state
 that has a command already. The states on those paths give a lower bound, which is 1 once no run can leave them.
-See docs/reference/states.md.
+See docs/reference/reductions.md.
 """
 
 from __future__ import annotations
