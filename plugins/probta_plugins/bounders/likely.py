@@ -27,8 +27,8 @@ from probta_plugins.bounders.explicit.space import Point, Space, space_of
 
 _MOST_STARTS = 500
 """With more initial states than this, the first budgets would not get past them."""
-_MOST_POINTS = 1_000_000
-"""Python keeps about half a kilobyte for each."""
+_MOST_POINTS, _MOST_VALUES = 1_000_000, 30_000_000
+"""Python keeps about half a kilobyte for each point, and more for one with very many values."""
 _FIRST_BUDGET = 60
 _GROWTH = 3
 """Each round solves all states so far, so the earlier rounds together cost half of the last."""
@@ -102,7 +102,8 @@ class _Search:
         self.context.next_round()
         prover = Prover(self.context, Points(self.space, list(self.expanded)), len(self.starts), self.covers)
         is_promising = yield from prover.prove()
-        if not (has_more and is_promising and len(self.expanded) < _MOST_POINTS):
+        most = min(_MOST_POINTS, _MOST_VALUES // max(1, *map(len, self.space.tracked.values())))
+        if not (has_more and is_promising and len(self.expanded) < most):
             return False
         self.schedulers = prover.strategies()
         is_due = self.covers and size < _BEFORE_RUNNING_AHEAD <= len(self.expanded) and not self.space.runs_ahead
