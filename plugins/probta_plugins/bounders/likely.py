@@ -27,8 +27,8 @@ from probta_plugins.bounders.explicit.space import Point, Space, space_of
 
 _MOST_STARTS = 500
 """With more initial states than this, the first budgets would not get past them."""
-_MOST_POINTS, _MOST_VALUES = 1_000_000, 30_000_000
-"""Python keeps about half a kilobyte for each point, and more for one with very many values."""
+_MOST_POINTS, _MOST_WORDS, _WORDS_BESIDE_VALUES = 1_000_000, 64_000_000, 20
+"""Python keeps each point, also a successor that only waits in the queue, and the next round triples them."""
 _FIRST_BUDGET = 60
 _GROWTH = 3
 """Each round solves all states so far, so the earlier rounds together cost half of the last."""
@@ -102,14 +102,18 @@ class _Search:
         self.context.next_round()
         prover = Prover(self.context, Points(self.space, list(self.expanded)), len(self.starts), self.covers)
         is_promising = yield from prover.prove()
-        most = min(_MOST_POINTS, _MOST_VALUES // max(1, *map(len, self.space.tracked.values())))
-        if not (has_more and is_promising and len(self.expanded) < most):
+        if not (has_more and is_promising) or self._is_full():
             return False
         self.schedulers = prover.strategies()
         is_due = self.covers and size < _BEFORE_RUNNING_AHEAD <= len(self.expanded) and not self.space.runs_ahead
         if is_due and (ahead := self.space.ahead(_MOST_STEPS_AHEAD)):
             self._begin(ahead)
         return True
+
+    def _is_full(self) -> bool:
+        sample = list(islice(reversed(self.expanded), _FIRST_BUDGET))
+        words = sum(len(self.space.step[point[0]](point)) * (len(point) + _WORDS_BESIDE_VALUES) for point in sample)
+        return len(self.expanded) >= _MOST_POINTS or len(self.expanded) * words >= _MOST_WORDS * len(sample)
 
     def _expand(self, points: Iterator[Point], until: int) -> Generator[None, None, bool]:
         """Returns whether points may be left."""
