@@ -125,6 +125,8 @@ def exchange(pairs):
 
 @pytest.mark.parametrize("library", ["cudd", "oxidd"])
 def test_diagrams_run_a_model_with_rewards_or_without_an_end(library, tmp_path):
+    if library == "cudd":
+        pytest.importorskip("dd.cudd", reason="CUDD has no wheel for this machine")
     steps = solved(problem := model(tmp_path, exchange(30), prop="R=? [F at = 60]"), f"diagrams:library={library}")
     assert steps.lower == steps.upper == 2 - Fraction(1, 2**29)
     assert probta.check(problem, steps.certificate)
