@@ -306,9 +306,9 @@ def solve_here(problem: Problem, options: Options, listeners: Listeners | None =
 
 
 def _take_turns(ledger: Ledger) -> Result:
-    problem, options, (_, observer, wants_evidence, _) = ledger.problem, ledger.options, ledger.listeners
+    problem, options, listeners = ledger.problem, ledger.options, ledger.listeners
     sessions = {
-        name: Session(name, problem, options, ledger.enter, observer, keeps_evidence=wants_evidence)
+        name: Session(name, problem, options, ledger.enter, listeners.observer, keeps_evidence=listeners.wants_evidence)
         for name in techniques(options)
     }
     running = {name: session.steps() for name, session in sessions.items()}

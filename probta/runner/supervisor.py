@@ -88,9 +88,9 @@ class _Supervisor:
             self._limit_memory()
 
     def _start(self, technique: str) -> None:
-        _, observer, wants_evidence, _ = self.ledger.listeners
+        listeners = self.ledger.listeners
         with _uninterrupted():
-            worker = Worker(Job(technique, self.problem, self.options, observer, wants_evidence))
+            worker = Worker(Job(technique, self.problem, self.options, listeners.observer, listeners.wants_evidence))
             self.workers[technique], self.ledger.accounts[technique] = worker, worker.accounts
             self.selector.register(worker, selectors.EVENT_READ, technique)
 

@@ -9,6 +9,7 @@ from probta.logic import Var, evaluate
 from probta.model import Assign, Assume, Choice, Problem
 
 _CHOICES = "the program makes choices"
+_MOST_EDGES = 50_000
 _STEPS_TRIED, _LARGEST_TRIED = 300, 2**64
 _FEW_VARIABLES = 10
 """A loop over fewer has no structure to speak of, unless they are wide."""
@@ -22,6 +23,14 @@ def in_loops(problem: Problem) -> set[int]:
         return [edge.target for edge in program.outgoing[at] if edge not in restarts]
 
     return {at for part in components([program.initial], onward) for at in part if part[1:] or at in onward(at)}
+
+
+def require_loop(problem: Problem) -> None:
+    """Declines a program without one, and one that is too long to search for structure."""
+    if len(problem.program.edges) > _MOST_EDGES:
+        raise Undecided(f"the program has more than {_MOST_EDGES:,} edges")
+    if not in_loops(problem):
+        raise Undecided("it needs a loop")
 
 
 def _obstacle(problem: Problem, is_wide: bool) -> str | None:

@@ -16,7 +16,7 @@ from probta.model import Feature
 from probta.provisional import Merging
 from probta_plugins.bounders.explicit.inputs import all_starts, nearest_state
 from probta_plugins.bounders.explicit.space import Point, Space
-from probta_plugins.bounders.forward import in_loops
+from probta_plugins.bounders.forward import require_loop
 
 if TYPE_CHECKING:
     from probta.provisional import Listing
@@ -26,7 +26,7 @@ _LAYERS_PER_TEST = 8
 """With fewer, too many layers have transitions of their own."""
 _MOST_TRANSITIONS, _MOST_WORK = 10_000_000, 30_000_000_000
 """In one layer, and in all together."""
-_MOST_EDGES, _MOST_STARTS = 50_000, 100_000
+_MOST_STARTS = 100_000
 
 
 class LayerByLayer(Bounder):
@@ -36,8 +36,7 @@ class LayerByLayer(Bounder):
     handles = Feature.ALL
 
     def bounds(self, context: Context) -> Iterator[Evidence | None]:
-        if len(context.problem.program.edges) > _MOST_EDGES or not in_loops(context.problem):
-            raise Undecided("it needs a loop")
+        require_loop(context.problem)
         space = Space(context.problem)
         tested = _tests(space)
         starts = all_starts(context, space, _MOST_STARTS) if tested else []

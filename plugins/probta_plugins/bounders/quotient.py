@@ -21,9 +21,9 @@ from probta.model import Feature
 from probta.provisional import Merging, fused_ahead
 from probta_plugins.bounders.explicit.inputs import all_starts
 from probta_plugins.bounders.explicit.space import Space
-from probta_plugins.bounders.forward import in_loops
+from probta_plugins.bounders.forward import require_loop
 
-_MOST_EDGES, _MOST_STARTS, _MOST_STATES = 50_000, 10_000, 18_000_000
+_MOST_STARTS, _MOST_STATES = 10_000, 18_000_000
 _MOST_PATHS = 5_000
 _NUMBERED = re.compile(r"([^\d.]*?)_?(\d+)(.*)|([^.]*)()(\..*)")
 """Such as `s2`, `a[2]`, `Host_2.wait`, and `Host.wait` with no number."""
@@ -39,8 +39,7 @@ class QuotientStates(Bounder):
 
     def bounds(self, context: Context) -> Iterator[Evidence | None]:
         problem = context.problem
-        if len(problem.program.edges) > _MOST_EDGES or not in_loops(problem):
-            raise Undecided("it needs a loop")
+        require_loop(problem)
         space, cuts = _fused(Space(problem))
         commands = [command for cut in cuts for command in space.blocks[cut] if command.guard is not FALSE]
         tracked = [*dict.fromkeys(var for cut in cuts for var in space.tracked[cut])]
