@@ -104,6 +104,8 @@ def weighted_sum(summands: Iterable[tuple[int, Term]], offset: int = 0) -> Term:
         offset += weight * constant
         for part, k in parts.items():
             total[part] = total.get(part, 0) + weight * k
+    if not total:
+        return offset
     kept = sorted((part for part in total if total[part]), key=_key)
     if len(kept) == 1 and total[kept[0]] == 1 and offset == 0:
         return kept[0]
@@ -195,6 +197,7 @@ def ite(condition: Condition, then: Term, otherwise: Term) -> Term:
     return then if condition else otherwise
 
 
+@lru_cache(maxsize=2**14, typed=True)
 def within(term: Term, low: int | None = None, high: int | None = None) -> Condition:
     """low ≤ term ≤ high. The node's operand has no offset, coprime coefficients, and a positive first one."""
     parts, offset = linear(term)
@@ -225,6 +228,7 @@ def is_empty(interval: Interval) -> bool:
     return interval[0] is not None and interval[1] is not None and interval[0] > interval[1]
 
 
+@lru_cache(maxsize=2**14, typed=True)
 def negation(condition: Condition) -> Condition:
     if not isinstance(condition, Node):
         return not condition
