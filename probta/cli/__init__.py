@@ -116,9 +116,11 @@ def _dispatch(words: list[str]) -> int:
     parser = _Parser(prog="probta", description="Verify probabilistic programs.", epilog=_EXIT_CODES)
     parser.add_argument("--version", action="version", version=f"probta {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for name, (module_name, summary) in _COMMANDS.items():
+    named = [name for name in words[:1] if name in _COMMANDS]
+    for name in named or _COMMANDS:
+        module_name, summary = _COMMANDS[name]
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
-        if words[:1] == [name]:
+        if named:
             module = import_module(f"probta.cli.{module_name}")
             module.add_arguments(command)
             command.set_defaults(run=module.run)

@@ -85,7 +85,7 @@ class Share(NamedTuple):
     is_brief: bool = False
     """It succeeds in its first seconds or not at all, so it keeps them while another bounder finishes."""
     shrinks: bool = False
-    """It tries small inputs first, so a short run of it may shrink a counterexample."""
+    """It tries small inputs first. So it gets a short turn early, and another to shrink a counterexample."""
     is_symbolic: bool = False
     """It proves functions of the inputs. So it is preferred if the threshold is one, and reads hints first."""
     size: int = 0

@@ -15,6 +15,8 @@ from probta.model import Problem
 _EARLY_SECONDS = 2.5
 _TURN_SECONDS = 0.1
 """Long enough to decide a small problem, which then goes to the same technique each time."""
+_GLANCE_SECONDS, _GLANCE_SHARE = 0.04, 5.5
+"""Many false claims fail on a small input. So the techniques that try those first get a short turn early on."""
 _FINISHING_SECONDS, _FINISHING_FACTOR = 2.0, 3
 """Solving and checking a state space take up to a few times as long as listing it did."""
 _EARLY_FOR_A_LIMIT, _LATE_FOR_A_LIMIT = 2, 5
@@ -65,6 +67,8 @@ class Schedule:
         return sorted(seconds, key=self._charge)[: self._cores]
 
     def _charge(self, technique: str) -> float:
+        if self._shares[technique].shrinks and self.seconds_used[technique] < _GLANCE_SECONDS:
+            return _TURN_SECONDS / _GLANCE_SHARE
         after_turn = (self.seconds_used[technique] // _TURN_SECONDS + 1) * _TURN_SECONDS
         return self._price(technique, after_turn) - self._refunded[technique]
 

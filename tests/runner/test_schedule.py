@@ -58,6 +58,12 @@ def test_time_is_divided_by_the_declared_shares():
     assert schedule.seconds_used["patient"] / schedule.seconds_used["eager"] == pytest.approx(3, rel=0.05)
 
 
+def test_a_technique_that_tries_small_inputs_gets_one_short_turn_early():
+    schedule = Schedule({"eager": Share(early=6), "small": Share(shrinks=True), "other": Share(early=3)}, cores=1)
+    run(schedule, 0.4)
+    assert schedule.seconds_used == pytest.approx({"eager": 0.25, "small": 0.05, "other": 0.1})
+
+
 def test_the_built_in_shares_are_known_without_importing_a_bounder():
     assert Schedule(TECHNIQUES, cores=4).next_to_run() == ["values", "quotient", "factors", "layers"]
     assert shrinkers() == ("likely",)
