@@ -69,3 +69,9 @@ def html_table(rows: Sequence[Sequence[str]]) -> str:
         "".join(f"<{t}>{escape(printable(text))}</{t}>" for text in row) for t, row in zip(tags, rows, strict=True)
     )
     return f"<table>{''.join(f'<tr>{row}</tr>' for row in cells)}</table>"
+
+
+def in_base64(data: bytes) -> str:
+    from pybase64 import b64encode_as_string
+
+    return b64encode_as_string(data)

@@ -11,15 +11,16 @@ __all__ = [
     "F64", "I32", "I64", "KERNEL_LIBRARIES", "LARGEST_EXPONENT", "U8", "Applied", "Cases", "Child", "Cliques",
     "ClosedForm", "Diagrams", "Effect", "Effects", "Every", "Exp", "Factors", "Ghost", "Graph", "Integers", "Kernel",
     "KernelError", "Layers", "Listing", "Logarithm", "MergedTable", "Merging", "Move", "Part", "Power", "Prover",
-    "Region", "RegionGraph", "Select", "Shape", "Sign", "Split", "Store", "Unrolled", "applied", "as_one_command",
-    "attaining", "best_first", "bound_variable", "check_closed_form", "compile_source", "cycles", "ending_of",
-    "exact_values", "float_bounds", "fold", "for_all", "fraction", "fused_ahead", "input_ranges", "is_possible",
-    "keeps_values", "kernel", "leading_to", "listing_of", "nodes_of", "plus", "prefetch", "rebuilt", "select",
-    "unrolled",
+    "Region", "RegionGraph", "Select", "Shape", "Side", "Sign", "Split", "Store", "Unrolled", "applied",
+    "as_one_command", "attaining", "best_first", "bound_variable", "check_closed_form", "claimed_bound",
+    "compile_source", "cycles", "ending_of", "exact_values", "fits_sort", "float_bounds", "fold", "for_all", "fraction",
+    "fused_ahead", "input_ranges", "is_chosen", "is_possible", "keeps_values", "kernel", "leading_to", "listing_of",
+    "natural_loops", "nodes_of", "plus", "prefetch", "rebuilt", "select", "sides", "trivial_bound", "unrolled",
 ]  # fmt: skip
 
 if TYPE_CHECKING:
     from probta._graphs import best_first, cycles, leading_to
+    from probta.analysis.loops import natural_loops
     from probta.certificate.cliques import Cases, Cliques, Split, as_one_command
     from probta.certificate.closed_form import ClosedForm, Part, check_closed_form, is_possible
     from probta.certificate.diagrams import Diagrams, ending_of
@@ -32,12 +33,14 @@ if TYPE_CHECKING:
     from probta.kernel.bits import KERNEL_LIBRARIES
     from probta.logic.arrays import bound_variable, for_all, select
     from probta.logic.nodes import Applied, Every, Exp, Logarithm, Power, Select, Sign, Store
+    from probta.logic.ranges import fits_sort
     from probta.logic.terms import applied
     from probta.logic.walk import fold, rebuilt
     from probta.mdp.exact.numbers import fraction
     from probta.mdp.exact.solver import attaining, exact_values
     from probta.mdp.floats.solver import float_bounds
     from probta.model.problem import nodes_of
+    from probta.model.sides import Side, claimed_bound, is_chosen, sides, trivial_bound
     from probta.processes.child import Child
     from probta.states import LARGEST_EXPONENT, Effect, Effects, Graph, Listing, Merging, fused_ahead, listing_of, plus
 else:
@@ -45,26 +48,29 @@ else:
         __name__,
         {
             "probta._graphs": ["best_first", "cycles", "leading_to"],
+            "probta.analysis.loops": ["natural_loops"],
             "probta.certificate.cliques": ["Cases", "Cliques", "Split", "as_one_command"],
             "probta.certificate.closed_form": ["ClosedForm", "Part", "check_closed_form", "is_possible"],
             "probta.certificate.diagrams": ["Diagrams", "ending_of"],
-            "probta.certificate.itinerary": ["input_ranges"],
             "probta.certificate.factors": ["Factors", "Shape", "Unrolled", "unrolled"],
+            "probta.certificate.itinerary": ["input_ranges"],
             "probta.certificate.layers": ["Layers"],
             "probta.certificate.quotient": ["MergedTable", "keeps_values"],
+            "probta.certificate.region_graph": ["Ghost", "Move", "Prover", "Region", "RegionGraph"],
             "probta.jit": [
                 "F64", "I32", "I64", "U8", "Integers", "Kernel", "KernelError", "compile_source", "kernel", "prefetch",
             ],
             "probta.kernel.bits": ["KERNEL_LIBRARIES"],
-            "probta.logic.nodes": ["Applied", "Every", "Exp", "Logarithm", "Power", "Select", "Sign", "Store"],
             "probta.logic.arrays": ["bound_variable", "for_all", "select"],
-            "probta.model.problem": ["nodes_of"],
-            "probta.certificate.region_graph": ["Ghost", "Move", "Prover", "Region", "RegionGraph"],
+            "probta.logic.nodes": ["Applied", "Every", "Exp", "Logarithm", "Power", "Select", "Sign", "Store"],
+            "probta.logic.ranges": ["fits_sort"],
             "probta.logic.terms": ["applied"],
             "probta.logic.walk": ["fold", "rebuilt"],
             "probta.mdp.exact.numbers": ["fraction"],
             "probta.mdp.exact.solver": ["attaining", "exact_values"],
             "probta.mdp.floats.solver": ["float_bounds"],
+            "probta.model.problem": ["nodes_of"],
+            "probta.model.sides": ["Side", "claimed_bound", "is_chosen", "sides", "trivial_bound"],
             "probta.processes.child": ["Child"],
             "probta.states": [
                 "LARGEST_EXPONENT", "Effect", "Effects", "Graph", "Listing", "Merging", "fused_ahead", "listing_of",

@@ -15,6 +15,7 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import TypeAlias
 
+from probta.analysis.loops import postorder_and_back_edges
 from probta.logic import (
     FALSE,
     TRUE,
@@ -200,8 +201,8 @@ def _strengthen(guard: Formula, condition: Formula, context: Formula) -> Formula
 def choose_cuts(problem: Problem, guarded_outcomes: bool = True) -> frozenset[int]:
     """Few cut points that keep blocks small. Without `guarded_outcomes` every outcome's guard is `true`."""
     program = problem.program
-    order, cuts = _postorder_and_loop_heads(program)
-    cuts |= {program.initial, *problem.stops}
+    order, back_edges = postorder_and_back_edges(program)
+    cuts = {program.initial, *problem.stops, *(edge.target for edge in back_edges)}
     entries = [0] * program.size
     for edge in program.edges:
         entries[edge.target] += 1
@@ -235,24 +236,6 @@ def _cost(edge: Edge, read_ahead: frozenset[Var]) -> int:
     if isinstance(edge.label, Assign) and edge.label.variable in read_ahead and not is_linear(edge.label.value):
         return _NONLINEAR_COST
     return 1
-
-
-def _postorder_and_loop_heads(program: CFMDP) -> tuple[list[int], set[int]]:
-    order, heads = [], set()
-    is_open = {program.initial: True}
-    stack = [(program.initial, iter(program.outgoing[program.initial]))]
-    while stack:
-        location, edges = stack[-1]
-        edge = next(edges, None)
-        if edge is None:
-            is_open[location] = False
-            order.append(stack.pop()[0])
-        elif edge.target not in is_open:
-            is_open[edge.target] = True
-            stack.append((edge.target, iter(program.outgoing[edge.target])))
-        elif is_open[edge.target]:
-            heads.add(edge.target)
-    return order, heads
 
 
 def needed_variables(commands: Iterable[Command], live: Mapping[int, Iterable[Var]]) -> set[Var]:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from probta._text import in_base64
 from probta.certificate.codec import Malformed, expect
 
 _TYPES = {np.int64: ("int8", "int16", "int32", "int64"), np.float64: ("float64",)}
@@ -18,7 +19,7 @@ _BEST_COMPRESSION = 1032
 
 def write_array(array: NDArray[Any]) -> dict[str, Any]:
     written = compressed(array)
-    return written | {"data": base64.b64encode(written["data"]).decode()}
+    return written | {"data": in_base64(written["data"])}
 
 
 def compressed(array: NDArray[Any]) -> dict[str, Any]:

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from functools import cache
-from typing import Literal
 
 from probta.analysis.blocks import LOST, fuse
 from probta.analysis.letters import Alphabet, Letter, Odds
@@ -14,12 +13,11 @@ from probta.errors import InvalidEvidence
 from probta.logic import TRUE, Atom, Formula, Term, any_of, conjuncts
 from probta.logic.ranges import pinned_value
 from probta.model import Problem, StateCoin
+from probta.model.sides import Side
 
 
 class BlockGraph:
-    def __init__(
-        self, problem: Problem, side: Literal["lower", "upper"], cuts: frozenset[int], odds: Sequence[Odds]
-    ) -> None:
+    def __init__(self, problem: Problem, side: Side, cuts: frozenset[int], odds: Sequence[Odds]) -> None:
         try:
             self.alphabet = Alphabet(problem, cuts, odds)
         except ValueError as error:

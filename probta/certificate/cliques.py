@@ -53,10 +53,8 @@ def translated(evidence: Cliques, problem: Problem, smt: Solver) -> Translation:
     if (command := as_one_command(problem)) is None:
         raise InvalidEvidence("traces: the program is not one command")
     outcomes, initial = command.outcomes, problem.program.initial
-    counts, unit = (
-        [ite(each.guard, 1, 0) for each in outcomes],
-        lcm(*(each.probability.denominator for each in outcomes)),
-    )
+    counts = [ite(each.guard, 1, 0) for each in outcomes]
+    unit = lcm(*(each.probability.denominator for each in outcomes))
     total = weighted_sum(zip(counts, (int(each.probability * unit) for each in outcomes), strict=True))
     graph = GraphBuilder(problem, "upper", [initial])
     node = graph.node(initial, evidence.bound, conditions=[total <= floor(evidence.bound * unit)])

@@ -11,7 +11,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache, partial
-from typing import Any, ClassVar, Literal, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from probta.analysis import Command, Outcome, live_at_cuts
 from probta.certificate.graph_items import GraphBuilder
@@ -44,6 +44,7 @@ from probta.logic.data import Writer
 from probta.logic.nodes import Logarithm, Power
 from probta.logic.terms import applied
 from probta.model import Feature, Problem
+from probta.model.sides import Side
 
 _MOST_TESTS = 8
 """With more tests in the outcomes of one command, their cases are left to the solver."""
@@ -72,7 +73,7 @@ class ClosedForm(Evidence):
 
     handles: ClassVar[Feature] = Feature.ALL | Feature.REALS
 
-    side: Literal["upper", "lower"]
+    side: Side
     bound: Extended
     cuts: frozenset[int]
     parts: Sequence[Part]

@@ -7,13 +7,14 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any
 
 from probta.certificate.proved import Proved, Solver, Witness, check_initial_state
 from probta.certificate.submission import Translation, named_state, submit
 from probta.interfaces import Evidence
 from probta.logic import State, Var
 from probta.model import Edge, Feature, Problem
+from probta.model.sides import Side
 
 _Paths = tuple[tuple[Edge, ...], ...]
 
@@ -22,7 +23,7 @@ _Paths = tuple[tuple[Edge, ...], ...]
 class Equations(Evidence):
     handles = Feature.ALL & ~Feature.MUST_END | Feature.RECURSION
 
-    side: Literal["lower", "upper"]
+    side: Side
     tracked: Mapping[int, Sequence[Var]]
     """For each cut point."""
     nodes: Sequence[tuple[int, Sequence[int], int | None, Sequence[Sequence[Any]]]]

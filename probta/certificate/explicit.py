@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cache
 from itertools import product
 from math import prod
-from typing import Any, Literal, Protocol, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 from probta.analysis.blocks import Blocks, Command, needed_variables
 from probta.certificate.proved import Witness, check_cuts, check_initial_state, require
@@ -14,9 +14,9 @@ from probta.certificate.submission import named_state
 from probta.errors import InvalidEvidence
 from probta.logic import Extended, State, Var, all_of, conjuncts, evaluate
 from probta.model import Edge, Problem
+from probta.model.sides import is_chosen, sides, trivial_bound
 from probta.states.ahead import fused_ahead, passed_cuts
 
-Side: TypeAlias = Literal["lower", "upper"]
 Box: TypeAlias = list[tuple[int, int]]
 LookUp: TypeAlias = Callable[[int, tuple[int, ...]], tuple[Extended, int | None] | None]
 """From a cut point and values to the bound and the command of that row, if there is one."""
@@ -27,16 +27,6 @@ class Tabulated(Protocol):
     def tracked(self) -> Mapping[int, Sequence[Var]]: ...
     @property
     def runs_ahead(self) -> bool: ...
-
-
-def sides(problem: Problem) -> tuple[Side, Side]:
-    """The bound that speaks of every input, and the one for which one input is enough."""
-    return ("upper", "lower") if problem.question.inputs == "max" else ("lower", "upper")
-
-
-def is_chosen(problem: Problem, side: Side) -> bool:
-    """Is one scheduler enough for this bound? Otherwise it speaks of every command."""
-    return (side == "lower") == (problem.question.strategies == "max")
 
 
 def blocks_of(evidence: Tabulated, problem: Problem) -> Blocks:
@@ -84,8 +74,8 @@ def _boxes(problem: Problem, variables: Sequence[Var], starts: Collection[tuple[
 
 def witness_of(evidence: Tabulated, problem: Problem, state: State, look_up: LookUp, size: int) -> Witness:
     """For the bound that one input is enough for."""
-    tracked, state, side = evidence.tracked, check_initial_state(problem, state), sides(problem)[1]
-    trivial, blocks = 0 if side == "lower" else problem.ceiling, cache(lambda: blocks_of(evidence, problem))
+    tracked, state, side = evidence.tracked, check_initial_state(problem, state), sides(problem).one_input
+    trivial, blocks = trivial_bound(problem, side), cache(lambda: blocks_of(evidence, problem))
 
     def follows(location: int, state: State) -> tuple[tuple[Edge, ...], ...] | None:
         row = look_up(location, tuple(state[var] for var in tracked[location])) if location in tracked else None

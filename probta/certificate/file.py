@@ -14,6 +14,7 @@ from typing import Any, Literal
 
 from probta._files import write_atomically
 from probta._numbers import record_repr, write_bound, write_number
+from probta._text import in_base64
 from probta.certificate import migration, trust
 from probta.certificate.codec import Codec, Malformed, expect
 from probta.certificate.proved import Solver, require
@@ -76,7 +77,7 @@ def as_text(certificate: Mapping[str, Any]) -> dict[str, Any]:
     """With the data of its arrays in Base64."""
 
     def converted(part: Any) -> Any:
-        return part | {"data": _base64(part["data"])} if _holds_bytes(part) else part
+        return part | {"data": in_base64(part["data"])} if _holds_bytes(part) else part
 
     items = [{name: converted(part) for name, part in item.items()} for item in certificate["evidence"]]
     return {**certificate, "evidence": items}
@@ -84,12 +85,6 @@ def as_text(certificate: Mapping[str, Any]) -> dict[str, Any]:
 
 def _holds_bytes(part: Any) -> bool:
     return isinstance(part, dict) and isinstance(part.get("data"), bytes)
-
-
-def _base64(data: bytes) -> str:
-    from pybase64 import b64encode_as_string
-
-    return b64encode_as_string(data)
 
 
 def _pieces(record: Mapping[str, Any]) -> Iterator[str]:
@@ -100,7 +95,7 @@ def _pieces(record: Mapping[str, Any]) -> Iterator[str]:
             items = (chain("," * (n > 0), _pieces(item)) for n, item in enumerate(part))
             yield from chain("[", chain.from_iterable(items), "]")
         elif isinstance(part, bytes):
-            yield from chain('"', (_base64(part[at : at + _PIECE]) for at in range(0, len(part), _PIECE)), '"')
+            yield from chain('"', (in_base64(part[at : at + _PIECE]) for at in range(0, len(part), _PIECE)), '"')
         else:
             yield from _pieces(part) if _holds_bytes(part) else [json.dumps(part, separators=(",", ":"))]
     yield "}" if record else "{}"

@@ -15,6 +15,7 @@ from probta.logic import TRUE, Atom, Expectation, Extended, Formula, Term, any_o
 from probta.logic.data import Writer
 from probta.model import Coin, Problem, StateCoin
 from probta.model.labels import action
+from probta.model.sides import Side
 
 Start: TypeAlias = int | Literal["none"] | tuple[int, "Start", "Start"] | None
 """A node; None for the trivial bound; "none" if no input gets here; or a `condition` with a start for each answer."""
@@ -28,7 +29,7 @@ def _numbers() -> defaultdict[Any, int]:
 
 
 class GraphBuilder:
-    def __init__(self, problem: Problem, side: Literal["lower", "upper"], cuts: Iterable[int]) -> None:
+    def __init__(self, problem: Problem, side: Side, cuts: Iterable[int]) -> None:
         self.problem, self.side, self.cuts, self.write = problem, side, sorted(cuts), Writer()
         self.nodes: list[dict[str, Any]] = []
         self._paths, self._conditions, self._forms = _numbers(), _numbers(), _numbers()

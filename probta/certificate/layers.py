@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import ClassVar
 
-from probta.certificate.explicit import envelope, is_chosen, sides
+from probta.certificate.explicit import envelope
 from probta.certificate.layers_compiled import evaluated
 from probta.certificate.proved import Solver, Witness, check_initial_state
 from probta.certificate.submission import Translation, kernel_errors, kernel_solver, task_of
@@ -17,6 +17,7 @@ from probta.jit import calling
 from probta.kernel import layers as rule
 from probta.logic import Var
 from probta.model import Feature, Problem
+from probta.model.sides import is_chosen, sides
 from probta.states import Listing
 from probta.states.packing import Layout
 
@@ -47,7 +48,7 @@ def translated(evidence: Layers, problem: Problem, smt: Solver) -> Translation:
     item |= {"first": evidence.first, "last": evidence.last}
     item |= listed(Layout(evidence.states.fields, evidence.states.places, evidence.tracked), evidence.states.words)
     scheduler = "one that depends on the count, which `probta bound --scheduler` shows"
-    witness = Witness(state, strategy=scheduler if is_chosen(problem, sides(problem)[1]) else "any")
+    witness = Witness(state, strategy=scheduler if is_chosen(problem, sides(problem).one_input) else "any")
     if calling.notes:
         return Translation([item], lambda: witness)
     with kernel_errors():

@@ -11,7 +11,8 @@ from probta.analysis.blocks import Blocks, fuse
 from probta.errors import InvalidEvidence
 from probta.interfaces import SmtSolver
 from probta.kernel.checker import Fact
-from probta.logic import INFINITY, Extended, Formula, State, Var, evaluate, value_range
+from probta.logic import INFINITY, Extended, Formula, State, Var, evaluate
+from probta.logic.ranges import fits_sort
 from probta.model import Edge, Problem, Trace
 
 Solver: TypeAlias = Callable[[], SmtSolver]
@@ -75,8 +76,3 @@ def check_initial_state(problem: Problem, state: State) -> dict[Var, int]:
         require(fits_sort(var, value), f"initial state: the value of {var} is no {var.sort}")
     require(evaluate(problem.pre, complete), "initial state: it does not satisfy the precondition")
     return complete
-
-
-def fits_sort(var: Var, value: int) -> bool:
-    low, high = value_range(var)
-    return (low is None or low <= value) and (high is None or value <= high)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, ClassVar, Literal, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from probta.analysis import Command, Outcome
 from probta.certificate.graph_items import GraphBuilder
@@ -17,6 +17,7 @@ from probta.kernel import regions
 from probta.logic import FALSE, TRUE, Expectation, Extended, Formula, Ratio, Term, Var, all_of, equal
 from probta.logic.data import Writer
 from probta.model import Feature, Problem
+from probta.model.sides import Side
 
 __all__ = ["Ghost", "Move", "Prover", "Region", "RegionGraph"]
 
@@ -53,7 +54,7 @@ class Region(NamedTuple):
 class RegionGraph(Evidence):
     handles: ClassVar[Feature] = Feature.ALL | Feature.REALS | Feature.ARRAYS
 
-    side: Literal["upper", "lower"]
+    side: Side
     bound: Extended
     cuts: frozenset[int]
     regions: Sequence[Region]

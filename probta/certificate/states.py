@@ -14,7 +14,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from probta.analysis import VIOLATION, Command, Outcome, reachable
-from probta.certificate.explicit import Side, blocks_of, envelope, is_chosen, sides, witness_of
+from probta.certificate.explicit import blocks_of, envelope, witness_of
 from probta.certificate.graph_items import GraphBuilder, Start
 from probta.certificate.proved import Solver, check_initial_state, require
 from probta.certificate.submission import Translation, named_state
@@ -23,6 +23,7 @@ from probta.interfaces import Evidence
 from probta.interfaces.mdp import LEVEL
 from probta.logic import FALSE, INFINITY, Extended, State, Var, evaluate
 from probta.model import Feature, Problem
+from probta.model.sides import Side, is_chosen, sides, trivial_bound
 
 __all__ = ["Row", "States"]
 
@@ -120,7 +121,7 @@ class _Table:
         self.starts = self.rows[: evidence.starts or 0]
         require(all(row.location == self.initial for row in self.starts), "starts: one is at another location")
         claims = zip(sides(problem), (evidence.starts, evidence.initial_state), strict=True)
-        self.sides = [side for side, claim in claims if claim is not None] or [sides(problem)[1]]
+        self.sides = [side for side, claim in claims if claim is not None] or [sides(problem).one_input]
 
     def look_up(self, location: int, values: tuple[int, ...]) -> tuple[Extended, int] | None:
         number = self.numbers.get((location, values))
@@ -137,15 +138,15 @@ class _Table:
     def suits_a_graph(self) -> bool:
         """A graph has no levels, cannot run ahead, and rules out faults only if it holds every command."""
         has_levels = "lower" in self.sides and any(bound is INFINITY for bound in self.bounds)
-        hides_faults = self.problem.faults and is_chosen(self.problem, sides(self.problem)[0])
+        hides_faults = self.problem.faults and is_chosen(self.problem, sides(self.problem).every_input)
         is_special = has_levels or hides_faults or self.evidence.runs_ahead or self.problem.stops
         return not self.rows or (len(self.rows) <= _MOST_NODES + _NODES_PER_CUT * len(self.tracked) and not is_special)
 
     def as_graph(self, side: Side) -> dict[str, Any]:
         graph, problem, question = self._graph(side), self.problem, self.problem.question
-        if side != sides(problem)[0]:
+        if side != sides(problem).every_input:
             state = named_state(check_initial_state(problem, self.evidence.initial_state or {}))
-            bound = self._trivial(side) if self._own_row is None else self.bounds[self._own_row]
+            bound = trivial_bound(self.problem, side) if self._own_row is None else self.bounds[self._own_row]
             return graph.item(bound, self._own_row, input=state)
         bounds, inputs, fields = self.bounds[: len(self.starts)], self.tracked[self.initial], {}
         if question.limit is not None and question.limit.variables <= set(inputs):
@@ -180,14 +181,11 @@ class _Table:
                 ranks[number] += level * LEVEL
         return item | {"ranks": _narrow(ranks)}
 
-    def _trivial(self, side: Side) -> Extended:
-        return self.problem.ceiling if side == "upper" else Fraction(0)
-
     def _graph(self, side: Side, flat_only: bool = False) -> GraphBuilder:
         """The rule `table` needs ranks only for flat moves, which keep the bound whatever happens."""
-        problem, trivial = self.problem, self._trivial(side)
+        problem, trivial = self.problem, trivial_bound(self.problem, side)
         graph, must_leave = GraphBuilder(problem, side, self.tracked), (side == "lower") != problem.question.must_end
-        shows_faults = bool(problem.faults) and side == sides(problem)[0] and not is_chosen(problem, side)
+        shows_faults = bool(problem.faults) and side == sides(problem).every_input and not is_chosen(problem, side)
         for number, (row, bound) in enumerate(zip(self.rows, self.bounds, strict=True)):
             gives_up = bound == trivial and not shows_faults
             graph.node(row.location, bound, tuple(self.tracked[row.location]), row.values, gives_up=gives_up)

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any
 
 from probta.certificate.proved import Proved, Solver
 from probta.certificate.submission import Translation, named_state, submit
@@ -15,13 +15,14 @@ from probta.interfaces import Evidence
 from probta.logic import Expectation, Extended, Formula, State
 from probta.logic.data import Writer
 from probta.model import Feature, Problem
+from probta.model.sides import Side
 
 
 @dataclass(frozen=True)
 class Summaries(Evidence):
     handles = Feature.ALL & ~Feature.MUST_END | Feature.RECURSION
 
-    side: Literal["lower", "upper"]
+    side: Side
     invariants: Mapping[int, Formula]
     bounds: Mapping[int, Expectation]
     """At an exit it is the price of returning, and at a call what the caller holds back."""

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from probta.analysis.blocks import fuse, needed_variables
 from probta.certificate import states
-from probta.certificate.explicit import LookUp, envelope, sides, witness_of
+from probta.certificate.explicit import LookUp, envelope, witness_of
 from probta.certificate.proved import Solver, require
 from probta.certificate.submission import Translation, checker_of, kernel_errors, kernel_solver
 from probta.errors import InvalidEvidence
@@ -27,6 +27,7 @@ from probta.kernel.task import Bounds, Task, read_task
 from probta.language import plain
 from probta.logic import Var
 from probta.model import Feature, Problem
+from probta.model.sides import sides
 from probta.states import Graph, Listing, Merging, listing_of
 from probta.states.graph import maker_of
 from probta.states.packing import Field, Layout
@@ -175,7 +176,7 @@ def _compiled(graph: Graph, arrays: Mapping[str, Any], inputs: rule.Table) -> Bo
     is_whole = all(needed_variables(blocks[cut], graph.tracked) <= set(own) for cut, own in graph.tracked.items())
     if not (is_whole and rows_hold(graph, {side: arrays[side] for side in inputs.bounds}, arrays.get("ranks"))):
         return None
-    is_closed = graph.size == graph.expanded and sides(problem)[0] in inputs.bounds
+    is_closed = graph.size == graph.expanded and sides(problem).every_input in inputs.bounds
     is_faultless = is_closed and bool(problem.faults) and not any(n.is_faulty and n.command >= 0 for n in graph.nodes)
     bounds = inputs.conclusion()
     return bounds._replace(upper=min(bounds.upper, problem.ceiling), is_faultless=is_faultless)

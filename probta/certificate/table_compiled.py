@@ -13,9 +13,9 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 from numpy.typing import NDArray
 
-from probta.certificate.explicit import Side, is_chosen
 from probta.jit import F64, I32, I64, kernel
 from probta.logic import INFINITY, Extended
+from probta.model.sides import Side, is_chosen
 from probta.states import Graph
 
 # What is known exactly about a kind of row.

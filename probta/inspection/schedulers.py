@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from probta._numbers import write_bound
-from probta.certificate.explicit import is_chosen
 from probta.certificate.submission import checker_of, kernel_errors, kernel_solver
 from probta.errors import InputError, Undecided
 from probta.inspection.places import Places, with_stops
@@ -27,6 +26,7 @@ from probta.logic import INFINITY, Extended
 from probta.mdp.exact.numbers import fraction
 from probta.model import Feature, Problem
 from probta.model.problem import require_problem
+from probta.model.sides import is_chosen
 from probta.runner.api import bound
 from probta.runner.dump.drn import drn
 from probta.runner.options import Options, require_options

@@ -35,6 +35,11 @@ def value_range(term: Term, box: Mapping[Var, Interval] | None = None) -> Interv
     return cached
 
 
+def fits_sort(var: Var, value: int) -> bool:
+    low, high = value_range(var)
+    return (low is None or low <= value) and (high is None or value <= high)
+
+
 def _within(term: Term, box: Mapping[Var, Interval], known: dict[Term, Interval]) -> Interval:
     if isinstance(term, Var) and term in box:
         return box[term]

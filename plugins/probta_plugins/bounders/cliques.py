@@ -11,17 +11,17 @@ from collections.abc import Generator, Iterator, Mapping, Sequence
 from fractions import Fraction
 from itertools import combinations, product
 from random import Random
-from typing import Any
 
 from probta import Undecided
 from probta.analysis import box_of, hull, meet
 from probta.interfaces import Bounder, Context, Evidence
-from probta.logic import FALSE, Atom, Formula, Interval, Var, between, conjuncts
+from probta.logic import FALSE, Atom, Formula, Interval, Var, between, conjuncts, value_range
 from probta.provisional import Cases, Cliques, Split, as_one_command
 from probta_plugins.bounders.forward import in_loops
 
 _MOST_EDGES, _MOST_TRACES, _MOST_SPLITS = 200, 256, 8
 _SHUFFLES, _PROGRAMS = 200, 40
+_X, _Y = Var("x"), Var("y")
 
 
 class IncompatibleTraces(Bounder):
@@ -102,9 +102,8 @@ def _overlapping(
             break
     shares = {group: Fraction(share).limit_denominator(10**9) for group, share in used.items() if share > 1e-12}
     lacking = (weights[n] - sum(share for group, share in shares.items() if n in group) for n in traces)
-    return sum(shares.values()) + sum(max(rest, Fraction(0)) for rest in lacking) + Fraction(0), list(
-        map(sorted, shares)
-    )
+    bound = sum([*shares.values(), *(rest for rest in lacking if rest > 0)], Fraction(0))
+    return bound, [sorted(group) for group in shares]
 
 
 def _consequences(first: Formula, second: Formula) -> Iterator[Formula]:
@@ -116,21 +115,14 @@ def _consequences(first: Formula, second: Formula) -> Iterator[Formula]:
         if isinstance(one, Atom) and isinstance(other, Atom):
             form = one.form + sign * other.form
             if form.variables < one.variables | other.variables:
-                yield between(form, *_sum([(1, hull(one)), (sign, hull(other))]))
+                yield between(form, *value_range(_X + sign * _Y, {_X: hull(one), _Y: hull(other)}))
 
 
-def _is_possible(condition: Formula, box: Mapping[Any, Interval]) -> bool:
+def _is_possible(condition: Formula, box: Mapping[Var, Interval]) -> bool:
     if not isinstance(condition, Atom):
         return condition is not FALSE
-    low, high = meet(hull(condition), _sum([(k, box.get(part, (None, None))) for part, k in condition.form.linear[0]]))
+    low, high = meet(hull(condition), value_range(condition.form, box))
     return low is None or high is None or low <= high
-
-
-def _sum(summands: Sequence[tuple[int, Any]]) -> Interval:
-    """Of intervals, each times a number."""
-    scaled = ([None if end is None else k * end for end in own[:: 1 if k > 0 else -1]] for k, own in summands)
-    low, high = (None if None in ends else sum(ends) for ends in zip(*scaled, strict=True))
-    return low, high
 
 
 def _first_fit(traces: Sequence[int], excluded: Sequence[int], most: int = _MOST_TRACES) -> list[list[int]]:

@@ -50,14 +50,14 @@ class DecisionDiagrams(Bounder):
         state = first_input(context, is_wide=has_wide_input or any(coin.weight >= _WIDE for coin in coins))
         inputs, loops = list(_input_bits(problem)), in_loops(problem)
         levels = [*inputs, *coins]
-        orders = dict.fromkeys(tuple(order(problem, levels)) for order in (_by_time, _by_neighbourhood, _inputs_first))
+        orders = [tuple(order(problem, levels)) for order in (_by_time, _by_neighbourhood, _inputs_first)]
         repeated = sum(coin.owner in loops for coin in coins)
         if len(levels) > _MOST_LEVELS:
             raise Undecided("the program tosses too many coins")
         most = (_MOST_LEVELS - len(levels)) // max(repeated, 1) + 1
         # Where the inputs decide the way round a loop, one store for all runs would make even its flags large.
         apart, rounds = _flags(problem) if loops and inputs else [], _FIRST_ROUNDS
-        for nodes, order in product(_NODES, orders):
+        for nodes, order in product(_NODES, dict.fromkeys(orders)):
             ending = "cut short"
             while ending == "cut short":
                 context.next_round()
@@ -72,7 +72,7 @@ class DecisionDiagrams(Bounder):
                     rounds *= _GROWTH
             if ending == "open":
                 raise Undecided("a run meets a choice, or a coin that depends on the state, or earns infinity")
-            if ending == "whole" and (not inputs or order == tuple(_inputs_first(problem, levels))):
+            if ending == "whole" and (not inputs or order == orders[-1]):
                 return
         raise Undecided("the diagrams are too large, or leave a gap")
 

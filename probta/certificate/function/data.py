@@ -6,11 +6,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
-from typing import ClassVar, Literal, NamedTuple
+from typing import ClassVar, NamedTuple
 
 from probta.interfaces import Evidence
 from probta.logic import FALSE, Const, Expectation, Exponential, Extended, Formula, Ratio, Term, Var
 from probta.model import Feature
+from probta.model.sides import Side
 
 _ZERO, _ONE = Const(0), Const(1)
 
@@ -80,7 +81,7 @@ class Function(Evidence):
 
     handles: ClassVar[Feature] = Feature.ALL
 
-    side: Literal["upper", "lower"]
+    side: Side
     bound: Extended
     cuts: frozenset[int]
     pieces: tuple[Piece, ...]

@@ -40,6 +40,7 @@ from probta.logic import (
 )
 from probta.logic.data import Writer
 from probta.model import Problem
+from probta.model.sides import is_chosen, sides, trivial_bound
 
 _GIVEN_UP = -1
 _DISTANCE = Var("distance@", "nat")
@@ -84,7 +85,7 @@ class _Translator:
     def __init__(self, function: Function, problem: Problem, smt: SmtSolver) -> None:
         self.function, self.problem, self.smt = function, problem, smt
         self.is_upper = function.side == "upper"
-        self.may_pick = self.is_upper == (problem.question.strategies == "min")
+        self.is_chosen = is_chosen(problem, function.side)
         self.blocks = check_cuts(problem, function.cuts)
         self.cases, self.builder = Cases(problem, self.blocks, smt), GraphBuilder(problem, function.side, function.cuts)
 
@@ -110,7 +111,7 @@ class _Translator:
         fields |= {} if function.rate is None else {"rate": function.rate}
         if function.listed:
             return Translation([self._item(self._add_listed(), fields)])
-        if function.direction or self.is_upper != (self.problem.question.inputs == "max"):
+        if function.direction or function.side == sides(self.problem).one_input:
             return self._for_one_input(fields)
         limit, pre = function.limit, self.problem.pre
         fields |= {} if limit is None else {"limit": self.builder.write.function(limit)}
@@ -129,7 +130,7 @@ class _Translator:
         item = self._item(list(self._starts(inputs, TRUE)), fields)
 
         def witness() -> Witness | None:
-            if direction or not self.may_pick:
+            if direction or not self.is_chosen:
                 return None if direction else Witness(state, strategy="any")
             picks = (Decision(p.cut, p.region, p.command) for p in function.pieces if p.command is not None)
             rules = SchedulerRules(self.problem, self.blocks, picks)
@@ -143,13 +144,13 @@ class _Translator:
 
     def _add(self, piece: Piece) -> None:
         commands = self.blocks[piece.cut]
-        if self.may_pick and piece.command is not None:
+        if self.is_chosen and piece.command is not None:
             commands = commands[piece.command : piece.command + 1]
         region = piece.region & self._marks(piece.region, _exponents(piece.value))
         conditions = [region]
         if self.is_upper:
             gives_up = False
-        elif self.may_pick:
+        elif self.is_chosen:
             gives_up = piece.command is None or not commands[0].outcomes
         else:
             gives_up = piece.command is None and self._is_worthless(piece.value, conditions)
@@ -197,7 +198,7 @@ class _Translator:
         """Where the claim is trivial, an input needs no piece."""
         pieces, initial = self.function.pieces, self.problem.program.initial
         covered = any_of(piece.region for piece in pieces if piece.cut == initial)
-        is_trivial = self.function.bound == (self.problem.ceiling if self.is_upper else 0)
+        is_trivial = self.function.bound == trivial_bound(self.problem, self.function.side)
         for case in self.cases.of_start(inputs & covered if is_trivial else inputs, self._locate):
             exponents = [*self._later_exponents(case.steps), *(each for claim in claims for each in _exponents(claim))]
             number = case.steps[0].target

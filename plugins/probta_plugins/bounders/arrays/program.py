@@ -9,10 +9,8 @@ from probta.analysis import reachable
 from probta.logic import (
     TRUE,
     Atom,
-    Expectation,
     Formula,
     Ite,
-    Ratio,
     Var,
     all_of,
     atoms,
@@ -21,7 +19,7 @@ from probta.logic import (
     subnodes,
 )
 from probta.model import Assign, Assume, Problem
-from probta.provisional import Every, Select, Store, nodes_of, rebuilt
+from probta.provisional import Every, Select, Store, claimed_bound, nodes_of, rebuilt
 from probta_plugins.bounders.inductive.symbolic.equations import Equations
 
 
@@ -46,8 +44,7 @@ class Program:
         self.nodes = list(subnodes(problem.pre, problem.post, *(node for label in labels for node in nodes_of(label))))
         placed = (var for term in self._positions() for var in term.variables)
         self.indices = set(reachable(placed, self._related)).intersection(problem.variables) - problem.lengths.keys()
-        threshold = problem.threshold
-        self.claim = problem.question.limit if threshold is None else Expectation(Ratio(threshold))
+        self.claim = claimed_bound(problem)
 
     def _computed_from(self, var: Var) -> list[Var]:
         return [label.variable for label in self.assignments if var in label.value.variables]

@@ -14,11 +14,10 @@ from probta import Undecided
 from probta.interfaces import Bounder, Context
 from probta.logic import INFINITY, Extended
 from probta.model import Feature
-from probta.provisional import RegionGraph
+from probta.provisional import RegionGraph, sides
 from probta_plugins.bounders.arrays.inputs import Inputs
 from probta_plugins.bounders.arrays.program import Program
 from probta_plugins.bounders.arrays.states import States
-from probta_plugins.bounders.arrays.values import Side
 from probta_plugins.bounders.inductive.symbolic.samples import Sample
 
 _ROUNDS = (
@@ -55,7 +54,7 @@ class _Search:
     def __init__(self, context: Context) -> None:
         self.context, self.program = context, Program(context.problem)
         self.inputs = Inputs(self.program, context.smt)
-        self.side: Side = "lower" if context.problem.question.inputs == "max" else "upper"
+        self.side = sides(context.problem).one_input
 
     def run(self) -> Iterator[RegionGraph | None]:
         seeds, best = self.inputs.seeds(), list[Sample]()

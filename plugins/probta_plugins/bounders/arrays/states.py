@@ -5,15 +5,14 @@ from __future__ import annotations
 import heapq
 import math
 from collections.abc import Iterator, Sequence
-from fractions import Fraction
 from typing import Any
 
 from probta.analysis import FAULT, reachable
 from probta.interfaces import Context
 from probta.logic import TRUE, Extended, Term, evaluate
-from probta.provisional import Move, Region, RegionGraph, select
+from probta.provisional import Move, Region, RegionGraph, Side, select, trivial_bound
 from probta_plugins.bounders.arrays.program import Program
-from probta_plugins.bounders.arrays.values import Side, row, solved
+from probta_plugins.bounders.arrays.values import row, solved
 from probta_plugins.bounders.inductive.symbolic.samples import Sample
 
 _BATCH = 300
@@ -63,7 +62,7 @@ class States:
         )
 
     def evidence(self, side: Side, values: Sequence[Extended], picks: Sequence[int]) -> RegionGraph:
-        trivial = Fraction(0) if side == "lower" else self.problem.ceiling
+        trivial = trivial_bound(self.problem, side)
         chosen = [moves[pick : pick + 1] for (_, _, moves), pick in zip(self.known, picks, strict=True)]
 
         def onward(number: int) -> list[int]:

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import Literal, NamedTuple, TypeAlias
+from typing import NamedTuple
 
 from probta.analysis import VIOLATION, Outcome
 from probta.interfaces import GOAL, Context, Mdp
 from probta.logic import INFINITY, Extended, State
+from probta.provisional import Side
 
-Side: TypeAlias = Literal["upper", "lower"]
 _MOST_EXACT = 400
 
 

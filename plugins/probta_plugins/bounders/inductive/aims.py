@@ -12,9 +12,10 @@ from typing import TypeAlias
 from probta.certificate.function import Cases, Function, Group
 from probta.interfaces import SmtSolver
 from probta.logic import FALSE, INFINITY, Expectation, Formula, State, Var, all_of, equal, evaluate
+from probta.provisional import Side
 from probta_plugins.bounders.inductive.inequalities import Summand, System, known, times
 from probta_plugins.bounders.inductive.linear import ONE, Affine, combine
-from probta_plugins.bounders.inductive.program import Program, Side
+from probta_plugins.bounders.inductive.program import Program
 from probta_plugins.bounders.inductive.regions import RegionGraph
 from probta_plugins.bounders.inductive.summary import summary
 

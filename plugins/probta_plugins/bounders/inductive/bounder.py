@@ -16,9 +16,9 @@ from probta.certificate.function import Function
 from probta.interfaces import Bounder, Context, Evidence
 from probta.logic import INFINITY, Expectation, Extended, State
 from probta.model import Feature
+from probta.provisional import is_chosen, sides
 from probta_plugins.bounders.inductive.aims import Aim, Constant, Limit, Tight, Unbounded
 from probta_plugins.bounders.inductive.driver import PATIENCE, Driver
-from probta_plugins.bounders.inductive.program import Side
 from probta_plugins.bounders.inductive.search import Attempts, Search
 from probta_plugins.bounders.inductive.small_inputs import in_two_parts, is_tail_bound
 from probta_plugins.bounders.inductive.starts import Guide, Inputs
@@ -92,8 +92,7 @@ class _Plan:
         self.context, self.problem, self.limit = context, context.problem, context.problem.question.limit
         self.driver = Driver(context)
         self.program, self.smt = self.driver.program, self.driver.smt
-        self.side: Side = "upper" if self.problem.question.inputs == "max" else "lower"
-        self.other: Side = "lower" if self.side == "upper" else "upper"
+        self.side, self.other = sides(self.problem)
         self.aim: Aim = Constant(self.program, self.side)
         if self.limit:
             with self.smt.limited(PATIENCE):
@@ -133,7 +132,7 @@ class _Plan:
 
     def _has_tail(self) -> bool:
         """Is it an expected value that is bounded by a number, where a state that is not listed would count as ∞?"""
-        problem, is_greatest = self.problem, self.side == "upper" and not self.program.may_pick("upper")
+        problem, is_greatest = self.problem, self.side == "upper" and not is_chosen(self.program.problem, "upper")
         is_simple = not (self.limit or problem.faults or problem.question.must_end)
         return is_greatest and is_simple and problem.ceiling == INFINITY
 

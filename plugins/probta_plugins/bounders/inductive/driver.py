@@ -12,6 +12,7 @@ from probta.certificate.function import Function, check
 from probta.interfaces import Context
 from probta.logic import Formula
 from probta.model import Problem
+from probta.provisional import is_chosen
 from probta_plugins.bounders.inductive.aims import Aim, Constant, Infinite, Unbounded
 from probta_plugins.bounders.inductive.program import Argument, Program
 from probta_plugins.bounders.inductive.regions import Scope, abstract
@@ -38,7 +39,7 @@ class Driver:
     def almost_sure(self, aim: Aim) -> Attempts:
         """Whether a probability is 1 is a question of termination alone, which needs no linear program for f."""
         program = self.program
-        for scheduler in program.schedulers() if program.may_pick(aim.side) else [frozenset()]:
+        for scheduler in program.schedulers() if is_chosen(program.problem, aim.side) else [frozenset()]:
             yield from self.wanted(Search(program, self.smt, self.graphs, aim, scheduler, "levels").certain())
 
     def searches(self, aim: Aim) -> Iterator[Search]:
@@ -55,7 +56,7 @@ class Driver:
             if program.is_almost_sure and is_for_all:
                 arguments.remove("levels")  # They have been tried first.
         for argument in arguments:
-            schedulers = program.schedulers() if program.may_pick(aim.side) else [frozenset()]
+            schedulers = program.schedulers() if is_chosen(program.problem, aim.side) else [frozenset()]
             searches = [Search(program, self.smt, self.graphs, aim, scheduler, argument) for scheduler in schedulers]
             yield from searches
             if argument in ("ranking", "levels") and all(s.best and not s.lacks_argument for s in searches):

@@ -10,9 +10,8 @@ from probta import Undecided
 from probta.analysis import Command, Outcome, choose_cuts, fuse, live_at_cuts
 from probta.logic import FALSE, Atom, Formula, Remainder, Term, atoms, is_linear, substitute
 from probta.model import Choice, Problem
-from probta.provisional import cycles
+from probta.provisional import Side, cycles
 
-Side: TypeAlias = Literal["upper", "lower"]
 Argument: TypeAlias = Literal["ranking", "variant", "vanishing", "levels"]
 """The termination arguments, which `termination` and `levels` explain."""
 Scheduler: TypeAlias = frozenset[Choice]
@@ -57,10 +56,6 @@ class Program:
         """Is the claim that a probability is 1 from every input?"""
         is_least = self.question.inputs == "min" and self.question.relation == ">="
         return is_least and self.problem.threshold == self.problem.ceiling == 1
-
-    def may_pick(self, side: Side) -> bool:
-        """Is one scheduler enough for a bound on this side?"""
-        return (side == "upper") == (self.question.strategies == "min")
 
     def must_terminate(self, side: Side) -> bool:
         """Does a bound on this side need a termination argument?"""

@@ -12,6 +12,7 @@ from probta.analysis import LOST
 from probta.certificate.function import Function, Level, Piece, expanded
 from probta.interfaces import SmtSolver
 from probta.logic import INFINITY, Extended, Node
+from probta.provisional import is_chosen
 from probta_plugins.bounders.inductive.aims import Aim, Limit
 from probta_plugins.bounders.inductive.coefficients import best_function
 from probta_plugins.bounders.inductive.program import Argument, Program, Scheduler
@@ -126,7 +127,7 @@ class Search:
 
     def _graph(self, scope: Scope) -> RegionGraph:
         graph = self.graphs(scope)
-        is_least = self.aim.side == "lower" and not self.program.may_pick("lower")
+        is_least = self.aim.side == "lower" and not is_chosen(self.program.problem, "lower")
         return graph.without_idling() if is_least and not self._may_stay else graph
 
     def _first_graph(self) -> RegionGraph:
@@ -224,7 +225,7 @@ class Search:
         """With its scheduler and its termination argument, as far as it needs them."""
         program, side = self.program, self.aim.side
         running = [n for n, piece in enumerate(function.pieces) if side == "upper" or piece.value.constant != 0]
-        if program.may_pick(side):
+        if is_chosen(program.problem, side):
             picks = {number: graph.nodes[number].moves[0][0] for number in running if graph.nodes[number].moves}
             pieces = (replace(piece, command=picks.get(number)) for number, piece in enumerate(function.pieces))
             function = replace(function, pieces=tuple(pieces))

@@ -9,7 +9,8 @@ from typing import NamedTuple, TypeAlias
 
 from probta.certificate.function import Function
 from probta.interfaces import SmtSolver
-from probta.logic import INFINITY, Expectation, Extended, Formula, Ratio, State, Var, all_of, evaluate, value_range
+from probta.logic import INFINITY, Expectation, Extended, Formula, Ratio, State, Var, all_of, evaluate
+from probta.provisional import fits_sort, sides, trivial_bound
 from probta_plugins.bounders.inductive.aims import estimate
 from probta_plugins.bounders.inductive.inequalities import known
 from probta_plugins.bounders.inductive.polyhedra import generators
@@ -124,7 +125,7 @@ class Inputs:
     def _value(self, number: int, state: State) -> Extended:
         function, ceiling = self.function, self.program.problem.ceiling
         if function is None:
-            return ceiling if self.program.question.inputs == "max" else Fraction(0)
+            return trivial_bound(self.program.problem, sides(self.program.problem).every_input)
         summands = known(function.pieces[number].value)
         value = sum((estimate(each, state, function.bits) for each in summands), Fraction(0))
         return max(Fraction(0), min(value, ceiling))
@@ -152,15 +153,10 @@ class Inputs:
         return {var: start[var] + distance * direction[var] for var in self.variables}
 
     def _admits(self, region: Formula, state: State) -> bool:
-        return all(_fits_sort(var, value) for var, value in state.items()) and bool(evaluate(region, state))
+        return all(fits_sort(var, value) for var, value in state.items()) and bool(evaluate(region, state))
 
 
 def _relative_gap(low: Extended, high: Extended) -> Fraction:
     if high == INFINITY:
         return Fraction(1)
     return Fraction(high - low) / (abs(Fraction(low)) + abs(Fraction(high)))
-
-
-def _fits_sort(var: Var, value: int) -> bool:
-    low, high = value_range(var)
-    return (low is None or low <= value) and (high is None or value <= high)

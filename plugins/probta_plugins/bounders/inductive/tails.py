@@ -19,9 +19,10 @@ from probta.analysis import VIOLATION
 from probta.certificate.function import Case, Step
 from probta.interfaces import SmtSolver
 from probta.logic import Const, Expectation, Ratio, Term, Var, sorted_variables, substitute, weighted_sum
+from probta.provisional import Side
 from probta_plugins.bounders.inductive.linear import ONE, Affine, Solution, combine, solve, value
 from probta_plugins.bounders.inductive.polyhedra import extent, generators
-from probta_plugins.bounders.inductive.program import Program, Side
+from probta_plugins.bounders.inductive.program import Program
 from probta_plugins.bounders.inductive.regions import RegionGraph
 from probta_plugins.bounders.inductive.roots import Root, roots
 from probta_plugins.bounders.inductive.simplex import Simplex

@@ -4,9 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Generator, Iterator, Mapping
 from contextlib import suppress
-from fractions import Fraction
 from itertools import count
-from typing import Literal
 
 from gmpy2 import mpq
 
@@ -16,6 +14,7 @@ from probta.certificate import Equations, InvalidEvidence
 from probta.interfaces import Bounder, Context, Evidence
 from probta.logic import INFINITY, Expectation, Extended, State, atoms
 from probta.model import Assume, Problem
+from probta.provisional import Side, sides, trivial_bound
 from probta_plugins.bounders.recursion.bounds import Bounds, exact
 from probta_plugins.bounders.recursion.inputs import all_inputs, samples
 from probta_plugins.bounders.recursion.program import Program
@@ -80,15 +79,15 @@ def _enclosures(
             starts.setdefault(table.node(context.problem.program.initial, state, {}), state)
         yield from table.grow(work)
         begun = {start: state for start, state in starts.items() if not table.nodes[start].is_open}
-        sides = [_Side(context, table, begun, side, bits) for side in ("lower", "upper")]
-        for side in sides if begun and (table.is_closed or not table.horizon) else ():
+        both = [_Side(context, table, begun, side, bits) for side in ("lower", "upper")]
+        for side in both if begun and (table.is_closed or not table.horizon) else ():
             yield from side.evidence(is_complete=is_every and len(begun) == len(starts))
         context.next_round()
         if table.work >= _MOST_WORK:
             raise Undecided("the program has too many states")
         work = min(max(work, (5 if table.is_closed else 3) * table.work), _MOST_WORK)
         if table.is_closed and (is_every or not batch):
-            lower, upper = (side.value for side in sides)
+            lower, upper = (side.value for side in both)
             left = upper - lower if upper < INFINITY else 1 / (1 + lower)
             if bits >= _MOST_BITS or not 0 < left < gap:
                 return
@@ -96,18 +95,17 @@ def _enclosures(
 
 
 class _Side:
-    def __init__(
-        self, context: Context, table: Table, starts: Mapping[int, State], side: Literal["lower", "upper"], bits: int
-    ) -> None:
+    def __init__(self, context: Context, table: Table, starts: Mapping[int, State], side: Side, bits: int) -> None:
         self.context, self.table, self.starts, self.side, self.bits = context, table, starts, side, bits
         self.question, self.is_upper = context.problem.question, side == "upper"
-        self.value = context.problem.ceiling if self.is_upper else Fraction(0)
+        self.value = trivial_bound(context.problem, side)
         """The bound that it has found."""
 
     def evidence(self, is_complete: bool) -> Iterator[Equations | None]:
         """`is_complete` says that the starts hold every input."""
         table, question, ceiling = self.table, self.question, self.context.problem.ceiling
-        is_for_every_input, is_greatest = self.is_upper == (question.inputs == "max"), question.strategies == "max"
+        is_for_every_input = self.side == sides(self.context.problem).every_input
+        is_greatest = question.strategies == "max"
         if is_for_every_input and not is_complete:
             return
         beyond = 0 if not self.is_upper else INFINITY if ceiling == INFINITY else mpq(1)

@@ -6,13 +6,13 @@ from collections.abc import Generator, Iterator
 from dataclasses import replace
 from fractions import Fraction
 from itertools import islice, product
-from typing import Literal, TypeAlias
 
 from probta import Undecided
 from probta.certificate import InvalidEvidence, Summaries
 from probta.interfaces import Bounder, Context, Evidence
 from probta.logic import INFINITY, TRUE, Const, Expectation, Extended, Ratio, State, all_of, equal
 from probta.model import Coin, Problem
+from probta.provisional import Side, sides
 from probta_plugins.bounders.inductive.linear import Solution
 from probta_plugins.bounders.recursion.constraints import EXCESS, PATIENCE, Constraints, Functions, Share, fixed, summed
 from probta_plugins.bounders.recursion.frames import Frames
@@ -23,7 +23,6 @@ from probta_plugins.bounders.recursion.program import Program
 from probta_plugins.bounders.recursion.promises import promises
 from probta_plugins.bounders.recursion.templates import Shape, Templates
 
-Side: TypeAlias = Literal["lower", "upper"]
 _HALF, _BOXES = Fraction(1, 2), 5
 _LARGEST_LOWER_BOUND = 10**9
 
@@ -42,8 +41,7 @@ class ProcedureSummaries(Bounder):
         promised, reason = promises(frames, smt), "no template fits"
         known = yield from invariants(frames, problem.pre, promised, smt)
         templates = Templates(frames, known, promised, smt)
-        sides: list[Side] = ["upper", "lower"] if problem.question.inputs == "max" else ["lower", "upper"]
-        searches = [_Search(context, templates, side) for side in sides[: 1 if problem.question.limit else 2]]
+        searches = [_Search(context, templates, side) for side in sides(problem)[: 1 if problem.question.limit else 2]]
         for shape, search in product(_shapes(problem), searches):
             try:
                 yield (yield from search.attempt(shape))
@@ -72,7 +70,7 @@ class _Search:
         self.context, self.problem, self.templates, self.side = context, context.problem, templates, side
         self.frames, self.inputs, self._has_function = templates.frames, self.problem.pre, False
         self.state: State | None = None
-        if (side == "upper") != (self.problem.question.inputs == "max"):  # One input is enough.
+        if side == sides(self.problem).one_input:
             corner = next(self._samples())[-1 if side == "upper" else -2]
             self.state = dict.fromkeys(self.problem.variables, 0) | dict(corner)
             self.inputs = all_of(equal(var, value) for var, value in self.state.items())

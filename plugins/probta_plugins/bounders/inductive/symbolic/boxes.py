@@ -17,11 +17,11 @@ from typing import TypeAlias
 from probta import Undecided
 from probta.interfaces import Context
 from probta.logic import INFINITY, Expectation, Extended, Formula, all_of, conjuncts
-from probta.provisional import ClosedForm, Part, is_possible
+from probta.provisional import ClosedForm, Part, is_chosen, is_possible, sides, trivial_bound
 from probta_plugins.bounders.inductive.symbolic.proofs import is_valid
 from probta_plugins.bounders.inductive.symbolic.samples import landmarks
 from probta_plugins.bounders.inductive.symbolic.single_inputs import SingleInputs
-from probta_plugins.bounders.inductive.symbolic.states import Point, Side, States
+from probta_plugins.bounders.inductive.symbolic.states import Point, States
 
 Box: TypeAlias = tuple[tuple[Fraction, Fraction], ...]
 _MOST_PARTS, _MOST_PARAMETERS = 40_000, 6
@@ -29,16 +29,11 @@ _MOST_PARTS, _MOST_PARAMETERS = 40_000, 6
 
 class Boxes:
     def __init__(self, context: Context, graph: States, starts: Sequence[int], single: SingleInputs) -> None:
-        self.context, self.problem, self.graph, self.starts, self.single = (
-            context,
-            context.problem,
-            graph,
-            starts,
-            single,
-        )
-        self.side: Side = "upper" if self.problem.question.inputs == "max" else "lower"
+        self.context, self.problem = context, context.problem
+        self.graph, self.starts, self.single = graph, starts, single
+        self.side = sides(self.problem).every_input
         self.sign = 1 if self.side == "upper" else -1
-        self.may_pick = (self.side == "upper") == (self.problem.question.strategies == "min")
+        self.is_chosen = is_chosen(self.problem, self.side)
         self.region = all_of(part for part in conjuncts(self.problem.pre) if all(var.is_real for var in part.variables))
 
     def exactly(self) -> Iterator[ClosedForm | None]:
@@ -51,7 +46,7 @@ class Boxes:
         schedulers = [graph.solve(self.context.mdp, self.side, [middle]).scheduler]
         best = self.single.best.solution.scheduler if self.single.best else schedulers[0]
         for scheduler in schedulers + [best] * (best != schedulers[0]):
-            picks = scheduler if self.may_pick else None
+            picks = scheduler if self.is_chosen else None
             with suppress(Undecided):
                 functions = rational_functions(graph, graph.reached(self.starts, picks), scheduler, middle)
                 at_start = {functions[start] for start in self.starts}
@@ -74,7 +69,7 @@ class Boxes:
             return
         for share in (0, 1e-9, 1e-7, 1e-5, 1e-3) if known < INFINITY and not problem.has_claim else ():
             yield min(Fraction(float(known) * (1 + self.sign * share)) if share else known, problem.ceiling)
-        yield problem.ceiling if self.side == "upper" else Fraction(0)
+        yield trivial_bound(problem, self.side)
 
     def lifted(self, most_boxes: int) -> Iterator[ClosedForm | None]:
         """Split the worst box until the bound settles the question."""
@@ -117,7 +112,7 @@ class Boxes:
         graph, solver, scheduler = self.graph, self.context.mdp, None
         corners = list(dict.fromkeys(product(*box)))
         try:
-            if self.may_pick:
+            if self.is_chosen:
                 solutions = [graph.solve(solver, self.side, [corner]) for corner in corners]
                 scheduler = max(solutions, key=lambda each: self._worst(each.values)).scheduler
             values = graph.solve(solver, self.side, corners, scheduler).values

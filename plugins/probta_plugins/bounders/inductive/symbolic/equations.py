@@ -15,6 +15,7 @@ from probta import Undecided
 from probta.analysis import VIOLATION, Command, Outcome, fuse, live_at_cuts, reachable
 from probta.logic import FALSE, TRUE, Formula, Ratio, Term, Var, any_of, atoms, is_linear
 from probta.model import Coin, Problem, StateCoin
+from probta.provisional import natural_loops
 from probta_plugins.bounders.inductive.symbolic.expressions import ONE, Expression, of, total
 from probta_plugins.bounders.inductive.symbolic.summation import geometric_sum, running_sum
 
@@ -27,7 +28,7 @@ class Equations:
         if len(problem.program.edges) > _MOST_EDGES or problem.question.must_end:
             raise Undecided("closed forms are sought only for short pGCL programs")
         self.problem, self.initial = problem, problem.program.initial
-        self.loops = _natural_loops(problem)
+        self.loops = natural_loops(problem.program)
         self.cuts = frozenset([self.initial, *self.loops, *_choices_after_coins(problem)])
         try:
             blocks = fuse(problem, self.cuts, faults=True)
@@ -121,25 +122,6 @@ def _uniform(leaving: Expression, var: Var, count: Var) -> Expression:
 
 def _without(cut: int, command: Command) -> Command:
     return Command(command.guard, tuple(outcome for outcome in command.outcomes if outcome.target != cut))
-
-
-def _natural_loops(problem: Problem) -> dict[int, frozenset[int]]:
-    """For each loop's head, its locations."""
-    program, loops = problem.program, dict[int, frozenset[int]]()
-    entering: dict[int, list[int]] = {location: [] for location in range(program.size)}
-    for source, _, target in program.edges:
-        entering[target].append(source)
-    is_open, stack = {program.initial: True}, [(program.initial, iter(program.outgoing[program.initial]))]
-    while stack:
-        if (edge := next(stack[-1][1], None)) is None:
-            is_open[stack.pop()[0]] = False
-        elif (head := edge.target) not in is_open:
-            is_open[head] = True
-            stack.append((head, iter(program.outgoing[head])))
-        elif is_open[head]:
-            inside = reachable([edge.source], lambda location: [] if location == head else entering[location])
-            loops[head] = loops.get(head, frozenset()).union(inside)
-    return loops
 
 
 def _choices_after_coins(problem: Problem) -> Iterable[int]:

@@ -6,12 +6,13 @@ from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 
 from probta import Undecided
 from probta.certificate import InvalidEvidence
 from probta.interfaces import Context
 from probta.logic import FALSE, TRUE, Atom, Expectation, Formula, Node, Ratio, all_of, any_of, conjuncts, ite
-from probta.provisional import ClosedForm, Part, check_closed_form, is_possible, rebuilt
+from probta.provisional import ClosedForm, Part, check_closed_form, is_possible, rebuilt, sides, trivial_bound
 from probta_plugins.bounders.inductive.symbolic.chernoff import chernoff
 from probta_plugins.bounders.inductive.symbolic.ending import levels, rankings
 from probta_plugins.bounders.inductive.symbolic.expressions import Expression, of
@@ -83,15 +84,15 @@ def _evidence(survey: Survey, guess: Guess, whole: Collection[int]) -> ClosedFor
     arguments = [] if survey.is_upper else levels(equations)
     for cut in sorted(equations.cuts):
         goes_on = TRUE if survey.is_upper else any_of(command.guard for command in equations.rounds(cut))
-        for stays, side in ((True, goes_on), (False, ~goes_on)):
+        for stays, where in ((True, goes_on), (False, ~goes_on)):
             own = {number: term for number, (places, term) in enumerate(arguments) if (cut, stays) in places}
-            cases = _parts(survey, at(cut), survey.invariants[cut] & side)
+            cases = _parts(survey, at(cut), survey.invariants[cut] & where)
             parts += (Part(cut, region, value, levels=own) for region, value in cases)
-    trivial = problem.ceiling if survey.is_upper else Fraction(0)
-    bound = trivial if problem.threshold is None else problem.threshold
+    side = sides(problem).every_input
+    bound = trivial_bound(problem, side) if problem.threshold is None else problem.threshold
     starts = [part for part in parts if part.cut == equations.initial]
     limit = problem.question.limit if problem.has_claim else _joined(starts)
-    return ClosedForm("upper" if survey.is_upper else "lower", bound, equations.cuts, parts, limit)
+    return ClosedForm(side, bound, equations.cuts, parts, limit)
 
 
 def _variants(survey: Survey, evidence: ClosedForm) -> Iterator[ClosedForm]:
@@ -127,10 +128,9 @@ def _parts(survey: Survey, function: Expression, region: Formula) -> Iterator[tu
             yield region, function.ratio()
             continue
         test = min(tests, key=lambda each: each.size)
-        sides = [side for side in (test, ~test) if is_possible(survey.problem, region & side)]
-        for side in sides:
-            decided = function.with_guards(lambda guard: _given(side, guard))  # noqa: B023
-            pending.append((region & side if sides[1:] else region, decided))
+        halves = [half for half in (test, ~test) if is_possible(survey.problem, region & half)]
+        for half in halves:
+            pending.append((region & half if halves[1:] else region, function.with_guards(partial(_given, half))))
 
 
 def _tests(formula: Node) -> list[Atom]:

@@ -14,7 +14,7 @@ from probta.analysis import FAULT, Outcome
 from probta.interfaces import SmtSolver
 from probta.logic import TRUE, Atom, Formula, Var, atoms, conjuncts, evaluate, sorted_variables, subnodes
 from probta.model import Assume, Problem
-from probta.provisional import Sign, rebuilt
+from probta.provisional import Sign, fits_sort, rebuilt
 from probta_plugins.bounders.inductive.symbolic.equations import Equations
 
 Sample: TypeAlias = dict[Var, Any]
@@ -44,10 +44,6 @@ def landmarks(problem: Problem, parameter: Var) -> list[Fraction]:
     signs = (node.arguments[0].linear for node in subnodes(problem.pre, *conditions) if isinstance(node, Sign))
     ends = {Fraction(-offset, parts[0][1]) for parts, offset in signs if [part for part, _ in parts] == [parameter]}
     return sorted({Fraction(0), Fraction(1), *ends})
-
-
-def _fits(var: Var, value: int) -> bool:
-    return var.sort == "int" or (value >= 0 and (var.sort == "nat" or value <= 1))
 
 
 class Sampler:
@@ -80,13 +76,15 @@ class Sampler:
         start, pre = self.first, self.problem.pre
         for var in [*variables, *variables]:
             start = next(
-                smaller for x in (0, 1, -1, start[var]) if _fits(var, x) and evaluate(pre, smaller := start | {var: x})
+                smaller
+                for x in (0, 1, -1, start[var])
+                if fits_sort(var, x) and evaluate(pre, smaller := start | {var: x})
             )
         found = [start]
         for state in found:
             for var, step in product(variables, (1, -1)):
                 near = state | {var: state[var] + step}
-                if len(found) < count and _fits(var, near[var]) and near not in found and evaluate(pre, near):
+                if len(found) < count and fits_sort(var, near[var]) and near not in found and evaluate(pre, near):
                     found.append(near)
         return found
 

@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 from probta.interfaces import Context
 from probta.logic import INFINITY, Extended, evaluate
-from probta.provisional import ClosedForm
+from probta.provisional import ClosedForm, is_chosen, sides
 from probta_plugins.bounders.inductive.symbolic.samples import Sample, Sampler, size
-from probta_plugins.bounders.inductive.symbolic.states import Point, Side, Solution, States
+from probta_plugins.bounders.inductive.symbolic.states import Point, Solution, States
 
 _MOST_POINTS, _HALVINGS = 60, 24
 _TINY, _HUGE = Fraction(1, 10**300), Fraction(10**30)
@@ -42,7 +42,7 @@ def some_points(sampler: Sampler, inputs: Sequence[Sample]) -> list[Point]:
 class SingleInputs:
     def __init__(self, context: Context, graph: States, inputs: Sequence[Sample]) -> None:
         self.context, self.problem, self.graph, self.inputs = context, context.problem, graph, inputs
-        self.side: Side = "lower" if self.problem.question.inputs == "max" else "upper"
+        self.side = sides(self.problem).one_input
         self.best: Trial | None = None
         self._seen: set[Point] = set()
 
@@ -67,7 +67,7 @@ class SingleInputs:
     def evidence(self) -> ClosedForm | None:
         assert self.best
         graph, (_, state, (values, scheduler)) = self.graph, self.best
-        picks = scheduler if (self.side == "lower") == (self.problem.question.strategies == "max") else None
+        picks = scheduler if is_chosen(self.problem, self.side) else None
         kept = {number: values[number] for number in graph.reached([graph.start(state)], picks)}
         if self.side == "lower" and INFINITY in kept.values():
             return None

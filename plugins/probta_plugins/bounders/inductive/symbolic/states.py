@@ -5,16 +5,15 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 from functools import cache
-from typing import Any, Literal, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from probta.analysis import FAULT, VIOLATION, choose_cuts, fuse, live_at_cuts, reachable
 from probta.interfaces import GOAL, Mdp, MdpSolver
 from probta.logic import INFINITY, TRUE, Expectation, Extended, Formula, Ratio, Var, evaluate, substitute
 from probta.model import Problem
-from probta.provisional import Part
+from probta.provisional import Part, Side
 from probta_plugins.bounders.inductive.symbolic.samples import Sample
 
-Side: TypeAlias = Literal["upper", "lower"]
 Point: TypeAlias = tuple[Fraction, ...]
 """A value for each parameter."""
 Scheduler: TypeAlias = Sequence[int | None]

@@ -6,7 +6,8 @@ from collections.abc import Collection, Iterator, Mapping
 from typing import Literal, NamedTuple
 
 from probta.interfaces import Context
-from probta.logic import Expectation, Formula, Ratio, any_of, sorted_variables
+from probta.logic import Formula, any_of, sorted_variables
+from probta.provisional import claimed_bound
 from probta_plugins.bounders.inductive.symbolic.equations import Equations, worth
 from probta_plugins.bounders.inductive.symbolic.expressions import Expression, of
 from probta_plugins.bounders.inductive.symbolic.floats import TOLERANCE, Table
@@ -37,8 +38,7 @@ class Survey:
         self.reached = sampler.reached(equations, self.inputs.states[:_RUNS])
         self.invariants = invariants(equations, self.reached, context.smt)
         self.is_upper = self.problem.question.inputs == "max"
-        threshold = self.problem.threshold
-        self.claim = self.problem.question.limit if threshold is None else Expectation(Ratio(threshold))
+        self.claim = claimed_bound(self.problem)
         self._tables: dict[int, Table] = {}
 
     def table(self, cut: int) -> Table:
