@@ -9,26 +9,28 @@ from probta._lazy import lazy
 
 __all__ = [
     "F64", "I32", "I64", "KERNEL_LIBRARIES", "LARGEST_EXPONENT", "U8", "Applied", "Cases", "Child", "Cliques",
-    "ClosedForm", "Diagrams", "Effect", "Effects", "Every", "Exp", "Factors", "Ghost", "Graph", "Integers", "Kernel",
-    "KernelError", "Layers", "Listing", "Logarithm", "MergedTable", "Merging", "Move", "Part", "Power", "Prover",
-    "Region", "RegionGraph", "Select", "Shape", "Side", "Sign", "Split", "Store", "Unrolled", "applied",
-    "as_one_command", "attaining", "best_first", "bound_variable", "check_closed_form", "claimed_bound",
-    "compile_source", "cycles", "ending_of", "exact_values", "fits_sort", "float_bounds", "fold", "for_all", "fraction",
-    "fused_ahead", "input_ranges", "is_chosen", "is_possible", "keeps_values", "kernel", "leading_to", "listing_of",
-    "natural_loops", "nodes_of", "plus", "prefetch", "rebuilt", "select", "sides", "trivial_bound", "unrolled",
+    "Diagrams", "Effect", "Effects", "Equations", "Every", "Exp", "Factors", "Ghost", "Graph", "Integers", "Kernel",
+    "KernelError", "Layers", "Listing", "Logarithm", "MergedTable", "Merging", "Move", "Power", "Prover", "Region",
+    "Regions", "Select", "Shape", "Side", "Sign", "Split", "Store", "Summaries", "Unrolled", "applied",
+    "as_one_command", "attaining", "best_first", "bound_variable", "claimed_bound", "compile_source", "cycles",
+    "ending_of", "exact_values", "fits_sort", "float_bounds", "fold", "for_all", "fraction", "fused_ahead",
+    "input_ranges", "is_chosen", "keeps_values", "kernel", "leading_to", "listing_of", "natural_loops", "nodes_of",
+    "objection", "plus", "prefetch", "rebuilt", "select", "sides", "trivial_bound", "unrolled",
 ]  # fmt: skip
 
 if TYPE_CHECKING:
     from probta._graphs import best_first, cycles, leading_to
     from probta.analysis.loops import natural_loops
     from probta.certificate.cliques import Cases, Cliques, Split, as_one_command
-    from probta.certificate.closed_form import ClosedForm, Part, check_closed_form, is_possible
     from probta.certificate.diagrams import Diagrams, ending_of
+    from probta.certificate.equations import Equations
     from probta.certificate.factors import Factors, Shape, Unrolled, unrolled
     from probta.certificate.itinerary import input_ranges
+    from probta.certificate.kinds import objection
     from probta.certificate.layers import Layers
     from probta.certificate.quotient import MergedTable, keeps_values
-    from probta.certificate.region_graph import Ghost, Move, Prover, Region, RegionGraph
+    from probta.certificate.regions import Ghost, Move, Prover, Region, Regions
+    from probta.certificate.summaries import Summaries
     from probta.jit import F64, I32, I64, U8, Integers, Kernel, KernelError, compile_source, kernel, prefetch
     from probta.kernel.bits import KERNEL_LIBRARIES
     from probta.logic.arrays import bound_variable, for_all, select
@@ -50,13 +52,15 @@ else:
             "probta._graphs": ["best_first", "cycles", "leading_to"],
             "probta.analysis.loops": ["natural_loops"],
             "probta.certificate.cliques": ["Cases", "Cliques", "Split", "as_one_command"],
-            "probta.certificate.closed_form": ["ClosedForm", "Part", "check_closed_form", "is_possible"],
             "probta.certificate.diagrams": ["Diagrams", "ending_of"],
+            "probta.certificate.equations": ["Equations"],
             "probta.certificate.factors": ["Factors", "Shape", "Unrolled", "unrolled"],
             "probta.certificate.itinerary": ["input_ranges"],
+            "probta.certificate.kinds": ["objection"],
             "probta.certificate.layers": ["Layers"],
             "probta.certificate.quotient": ["MergedTable", "keeps_values"],
-            "probta.certificate.region_graph": ["Ghost", "Move", "Prover", "Region", "RegionGraph"],
+            "probta.certificate.regions": ["Ghost", "Move", "Prover", "Region", "Regions"],
+            "probta.certificate.summaries": ["Summaries"],
             "probta.jit": [
                 "F64", "I32", "I64", "U8", "Integers", "Kernel", "KernelError", "compile_source", "kernel", "prefetch",
             ],

@@ -11,9 +11,7 @@ from probta.errors import InvalidEvidence
 if TYPE_CHECKING:
     from probta.certificate.chain import Chain
     from probta.certificate.draws import Draws
-    from probta.certificate.equations import Equations
     from probta.certificate.modules import Cell, Modules
-    from probta.certificate.summaries import Summaries
     from probta.certificate.traces import Traces
 else:
     # Loaded on first use, like the other kinds, since a run needs one or two.
@@ -22,11 +20,9 @@ else:
         {
             "probta.certificate.chain": ["Chain"],
             "probta.certificate.draws": ["Draws"],
-            "probta.certificate.equations": ["Equations"],
             "probta.certificate.modules": ["Cell", "Modules"],
-            "probta.certificate.summaries": ["Summaries"],
             "probta.certificate.traces": ["Traces"],
         },
     )
 
-__all__ = ["Cell", "Chain", "Draws", "Equations", "InvalidEvidence", "Modules", "Summaries", "Traces"]
+__all__ = ["Cell", "Chain", "Draws", "InvalidEvidence", "Modules", "Traces"]

@@ -9,8 +9,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from probta.certificate.proved import Proved, Solver, Witness, check_initial_state
-from probta.certificate.submission import Translation, named_state, submit
+from probta.certificate.proved import Solver, Witness, check_initial_state
+from probta.certificate.submission import Translation, named_state
 from probta.interfaces import Evidence
 from probta.logic import State, Var
 from probta.model import Edge, Feature, Problem
@@ -38,10 +38,6 @@ class Equations(Evidence):
     """A value that stands for all from there on."""
     choices: Mapping[int, _Paths] = field(default_factory=dict, repr=False)
     """For traces: the paths that the scheduler allows from each node that has a choice."""
-
-    def check(self, problem: Problem, smt: Solver) -> Proved:
-        """Raises `InvalidEvidence` with the obligation that fails."""
-        return submit(translated(self, problem, smt), problem)
 
 
 def translated(evidence: Equations, problem: Problem, smt: Solver) -> Translation:

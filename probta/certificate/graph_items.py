@@ -80,15 +80,14 @@ class GraphBuilder:
             moves.append((self._name(command), self._conditions[case], named))
 
     def rank(self) -> None:
-        """Give a graph with constant bounds its variants: each move has an outcome that leaves or has a smaller one.
+        """Give a graph of single states its variants: each move has an outcome that leaves or has a smaller one.
 
         The kernel also accepts a move that loses some probability, or has a cost. Pass `progresses` for those.
         """
-        is_upper, ceiling = self.side == "upper", self.problem.ceiling
         waiting = {
             number: set(range(len(node["moves"])))
             for number, node in enumerate(self.nodes)
-            if "moves" in node and (node["bound"] < ceiling if is_upper else node["bound"] > 0)
+            if "moves" in node and self._has_claim(node["bound"])
         }
         entering = defaultdict(list)
         for number, unranked in waiting.items():
@@ -105,6 +104,10 @@ class GraphBuilder:
                 if index in waiting[number]:
                     waiting[number].remove(index)
                     ranked += [] if waiting[number] else [number]
+
+    def _has_claim(self, bound: Any) -> bool:
+        """A function is never taken for the trivial bound."""
+        return isinstance(bound, dict) or (bound < self.problem.ceiling if self.side == "upper" else bound > 0)
 
     def item(self, bound: Extended, start: Start, **fields: Any) -> dict[str, Any]:
         """The `fields` are plain data, such as `input` and `limit`."""

@@ -8,8 +8,8 @@ from typing import Any
 from probta.certificate.codec import Codec, Malformed, expect
 from probta.certificate.proved import Proved, Solver
 from probta.certificate.submission import Translation, submit
-from probta.errors import InvalidEvidence
-from probta.interfaces import Evidence
+from probta.errors import InvalidEvidence, Undecided
+from probta.interfaces import Context, Evidence
 from probta.model import Problem
 from probta.model.question import described
 
@@ -29,10 +29,9 @@ KINDS = {
     "cliques": "Cliques",
     "layers": "Layers",
     "function": "Function",
-    "closed_form": "ClosedForm",
     "equations": "Equations",
     "summaries": "Summaries",
-    "region_graph": "RegionGraph",
+    "regions": "Regions",
     "vacuous": "Vacuous",
 }
 """The name in a certificate, which is also the module's, and the dataclass."""
@@ -41,6 +40,9 @@ STORED_KINDS = (
     "vacuous",
 )  # fmt: skip
 """Those that certificates of versions 1 and 2 hold. The codec cannot read the later ones."""
+
+_latest: list[tuple[Evidence, Problem, Proved]] = []
+"""A bounder may try its evidence before it yields it."""
 
 
 def _module(kind: str) -> Any:
@@ -63,9 +65,20 @@ def translated(evidence: Evidence, problem: Problem, smt: Solver) -> Translation
     return translation
 
 
-def check_evidence(evidence: Evidence, problem: Problem, smt: Solver) -> Proved:
+def check_evidence(evidence: Evidence, problem: Problem, smt: Solver, patience: float | None = None) -> Proved:
     """Raises `InvalidEvidence` with the failed obligation, or `Undecided` if the solver gives up."""
-    return submit(translated(evidence, problem, smt), problem)
+    if not (_latest and _latest[0][0] is evidence and _latest[0][1] is problem):
+        _latest[:] = [(evidence, problem, submit(translated(evidence, problem, smt), problem, patience))]
+    return _latest[0][2]
+
+
+def objection(evidence: Evidence, context: Context, patience: float, problem: Problem | None = None) -> str | None:
+    """Why the kernel does not accept the evidence, or None if it does. Unlike yielding it, this ends no search."""
+    try:
+        check_evidence(evidence, problem or context.problem, lambda: context.smt, patience)
+    except (InvalidEvidence, Undecided) as error:
+        return str(error)
+    return None
 
 
 def read_evidence(data: Any, problem: Problem) -> Evidence:

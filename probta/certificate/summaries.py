@@ -9,8 +9,8 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from probta.certificate.proved import Proved, Solver
-from probta.certificate.submission import Translation, named_state, submit
+from probta.certificate.proved import Solver
+from probta.certificate.submission import Translation, named_state
 from probta.interfaces import Evidence
 from probta.logic import Expectation, Extended, Formula, State
 from probta.logic.data import Writer
@@ -35,10 +35,6 @@ class Summaries(Evidence):
     """For a lower bound."""
     inside: Collection[int] = ()
     """The cut points within procedures."""
-
-    def check(self, problem: Problem, smt: Solver) -> Proved:
-        """Raises `InvalidEvidence` with the obligation that fails."""
-        return submit(translated(self, problem, smt), problem, smt().patience)
 
 
 def translated(evidence: Summaries, problem: Problem, smt: Solver) -> Translation:

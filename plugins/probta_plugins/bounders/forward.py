@@ -7,6 +7,7 @@ from probta.analysis import components
 from probta.interfaces import Context
 from probta.logic import Var, evaluate
 from probta.model import Assign, Assume, Choice, Problem
+from probta_plugins.bounders.models import model_of
 
 _CHOICES = "the program makes choices"
 _MOST_EDGES = 50_000
@@ -46,7 +47,6 @@ def first_input(context: Context, is_wide: bool = False) -> dict[Var, int]:
     problem = context.problem
     if obstacle := _obstacle(problem, is_wide):
         raise Undecided(obstacle)
-    from probta_plugins.bounders.counter.draws import model_of
 
     state = model_of(context, problem.pre)
     if state is None:

@@ -44,13 +44,11 @@ from probta.model.sides import is_chosen, sides, trivial_bound
 
 _GIVEN_UP = -1
 _DISTANCE = Var("distance@", "nat")
-_latest: list[tuple[Function, Problem, Translation]] = []
-"""A bounder tries a function before it yields it. The kernel's solver remembers its answers too."""
 
 
 def check(evidence: Function, problem: Problem, smt: Solver) -> Proved:
     """What the function proves. Raises `InvalidEvidence` with the obligation that fails."""
-    return submit(translated(evidence, problem, smt), problem, smt().patience)
+    return kinds.check_evidence(evidence, problem, smt, smt().patience)
 
 
 def translated(evidence: Function, problem: Problem, smt: Solver) -> Translation:
@@ -58,9 +56,7 @@ def translated(evidence: Function, problem: Problem, smt: Solver) -> Translation
     require(0 < evidence.bits <= MOST_BITS, f"function: the precision is not between 1 and {MOST_BITS} bits")
     if evidence.rest is not None:
         return _in_two_parts(evidence, evidence.rest, problem, smt)
-    if not (_latest and _latest[0][0] is evidence and _latest[0][1] is problem):
-        _latest[:] = [(evidence, problem, _Translator(evidence, problem, smt()).translation())]
-    return _latest[0][2]
+    return _Translator(evidence, problem, smt()).translation()
 
 
 def _in_two_parts(function: Function, rest: Evidence, problem: Problem, smt: Solver) -> Translation:

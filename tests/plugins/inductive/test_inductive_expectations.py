@@ -12,6 +12,7 @@ import probta
 from probta.certificate.function import check
 from probta.interfaces.registry import Registry
 from probta.logic import INFINITY
+from probta.model.sides import is_chosen
 from probta.runner.session import solve_here
 from probta_plugins.bounders.inductive.aims import Constant
 from probta_plugins.bounders.inductive.program import Program
@@ -233,7 +234,7 @@ def test_bounds_agree_with_enumeration(seed):
     for side, argument in (("upper", "ranking"), ("lower", "ranking"), ("lower", "variant")):
         is_one_enough = (side == "upper") == (problem.question.inputs == "min")
         aim = Constant(program, side, state if is_one_enough else None)
-        strategy = program.schedulers()[-1] if program.may_pick(side) else frozenset()
+        strategy = program.schedulers()[-1] if is_chosen(problem, side) else frozenset()
         search = Search(program, smt, partial(abstract, program, smt=smt), aim, strategy, argument)
         for function in filter(None, search.coarse()):
             proved = check(function, problem, lambda: smt)

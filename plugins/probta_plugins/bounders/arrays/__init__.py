@@ -3,7 +3,7 @@
 - `program`: what the searches need to know of the text, and `inputs`: random short inputs.
 - `short`: the bounder that refutes, from the `states` of one short input at a time. `hints` uses those too.
 - `proofs`: the bounder that proves. It tries one `abstraction` after another, with the `plans` and `candidates` for it.
-- `values`: numbers for the nodes of a graph, and `functions`: functions of the counters for them.
+- `functions`: functions of the counters for the nodes of an abstraction, where numbers will not do.
 """
 
 from probta.interfaces import Share

@@ -12,11 +12,12 @@ from typing import Any, NamedTuple
 
 from probta import Undecided
 from probta.analysis import FAULT, VIOLATION, Command, Outcome
-from probta.logic import FALSE, TRUE, Formula, Term, Var, all_of, between, conjuncts, evaluate, substitute
+from probta.logic import FALSE, TRUE, Formula, Term, Var, all_of, between, evaluate, substitute
 from probta.provisional import Move, Prover
 from probta_plugins.bounders.arrays.candidates import Candidates
 from probta_plugins.bounders.arrays.inputs import PATIENCE, Inputs
 from probta_plugins.bounders.arrays.plans import Plan
+from probta_plugins.bounders.houdini import irredundant
 from probta_plugins.bounders.inductive.symbolic.samples import Sample, whole_part
 
 _MOST_NODES, _MOST_SAMPLES = 150, 150
@@ -77,13 +78,11 @@ class Abstraction:
             yield
 
     def _tidy(self, node: Node) -> None:
-        """Drop the facts about control variables that others imply. Each burdens the kernel's nonlinear arithmetic."""
-        node.facts = sorted(conjuncts(all_of(node.facts)), key=lambda fact: -fact.size)
-        for fact in [fact for fact in node.facts if self.program.is_control(fact) and fact.size > 2]:
-            others = [other for other in node.facts if other is not fact]
-            node.facts = (
-                others if self._consequences(all_of([self.lasting, node.cube, *others]), [fact]) else node.facts
-            )
+        def implies(others: Formula, fact: Formula) -> bool:
+            is_tried = self.program.is_control(fact) and fact.size > 2
+            return is_tried and bool(self._consequences(all_of([self.lasting, node.cube, others]), [fact]))
+
+        node.facts = irredundant(node.facts, implies)
 
     def _with_ghosts(self, state: Sample) -> Sample:
         for name, variable, low, high, score in self.plan.ghosts:

@@ -6,9 +6,10 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from probta.interfaces import Context
-from probta.logic import TRUE, Var, evaluate
+from probta.logic import TRUE, evaluate
 from probta_plugins.bounders.arrays.inputs import Inputs
 from probta_plugins.bounders.arrays.states import States
+from probta_plugins.bounders.hints import failure
 from probta_plugins.bounders.inductive.symbolic.samples import Sample
 
 _STARTS, _STATES = 40, 60
@@ -22,7 +23,7 @@ def check_hints(context: Context, inputs: Inputs, starts: list[Sample]) -> Itera
         shown = [var for var in problem.variables if var.is_real or var in inputs.program.known(cut)]
         if broken := [state for state in states if not evaluate(hint.invariant, state)]:
             context.warn(
-                _warning(context, hint.line, "invariant", broken[0], shown, "a run gets there, and it is false")
+                failure(problem, hint.line, "invariant", broken[0], shown, "a run gets there, and it is false")
             )
         for state in states[:: len(states) // _STARTS + 1] if hint.bound else ():
             graph = States(inputs.program, cut, state)
@@ -30,14 +31,5 @@ def check_hints(context: Context, inputs: Inputs, starts: list[Sample]) -> Itera
             with suppress(ArithmeticError):
                 if hint.bound and (value := graph.solved(context, "lower")[0][0]) > hint.bound.evaluate(state):
                     why = f"the rest of the run is worth at least {float(value):.6g}, which is more than the bound"
-                    context.warn(_warning(context, hint.line, "bound", state, shown, why))
+                    context.warn(failure(problem, hint.line, "bound", state, shown, why))
                     break
-
-
-def _warning(context: Context, line: int, obligation: str, state: Sample, shown: list[Var], why: str) -> str:
-    def text(var: Var) -> str:
-        values = state[var] if var.has_arrays else [state[var]]
-        listed = ", ".join(str(bool(x)).lower() if var.element_sort == "bool" else str(x) for x in values)
-        return f"{var.name.partition(chr(39))[0]} = {f'[{listed}]' if var.has_arrays else listed}"
-
-    return f"{context.problem.name}:{line}: the hint fails `{obligation}` at {', '.join(map(text, shown))}: {why}"

@@ -7,8 +7,6 @@ from typing import Any
 
 from probta.analysis import reachable
 from probta.logic import (
-    TRUE,
-    Atom,
     Formula,
     Ite,
     Var,
@@ -19,8 +17,9 @@ from probta.logic import (
     subnodes,
 )
 from probta.model import Assign, Assume, Problem
-from probta.provisional import Every, Select, Store, claimed_bound, nodes_of, rebuilt
+from probta.provisional import Every, Select, Store, claimed_bound, nodes_of
 from probta_plugins.bounders.inductive.symbolic.equations import Equations
+from probta_plugins.bounders.inductive.symbolic.samples import restricted
 
 
 class Program:
@@ -68,9 +67,7 @@ class Program:
 
     def control_part(self, formula: Formula) -> Formula:
         """What it implies about the control variables, so far as its form shows."""
-        if isinstance(formula, Atom):
-            return formula if self.is_control(formula) else TRUE
-        return rebuilt(formula, self.control_part)
+        return restricted(formula, self.is_control)
 
     def known(self, cut: int) -> list[Var]:
         """The variables that a fact at the cut point may mention."""

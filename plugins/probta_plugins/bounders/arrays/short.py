@@ -14,7 +14,7 @@ from probta import Undecided
 from probta.interfaces import Bounder, Context
 from probta.logic import INFINITY, Extended
 from probta.model import Feature
-from probta.provisional import RegionGraph, sides
+from probta.provisional import Regions, sides
 from probta_plugins.bounders.arrays.inputs import Inputs
 from probta_plugins.bounders.arrays.program import Program
 from probta_plugins.bounders.arrays.states import States
@@ -38,7 +38,7 @@ class ShortArrays(Bounder):
 
     handles = (Feature.ALL & ~Feature.MUST_END) | Feature.REALS | Feature.ARRAYS
 
-    def bounds(self, context: Context) -> Iterator[RegionGraph | None]:
+    def bounds(self, context: Context) -> Iterator[Regions | None]:
         if context.problem.question.strategies != context.problem.question.inputs:
             raise Undecided("it needs one direction for schedulers and inputs")
         return _Search(context).run()
@@ -56,7 +56,7 @@ class _Search:
         self.inputs = Inputs(self.program, context.smt)
         self.side = sides(context.problem).one_input
 
-    def run(self) -> Iterator[RegionGraph | None]:
+    def run(self) -> Iterator[Regions | None]:
         seeds, best = self.inputs.seeds(), list[Sample]()
         for sizes, count, most in _ROUNDS:
             best += islice(seeds, max(sizes - len(best), 0))
@@ -67,7 +67,7 @@ class _Search:
                 )
         raise Undecided("no short input that it tried settles the question")
 
-    def _climbed(self, start: Sample, count: int, most: int) -> Generator[RegionGraph | None, None, Sample]:
+    def _climbed(self, start: Sample, count: int, most: int) -> Generator[Regions | None, None, Sample]:
         best, seen = _Trial(-INFINITY, start), set[tuple[Any, ...]]()
         for number in range(count):
             state = self.inputs.varied(best.state, 1 if number % 2 == 0 else None) if number else start
@@ -77,7 +77,7 @@ class _Search:
                 best = _Trial(score, state) if score >= best.score else best
         return best.state
 
-    def _tried(self, state: Sample, most: int) -> Generator[RegionGraph | None, None, Extended]:
+    def _tried(self, state: Sample, most: int) -> Generator[Regions | None, None, Extended]:
         graph, limit = States(self.program, self.program.equations.initial, state), self.context.problem.question.limit
         yield from graph.explore(most)
         values, picks = graph.solved(self.context, self.side)

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterator
 from fractions import Fraction
 
-from probta.analysis import meet
 from probta.certificate import Draws
 from probta.interfaces import Context
-from probta.logic import FALSE, Atom, Const, Formula, Var, conjuncts, value_range
+from probta.logic import Const
 from probta.model import Assign, Coin, Problem
+from probta_plugins.bounders.models import model_of
 
 _HUGE_STEP = 128
 """A range whose first coin adds less than this is quick to list."""
@@ -41,17 +41,3 @@ def _has_huge_draw(problem: Problem) -> bool:
     steps = {label.value - label.variable for label in labels if isinstance(label, Assign)}
     sizes = {abs(step.value) for step in steps if isinstance(step, Const)}
     return any(size >= _HUGE_STEP and size // 2 in sizes for size in sizes)
-
-
-def model_of(context: Context, formula: Formula) -> dict[Var, int] | None:
-    """Ranges of single variables need no solver."""
-    if formula is FALSE:
-        return None
-    if not all(isinstance(part, Atom) and isinstance(part.form, Var) for part in conjuncts(formula)):
-        return context.smt.model(formula)
-    model = {}
-    for part in conjuncts(formula):
-        if isinstance(part, Atom) and isinstance(part.form, Var):
-            ends = meet(part.intervals[0], value_range(part.form))
-            model[part.form] = next(end for end in ends if end is not None)
-    return model

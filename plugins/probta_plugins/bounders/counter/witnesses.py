@@ -10,11 +10,11 @@ from probta.analysis import box_of
 from probta.certificate.counter import Move, Node
 from probta.interfaces import Context
 from probta.logic import TRUE, Formula, Var, equal, substitute, value_range
-from probta_plugins.bounders.counter.draws import model_of
 from probta_plugins.bounders.counter.layout import FIRST
 from probta_plugins.bounders.counter.phases import Phases
 from probta_plugins.bounders.counter.planning import Plan
 from probta_plugins.bounders.counter.shape import Shape
+from probta_plugins.bounders.models import model_of
 
 _MOST_HINTS = 12
 """Each may cost a call of the solver, and the early ones matter most."""

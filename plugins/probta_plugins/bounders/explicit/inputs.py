@@ -20,13 +20,13 @@ from probta.logic import (
     atoms,
     between,
     conjuncts,
-    equal,
     evaluate,
     substitute,
     value_range,
 )
 from probta.model import Assume
 from probta_plugins.bounders.explicit.space import Point, Space
+from probta_plugins.bounders.models import listed
 
 _FAR = 2**256
 """An input that can be this large counts as unbounded."""
@@ -56,13 +56,11 @@ def all_starts(context: Context, space: Space, most: int) -> list[Point]:
         points = product([initial], *ranges)
         return [p for p in points if holes is TRUE or evaluate(holes, dict(zip(inputs, p[1:], strict=True)))]
     if not all(map(_is_plain, related)):
-        starts: list[Point] = []
-        while len(starts) < min(most, _MOST_SOLVED_FOR):
-            with context.smt.limited(_PATIENCE):
-                if (model := context.smt.model(pre)) is None:
-                    return sorted(starts)
-            starts.append((initial, *(model.get(var, 0) for var in inputs)))
-            pre &= ~all_of(map(equal, inputs, starts[-1][1:]))
+        most = min(most, _MOST_SOLVED_FOR)
+        with context.smt.limited(_PATIENCE):
+            models = list(islice(listed(context.smt, pre, inputs), most + 1))
+        if len(models) <= most:
+            return sorted((initial, *(model.get(var, 0) for var in inputs)) for model in models)
     raise Undecided("there are too many initial states to list")
 
 

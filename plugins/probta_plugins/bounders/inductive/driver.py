@@ -7,12 +7,11 @@ from functools import cache, partial
 from typing import TypeVar
 
 from probta import Undecided
-from probta.certificate import InvalidEvidence
-from probta.certificate.function import Function, check
+from probta.certificate.function import Function
 from probta.interfaces import Context
 from probta.logic import Formula
 from probta.model import Problem
-from probta.provisional import is_chosen
+from probta.provisional import is_chosen, objection
 from probta_plugins.bounders.inductive.aims import Aim, Constant, Infinite, Unbounded
 from probta_plugins.bounders.inductive.program import Argument, Program
 from probta_plugins.bounders.inductive.regions import Scope, abstract
@@ -102,13 +101,9 @@ class Driver:
         return function if function and self._is_wanted(function) and self.is_valid(function, self.problem) else None
 
     def is_valid(self, function: Function, problem: Problem) -> bool:
-        """A trial of the check. Should the solver give up on an obligation, that must not end the other searches."""
-        try:
-            check(function, problem, lambda: self.smt)
-        except InvalidEvidence as error:
-            self.failures.append(str(error))
-            return False
-        return True
+        reason = objection(function, self.context, PATIENCE, problem)
+        self.failures += [reason] if reason else []
+        return not reason
 
     def _is_wanted(self, function: Function) -> bool:
         limit = self.problem.question.limit

@@ -37,12 +37,13 @@ from probta.logic import (
     substitute,
     weighted_sum,
 )
+from probta_plugins.bounders.houdini import may_hold
 from probta_plugins.bounders.inductive import rounding
 from probta_plugins.bounders.inductive.inequalities import Summand, System
 from probta_plugins.bounders.inductive.linear import ONE, Solution
 from probta_plugins.bounders.inductive.simplex import Simplex
 from probta_plugins.bounders.recursion.frames import Frames, Step, Values
-from probta_plugins.bounders.recursion.invariants import may_hold, premise
+from probta_plugins.bounders.recursion.invariants import premise
 from probta_plugins.bounders.recursion.templates import Part, parts_of
 
 EXCESS = "excess"

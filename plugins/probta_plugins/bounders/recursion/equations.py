@@ -10,13 +10,13 @@ from gmpy2 import mpq
 
 from probta import Undecided
 from probta.analysis import reachable
-from probta.certificate import Equations, InvalidEvidence
 from probta.interfaces import Bounder, Context, Evidence
 from probta.logic import INFINITY, Expectation, Extended, State, atoms
 from probta.model import Assume, Problem
-from probta.provisional import Side, sides, trivial_bound
+from probta.provisional import Equations, Side, objection, sides, trivial_bound
+from probta_plugins.bounders.models import all_listed
 from probta_plugins.bounders.recursion.bounds import Bounds, exact
-from probta_plugins.bounders.recursion.inputs import all_inputs, samples
+from probta_plugins.bounders.recursion.inputs import samples
 from probta_plugins.bounders.recursion.program import Program
 from probta_plugins.bounders.recursion.scheduler import scheduler
 from probta_plugins.bounders.recursion.table import EARNED, Table
@@ -24,6 +24,7 @@ from probta_plugins.bounders.recursion.table import EARNED, Table
 _FIRST_WORK, _MOST_WORK = 1_000, 1_500_000
 _FIRST_BITS, _MOST_BITS = 128, 8_192
 _HORIZON_GROWTH, _LARGEST_CAP = 1.2, 200
+_MOST_INPUTS, _PATIENCE = 2_000, 10.0
 
 
 class PolynomialEquations(Bounder):
@@ -34,12 +35,13 @@ class PolynomialEquations(Bounder):
     def bounds(self, context: Context) -> Iterator[Evidence | None]:
         problem, program, horizon = context.problem, Program(context.problem), 0.0
         variables = program.live[problem.program.initial]
-        every = all_inputs(context.smt, problem.pre, variables)
+        every = all_listed(context.smt, problem.pre, variables, _MOST_INPUTS)
         if every and (cap := _cap(problem, every)) <= _LARGEST_CAP and not (yield from _closes(program, every)):
-            with suppress(Undecided, InvalidEvidence):
+            with suppress(Undecided):
                 for evidence in _enclosures(context, Table(program, cap=cap), iter([every]), is_every=True):
-                    if evidence:  # The kernel may find it harder to see that the values beyond the cap agree.
-                        evidence.check(problem, lambda: context.smt)
+                    # The kernel may find it harder to see that the values beyond the cap agree.
+                    if evidence and objection(evidence, context, _PATIENCE):
+                        break
                     yield evidence
         while True:
             table = Table(program, horizon)

@@ -10,13 +10,13 @@ from probta import Undecided
 from probta.interfaces import SmtSolver
 from probta.logic import INFINITY, State, evaluate
 from probta.model import Feature, initial_value
+from probta_plugins.bounders.hints import in_words
 from probta_plugins.bounders.recursion.bounds import Bounds, exact
 from probta_plugins.bounders.recursion.inputs import samples
 from probta_plugins.bounders.recursion.program import Program, Site
 from probta_plugins.bounders.recursion.table import EARNED, Table
 
 _BOXES, _WORK, _BITS = 3, 10_000, 128
-_PRIME = "'"
 
 
 def failures(program: Program, smt: SmtSolver) -> Iterator[str]:
@@ -67,9 +67,4 @@ def _exceeded(program: Program, site: Site, smt: SmtSolver) -> Iterator[str]:
 
 
 def _worded(state: State) -> str:
-    """The variable `f.n'` is n in the text."""
-    values = [
-        f"{var.name.split('.')[-1].rstrip(_PRIME)} = {str(bool(value)).lower() if var.sort == 'bool' else value}"
-        for var, value in state.items()
-    ]
-    return f" with {', '.join(values)}" if values else ""
+    return f" with {in_words(state)}" if state else ""

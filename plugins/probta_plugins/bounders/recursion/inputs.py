@@ -1,4 +1,4 @@
-"""The inputs to start from: all of them if they are few, and otherwise larger and larger samples."""
+"""Larger and larger samples of the inputs, where they are too many to list."""
 
 from __future__ import annotations
 
@@ -7,30 +7,9 @@ from itertools import islice
 
 from probta.interfaces import SmtSolver
 from probta.logic import Formula, State, Var, all_of, between, equal
+from probta_plugins.bounders.models import listed
 
-_MOST_INPUTS = 2_000
 _MOST_IN_SAMPLE = 32
-
-
-def listed(smt: SmtSolver, allowed: Formula, variables: Sequence[Var]) -> Iterator[State]:
-    """One allowed state for each way to give values to the variables."""
-    while (model := smt.model(allowed)) is not None:
-        if not variables:
-            yield model
-            return
-        first, value = variables[0], model.get(variables[0], 0)
-        rest = listed(smt, allowed & equal(first, value), variables[1:]) if variables[1:] else [model]
-        yield from ({**state, first: value} for state in rest)
-        allowed &= ~equal(first, value)
-
-
-def all_inputs(smt: SmtSolver, allowed: Formula, variables: Sequence[Var]) -> list[State] | None:
-    some = smt.model(allowed) or {}
-    near = all_of(between(var, some.get(var, 0) - _MOST_INPUTS, some.get(var, 0) + _MOST_INPUTS) for var in variables)
-    if not smt.implies(allowed, near):
-        return None
-    found = list(islice(listed(smt, allowed, variables), _MOST_INPUTS + 1))
-    return found if len(found) <= _MOST_INPUTS else None
 
 
 def samples(smt: SmtSolver, allowed: Formula, variables: Sequence[Var]) -> Iterator[list[State]]:

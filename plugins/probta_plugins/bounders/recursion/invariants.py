@@ -1,26 +1,17 @@
-"""An invariant at each cut point: the guesses that are left once every step has struck out those it may break."""
+"""An invariant at each cut point, from guesses."""
 
 from __future__ import annotations
 
 from collections.abc import Generator, Iterator, Mapping
 from itertools import permutations
 
-from probta import Undecided
 from probta.interfaces import SmtSolver
 from probta.logic import FALSE, TRUE, Formula, Term, Var, all_of, atoms, conjuncts, equal, substitute
 from probta.model import initial_value
-from probta_plugins.bounders.recursion.frames import Frames, Step, Values
+from probta_plugins.bounders.houdini import Arrival, irredundant, may_hold, weaken
+from probta_plugins.bounders.recursion.frames import Frames, Step
 
 _MOST_COMPARED = 10
-_PATIENCE = 0.3
-
-
-def may_hold(formula: Formula, smt: SmtSolver) -> bool:
-    try:
-        with smt.limited(_PATIENCE):
-            return smt.satisfiable(formula)
-    except Undecided:
-        return True
 
 
 def premise(frames: Frames, known: Mapping[int, Formula], step: Step) -> Formula:
@@ -37,29 +28,23 @@ def invariants(
         cut: [FALSE, *_guesses(frames, cut, shared), *(part for each in promises[cut] for part in conjuncts(each))]
         for cut in frames.cuts
     }
-    known = dict.fromkeys(frames.cuts, FALSE)
 
-    def arrive(source: Formula, target: int, values: Values) -> None:
-        there = [substitute(guess, values) for guess in guesses[target]]
-        try:
-            with smt.limited(_PATIENCE):
-                true = set(smt.consequences(source, there))
-        except Undecided:  # Products can make the solver give up.
-            true = {image for image in there if not may_hold(source & ~image, smt)}
-        guesses[target] = [guess for guess, image in zip(guesses[target], there, strict=True) if image in true]
-        known[target] = all_of(guesses[target])
-
-    arrive(inputs, frames.problem.program.initial, frames.entering({}))
-    before = None
-    while before != (before := {cut: len(left) for cut, left in guesses.items()}):
+    def arrivals() -> Iterator[Arrival]:
+        yield inputs, frames.problem.program.initial, frames.entering({})
         for cut in frames.cuts:
+            known = {at: all_of(left) for at, left in guesses.items()}
             if site := frames.sites.get(cut):
-                arrive(known[cut], site.entry, frames.entering(site.arguments))
+                yield known[cut], site.entry, frames.entering(site.arguments)
             for step in frames.steps[cut]:
-                for outcome in (each for each in step.outcomes if each.target >= 0):
-                    arrive(premise(frames, known, step) & outcome.guard, outcome.target, outcome.updates)
-            yield
-    return {cut: _without_redundancy(left, smt) for cut, left in guesses.items()}
+                yield from (
+                    (premise(frames, known, step) & each.guard, each.target, each.updates) for each in step.outcomes
+                )
+
+    def implies(others: Formula, guess: Formula) -> bool:
+        return not may_hold(others & ~guess, smt)
+
+    yield from weaken(guesses, arrivals, smt)
+    return {cut: all_of(irredundant(left, implies)) for cut, left in guesses.items()}
 
 
 def _shared_guesses(frames: Frames, inputs: Formula) -> Iterator[Formula]:
@@ -92,12 +77,3 @@ def _guesses(frames: Frames, cut: int, shared: list[Formula]) -> Iterator[Formul
     numbers = [var for var in variables if var.sort != "bool"]
     for one, other in permutations(numbers[:_MOST_COMPARED], 2):
         yield from (one < other, one <= other, one <= other + 1)
-
-
-def _without_redundancy(guesses: list[Formula], smt: SmtSolver) -> Formula:
-    """Each one that is left makes the linear program and the kernel's lemmas larger."""
-    kept = sorted(conjuncts(all_of(guesses)), key=lambda guess: -guess.size)
-    for guess in list(kept):
-        if not may_hold(all_of(other for other in kept if other is not guess) & ~guess, smt):
-            kept.remove(guess)
-    return all_of(kept)

@@ -8,11 +8,10 @@ from fractions import Fraction
 from itertools import islice, product
 
 from probta import Undecided
-from probta.certificate import InvalidEvidence, Summaries
 from probta.interfaces import Bounder, Context, Evidence
 from probta.logic import INFINITY, TRUE, Const, Expectation, Extended, Ratio, State, all_of, equal
 from probta.model import Coin, Problem
-from probta.provisional import Side, sides
+from probta.provisional import Side, Summaries, objection, sides
 from probta_plugins.bounders.inductive.linear import Solution
 from probta_plugins.bounders.recursion.constraints import EXCESS, PATIENCE, Constraints, Functions, Share, fixed, summed
 from probta_plugins.bounders.recursion.frames import Frames
@@ -91,11 +90,9 @@ class _Search:
         evidence = Summaries(self.side, templates.known, bounds.solved(solution), bound, limit, self.state)
         if variants:
             evidence = replace(evidence, variants=variants.solved(solution), inside=frames.inside)
-        try:
-            with self.context.smt.limited(PATIENCE):
-                evidence.check(self.problem, lambda: self.context.smt)
-        except InvalidEvidence as error:  # The kernel's solver may know less about products than the search does.
-            raise Undecided(f"the kernel could not confirm a bound ({error})") from error
+        # The kernel's solver may know less about products than the search does.
+        if reason := objection(evidence, self.context, PATIENCE):
+            raise Undecided(f"the kernel could not confirm a bound ({reason})")
         self._has_function |= limit is not None
         return evidence
 

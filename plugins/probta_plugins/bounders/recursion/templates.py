@@ -28,8 +28,8 @@ from probta.logic import (
     subnodes,
     substitute,
 )
+from probta_plugins.bounders.houdini import may_hold
 from probta_plugins.bounders.recursion.frames import Frames, Values, at_exit
-from probta_plugins.bounders.recursion.invariants import may_hold
 from probta_plugins.bounders.recursion.program import Site
 from probta_plugins.bounders.recursion.promises import monomials
 

@@ -5,7 +5,8 @@
 - `samples` and `invariants`: some states, and what holds in all.
 - `predicates`, `features` and `fitting`: what a function may be made of, and its coefficients. `chernoff` is
   a guess of another shape.
-- `proofs`, `ending` and `hints`: from guesses and hints to evidence, or to a warning.
+- `proofs`, `ending`, `cases` and `hints`: from guesses and hints to evidence, or to a warning.
 - `states`: concrete states with open parameters, for `single_inputs`, and for `boxes` with its `rational` functions.
+  `values` solves a graph of such states.
 - `plan`: the order of all this.
 """

@@ -17,8 +17,8 @@ from typing import TypeAlias
 from probta import Undecided
 from probta.interfaces import Context
 from probta.logic import INFINITY, Expectation, Extended, Formula, all_of, conjuncts
-from probta.provisional import ClosedForm, Part, is_chosen, is_possible, sides, trivial_bound
-from probta_plugins.bounders.inductive.symbolic.proofs import is_valid
+from probta.provisional import Regions, is_chosen, sides, trivial_bound
+from probta_plugins.bounders.inductive.symbolic.cases import ClosedForm, Part, first_accepted, is_possible
 from probta_plugins.bounders.inductive.symbolic.samples import landmarks
 from probta_plugins.bounders.inductive.symbolic.single_inputs import SingleInputs
 from probta_plugins.bounders.inductive.symbolic.states import Point, States
@@ -36,14 +36,14 @@ class Boxes:
         self.is_chosen = is_chosen(self.problem, self.side)
         self.region = all_of(part for part in conjuncts(self.problem.pre) if all(var.is_real for var in part.variables))
 
-    def exactly(self) -> Iterator[ClosedForm | None]:
+    def exactly(self) -> Iterator[Regions | None]:
         """With the best scheduler where most steps are possible, and with that where the claim is tightest."""
         from probta_plugins.bounders.inductive.symbolic.rational import rational_functions
 
         graph, problem = self.graph, self.problem
         guards = {step.guard for moves in graph.moves for move in moves for step in move.steps}
         middle = max(graph.points, key=lambda point: sum(graph.at(guard, point) for guard in guards))
-        schedulers = [graph.solve(self.context.mdp, self.side, [middle]).scheduler]
+        schedulers = [graph.solve(self.context, self.side, [middle]).scheduler]
         best = self.single.best.solution.scheduler if self.single.best else schedulers[0]
         for scheduler in schedulers + [best] * (best != schedulers[0]):
             picks = scheduler if self.is_chosen else None
@@ -54,10 +54,10 @@ class Boxes:
                     problem.question.limit if problem.has_claim or len(at_start) > 1 else Expectation(at_start.pop())
                 )
                 parts = graph.parts(functions, picks, self.region)
-                for bound in self._bounds():
-                    if is_valid(evidence := ClosedForm(self.side, bound, graph.cuts, parts, limit), self.context):
-                        yield evidence
-                        return
+                forms = (ClosedForm(self.side, bound, graph.cuts, parts, limit) for bound in self._bounds())
+                if evidence := first_accepted(forms, self.context):
+                    yield evidence
+                    return
             yield None
 
     def _bounds(self) -> Iterator[Extended]:
@@ -71,7 +71,7 @@ class Boxes:
             yield min(Fraction(float(known) * (1 + self.sign * share)) if share else known, problem.ceiling)
         yield trivial_bound(problem, self.side)
 
-    def lifted(self, most_boxes: int) -> Iterator[ClosedForm | None]:
+    def lifted(self, most_boxes: int) -> Iterator[Regions | None]:
         """Split the worst box until the bound settles the question."""
         whole, numbers = self._hull(), count()
         if whole is None or self.problem.question.limit:
@@ -90,32 +90,28 @@ class Boxes:
             yield self.single.attempt(_centre(box))
         bound = -self.sign * boxes[0][0]
         if self.context.wants(**{self.side: bound}) and bound < INFINITY:
-            evidence = ClosedForm(self.side, bound, self.graph.cuts, [part for *_, parts in boxes for part in parts])
-            yield evidence if is_valid(evidence, self.context) else None
+            form = ClosedForm(self.side, bound, self.graph.cuts, [part for *_, parts in boxes for part in parts])
+            yield first_accepted([form], self.context)
 
     def _hull(self) -> Box | None:
         """None if a parameter has no two ends."""
         ends = []
         for var in self.problem.parameters:
-            marks = landmarks(self.problem, var)
-            lows = [
-                x for x in marks if not is_possible(self.problem, self.region & (var * x.denominator < x.numerator))
-            ]
-            highs = [
-                x for x in marks if not is_possible(self.problem, self.region & (var * x.denominator > x.numerator))
-            ]
+            marks = [(x, var * x.denominator - x.numerator) for x in landmarks(self.problem, var)]
+            lows = [x for x, excess in marks if not is_possible(self.problem, self.region & (excess < 0))]
+            highs = [x for x, excess in marks if not is_possible(self.problem, self.region & (excess > 0))]
             ends += [(max(lows), min(highs))] if lows and highs else []
         return tuple(ends) if len(ends) == len(self.problem.parameters) <= _MOST_PARAMETERS else None
 
     def _solved(self, box: Box, region: Formula, number: int) -> tuple[Extended, int, Box, Formula, list[Part]]:
         """Sorted so that the worst comes first."""
-        graph, solver, scheduler = self.graph, self.context.mdp, None
+        graph, scheduler = self.graph, None
         corners = list(dict.fromkeys(product(*box)))
         try:
             if self.is_chosen:
-                solutions = [graph.solve(solver, self.side, [corner]) for corner in corners]
+                solutions = [graph.solve(self.context, self.side, [corner]) for corner in corners]
                 scheduler = max(solutions, key=lambda each: self._worst(each.values)).scheduler
-            values = graph.solve(solver, self.side, corners, scheduler).values
+            values = graph.solve(self.context, self.side, corners, scheduler).values
         except ZeroDivisionError:  # A corner lies outside of the precondition.
             return -INFINITY, number, box, region, []
         parts = graph.parts({n: values[n] for n in graph.reached(self.starts, scheduler)}, scheduler, region)

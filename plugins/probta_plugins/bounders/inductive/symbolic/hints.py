@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 from probta.logic import evaluate, substitute
+from probta_plugins.bounders.hints import failure
 from probta_plugins.bounders.inductive.symbolic.expressions import Expression
 from probta_plugins.bounders.inductive.symbolic.floats import TOLERANCE
 from probta_plugins.bounders.inductive.symbolic.samples import Sample, size, whole_part
@@ -33,10 +34,10 @@ def bounds_hold(survey: Survey, hinted: Mapping[int, Expression]) -> bool:
     return True
 
 
-def warn_of_gap(survey: Survey, hinted: Mapping[int, Expression], failure: str) -> None:
+def warn_of_gap(survey: Survey, hinted: Mapping[int, Expression], reason: str) -> None:
     if hinted:
         place = f"{survey.problem.name}:{survey.problem.hints[min(hinted)].line}"
-        survey.context.warn(f"{place}: no state was found that breaks the hints, but they are not proved: {failure}")
+        survey.context.warn(f"{place}: no state was found that breaks the hints, but they are not proved: {reason}")
 
 
 def warn_of_invariants(survey: Survey) -> None:
@@ -61,8 +62,4 @@ def _warn(survey: Survey, head: int, obligation: str, why: str, state: Sample, c
     problem, hint = survey.problem, survey.problem.hints[head]
     matter = {*survey.equations.live[cut], *hint.invariant.variables, *(hint.bound.variables if hint.bound else ())}
     shown = [var for var in problem.variables if var in state and var in matter]
-    values = ", ".join(
-        f"{var} = {str(bool(state[var])).lower() if var.sort == 'bool' else state[var]}" for var in shown
-    )
-    at = values.replace("'", "") or "the start"  # The counter of a `for` loop has a ' in its name.
-    survey.context.warn(f"{problem.name}:{hint.line}: the hint fails `{obligation}` at {at}: {why}")
+    survey.context.warn(failure(problem, hint.line, obligation, state, shown, why))

@@ -16,9 +16,10 @@ from probta.logic import (
     equal,
     evaluate,
     is_linear,
-    substitute,
     weighted_sum,
 )
+from probta_plugins.bounders.houdini import Arrival, irredundant, weaken
+from probta_plugins.bounders.inductive.symbolic.cases import PATIENCE
 from probta_plugins.bounders.inductive.symbolic.equations import Equations
 from probta_plugins.bounders.inductive.symbolic.samples import Sample, whole_part
 
@@ -30,18 +31,19 @@ def invariants(equations: Equations, reached: Mapping[int, Sequence[Sample]], sm
     problem, initial = equations.problem, equations.initial
     lasting = all_of(part for part in conjuncts(problem.pre) if part.variables.isdisjoint(equations.changed))
     kept = {cut: list(dict.fromkeys(_candidates(equations, cut, reached[cut]))) for cut in equations.cuts}
-    kept[initial] = smt.consequences(whole_part(problem.pre), kept[initial])
-    pending = dict.fromkeys(sorted(equations.cuts, reverse=True))
-    while pending:
-        cut, _ = pending.popitem()
-        for guard, outcome in equations.outcomes(cut):
-            if candidates := kept.get(target := outcome.target):
-                after = [substitute(candidate, outcome.updates) for candidate in candidates]
-                holding = set(smt.consequences(whole_part(all_of([lasting, guard, *kept[cut]])), after))
-                if not holding.issuperset(after):
-                    kept[target] = [before for before, goal in zip(candidates, after, strict=True) if goal in holding]
-                    pending[target] = None
-    found = {cut: lasting & _irredundant(kept[cut], whole_part(lasting), smt) for cut in kept}
+
+    def arrivals() -> Iterator[Arrival]:
+        yield whole_part(problem.pre), initial, {}
+        for cut in sorted(equations.cuts):
+            for guard, outcome in equations.outcomes(cut):
+                yield whole_part(all_of([lasting, guard, *kept[cut]])), outcome.target, outcome.updates
+
+    def implies(others: Formula, fact: Formula) -> bool:
+        return fact.size > 2 and smt.implies(whole_part(lasting) & others, fact)
+
+    for _ in weaken(kept, arrivals, smt, PATIENCE):
+        pass
+    found = {cut: all_of([lasting, *irredundant(kept[cut], implies)]) for cut in kept}
     return found if initial in equations.loops else found | {initial: problem.pre}
 
 
@@ -76,12 +78,3 @@ def equalities(variables: Sequence[Var], samples: Sequence[Sample]) -> list[Form
     kernel, count = fmpz_mat([[1, *(state[var] for var in variables)] for state in samples]).nullspace()
     columns = [list(map(int, column)) for column in kernel.transpose().tolist()[:count]]
     return [equal(weighted_sum(zip(variables, weights, strict=True), offset), 0) for offset, *weights in columns]
-
-
-def _irredundant(facts: list[Formula], context: Formula, smt: SmtSolver) -> Formula:
-    """Each conjunct costs the kernel's nonlinear arithmetic."""
-    kept = sorted(conjuncts(all_of(facts)), key=lambda fact: -len(fact.variables))
-    for fact in list(kept):
-        if fact.size > 2 and smt.implies(all_of([context, *(other for other in kept if other is not fact)]), fact):
-            kept.remove(fact)
-    return all_of(kept)

@@ -7,17 +7,19 @@ from itertools import islice
 
 from probta import Undecided
 from probta.interfaces import Context
-from probta.logic import FALSE, all_of, equal
+from probta.logic import FALSE
 from probta.model import Feature
-from probta.provisional import ClosedForm
+from probta.provisional import Regions
 from probta_plugins.bounders.inductive.symbolic.boxes import Boxes
-from probta_plugins.bounders.inductive.symbolic.proofs import PATIENCE, proofs
+from probta_plugins.bounders.inductive.symbolic.cases import PATIENCE
+from probta_plugins.bounders.inductive.symbolic.proofs import proofs
 from probta_plugins.bounders.inductive.symbolic.samples import Sample, Sampler, whole_part
 from probta_plugins.bounders.inductive.symbolic.single_inputs import SingleInputs, some_points
 from probta_plugins.bounders.inductive.symbolic.states import States
 from probta_plugins.bounders.inductive.symbolic.survey import Survey
+from probta_plugins.bounders.models import listed
 
-Attempts = Iterator[ClosedForm | None]
+Attempts = Iterator[Regions | None]
 _INPUTS, _MOST_STARTS = 300, 64
 _SEARCHES = (25, 300), (70, 2_000), (150, 20_000), (300, 200_000)
 """So many inputs, and so many states."""
@@ -32,7 +34,7 @@ def closed_forms(context: Context) -> Attempts:
     while True:
         with context.smt.limited(PATIENCE):
             evidence = next(attempts, FALSE)
-        if not isinstance(evidence, ClosedForm | None):
+        if not isinstance(evidence, Regions | None):
             return
         yield evidence
 
@@ -101,11 +103,6 @@ def _refuted(context: Context, graph: States, inputs: list[Sample], most: int, c
 
 def _all_inputs(context: Context, graph: States, first: Sample) -> list[Sample]:
     """One for each start of a run, or none if there are too many."""
-    live, left = graph.live[context.problem.program.initial], whole_part(context.problem.pre)
-    found: list[Sample] = []
-    while (model := context.smt.model(left)) is not None:
-        if len(found) == _MOST_STARTS:
-            return []
-        found.append(first | dict(model))
-        left &= ~all_of(equal(var, found[-1][var]) for var in live)
-    return found
+    live, pre = graph.live[context.problem.program.initial], whole_part(context.problem.pre)
+    models = list(islice(listed(context.smt, pre, live), _MOST_STARTS + 1))
+    return [first | dict(model) for model in models] if len(models) <= _MOST_STARTS else []

@@ -4,15 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterator
 from contextlib import suppress
-from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 
 from probta import Undecided
-from probta.certificate import InvalidEvidence
-from probta.interfaces import Context
 from probta.logic import FALSE, TRUE, Atom, Expectation, Formula, Node, Ratio, all_of, any_of, conjuncts, ite
-from probta.provisional import ClosedForm, Part, check_closed_form, is_possible, rebuilt, sides, trivial_bound
+from probta.provisional import Regions, rebuilt, sides, trivial_bound
+from probta_plugins.bounders.inductive.symbolic.cases import ClosedForm, Part, accepted, first_accepted, is_possible
 from probta_plugins.bounders.inductive.symbolic.chernoff import chernoff
 from probta_plugins.bounders.inductive.symbolic.ending import levels, rankings
 from probta_plugins.bounders.inductive.symbolic.expressions import Expression, of
@@ -21,13 +19,12 @@ from probta_plugins.bounders.inductive.symbolic.fitting import Guess, fitted
 from probta_plugins.bounders.inductive.symbolic.hints import bounds_hold, warn_of_gap, warn_of_invariants
 from probta_plugins.bounders.inductive.symbolic.survey import Survey
 
-PATIENCE = 3.0
 _MOST_PARTS = 60
 _SMALL_INPUT = 2_000
 _MOST_REFITS = 6
 
 
-def proofs(survey: Survey) -> Iterator[ClosedForm | None]:
+def proofs(survey: Survey) -> Iterator[Regions | None]:
     """Ends with the first that is valid."""
     warn_of_invariants(survey)
     staying, hints = survey.equations.staying, survey.problem.hints
@@ -37,12 +34,12 @@ def proofs(survey: Survey) -> Iterator[ClosedForm | None]:
         try:
             yield _proved(survey, hinted, hinted)
             return
-        except (InvalidEvidence, Undecided) as error:
+        except Undecided as error:
             warn_of_gap(survey, hinted, str(error))
     for guess, whole in _guesses(survey) if staying else ():
         yield None
         survey.context.next_round()
-        with suppress(InvalidEvidence, Undecided):
+        with suppress(Undecided):
             if guess:
                 yield _proved(survey, guess, whole)
                 return
@@ -69,16 +66,13 @@ def _refitted(survey: Survey, template: Template) -> Iterator[Guess]:
             return
 
 
-def _proved(survey: Survey, guess: Guess, whole: Collection[int]) -> ClosedForm:
-    """Raises `InvalidEvidence` or `Undecided` unless the kernel accepts it."""
-    *others, last = _variants(survey, _evidence(survey, guess, whole))
-    if evidence := next((each for each in others if is_valid(each, survey.context)), None):
-        return evidence
-    check_closed_form(last, survey.problem, PATIENCE)
-    return last
+def _proved(survey: Survey, guess: Guess, whole: Collection[int]) -> Regions:
+    """Raises `Undecided` unless the kernel accepts it."""
+    *others, last = _variants(survey, _closed_form(survey, guess, whole))
+    return first_accepted(others, survey.context) or accepted(last, survey.context)
 
 
-def _evidence(survey: Survey, guess: Guess, whole: Collection[int]) -> ClosedForm:
+def _closed_form(survey: Survey, guess: Guess, whole: Collection[int]) -> ClosedForm:
     problem, equations = survey.problem, survey.equations
     at, parts = equations.functions(guess, whole), list[Part]()
     arguments = [] if survey.is_upper else levels(equations)
@@ -95,26 +89,17 @@ def _evidence(survey: Survey, guess: Guess, whole: Collection[int]) -> ClosedFor
     return ClosedForm(side, bound, equations.cuts, parts, limit)
 
 
-def _variants(survey: Survey, evidence: ClosedForm) -> Iterator[ClosedForm]:
+def _variants(survey: Survey, form: ClosedForm) -> Iterator[ClosedForm]:
     """Without a claim, the extreme of the function is worth a try. An unbounded lower bound needs a ranking."""
     problem = survey.problem
-    if evidence.limit and not problem.has_claim:
+    if form.limit and not problem.has_claim:
         small = (state for state in survey.inputs.states if all(abs(x) < _SMALL_INPUT for x in state.values()))
         with suppress(ArithmeticError, ValueError):
-            extreme = (max if survey.is_upper else min)(map(evidence.limit.evaluate, small))
-            yield replace(evidence, bound=max(min(extreme, problem.ceiling), Fraction(0)))
+            extreme = (max if survey.is_upper else min)(map(form.limit.evaluate, small))
+            yield form._replace(bound=max(min(extreme, problem.ceiling), Fraction(0)))
     if not survey.is_upper and problem.ceiling > 1:
-        yield from (replace(evidence, ranking=ranking) for ranking in rankings(survey.equations))
-    yield evidence
-
-
-def is_valid(evidence: ClosedForm, context: Context) -> bool:
-    """A trial of the check. Should the solver give up on an obligation, that must not end the search."""
-    try:
-        check_closed_form(evidence, context.problem, PATIENCE)
-    except (InvalidEvidence, Undecided):
-        return False
-    return True
+        yield from (form._replace(ranking=ranking) for ranking in rankings(survey.equations))
+    yield form
 
 
 def _parts(survey: Survey, function: Expression, region: Formula) -> Iterator[tuple[Formula, Ratio]]:

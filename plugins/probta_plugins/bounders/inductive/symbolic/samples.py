@@ -29,9 +29,14 @@ _LONGEST_RUN = 60
 
 def whole_part(formula: Formula) -> Formula:
     """What it implies about the whole variables, so far as its form shows. SMT backends know no others."""
+    return restricted(formula, lambda atom: not any(node.is_real for node in subnodes(atom)))
+
+
+def restricted(formula: Formula, is_kept: Callable[[Atom], bool]) -> Formula:
+    """A weaker formula, in which the other atoms are true."""
     if isinstance(formula, Atom):
-        return TRUE if any(node.is_real for node in subnodes(formula)) else formula
-    return rebuilt(formula, whole_part)
+        return formula if is_kept(formula) else TRUE
+    return rebuilt(formula, lambda part: restricted(part, is_kept))
 
 
 def size(state: Sample) -> int:

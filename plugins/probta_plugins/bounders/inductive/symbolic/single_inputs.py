@@ -13,7 +13,8 @@ from typing import NamedTuple
 
 from probta.interfaces import Context
 from probta.logic import INFINITY, Extended, evaluate
-from probta.provisional import ClosedForm, is_chosen, sides
+from probta.provisional import Regions, is_chosen, sides
+from probta_plugins.bounders.inductive.symbolic.cases import ClosedForm
 from probta_plugins.bounders.inductive.symbolic.samples import Sample, Sampler, size
 from probta_plugins.bounders.inductive.symbolic.states import Point, Solution, States
 
@@ -46,13 +47,13 @@ class SingleInputs:
         self.best: Trial | None = None
         self._seen: set[Point] = set()
 
-    def attempt(self, point: Point) -> ClosedForm | None:
+    def attempt(self, point: Point) -> Regions | None:
         """Evidence, if some input with these parameters gives a bound that is wanted."""
         values = Sample(zip(self.problem.parameters, point, strict=True))
         states = [state | values for state in self.inputs if evaluate(self.problem.pre, state | values)]
         if not states:
             return None
-        solution = self.graph.solve(self.context.mdp, self.side, [point])
+        solution = self.graph.solve(self.context, self.side, [point])
         trials = [Trial(self._score(state, solution), state, solution) for state in states]
         refuting = [trial for trial in trials if trial.score > 0 and self.problem.question.limit]
         trial = (
@@ -64,16 +65,17 @@ class SingleInputs:
         is_wanted = bool(refuting) if self.problem.question.limit else self.context.wants(**{self.side: value})
         return self.evidence() if is_wanted else None
 
-    def evidence(self) -> ClosedForm | None:
+    def evidence(self) -> Regions | None:
         assert self.best
         graph, (_, state, (values, scheduler)) = self.graph, self.best
         picks = scheduler if is_chosen(self.problem, self.side) else None
         kept = {number: values[number] for number in graph.reached([graph.start(state)], picks)}
         if self.side == "lower" and INFINITY in kept.values():
             return None
-        return ClosedForm(
+        form = ClosedForm(
             self.side, kept[graph.start(state)], graph.cuts, graph.parts(kept, picks), initial_state=state
         )
+        return form.evidence(self.problem)
 
     def _score(self, state: Sample, solution: Solution) -> Extended:
         value, limit = min(solution.values[self.graph.start(state)], _HUGE), self.problem.question.limit
@@ -83,7 +85,7 @@ class SingleInputs:
             return -INFINITY
         return (value - claimed) / (max(claimed, -claimed, _TINY) if limit else 1) * (1 if self.side == "lower" else -1)
 
-    def climb(self) -> Iterator[ClosedForm | None]:
+    def climb(self) -> Iterator[Regions | None]:
         """A pattern search. A peak is often at a plain fraction, so those near the end are tried too."""
         steps = [(max(values) - min(values)) / 4 for values in zip(*self.graph.points, strict=True)]
         if not (self.best and steps):
@@ -101,7 +103,7 @@ class SingleInputs:
         assert self.best
         return tuple(self.best.state[var] for var in self.problem.parameters)
 
-    def _tried(self, point: Point) -> ClosedForm | None:
+    def _tried(self, point: Point) -> Regions | None:
         if point in self._seen:
             return None
         self._seen.add(point)

@@ -8,11 +8,13 @@ from functools import cache
 from typing import Any, NamedTuple, TypeAlias
 
 from probta.analysis import FAULT, VIOLATION, choose_cuts, fuse, live_at_cuts, reachable
-from probta.interfaces import GOAL, Mdp, MdpSolver
-from probta.logic import INFINITY, TRUE, Expectation, Extended, Formula, Ratio, Var, evaluate, substitute
-from probta.model import Problem
-from probta.provisional import Part, Side
+from probta.interfaces import GOAL, Context
+from probta.logic import TRUE, Expectation, Extended, Formula, Ratio, Var, evaluate, substitute
+from probta.model import Direction, Problem
+from probta.provisional import Side, trivial_bound
+from probta_plugins.bounders.inductive.symbolic.cases import Part
 from probta_plugins.bounders.inductive.symbolic.samples import Sample
+from probta_plugins.bounders.inductive.symbolic.values import Row, solved
 
 Point: TypeAlias = tuple[Fraction, ...]
 """A value for each parameter."""
@@ -20,7 +22,6 @@ Scheduler: TypeAlias = Sequence[int | None]
 """For each state, the number of a command."""
 
 _NOWHERE = -2
-_MOST_EXACT = 300
 _BATCH = 500
 
 
@@ -105,59 +106,36 @@ class States:
             yield Move(number, enabled, steps)
 
     def solve(
-        self,
-        solver: MdpSolver,
-        side: Side,
-        points: Sequence[Point],
-        scheduler: Scheduler | None = None,
-        is_exact: bool = True,
+        self, context: Context, side: Side, points: Sequence[Point], scheduler: Scheduler | None = None
     ) -> Solution:
         """With several points, each step is taken at the one that is worst for the bound."""
-        question, ceiling = self.problem.question, self.problem.ceiling
-        is_max = question.strategies == "max" if len(points) == 1 else side == "upper"
-        rows: list[list[tuple[int | None, Extended, list[tuple[Fraction, int]]]]] = [
-            [
-                (move.command, *row)
-                for move in moves
-                if scheduler is None or scheduler[number] in (None, move.command)
-                for row in map(
-                    _listed, dict.fromkeys(self._row(move, point) for point in points if self.at(move.guard, point))
-                )
-            ]
-            for number, moves in enumerate(self.moves)
-        ]
-        beyond = (
-            None,
-            Fraction(0) if side == "lower" or ceiling == 1 else INFINITY,
-            [(Fraction(side == "upper" or ceiling > 1), GOAL)],
-        )
-        rows += [[beyond]] * (len(self.states) - len(self.moves))
-        mdp = Mdp.build(
-            ([row for *_, row in choices] for choices in rows),
-            None if ceiling == 1 else [reward for choices in rows for _, reward, _ in choices],
-            payoff=Fraction(ceiling == 1),
-            direction="max" if is_max else "min",
-            must_end=question.must_end,
-        )
-        if is_exact and len(rows) <= _MOST_EXACT:
-            values, picks = solver.exact(mdp)
-        else:
-            bounds = solver.bounds(mdp)
-            values, picks = (
-                [x if x == INFINITY else Fraction(x) for x in getattr(bounds, side).tolist()],
-                bounds.strategy.tolist(),
-            )
-        return Solution(
-            values, [choices[pick][0] if choices else None for choices, pick in zip(rows, picks, strict=True)]
-        )
+        choices = [self._choices(number, points, scheduler) for number in range(len(self.moves))]
+        choices += [[(None, self._beyond(side))]] * (len(self.states) - len(self.moves))
+        direction: Direction | None = None if len(points) == 1 else "max" if side == "upper" else "min"
+        values, picks = solved(context, side, [[row for _, row in own] for own in choices], direction)
+        return Solution(values, [own[pick][0] if own else None for own, pick in zip(choices, picks, strict=True)])
 
-    def _row(self, move: Move, point: Point) -> tuple[Extended, tuple[tuple[Fraction, int], ...]]:
+    def _choices(
+        self, number: int, points: Sequence[Point], scheduler: Scheduler | None
+    ) -> list[tuple[int | None, Row]]:
+        """Each distinct row, with its command."""
+        moves = (move for move in self.moves[number] if scheduler is None or scheduler[number] in (None, move.command))
+        pairs = ((move.command, self._row(move, at)) for move in moves for at in points if self.at(move.guard, at))
+        return list(dict.fromkeys(pairs))
+
+    def _beyond(self, side: Side) -> Row:
+        """A state that has no moves yet has the trivial bound."""
+        if self.problem.ceiling == 1:
+            return Row(Fraction(0), [(Fraction(side == "upper"), GOAL)])
+        return Row(trivial_bound(self.problem, side), [(Fraction(1), GOAL)])
+
+    def _row(self, move: Move, point: Point) -> Row:
         steps = [(self.at(step.probability, point), step) for step in move.steps if self.at(step.guard, point)]
         earned = (
             p * (self.at(s.cost, point) + (self.at(s.payoff, point) if s.target == GOAL else 0)) for p, s in steps
         )
         reward = Fraction(0) if self.problem.ceiling == 1 else sum(earned, Fraction(0))
-        return reward, tuple((p, step.target) for p, step in steps if step.target != _NOWHERE)
+        return Row(reward, tuple((p, step.target) for p, step in steps if step.target != _NOWHERE))
 
     def reached(self, starts: Sequence[int], scheduler: Scheduler | None) -> list[int]:
         def successors(number: int) -> Iterator[int]:
@@ -180,7 +158,3 @@ class States:
 
 def _in(ratio: Ratio, state: Mapping[Var, int]) -> Ratio:
     return ratio.substitute(state) if ratio.variables else ratio
-
-
-def _listed(row: tuple[Extended, tuple[tuple[Fraction, int], ...]]) -> tuple[Extended, list[tuple[Fraction, int]]]:
-    return row[0], list(row[1])

@@ -9,14 +9,15 @@ from typing import NamedTuple
 from probta.analysis import VIOLATION, Outcome
 from probta.interfaces import GOAL, Context, Mdp
 from probta.logic import INFINITY, Extended, State
+from probta.model import Direction
 from probta.provisional import Side
 
-_MOST_EXACT = 400
+_MOST_EXACT = 300
 
 
 class Row(NamedTuple):
     reward: Extended
-    steps: list[tuple[Fraction, int]]
+    steps: Sequence[tuple[Fraction, int]]
 
 
 def row(context: Context, side: Side, targets: Sequence[tuple[Outcome, int | None]], state: State) -> Row:
@@ -33,14 +34,17 @@ def row(context: Context, side: Side, targets: Sequence[tuple[Outcome, int | Non
     return Row(reward, steps)
 
 
-def solved(context: Context, side: Side, rows: Sequence[Sequence[Row]]) -> tuple[Sequence[Extended], Sequence[int]]:
-    """Bounds that no step beats, and the number of each node's best row."""
+def solved(
+    context: Context, side: Side, rows: Sequence[Sequence[Row]], direction: Direction | None = None
+) -> tuple[Sequence[Extended], Sequence[int]]:
+    """Bounds that no step beats, and the number of each node's best row. The question's direction is the default."""
     problem = context.problem
     mdp = Mdp.build(
         ([steps for _, steps in choices] for choices in rows),
         None if problem.ceiling == 1 else [reward for choices in rows for reward, _ in choices],
         payoff=Fraction(problem.ceiling == 1),
-        direction=problem.question.strategies,
+        direction=direction or problem.question.strategies,
+        must_end=problem.question.must_end,
     )
     if len(rows) <= _MOST_EXACT:
         values, picks = context.mdp.exact(mdp)

@@ -1,25 +1,17 @@
-"""A function of the state whose pieces may have real terms, as an item of the kernel's rule `graph`.
-
-SMT backends know only integers, so the cases of each move are found with the kernel's solver.
-"""
+"""From a function in parts to evidence: each move is split into cases in which its outcomes enter one part each."""
 
 from __future__ import annotations
 
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from fractions import Fraction
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from functools import lru_cache, partial
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
-from probta.analysis import Command, Outcome, live_at_cuts
-from probta.certificate.graph_items import GraphBuilder
-from probta.certificate.proved import Proved, Solver, Witness, check_cuts, require
-from probta.certificate.schedulers import Decision, SchedulerRules
-from probta.certificate.submission import Translation, checker_of, kernel_errors, kernel_solver, named_state, submit
-from probta.interfaces import Evidence
-from probta.kernel.regions import Region
+from probta import Undecided
+from probta.analysis import Command, Outcome, fuse, live_at_cuts
+from probta.interfaces import Context
 from probta.logic import (
     FALSE,
     TRUE,
@@ -40,17 +32,14 @@ from probta.logic import (
     subnodes,
     substitute,
 )
-from probta.logic.data import Writer
-from probta.logic.nodes import Logarithm, Power
-from probta.logic.terms import applied
-from probta.model import Feature, Problem
-from probta.model.sides import Side
+from probta.model import Problem
+from probta.provisional import Logarithm, Move, Power, Prover, Region, Regions, Side, applied, objection
 
+PATIENCE = 3.0
+"""Seconds for a question to a solver."""
 _MOST_TESTS = 8
 """With more tests in the outcomes of one command, their cases are left to the solver."""
 _MARKS = range(-64, 65)
-_RISE = 10**9
-"""By how much a step may raise a function that has a ranking. Any constant will do."""
 
 
 class Part(NamedTuple):
@@ -67,11 +56,8 @@ class Part(NamedTuple):
     """Its term in each level of the termination argument that it belongs to. Single states need none."""
 
 
-@dataclass(frozen=True)
-class ClosedForm(Evidence):
+class ClosedForm(NamedTuple):
     """The parts at a cut point do not overlap. A single state may lack one, and then has the trivial bound."""
-
-    handles: ClassVar[Feature] = Feature.ALL | Feature.REALS
 
     side: Side
     bound: Extended
@@ -84,102 +70,51 @@ class ClosedForm(Evidence):
     ranking: Mapping[int, Term] | None = None
     """For each cut point, in place of the parts' levels. A step lowers it by 1 or costs 1, on average."""
 
-
-def check_closed_form(evidence: ClosedForm, problem: Problem, patience: float | None) -> Proved:
-    """What it proves. Raises `InvalidEvidence` with the obligation that fails."""
-    kernel_solver().patience = patience
-    return submit(_translated(evidence, problem), problem, patience)
+    def evidence(self, problem: Problem) -> Regions:
+        """Raises `Undecided` if the solver gives up."""
+        return _Cases(self, problem).regions()
 
 
-def translated(evidence: ClosedForm, problem: Problem, smt: Solver) -> Translation:
-    return _translated(evidence, problem)
-
-
-_latest: list[tuple[ClosedForm, Translation]] = []
-"""A bounder tries its evidence before it yields it."""
-
-
-def _translated(evidence: ClosedForm, problem: Problem) -> Translation:
-    if not (_latest and _latest[0][0] is evidence):
-        with kernel_errors():
-            _latest[:] = [(evidence, _Translator(evidence, problem).translation())]
-    return _latest[0][1]
-
-
-class _Translator:
-    def __init__(self, evidence: ClosedForm, problem: Problem) -> None:
-        self.evidence, self.problem, self.parts = evidence, problem, evidence.parts
-        self.blocks = check_cuts(problem, evidence.cuts, faults=True)
+class _Cases:
+    def __init__(self, form: ClosedForm, problem: Problem) -> None:
+        self.form, self.problem, self.parts = form, problem, form.parts
+        self.blocks = fuse(problem, form.cuts, faults=True)
         self.live = {cut: tuple(v for v in live if not v.is_real) for cut, live in live_at_cuts(self.blocks).items()}
-        self.builder = GraphBuilder(problem, evidence.side, evidence.cuts)
-        self.fixed = {var: evidence.initial_state[var] for var in problem.parameters} if evidence.initial_state else {}
+        self.fixed = {var: form.initial_state[var] for var in problem.parameters} if form.initial_state else {}
         self.numbers = defaultdict[tuple[int, Any], list[int]](list)
         for number, part in enumerate(self.parts):
-            require(part.cut in self.blocks, f"function: part {number} is not at a cut point")
             self.numbers[part.cut, part.state].append(number)
         self.is_possible = partial(is_possible, problem)
 
-    def translation(self) -> Translation:
-        evidence, builder, initial = self.evidence, self.builder, self.problem.program.initial
-        for part in self.parts:
-            self._add(part)
-        if all(part.state is not None for part in self.parts) and (
-            evidence.side == "lower" or self.problem.question.must_end
-        ):
-            builder.rank()
-        for node, part in zip(builder.nodes, self.parts, strict=True):
-            if isinstance(part.value, Ratio):
-                node["bound"] = builder.write.function(Expectation(part.value))
-        levels, limit = 1 + max((level for part in self.parts for level in part.levels), default=-1), evidence.limit
-        fields: dict[str, Any] = {"rate": 1} if evidence.ranking else {"levels": levels} if levels else {}
-        if (state := evidence.initial_state) is None:
-            fields |= {} if limit is None else {"limit": builder.write.function(limit)}
+    def regions(self) -> Regions:
+        (side, bound, cuts, _, limit, state, _), initial = self.form, self.problem.program.initial
+        if state is None:
             starts = [start for n, part in enumerate(self.parts) if part.cut == initial for start in self._starts(n)]
-            return Translation(
-                [builder.item(evidence.bound, builder.start(starts), **fields)],
-                function=None if limit is None else str(limit),
-            )
-        [start] = self.numbers[initial, tuple(state[var] for var in self.live[initial])]
-        fields["input"] = named_state({var: value for var, value in state.items() if not var.is_real})
-        fields |= {"parameters": {var.name: Fraction(x) for var, x in self.fixed.items()}} if self.fixed else {}
-        return Translation([builder.item(evidence.bound, start, **fields)], lambda: self._witness(state))
-
-    def _witness(self, state: Mapping[Var, Any]) -> Witness:
-        picks = [Decision(p.cut, self._where(p), p.command) for p in self.parts if p.command is not None]
-        if not picks:
-            return Witness(state, strategy="any")
-        rules = SchedulerRules(self.problem, self.blocks, picks)
-        return Witness(state, strategy=str(rules), follows=rules.follows)
-
-    def _where(self, part: Part) -> Formula:
-        return all_of([part.region, *map(equal, self.live[part.cut], part.state or ())])
+        else:
+            starts = [(TRUE, self.numbers[initial, tuple(state[var] for var in self.live[initial])][0])]
+        return Regions(side, bound, cuts, list(map(self._region, self.parts)), starts, limit, state)
 
     def _starts(self, number: int) -> Iterator[tuple[Formula, int]]:
-        part, limit = self.parts[number], self.evidence.limit
+        part, limit = self.parts[number], self.form.limit
         terms = [*_terms(part.value), *_terms(limit.finite if limit else 0)]
-        for case in self._split(self.problem.pre & self._where(part), _tests(terms)):
+        inputs = all_of([self.problem.pre, part.region, *map(equal, self.live[part.cut], part.state or ())])
+        for case in self._split(inputs, _tests(terms)):
             yield self._marked(case, terms), number
 
-    def _add(self, part: Part) -> None:
-        forms, values = ((), ()) if part.state is None else (self.live[part.cut], part.state)
-        # `rank` takes any function for a bound that is not trivial, so that is put in afterwards.
-        bound = Fraction(1, 2) if isinstance(part.value, Ratio) else part.value
-        region = self._marked(part.region, _terms(part.value))
-        node = self.builder.node(part.cut, bound, forms, values, [region])
-        if ranking := self.evidence.ranking:
-            self.builder.nodes[node] |= {"variant": self.builder.write(ranking[part.cut]), "rise": _RISE}
-        elif part.levels:
-            self.builder.nodes[node]["levels"] = [[n, self.builder.write(term), 1] for n, term in part.levels.items()]
-        known, commands = dict(zip(forms, values, strict=True)), self.blocks[part.cut]
+    def _region(self, part: Part) -> Region:
+        known: dict[Any, int] = {} if part.state is None else dict(zip(self.live[part.cut], part.state, strict=True))
+        commands, moves = self.blocks[part.cut], list[Move]()
         for command in commands if part.command is None else commands[part.command : part.command + 1]:
             if self.is_possible(enabled := part.region & self._now(command.guard, known)):
-                moves = (
+                cases = (
                     self._of_region(part, command, enabled)
                     if part.state is None
                     else self._of_state(part, command, known)
                 )
-                for case, targets in moves:
-                    self.builder.move(node, command, targets, case)
+                moves += (Move(command, case, tuple(targets)) for case, targets in cases)
+        variant = self.form.ranking[part.cut] if self.form.ranking else None
+        condition = self._marked(part.region, _terms(part.value))
+        return Region(part.cut, condition, part.value, moves, known, part.levels, variant)
 
     def _now(self, formula: Formula, known: Mapping[Var, int]) -> Formula:
         if self.fixed:
@@ -249,10 +184,21 @@ class _Translator:
 @lru_cache(maxsize=1 << 14)
 def is_possible(problem: Problem, formula: Formula) -> bool:
     """Can it hold, for all that the kernel knows about real terms?"""
-    if formula is TRUE or formula is FALSE:
-        return formula is TRUE
-    with kernel_errors():
-        return not Region(kernel_solver(), checker_of(problem).read.condition(Writer()(formula))).implies(False)
+    return formula is TRUE or not Prover(problem, (), PATIENCE).implies(formula, FALSE)
+
+
+def accepted(form: ClosedForm, context: Context) -> Regions:
+    """Raises `Undecided` with the reason, unless the kernel accepts it."""
+    if reason := objection(evidence := form.evidence(context.problem), context, PATIENCE):
+        raise Undecided(reason)
+    return evidence
+
+
+def first_accepted(forms: Iterable[ClosedForm], context: Context) -> Regions | None:
+    for form in forms:
+        with suppress(Undecided):
+            return accepted(form, context)
+    return None
 
 
 def _terms(value: Ratio | Extended) -> list[Term]:
