@@ -65,10 +65,10 @@ def html_table(rows: Sequence[Sequence[str]]) -> str:
     from html import escape
 
     tags = ["th"] + ["td"] * (len(rows) - 1)
-    cells = (
+    entries = (
         "".join(f"<{t}>{escape(printable(text))}</{t}>" for text in row) for t, row in zip(tags, rows, strict=True)
     )
-    return f"<table>{''.join(f'<tr>{row}</tr>' for row in cells)}</table>"
+    return f"<table>{''.join(f'<tr>{row}</tr>' for row in entries)}</table>"
 
 
 def in_base64(data: bytes) -> str:

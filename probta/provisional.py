@@ -10,10 +10,10 @@ from probta._lazy import lazy
 __all__ = [
     "F64", "I32", "I64", "KERNEL_LIBRARIES", "LARGEST_EXPONENT", "U8", "Applied", "Cases", "Child", "Cliques",
     "Diagrams", "Effect", "Effects", "Equations", "Every", "Exp", "Factors", "Ghost", "Graph", "Integers", "Kernel",
-    "KernelError", "Layers", "Listing", "Logarithm", "MergedTable", "Merging", "Move", "Power", "Prover", "Region",
-    "Regions", "Select", "Shape", "Side", "Sign", "Split", "Store", "Summaries", "Unrolled", "applied",
-    "as_one_command", "attaining", "best_first", "bound_variable", "claimed_bound", "compile_source", "cycles",
-    "ending_of", "exact_values", "fits_sort", "float_bounds", "fold", "for_all", "fraction", "fused_ahead",
+    "KernelError", "Layers", "Level", "Listed", "Listing", "Logarithm", "MergedTable", "Merging", "Move", "Power",
+    "Prover", "Region", "Regions", "Select", "Shape", "Side", "Sign", "Split", "Store", "Summaries", "Unrolled",
+    "applied", "as_one_command", "attaining", "best_first", "bound_variable", "claimed_bound", "compile_source",
+    "cycles", "ending_of", "exact_values", "fits_sort", "float_bounds", "fold", "for_all", "fraction", "fused_ahead",
     "input_ranges", "is_chosen", "keeps_values", "kernel", "leading_to", "listing_of", "natural_loops", "nodes_of",
     "objection", "plus", "prefetch", "rebuilt", "select", "sides", "trivial_bound", "unrolled",
 ]  # fmt: skip
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from probta.certificate.diagrams import Diagrams, ending_of
     from probta.certificate.equations import Equations
     from probta.certificate.factors import Factors, Shape, Unrolled, unrolled
+    from probta.certificate.function.data import Level, Listed
     from probta.certificate.itinerary import input_ranges
     from probta.certificate.kinds import objection
     from probta.certificate.layers import Layers
@@ -55,6 +56,7 @@ else:
             "probta.certificate.diagrams": ["Diagrams", "ending_of"],
             "probta.certificate.equations": ["Equations"],
             "probta.certificate.factors": ["Factors", "Shape", "Unrolled", "unrolled"],
+            "probta.certificate.function.data": ["Level", "Listed"],
             "probta.certificate.itinerary": ["input_ranges"],
             "probta.certificate.kinds": ["objection"],
             "probta.certificate.layers": ["Layers"],

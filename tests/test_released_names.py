@@ -109,11 +109,21 @@ def test_a_changed_signature_is_noticed(now, is_compatible):
     assert accepts(signature(now), signature("(a, b=...)")) == is_compatible
 
 
-def test_the_manual_lists_exactly_the_public_names():
-    page = (ROOT / "docs/reference/python.md").read_text().partition("## What is public")[2]
+def names_under(heading):
+    page = (ROOT / "docs/reference/python.md").read_text().partition(heading)[2]
     rows = re.findall(r"^\| `(probta[\w.]*)` \|([^|]*)", page, re.MULTILINE)
-    listed = [(module, name) for module, names in rows for name in re.findall(r"`(\w+)`", names)]
-    modules = {module for module, _ in rows} | {module for release in RELEASES for module, _, _ in entries(release)}
+    return [(module, name) for module, names in rows for name in re.findall(r"`(\w+)`", names)]
+
+
+def test_only_released_names_are_public_without_a_page():
+    kept, released = names_under("### Kept"), {entry[:2] for release in RELEASES for entry in entries(release)}
+    assert kept
+    assert set(kept) <= released
+
+
+def test_the_manual_lists_exactly_the_public_names():
+    listed = names_under("## What is public")
+    modules = {module for module, _ in listed} | {module for release in RELEASES for module, _, _ in entries(release)}
     assert sorted(listed) == sorted((module, name) for module in modules for name in import_module(module).__all__)
 
 

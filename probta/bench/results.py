@@ -51,14 +51,14 @@ class Results:
         return [score_table(summed), work_table(summed), time_table(summed)]
 
     def _tasks(self) -> list[list[str]]:
-        def cell(row: Row | None) -> str:
+        def entry(row: Row | None) -> str:
             if row is None or row.status != "solved":
                 return row.status if row else ""
             return f"{row.run.verdict}, {row.run.seconds:.2f} s{', by the fallback' * row.is_by_fallback}"
 
         labels = [total.label for total in totals(self.sweep, self.rows)]
         found = by_task(self.sweep, self.rows).items()
-        return [["task", *labels], *([title, *(cell(rows.get(label)) for label in labels)] for title, rows in found)]
+        return [["task", *labels], *([title, *(entry(rows.get(label)) for label in labels)] for title, rows in found)]
 
     def _remarks(self) -> Iterator[str]:
         yield from caveats(self.sweep, self.rows)

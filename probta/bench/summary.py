@@ -115,7 +115,7 @@ def score_table(summed: Sequence[Total]) -> list[list[str]]:
         del columns["by fallback"], columns["PAR-2 alone"]
     if not any(total.par2_spread for total in summed):
         del columns["PAR-2 of each pass"]
-    return [list(columns), *([str(cell(total)) for cell in columns.values()] for total in summed)]
+    return [list(columns), *([str(entry(total)) for entry in columns.values()] for total in summed)]
 
 
 def work_table(summed: Sequence[Total]) -> list[list[str]]:

@@ -69,8 +69,8 @@ def translated(evidence: BlockChain, problem: Problem, smt: Solver) -> Translati
         if graph.alphabet.is_valued:
             return Witness(state, None, (), f"follow a Markov chain of {len(links)} locations")
         traces = tuple(islice(_heaviest(links, graph.alphabet), _SHOWN_TRACES))
-        strategy = f"follow a Markov chain of {len(links)} locations, all of whose traces violate"
-        return Witness(state, None, traces, strategy)
+        scheduler = f"follow a Markov chain of {len(links)} locations, all of whose traces violate"
+        return Witness(state, None, traces, scheduler)
 
     bound = max(Fraction(links[0].bound), Fraction(0))
     return Translation([graph.builder.item(bound, 0, input=named_state(state))], witness)

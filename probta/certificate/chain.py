@@ -39,8 +39,8 @@ def translated(evidence: Chain, problem: Problem, smt: Solver) -> Translation:
 
     def witness() -> Witness:
         heaviest = tuple(trace for _, trace in islice(traces_by_weight(chain), _SHOWN_TRACES))
-        strategy = f"follow a Markov chain of {chain.size} locations, all of whose traces violate"
-        return Witness(state, None, heaviest, strategy)
+        scheduler = f"follow a Markov chain of {chain.size} locations, all of whose traces violate"
+        return Witness(state, None, heaviest, scheduler)
 
     return Translation([item_of(chain, tuple(map(Fraction, evidence.bounds)), state, problem)], witness)
 

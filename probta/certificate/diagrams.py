@@ -59,7 +59,7 @@ def translated(evidence: Diagrams, problem: Problem, smt: Solver) -> Translation
         found = _worst_input(problem, item) if forward_of(problem).inputs else {}
     worst = {var: found.get(var.name, value) for var, value in state.items()}
     state = worst if evaluate(problem.pre, worst) else state
-    return Translation([item | {"input": named_state(state)}], lambda: Witness(state, strategy="any"))
+    return Translation([item | {"input": named_state(state)}], lambda: Witness(state, scheduler="any"))
 
 
 def _worst_input(problem: Problem, item: Mapping[str, Any]) -> dict[str, int]:

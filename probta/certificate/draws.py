@@ -109,4 +109,4 @@ def translated(evidence: Draws, problem: Problem, smt: Solver) -> Translation:
         "steps": evidence.steps,
         "negligible": Fraction(evidence.negligible),
     }
-    return Translation([item], lambda: Witness(state, problem.pre, strategy="any"))
+    return Translation([item], lambda: Witness(state, problem.pre, scheduler="any"))

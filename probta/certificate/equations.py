@@ -54,5 +54,5 @@ def translated(evidence: Equations, problem: Problem, smt: Solver) -> Translatio
         paths = chosen.get((location, *(x if evidence.cap is None else min(x, evidence.cap) for x in values)))
         return tuple((edge,) for edge in problem.program.outgoing[location]) if paths is None else paths
 
-    witness = Witness(start, strategy="the certificate's", follows=follows)
+    witness = Witness(start, scheduler="the certificate's", follows=follows)
     return Translation([{**item, "input": named_state(start)}], lambda: witness)

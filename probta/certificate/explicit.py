@@ -86,9 +86,9 @@ def witness_of(evidence: Tabulated, problem: Problem, state: State, look_up: Loo
         return None if taken is None else tuple(outcome.path for outcome in taken.outcomes)
 
     if not is_chosen(problem, side):
-        return Witness(state, strategy="all meet this bound; `probta bound --scheduler` shows the best")
+        return Witness(state, scheduler="all meet this bound; `probta bound --scheduler` shows the best")
     scheduler = f"a table of {size:,} states, which `probta bound --scheduler` shows"
-    return Witness(state, strategy=scheduler, follows=follows)
+    return Witness(state, scheduler=scheduler, follows=follows)
 
 
 def _leads_on(command: Command, state: State) -> bool:

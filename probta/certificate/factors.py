@@ -124,4 +124,4 @@ def translated(evidence: Factors, problem: Problem, smt: Solver) -> Translation:
     state = check_initial_state(problem, evidence.initial_state)
     item = {"rule": "factors", "input": named_state(state), "exact": evidence.is_exact}
     item |= {"steps": evidence.steps, "pairs": evidence.pairs}
-    return Translation([item], lambda: Witness(state, problem.pre, strategy="any"))
+    return Translation([item], lambda: Witness(state, problem.pre, scheduler="any"))

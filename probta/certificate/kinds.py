@@ -41,8 +41,8 @@ STORED_KINDS = (
 )  # fmt: skip
 """Those that certificates of versions 1 and 2 hold. The codec cannot read the later ones."""
 
-_latest: list[tuple[Evidence, Problem, Proved]] = []
-"""A bounder may try its evidence before it yields it."""
+_tried: list[tuple[Evidence, Problem, Proved]] = []
+"""The last evidence that met no `objection`, which its bounder is about to yield."""
 
 
 def _module(kind: str) -> Any:
@@ -67,15 +67,16 @@ def translated(evidence: Evidence, problem: Problem, smt: Solver) -> Translation
 
 def check_evidence(evidence: Evidence, problem: Problem, smt: Solver, patience: float | None = None) -> Proved:
     """Raises `InvalidEvidence` with the failed obligation, or `Undecided` if the solver gives up."""
-    if not (_latest and _latest[0][0] is evidence and _latest[0][1] is problem):
-        _latest[:] = [(evidence, problem, submit(translated(evidence, problem, smt), problem, patience))]
-    return _latest[0][2]
+    if _tried and _tried[0][0] is evidence and _tried[0][1] is problem:
+        return _tried.pop()[2]
+    return submit(translated(evidence, problem, smt), problem, patience)
 
 
 def objection(evidence: Evidence, context: Context, patience: float, problem: Problem | None = None) -> str | None:
     """Why the kernel does not accept the evidence, or None if it does. Unlike yielding it, this ends no search."""
+    problem = problem or context.problem
     try:
-        check_evidence(evidence, problem or context.problem, lambda: context.smt, patience)
+        _tried[:] = [(evidence, problem, check_evidence(evidence, problem, lambda: context.smt, patience))]
     except (InvalidEvidence, Undecided) as error:
         return str(error)
     return None

@@ -48,7 +48,7 @@ def translated(evidence: Layers, problem: Problem, smt: Solver) -> Translation:
     item |= {"first": evidence.first, "last": evidence.last}
     item |= listed(Layout(evidence.states.fields, evidence.states.places, evidence.tracked), evidence.states.words)
     scheduler = "one that depends on the count, which `probta bound --scheduler` shows"
-    witness = Witness(state, strategy=scheduler if is_chosen(problem, sides(problem).one_input) else "any")
+    witness = Witness(state, scheduler=scheduler if is_chosen(problem, sides(problem).one_input) else "any")
     if calling.notes:
         return Translation([item], lambda: witness)
     with kernel_errors():

@@ -29,10 +29,10 @@ class Witness:
     """The error precondition, if the bound is known to hold in more states than that one."""
     traces: tuple[Trace, ...] = ()
     """Violating traces, if the evidence names any."""
-    strategy: str | None = None
-    """The strategy in words, if the traces do not spell it out."""
+    scheduler: str | None = None
+    """The scheduler in words, if the traces do not spell it out."""
     follows: Callable[[int, State], tuple[tuple[Edge, ...], ...] | None] | None = field(default=None, repr=False)
-    """If the strategy is a table: the paths that it allows from a cut point in a state."""
+    """If the scheduler is a table: the paths that it allows from a cut point in a state."""
 
 
 @dataclass(frozen=True)

@@ -73,7 +73,7 @@ def translated(evidence: MergedTable, problem: Problem, smt: Solver) -> Translat
     found = table.translated(rows, problem, smt, merging, lambda look_up: _through(look_up, evidence, problem))
     witness = found.witness()
     if witness and witness.follows:
-        witness = replace(witness, strategy="a table with one row for all states that behave alike")
+        witness = replace(witness, scheduler="a table with one row for all states that behave alike")
     items = [{**item, "rule": "quotient", **_fields(merging)} for item in found.items]
     return found._replace(items=items, witness=lambda: witness)
 

@@ -146,9 +146,9 @@ def _witness(evidence: Regions, problem: Problem, state: Mapping[Var, Any]) -> W
         if moves and is_chosen(problem, evidence.side)
     ]
     if not picks:
-        return Witness(state, strategy="any")
+        return Witness(state, scheduler="any")
     rules = SchedulerRules(problem, blocks, picks)
-    return Witness(state, strategy=str(rules), follows=rules.follows)
+    return Witness(state, scheduler=str(rules), follows=rules.follows)
 
 
 def _number(command: Command, commands: Sequence[Command]) -> int:

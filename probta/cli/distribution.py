@@ -65,7 +65,7 @@ def run_distribution(arguments: argparse.Namespace, text: str, options: Options,
     if found.certificate:
         write(arguments.certificate, found.certificate)
     if arguments.csv:
-        rows = ([*cells, *sheets.bound_cells(*ends)] for cells, ends in _rows(found))
+        rows = ([*entries, *sheets.bound_entries(*ends)] for entries, ends in _rows(found))
         sheets.write_csv(arguments.csv, [[*found.names, "lower", "upper", "exact"], *rows])
     if arguments.report:
         plots, notes = [sheets.distribution_plot("distribution", "", found)], [*found.warnings]
@@ -83,7 +83,7 @@ def _title(found: Distribution) -> str:
 
 def _rows(found: Distribution) -> list[tuple[list[str], Any]]:
     blank = [""] * len(found.names[1:])
-    rows = [(list(map(sheets.cell, v if blank else [v])), ends) for v, ends in found.probabilities.items()]
+    rows = [(list(map(sheets.entry, v if blank else [v])), ends) for v, ends in found.probabilities.items()]
     rows.append((["others", *blank], found.others))
     return rows + [(["no value", *blank], found.no_value)] * bool(found.no_value and found.no_value.lower)
 
@@ -92,7 +92,7 @@ def _worded(found: Distribution, most: int) -> sheets.Rows:
     """Of too many values, the likeliest."""
     rows, count = _rows(found), len(found.probabilities)
     hidden = set(sorted(range(count), key=lambda number: rows[number][1])[:-most])
-    worded = [[*cells, interval(*ends)] for n, (cells, ends) in enumerate(rows) if n not in hidden]
+    worded = [[*entries, interval(*ends)] for n, (entries, ends) in enumerate(rows) if n not in hidden]
     if hidden:
         worded.insert(most, ["...", *[""] * len(found.names[1:]), f"{len(hidden):,} less likely values are in --csv"])
     return [[*found.names, "probability"], *worded]

@@ -172,7 +172,7 @@ def _present(arguments: argparse.Namespace, rows: Sequence[_Row], names: list[st
     for row in rows:
         values, bounds = list(map(as_typed, row.constants.values())), row.bounds
         table.append([*values, *[row.name] * len(questions[1:2]), interval(*bounds) if bounds else "", row.note])
-        numbers = sheets.bound_cells(*bounds) if bounds else ["", "", ""]
+        numbers = sheets.bound_entries(*bounds) if bounds else ["", "", ""]
         sheet.append([*values, row.name, *numbers, row.answer["verdict"], row.answer.get("reason", "")])
     warned = defaultdict[str, dict[str, None]](dict)
     for row in rows:

@@ -77,9 +77,9 @@ def _write_states(path: str, states: Sequence[StateValue], heading: dict[str, An
     fields = [name for name in ("number", "place", "action") if any(getattr(s, name) not in (None, "") for s in states)]
     rows = (
         [
-            *(sheets.cell(state.state.get(name)) for name in names),
-            *(sheets.cell(getattr(state, name)) for name in fields),
-            *sheets.bound_cells(state.lower, state.upper),
+            *(sheets.entry(state.state.get(name)) for name in names),
+            *(sheets.entry(getattr(state, name)) for name in fields),
+            *sheets.bound_entries(state.lower, state.upper),
         ]
         for state in states
     )

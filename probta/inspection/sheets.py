@@ -29,13 +29,13 @@ MOST_SHOWN = 2_000
 ENCLOSURE = "A dot marks the lower bound, and a line from it reaches the upper one. Both are proved."
 
 
-def cell(value: Any) -> str:
+def entry(value: Any) -> str:
     if isinstance(value, bool):
         return str(value).lower()
     return write_number(value) if isinstance(value, int | Fraction) else "" if value is None else str(value)
 
 
-def bound_cells(lower: Extended, upper: Extended) -> list[str]:
+def bound_entries(lower: Extended, upper: Extended) -> list[str]:
     """For a spreadsheet: decimals that are rounded outwards, and the exact value if there is one."""
     return [decimal(lower, False), decimal(upper, True), write_number(lower) if lower == upper else ""]
 
@@ -84,7 +84,7 @@ def distribution_plot(name: str, title: str, found: Distribution) -> Plot:
     likeliest = set(sorted(found.probabilities, key=found.probabilities.__getitem__)[-MOST_SHOWN:])
     is_joint, names = len(found.names) > 1, ", ".join(found.names)
     curve = [
-        (number if is_joint else value, ", ".join(map(cell, value if is_joint else [value])), *ends)
+        (number if is_joint else value, ", ".join(map(entry, value if is_joint else [value])), *ends)
         for number, (value, ends) in enumerate(found.probabilities.items(), 1)
         if value in likeliest
     ]

@@ -160,7 +160,7 @@ class Return:
 Label: TypeAlias = Skip | Assign | Assume | Coin | Choice | StateCoin | Tick | Pick | Observe | Call | Return
 Trace: TypeAlias = tuple[Label, ...]
 Action: TypeAlias = int | Label
-"""What a strategy picks: a coin's identifier, or any other label."""
+"""What a scheduler picks: a coin's identifier, or any other label."""
 
 
 def action(label: Label) -> Action:

@@ -1,8 +1,8 @@
 """What is asked about a program. There is one kind of question, of which the violation probability is a case.
 
 A run earns its ticks, and `payoff` if it ends in a state that falsifies the postcondition. At each location a
-strategy picks one of the enabled actions, and only an `assume` can be disabled. With none enabled, the run is dropped.
-The quantity is the expected earnings, at their greatest or least over strategies and over initial states.
+scheduler picks one of the enabled actions, and only an `assume` can be disabled. With none enabled, the run is dropped.
+The quantity is the expected earnings, at their greatest or least over schedulers and over initial states.
 """
 
 from __future__ import annotations
@@ -33,7 +33,7 @@ class Feature(Flag):
     PAYOFF = auto()
     """The payoff is not 1."""
     MINIMUM = auto()
-    """The least value is asked for, over strategies or over initial states."""
+    """The least value is asked for, over schedulers or over initial states."""
     MUST_END = auto()
     """See `Question.must_end`."""
     ALL = STATE_COINS | COST | PAYOFF | MINIMUM | MUST_END
@@ -67,6 +67,7 @@ class Question:
     payoff: Expectation = UNIT_PAYOFF
     """Of the final state. It is not negative wherever it is paid."""
     strategies: Direction = "max"
+    """Which scheduler counts. The field has the paper's word."""
     inputs: Direction = "max"
     """Which initial state counts."""
     must_end: bool = False

@@ -36,7 +36,7 @@ class Strategy:
         cfmc = trim(cfmc)
         if cfmc.initial != cfmc.ending and not cfmc.edges:
             if cfmdp.initial == cfmdp.ending:
-                raise ValueError("every strategy takes the empty trace of this CFMDP")
+                raise ValueError("every scheduler takes the empty trace of this CFMDP")
             return cls({})
         start: _Guesses = ((cfmdp.initial, cfmc.initial),)
         transitions: dict[tuple[int, Hashable], tuple[Action, Hashable]] = {}
@@ -77,7 +77,7 @@ def _guesses(cfmdp: CFMDP, location: int, edges: tuple[Edge, ...]) -> _Guesses:
         if guesses.setdefault(target, mirror) != mirror:
             raise ValueError(f"both sides of the coin at location {location} lead to one location: not normalised")
         if mirror is None and target == cfmdp.ending:
-            raise ValueError(f"no strategy can avoid {label} at location {location}, which ends the trace")
+            raise ValueError(f"no scheduler can avoid {label} at location {location}, which ends the trace")
     if wanted:
         raise ValueError("the CFMC has a trace that the CFMDP lacks")
     return tuple((target, mirror) for target, mirror in guesses.items() if mirror is not None)

@@ -110,7 +110,7 @@ def _counterexample(problem: Problem, inquiry: Inquiry, result: Result) -> Count
         return None
     is_for_every_input = question.claims_at_most != (question.inputs == "max")
     there = Proved(bounds.lower, bounds.upper) if is_for_every_input else Proved(upper=problem.ceiling)
-    return explain(problem, there, Witness(state, strategy="any"), question.claims_at_most)
+    return explain(problem, there, Witness(state, scheduler="any"), question.claims_at_most)
 
 
 def _certificate(problem: Problem, inquiry: Inquiry, verdict: Verdict) -> dict[str, object]:

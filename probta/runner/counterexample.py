@@ -35,7 +35,7 @@ def explain(problem: Problem, proved: Proved, witness: Witness, is_lower: bool) 
         paths = [problem.program.path(trace) or [] for trace in heapq.nlargest(_MOST_TRACES, witness.traces, weight)]
     elif is_lower and problem.post is not TRUE:
         paths = islice(_heaviest_paths(problem, witness), _MOST_TRACES)
-    scheduler = witness.strategy or "choose as the violating traces do"
+    scheduler = witness.scheduler or "choose as the violating traces do"
     state = {var: value for var, value in start.items() if "'" not in var.name}
     is_known = witness.precondition is not None and question.limit is None
     at_least = is_lower != question.complemented

@@ -37,7 +37,7 @@ class WeightedTrace(NamedTuple):
 
 @dataclass(frozen=True)
 class Counterexample:
-    """From `initial_state`, one strategy attains `probability`, which for another quantity is its value."""
+    """From `initial_state`, one scheduler attains `probability`, which for another quantity is its value."""
 
     initial_state: Mapping[str, int]
     """A real parameter has a `Fraction`."""
@@ -47,6 +47,7 @@ class Counterexample:
     traces: tuple[WeightedTrace, ...] = field(repr=False)
     """The heaviest few. There are none when they are too long to list."""
     strategy: str
+    """The scheduler, in words."""
     at_least: bool = True
     """The true value there is at least `probability`, or else at most that."""
     threshold: Extended | None = None

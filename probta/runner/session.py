@@ -262,11 +262,11 @@ class Session:
         if proved.holds is not False and claim_holds(problem, proved.lower, proved.upper) is not False:
             return None
         if problem.question.claims_at_most != is_lower and (witness or not problem.parameters):
-            # The refuting bound holds for every input, and for every strategy if that has the same direction.
+            # The refuting bound holds for every input, and for every scheduler if that has the same direction.
             is_any = problem.question.strategies == problem.question.inputs
-            strategy = "any" if is_any else "see `probta bound --scheduler`"
+            scheduler = "any" if is_any else "see `probta bound --scheduler`"
             state = witness.initial_state if witness else self.smt.model(problem.pre) or {}
-            witness = Witness({var: state.get(var, 0) for var in problem.variables}, problem.pre, strategy=strategy)
+            witness = Witness({var: state.get(var, 0) for var in problem.variables}, problem.pre, scheduler=scheduler)
         return explain(problem, proved, witness, problem.question.claims_at_most) if witness else None
 
     def _update(self, finding: Finding | None = None, ending: str | None = None) -> None:

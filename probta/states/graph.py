@@ -82,7 +82,7 @@ class Graph:
         self._counts[[STATES, NODES]] = len(self._words) // layout.width, len(self.nodes)
         nodes = Numbering(np.zeros(1, np.uint32), np.zeros(2 * len(self.nodes), np.int64), 2)
         self._trie = Trie(nodes, np.zeros(len(self.nodes), np.int32), self._counts[NODES : NODES + 1])
-        self._cells: NDArray[np.uint32] | None = None
+        self._slots: NDArray[np.uint32] | None = None
         self._arrays = [np.zeros(1, np.int32) for _ in range(5)]
         self._changes = 0
         self._merged = representatives(None, layout)
@@ -146,7 +146,7 @@ class Graph:
         """The number of this state, or None if it has not been expanded."""
         if (key := self._layout.key(cut, values)) is None:
             return None
-        if self._cells is None and np.array_equal(key, self._words[: len(key)]):
+        if self._slots is None and np.array_equal(key, self._words[: len(key)]):
             return 0 if self.expanded else None
         number = find(self._states(0), key)
         return number if 0 <= number < self.expanded else None
@@ -177,8 +177,8 @@ class Graph:
             yield
 
     def _states(self, room: int) -> Numbering:
-        states = with_room(self._cells, self._words, self._layout.width, self.size, room)
-        self._cells = states.cells
+        states = with_room(self._slots, self._words, self._layout.width, self.size, room)
+        self._slots = states.slots
         return states
 
     def _reserve(self, room: int) -> None:
@@ -190,10 +190,10 @@ class Graph:
         self._words = _grown(self._words, states * self._layout.width, room * self._layout.width)
 
     def _reserve_nodes(self, room: int) -> None:
-        (cells, keys, _), latest, _ = self._trie
+        (slots, keys, _), latest, _ = self._trie
         if (size := int(self._counts[NODES])) + room > _MOST:
             raise MemoryError
-        nodes = with_room(cells, _grown(keys, 2 * size, 2 * room), 2, size, room, first=self._nodes.sums + 1)
+        nodes = with_room(slots, _grown(keys, 2 * size, 2 * room), 2, size, room, first=self._nodes.sums + 1)
         self._trie = self._trie._replace(nodes=nodes, latest=_grown(latest, size, room))
 
     def _ranges_of_listed(self) -> NDArray[np.int64]:
@@ -221,7 +221,7 @@ class Graph:
         fields = fitting_for(self.merging, old.places, ranges) if self.merging else fitting(ranges)
         self._layout = new = Layout(fields, old.places, self.tracked)
         self._merged = representatives(self.merging, new)
-        words, self._cells = np.zeros(self.size * new.width, np.int64), None
+        words, self._slots = np.zeros(self.size * new.width, np.int64), None
         loops.repack(self.size, self._words, old.table.ravel(), words, new.table.ravel(), new.masks.ravel())
         self._words = words
 

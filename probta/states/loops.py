@@ -84,15 +84,15 @@ def _enter(pending: I64, waiting: int, states: Numbering, merged: Representative
             merged.replace(pending[at : at + width])
     for at in range(0, waiting * (width + 2), width + 2):
         hashed = pending[at + width + 1] = states.hash(pending, at)
-        prefetch(states.cells, states.home(hashed))
+        prefetch(states.slots, states.home(hashed))
     for at in range(0, waiting * (width + 2), width + 2):
-        cell = states.probe(pending, at, pending[at + width + 1])
-        if states.number(cell) < 0:
+        slot = states.probe(pending, at, pending[at + width + 1])
+        if states.number(slot) < 0:
             for word in range(width):
                 states.keys[size * width + word] = pending[at + word]
-            states.occupy(cell, pending[at + width + 1], size)
+            states.occupy(slot, pending[at + width + 1], size)
             size += 1
-        targets[pending[at + width]] = states.number(cell)
+        targets[pending[at + width]] = states.number(slot)
     counts[STATES] = size
     return 0
 

@@ -12,15 +12,15 @@ _MIX = 0x9E3779B97F4A7C15 - 2**64
 _HALF = 2**32 - 1
 _FULLEST = 0.6
 _CACHED = 2**20
-"""A table of up to this many cells is made twice as large as it must be, so that it is rebuilt less often."""
+"""A table of up to this many slots is made twice as large as it must be, so that it is rebuilt less often."""
 _AHEAD = 16
-"""The cell for a key is fetched this many keys before it is needed."""
+"""The slot for a key is fetched this many keys before it is needed."""
 
 
 class Numbering(NamedTuple):
-    """Open addressing. Memory is what limits the speed, so a cell has only 32 bits."""
+    """Open addressing. Memory is what limits the speed, so a slot has only 32 bits."""
 
-    cells: Integers
+    slots: Integers
     """0, or a key's number plus 1. The bits that this leaves hold some of the hash, so most misses read no key."""
     keys: I64
     width: int
@@ -34,36 +34,36 @@ class Numbering(NamedTuple):
         return mixed * _MIX & 2**63 - 1  # With the mask, Python agrees with machine code, which wraps round.
 
     def home(self, hashed: int) -> int:
-        return (hashed >> 32) * len(self.cells) >> 31
+        return (hashed >> 32) * len(self.slots) >> 31
 
     def tag(self, hashed: int) -> int:
-        return hashed & _HALF & -len(self.cells)
+        return hashed & _HALF & -len(self.slots)
 
     def probe(self, source: I64, at: int, hashed: int) -> int:
-        """The cell that holds the key, or the free one where it belongs."""
-        cell = self.home(hashed)
-        while self.cells[cell]:
-            if self.cells[cell] & -len(self.cells) == self.tag(hashed):
-                start, difference = self.number(cell) * self.width, 0
+        """The slot that holds the key, or the free one where it belongs."""
+        slot = self.home(hashed)
+        while self.slots[slot]:
+            if self.slots[slot] & -len(self.slots) == self.tag(hashed):
+                start, difference = self.number(slot) * self.width, 0
                 for word in range(self.width):
                     difference |= self.keys[start + word] ^ source[at + word]
                 if not difference:
                     break
-            cell = (cell + 1) & (len(self.cells) - 1)
-        return cell
+            slot = (slot + 1) & (len(self.slots) - 1)
+        return slot
 
-    def number(self, cell: int) -> int:
-        """-1 for a free cell."""
-        return int(self.cells[cell] & (len(self.cells) - 1)) - 1
+    def number(self, slot: int) -> int:
+        """-1 for a free slot."""
+        return int(self.slots[slot] & (len(self.slots) - 1)) - 1
 
-    def occupy(self, cell: int, hashed: int, number: int) -> None:
-        self.cells[cell] = self.tag(hashed) | (number + 1)
+    def occupy(self, slot: int, hashed: int, number: int) -> None:
+        self.slots[slot] = self.tag(hashed) | (number + 1)
 
 
-def with_room(cells: Integers | None, keys: I64, width: int, size: int, room: int, first: int = 0) -> Numbering:
-    """These cells if they have room for more keys, or else new ones for the keys from `first` up to `size`."""
-    if cells is not None and size + room <= _FULLEST * len(cells):
-        return Numbering(cells, keys, width)
+def with_room(slots: Integers | None, keys: I64, width: int, size: int, room: int, first: int = 0) -> Numbering:
+    """These slots if they have room for more keys, or else new ones for the keys from `first` up to `size`."""
+    if slots is not None and size + room <= _FULLEST * len(slots):
+        return Numbering(slots, keys, width)
     count = 1 << int((size + room) / _FULLEST).bit_length()
     # With `zeros`, each page would be mapped twice: when it is read, and again when it is written.
     numbering = Numbering(np.full(2 * count if count <= _CACHED else count, 0, np.uint32), keys, width)
@@ -76,7 +76,7 @@ def _enter_all(numbering: Numbering, first: int, last: int) -> None:
     """Of two equal keys, the later one is found."""
     keys, width = numbering.keys, numbering.width
     for number in range(first, last):
-        prefetch(numbering.cells, numbering.home(numbering.hash(keys, min(number + _AHEAD, last - 1) * width)))
+        prefetch(numbering.slots, numbering.home(numbering.hash(keys, min(number + _AHEAD, last - 1) * width)))
         hashed = numbering.hash(keys, number * width)
         numbering.occupy(numbering.probe(keys, number * width, hashed), hashed, number)
 
@@ -104,9 +104,9 @@ class Trie(NamedTuple):
         nodes, new = self.nodes, self.size[0]
         nodes.keys[2 * new], nodes.keys[2 * new + 1] = parent, value
         hashed = nodes.hash(nodes.keys, 2 * new)
-        cell = nodes.probe(nodes.keys, 2 * new, hashed)
-        if nodes.number(cell) < 0:
-            nodes.occupy(cell, hashed, new)
+        slot = nodes.probe(nodes.keys, 2 * new, hashed)
+        if nodes.number(slot) < 0:
+            nodes.occupy(slot, hashed, new)
             self.latest[new], self.size[0] = 0, new + 1
-        self.latest[parent] = nodes.number(cell)
-        return nodes.number(cell)
+        self.latest[parent] = nodes.number(slot)
+        return nodes.number(slot)

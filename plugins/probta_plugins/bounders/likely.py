@@ -104,7 +104,7 @@ class _Search:
         is_promising = yield from prover.prove()
         if not (has_more and is_promising) or self._is_full():
             return False
-        self.schedulers = prover.strategies()
+        self.schedulers = prover.schedulers()
         is_due = self.covers and size < _BEFORE_RUNNING_AHEAD <= len(self.expanded) and not self.space.runs_ahead
         if is_due and (ahead := self.space.ahead(_MOST_STEPS_AHEAD)):
             self._begin(ahead)

@@ -60,7 +60,10 @@ class Rule(NamedTuple):
 
 
 class Cell(NamedTuple):
-    """The rules for the counter values between `low` and `high` whose remainders satisfy `pattern`."""
+    """The rules for the counter values between `low` and `high` whose remainders satisfy `pattern`.
+
+    The kernel and the manual call this a *case*. It is no cell of the precondition, but a release gave it the name.
+    """
 
     low: int | None
     high: int | None

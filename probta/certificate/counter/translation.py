@@ -55,7 +55,7 @@ def translated(evidence: Counter, problem: Problem, smt: Solver) -> Translation:
             return None
         taken = decisions([outermost, *evidence.inner.values()], evidence.phases)
         rules = SchedulerRules(problem, check_cuts(problem, evidence.cuts), taken)
-        return Witness(state, strategy=str(rules), follows=rules.follows)
+        return Witness(state, scheduler=str(rules), follows=rules.follows)
 
     return Translation([item], witness)
 

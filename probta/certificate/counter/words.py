@@ -13,13 +13,13 @@ from probta.logic import Formula, all_of, any_of, between, equal
 def decisions(loops: Iterable[InnerLoop], phases: Sequence[Phase]) -> Iterator[Decision]:
     for loop in loops:
         for node, number, counter_values in _options_taken(loop, phases):
-            phase, cell = phases[node.phase], phases[node.phase].cell_at(node.at)
-            if phase.cut != START and cell and cell.rules and 0 <= number < len(cell.rules):
-                if len(cell.rules) == 1:
-                    counter_values = between(phase.counter, cell.low, cell.high) & cell.pattern
+            phase, case = phases[node.phase], phases[node.phase].cell_at(node.at)
+            if phase.cut != START and case and case.rules and 0 <= number < len(case.rules):
+                if len(case.rules) == 1:
+                    counter_values = between(phase.counter, case.low, case.high) & case.pattern
                 stored = (equal(var, term) for var, term in phase.store.items())
                 condition = all_of([*stored, phase.invariant, counter_values])
-                yield Decision(phase.cut, condition, cell.rules[number].command)
+                yield Decision(phase.cut, condition, case.rules[number].command)
 
 
 def _options_taken(loop: InnerLoop, phases: Sequence[Phase]) -> Iterator[tuple[Node, int, Formula]]:
@@ -32,8 +32,8 @@ def _options_taken(loop: InnerLoop, phases: Sequence[Phase]) -> Iterator[tuple[N
         groups: dict[tuple[int, int, int], list[Node]] = {}
         for node, number in choices.items():
             if node.end is None:
-                cell = phases[node.phase].cell_at(node.at + origin)
-                groups.setdefault((node.phase, id(cell), number), []).append(node)
+                case = phases[node.phase].cell_at(node.at + origin)
+                groups.setdefault((node.phase, id(case), number), []).append(node)
         for (phase, _, number), alike in groups.items():
             counter = phases[phase].counter
             values = any_of(between(counter, first * width, (first + count) * width - 1) for first, count in stretches)

@@ -127,10 +127,10 @@ class _Translator:
 
         def witness() -> Witness | None:
             if direction or not self.is_chosen:
-                return None if direction else Witness(state, strategy="any")
+                return None if direction else Witness(state, scheduler="any")
             picks = (Decision(p.cut, p.region, p.command) for p in function.pieces if p.command is not None)
             rules = SchedulerRules(self.problem, self.blocks, picks)
-            return Witness(state, strategy=str(rules), follows=rules.follows)
+            return Witness(state, scheduler=str(rules), follows=rules.follows)
 
         return Translation([item], witness)
 

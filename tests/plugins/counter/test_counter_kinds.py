@@ -170,11 +170,11 @@ def test_a_witness_names_the_worst_input():
     assert state["n"] in (10**9 - 1, 10**9)
 
 
-def test_a_witness_names_the_strategy():
-    assert witness("up").strategy == "any, as the runs that count meet no nondeterministic choice"
-    assert witness("choice and input").strategy.startswith("at the choice in line 3, ")
-    assert "go right when c = 0 & x <= 999999999" in witness("riskier side").strategy
-    assert "go left when c = 0 & x = 999999999, and otherwise go right" in witness("change of mind").strategy
+def test_a_witness_names_the_scheduler():
+    assert witness("up").scheduler == "any, as the runs that count meet no nondeterministic choice"
+    assert witness("choice and input").scheduler.startswith("at the choice in line 3, ")
+    assert "go right when c = 0 & x <= 999999999" in witness("riskier side").scheduler
+    assert "go left when c = 0 & x = 999999999, and otherwise go right" in witness("change of mind").scheduler
 
 
 def test_a_thousand_times_the_bound_needs_few_more_products(monkeypatch):

@@ -28,23 +28,23 @@ def packed(text, **statement):
 
 
 @pytest.mark.parametrize("width", [1, 3])
-def test_keys_keep_their_numbers_as_the_cells_grow(width):
+def test_keys_keep_their_numbers_as_the_slots_grow(width):
     """These keys differ only in their highest bits, which a weak hash would lose."""
     keys = (np.arange(5000 * width, dtype=np.int64) << 48) // width
-    cells = None
+    slots = None
     for size in 1, 10, 4000:
-        states = numbering.with_room(cells, keys, width, size, 0)
+        states = numbering.with_room(slots, keys, width, size, 0)
         found = [numbering.find(states, key) for key in keys.reshape(-1, width)]
         assert found == [*range(size), *[-1] * (5000 - size)]
-        cells = states.cells
+        slots = states.slots
 
 
-def test_keys_that_share_their_cell_and_tag_are_told_apart():
+def test_keys_that_share_their_slot_and_tag_are_told_apart():
     keys = np.array([7, 9], np.int64)
     states = numbering.with_room(None, keys, 1, 1, 1)
     hashed = numbering.Numbering.hash(states._replace(keys=None), [9], 0)
-    states.cells[:] = 0
-    states.cells[states.home(hashed)] = states.tag(hashed) | 1
+    states.slots[:] = 0
+    states.slots[states.home(hashed)] = states.tag(hashed) | 1
     assert numbering.find(states, keys[1:]) == -1
 
 

@@ -9,10 +9,11 @@ import pytest
 
 import probta
 from probta.analysis import choose_cuts
-from probta.certificate.function import Function, Listed, Piece, check
+from probta.certificate.function import Function, Piece, check
 from probta.errors import InvalidEvidence
 from probta.interfaces.registry import Registry
 from probta.logic import TRUE, Var
+from probta.provisional import Listed
 from probta.runner.session import solve_here
 
 

@@ -78,7 +78,7 @@ class Candidates:
             *self._bounds(columns),
             *(fact for fact in about(self.known, self._stated()) if (columns[fact] == 1).all()),
         ]
-        terms = [*self.data, *self._cells()] if self.plan.is_union_bound or self.plan.is_rich else []
+        terms = [*self.data, *self._elements()] if self.plan.is_union_bound or self.plan.is_rich else []
         for one, other in permutations(terms, 2):
             found += self._comparisons(one - other, columns) if (one - other).variables & self.program.changed else ()
         return list(dict.fromkeys([*found, *self._quantified(samples)]))
@@ -107,13 +107,13 @@ class Candidates:
         for goal in (goal for goal in program.goals if not (program.is_control(goal) or goal.has_arrays)):
             yield from (substitute(goal, {n: i + step}) for n, i, step in product(sizes, self.counters, (0, -1)))
 
-    def _cells(self) -> list[Term]:
+    def _elements(self) -> list[Term]:
         """The elements that the program reads, and the neighbours of those at a counter."""
         reads = [_unclamped(x) for x in self.program.nodes if isinstance(x, Select) and x.array.sort != "bool[]"]
         arrays = dict.fromkeys(read.array for read in reads)
         near = (select(array, var + step) for array in arrays for var in self.counters for step in (-1, 1))
-        cells: list[Term] = about(self.known, [*reads, *near])
-        return cells
+        elements: list[Term] = about(self.known, [*reads, *near])
+        return elements
 
     def _comparisons(self, difference: Term, columns: _Columns, rows: Any = True) -> list[Formula]:
         if (least := columns.least(difference, rows)) >= 0:
@@ -160,5 +160,5 @@ class Candidates:
         if not self.plan.is_rich:
             return []
         elements = [select(array, INDEX) for array in self.arrays]
-        others = [*self.data, *self._cells(), *elements, *(select(array, INDEX - 1) for array in self.arrays)]
+        others = [*self.data, *self._elements(), *elements, *(select(array, INDEX - 1) for array in self.arrays)]
         return [way * (one - other) for one in elements for other in others if one is not other for way in (1, -1)]

@@ -1,8 +1,8 @@
 """Build the one-counter MDP of a program, as far as runs reach it.
 
-Its finite states are *phases*: a cut point with values for the variables that have few. A `Cell` says what a phase
+Its finite states are *phases*: a cut point with values for the variables that have few. A *case* says what a phase
 does for an interval of counter values. `while (x < 1000 & c = 0) { { c := 1 } [p] { skip }; x := x + 1 }` has the
-phases c = 0 and c = 1, and the first has the cells x <= 999 and x >= 1000. A cell is found by running each command for
+phases c = 0 and c = 1, and the first has the cases x <= 999 and x >= 1000. A case is found by running each command for
 one counter value, and noting how far that value could move without changing the answer to any test.
 """
 
@@ -19,10 +19,10 @@ from probta_plugins.bounders.counter.arrivals import NO_COUNTER, Arrival, Counti
 from probta_plugins.bounders.counter.deciding import Decider, Extent, Impossible, Split
 from probta_plugins.bounders.counter.shape import Shape
 
-_MOST_CELLS = 8_000
-"""Enough for the largest matrix, whose phases have a cell inside the loop and one at its end."""
-_MOST_CASES = 600
-"""For one command in one cell. Tests of inputs that the phase does not decide each double the cases."""
+_MOST_CASES = 8_000
+"""Enough for the largest matrix, whose phases have a case inside the loop and one at its end."""
+_MOST_SPLITS = 600
+"""For one command. Each test of an input that the phase does not decide doubles them."""
 
 
 class Phases:
@@ -37,50 +37,50 @@ class Phases:
         self.undecided: dict[Atom, None] = {}
         """The tests of inputs alone that were left to the scheduler after the start."""
         self.obstacle: Unfollowed | None = None
-        """Why some cell has no rules."""
+        """Why some case has no rules."""
         problem = shape.problem
         self._is_probability, self._is_maximum = problem.ceiling == 1, problem.question.strategies == "max"
-        self._cells: list[list[Cell]] = []
+        self._known: list[list[Cell]] = []
         self._countings: list[tuple[Counting, ...]] = []
         self._numbers: dict[object, int] = {}
-        self._cells_left = _MOST_CELLS
+        self._cases_left = _MOST_CASES
         store: dict[Var, Term] = {var: Const(state[var]) for var in shape.loops.live[START]} if state else {}
         invariant = shape.uses.initial if state is None else TRUE
         self._number(Phase(START, store, invariant, NO_COUNTER), (Counting(None, NO_COUNTER),))
 
     def finished(self) -> tuple[Phase, ...]:
-        return tuple(phase._replace(cells=tuple(cells)) for phase, cells in zip(self.phases, self._cells, strict=True))
+        return tuple(phase._replace(cells=tuple(cases)) for phase, cases in zip(self.phases, self._known, strict=True))
 
     def is_exact(self) -> bool:
         """Can one scheduler follow the phases built so far, from any initial state?"""
-        rules = [cell.rules for cells in self._cells for cell in cells]
+        rules = [case.rules for cases in self._known for case in cases]
         return not self.picked and all(r is not None and all(rule.case is TRUE for rule in r) for r in rules)
 
     def may_drop(self) -> bool:
         """Is there a lone rule that only some states can take?"""
-        lone = (cell.rules[0] for cells in self._cells for cell in cells if cell.rules and len(cell.rules) == 1)
+        lone = (case.rules[0] for cases in self._known for case in cases if case.rules and len(case.rules) == 1)
         return any(rule.case is not TRUE for rule in lone)
 
     def cell_at(self, number: int, at: int) -> Cell:
-        cell = self.phases[number].cell_at(at, self._cells[number])
-        if cell is None:
-            self._cells_left -= 1
-            if self._cells_left < 0:
+        case = self.phases[number].cell_at(at, self._known[number])
+        if case is None:
+            self._cases_left -= 1
+            if self._cases_left < 0:
                 raise Undecided("the state beside the counter takes too many values")
-            cell = self._cell(number, at)
-            self._cells[number].append(cell)
-        return cell
+            case = self._found(number, at)
+            self._known[number].append(case)
+        return case
 
     def _number(self, phase: Phase, countings: tuple[Counting, ...]) -> int:
         key = phase.cut, frozenset(phase.store.items()), phase.invariant, phase.counter, phase.outer, countings
         if key not in self._numbers:
             self._numbers[key] = len(self.phases)
             self.phases.append(phase)
-            self._cells.append([])
+            self._known.append([])
             self._countings.append(countings)
         return self._numbers[key]
 
-    def _cell(self, number: int, at: int) -> Cell:
+    def _found(self, number: int, at: int) -> Cell:
         phase = self.phases[number]
         index = None if phase.counter is NO_COUNTER else self._countings[number][-1].variable
         extent = Extent(substitute(phase.counter, phase.store), index, at)
@@ -111,7 +111,7 @@ class Phases:
         phase = self.phases[number]
         guard, invariant = (substitute(formula, phase.store) for formula in (command.guard, phase.invariant))
         pending = [] if guard is FALSE else [TRUE]
-        for _ in range(_MOST_CASES):
+        for _ in range(_MOST_SPLITS):
             if not pending:
                 return
             case = pending.pop()

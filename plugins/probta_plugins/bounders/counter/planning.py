@@ -189,19 +189,19 @@ class Plan:
         return all(p.rad() < limit * (1 + abs(p) if stop is End.COST else p) for stop, p in entries)
 
     def _solve_anchors(self) -> None:
-        anchors, strategy, is_minimum = self.layout.anchors, list[int](), self.automaton.is_minimum
+        anchors, scheduler, is_minimum = self.layout.anchors, list[int](), self.automaton.is_minimum
         if anchors and not (self._is_crowded() and self.covers_all):
             mdp, amount = (for_minimum if is_minimum else for_maximum)(self.chain, anchors, self._grid)
             if self._is_crowded():
-                strategy = self._mdp().bounds(mdp).strategy.tolist()
+                scheduler = self._mdp().bounds(mdp).strategy.tolist()
             else:
-                values, strategy = map(list[Any], self._mdp().exact(mdp))
+                values, scheduler = map(list[Any], self._mdp().exact(mdp))
                 if INFINITY in values and self.covers_all:
                     raise Undecided("some choice may have an infinite value")
                 for node, value in zip(anchors, values, strict=False):
                     finite = self.automaton.huge if value == INFINITY else value
                     self.chain.anchors[node] = finite - amount if is_minimum else finite * amount
-        self.choices = dict(zip(anchors, map(int, strategy), strict=False))
+        self.choices = dict(zip(anchors, map(int, scheduler), strict=False))
 
     def _is_crowded(self) -> bool:
         """Are there too many anchors for exact arithmetic?"""

@@ -31,9 +31,9 @@ def hints(phases: Phases, plan: Plan) -> list[Formula]:
     while queue and len(found) < _MOST_HINTS:
         node = queue.popleft()
         number = _choice(plan, node)
-        phase, cell = phases.phases[node.phase], phases.cell_at(node.phase, node.at)
-        if node.end is None and cell.rules:
-            rule = cell.rules[number]
+        phase, case = phases.phases[node.phase], phases.cell_at(node.phase, node.at)
+        if node.end is None and case.rules:
+            rule = case.rules[number]
             values = {phase.counter: node.at} if isinstance(phase.counter, Var) else {}
             found[substitute(rule.case, values)] = None
             for move in rule.moves:

@@ -32,7 +32,7 @@ class Fragment(Protocol):
         """The frontier is worth the ceiling for an upper bound, and 0 for a lower one."""
 
     def points(self, count: int) -> Sequence[Point]: ...
-    def commands(self, strategy: Sequence[int]) -> Sequence[int]:
+    def commands(self, scheduler: Sequence[int]) -> Sequence[int]:
         """The number of the command behind each state's choice."""
 
     def table(self, bounds: Bounds, starts: int | None, state: Mapping[Var, int] | None) -> list[Evidence]:
@@ -78,17 +78,17 @@ class Points:
                 return packed
         return self
 
-    def commands(self, strategy: Sequence[int]) -> list[int]:
+    def commands(self, scheduler: Sequence[int]) -> list[int]:
         firsts, commands = self._below.mdp.choices, self._below.commands
-        return [commands[firsts[s] + strategy[s]] if firsts[s] < firsts[s + 1] else 0 for s in range(self.size)]
+        return [commands[firsts[s] + scheduler[s]] if firsts[s] < firsts[s + 1] else 0 for s in range(self.size)]
 
     def table(self, bounds: Bounds, starts: int | None, state: Mapping[Var, int] | None) -> list[Evidence]:
         every, one = (bounds.upper, bounds.lower)[:: 1 if self.space.problem.question.inputs == "max" else -1]
-        strategy, tables = bounds.strategy.tolist(), list[Evidence]()
+        scheduler, tables = bounds.strategy.tolist(), list[Evidence]()
         for floats, side_starts, side_state in ((one, None, state), (every, starts, None)):
             if side_starts is not None or side_state is not None:
                 values = [value if value == INFINITY else Fraction(value) for value in floats.tolist()]
-                tables.append(exact_table(self, Values(values, strategy), side_starts, side_state))
+                tables.append(exact_table(self, Values(values, scheduler), side_starts, side_state))
         return tables
 
     def _build(self, for_upper: bool) -> _Model:

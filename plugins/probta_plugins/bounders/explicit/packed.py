@@ -114,24 +114,24 @@ class Packed:
             return Mdp(*graph, kinds, amounts, zero, question.strategies, question.must_end)
         return Mdp(*graph, None, (), one, question.strategies, question.must_end)
 
-    def commands(self, strategy: Any) -> Any:
+    def commands(self, scheduler: Any) -> Any:
         choices, _, kinds, *_ = self.graph.arrays
         if not len(kinds):
             return np.zeros(self.size, np.int32)
         commands = np.array([node.command for node in self.graph.nodes], np.int32)
-        rows = choices[:-1] + np.asarray(strategy[: self.size], np.int32)
+        rows = choices[:-1] + np.asarray(scheduler[: self.size], np.int32)
         return commands[kinds[rows.clip(max=len(kinds) - 1, out=rows)]]  # `take` would copy the rows into 64 bits.
 
     def table(self, bounds: Bounds, starts: int | None, state: Mapping[Var, int] | None) -> list[Evidence]:
         question, size = self.space.problem.question, self.size
         has_lower, has_upper = (state is not None, starts is not None)[:: 1 if question.inputs == "max" else -1]
-        needs_strategy = has_lower if question.strategies == "max" else has_upper
+        needs_scheduler = has_lower if question.strategies == "max" else has_upper
         needs_ranks = has_lower or question.must_end
         rows = Rows(
             self.graph.listing(),
             bounds.lower[:size] if has_lower else None,
             bounds.upper[:size] if has_upper else None,
-            self.commands(bounds.strategy) if needs_strategy and np.diff(self.graph.arrays[0]).max() > 1 else None,
+            self.commands(bounds.strategy) if needs_scheduler and np.diff(self.graph.arrays[0]).max() > 1 else None,
             np.asarray(bounds.ranks[:size], np.int64) if needs_ranks and bounds.ranks is not None else None,
         )
         table = Table(self.space.tracked, {}, starts or 0, state, rows, self.space.runs_ahead)

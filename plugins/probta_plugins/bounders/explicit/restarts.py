@@ -19,7 +19,7 @@ from probta.interfaces import GOAL, Mdp, Values
 _GAP = 2.0**-48
 """The share by which a bound stands off the quotient, far more than `_BITS` lose on the way."""
 _BITS = 96
-_MOST_STRATEGIES = 30
+_MOST_SCHEDULERS = 30
 """Policy iteration settles in a few rounds, unless ties make it circle."""
 
 _Row = list[tuple[Any, int]]
@@ -59,13 +59,13 @@ class _Sweep:
     def __init__(self, choices: list[list[_Row]], is_upper: bool) -> None:
         self.choices, self.is_upper = choices, is_upper
         self.bounds: dict[int, Any] = {GOAL: gmpy2.mpfr(1)}
-        self.strategy = [0] * len(choices)
+        self.scheduler = [0] * len(choices)
 
     def solve(self, attempts: list[list[int]]) -> Values | None:
         if not all(map(self._bound, attempts)):
             return None
         ratios = (self.bounds[state].as_integer_ratio() for state in range(len(self.choices)))
-        return Values([Fraction(int(above), int(below)) for above, below in ratios], self.strategy)
+        return Values([Fraction(int(above), int(below)) for above, below in ratios], self.scheduler)
 
     def _bound(self, attempt: list[int]) -> bool:
         restart, bounds = attempt[-1], self.bounds
@@ -78,7 +78,7 @@ class _Sweep:
             for state in attempt:
                 totals = [gmpy2.mpfr(sum(p * gmpy2.mpq(bounds[t]) for p, t in row)) for row in self.choices[state]]
                 bounds[state] = max(totals)
-                self.strategy[state] = totals.index(bounds[state])
+                self.scheduler[state] = totals.index(bounds[state])
         after, bounds[restart] = bounds[restart], guess
         return bool(after <= guess if self.is_upper else after >= guess)
 
@@ -86,7 +86,7 @@ class _Sweep:
         """The value at the restart state and the probability that one attempt violates, by policy iteration."""
         restart, zero = attempt[-1], gmpy2.mpfr(0)
         value = violates = zero
-        for _ in range(_MOST_STRATEGIES):
+        for _ in range(_MOST_SCHEDULERS):
             # From each state, the probabilities of violating and of passing before the next restart.
             ahead = {restart: (zero, zero)}
             for state in attempt:

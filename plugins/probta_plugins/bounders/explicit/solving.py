@@ -50,7 +50,7 @@ class Prover:
         self.context, self.fragment, self.starts, self.covers = context, fragment, starts, covers
         self.question = context.problem.question
         self.is_max = self.question.inputs == "max"
-        self._strategies: dict[bool, Any] = {}
+        self._schedulers: dict[bool, Any] = {}
 
     def prove(self) -> Generator[Evidence, None, bool]:
         """Yields what is worth checking. Returns whether these starts may have more to show."""
@@ -65,13 +65,13 @@ class Prover:
             return (yield from self._exactly())
         return is_promising
 
-    def strategies(self) -> list[dict[Point, int]]:
+    def schedulers(self) -> list[dict[Point, int]]:
         """After `prove`: the best command in each state, for each of the two bounds. None if there is no choice."""
         choices = self.fragment.mdp(for_upper=False).choices
         if all(last - first <= 1 for first, last in pairwise(choices)):
             return []
         points = self.fragment.points(self.fragment.size)
-        return [dict(zip(points, map(int, self.fragment.commands(s)), strict=True)) for s in self._strategies.values()]
+        return [dict(zip(points, map(int, self.fragment.commands(s)), strict=True)) for s in self._schedulers.values()]
 
     def _by_dividing(self) -> Iterator[Evidence]:
         from probta_plugins.bounders.explicit.restarts import restart_bounds
@@ -87,14 +87,14 @@ class Prover:
     def in_floats(self) -> Generator[Evidence, None, bool]:
         fragment, solve = self.fragment, self.context.mdp.bounds
         bounds = solve(fragment.mdp(for_upper=not self.is_max))
-        self._strategies[not self.is_max] = bounds.strategy
+        self._schedulers[not self.is_max] = bounds.strategy
         one = (bounds.lower if self.is_max else bounds.upper)[: self.starts].tolist()
         is_all = fragment.is_closed and self.covers and not self.context.problem.has_claim
         state = self._witness(one, is_all)
         if not fragment.is_closed:
             yield from fragment.table(bounds, None, state) if state is not None else ()
             state, bounds = None, solve(fragment.mdp(for_upper=self.is_max))
-            self._strategies[self.is_max] = bounds.strategy
+            self._schedulers[self.is_max] = bounds.strategy
         every = (bounds.upper if self.is_max else bounds.lower)[: self.starts].tolist()
         starts = self.starts if is_all or self._is_wanted(every) else None
         if (
@@ -109,13 +109,13 @@ class Prover:
 
     def _exactly(self) -> Generator[Evidence, None, bool]:
         fragment, solve = self.fragment, self.context.mdp.exact
-        values, self._strategies[not self.is_max] = solution = solve(fragment.mdp(for_upper=not self.is_max))
+        values, self._schedulers[not self.is_max] = solution = solve(fragment.mdp(for_upper=not self.is_max))
         is_all = fragment.is_closed and self.covers
         if (state := self._witness(values[: self.starts], is_all)) is not None:
             yield exact_table(fragment, solution, self.starts if is_all else None, state)
         if fragment.is_closed:
             return False
-        values, self._strategies[self.is_max] = solution = solve(fragment.mdp(for_upper=self.is_max))
+        values, self._schedulers[self.is_max] = solution = solve(fragment.mdp(for_upper=self.is_max))
         if self._is_wanted(values[: self.starts]):
             yield exact_table(fragment, solution, self.starts, None)
         return self._is_promising(values[: self.starts], 0)

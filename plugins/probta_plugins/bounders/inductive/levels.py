@@ -20,7 +20,7 @@ from typing import NamedTuple
 
 from probta import Undecided
 from probta.analysis import reachable
-from probta.certificate.function import Level, Step, equations, expanded
+from probta.certificate.function import Step, equations, expanded
 from probta.interfaces import SmtSolver
 from probta.logic import (
     TRUE,
@@ -38,7 +38,7 @@ from probta.logic import (
     substitute,
     weighted_sum,
 )
-from probta.provisional import cycles
+from probta.provisional import Level, cycles
 from probta_plugins.bounders.inductive import distances
 from probta_plugins.bounders.inductive.coefficients import polynomial
 from probta_plugins.bounders.inductive.inequalities import Summand, System, after, times, weighted

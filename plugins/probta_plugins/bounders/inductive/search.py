@@ -9,10 +9,10 @@ from typing import TypeAlias
 
 from probta import Undecided
 from probta.analysis import LOST
-from probta.certificate.function import Function, Level, Piece, expanded
+from probta.certificate.function import Function, Piece, expanded
 from probta.interfaces import SmtSolver
 from probta.logic import INFINITY, Extended, Node
-from probta.provisional import is_chosen
+from probta.provisional import Level, is_chosen
 from probta_plugins.bounders.inductive.aims import Aim, Limit
 from probta_plugins.bounders.inductive.coefficients import best_function
 from probta_plugins.bounders.inductive.program import Argument, Program, Scheduler

@@ -12,9 +12,10 @@ from fractions import Fraction
 from functools import partial
 from itertools import islice
 
-from probta.certificate.function import Function, Listed
+from probta.certificate.function import Function
 from probta.interfaces import Evidence
 from probta.logic import evaluate
+from probta.provisional import Listed
 from probta_plugins.bounders.explicit.fragment import Points
 from probta_plugins.bounders.explicit.inputs import all_starts
 from probta_plugins.bounders.explicit.solving import Prover

@@ -66,5 +66,5 @@ class ChoosingLowering(Lowering):
                         if isinstance(atom, Atom) and atom.form is scope.get(name):
                             low, high = atom.intervals[0][0], atom.intervals[-1][1]
                             low = 0 if low is None and exact.never_negative(atom.form) else low
-                            # A minimising strategy may want to be dropped, so it keeps one value for that.
+                            # A minimising scheduler may want to be dropped, so it keeps one value for that.
                             self._ranges[at] = low, None if high is None else high + self._is_minimum

@@ -104,7 +104,7 @@ def catch_dropped(graph: CodeGraph, locations: Set[int]) -> None:
 
 
 def may_depend_on_choices(graph: CodeGraph) -> bool:
-    """Can the strategy or the initial state have a say in whether an attempt is rejected?"""
+    """Can the scheduler or the initial state have a say in whether an attempt is rejected?"""
     doubtful = graph.reached([REJECTED], backwards=True)
     arcs = [arc for arc in graph.arcs if arc.source in doubtful]
     if any(isinstance(arc.label, Choice) for arc in arcs):

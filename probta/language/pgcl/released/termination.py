@@ -1,4 +1,4 @@
-"""A syntactic proof that a loop ends with probability 1, whatever the strategy does.
+"""A syntactic proof that a loop ends with probability 1, whatever the scheduler does.
 
 The rule is McIver and Morgan's. Take a variant that the guard bounds from below, such as `n - i` for `i < n`. If every
 round lowers it or leaves the loop with some fixed positive probability, and it can never rise (or the guard bounds it

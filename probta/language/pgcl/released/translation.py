@@ -73,7 +73,7 @@ def _translate(code: Code, goal: Goal) -> Translation:
 
 
 def _needs_to_end(graph: RestartingGraph, has_restarts: bool) -> bool:
-    """Should a minimum range only over the strategies under which the automaton ends?
+    """Should a minimum range only over the schedulers under which the automaton ends?
 
     Counting up for ever in `x := *`, or having every attempt rejected, earns 0 and is no behaviour of the program.
     If the program's own loops all end, these are the only ways not to.

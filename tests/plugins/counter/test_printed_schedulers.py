@@ -1,4 +1,4 @@
-"""A printed strategy, read back from its words and followed in the program, attains the bound."""
+"""A printed scheduler, read back from its words and followed in the program, attains the bound."""
 
 import re
 from fractions import Fraction
@@ -81,7 +81,7 @@ def test_following_the_words_attains_the_bound(name):
 
 def test_the_condition_speaks_of_the_state_at_the_choice():
     code = "while (x < 1000000000) { x := x + 1; { assume(x <= 500000000) } [] { assume(x > 500000000) } }"
-    words = witness(code)[1].strategy
+    words = witness(code)[1].scheduler
     assert "x <= 500000000" in words
     assert "499999999" not in words
 
