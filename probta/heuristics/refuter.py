@@ -19,7 +19,8 @@ from probta.heuristics.listing import Reason
 from probta.heuristics.runs import Runs, Space
 from probta.heuristics.standing import Search, Standing
 from probta.interfaces import Context
-from probta.logic import Formula, State, Var, evaluate, sorted_variables, value_range
+from probta.logic import Formula, State, Var, evaluate, sorted_variables
+from probta.logic.ranges import fits_sort
 
 _Node: TypeAlias = tuple[int, int, tuple[int, ...]]
 """A state of the reason CFMC, a cut point and the values of its live terms."""
@@ -138,9 +139,9 @@ class Refuter:
 
 def _changed(state: State, inputs: Sequence[Var]) -> Iterator[State]:
     for var in inputs:
-        value, (low, high) = state[var], value_range(var)
+        value = state[var]
         for new in dict.fromkeys([2 * value, value + 1, value - 1, *(state[other] for other in inputs), 0, -value]):
-            if new != value and (low is None or low <= new) and (high is None or new <= high):
+            if new != value and fits_sort(var, new):
                 yield {**state, var: new}
 
 

@@ -15,6 +15,7 @@ from probta.heuristics.scale import Scale
 from probta.heuristics.standing import Search, Standing
 from probta.interfaces import Context, Mdp
 from probta.logic import INFINITY, Extended, Formula
+from probta.model.sides import trivial_bound
 
 _FIRST_STATES, _GROWTH, _MOST_STATES = 300, 3, 80_000
 
@@ -40,12 +41,11 @@ class _ValuedRuns(Runs):
         """A state that is not explored counts with the trivial bound."""
         problem, points = context.problem, list(self._expanded.items())
         direction, numbers = problem.question.strategies, {point: at for at, (point, _) in enumerate(points)}
-        trivial: Extended = problem.ceiling if direction == "min" else Fraction(0)
+        trivial = trivial_bound(problem, "upper" if direction == "min" else "lower")
         states, rewards = [], list[Extended]()
         for _, actions in points:
-            states.append(
-                [[(x.probability, numbers[to]) for x, to in each if to in numbers] for each in actions] or [[]]
-            )
+            rows = [[(x.probability, numbers[to]) for x, to in each if to in numbers] for each in actions]
+            states.append(rows or [[]])
             rewards += [] if actions else [trivial]
             for action in actions:
                 unexplored = sum(x.probability for x, to in action if to not in numbers and x.target != VIOLATION)
@@ -57,6 +57,5 @@ class _ValuedRuns(Runs):
         taken = {
             at: (Fraction(value), ways[way]) for (at, ways), value, way in solved if value not in (trivial, INFINITY)
         }
-        yield from standing.found_lower(
-            Scale(problem).of(values[0]), partial(self._chain, points[0][0], taken), self.size
-        )
+        evidence = partial(self._chain, points[0][0], taken)
+        yield from standing.found_lower(Scale(problem).of(values[0]), evidence, self.size)

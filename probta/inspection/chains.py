@@ -62,10 +62,8 @@ class Explorer:
             Edge(s, Assume(~label.condition), rejected) for s, label, _ in program.edges if type(label) is Observe
         ]
         # For a minimum, the commands that only drop the run are kept, and so every choice shows.
-        program, question = (
-            CFMDP(tuple(edges), program.initial, program.ending),
-            Question(strategies="min", inputs="min"),
-        )
+        question = Question(strategies="min", inputs="min")
+        program = CFMDP(tuple(edges), program.initial, program.ending)
         self.problem = problem = replace(problem, program=program, post=TRUE, question=question)
         cuts = choose_cuts(problem) | {program.ending, *range(rejected, program.size)}
         self._blocks = fuse(problem, cuts, faults=True)

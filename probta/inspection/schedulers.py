@@ -82,9 +82,8 @@ class Scheduler:
             tables = [Table(checker.task(v), item, kernel_solver()) for v, item in views if v["about"] == "value"]
             merits = {table: self._merit(*table.conclusion()[:2]) for table in tables}
         # A table that promises more than the answer is about a view whose bound does not carry over.
-        self._tables = [
-            t for t in tables if merits[t] <= self._merit(*self._question.as_asked(result.lower, result.upper))
-        ]
+        proved = self._merit(*self._question.as_asked(result.lower, result.upper))
+        self._tables = [table for table in tables if merits[table] <= proved]
         if not self._tables:
             raise Undecided(result.reason or "the answer needed no table of states")
         self._table = max(self._tables, key=lambda table: (merits[table], table.listing.size))

@@ -93,9 +93,7 @@ class Kernel(Generic[_P, _R]):
                 stored = pickle.loads(remembered(_CACHE, identity, lambda: pickle.dumps(self._assembled(types))))
         code, result = stored or self._assembled(types)
         entry = machine.link(code)
-        given, returned = (
-            struct.Struct("".join("d" if leaf == FLOAT else "q" for leaf in leaves(each))) for each in (types, result)
-        )
+        given, returned = _struct_for(types), _struct_for(result)
         memory = ctypes.c_int64 * (max(given.size, returned.size) // 8)
 
         def run(words: list[int | float]) -> Any:
@@ -104,6 +102,10 @@ class Kernel(Generic[_P, _R]):
             return unflatten(result, iter(returned.unpack_from(buffer)))
 
         return run
+
+
+def _struct_for(type: Type) -> struct.Struct:
+    return struct.Struct("".join("d" if leaf == FLOAT else "q" for leaf in leaves(type)))
 
 
 def _viewed(argument: Any) -> Any:

@@ -48,9 +48,8 @@ def abridged(items: Sequence[_Item], most: int) -> list[_Item | int]:
 
 
 def spelled(word: Sequence[Block]) -> str:
-    return " ".join(
-        each.name if isinstance(each, Block) else f"({each:,} more)" for each in abridged(word, _MOST_LETTERS)
-    )
+    shown = abridged(word, _MOST_LETTERS)
+    return " ".join(each.name if isinstance(each, Block) else f"({each:,} more)" for each in shown)
 
 
 def _from(cell: Formula) -> str:
@@ -69,9 +68,8 @@ class Start(_Record):
 
     def __str__(self) -> str:
         letters = (f"  {letter_name(number):>3}  {text}" for number, text in sorted(self.program.letters.items()))
-        return "\n".join(
-            [f"P has {counted(self.program.size, 'location')}, and these letters near its start:", *letters]
-        )
+        heading = f"P has {counted(self.program.size, 'location')}, and these letters near its start:"
+        return "\n".join([heading, *letters])
 
 
 class Listed(NamedTuple):
@@ -169,9 +167,8 @@ class Refinement(_Record):
 
     def __str__(self) -> str:
         verb = "can" if self.violates else "cannot"
-        lines = [
-            f"the trace {spelled(self.word)} of weight {bound(self.weight, False)} {verb} violate{_from(self.cell)}"
-        ]
+        weight = bound(self.weight, False)
+        lines = [f"the trace {spelled(self.word)} of weight {weight} {verb} violate{_from(self.cell)}"]
         lines += [f"  {block.name:>3}  {block}" for block in list(dict.fromkeys(self.word))[:_MOST_LETTERS]]
         lines += [f"  {self.reason}"] if self.reason else []
         for answer in self.answers:

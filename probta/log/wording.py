@@ -94,9 +94,8 @@ class Wording:
             line = self.line_of(letter.source)
             place = f"line {line}" if line else f"location {letter.source}" if letter.path else "end"
             exact = bound(value := part.values[state], up)
-            return (
-                f"{'start' if state == start else place}\n{sign} {exact if len(exact) < 8 else decimal(value, up, 3)}"
-            )
+            shown = exact if len(exact) < 8 else decimal(value, up, 3)
+            return f"{'start' if state == start else place}\n{sign} {shown}"
 
         run, at = list[Arc](), start
         for letter in word:

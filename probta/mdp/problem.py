@@ -29,6 +29,10 @@ LEVEL = 2**32
 """A rank divided by this, rounded down, is a level. See `Bounds`."""
 
 
+def as_list(indices: Indices) -> list[int]:
+    return indices.tolist() if hasattr(indices, "tolist") else list(map(int, indices))
+
+
 @dataclass(frozen=True, eq=False)
 class Mdp:
     """An MDP in compressed sparse rows, with one row per choice.
@@ -113,9 +117,7 @@ class Mdp:
         Two absorbing states follow the others. State `size` is the goal, and the next one takes what is lost.
         """
         goal, lost = self.size, self.size + 1
-        choices, rows, targets, weights = (
-            [int(index) for index in indices] for indices in (self.choices, self.rows, self.targets, self.weights)
-        )
+        choices, rows, targets, weights = map(as_list, (self.choices, self.rows, self.targets, self.weights))
 
         @cache
         def lack(row: tuple[int, ...]) -> Fraction:

@@ -75,9 +75,8 @@ class _Runner:
                 else:
                     self.passed.add(prefix.target)
                     self._merge(further, waiting)
-        return Command(
-            command.guard, (*stopped, *(outcome for merged in waiting.values() for outcome in merged.values()))
-        )
+        arrived = (outcome for merged in waiting.values() for outcome in merged.values())
+        return Command(command.guard, (*stopped, *arrived))
 
     def _merged(self, command: Command) -> list[Outcome]:
         """Four coins that each may add 1 have sixteen paths, but only five effects."""

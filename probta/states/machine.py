@@ -113,9 +113,10 @@ class _Compiler:
         for var in self.tracked.get(outcome.target, ()):
             if (value := outcome.updates.get(var, var)) is not var:
                 parts, offset = value.linear
-                is_short = abs(offset) < LIMIT and (not parts or (len(parts) == 1 and parts[0][1] == 1))
-                source = (self._term(parts[0][0]) if parts else ZERO) if is_short else self._term(value)
-                self._add(SET, self.fields[var], source, offset if is_short else 0)
+                if abs(offset) < LIMIT and (not parts or (len(parts) == 1 and parts[0][1] == 1)):
+                    self._add(SET, self.fields[var], self._term(parts[0][0]) if parts else ZERO, offset)
+                else:
+                    self._add(SET, self.fields[var], self._term(value), 0)
         root = -1
         if terms := self.effects.rule(outcome).terms:
             for number, term in enumerate(terms):
@@ -150,7 +151,8 @@ class _Compiler:
             body(item)
         while groups:
             condition = next(iter(groups))
-            then, otherwise = groups.pop(condition), groups.pop(~condition, []) if len(groups) else []
+            then = groups.pop(condition)
+            otherwise = groups.pop(~condition, []) if groups else []
             with self._branch(condition) as begin_else:
                 self._decide(then, body)
                 if otherwise:
@@ -212,11 +214,9 @@ class _Compiler:
         elif isinstance(formula, Atom):
             register, intervals = self._term(formula.form), formula.intervals
             for left, (low, high) in enumerate(intervals, 1 - len(intervals)):
-                ends = (
-                    max(-_FAR, min(end, _FAR))
-                    for end in (-_FAR if low is None else low, _FAR if high is None else high)
-                )
-                self._add(TEST, register, *ends, yes, (after := _Label()) if left else no)
+                ends = -_FAR if low is None else low, _FAR if high is None else high
+                least, most = (max(-_FAR, min(end, _FAR)) for end in ends)
+                self._add(TEST, register, least, most, yes, (after := _Label()) if left else no)
                 if left:
                     self._place(after)
         else:

@@ -26,8 +26,8 @@ Interval: TypeAlias = tuple[Extended, Extended]
 
 _ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 _MONOTONE: dict[str, Callable[[Any, Any], Any]] = {
-    **{"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv, "min": min, "max": max}
-}
+    "+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv, "min": min, "max": max,
+}  # fmt: skip
 """In each operand, so their extremes lie at the ends of the intervals. A divisor must not pass through 0."""
 _ROUNDINGS = ("floor", "ceil", "round", "trc", "sgn")
 _ZERO: Interval = Fraction(0), Fraction(0)

@@ -124,9 +124,8 @@ class Operators:
         sink = copies * matrix.size
         targets = np.where(after < 0, sink, after * matrix.size + matrix.targets)
         choices, rows = (np.cumsum([0, *np.tile(np.diff(each), copies), 1]) for each in (matrix.choices, matrix.rows))
-        product = Matrix(
-            choices, rows, np.append(targets, sink), np.append(np.tile(matrix.probabilities, copies), _ONE)
-        )
+        probabilities = np.append(np.tile(matrix.probabilities, copies), _ONE)
+        product = Matrix(choices, rows, np.append(targets, sink), probabilities)
         return _Reach(product, np.arange(sink + 1) < sink, np.append(goal, False), automaton.complemented)
 
     def _payoff(self, operator: Operator, goal: Array) -> Array:

@@ -132,9 +132,8 @@ def _interchangeable(
         return Merging(modules=[modules[number] for number in numbers], numbers=numbers, pointers=followers)
 
     numbers = list(modules)
-    pairs = dict.fromkeys(
-        [(numbers[-2], numbers[-1]), (numbers[0], numbers[1]), (numbers[0], numbers[-1])] if modules else ()
-    )
+    ends = ((-2, -1), (0, 1), (0, -1)) if modules else ()
+    pairs = dict.fromkeys((numbers[one], numbers[other]) for one, other in ends)
     for followers in [[], pointers] if pointers else [[]]:
         if (pair := next((pair for pair in pairs if is_right(of(list(pair), followers))), None)) is None:
             continue
@@ -147,9 +146,10 @@ def _interchangeable(
 def _pins(conditions: Iterable[Formula]) -> Iterator[tuple[Term, int]]:
     """From the conditions that leave a term only one value."""
     for atom in conditions:
-        low, high = hull(atom) if isinstance(atom, Atom) else (None, None)
-        if isinstance(atom, Atom) and low is not None and low == high:
-            yield atom.form, low
+        if isinstance(atom, Atom):
+            low, high = hull(atom)
+            if low is not None and low == high:
+                yield atom.form, low
 
 
 def _forgetting(tracked: list[Var], commands: list[Command]) -> Merging:

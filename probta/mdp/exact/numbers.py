@@ -7,7 +7,7 @@ from fractions import Fraction
 from numbers import Rational
 from typing import Any, NamedTuple, TypeAlias
 
-from probta.mdp.problem import Indices, Mdp
+from probta.mdp.problem import Mdp
 
 Number: TypeAlias = Any
 """A `Fraction`, or one of gmpy2's numbers."""
@@ -36,7 +36,3 @@ def rationals_for(mdp: Mdp) -> Callable[[Fraction], Number]:
     from gmpy2 import mpq
 
     return lambda number: mpq(number.numerator, number.denominator)
-
-
-def as_list(indices: Indices) -> list[int]:
-    return indices.tolist() if hasattr(indices, "tolist") else list(indices)

@@ -93,9 +93,8 @@ def _rehearse(choices: Choices, first: Scheduler, maximise: bool) -> Scheduler:
         for _ in choices:
             values = _evaluate(rough, scheduler)
             # Values can only improve. If one does not, the chain is too ill conditioned for these floats.
-            if not all(0 <= value < mpfr("inf") for value in values.values()) or (
-                before and any(sign * (value * margin - before[state]) < 0 for state, value in values.items())
-            ):
+            is_worse = before and any(sign * (value * margin - before[state]) < 0 for state, value in values.items())
+            if is_worse or not all(0 <= value < mpfr("inf") for value in values.values()):
                 break
             before = dict(values)
             if not _improve(rough, scheduler, values, there_and_back, maximise, margin):

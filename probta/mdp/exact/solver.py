@@ -14,9 +14,9 @@ from probta.logic import INFINITY, Extended
 from probta.mdp.exact import graphs
 from probta.mdp.exact.elimination import Equation
 from probta.mdp.exact.graphs import Choices, Scheduler
-from probta.mdp.exact.numbers import Number, as_list, fraction, rationals_for
+from probta.mdp.exact.numbers import Number, fraction, rationals_for
 from probta.mdp.exact.policy import optimise
-from probta.mdp.problem import GOAL, Mdp, Values
+from probta.mdp.problem import GOAL, Mdp, Values, as_list
 
 
 def exact_values(mdp: Mdp) -> Values:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from math import inf, lcm
 from typing import Any, NamedTuple, TypeAlias
 
@@ -54,20 +54,19 @@ def indices(numbers: Any) -> I32:
     return np.ascontiguousarray(numbers, np.int32)
 
 
+def _floats(numbers: Iterable[Any]) -> F64:
+    return np.array([max(float(number), SMALLEST) if number else 0.0 for number in numbers])
+
+
 def model_of(mdp: Mdp, run: Run) -> Model:
     choices, rows, targets, weights = map(indices, (mdp.choices, mdp.rows, mdp.targets, mdp.weights))
-    probabilities, amounts = (
-        np.array([max(float(number), SMALLEST) if number else 0.0 for number in numbers])
-        for numbers in (mdp.probabilities, mdp.amounts)
-    )
+    probabilities, amounts = _floats(mdp.probabilities), _floats(mdp.amounts)
     rewards = indices(() if mdp.rewards is None else mdp.rewards)
     kinds, examples = np.empty((2, len(rows) - 1), np.int32)
     count = run(_classify, rows, weights, np.full(_BUCKETS + _PROBES, -1, np.int32), kinds, examples)
-    is_whole = np.array(_are_whole(mdp, rows, weights, examples[:count]), np.uint8)
+    is_whole = np.array(_are_whole(mdp, rows, weights, examples[:count]), np.uint8)[kinds]
     maximise = mdp.direction == "max"
-    return Model(
-        choices, rows, targets, weights, probabilities, rewards, amounts, is_whole[kinds], maximise, mdp.must_end
-    )
+    return Model(choices, rows, targets, weights, probabilities, rewards, amounts, is_whole, maximise, mdp.must_end)
 
 
 def _are_whole(mdp: Mdp, rows: I32, weights: I32, examples: I32) -> list[bool]:

@@ -73,10 +73,8 @@ def for_minimum(chain: Chain, anchors: Sequence[Node], bits: int) -> tuple[Mdp, 
     for anchor in anchors:
         rows: list[_Branches] = []
         for row in chain.options(anchor):
-            inside = [
-                (rounded_down(p, bits), numbers[s]) for s, p in row.items() if isinstance(s, Node) and s in numbers
-            ]
-            rows.append([((1 - discount) * share, number) for share, number in inside if share > 0])
+            inside = {s: rounded_down(p, bits) for s, p in row.items() if isinstance(s, Node) and s in numbers}
+            rows.append([((1 - discount) * share, numbers[stop]) for stop, share in inside.items() if share > 0])
             costs.append(rounded_down(chain.expected({s: p for s, p in row.items() if s not in numbers}), bits))
         states.append(rows)
     raised = max(-min(costs), Fraction(1, 1 << bits))

@@ -10,10 +10,7 @@ from probta.certificate.counter import START
 from probta.logic import Const, Ratio, Term, Var, sorted_variables, substitute, weighted_sum
 from probta.model import Problem
 from probta_plugins.bounders.counter.loops import Loop, Loops
-from probta_plugins.bounders.counter.uses import Uses
-
-SMALL_SPAN = 32
-"""A variable with no more values than this is cheap to keep in the finite state."""
+from probta_plugins.bounders.counter.uses import SMALL_SPAN, Uses
 
 
 def inner_loops(uses: Uses, around: Loop, loops: Iterable[Loop]) -> Iterator[Loop]:
@@ -36,7 +33,7 @@ class Sums:
         for loop in loops.outermost:
             inside = uses.within(loop.body)
             found = [var for var in loops.live[loop.head] if inside[var].steps and not inside[var].is_tested]
-            found = [var for var in found if not inside[var].is_reset and _has_many_values(uses, var)]
+            found = [var for var in found if not inside[var].is_reset and uses.has_many_values(var)]
             self.variables.update(found)
             heads += [loop.head] * bool(found)
 
@@ -62,10 +59,6 @@ class Sums:
         if len(forms) != 1 or any(uses.ahead(cut, var).breakpoints for var in live):
             raise Undecided("the sums {} and {} are tested in more than one way".format(*live))
         return forms.pop()
-
-
-def _has_many_values(uses: Uses, var: Var) -> bool:
-    return uses.span(var) > SMALL_SPAN or uses.ahead(START, var).is_read
 
 
 def accumulators(uses: Uses) -> frozenset[Var]:

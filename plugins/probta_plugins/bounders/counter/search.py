@@ -158,6 +158,7 @@ class Search:
             yield from self._from_single_inputs(assumed, phases.settings.horizon)
         side = {"lower" if self._is_minimum else "upper": expected.bound}
         if is_news and self.context.wants(**side) and not self.context.settles():
+            # The expected bound is not proved yet, so take it back.
             self.lower, self.upper = (proved[0], self.upper) if self._is_minimum else (self.lower, proved[1])
             secured = yield from self._secure(attempt, plan)
             yield secured and self._note(secured)

@@ -14,8 +14,8 @@ from probta.certificate.counter import START
 from probta.logic import Const, Formula, Var, sorted_variables
 from probta.model import Feature, Problem
 from probta_plugins.bounders.counter.loops import Loops
-from probta_plugins.bounders.counter.nesting import SMALL_SPAN, Sums, accumulators, inner_loops, potentials
-from probta_plugins.bounders.counter.uses import Use, Uses, branches
+from probta_plugins.bounders.counter.nesting import Sums, accumulators, inner_loops, potentials
+from probta_plugins.bounders.counter.uses import SMALL_SPAN, Use, Uses, branches
 
 FEW_VALUES = 200
 """A variable with more values than this is worth counting with, and too wide for a matrix of balls."""
@@ -111,7 +111,7 @@ class Shape:
         for var in others:
             if self._is_rival(cut, var, index):
                 raise Undecided("a loop has two counters, {} and {}".format(*sorted_variables(index, var)))
-            self.has_second_counter |= self.uses.span(var) > SMALL_SPAN or self.uses.ahead(START, var).is_read
+            self.has_second_counter |= self.uses.has_many_values(var)
         finite = [*others, *(var for var in live if var not in movers and self.around(cut, var).is_reset)]
         combinations = prod(min(self.uses.span(var, partners=False), FEW_VALUES) + 1 for var in finite)
         if combinations > _MOST_COMBINATIONS[self.uses.span(index) >= _LONG or self.uses.is_unbounded(index)]:

@@ -28,6 +28,9 @@ from probta.logic import (
 )
 from probta_plugins.bounders.counter.loops import Loops
 
+SMALL_SPAN = 32
+"""A variable with no more values than this is cheap to keep in the finite state."""
+
 
 def coefficient(term: Term, var: Var | None) -> int:
     return next((factor for part, factor in term.linear[0] if part is var), 0)
@@ -107,6 +110,9 @@ class Uses:
     def span(self, var: Var, partners: bool = True) -> int:
         numbers = self.numbers(var, partners) or {0}
         return max(numbers) - min(numbers)
+
+    def has_many_values(self, var: Var) -> bool:
+        return self.span(var) > SMALL_SPAN or self.ahead(START, var).is_read
 
     def is_unbounded(self, var: Var) -> bool:
         return any(None in self.inputs.get(other, ()) for other in (var, *self.ahead(START, var).partners))

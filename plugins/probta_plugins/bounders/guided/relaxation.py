@@ -47,9 +47,8 @@ class Relaxation:
         # The nodes are the atoms, the cut points and the goal, the other conditions, and the outcomes.
         places, junctions = [*space.blocks, VIOLATION], [n for n in conditions if n is TRUE or hasattr(n, "operands")]
         numbers: dict[object, int] = {node: n for n, node in enumerate([*atoms, *places, *junctions])}
-        needs = [list[int]() for _ in [*atoms, *places]] + [
-            [numbers[part] for part in node.children] for node in junctions
-        ]
+        needs = [list[int]() for _ in [*atoms, *places]]
+        needs += [[numbers[part] for part in node.children] for node in junctions]
         kinds = [_ANY] * len([*atoms, *places]) + [_ANY if isinstance(node, Or) else _ALL for node in junctions]
         reading = defaultdict[Var, list[Atom]](list)
         for atom in atoms:
