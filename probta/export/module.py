@@ -54,11 +54,11 @@ class Rule(NamedTuple):
     guard: Formula
     updates: list[Update]
     reward: Number = Const(0)
-    """The mean of what its outcomes earn."""
+    """The expected reward of its outcomes."""
 
 
 def _exported_view(problem: Problem) -> tuple[Problem, list[str]]:
-    """The view whose value is the program's if its loops end, and warnings where that is needed."""
+    """The problem to export, with a warning if its value is the program's only when the program's loops end."""
     written = as_written(problem)
     edges, is_least = written.program.edges, problem.question.strategies == "min"
     _, owing = doubtful_and_owing(plain.automaton(written)["edges"])

@@ -59,7 +59,7 @@ class _Trees:
     def __init__(self, module: Module) -> None:
         self._ranges = module.ranges
         self.names: dict[Var, str] = {}
-        # The program's own variables choose first.
+        # The program's own variables get their names first, so that only auxiliary ones are renamed.
         for variable in sorted(module.ranges, key=lambda variable: not variable.name.isidentifier()):
             name = re.sub(r"\W+", "_", variable.name, flags=re.ASCII).strip("_")
             name = name if name[:1].isalpha() else f"v{name}"
@@ -192,7 +192,7 @@ def prism_properties(module: Module) -> str:
 
 
 def _prism_quantity(module: Module) -> tuple[str, str, str]:
-    """PRISM does not compute `Rmin=? [C]`, so that is the last resort."""
+    """The property's operator, direction and path. PRISM cannot compute `Rmin=? [C]`, so that is the last resort."""
     direction = module.problem.question.strategies
     if not module.has_rewards:
         return "P", direction, '[F "violation"]'

@@ -19,7 +19,7 @@ _INPUTS_FOR_REWARDS = 16
 
 
 class _Point(NamedTuple):
-    """Where a prefix leads. The first two parts speak of the initial state."""
+    """A node in the trie of words. `condition` and `values` are in terms of the initial state."""
 
     condition: Formula
     values: dict[Var, Term]

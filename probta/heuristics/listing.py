@@ -26,7 +26,7 @@ class Reason(Protocol):
 
 
 def telling_words(reason: Reason, start: int, cell: Formula, conditions: Conditions) -> Iterator[Word]:
-    """The heaviest few, each with an ending that can happen if it has one."""
+    """The few heaviest words, each with a last letter that can be taken, if there is such a letter."""
     letters = 0
     for listed, word in enumerate(reason.heaviest(start), 1):
         yield _with_real_ending(reason, cell, word, conditions)
@@ -36,7 +36,7 @@ def telling_words(reason: Reason, start: int, cell: Formula, conditions: Conditi
 
 
 def _with_real_ending(reason: Reason, cell: Formula, word: Word, conditions: Conditions) -> Word:
-    """Of several assertions in a row, the reason picks any. One that can fail tells more about the inputs."""
+    """If several assertions follow each other, the reason CFMC ends in any. Prefer one that can really fail."""
     last = word[-1]
     endings = [each for each in conditions.alphabet.outgoing[last.source] if each.target == last.target]
     if not endings[1:] or any(each.probability < 1 for each in endings):

@@ -1,4 +1,4 @@
-"""Judging all traces at once, by running the program from one state of H.
+"""Looks for a counterexample by running the program from one state of the paper's H, which covers all traces.
 
 The mainstream tells which inputs are promising. From the best of them, a local search tries nearby inputs.
 """
@@ -25,7 +25,7 @@ from probta.logic.ranges import fits_sort
 _Node: TypeAlias = tuple[int, int, tuple[int, ...]]
 """A state of the reason CFMC, a cut point and the values of its live terms."""
 
-# In concrete states. The work of a round grows by a constant factor, so earlier rounds cost a constant share.
+# Sizes count concrete states. A round's work grows by a constant factor, so earlier rounds cost a constant share.
 _FIRST_SIZE = 1_200
 _GROWTH = 3
 _LARGEST = 400_000
@@ -81,7 +81,7 @@ class Refuter:
         return found
 
     def attempt(self, conditions: Sequence[Formula], is_stuck: bool) -> Search[None]:
-        """One round's work, from a state of each condition. `is_stuck` says that there is nothing to refine."""
+        """Do one round's work, from one state that satisfies each condition. `is_stuck`: nothing is left to refine."""
         self._credit += _SEARCH_PER_ROUND
         for state in map(self._conditions.state, conditions):
             if state is not None:

@@ -121,7 +121,7 @@ class Runs:
         self.low, self.high = low[0], high[0]
 
     def solve(self, solver: MdpSolver) -> tuple[Fraction, Callable[[], BlockChain]]:
-        """The exact value of the part that is explored, and its proof."""
+        """The exact value of the explored part, and a function that builds its evidence."""
         points = list(self._expanded.items())
         numbers = {point: number for number, (point, _) in enumerate(points)} | {_END: GOAL}
         states = (
@@ -144,7 +144,8 @@ class Runs:
                 if after in taken and after not in numbers:
                     numbers[after] = len(order)
                     order.append(after)
-            named = (each for each in action if each[1] in numbers or terms.alphabet.is_valued)  # For their rewards.
+            # A letter that leaves the chain is kept if it may earn a reward.
+            named = (each for each in action if each[1] in numbers or terms.alphabet.is_valued)
             edges = tuple((letter.number, numbers.get(after, VIOLATION)) for letter, after in named)
             links.append(Link(point[0], terms.proposition(*point), value, edges))
         return BlockChain(frozenset(terms.alphabet.outgoing), terms.alphabet.odds, self.state, tuple(links))

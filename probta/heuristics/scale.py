@@ -36,7 +36,7 @@ class ScaledContext:
 
     def __init__(self, context: Context) -> None:
         self._context, self._scale = context, Scale(context.problem)
-        self.journal = Journal(clock=context.journal.clock)  # The run's own must not be told scaled bounds.
+        self.journal = Journal(clock=context.journal.clock)  # Scaled bounds must not reach the run's journal.
 
     @property
     def lower(self) -> Fraction:

@@ -43,7 +43,10 @@ def few_inputs(conditions: Conditions) -> list[Formula]:
 def sides_of_split(
     conditions: Conditions, cell: Formula, mainstream: Sequence[Word], incompatible: Sequence[Word]
 ) -> list[Formula]:
-    """The paper splits on H. An order of the inputs is more general and a short part of H cheaper, so they go first."""
+    """The cells of a split. The paper splits on H, but first try an order of the inputs, or a short part of H.
+
+    An order is more general, and a short condition is cheaper.
+    """
     orders, rest = list[Formula](), cell
     for word in (*mainstream[:1], *incompatible):
         if (order := _order(conditions, cell, word)) is None or not _splits(conditions, rest, order):

@@ -3,10 +3,10 @@
 from probta.interfaces import Share
 
 SHARE = Share(early=6, late=3)
-"""It tends to win or to decline at once, but can also need long for an answer that it goes on to reach."""
+"""The engine's share of the time. It mostly wins or declines at once, but some of its answers take long."""
 
 BATCH = 8
-"""Rejected traces before refinement starts. With β at the answer, their weight reaches p - β only in the limit."""
+"""Refine after this many rejected traces. With β at the answer, their weight reaches p - β only in the limit."""
 CELLS_PER_ROUND = 4
 MOST_CELLS = 2_000
 STATES_PER_ROUND = 4_000

@@ -38,7 +38,7 @@ class Witnesses(Refuter):
 
 class _ValuedRuns(Runs):
     def offer(self, context: Context, standing: Standing) -> Search[None]:
-        """A state that is not explored counts with the trivial bound."""
+        """Report the exact value of the explored part, in which an unexplored state has the trivial bound."""
         problem, points = context.problem, list(self._expanded.items())
         direction, numbers = problem.question.strategies, {point: at for at, (point, _) in enumerate(points)}
         trivial = trivial_bound(problem, "upper" if direction == "min" else "lower")

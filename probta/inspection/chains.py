@@ -40,7 +40,7 @@ class Chain(NamedTuple):
     """For each transition an index into `probabilities`."""
     probabilities: Sequence[Any]
     listing: dict[str, Any]
-    """The states, as fields of an item."""
+    """The states, as fields of a certificate's item."""
     graph: Any = None
     """The `Graph` that has found them, if compiled code did."""
 
@@ -61,7 +61,7 @@ class Explorer:
         edges += [
             Edge(s, Assume(~label.condition), rejected) for s, label, _ in program.edges if type(label) is Observe
         ]
-        # For a minimum, the commands that only drop the run are kept, and so every choice shows.
+        # Ask for a minimum: `fuse` then keeps the commands that only drop the run, so that no choice is hidden.
         question = Question(strategies="min", inputs="min")
         program = CFMDP(tuple(edges), program.initial, program.ending)
         self.problem = problem = replace(problem, program=program, post=TRUE, question=question)
@@ -99,7 +99,7 @@ class Explorer:
         return (point for _, point in best_first(((0.0, self._start(state)) for state in inputs), successors))
 
     def likeliest_first(self, state: State, most: int) -> Chain:
-        """In Python, which is quick to start and knows no overflow."""
+        """The chain of the likeliest states. It is built in Python, which is quick to start and cannot overflow."""
         numbers = {point: number for number, point in enumerate(islice(self._likeliest([state]), most))}
         rows, targets, probabilities = [0], [], []
         for commands in map(self._commands, numbers):
@@ -113,7 +113,7 @@ class Explorer:
         return Chain(next(arrays), next(arrays), next(arrays), probabilities, packed(self.tracked, list(numbers)))
 
     def breadth_first(self, state: State, sizes: Sequence[int]) -> Iterator[Chain]:
-        """By compiled code, one chain of about each size. Raises OverflowError for numbers that it cannot hold."""
+        """One chain of about each size, built by compiled code. Raises OverflowError for numbers that are too large."""
         from probta.certificate.table import listed
         from probta.states import Graph, listing_of
         from probta.states.packing import Layout
@@ -143,7 +143,7 @@ class Explorer:
 
 
 def random_ends(problem: Problem, inputs: Sequence[State]) -> Iterator[State]:
-    """Final states of runs that take all possible edges alike. They get deep where a search would not get far."""
+    """Final states of random runs that pick edges uniformly. They reach depths that a search would not."""
     dice, program = random.Random(0), problem.program
     location, state = program.initial, dice.choice(inputs)
     for step in range(1, _RANDOM_STEPS):

@@ -42,7 +42,7 @@ _PACKED = (10_000, 50_000, 250_000, 1_250_000, 6_000_000, 30_000_000)
 _UNPACKED = (8_000, 40_000, 200_000)
 _MOST_EXACT, _MOST_STEPS, _MOST_FOR_KERNEL = 400_000, 30_000, 20_000
 _MOST_INPUTS, _MOST_VALUES, _SEARCHED = 100, 100, (1_000, 20_000)
-"""For the values that get runs of their own."""
+"""Limits for the fallback in which each value gets a run of its own."""
 _UNDEFINED = "the answer is undefined: every run fails an observation"
 
 
@@ -59,14 +59,14 @@ _ANY = Enclosure(Fraction(0), Fraction(1))
 
 @dataclass(frozen=True)
 class Distribution:
-    """Proved bounds on the probability of each value. That of several expressions is a tuple."""
+    """Proved bounds on the probability of each value. With several expressions, a value is a tuple."""
 
     names: tuple[str, ...]
     probabilities: Mapping[Any, Enclosure] = field(default_factory=dict)
     others: Enclosure = _ANY
-    """Of all other values together."""
+    """The probability of all other values together."""
     no_value: Enclosure | None = None
-    """Of the runs that are dropped or never end, if that was computed."""
+    """The probability of the runs that are dropped or never end, if that was computed."""
     extreme: Literal["greatest", "least"] | None = None
     """Set if each value was taken under its own best scheduler and input. Then `others` is the greatest."""
     reason: str | None = None
@@ -101,7 +101,7 @@ def _as_json(value: Any) -> Any:
 def distribution(
     path: str | os.PathLike[str], expression: str, options: Options | None = None, **statement: Unpack[reading.Options]
 ) -> Distribution:
-    """Of the expression, or of several with commas between them, when the program in the file ends."""
+    """The distribution of an expression, or of several separated by commas, when the program in the file ends."""
     statement.setdefault("name", os.fspath(path))
     return solve(marginal(loading.read(path), statement, expression), require_options(options))
 
@@ -201,7 +201,7 @@ def _at_once(asked: Marginal, options: Options) -> Iterator[Distribution]:
             except (InvalidEvidence, Undecided):
                 if isinstance(solved["lower"], list):
                     raise
-                continue  # Floats only propose.
+                continue  # A solution in floats may be rejected, so try the next method.
             if not flow.passing[1]:
                 raise Undecided(_UNDEFINED)
             entries = _entries(flow, options)
@@ -225,7 +225,7 @@ def _chains(explorer: Explorer, state: State) -> Iterator[Chain]:
 
 
 def _solutions(chain: Chain, options: Options) -> Iterator[dict[str, Any]]:
-    """The cheapest first. There is none if no run has got to an end."""
+    """Bounds on the visits, by the cheapest method first. There are none if no run has reached an end."""
     if not chain.is_closed and (chain.rows[1:] > chain.rows[:-1]).all():
         return
     if chain.size <= _FEW[-1]:
@@ -239,7 +239,7 @@ def _solutions(chain: Chain, options: Options) -> Iterator[dict[str, Any]]:
 
 
 def _entries(flow: Flow, options: Options) -> list[Entry]:
-    """Of a support that may be infinite, only the values that it takes to make the others negligible."""
+    """The entries to report. The support may be infinite, so values of negligible total mass go into `OTHERS`."""
     values = sorted((value for value in flow.masses if value is not None), key=flow.masses.__getitem__)
     if flow.unknown:
         totals = accumulate(flow.masses[value][1] for value in values)
@@ -268,7 +268,7 @@ def _some_ends(asked: Marginal) -> Iterator[list[State]]:
 
 
 def _guesses(asked: Marginal, seconds: float | None, memory: float | None) -> list[tuple[Fraction, ...]]:
-    """Values, the likeliest first. For one number they go on with the next ones, as a tail may be out of reach."""
+    """Likely values, the likeliest first. A single number also gets consecutive values, as a search may miss a tail."""
     found: list[tuple[Fraction, ...]] = []
     with suppress(Undecided):
         for ends in watched(partial(_some_ends, asked), seconds, memory):

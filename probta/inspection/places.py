@@ -15,7 +15,7 @@ from probta.model.labels import Pick
 
 
 def with_stops(problem: Problem) -> Problem:
-    """A search then lists the states at the choices themselves. In a program it also stops right after each."""
+    """Make searches list the states at each choice, and in a pGCL program also those right after it."""
     places = Places(written := as_written(problem))
     after = (edge.target for at in places.choices for edge in written.program.outgoing[at] if not places.is_model)
     return replace(problem, stops=frozenset([written.program.initial, *places.choices, *after]))
@@ -30,7 +30,7 @@ class Places:
             for edge in program.edges
             if isinstance(edge.label, Pick)
         }
-        """For each: its variable, what the source calls that, and the location after it."""
+        """For the location of each pick: its variable, that variable's name in the source, and the next location."""
         self._commands = self._heads() if self.is_model else {}
         forks = (edge.source for edge in program.edges if isinstance(edge.label, Choice | Pick))
         self.choices = sorted({program.initial, *self._commands} if self.is_model else set(forks))
@@ -40,7 +40,7 @@ class Places:
         return isinstance(edge.label, Assume | Choice) and bool(self._problem.texts.get(edge)) and not is_fault
 
     def _heads(self) -> dict[int, list[Edge]]:
-        """Where a step of a model begins, with the edges that name its commands. Tests lead from there to those."""
+        """For each location where a step of a model begins, the edges that name its commands, which follow tests."""
         program, entering, heads = self._problem.program, defaultdict(list), defaultdict(list)
         for edge in program.edges:
             entering[edge.target].append(edge)
@@ -52,7 +52,7 @@ class Places:
         return dict(heads)
 
     def names(self) -> dict[int, str]:
-        """Of those whose states are shown. Places in one line are numbered. The only one of a model needs no name."""
+        """A name for each location that is shown. Those in one line are numbered, and a model's only one gets none."""
         locations = self.choices
         if not self.is_model:
             locations = sorted(choose_cuts(replace(self._problem, stops=frozenset(locations))))

@@ -1,6 +1,6 @@
 """A few rules in place of a table of decisions.
 
-The first rule counts whose condition holds and whose action is enabled. Each condition is grown greedily, by the gain
+The first rule whose condition holds and whose action is enabled decides. Each condition is grown greedily, by the gain
 of Quinlan's FOIL, until it holds in no state where its action is enabled and would be wrong.
 """
 
@@ -16,23 +16,23 @@ import numpy as np
 from probta.logic import TRUE, Formula, Term, Var, all_of, equal
 
 _MOST_CONDITIONS = 30
-"""Nobody reads more rules with a condition."""
+"""The most rules that have a condition. A longer list would not be read."""
 _ACTIONS_TRIED, _MOST_PAIRED, _MOST_EXAMPLES = 4, 8, 200_000
 _RELATIONS: dict[Any, Any] = {le: le, ge: ge, eq: equal, ne: lambda term, value: ~equal(term, value)}
-"""Each on numbers, and on terms."""
+"""Maps each relation on numbers to the same relation on terms."""
 
 
 class Rule(NamedTuple):
     action: int
     condition: Formula
     applies: Any
-    """To which of the states."""
+    """A mask of the states to which the rule applies."""
 
 
 class _Feature(NamedTuple):
     term: Term
     values: Any
-    """The distinct ones, in rising order."""
+    """The term's distinct values, in rising order."""
     ranks: Any
     """For each state, the position of its value."""
     weight: float

@@ -69,7 +69,7 @@ def prepared(problem: Problem, options: Options, all_states: bool = False) -> tu
 
 
 class Scheduler:
-    """The best one that `result` has evidence for."""
+    """The best scheduler that `result` has evidence for."""
 
     def __init__(self, problem: Problem, result: Result) -> None:
         self.result, self._question, self._written = result, problem.question, as_written(problem)
@@ -193,7 +193,7 @@ class Scheduler:
         return self._written if checker_of(self._written).is_itself(view) else viewed(self._written, view)
 
     def _command_rules(self, cut: int) -> tuple[Sequence[Rule] | None, list[str]]:
-        """With a name for each command."""
+        """The rules at this cut point, and a name for each command."""
         here, edges = self._chain.at[cut], self._viewed.program.edges
         return here.rules, self._places.actions([[edges[n] for n in path if n >= 0] for path, _, _ in here.moves])
 
@@ -206,7 +206,7 @@ class Scheduler:
         return learnt(here.columns, np.ones_like(allowed), allowed, examples), names
 
     def _actions(self, cut: int) -> Any:
-        """For each row there, in words. Empty where there is none."""
+        """The action of each row at this cut point, in words. Empty where there is none."""
         if cut not in self._places.picks:
             return np.array([*self._command_rules(cut)[1], ""], object)[self._chain.at[cut].taken]
         # In a view a pick takes many steps, so follow them to the location after it.

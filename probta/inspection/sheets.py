@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from probta.inspection.distributions import Distribution
 
 Rows: TypeAlias = Sequence[Sequence[str]]
-"""The first has the headings."""
+"""The first row has the headings."""
 Curve: TypeAlias = Iterable[tuple[Any, str, Extended, Extended]]
 """For each point its place on the axis, what to call that, and its bounds."""
 _LARGEST_DRAWN = 10**200

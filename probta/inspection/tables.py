@@ -49,7 +49,10 @@ class Section:
 
 
 class Choices(Section):
-    """`enabled` and `allowed` have a line for each command, and a column for each row."""
+    """A section with its commands. `enabled` and `allowed` are masks, indexed by command and then by row.
+
+    A command is allowed in a row if it is enabled and justifies the row's bound.
+    """
 
     def __init__(self, table: Table, cut: int, side: Side) -> None:
         super().__init__(table, cut)
@@ -74,7 +77,7 @@ class Choices(Section):
         self.taken = np.where(self.is_ruled, wanted, np.where(allowed.any(axis=0), allowed.argmax(axis=0), -1))
 
     def outcomes(self) -> Iterator[tuple[int, Outcome]]:
-        """Of the commands that are taken, each with its row."""
+        """The outcomes of the commands that are taken, each with its row."""
         for number, (_, _, steps) in enumerate(self.moves):
             index, states = self.states.where(self.taken == number)
             for step, at, before, _, probability, found in transitions(self.table.listing, steps, states, object):
@@ -87,7 +90,7 @@ class Choices(Section):
 class InducedChain:
     """A command for each row, with rules for those at the cut points `ruled`.
 
-    Rules are learnt on the states that a run can reach, which they change in turn. In the end all states count.
+    Rules are learnt on the reachable states, but new rules change which those are. The last round uses all states.
     """
 
     def __init__(self, table: Table, side: Side, ruled: Collection[int]) -> None:
@@ -116,7 +119,7 @@ class InducedChain:
             self.outcomes[row].append(outcome)
         self._reached = list(self._starts)
         self.numbers = {row: number for number, row in enumerate(self._reached)}
-        """Of the rows that a run can reach."""
+        """A number for each row that a run can reach."""
         for row in self._reached:
             for _, target, _ in self.outcomes[row]:
                 if target >= 0 and target not in self.numbers:
@@ -125,7 +128,7 @@ class InducedChain:
 
 
 def _starts(table: Table, side: Side) -> list[int]:
-    """The rows of the inputs. The first has the greatest or the least value, as the question has it."""
+    """The rows of the inputs, the greatest value first if the question maximises over inputs, else the least."""
     item, listing, initial = table.item, table.listing, table.task.initial
     state = [item.get("input", {}).get(var.constants[0], 0) for var in listing.listed[initial]]
     boxes = item.get("boxes") or [[(value, value) for value in state]]

@@ -30,7 +30,7 @@ _TINY = 2.0**-1000
 
 
 def in_fractions(chain: Chain, most_steps: float) -> dict[str, Any]:
-    """The fields of an item. Raises `Undecided` if cycles take more steps of elimination than that."""
+    """Bounds in fractions, as fields of a certificate's item. Raises `Undecided` if cycles need over `most_steps`."""
     shares, targets = [gmpy2.mpq(chain.probabilities[w]) for w in chain.weights.tolist()], chain.targets.tolist()
     steps = [list(zip(shares[a:b], targets[a:b], strict=True)) for a, b in pairwise(chain.rows.tolist())] + [[]]
     exits = [state for state, own in enumerate(steps) if not own]
@@ -81,7 +81,7 @@ def _eliminated(part: list[int], steps: list[Any], inflow: Any, most_steps: floa
 
 
 def in_floats(chain: Chain) -> dict[str, Any]:
-    """The fields of an item. Each bound solves the chain's equations with a margin for the kernel's rounding."""
+    """Bounds in floats, as fields of a certificate's item. Each has a margin for the kernel's rounding."""
     steps = _Steps(chain.rows, chain.targets, chain.weights, np.array([float(p) for p in chain.probabilities]))
     entering, is_idle = np.zeros(chain.size + 1, np.int32), np.zeros(chain.size, np.uint8)
     lower, upper = np.zeros(chain.size + 1), np.zeros(chain.size + 1)
@@ -147,7 +147,7 @@ def _widen(state: int, entering: I32, lower: F64, upper: F64) -> None:
 
 
 def _reversed(steps: _Steps, entering: I32, is_idle: U8) -> Part:
-    """The equations for the visits of the states that are neither idle nor exits. It finds out which are idle."""
+    """The equations for the visits of the states that are neither idle nor exits. Also fills in `is_idle`."""
     size, rows = len(is_idle), np.append(0, np.cumsum(entering)).astype(np.int32)
     sources, probabilities = np.empty(rows[-1], np.int32), np.empty(rows[-1])
     terms = _turn(steps, rows, sources, probabilities, is_idle, np.empty(size + 1, np.int32))
@@ -158,7 +158,7 @@ def _reversed(steps: _Steps, entering: I32, is_idle: U8) -> Part:
 
 @kernel
 def _turn(steps: _Steps, rows: I32, sources: I32, probabilities: F64, is_idle: U8, queue: I32) -> int:
-    """Returns the length of the longest row that is kept."""
+    """Transpose the chain, mark the idle states, and empty their rows and the exits'. Returns the longest length."""
     size, found, done = len(is_idle), 0, 0
     for state in range(size + 1):
         queue[state] = rows[state]

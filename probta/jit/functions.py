@@ -240,7 +240,7 @@ class _Function(Expressions):
 
     @contextmanager
     def loop(self) -> Iterator[tuple[str, str]]:
-        """Gives the labels of the body and of what follows the loop."""
+        """Yields the labels of the loop's body and of what follows the loop."""
         head, after = self.name(), self.name()
         self.jump(head, then=head)
         self.loops.append((head, after))

@@ -38,7 +38,7 @@ def host() -> tuple[str, str, str]:
 
 @cache
 def settings() -> str:
-    """What the machine code depends on, apart from its text. This file stands for the options in it."""
+    """What machine code depends on besides its assembly text. This file's source is included for LLVM's options."""
     return f"{llvmlite.__version__} {host()} {inspect.getsource(sys.modules[__name__])}"
 
 

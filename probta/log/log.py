@@ -15,17 +15,17 @@ from probta._text import counted
 from probta.log.records import Part, Round
 
 MOST_BYTES = 32 * 2**20
-"""Half for the first rounds and half for the last. Those between keep only their figures."""
+"""The memory for a log: half for the first rounds, half for the last. Those between keep only their figures."""
 
 
 class Entry(NamedTuple):
-    """A worker sends one whenever something happens, so a run that is killed loses nothing."""
+    """An update of a round. A worker sends one at every event, so a run that is killed loses nothing."""
 
     round: Round
-    """Its figures so far."""
+    """The round's figures so far."""
     position: int = 0
     part: bytes | None = None
-    """Packed. It replaces what was sent for that position in the round before."""
+    """A part, from `packed`. It replaces any that was sent earlier for this position in this round."""
     is_final: bool = False
 
 

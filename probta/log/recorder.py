@@ -1,4 +1,4 @@
-"""The worker's end of a log. It only looks on, so a recorded run takes the same steps as any other."""
+"""The worker's end of a log. It only observes, so a recorded run takes the same steps as any other."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ _Step = TypeVar("_Step")
 _MOST_LISTED = 8
 _MOST_MODULES = 3
 _LARGEST_KEPT = 600
-"""In nodes. Nobody reads a larger proposition, and pickling a very deep one would end the run."""
+"""The most nodes in a recorded proposition. A larger one is unreadable, and pickling a very deep one ends the run."""
 
 
 class Recorder(Journal):
@@ -45,7 +45,7 @@ class Recorder(Journal):
 
     @cached_property
     def _smt(self) -> SmtSolver:
-        """Questions to the run's own solver would change its counts, and through its caches the run."""
+        """A separate solver. Queries to the run's own would change its statistics and its caches, and so the run."""
         solver: SmtSolver = Registry().create("smt", DEFAULTS["smt"])
         return solver
 
@@ -88,7 +88,7 @@ class Recorder(Journal):
         self._refinement = Refinement(cell, self._wording.blocks(word), weight_of(word), violates, reason, core)
         self._word, self._before = word, self._modules.rest
         self._waiting: list[int] = []
-        """The positions among the answers of the strategies that are at work, the innermost last."""
+        """The indices in `answers` of the strategies that have yet to answer, the innermost last."""
         self._authors: dict[Module, str] = {}
         self._add(self._refinement, is_final=False)
 
@@ -99,7 +99,7 @@ class Recorder(Journal):
 
     def proposed(self, strategy: str, answer: object) -> None:
         while self._refinement.answers[self._waiting[-1]].strategy != strategy:
-            self._waiting.pop()  # The solver gave up on the answer of one that it asked.
+            self._waiting.pop()  # This inner strategy never finished: the solver gave up on checking its answer.
         given = answer if isinstance(answer, Sequence) and len(answer) == len(self._refinement.trace) + 1 else ()
         are_formulas = all(isinstance(each, Formula) for each in given)
         self._amend(outcome="unchecked", propositions=tuple(map(_kept, given)) if are_formulas else ())

@@ -43,7 +43,7 @@ class Block(NamedTuple):
 
 
 def abridged(items: Sequence[_Item], most: int) -> list[_Item | int]:
-    """The middle of a long sequence gives way to the number of items in it."""
+    """The items, with the middle of a long sequence replaced by the number of items left out."""
     return [*items] if len(items) <= most else [*items[: most // 2], len(items) - most // 2 * 2, *items[-(most // 2) :]]
 
 
@@ -64,7 +64,7 @@ class _Record:
 @dataclass(frozen=True, repr=False)
 class Start(_Record):
     program: Sketch
-    """P, in letters."""
+    """The program's automaton P, over the engine's letters."""
 
     def __str__(self) -> str:
         letters = (f"  {letter_name(number):>3}  {text}" for number, text in sorted(self.program.letters.items()))
@@ -87,7 +87,7 @@ class Listing(_Record):
     condition: Formula
     """The paper's H: where the whole mainstream violates."""
     traces: tuple[Listed, ...]
-    """The first few of each kind."""
+    """The first few traces of each kind."""
     totals: Mapping[str, tuple[int, Fraction]]
     """For each kind that occurs, the number of its traces and their weight."""
 
@@ -119,7 +119,7 @@ class Answer:
     depth: int
     """0 if the engine asked it, and more if another strategy did."""
     outcome: Literal["explained", "missed", "declined", "unchecked", "unanswered"] = "unanswered"
-    """`missed` modules do not accept the trace. The last two mean that the run ended at this answer."""
+    """`missed`: its modules do not accept the trace. `unchecked` and `unanswered`: the run ended at this answer."""
     propositions: tuple[Formula | None, ...] = ()
     """One before each label and one at the end. Those of a module are known only between letters."""
     sizes: tuple[int, ...] = ()
@@ -152,17 +152,17 @@ class Refinement(_Record):
     """The positions in `trace` that the reason rests on. -1 stands for the cell, and the length for the violation."""
     answers: tuple[Answer, ...] = ()
     modules: tuple[Sketch, ...] = ()
-    """The first few that went into Q or A."""
+    """The first few modules that went into Q or A."""
     rest: Sketch | None = None
     """P \\ Q after Q has grown, with the change marked."""
     rest_cell: Formula = TRUE
-    """The cell for which it is shown."""
+    """The cell for which `rest` is shown."""
     bounds: tuple[Extended, Extended] | None = None
-    """That cell's, before and after."""
+    """The bound of `rest_cell`, before and after the refinement."""
 
     @property
     def trace(self) -> Trace:
-        """As the strategies got it."""
+        """The word as a trace of labels, which is what the strategies were given."""
         return tuple(step.label for block in self.word for step in block.steps)
 
     def __str__(self) -> str:
@@ -198,7 +198,7 @@ Part: TypeAlias = Start | Listing | Split | Refinement
 
 @dataclass(frozen=True, repr=False)
 class Round(_Record):
-    """The figures are those at its end. They are the search's own, which the kernel may not have checked yet."""
+    """A round, with its figures at the end. The bounds are the search's, and the kernel may not have checked them."""
 
     number: int
     kind: str
@@ -206,10 +206,10 @@ class Round(_Record):
     lower: Extended
     upper: Extended
     locations: int
-    """Of P \\ Q, for all cells together."""
+    """The size of P \\ Q, for all cells together."""
     cells: int
     unrolling: str | None = None
-    """Says so if the round has unrolled a loop once more."""
+    """A note for the user if the round has unrolled a loop once more."""
     technique: str = ""
     parts: tuple[Part, ...] | None = ()
     """What happened, in order. None in the middle of a log that has grown too large."""

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from probta.analysis.letters import Word
 
 _STREAK = 4
-"""A good strategy may need a few lengths for different reasons."""
+"""The growing traces in a row that count as unrolling. A good strategy may need a few for unrelated reasons."""
 
 
 class Unrolling:
@@ -17,10 +17,10 @@ class Unrolling:
     def __init__(self, line_of: Callable[[int], int | None]) -> None:
         self._line_of = line_of
         self._streaks: dict[int, list[tuple[int, int]]] = defaultdict(list)
-        """For each cut point, the last traces that came back to it more often than any before, and their modules."""
+        """For each cut point, the iterations and module size of the last traces that set a record for iterations."""
 
     def note(self, word: Word, strategy: str, locations: int) -> str | None:
-        """After the word has gone into Q, in modules with so many locations."""
+        """Record that the word went into Q, in a module of this size. Returns a note if a loop is being unrolled."""
         note = None
         for cut, visits in Counter(letter.source for letter in word).items():
             streak = self._streaks[cut]

@@ -79,7 +79,7 @@ class Wording:
         return self._with_letters(module.sketch(start, run))
 
     def rest(self, part: Part, cell: Formula, before: Part | None = None, word: Word = ()) -> Sketch:
-        """Each location has its line and its bound. The word is marked, and what differs from `before`."""
+        """A sketch of P \\ Q with each location's line and bound. It marks the word and the changes since `before`."""
         start = part.starts[cell]
         if start is None:
             return Sketch({0: "no trace is left"}, (), frozenset(), 0)
@@ -112,9 +112,9 @@ class Wording:
 
 
 def _compared(sketch: Sketch, after: Part, before: Part, cell: Formula, run: Sequence[Arc]) -> Sketch:
-    """The words of `after` are among those of `before`, so reading them in both shows where each location stems from.
+    """Mark what has changed. `before` accepts all words of `after`, so reading both finds each location's origin.
 
-    It is a new copy if an earlier location stems from the same one, and it has lost the letters that it lacks.
+    A location is new if an earlier one has the same origin. A letter is removed if only the origin has it.
     """
     start, old_start = after.starts[cell], before.starts[cell]
     assert start is not None and old_start is not None

@@ -54,7 +54,7 @@ class Mdp:
     rewards: Indices | None = None
     """For each row an index into `amounts`. None if no row has a reward."""
     amounts: Sequence[Extended] = ()
-    """None is negative, and `INFINITY` is allowed."""
+    """No amount is negative, and `INFINITY` is allowed."""
     payoff: Fraction = Fraction(1)
     """What `GOAL` pays. A payoff that is infinite or depends on the state goes into the rewards of the rows."""
     direction: Direction = "max"
@@ -208,5 +208,5 @@ class Bounds(_Enclosure):
 
 
 def room(total: Any, transitions: Any) -> Any:
-    """Four times the most that floats lose on a row's sum, so that a checker can add it up in any order."""
+    """The margin of `Bounds`: four times the worst rounding error of a row's sum, so a checker may add in any order."""
     return total * ((transitions + 2) * 2.0**-50) + 2.0**-990

@@ -94,7 +94,10 @@ class _Runner:
                 merged[key] = replace(same, probability=same.probability + outcome.probability)
 
     def _remains(self, cut: int, values: Mapping[Var, Term]) -> list[object]:
-        """The values, but in place of a constant that only the next steps read, what it leaves of their terms."""
+        """The key by which outcomes merge: their values, except for constants that only the next steps read.
+
+        Those count only by what is left of the terms that read them.
+        """
         local, terms = self._readers(cut) if cut in self.passable else (set[Var](), ())
         remains: list[object] = []
         for var, value in values.items():
@@ -120,9 +123,9 @@ class _Runner:
         return local, tuple(dict.fromkeys(term for term in terms if term.variables & local))
 
     def _further(self, prefix: Outcome) -> list[Outcome] | None:
-        """None if the constants leave a fork open, or a fault comes next.
+        """The outcomes one cut point further. None if the constants leave a branch undecided, or a fault comes next.
 
-        A condition that is left open, and that all the ways on share, is no fork. It joins the guard.
+        An undecided condition that all continuations share is no branch. It joins the guard.
         """
         constants = {var: term.value for var, term in prefix.updates.items() if type(term) is Const}
         known: dict[Formula, int | None] = {}

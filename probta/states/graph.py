@@ -97,7 +97,7 @@ class Graph:
 
     @classmethod
     def of(cls, problem: Problem, tracked: Mapping[int, Sequence[Var]], listing: Listing, runs_ahead: bool) -> Graph:
-        """With exactly the listed states expanded. The graph that made the listing is not built a second time."""
+        """The graph with exactly the listed states expanded. If a graph made the listing, it is reused."""
         if (graph := maker_of(listing, problem, tracked, runs_ahead)) is None:
             graph = cls(problem, tracked, listing, runs_ahead)
             for _ in graph.expand(graph.size):
@@ -258,9 +258,9 @@ def maker_of(
 
 
 def listing_of(tracked: Mapping[int, Sequence[Var]], sections: Mapping[int, Any], shares: bool = True) -> Listing:
-    """From a matrix for some cut points, with a row for each state and a column for each tracked variable.
+    """A listing from one matrix for each of some cut points: a row for each state, a column for each variable.
 
-    Unless it `shares` them, each variable gets a field of its own.
+    With `shares`, variables that are never tracked together may share a field.
     """
     places = shared_places(tracked if shares else {0: [*dict.fromkeys(chain(*tracked.values()))]})
     matrices = {cut: np.asarray(values, np.int64) for cut, values in sections.items()}
@@ -280,7 +280,7 @@ def _view(array: NDArray[Any], length: int) -> NDArray[Any]:
 
 
 def _grown(array: NDArray[Any], used: int, room: int) -> NDArray[Any]:
-    """It grows generously, since copying is slow and pages that are never written mostly cost nothing."""
+    """The array with room for more. It grows generously: copying is slow, and unwritten pages mostly cost nothing."""
     if (needed := used + room) <= len(array):
         return array
     spare = max(needed, min(63 * needed, _AMPLE)) if _addresses_are_free() else needed // 4

@@ -103,8 +103,9 @@ def explore(
     fields: I64, ranges: I64, masks: I64, states: Numbering, merged: Representatives, trie: Trie,
     choices: I32, rows: I32, kinds: I32, targets: I32, weights: I32,
 ) -> int:  # fmt: skip
-    """Expand states in order, up to number `until`, or until a budget of nodes or of anything else has been added.
+    """Expand states in order, up to number `until`.
 
+    It pauses after `node_budget` new nodes of the trie, or `budget` states, rows or transitions.
     The arrays must have room for the budgets and one more state's worth. A state is expanded whole or not at all.
     """
     words, width = states.keys, states.width

@@ -43,7 +43,7 @@ _FAR = 2**63 - 1
 _FEWEST_CASES, _WIDEST_SWITCH, _MANY_CONDITIONS = 3, 1024, 16
 _Item = TypeVar("_Item")
 _Guarded: TypeAlias = tuple[list[Formula], _Item]
-"""With the conditions that are still to be tested."""
+"""An item, with its conditions that are still to be tested."""
 
 
 class Code(NamedTuple):
@@ -66,7 +66,7 @@ def compiled(blocks: Blocks, tracked: Mapping[int, Sequence[Var]], fields: Mappi
 
 
 def _cases(counts: Counter[Formula]) -> dict[int, Atom]:
-    """Disjoint conditions on one term, by the values that satisfy them. Empty if a test of one would serve more."""
+    """The table of a SWITCH: disjoint conditions on one term, by value. Empty if a single test serves more items."""
     tables = defaultdict[Term, dict[int, Atom]](dict)
     for condition, _ in counts.most_common() if len(counts) >= _FEWEST_CASES else ():
         if isinstance(condition, Atom) and tables[condition.form].keys().isdisjoint(values := _few_values(condition)):
@@ -77,7 +77,7 @@ def _cases(counts: Counter[Formula]) -> dict[int, Atom]:
 
 
 def _few_values(atom: Atom) -> list[int]:
-    """Those that satisfy it, if they are all small. Otherwise none."""
+    """The values that satisfy the atom, if they are all small. Otherwise none."""
     cuts = atom.cuts
     if atom.starts or len(cuts) % 2 or max(map(abs, cuts)) > _WIDEST_SWITCH:
         return []

@@ -18,7 +18,7 @@ class Merging:
     dead: Mapping[int, Sequence[Var]] = field(default_factory=dict)
     """For some values of `control`, the variables that become 0."""
     modules: Sequence[Sequence[Var]] = ()
-    """The variables of each. The modules are sorted by their values, and then by which pointers name them."""
+    """The variables of each module. Modules are sorted by their values, and then by which pointers name them."""
     numbers: Sequence[int] = ()
     pointers: Sequence[Var] = ()
     """Variables that may hold one of the modules' `numbers`, and follow that module."""

@@ -21,7 +21,7 @@ class Numbering(NamedTuple):
     """Open addressing. Memory is what limits the speed, so a slot has only 32 bits."""
 
     slots: Integers
-    """0, or a key's number plus 1. The bits that this leaves hold some of the hash, so most misses read no key."""
+    """0, or a key's number plus 1. The spare bits hold some of the hash, so most misses read no key."""
     keys: I64
     width: int
     """The words of one key."""
@@ -73,7 +73,7 @@ def with_room(slots: Integers | None, keys: I64, width: int, size: int, room: in
 
 @kernel
 def _enter_all(numbering: Numbering, first: int, last: int) -> None:
-    """Of two equal keys, the later one is found."""
+    """Enter the keys from `first` up to `last`. Of two equal keys, the later one is found."""
     keys, width = numbering.keys, numbering.width
     for number in range(first, last):
         prefetch(numbering.slots, numbering.home(numbering.hash(keys, min(number + _AHEAD, last - 1) * width)))

@@ -114,9 +114,9 @@ class Layout:
         """For each cut point, the bits of the variables that are tracked there."""
 
     def pack(self, cut: int, values: NDArray[np.int64]) -> NDArray[np.int64]:
-        """From a row for each state and a column for each tracked variable. The values must fit."""
+        """Pack a matrix with a row for each state and a column for each tracked variable. The values must fit."""
         word, shift, _, low = self.table[[self.places[var] for var in self.tracked[cut]]].T
-        # Fields do not overlap, so a word is the sum of its own.
+        # Fields do not overlap, so a word is the sum of its shifted fields.
         words: NDArray[np.int64] = ((values - low) << shift) @ np.equal.outer(word, range(self.width))
         words[:, 0] += self.cuts.index(cut)
         return words.ravel()

@@ -30,20 +30,20 @@ def fitting_for(merging: Merging, places: Mapping[Var, int], ranges: list[list[i
 
 
 class Representatives(NamedTuple):
-    """Variables are given by their fields."""
+    """A `Merging` as arrays, in which each variable is given by the number of its field."""
 
     fields: I64
     masks: I64
     control: int
     least: int
     patterns: I64
-    """For each word, the bits to keep and those to set. First for any state, then by `control` from `least` on."""
+    """For each word, the bits to keep and the bits to set: a default, then one for each `control` from `least` on."""
     modules: I64
     numbers: I64
     pointers: I64
 
     def replace(self, words: I64) -> None:
-        """The words of one state."""
+        """Turn the words of one state into those of its representative."""
         width, at = len(words), 0
         cut = words[0] & self.fields[2]
         if len(self.patterns):

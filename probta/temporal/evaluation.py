@@ -28,7 +28,7 @@ _ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator
 _MONOTONE: dict[str, Callable[[Any, Any], Any]] = {
     "+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv, "min": min, "max": max,
 }  # fmt: skip
-"""In each operand, so their extremes lie at the ends of the intervals. A divisor must not pass through 0."""
+"""These are monotone in each operand, so extremes lie at the ends of the intervals. A divisor must not contain 0."""
 _ROUNDINGS = ("floor", "ceil", "round", "trc", "sgn")
 _ZERO: Interval = Fraction(0), Fraction(0)
 LISTING = ("range", "print", "printall")
@@ -36,7 +36,7 @@ LISTING = ("range", "print", "printall")
 
 
 class Unsettled(Exception):
-    """The value of `node` takes exact values of the operators in it."""
+    """Evaluating `node` needs the exact values of the operators in it."""
 
     def __init__(self, node: Node) -> None:
         self.node = node
@@ -56,7 +56,7 @@ class Summary(NamedTuple):
     lower: Extended
     upper: Extended
     state: int
-    """One of the filter's states. For `min`, `max`, `forall` and `exists`, it is the one that comes nearest."""
+    """One of the filter's states. For `min`, `max`, `forall` and `exists`, the one with the best proved value."""
 
 
 class Evaluation:
@@ -126,7 +126,7 @@ class Evaluation:
         return np.array([lower == 1 for lower, _ in self._combined(node, states)], bool)
 
     def _against_0_or_1(self, left: Node, right: Node) -> Enclosure | None:
-        """The graph alone tells how a probability compares with those."""
+        """For a probability that is compared with 0 or 1, which the graph alone decides. Otherwise None."""
         if not (isinstance(left, Operator) and left.is_probability and isinstance(right, Value)):
             return None
         if constant_of(right.number(left.at)) not in (0, 1):
@@ -233,7 +233,7 @@ def _extended(name: str, left: Extended, right: Extended) -> Extended:
 
 
 def _by_the_reader(node: Apply, name: str, operands: Sequence[Interval]) -> Interval:
-    """Any other operator means what it means in a model. Only one that never falls can take an interval."""
+    """Apply any other operator as a model would. Only the roundings, which are monotone, can take an interval."""
 
     def apply(numbers: Sequence[Extended]) -> Fraction:
         if any(isinstance(number, float) for number in numbers):

@@ -90,7 +90,7 @@ class Operators:
         return Enclosure(lower, upper, complemented)
 
     def _has_choice(self, operator: Operator) -> bool:
-        """Without one, each method takes the direction in which it is quicker."""
+        """Without a choice, minimum and maximum agree, so each method computes the one that is quicker for it."""
         return operator.picks_outcomes or not self.space.network.is_chain
 
     def _reach(self, operator: Operator, truths: Callable[[Node], Array]) -> _Reach:
@@ -146,7 +146,7 @@ class Operators:
         return np.resize(means, len(matrix.owners))
 
     def _swept(self, objective: Objective, bounds: list[Array], steps: int) -> list[Array]:
-        """The bounds that many steps earlier."""
+        """The bounds after this many steps of value iteration."""
         if not steps:
             return bounds
         if bounds[0].dtype == object and np.array_equal(*bounds):
@@ -172,6 +172,6 @@ class Operators:
 
 
 def _split(matrix: Matrix) -> Matrix:
-    """Each transition is a row of its own."""
+    """The matrix in which each transition is a row of its own, so that the scheduler picks the outcomes."""
     count = len(matrix.targets)
     return Matrix(matrix.rows[matrix.choices], np.arange(count + 1), matrix.targets, np.full(count, _ONE, object))

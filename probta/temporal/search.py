@@ -44,7 +44,7 @@ class Search:
                     raise Undecided("the MDP backend's exact values are not exact") from None
 
     def sharpen(self, node: Node) -> bool:
-        """Makes the operators exact whose values enter the node's. False if they already are."""
+        """Switch to exact values for the outermost operators in the node. False if they are all exact already."""
         rough = set(_outermost(node)) - self._exact
         self._exact |= rough
         self._bounds = {operator: bounds for operator, bounds in self._bounds.items() if operator not in rough}
@@ -69,7 +69,7 @@ class Search:
         return self._bounds[operator]
 
     def items(self, formula: Node) -> Iterator[dict[str, Any]]:
-        """For the certificate. Sweeps in floats, and what the graph decides, need none."""
+        """The certificate's items. Sweeps in floats, and operators that the graph decides, need none."""
         for number, operator in enumerate(operators_in(formula)):
             item = {"rule": "matrix", "operator": number}
             if operator not in self._bounds:

@@ -42,11 +42,11 @@ class _Batch(NamedTuple):
 
     move: Move
     states: Array
-    """For each row. The other arrays are for each transition."""
+    """The state of each row. The other arrays have an entry for each transition."""
     rows: Array
     keys: Array
     shares: Array
-    """Its probability, unless the row's add up to nearly 1 only."""
+    """The probability as the model gives it. `matrix` rescales a row that adds up to only nearly 1."""
     taken: list[Array]
     """For each part, the number of the destination among all of the part's."""
 
@@ -215,7 +215,7 @@ class Space:
 
     @cached_property
     def _order(self) -> tuple[Array, Array, Array]:
-        """The transitions of all batches, by state and row. With it the state and the row of each."""
+        """The permutation that sorts all batches' transitions by state and row, and their states and rows so sorted."""
         counts = np.cumsum([0, *(len(batch.states) for batch in self._batches)])
         rows = np.concatenate([batch.rows + first for batch, first in zip(self._batches, counts, strict=False)])
         states = np.concatenate([batch.states for batch in self._batches])[rows]
@@ -244,7 +244,7 @@ class Space:
         return self.network.is_chain and sum(len(batch.states) for batch in self._batches) > self.size
 
     def earned(self, reward: Reward) -> Array:
-        """For each transition of the matrix."""
+        """The reward of each transition of the matrix."""
         amounts, in_state = [], self.values(reward.in_state, self._columns(self.keys), "a reward", reward.at)
         for batch in self._batches:
             sources = batch.states[batch.rows]

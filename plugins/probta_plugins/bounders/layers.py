@@ -23,9 +23,9 @@ if TYPE_CHECKING:
 
 _FEWEST_LAYERS, _MOST_LAYERS = 16, 100_000
 _LAYERS_PER_TEST = 8
-"""With fewer, too many layers have transitions of their own."""
+"""The fewest layers for each test of the counter. With fewer, too many layers have transitions of their own."""
 _MOST_TRANSITIONS, _MOST_WORK = 10_000_000, 30_000_000_000
-"""In one layer, and in all together."""
+"""The most transitions in one layer, and in all layers together."""
 _MOST_STARTS = 100_000
 
 
@@ -61,7 +61,7 @@ class _Counter(NamedTuple):
     first: int
     last: int
     phases: list[int]
-    """In the order in which it passes them, the values at which some test of it has a new answer."""
+    """The first value, then those at which some test of the counter changes its answer, in the order of counting."""
 
     @property
     def layers(self) -> int:
@@ -69,7 +69,7 @@ class _Counter(NamedTuple):
 
 
 def _tests(space: Space) -> dict[Var, set[int]]:
-    """For each variable that others learn of only by comparisons with constants: where those change their answer."""
+    """For each variable that affects others only through comparisons with constants, where their answers change."""
     roots = dict[Var | None, list[Node]]()
     for command in (command for block in space.blocks.values() for command in block if command.guard is not FALSE):
         roots.setdefault(None, []).append(command.guard)
@@ -95,7 +95,7 @@ def _leaves(term: Term) -> list[Term]:
 
 
 def _counter(space: Space, var: Var, cuts: set[int], starts: Sequence[Point]) -> _Counter | None:
-    """None unless it starts with one value, and then only moves away from that."""
+    """The variable as a counter. None unless it starts with one value, and then only moves away from that."""
     firsts: set[Term] = {Const(space.state(start)[var]) for start in starts if var in space.inputs}
     leaves = set[Term]()
     for cut, block in space.blocks.items():
@@ -121,7 +121,7 @@ def _counter(space: Space, var: Var, cuts: set[int], starts: Sequence[Point]) ->
 
 
 def _largest(term: Term) -> int:
-    """A guess: a variable counts as 1."""
+    """An estimate of the term's magnitude, in which each variable counts as 1."""
     if isinstance(term, Ite):
         return max(map(_largest, _leaves(term)))
     parts, offset = term.linear
@@ -129,7 +129,7 @@ def _largest(term: Term) -> int:
 
 
 def _listed(space: Space, counter: _Counter, starts: Sequence[Point]) -> Generator[None, None, Listing]:
-    """Each phase goes on from all states of the earlier ones, with the counter held still."""
+    """The states apart from the counter. For each phase it is held fixed, and all states so far are explored again."""
     from probta.provisional import Graph, listing_of
 
     var, most = counter.variable, min(_MOST_TRANSITIONS, _MOST_WORK // counter.layers)
@@ -142,7 +142,8 @@ def _listed(space: Space, counter: _Counter, starts: Sequence[Point]) -> Generat
             yield
         listing, held = graph.listing(), count
     fields, place = list(listing.fields), listing.places[var]
-    fields[place] = fields[place]._replace(low=fields[place].low + counter.first - held)  # Its bits now mean the first.
+    # Shift the field, so that the counter reads as its first value in every state.
+    fields[place] = fields[place]._replace(low=fields[place].low + counter.first - held)
     return replace(listing, fields=tuple(fields))
 
 

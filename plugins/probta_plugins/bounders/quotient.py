@@ -28,7 +28,7 @@ _MOST_PATHS = 5_000
 _NUMBERED = re.compile(r"([^\d.]*?)_?(\d+)(.*)|([^.]*)()(\..*)")
 """Such as `s2`, `a[2]`, `Host_2.wait`, and `Host.wait` with no number."""
 _FEWEST_VALUES, _FEWEST_DEAD = 8, 8
-"""Of a control variable, and of the variables that are dead at one of its values on average."""
+"""The fewest values of a control variable, and the fewest variables that are dead at one of them on average."""
 
 
 class QuotientStates(Bounder):
@@ -71,7 +71,10 @@ class QuotientStates(Bounder):
 
 
 def _fused(space: Space) -> tuple[Space, list[int]]:
-    """The space, with the cut points that runs come to. An index that is drawn in parts must be drawn in one step."""
+    """The space and its reachable cut points. It runs ahead if that makes each round of the loop one step.
+
+    An index that is drawn by several coins is symmetric only if they are tossed in one step.
+    """
 
     def reached(blocks: Blocks) -> list[int]:
         def onward(cut: int) -> Iterator[int]:
@@ -126,7 +129,7 @@ def _pointers(modules: Mapping[int, list[Var]], tracked: list[Var], commands: li
 def _interchangeable(
     modules: Mapping[int, list[Var]], pointers: list[Var], is_right: Callable[[Merging], bool]
 ) -> Merging:
-    """All of them, or else those that can swap with the first pair that can. A pointer may only look like one."""
+    """Merge all modules, or else those that can swap with one good pair. The guessed pointers may be wrong."""
 
     def of(numbers: list[int], followers: list[Var]) -> Merging:
         return Merging(modules=[modules[number] for number in numbers], numbers=numbers, pointers=followers)
@@ -144,7 +147,7 @@ def _interchangeable(
 
 
 def _pins(conditions: Iterable[Formula]) -> Iterator[tuple[Term, int]]:
-    """From the conditions that leave a term only one value."""
+    """The term and its value, for each condition that leaves a term only one value."""
     for atom in conditions:
         if isinstance(atom, Atom):
             low, high = hull(atom)
@@ -153,7 +156,7 @@ def _pins(conditions: Iterable[Formula]) -> Iterator[tuple[Term, int]]:
 
 
 def _forgetting(tracked: list[Var], commands: list[Command]) -> Merging:
-    """A variable that most guards pin down is like a program counter, so each of its values has its live variables."""
+    """Find the dead variables for each value of the variable that most guards fix, which acts as a program counter."""
     pins = [dict(_pins(conjuncts(command.guard))) for command in commands]
     counts = Counter(chain(*pins))
     control = max(tracked, key=counts.__getitem__, default=None)

@@ -1,4 +1,4 @@
-"""Graph arguments on a set of states, whose equations stand for everything outside it by their constants."""
+"""Graph algorithms on a set of states. The values of all other states are folded into the equations' constants."""
 
 from __future__ import annotations
 
@@ -32,7 +32,7 @@ def picking(choices: Choices, test: _Test) -> Scheduler:
 
 
 def without(choices: Choices, worthless: Container[int]) -> Choices:
-    """The other states, for which a step to a worthless one is a loss."""
+    """The choices without the worthless states. A step to one of those now loses its probability."""
     return {
         state: {
             choice: Equation(constant, {target: p for target, p in row.items() if target not in worthless})

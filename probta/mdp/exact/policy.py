@@ -15,7 +15,7 @@ from probta.mdp.exact.numbers import Number
 _REHEARSED = 60
 """From this many states on, fractions grow long enough that it pays to look for the best scheduler in floats first."""
 _BITS, _NOISE = 256, 160
-"""That search uses floats of 256 bits, of which the last 96 may be lost to an ill-conditioned chain."""
+"""`_rehearse` uses floats of 256 bits, of which the last 96 may be lost to an ill-conditioned chain."""
 
 
 def optimise(choices: Choices, scheduler: Scheduler, maximise: bool) -> dict[int, Number]:

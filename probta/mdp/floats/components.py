@@ -22,7 +22,7 @@ class Components(NamedTuple):
     order: I32
     """The nodes. A component comes after all that it reaches, and inside it most edges point to earlier nodes."""
     labels: I32
-    """0 before a node is visited, then its low link, and last minus the place in `order` where its component ends."""
+    """0 before a node is visited, then its low link, and finally -p, where its component ends at place p in `order`."""
     waiting: I32
     """The finished nodes whose component is still open."""
     path: I32
@@ -39,7 +39,7 @@ def space_for_components(size: int) -> Components:
 
 @kernel
 def decompose(graph: Adjacency, found: Components) -> None:
-    """States are mostly numbered as they were discovered. Starting from the last keeps searches short and local."""
+    """Find the components. States are mostly in order of discovery, so starting from the last keeps searches local."""
     fill(found.labels[: len(graph.firsts)], 0)
     done = 0
     for root in range(len(graph.firsts) - 1, -1, -1):

@@ -22,7 +22,7 @@ from probta.mdp.floats.sides import Side, solve_singles
 
 class Advice(NamedTuple):
     estimates: F64
-    """A value for each state to start from, or none."""
+    """A value for each state to start from. It may be empty."""
     tolerance: float
     """If it is positive, neighbours whose estimates differ by less than this share get one bound."""
     patience: int
@@ -41,7 +41,7 @@ class Pause(NamedTuple):
 
 
 class Space(NamedTuple):
-    """Compiled functions cannot allocate, so this is as large as the largest component needs."""
+    """Working memory, sized for the largest component, since compiled functions cannot allocate."""
 
     nodes: I32
     """For each state of the model its node, or -1."""
@@ -156,7 +156,7 @@ def _regroup(states: I32, space: Space) -> I32:
 
 @kernel
 def finish(model: Model, side: Side, components: Components, space: Space, pause: Pause, is_settled: bool) -> int:
-    """Take over the values of the task. Return the place of the next component."""
+    """Copy the task's values into the bounds, and pick the scheduler. Return the place of the next component."""
     states = components.order[pause.place : components.end(components.order[pause.place])]
     for state in space.members[: pause.members]:
         side.bounds[state] = space.values[space.nodes[state]] if is_settled else pause.limit

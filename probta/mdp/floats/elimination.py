@@ -59,7 +59,7 @@ def space_for_elimination(nodes: int, transitions: int, scale: int = 1) -> Elimi
 
 @kernel
 def evaluate(part: Part, picks: I32, margin: Margin, values: F64, space: Elimination, budget: float) -> bool:
-    """Solve the chain of the picked rows. Fails if the space runs out, or a component's budget of multiplications."""
+    """Solve the chain of the picked rows. False if space runs out, or a component exceeds `budget` multiplications."""
     size, found, graph = part.size(), space.found, space.graph
     for node in range(size):
         graph.firsts[node], graph.lasts[node] = part.rows[picks[node]], part.rows[picks[node] + 1]

@@ -29,7 +29,7 @@ class Equations(NamedTuple):
 
 
 class Fronts(NamedTuple):
-    """Here an unknown goes by its place in the order, and a front by that of its first pivot."""
+    """Working memory. An unknown is identified by its place in the order, and a front by that of its first pivot."""
 
     values: F64
     """The constants, until the solution replaces them."""
@@ -42,9 +42,9 @@ class Fronts(NamedTuple):
     slots: I32
     """For each unknown, its latest index in `members`."""
     heads: I32
-    """For each unknown an entry that links it to no earlier one, from which `following` leads to the others.
+    """For each unknown, a linked list (through `following`) of the entries in which it is the earlier unknown.
 
-    Once they are added to its front, that front.
+    Once those are added to its front, this holds that front instead.
     """
     following: I32
     waiting: I32
@@ -58,7 +58,7 @@ class Fronts(NamedTuple):
         return self.of(order, front)[order.widths[front] :]
 
     def admit(self, unknown: int, start: int, end: int) -> int:
-        """Make it a member of the front that has those from `start` up to `end`. Return the new end."""
+        """Add the unknown, if it is new, to the front whose members lie from `start` to `end`. Return the new end."""
         if self.slots[unknown] >= start:
             return end
         self.slots[unknown], self.members[end] = end, unknown
@@ -128,7 +128,10 @@ def _admit_all(system: Equations, order: Order, fronts: Fronts, front: int, chil
 
 
 def _add_entries(system: Equations, fronts: Fronts, front: int, width: int, matrix: F64, count: int) -> None:
-    """A row has a coefficient for each member, and then the constant. A last row of zeros pairs up with single ones."""
+    """Fill the front's matrix. A row has a coefficient for each member, and then the constant.
+
+    `_substitute` takes two rows at a time, so a last row of zeros serves as the partner of a single one.
+    """
     for index in range(len(matrix)):
         matrix[index] = 0.0
     start = fronts.starts[front]

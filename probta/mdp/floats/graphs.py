@@ -48,7 +48,7 @@ def reverse(part: Part, back: Search) -> None:
 
 
 def allow(part: Part, back: Search, banned: int) -> None:
-    """Bring to life just the rows that have none of these facts."""
+    """Make exactly those rows alive that have none of the `banned` facts."""
     for row in range(len(part.owners)):
         back.alive[row] = not part.facts[row] & banned
 

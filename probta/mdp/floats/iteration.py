@@ -36,11 +36,11 @@ _SPREAD = 0.5
 _NOISE = 16.0
 """After an evaluation, a change of this many margins is put down to rounding, even if it flips a tie."""
 _GREATEST = 2.0**1000
-"""An infinite lower bound would pass for a fixed point, but only a graph argument can prove one."""
+"""The cap on lower bounds. ∞ would pass for a fixed point, but only a graph argument can prove it."""
 _WIDER, _WIDENINGS = 8.0, 5
-"""If the same scheduler does not settle twice running, rounding outweighs the margin, which is then widened."""
+"""The margin's growth factor and its most widenings. If a scheduler twice fails to settle, rounding outweighs it."""
 _STRIKES = 4
-"""The margin is also widened after this many rounds that only switch between equally good rows."""
+"""A strike is a round that only switches between equally good rows. This many also widen the margin."""
 
 
 class Task(NamedTuple):
@@ -73,7 +73,7 @@ def clip(task: Task) -> None:
 
 @kernel
 def sweep(task: Task, margin: Margin, backwards: bool, is_content: bool) -> tuple[float, int]:
-    """Return the greatest relative change, and how many picks changed. If content, keep values that are too loose."""
+    """Return the greatest relative change, and how many picks changed. `is_content` keeps values that are too loose."""
     part, values = task.part, task.values
     width, floor, direction = abs(margin.factor - 1) / 2, abs(margin.shift) / 2, 1.0 if task.maximise else -1.0
     change, switches = 0.0, 0

@@ -18,7 +18,7 @@ Run: TypeAlias = Callable[..., Any]
 SMALLEST = 5e-324
 """The least positive float. No positive number is rounded to 0, so that graph arguments can trust a 0."""
 _FAINT, _LARGE, _HUGE = 2.0**-900, 2.0**60, 2.0**900
-"""A faint probability may underflow, which matters only if values are large. Huge values may overflow."""
+"""A probability below `_FAINT` may underflow, which matters only for values above `_LARGE`. `_HUGE` may overflow."""
 _BUCKETS, _PROBES = 2**16, 8
 """Few models have more than some thousand kinds of row. A kind that finds no bucket is merely added up again."""
 

@@ -85,7 +85,7 @@ def space_for_order(unknowns: int, links: int) -> tuple[Quotient, Order]:
 
 
 def find_order(size: int, rows: I32, columns: I32, graph: Quotient, order: Order, budget: float) -> bool:
-    """Equation `rows[i]` mentions `columns[i]`. Say whether the links suffice, and so many multiplications will."""
+    """Equation `rows[i]` mentions `columns[i]`. False if `links` is too short or `budget` multiplications too few."""
     used = _link(size, rows, columns, graph)
     left = _enlist_all(size, graph)
     budget -= _cube(size - left)
@@ -114,7 +114,7 @@ def find_order(size: int, rows: I32, columns: I32, graph: Quotient, order: Order
 
 
 def _cube(size: float) -> float:
-    """The multiplications that eliminate a clique."""
+    """The number of multiplications that it takes to eliminate a clique."""
     return size * size * size / 3
 
 
@@ -216,7 +216,10 @@ def _prune(graph: Quotient, pivot: int) -> int:
 
 
 def _merge_with_twin(graph: Quotient, member: int, bin: int) -> None:
-    """Only links in the same order count as the same. Those to elements always are, and most twins have no others."""
+    """Merge with an unknown that has the same links in the same order.
+
+    Links to elements are always in the same order, and most twins have no others.
+    """
     twin = graph.bins[bin]
     while twin >= 0:
         if graph.outside[twin] == graph.outside[member] and same(graph.of(twin), graph.of(member)):

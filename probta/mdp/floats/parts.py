@@ -53,7 +53,7 @@ class Part(NamedTuple):
         return not self.facts[row] & (LEAVES | EARNS)
 
     def cut(self, nodes: int, rows: int, terms: int) -> Part:
-        """The beginning of each array."""
+        """The part that uses only the beginning of each array."""
         transitions = self.rows[rows]
         return Part(
             self.choices[: nodes + 1],

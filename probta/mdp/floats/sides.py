@@ -11,7 +11,7 @@ from probta.mdp.floats.model import Model
 from probta.mdp.problem import LEVEL, room
 
 AMPLE = 2.0
-"""Bounds are made with this many times the room of `Bounds`. A float sum is off by less than a quarter of the room."""
+"""Bounds keep this many times the margin that `Bounds` requires (`room`). A float sum errs by under a quarter of it."""
 ENOUGH = 1.4
 """Summing again in floats finds at least this many times the room, which leaves all of it in exact arithmetic."""
 FLOOR = room(0.0, 0)
@@ -56,7 +56,10 @@ class Side(NamedTuple):
 
 
 def first_flat(model: Model, side: Side, row: int) -> float:
-    """A *flat* row earns nothing, so its loosest target bounds it with no margin. The search for that starts here."""
+    """A *flat* row earns nothing, so its loosest target bounds it with no margin.
+
+    This is the start value for folding `looser` over the targets. It proves nothing for a row that is not flat.
+    """
     if side.sign > 0:
         return inf if model.reward(row) else 0.0
     return inf if model.is_whole[row] and not model.reward(row) else 0.0

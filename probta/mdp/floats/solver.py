@@ -25,7 +25,7 @@ _PATIENCE = 30_000_000
 _WIDE, _NEGLIGIBLE = 5e-7, 2.0**-900
 """Bounds are wide if they differ by half the default precision, unless the constant part of the room explains it."""
 _PLATEAUS = (1e-11, 1e-7, 1e-3)
-"""While the bounds are wide, neighbours whose values differ by ever more share a bound."""
+"""The tolerances that `tighten` tries in turn. Neighbours whose values differ by less share one bound."""
 
 
 def float_bounds(mdp: Mdp, estimates: F64 | None = None) -> Bounds:

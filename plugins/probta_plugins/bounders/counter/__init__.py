@@ -10,7 +10,7 @@ This bounder finds out what to tell it:
 - `planning` and `anchors` find the best choices, and `witnesses` the worst inputs;
 - `search` turns all that into evidence, with growing effort.
 
-A draw from a huge range is a sum of coins too, but with too many values for a polynomial. `draws` takes those.
+`draws` handles a separate case, a uniform draw from a huge range: a sum of coins with too many values for a polynomial.
 """
 
 from __future__ import annotations

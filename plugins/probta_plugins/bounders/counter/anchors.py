@@ -1,4 +1,4 @@
-"""The choices outside stretches as a finite MDP for the backend, whose values pass the checker despite rounding."""
+"""The anchors (see `layout`) as a finite MDP for the backend, rounded so that its values pass the checker."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ def rounded_down(value: Ball, bits: int) -> Fraction:
 def for_maximum(chain: Chain, anchors: Sequence[Node], bits: int) -> tuple[Mdp, Fraction]:
     """An MDP whose first states are the anchors, and the factor that turns its values into theirs.
 
-    What rounding takes from a row goes to a spare state, which moves on to the best of that row's targets.
+    The probability that rounding takes from a row goes to a spare state, which picks the best of that row's targets.
     Counting it as a violation instead would ruin every cycle that is seldom left.
     """
     numbers = {node: number for number, node in enumerate(anchors)}
@@ -65,8 +65,8 @@ def for_minimum(chain: Chain, anchors: Sequence[Node], bits: int) -> tuple[Mdp, 
     """An MDP whose states are the anchors, and the amount to subtract from its values.
 
     The checker wants each positive value to lie strictly below that of every option. Discounting each step by a tiny
-    share d gives a margin of d times the value. The boost can make a cost negative, which backends do not take. If
-    it is raised by up to e, the margin still covers that at values above e / d, and the others drop to 0 or below.
+    share d gives a margin of d times the value. `Counter.boost` can make a cost negative, which backends reject. If
+    costs are raised by up to e, the margin still covers that for values above e / d, and the others drop to 0 or below.
     """
     numbers = {node: number for number, node in enumerate(anchors)}
     discount, states, costs = Fraction(1, 1 << (bits // 3)), [], []

@@ -18,7 +18,7 @@ from probta_plugins.bounders.counter.shape import FEW_VALUES, MOST_VALUES, Shape
 from probta_plugins.bounders.counter.uses import coefficient
 
 LARGEST_MODULUS = 32
-"""The largest remainder that phases store, as each multiplies their number. That of a plain counter costs nothing."""
+"""Phases store remainders up to this modulus, as each multiplies their number. Those of a plain counter are free."""
 NO_COUNTER = Const(0)
 
 _MOST_ENUMERATED = 16
@@ -32,7 +32,7 @@ class Settings:
     horizon: int
     """Counter values beyond this, on either side, are one phase."""
     depth: int
-    """How far another variable is followed past the constants that bear on it."""
+    """How far a variable other than the index is tracked beyond the constants that it is set to or compared with."""
     relative: bool = False
     """Count the distance to a limit that is an input?"""
     splits: tuple[Atom, ...] = ()
@@ -40,7 +40,7 @@ class Settings:
 
 
 class Counting(NamedTuple):
-    """A loop's index, and the counter made from it, such as `i` or `i - n`. Past the horizon it is only remembered."""
+    """A loop's index and the counter made from it, such as `i` or `i - n`. Kept even for a phase beyond the horizon."""
 
     variable: Var | None
     counter: Term
@@ -51,7 +51,7 @@ class Unfollowed(Undecided):
 
 
 class Arrival:
-    """The target `phase`, its `countings` with the innermost last, and the `move`, which lacks the phase's number."""
+    """Where an outcome leads: a `phase`, its `countings` (innermost last), and a `move` with no phase number yet."""
 
     def __init__(
         self,
@@ -96,14 +96,14 @@ class Arrival:
         self.countings = (*self._waiting, counting)
 
     def _sum_form(self) -> Term | None:
-        """The part of the sum that has been added up, if the target or the source has put one aside."""
+        """The part of the sum (see `nesting.Sums`) added up so far, if it is put aside at the source or the target."""
         sums = self.shape.sums
         if sums is None or sums.region.isdisjoint((self.source.cut, self.cut)):
             return None
         return sums.forms.get(self.cut, self.source.outer[0] if self.source.outer else NO_COUNTER)
 
     def _carry_over(self) -> None:
-        """Of the counters that stay put aside, only a sum may change."""
+        """Keep the outer loops' counters, which are put aside. Only one that is a sum may change."""
         form = self._sum_form()
         if any(self._step(term, term) for term in self._outer[form is not None :]):
             raise Unfollowed("an inner loop moves the counter of an outer one")
@@ -111,7 +111,7 @@ class Arrival:
             self.move, self._outer[0] = Move(0, shift=self._step(form, self._outer[0])), form
 
     def _put_aside(self) -> None:
-        """Enter an inner loop. What waits for it is the sum that it adds to, or else the present counter."""
+        """Enter an inner loop, and put aside the sum that it adds to, or else the present counter."""
         form, counter = self._sum_form(), self.source.counter
         if form is not None and not self._outer:
             is_relative = not isinstance(self._value(form), Const)
@@ -125,7 +125,7 @@ class Arrival:
             raise Unfollowed("an inner loop runs while the outer counter is far out")
 
     def _resume(self, waited: Term) -> None:
-        """Leave an inner loop, and go on with the counter that waited for it."""
+        """Leave an inner loop, and go on with the counter that was put aside."""
         form, (index, counter) = self._sum_form(), self._waiting.pop()
         if form is not None and not self._outer:
             index, counter = min(form.variables, key=lambda var: (abs(coefficient(form, var)), var.name)), form
@@ -159,7 +159,7 @@ class Arrival:
         assert low is not None and high is not None
         if low < high and self._deeper:
             raise Unfollowed("the length of an inner loop depends on more than the finite state")
-        # Picking in the direction in which the counter moves keeps all runs going one way.
+        # The scheduler picks a value by walking along the range. Walk as the counter moves, so all runs go one way.
         steps = self.shape.around(self.cut, index).steps if index else set()
         falls = any((step or 0) * coefficient(counter, index) < 0 for step in steps)
         self.move = self.move._replace(first=high if falls else low, last=low if falls else high)
@@ -246,7 +246,7 @@ class Arrival:
         return between(var, low, high)
 
     def _passed(self, index: Var) -> Formula:
-        """The breakpoints that the index has left behind for good, which its distance to an input does not tell."""
+        """The breakpoints that the index has passed for good. A counter such as `i - n` does not imply them."""
         use, (low, high) = self.shape.around(self.cut, index), self.decider.known_range(self._after[index])
         if low is not None and all(step and step > 0 for step in use.steps):
             return all_of(index >= point for point in use.breakpoints if point <= low)
@@ -261,7 +261,7 @@ class Arrival:
             self._store[var] = modulus * (var // modulus) + self.decider.value(term % modulus, 0, modulus - 1)
 
     def _caps(self, var: Var) -> tuple[int, ...]:
-        """Past these a variable that is not the index is no longer followed."""
+        """The values beyond which a variable other than the index is no longer tracked exactly."""
         use, depth = self.uses.ahead(self.cut, var), self.settings.depth
         numbers = self.uses.numbers(var, False) | {n for n in self.uses.numbers(var) if abs(n) <= MOST_VALUES}
         bottom, top = min(numbers, default=0) - depth, max(numbers, default=0) + depth

@@ -59,13 +59,13 @@ class Extent:
     pattern: Formula = TRUE
 
     def share(self, term: Term) -> int:
-        """How many times the term holds the counter, judged by the part that has the index."""
+        """The counter's coefficient in the term, judged by the summand that contains the index."""
         parts = dict(term.linear[0])
         shares = (parts.get(part, 0) // k for part, k in self.counter.linear[0] if self.index in part.variables)
         return next(shares, 0)
 
     def cut(self, value: int) -> None:
-        """Keep to one side of the border just below `value`."""
+        """Split the values into those below `value` and the rest, and keep the side that has `at`."""
         self.low, self.high = meet((self.low, self.high), (value, None) if value <= self.at else (None, value - 1))
 
     def pin(self, margin: int) -> None:

@@ -1,4 +1,4 @@
-"""Offer `Draws` evidence for a program with a huge uniform range. Its checker does the work, and explains it."""
+"""Offer `Draws` evidence for a program with a huge uniform range. The checker does the work: see `Draws`."""
 
 from __future__ import annotations
 
@@ -14,9 +14,10 @@ from probta_plugins.bounders.models import model_of
 _HUGE_STEP = 128
 """A range whose first coin adds less than this is quick to list."""
 _STEPS = 60_000
-"""Some tens of seconds, which only the last attempts come near."""
+"""The checker's budget. It lasts some tens of seconds, and only the last attempts come near it."""
 _NEGLIGIBLE_BITS = (8, 12, 15, 18, 22, 28, 36, 48, 72, 140, 600)
-"""A curved border takes time in proportion to 2^bits, so they start slowly. A straight one takes hardly any."""
+"""Each attempt leaves cases with a probability below 2^-bits undecided. The bits rise slowly at first, because a
+nonlinear test takes time in proportion to 2^bits. A linear one takes hardly any."""
 
 
 def lazy_draws(context: Context) -> Iterator[Draws]:

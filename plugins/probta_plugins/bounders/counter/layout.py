@@ -32,10 +32,10 @@ _SHORTEST_REGION = 4
 _MOST_NODES, _MOST_NODES_OF_A_LEVEL = 20_000, 8_000
 """Eliminating this many takes about a second. More are a job for the bounders that list states."""
 _MOST_CROSSINGS, _MOST_CROSSINGS_WITH_CHOICE, _MOST_DENSE_CROSSINGS = 2_600, 210, 64
-"""The side of a matrix. Floats multiply the largest, but choices are compared in balls. Where runs go both ways, or
-entries are polynomials, the cubic work is done in Python."""
+"""Limits on the side of a stretch's matrix. The first is for products in floats. Choices are compared in balls,
+hence the second. The third applies where runs go both ways or entries are polynomials, which is cubic in Python."""
 _FEW_CROSSINGS = 24
-"""With more, it pays to look for a wider level that has fewer."""
+"""With more crossings, it pays to look for a wider level that has fewer."""
 _LONGEST_CYCLE_WITH_CHOICE = 420
 """The least common multiple of 1 to 7."""
 _FAR = 2**270
@@ -73,10 +73,11 @@ class Region:
     fixed: dict[Node, None] = field(default_factory=dict)
     period: int = 1
     schedules: dict[Node, Schedule] = field(default_factory=dict)
-    """For the nodes that have a choice."""
+    """One for each node that has a choice."""
 
     @property
     def crossings(self) -> int:
+        """The number of nodes at which a run can enter a level, from below (`rising`) or above (`falling`)."""
         return len(self.rising) + len(self.falling)
 
     @cached_property
@@ -175,7 +176,7 @@ class Layout:
             return None
         own, level = region.in_level(node), node.at // region.width
         choices, first, last = region.run(level)
-        # Next to a stretch, another one over the same levels would move the border by just one.
+        # Next to a stretch with the same choices, a second one would cover the same levels and only one more.
         rises = own in region.rising and (region, choices, level, 1) not in self._borders
         falls = own in region.falling and (region, choices, level, -1) not in self._borders
         if rises and not (falls and level - first > last - level):
@@ -197,8 +198,8 @@ class Layout:
         if low is not None and high is not None and high - low + 1 < _SHORTEST_REGION:
             return None
         region = self._widen(node, self.stride)
-        # Choices are compared along levels, which works if values do not oscillate there. And a timer that runs
-        # along with the counter has one value at the borders if a level is as long as its cycle.
+        # Make a level as wide as the region's cycle. Values then do not oscillate from level to level, so choices can
+        # be compared, and a timer that runs along with the counter has one value at every border.
         if region.schedules or region.crossings > _FEW_CROSSINGS:
             cycle = _cycle(region)
             if region.width < cycle <= (_LONGEST_CYCLE_WITH_CHOICE if region.schedules else _MOST_NODES_OF_A_LEVEL):

@@ -14,7 +14,7 @@ from probta_plugins.bounders.counter.uses import SMALL_SPAN, Uses
 
 
 def inner_loops(uses: Uses, around: Loop, loops: Iterable[Loop]) -> Iterator[Loop]:
-    """The long loops during which the counter of a long loop around them rests. Outer ones come first."""
+    """The long inner loops that leave the counter of a long outer loop unchanged. Outer ones come first."""
     for loop in loops:
         inside, outside = uses.within(loop.body), uses.within(around.body)
         long = [var for var in uses.loops.live[loop.head] if uses.span(var) > SMALL_SPAN or uses.is_unbounded(var)]
@@ -49,7 +49,7 @@ class Sums:
         """The cut points at which the sum is put aside."""
         tested = {cut: self._tested_form(uses, cut) for cut in sorted(met - self.region)}
         self.forms = _pulled_back(loops, tested, self.region, self.variables) if self.region else {}
-        """At these and at the first cut points after them, the part of the tested sum that has been added up."""
+        """At the cut points in `region` and the first ones after it, the part of the tested sum added up so far."""
 
     def _tested_form(self, uses: Uses, cut: int) -> Term:
         live = [var for var in uses.loops.live[cut] if var in self.variables]

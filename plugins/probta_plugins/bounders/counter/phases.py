@@ -22,11 +22,11 @@ from probta_plugins.bounders.counter.shape import Shape
 _MOST_CASES = 8_000
 """Enough for the largest matrix, whose phases have a case inside the loop and one at its end."""
 _MOST_SPLITS = 600
-"""For one command. Each test of an input that the phase does not decide doubles them."""
+"""The most cases of one command. Each test of an input that the phase does not decide doubles them."""
 
 
 class Phases:
-    """They cover all initial states and schedulers. With a `state`, they follow only what is sure to happen from it."""
+    """The phases for all initial states and schedulers. Given a `state`, only for what surely happens from it."""
 
     def __init__(self, shape: Shape, settings: Settings, state: Mapping[Var, int] | None = None) -> None:
         self.shape, self.settings, self.covers_all = shape, settings, state is None
@@ -57,7 +57,7 @@ class Phases:
         return not self.picked and all(r is not None and all(rule.case is TRUE for rule in r) for r in rules)
 
     def may_drop(self) -> bool:
-        """Is there a lone rule that only some states can take?"""
+        """Is there a case with a single rule that only some of its states can take?"""
         lone = (case.rules[0] for cases in self._known for case in cases if case.rules and len(case.rules) == 1)
         return any(rule.case is not TRUE for rule in lone)
 

@@ -25,7 +25,7 @@ ORDER = 16
 """The order of the differences with which the checker compares choices. Each costs a bit per doubling."""
 
 _MOST_BITS = 1 << 16
-"""The checker's limit."""
+"""The checker's limit on precision."""
 _MOST_ROUNDS, _BOLD_ROUNDS = 40, 6
 """Policy iteration that settles at all does so in a few rounds. The first ones also switch at ties."""
 _MOST_SPANS = 3_000
@@ -33,7 +33,7 @@ _MOST_SPANS = 3_000
 _MOST_ANCHORS, _MOST_ANCHORS_OF_A_WALK = 1_500, 250
 """What the backend solves exactly in a few seconds. Cycles make its numbers grow much faster."""
 _CRAWL, _CRAWLS_BEFORE_JUMP = 4, 3
-"""A switch at fewer levels than the first is a crawl, and the second is how many of them suggest a long way to go."""
+"""A switch at fewer than `_CRAWL` levels is a crawl. Repeated crawls suggest that the border has far to move."""
 
 
 class _Unresolved(Undecided):
@@ -49,7 +49,7 @@ class _Switch(NamedTuple):
 
 
 class _Scale(NamedTuple):
-    """An advantage near `par` is a tie. The classes overlap, so that a narrow enclosure always fits one."""
+    """Classes an advantage as worse, better or, near `par`, a tie. They overlap, so a narrow enclosure fits one."""
 
     par: Ball
     tolerance: Ball
@@ -70,7 +70,7 @@ def _ball(value: Fraction) -> Ball:
 
 
 class Plan:
-    """Choices for an automaton that lose about 2^-bits at most. With `covers_all` they must be shown to be best."""
+    """Choices whose value is within about 2^-bits of the best. With `covers_all` they must be proved optimal."""
 
     def __init__(self, automaton: Automaton, covers_all: bool, bits: int, stride: int, mdp: Callable[[], MdpSolver]):
         self.automaton, self.covers_all, self._mdp = automaton, covers_all, mdp
@@ -86,12 +86,12 @@ class Plan:
         if automaton.is_minimum and chooses:
             bits = 3 * (bits + step_bits)  # See `for_minimum`.
         self._small = Fraction(1, 1 << (bits + step_bits * self.has_choice))
-        """What each step may lose."""
+        """The error allowed in each step."""
         self._grid = self._small.denominator.bit_length() + (48 if chooses else 8)
         self._accuracy = self._grid + 8 + ORDER * doublings * self.has_choice
         if not automaton.is_probability:
             self._accuracy += step_bits + 64 + int(automaton.huge).bit_length() * chooses
-        # Each join costs a few bits, and more where runs cross the seam both ways.
+        # Joining two halves of a stretch loses a few bits, and more if runs cross between them both ways.
         self.precision = self._accuracy + 16 + doublings * (1 + 2 * max(both_ways, default=0))
         self._most_anchors = _MOST_ANCHORS_OF_A_WALK if both_ways else _MOST_ANCHORS
         self.boost = Fraction(0)
@@ -107,7 +107,7 @@ class Plan:
                 raise
 
     def secure(self) -> Iterator[None]:
-        """Go on with the boost until the checker will find that no option gains."""
+        """Iterate on with `Counter.boost` added to the chosen options, until the checker will find no better one."""
         is_upper = not self.automaton.is_minimum
         if (self.has_choice or self.layout.anchors) and self.automaton.needs_every_run_to_end(is_upper):
             raise Undecided("with choices, it cannot show that every run ends and collects its payoff")
@@ -216,7 +216,7 @@ class Plan:
                 advantages = self.chain.advantages(number, first, count, scale.tells, _MOST_SPANS)
                 stalls = 0
                 for switch in sorted(_better_runs(advantages, scale, is_bold), key=lambda switch: switch.gain):
-                    # Two nodes that turn to each other at once would never leave.
+                    # Two nodes that both switch to each other in one round would trap the run.
                     stalls += (does_stall := switch.option in region.stalling.get(switch.node, ()))
                     if self.boost and stalls > 1 and does_stall and not self.automaton.is_minimum:
                         continue
@@ -231,7 +231,7 @@ class Plan:
 
 
 def _better_runs(advantages: Iterable[Any], scale: _Scale, is_bold: bool) -> Iterator[_Switch]:
-    """The longest runs in which an option is better. Bold ones take in ties too, which is faster but may cycle."""
+    """The longest runs of levels where an option is better. `is_bold` includes ties, which is faster but may cycle."""
 
     def fits(span: Any) -> bool:
         return not scale.is_worse(span.high) if is_bold else scale.is_better(span.low)

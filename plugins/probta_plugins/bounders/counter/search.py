@@ -25,18 +25,18 @@ from probta_plugins.bounders.counter.shape import Shape
 from probta_plugins.bounders.counter.witnesses import hints, initial_states
 
 _EFFORTS = ((48, 32, 8), (128, 80, 24), (512, 100, 64))
-"""The bits of accuracy, the bits by which the horizon lies past all constants, and `Settings.depth`. The first effort
+"""For each attempt: bits of accuracy, bits by which the horizon exceeds all constants, and `Settings.depth`. The first
 serves nearly every question, so the others are far apart."""
 _STRIDES = (1, 12)
 """Wider levels smooth out values that oscillate under the best choices. 12 covers the periods 2, 3, 4 and 6."""
 _MOST_HORIZON_BITS = 260
 """Within the checker's limit on doublings."""
 _MOST_LEADING_ZEROS = 4_000
-"""The bits spent on a tiny value that is wanted to a relative precision."""
+"""The most extra bits for a tiny value that is wanted to a relative precision."""
 _MANY_STEPS = 1_000
-"""Checking more takes long enough to ask the other bounders to wait."""
+"""Evidence with more single steps takes so long to check that the other bounders are asked to wait."""
 _MOST_REFINEMENTS, _PATIENCE, _MOST_NEW_SPLITS = 24, 3, 4
-"""Each split of the inputs can double the phases, so it stops early, and at once if a few in a row do not help."""
+"""Each split of the inputs can double the phases, so refinement is limited, and stops if a few in a row do not help."""
 
 
 def _middle(low: int | None, high: int | None) -> int:
@@ -105,7 +105,7 @@ class Search:
         return Settings(horizon, self.depth, relative)
 
     def _countings(self) -> list[bool]:
-        """Counting the distance to an input is exact unless the loop also tests the counter by itself."""
+        """The values of `Settings.relative` to try. True is exact unless the loop also tests the index by itself."""
         uses = [self.shape.around(cut, index) for cut, index in self.shape.indices.items()]
         if not any(use.forms for use in uses):
             return [False]
@@ -113,7 +113,7 @@ class Search:
         return [not is_tested, is_tested]
 
     def _refine(self, first: list[Settings]) -> Iterator[Counter | None]:
-        """Take the settings in turns, splitting the inputs where the scheduler has one take several values."""
+        """Try the settings in turn, and split the inputs where the scheduler gives one input several values."""
         queue = deque((settings, 0) for settings in first)
         for _ in range(_MOST_REFINEMENTS):
             if not queue or self._is_tight():
@@ -139,7 +139,7 @@ class Search:
                 yield atom
 
     def _both_sides(self, attempt: _Attempt) -> Generator[Counter | None, None, list[Formula]]:
-        """Returns the assumptions of the best scheduler. The bound for all is proved last, if it is still of use."""
+        """Returns the best scheduler's `hints`. The bound for all inputs is proved last, if it is still of use."""
         phases, proved = attempt.phases, (self.lower, self.upper)
         plan = yield from self._plan(attempt, _STRIDES)
         if plan is None:
@@ -193,7 +193,7 @@ class Search:
                 return
 
     def _note(self, evidence: Counter) -> Counter | None:
-        """Enter its bound, and return it if nobody has a better one."""
+        """Record the evidence's bound. Returns the evidence if that bound is the best so far."""
         if (evidence.initial_state is None) == self._is_minimum:
             is_news = evidence.bound > max(self.lower, self.context.lower)
             self.lower = max(self.lower, evidence.bound)

@@ -27,7 +27,7 @@ _MOST_VALUES_IN_FLOATS = 2_500
 _LONG = 100_000
 """With a shorter index, listing the states is faster than working with a large matrix."""
 _MOST_COMBINATIONS = {False: 10**4, True: 10**8}
-"""Of the other variables' values, by whether the index is long. Few of them need be reachable."""
+"""The most combinations of the other variables' values, by whether the index is long. Few may be reachable."""
 
 
 def shapes(problem: Problem) -> list[Shape]:
@@ -55,9 +55,9 @@ class Shape:
     def __init__(self, problem: Problem, uses: Uses, is_nested: bool = False) -> None:
         self.problem, self.uses, self.loops, self.is_nested = problem, uses, uses.loops, is_nested
         self.loop_of = {cut: frozenset([cut]) for cut in self.loops.blocks}
-        """The cut points of the loop that shares an index with this one."""
+        """For each cut point, the cut points of its loop, which share one index."""
         self.depth = dict.fromkeys(self.loops.blocks, 0)
-        """How many counters are put aside."""
+        """For each cut point, how many counters of outer loops are put aside."""
         self.sums = Sums(uses) if is_nested and problem.ceiling == 1 else None
         self.potentials = potentials(problem, self.loops, uses.prepaid) if uses.prepaid else {}
         self.indices: dict[int, Var] = {}
@@ -85,7 +85,7 @@ class Shape:
         return self.sums is not None and var in self.sums.variables and cut in self.sums.forms
 
     def _is_only_paid(self, var: Var) -> bool:
-        """The potential accounts for all that it does, so it is like a cost and need not be followed."""
+        """Does only the payoff read it? Then it acts like a cost (see `potentials`) and need not be tracked."""
         return var in self.uses.prepaid and not self.uses.ahead(START, var).is_tested
 
     def _find_loops(self) -> None:

@@ -51,7 +51,7 @@ def undivided(atom: Atom) -> Formula:
 
 
 def branches(term: Term) -> Iterator[Term]:
-    """The values that the term can take once its conditions are decided. Stopping at 0 is no reset, so is left out."""
+    """The term's values once its conditions are decided. A clamp's 0 is left out, as it would look like a reset."""
     for part, factor in term.linear[0]:
         if isinstance(part, Ite):
             for case in [part.then] if isinstance(part, Clamp) else [part.then, part.otherwise]:
@@ -102,7 +102,7 @@ class Uses:
         return self.within(self.loops.ahead[cut])[var]
 
     def numbers(self, var: Var, partners: bool = True) -> set[int]:
-        """The constants that bear on the variable's values."""
+        """The constants that the variable, and optionally its partners, starts at, is set to or is compared with."""
         use = self.ahead(START, var)
         own = use.breakpoints | use.numbers | {end for end in self.inputs.get(var, ()) if end is not None}
         return own.union(*(self.numbers(other, False) for other in use.partners if partners))

@@ -1,4 +1,4 @@
-"""Variable elimination: sum out each draw as soon as it has done its work. See docs/reference/width.md."""
+"""Variable elimination: sum out each random variable after its last use. See docs/reference/width.md."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ __all__ = ["VariableElimination"]
 ROUNDS = (4, 32, 256, 2048)
 """How often a loop is unrolled in each attempt, if it does not end before."""
 _MOST_COST = 2e10
-"""In entries that are moved. That is about a minute."""
+"""A cost counts the table entries that are moved. This many take about a minute."""
 _CHEAP, _MOST_EXACT = 20_000, 2e7
 """Up to the first cost, an exact answer is as quick as any. Up to the second, it is tried if rounding is in the way."""
 

@@ -1,4 +1,4 @@
-"""In which order to multiply factors. Each guess is an order in which to sum out the wires, and the cheapest wins."""
+"""The order in which to multiply factors: the cheapest of several orders to sum out the wires (random variables)."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from typing import NamedTuple
 from probta.provisional import Shape, Unrolled
 
 MOST_ENTRIES = 2**25
-"""Of a factor. Multiplying it takes room for three, which is 800 MB."""
+"""The size of the largest factor. Multiplying it takes room for three, which is 800 MB."""
 _PRODUCTS_PER_ENTRY = 16
 """A product of matrices does about so many multiplications in the time that it takes to move one entry."""
 _ENTRIES_PER_ROW = 8
@@ -27,12 +27,12 @@ _MOST_NEIGHBOURS = 40
 
 class Plan(NamedTuple):
     cost: float
-    """In entries that are moved. It is infinite if a factor is too large."""
+    """The number of entries that are moved. It is infinite if a factor is too large."""
     pairs: Sequence[tuple[int, int]] = ()
 
 
 def plans(network: Unrolled) -> Iterator[Plan]:
-    """The best so far after each guess, for as long as guessing costs less than it may save."""
+    """The best plan so far after each guess, for as long as guessing costs less than it may save."""
     best, effort = Plan(math.inf), _SEARCH_PER_WIRE * len(network.sizes)
     for number, order in enumerate(_guesses(network)):
         for stride in _STRIDES:
@@ -60,7 +60,7 @@ def _sweep(shapes: list[Shape]) -> list[int]:
 
 
 def _least_fill(network: Unrolled, seed: int) -> Iterator[int]:
-    """Next is the wire that ties the fewest pairs of others together, with some noise from the second seed on."""
+    """The min-fill order: next is the wire that links the fewest new pairs. Any seed but 0 adds noise."""
     bits, chance = [math.log2(size) for size in network.sizes], random.Random(seed)
     neighbours: dict[int, set[int]] = defaultdict(set)
     for shape in network.shapes:
@@ -100,7 +100,7 @@ def _planned(network: Unrolled, order: list[int], stride: int, limit: float) -> 
         return math.prod(network.sizes[wire] for wire in wires)
 
     def products(one: int, other: int) -> float:
-        """How many there are if the first factor is multiplied row by row."""
+        """The number of multiplications if the first factor is multiplied row by row."""
         rows = network.shapes[one].rows if one < len(network.shapes) else None
         return math.inf if rows is None else rows * size(scopes[other] - scopes[one])
 

@@ -19,9 +19,9 @@ from probta_plugins.bounders.explicit.space import Point, Space
 
 _FEWEST_COMMANDS = 16
 _FIRST_BUDGET, _GROWTH, _MOST_POINTS = 2_000, 2, 500_000
-"""In states that have had a command."""
+"""These count the states for which a plan has chosen a command."""
 _MOST_FAILURES = 30
-"""It gives up after so many other plans in a row that are no better."""
+"""The search gives up after this many varied plans in a row that are no better."""
 
 
 class GuidedSearch(Bounder):

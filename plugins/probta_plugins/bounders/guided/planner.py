@@ -14,7 +14,7 @@ from probta_plugins.bounders.guided.relaxation import Relaxation
 from probta_plugins.bounders.likely import likeliest
 
 _FIRST_PATIENCE, _MOST_PATIENCE = 2_000, 200_000
-"""A state counts as a dead end after a search through so many others."""
+"""A state counts as a dead end once a search from it has visited this many states in vain."""
 _STEPS_PER_RISK = (100, 30, 300, 1000)
 """At first, a command that leads to a dead end one time in ten counts as ten steps further from the goal."""
 _HELPFUL_TURNS, _BATCH, _ESTIMATES = 3, 200, 2**17
@@ -34,7 +34,7 @@ class Planner:
         self._caution, self._ties = self._random.choice(_STEPS_PER_RISK), self._random.random
 
     def plan(self, start: Point, scheduler: dict[Point, int], most: int) -> Generator[None, None, bool]:
-        """Give the likeliest states a command. Returns whether another plan may be better, for what it has learnt."""
+        """Give the likeliest states a command. Returns whether it has learnt something that may improve a next plan."""
         known = len(self._dead_ends)
         for point in likeliest(self._space, [start], scheduler, is_closed=True):
             if point not in scheduler and point not in self._dead_ends:
@@ -50,9 +50,10 @@ class Planner:
         return len(self._dead_ends) > known
 
     def _search(self, start: Point, scheduler: dict[Point, int]) -> Generator[None, None, list[_Step]]:
-        """A path to the goal or into the scheduler. A state waits with its parent's estimate, which saves most.
+        """A path to the goal, or to a state that has a command.
 
-        The commands that the estimate itself would use have a queue of their own, with more turns.
+        A state is queued with its parent's estimate, which saves computing most estimates. The commands of the relaxed
+        plan (FF's helpful actions) have a second queue, which gets more turns.
         """
         came_from = dict[Point, _Step | None]()
         queues: tuple[list[tuple[float, float, float, Point, _Step | None]], ...] = [(0, 0, 0, start, None)], []
