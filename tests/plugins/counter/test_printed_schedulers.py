@@ -76,7 +76,7 @@ def witness(code):
 @pytest.mark.parametrize("name", PROGRAMS)
 def test_following_the_words_attains_the_bound(name):
     problem, found = witness(PROGRAMS[name])
-    assert value_of_following(found.strategy, problem, found.initial_state) == 1, found.strategy
+    assert value_of_following(found.scheduler, problem, found.initial_state) == 1, found.scheduler
 
 
 def test_the_condition_speaks_of_the_state_at_the_choice():
