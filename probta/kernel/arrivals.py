@@ -64,7 +64,7 @@ class Arrivals(ABC):
         return self.merged(location, self.waiting[location])
 
     def merged(self, location: int, waiting: list[Arrival]) -> Arrival:
-        """It stays behind in the list."""
+        """One arrival for all these runs. It replaces them in the list."""
         while len(waiting) > 1:
             (path, store), (other_path, other) = waiting.pop(), waiting.pop()
             tests, other_tests = [], []
@@ -75,7 +75,7 @@ class Arrivals(ABC):
                 else:
                     other_tests.append(other_path.test)
                     other_path = other_path.before
-            if len(tests) < len(other_tests):
+            if len(tests) < len(other_tests):  # Either side's tests tell the two apart, so take the fewer.
                 tests, other_tests, store, other = other_tests, tests, other, store
             is_other = self.all_of(other_tests)
             for var in [var for var in {**store, **other} if store.get(var) is not other.get(var)]:

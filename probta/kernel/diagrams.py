@@ -8,10 +8,12 @@ has no sure side there. If the `library` needs more than so many `nodes`, nothin
 
 Why it is sound: every toss has variables of its own, so these are independent, and each of their valuations is one run.
 Which runs wait where, and what they store, is worked out exactly (`arrivals.py`). Runs that take an edge again with
-the same store, and have tossed no coin since, never end, which is like being dropped. So the mean result is summed
-exactly over the diagrams of its bits, and the bounds follow (`forward.py`). At an input's bit the sum takes the greater
-or the smaller of the sides that the precondition allows. That lets the input depend on the coins above it, which can
-only widen the bounds. For the bound that one input is enough for, it takes the side of the item's `input`.
+the same store, and have tossed no coin since, never end. The store holds the ticks, so they earn no more, which is like
+being dropped. So the mean result is summed exactly over the diagrams of its bits, and the bounds follow (`forward.py`).
+
+At an input's bit the sum takes the greater or the smaller of the sides that the precondition allows. That lets the
+input depend on the coins above it, which can only widen the bounds. For the bound that one input is enough for, it
+takes the side of the item's `input`.
 
 The library is trusted: CUDD through `dd`, or OxiDD.
 """
@@ -21,6 +23,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from fractions import Fraction
 from functools import partial, reduce
 from operator import and_, or_
@@ -98,20 +101,18 @@ class Runs(Arrivals):
         """For an edge back: the runs that last took it, the number of coins until then, and the store."""
         self.is_cut_short = False
         self._constants = self._words.true, self._words.false
-        self._everywhere, self._probabilities = (
-            dict[Vector, tuple[Any, Any]](),
-            dict(zip(self._constants, (1, 0), strict=True)),
-        )
+        self._everywhere: dict[Vector, tuple[Any, Any]] = {}
+        self._probabilities = {self._words.true: 1, self._words.false: 0}
         self._last_input = max(self.input_bits, default=-1)
-        try:
-            self.results = self._results()
-        except self.manager.full:
-            self.results = {}
+        self.results: dict[int, Vector] = {}
         """For `PASSING`, `EARNED`, `OPEN` and `FAULT`. Empty if the diagrams are too large."""
+        with suppress(*self.manager.full):
+            self.results = self._results()
 
     def _results(self) -> dict[int, Vector]:
         words, (start, store) = self._words, self.arrived(self.forward.task.initial)
         store.update({var: self._input(var) for var in self._ranges})
+        # Leaving out the parts about dead variables only adds inputs.
         known = (part for part in conjuncts(self.forward.task.pre) if store.keys() >= set(variables(part)))
         start.holds = words.value(all_of(known), store, {})
         while self._steps > 0 and (pending := self.waiting.keys() - {END}):
@@ -159,18 +160,23 @@ class Runs(Arrivals):
         guards, seen, doubt = [value(action[0].guard) for action in self.forward.actions[location]], false, false
         for guard in guards if len(guards) > 1 else ():
             seen, doubt = seen | guard, doubt | seen & guard
+        # Runs stay open if they have several actions, or none, which only states outside the sorts have.
         sides = [(doubt | ~reduce(or_, guards), LEFT_OPEN)]
         for action, guard in zip(self.forward.actions[location], guards, strict=True):
             sides += self._tossed(guard & ~doubt, action, self._levels[location], value) if guard != false else ()
         for test, edge in sides:
-            if test != false and (edge is LEFT_OPEN or self._rank.get(edge.target, math.inf) <= self._rank[location]):
-                now = test & self.holds(path), len(self.chances), dict(store)
-                test = false if now[0] == false else test
-                if edge is not LEFT_OPEN and now == self._latest.get(edge.number):
-                    edge = self.forward.dropping
-                self._latest[edge.number] = now
+            goes_back = self._rank.get(edge.target, math.inf) <= self._rank[location]
+            if test != false and (goes_back or edge is LEFT_OPEN):
+                if (runs := test & self.holds(path)) == false:
+                    continue
+                edge = self.forward.dropping if goes_back and self._repeats(edge, runs, store) else edge
             if edge.target != REJECTED and test != false:
                 yield test, edge.target, {var: value(term) for var, term in edge.update.items()}
+
+    def _repeats(self, edge: Edge, runs: Bit, store: Mapping[Node, Number]) -> bool:
+        """If the same runs take an edge again with the same store and no new coin, they do so for ever."""
+        before, self._latest[edge.number] = self._latest.get(edge.number), (runs, len(self.chances), dict(store))
+        return edge is not LEFT_OPEN and before == self._latest[edge.number]
 
     def _tossed(self, test: Bit, edges: list[Edge], levels: list[int], value: Any) -> list[tuple[Bit, Edge]]:
         """Each side but the last is taken if its variable is 1, and those of the earlier sides are 0."""
@@ -208,7 +214,7 @@ class Runs(Arrivals):
             level, *sides = parts
             if level in self.input_bits and state is not None:
                 var, low, place = self.input_bits[level]
-                sides = [sides[~(state[var] - low >> place) & 1]]
+                sides = [sides[0] if (state[var] - low) >> place & 1 else sides[1]]
             sides = [side for side in sides if side[0] != self._words.false]
             if missing := [side for side in sides if side not in known]:
                 pending += [(vector, parts), *((side, self.sides(side)) for side in missing)]

@@ -24,7 +24,19 @@ from .data import Data, fraction, integer, require
 from .regions import Region
 from .solver import Solver
 from .task import DROPPED, PAID, Bounds, Edge, Task, is_test
-from .terms import Condition, Node, all_of, fold, linear, minus, substitute, variable, variables, weighted_sum, within
+from .terms import (
+    Condition,
+    Node,
+    all_of,
+    linear,
+    minus,
+    substitute,
+    subterms,
+    variable,
+    variables,
+    weighted_sum,
+    within,
+)
 
 _Rests: TypeAlias = tuple[tuple[Node, tuple[int, int]], ...]
 """Symbols for what draws still add, each with the draw's number and the location that it has got to."""
@@ -38,6 +50,7 @@ def check(task: Task, item: Data, solver: Solver) -> Bounds:
     for ending, weight, condition, rests in draws.paths():
         ends[ending][draws.narrowed(condition, rests)] += weight
     (lower, upper), (seldom, often), (_, unfinished) = map(draws.total, ends.values())
+    # An open run raises the ratio no more by restarting than by violating.
     upper = (upper + unfinished) / (1 - often) if often < 1 else Fraction(1)
     return Bounds(lower and lower / (1 - seldom), upper, state)
 
@@ -64,7 +77,7 @@ class _Draws:
         )
 
     def _side(self, edge: Edge, var: Node) -> tuple[Any, int, int]:
-        added, probability = minus(edge.update.get(var, var), var), edge.probability.constant
+        added, probability = minus(edge.update.get(var, var), var), _chance(edge)
         is_plain = edge.guard is True and edge.update.keys() <= {var} and edge.number not in self.task.restarts
         require(is_plain and probability and type(added) is int, f"draws: edge {edge.number} is no part of one")
         return probability, added, edge.target
@@ -82,19 +95,18 @@ class _Draws:
             location, store, weight, condition, rests = queue.popleft()
             actions = self.task.actions[location]
             edges = [edge for action in actions for edge in action if edge.target != DROPPED]
-            is_plain = (len(actions) == 1 or is_test(actions)) and all(edge.probability.constant for edge in edges)
+            is_plain = (len(actions) == 1 or is_test(actions)) and all(map(_chance, edges))
             is_spent = (step >= self.steps or len(rests) > _MOST_DRAWS) and any(edge.target != PAID for edge in edges)
             if is_spent or not is_plain:
                 yield "open", weight, condition, rests
             elif location in self.draws:
-                (var, number, end), symbol = self.draws[location], variable(f"draw@{len(rests)}", "int")
-                require(symbol not in self.task.read.variables.values(), "draws: a variable has the name of a symbol")
+                (var, number, end), symbol = self.draws[location], variable(f"@draw {len(rests)}", "int")
                 store = {**store, var: weighted_sum([(1, store.get(var, var)), (1, symbol)])}
                 queue.append((end, store, weight, condition, (*rests, (symbol, (number, location)))))
             else:
                 for edge in edges:
                     known = self.region(rests).simplified(all_of([condition, substitute(edge.guard, store)]))
-                    share = weight * edge.probability.constant
+                    share = weight * _chance(edge)
                     if edge.target == PAID or edge.number in self.task.restarts:
                         yield "violates" if edge.target == PAID else "restarts", share, known, rests
                     elif known is not False:
@@ -131,9 +143,14 @@ class _Draws:
         return high - low
 
 
+def _chance(edge: Edge) -> Fraction:
+    """0 unless it is a constant. A coin that no run reaches may have any numbers."""
+    return chance if (chance := edge.probability.constant) and 0 < chance <= 1 else Fraction(0)
+
+
 def _factors(condition: Condition) -> dict[Node, int]:
     """The largest coefficient of each part of a tested term. It only steers which coin is tossed next."""
-    nodes: dict[Node, Any] = {}
-    fold(condition, lambda *_: None, nodes)
-    pairs = (pair for node in nodes if node.operator == "in" for pair in linear(node.operands[0])[0].items())
+    pairs = (
+        pair for node in subterms(condition) if node.operator == "in" for pair in linear(node.operands[0])[0].items()
+    )
     return {part: abs(k) for part, k in sorted(pairs, key=lambda pair: abs(pair[1]))}

@@ -64,7 +64,7 @@ class Factorisation:
                 inputs = [wire for wire in table.columns if wire not in table.outputs and wire not in self._allowed]
                 self._allowed |= {wire: np.ones(len(values[wire]), bool) for wire in inputs}
                 needed.append(self._narrowed(table))
-        needed = [self._narrowed(table) for table in reversed(needed)]
+        needed = [self._narrowed(table) for table in reversed(needed)]  # Once more, and now forwards.
         self.sizes = {wire: size for wire, allowed in self._allowed.items() if (size := int(allowed.sum())) > 1}
         tables = list(map(self._renumbered, needed))
         self.tables = [table for table in tables if table.columns]
@@ -125,6 +125,7 @@ class _Product:
             unit = math.lcm(*(p.denominator for p in table.probabilities))
             numbers = np.array([p.numerator * (unit // p.denominator) for p in table.probabilities], object)
         else:
+            # A probability that underflows must still count as tiny, and not as 0.
             numbers = self._floored(np.array([max(float(p), _TINY / 2) for p in table.probabilities]))
         self.roundings += 1
         return _Factor(list(table.columns), numbers[table.weights], table.columns)

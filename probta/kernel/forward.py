@@ -43,17 +43,13 @@ class Forward:
         is_plain = all(type(unit) is int and unit > 0 for unit in units) and task.payoff == Function(task.payoff.ratio)
         require(is_plain, "question: the rule knows only payoffs and ticks that are terms over a constant")
         require(not (ticks and task.restarts), "question: the rule does not count ticks before a restart")
-        self.task, self.region, self.unit, self._has_ticks = (
-            task,
-            Region(solver, task.pre),
-            math.lcm(*units),
-            bool(ticks),
-        )
+        self.task, self.region = task, Region(solver, task.pre)
+        self.unit, self._has_ticks = math.lcm(*units), bool(ticks)
         self.actions = {at: [list(map(self._routed, edges)) for edges in own] for at, own in task.actions.items()}
         self.dropping = self._routed(Edge(DROPPED, DROPPED))
         self.start = {var: value for var, value in self.region.store.items() if type(value) is int}
-        self.start |= {RESULT: 0} if ticks else {}
         """The variables that have the same value in every input."""
+        self.start |= {RESULT: 0} if ticks else {}
         self._bits = {var: 1 << n for n, var in enumerate([RESULT, *task.read.variables.values()])}
         self._live = self._liveness()
         for edges in (edges for own in self.actions.values() for edges in own):
@@ -62,11 +58,12 @@ class Forward:
 
     def _routed(self, edge: Edge) -> Edge:
         def earning(amount: Ratio) -> dict[Node, Term]:
-            return {RESULT: weighted_sum([(self._has_ticks, RESULT), (self.unit // amount.below, amount.above)])}
+            so_far = RESULT if self._has_ticks else 0
+            return {RESULT: weighted_sum([(1, so_far), (self.unit // amount.below, amount.above)])}
 
         if edge.number in self.task.restarts:
             return edge._replace(target=REJECTED)
-        if edge.number in self.task.faults:
+        if edge.number in self.task.faults:  # Such a run keeps its ticks, or earns ∞, and `FAULT` can say neither.
             return edge._replace(target=END, update={RESULT: OPEN if self._has_ticks or self.task.must_end else FAULT})
         if edge.target == DROPPED and self.task.must_end:
             return edge._replace(target=END, update=LEFT_OPEN.update)
@@ -94,7 +91,9 @@ class Forward:
         def read(*terms: Term) -> int:
             return sum(self._bits[var] for var in variables(*terms))
 
-        live, before = dict.fromkeys([*self.actions, REJECTED], 0) | {END: self._bits[RESULT]}, None
+        # A run that never ends keeps its ticks too, so they are live even where no path leads to `END`.
+        always = self._bits[RESULT] if self._has_ticks else 0
+        live, before = dict.fromkeys([*self.actions, REJECTED], always) | {END: self._bits[RESULT]}, None
         edges = [(at, edge) for at in sorted(self.actions, reverse=True) for edge in self.edges(at)]
         while live != before:
             before = dict(live)
@@ -110,7 +109,7 @@ class Forward:
         masses = {result: mass for result, mass in masses.items() if mass.high}
         low, high = (sum(mass[side] * result for result, mass in masses.items() if result > 0) for side in (0, 1))
         upper: Extended = high / (passing.low * self.unit)
-        if OPEN in masses:
+        if OPEN in masses:  # If open runs are rejected, the ratio is no greater than if they all earn 1.
             upper = upper + masses[OPEN].high / passing.low if self.task.ceiling == 1 else INFINITY
         lower, is_faultless = low / (passing.high * self.unit), not masses.keys() & {OPEN, FAULT}
         return Bounds(lower, min(upper, self.task.ceiling), is_faultless=is_faultless)

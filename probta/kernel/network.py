@@ -61,6 +61,7 @@ class Network(Arrivals):
         return self._small(all_of(tests))
 
     def either(self, one: Condition, other: Condition) -> Condition:
+        """Where the two are all the runs, the path gets shorter again."""
         return self.wire(any_of([one, other])) is True or self._small(any_of([one, other]))
 
     def ite(self, test: Condition, then: Term, otherwise: Term) -> Term:
@@ -72,7 +73,7 @@ class Network(Arrivals):
         path, store = self.arrived(location)
         outcomes = list(self._outcomes(location, depth, store)) if depth else [_Outcome(END, updates=LEFT_OPEN.update)]
         stored = {(o.target, var): None for o in outcomes for var in o.updates if self.forward.is_live(var, o.target)}
-        # A rejected run may as well go on like any other.
+        # Its observation removes a rejected run, so any target and any values will do for it.
         wanted: list[list[Any]] = [[int(o.target != REJECTED) for o in outcomes]]
         wanted += [[None if o.target == REJECTED else o.target for o in outcomes]]
         for target, var in stored:
@@ -128,6 +129,7 @@ class Network(Arrivals):
         return self._narrowed(terms.substitute(term, store)) if isinstance(term, Node) else term
 
     def is_narrow(self, wires: Collection[Node], few: int) -> bool:
+        """Is one table over these wires small enough? The answer affects only the sizes of the tables."""
         return len(wires) <= few or self.rows(wires) <= (2**16 if len(wires) <= 4 else 2**6)
 
     def _narrowed(self, term: Term) -> Term:
@@ -202,7 +204,10 @@ class Network(Arrivals):
         return [self._output(table, each, rows) for each in parts]
 
     def _output(self, table: Table, parts: list[Array | None], rows: list[Array]) -> Term:
-        """From its values in the rows of each outcome. Where any will do, it takes one that it has anyway."""
+        """From its values in the rows of each outcome. Where any will do, it takes one that it has anyway.
+
+        Failing that it is `REJECTED`, which as a target sends no run on, and as a value is never read.
+        """
         spare = next((part[:1] for part in parts if part is not None and len(part)), np.array([REJECTED]))
         filled = [spare.repeat(len(own)) if part is None else part for part, own in zip(parts, rows, strict=True)]
         values, numbers = np.unique(np.concatenate(filled), return_inverse=True)

@@ -176,7 +176,7 @@ def _edge(read: Reader, number: int, label: Any, target: int) -> Edge:
 
 def _completed(actions: list[list[Edge]]) -> list[list[Edge]]:
     """Give the runs that are dropped an edge: those for which a coin has no side, and those that are stuck."""
-    for action in (action for action in actions if action[0].probability is not ONE):
+    for action in (action for action in actions if action[0].probability is not ONE):  # The coins.
         above, below = reduce(Ratio.plus, (edge.probability for edge in action))
         if has_sign(rest := minus(below, above), 1) is not False:
             action.append(Edge(DROPPED, DROPPED, probability=Ratio(rest, below)))

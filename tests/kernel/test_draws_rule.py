@@ -60,3 +60,22 @@ def test_a_restart_gives_the_other_runs_its_share():
 def test_damage_is_refused_by_name(damage, obligation):
     with pytest.raises((Invalid, Malformed), match=obligation):
         bounds(**damage)
+
+
+def test_a_condition_on_an_initial_value_says_nothing_about_a_draw():
+    """The value is 1/2 if x is not 0. The item's inputs include that, for some value of `draw@0`."""
+    edges = [[0, HALF, 1], [0, HALF, 2], [1, add("draw", 1), 2]]
+    automaton = {"variables": {"draw": "int", "x": "int"}, "initial": 0, "ending": 2, "edges": edges}
+    question = {"pre": ["in", "draw", [0, 0]], "post": ["in", ["product", "x", "draw"], [0, 0]], "limit": None}
+    question |= {"payoff": {"ratio": [1, 1]}, "schedulers": "max", "inputs": "max", "must_end": False, "relation": "<="}
+    item = {"rule": "draws", "input": {}, "draws": [["draw", [0, 1, 2]]], "steps": 100, "negligible": 0}
+    inputs = ["in", ["product", "x", "draw@0"], [0, 0]]
+    checker = Checker(automaton | {"faults": [], "restarts": []}, question, Solver())
+    assert checker.prove(item | {"inputs": inputs}).bounds.upper >= Fraction(1, 2)
+
+
+def test_a_coin_that_no_run_reaches_may_have_any_numbers():
+    never = ["assume", ["in", ["product", "b", "b"], [2, 2]]]
+    changes = {1: [0, HALF, 4], 2: [1, never, 2], 3: [2, ["coin", 0, [-1, 2]], 3], 4: [2, ["coin", 0, [3, 2]], 5]}
+    lower, upper = bounds(changes | {5: [3, add("a", 3), 4]}, draws=[])
+    assert lower == 0 <= upper

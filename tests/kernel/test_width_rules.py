@@ -11,7 +11,9 @@ from found_items import found
 import probta
 from probta.kernel import terms
 from probta.kernel.bits import Arithmetic, manager_of
+from probta.kernel.checker import Checker
 from probta.kernel.data import Invalid, Malformed, Undecided
+from probta.kernel.solver import Solver
 
 SENSOR = """bool a; bool b; nat n; ensures not a;
 a := bernoulli(1/3); b := bernoulli(1/5); n := unif(0, 2);
@@ -141,3 +143,31 @@ def test_damaged_diagrams_are_refused(damage, obligation):
     item, bounds = found(probta.parse(INPUTS), "diagrams")
     with pytest.raises((Invalid, Malformed), match=obligation):
         bounds(**damage(item))
+
+
+@pytest.mark.parametrize(
+    ("edges", "bounds"),
+    [
+        ([[0, ["tick", [1, 1]], 0]], (0, math.inf)),
+        (
+            [[0, ["coin", 0, [1, 2]], 1], [0, ["coin", 0, [1, 2]], 2], [1, ["tick", [10, 1]], 2], [2, ["skip"], 2]],
+            (5, 5),
+        ),
+    ],
+)
+def test_ticks_count_where_no_path_leads_to_the_end(edges, bounds):
+    automaton = {"variables": {}, "initial": 0, "ending": 9, "edges": edges, "faults": [], "restarts": []}
+    question = {"pre": True, "post": False, "payoff": {"ratio": [0, 1]}, "schedulers": "max", "inputs": "max"}
+    checker = Checker(automaton, question | {"must_end": False, "limit": None, "relation": "<="}, Solver())
+    item = {"rule": "diagrams", "input": {}, "levels": [0], "locations": [0, 1, 2], "steps": 50, "nodes": 1024}
+    assert checker.prove(item | {"library": "oxidd"}).bounds[:2] == bounds
+
+
+def test_a_model_that_earns_for_ever_is_not_bounded():
+    shifts = " & ".join(f"(x{n}' = x{n + 1})" for n in range(8))
+    variables = " ".join(f"x{n} : [0..1] init 0;" for n in range(9))
+    total = " + ".join(f"x{n}" for n in range(9))
+    model = f"dtmc module m {variables} [] true -> {shifts} & (x8' = 1 - x0); endmodule rewards {total} >= 0 : 1; endrewards"
+    problem = probta.parse(model, name="ring.pm", prop="R<=1 [C]")
+    assert probta.verify(problem, probta.Options(bounders="diagrams", steps=200)).verdict == "unknown"
+    assert probta.verify(problem, probta.Options(bounders="values")).lower == math.inf
