@@ -82,6 +82,7 @@ def _check(marginal: Marginal, entries: list[Entry], items: list[Any], smt: str,
     flow = flow_of(marginal, items[0], solver) if items else None
     trusted = [*trust.trusted(marginal.problem, ["flow"], solver)] if flow else []
     warnings = [file.MAY_BE_UNDEFINED] if flow and not flow.passing[0] else []
+    warnings += [file.MAY_BE_FAULTY] if flow and not flow.is_faultless else []
     for about, least, most, certificate in entries:
         named = about if isinstance(about, str) else ", ".join(map(write_number, about))
         if flow:

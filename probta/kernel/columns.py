@@ -55,7 +55,7 @@ class Columns:
         return Columns(self.size, column)
 
     def given(self, var: Node, value: int) -> Columns:
-        """Like `after`, but quicker since the value stays a constant. These states have no `where`."""
+        """Like `after`, but quicker since the value stays a constant. `where` cannot be used on the result."""
         return Columns(self.size, lambda name: _lifted(value) if name is var else self.column(name))
 
     def _combined(self, node: Node, operands: list[Any]) -> Array:
@@ -65,6 +65,7 @@ class Columns:
         if operator == "in":
             low, high = constants
             return (low is None or low <= parts[0]) & (high is None or parts[0] <= high)
+        # Python's integers take over where 64 bits might not do.
         # A sum is at most |offset| + Σ |k| · size, a product at most Π size, and a divisor only has to fit itself.
         sizes = [1, *(int(abs(part).max(initial=1)) for part in parts if operator in ("sum", "product"))]
         if (sum(abs(k) * n for k, n in zip(constants, sizes, strict=False)) or math.prod(sizes)) >= 2**63:
@@ -85,6 +86,7 @@ class Listing:
         self.words = array(item["states"], self.size * width, integer, np.int64).reshape(self.size, width)
         self.listed = {integer(cut): tuple(variables[name] for name in names) for cut, names in item["cuts"]}
         self.fields = {variables[name]: tuple(map(integer, field)) for name, field in item["fields"].items()}
+        # A lone word from a list is one of Python's integers, so it may be longer than 63 bits.
         room, cut_bits = 2**24 if self.words.dtype == object and width == 1 else 63, (len(self.listed) - 1).bit_length()
         for cut, own in self.listed.items():
             free = 0, cut_bits

@@ -150,7 +150,6 @@ def _chance(edge: Edge) -> Fraction:
 
 def _factors(condition: Condition) -> dict[Node, int]:
     """The largest coefficient of each part of a tested term. It only steers which coin is tossed next."""
-    pairs = (
-        pair for node in subterms(condition) if node.operator == "in" for pair in linear(node.operands[0])[0].items()
-    )
+    forms = (linear(node.operands[0])[0] for node in subterms(condition) if node.operator == "in")
+    pairs = (pair for form in forms for pair in form.items())
     return {part: abs(k) for part, k in sorted(pairs, key=lambda pair: abs(pair[1]))}

@@ -2,14 +2,15 @@
 
 The rows are those of `table.py`. The first is the only input, as far as its variables go, and every other row follows
 an earlier one, so all are reachable. A row is *final* if it is at the ending location or has failed an observation.
-It is `idle` if runs never get from there to a final row: all its successors are idle, or dropped. In any other row
-exactly one command is enabled, so those rows form a Markov chain.
+It is `idle` if runs never get from there to a final row: all its successors are idle, or dropped. In every row that is
+not final exactly one command is enabled, and the rows that are neither final nor idle form a Markov chain.
 
 The expected visits are the least solution of y = *inflow*(y), where the inflow of a row is the sum of y times
 probability over the steps into it, plus 1 for the first. So a finite `upper` that is at least its own inflow is at
-least the visits, and almost every run leaves the chain. Then the solution is unique, and a `lower` that is at most its
-own inflow is at most the visits. Their inflows thus bound the probability of each way out of the chain: to a value of
-the terms at the end, to no value, to rejection, or to a state without a row, where anything may follow.
+least the visits. Every row is reachable, so almost every run leaves the chain from each. Then the solution is unique,
+and a `lower` that is at most its own inflow is at most the visits. Their inflows thus bound the probability of each way
+out of the chain: to a value of the terms at the end, to no value, to rejection, or to a state without a row, where
+anything may follow.
 
 Given that the run is not rejected, some values have the probability a / (a + b), if a is theirs and b that of the
 other runs that pass. That rises with a and falls with b.
@@ -28,13 +29,12 @@ from .data import INFINITY, Data, Undecided, fraction, integer, require
 from .moves import Moves
 from .regions import Region
 from .solver import Solver
-from .table import exact, transitions
+from .table import CHUNK, TINY, chunks, exact, transitions
 from .task import DROPPED, Task, read_task
 from .terms import Ratio, all_of, equal, variables
 
 Value: TypeAlias = tuple[Any, ...]
 """A number for each term."""
-_CHUNK, _TINY = 2**16, 2.0**-1020
 
 
 def rejecting(automaton: Data) -> tuple[Data, int]:
@@ -77,13 +77,15 @@ class Flow:
         low, high = self._inflows(is_final, size + 2 + len(values))
         is_right = (lower <= low[:size]) & (upper >= high[:size])
         require((is_right | is_final | self._is_idle).all(), "visits: they do not match the inflow")
-        low, high = exact(low[size:]).tolist(), exact(high[size:]).tolist()
-        self.masses = dict(
-            zip([None, *values], zip([low[0], *low[2:]], [high[0], *high[2:]], strict=True), strict=True)
-        )
+        no_value, unknown, *of_values = zip(exact(low[size:]).tolist(), exact(high[size:]).tolist(), strict=True)
+        self.masses = dict(zip([None, *values], [no_value, *of_values], strict=True))
         """Bounds on the probability that a run passes with each value, or with none, by way of the rows."""
-        self.unknown = high[1]
-        self.passing = sum(low) - low[1], sum(high)
+        self.unknown = unknown[1]
+        """At least the probability of getting to a state without a row."""
+        least, most = map(sum, zip(*self.masses.values(), strict=True))
+        self.passing: tuple[Any, Any] = least, most + self.unknown
+        """Bounds on the probability that a run is not rejected."""
+        self.is_faultless = not (task.faults and self.unknown)
 
     def probability(self, values: Iterable[Value | None], of_others: bool = False) -> tuple[Fraction, Fraction]:
         """Bounds on the probability of these values, or of all others, given that the run is not rejected."""
@@ -93,6 +95,7 @@ class Flow:
         if of_others:
             low, high, rest_low, rest_high = rest_low, rest_high, low, high
         high, rest_high = high + self.unknown, rest_high + self.unknown
+        # `and` avoids 0 / 0.
         ends = low and low / (low + rest_high), high and high / (high + rest_low)
         lower, upper = (Fraction(int(end.numerator), int(end.denominator)) for end in ends)
         return lower, upper
@@ -106,7 +109,7 @@ class Flow:
 
     def _values(self, rows: Array, shown: list[Ratio], ending: int) -> tuple[list[Value], Array]:
         """The distinct values in these rows, and each row's position among them."""
-        terms, listed = [term for ratio in shown for term in ratio], self._listing.listed.get(ending, ())
+        terms, listed = [term for ratio in shown for term in ratio], self._listing.listed[ending]
         require(set(variables(*terms)) <= set(listed), "variables: one that is shown is not tracked at the end")
         states, first, groups = self._listing.states(rows), rows[:1] * 0, np.zeros(len(rows), int)
         columns = [np.broadcast_to(states(term), len(rows)) for term in terms]
@@ -129,8 +132,8 @@ class Flow:
             return flows[0], flows[1]
         require((flows < 2.0**1000).all(), "visits: they overflow")
         # Each term is rounded at most four times, each time by 2^-53 of its size, and once more when it is added.
-        for own, count in ((flows[:, n : n + _CHUNK], terms[n : n + _CHUNK]) for n in range(0, length, _CHUNK)):
-            error, underflow = (count + 8) * 2.0**-52, np.where(count > 0, _TINY, 0)
+        for own, count in ((flows[:, n : n + CHUNK], terms[n : n + CHUNK]) for n in range(0, length, CHUNK)):
+            error, underflow = (count + 8) * 2.0**-52, np.where(count > 0, TINY, 0)
             own[:] = np.maximum(own[0] * (1 - error) - underflow, 0), own[1] * (1 + error) + underflow
         return flows[0], flows[1]
 
@@ -140,8 +143,7 @@ class Flow:
         is_reached = np.arange(size) == 0
         for cut in listing.listed:
             here = listing.rows_at(cut)
-            here = here[~is_final[here]]
-            for rows in (here[first : first + _CHUNK] for first in range(0, len(here), _CHUNK)):
+            for rows in chunks(here[~is_final[here]]):
                 for sources, found, is_dropped, probability in self._steps(cut, rows, kind):
                     is_reached[found[found > sources]] = True
                     sinks = np.where(found >= 0, self._sinks[found], size if is_dropped else size + 1)
@@ -159,6 +161,7 @@ class Flow:
             commands[index] += 1
             try:
                 for step, at, _, _, probability, found in transitions(self._listing, steps, enabled, kind):
+                    require(not step.is_faulty, "rows: a run takes a fault")
                     yield rows[index][at], found, step.target == DROPPED, probability
             except (FloatingPointError, OverflowError) as error:
                 raise Undecided("a probability is too small for floats") from error

@@ -8,8 +8,8 @@ A value is unknown, or NaN, if the run can take a fault, turn the counter back o
 without a row, or circle within a layer. Sums, maxima and minima all pass that on. But a command that surely leads
 straight back is worth what taking it for ever is.
 
-Why floats are sound: nothing is negative, so each level of rows adds a bounded share to the error. No positive number
-is let below `FAINT`, so no product underflows, and 0 is exact.
+Why floats are sound: nothing is negative, so each level of rows adds a bounded share to the error. A positive value is
+raised to `FAINT`, so no product underflows and 0 is exact. The lower bound gives that back.
 """
 
 from __future__ import annotations
@@ -32,6 +32,7 @@ FAINT = 2.0**-500
 _MOST_LAYERS, _MOST_VALUES = 2**24, 2**29
 ENDS = (0.0, INFINITY, np.nan)
 """Each layer has these values after those of its rows."""
+_NOTHING, _ENDLESS, _UNKNOWN = range(len(ENDS))
 
 
 class Phase(NamedTuple):
@@ -75,7 +76,7 @@ def evaluated(phases: list[Phase], length: int, is_max: bool) -> Array:
 def check(
     task: Task, item: Data, solver: Solver, evaluated: Callable[..., Array] = evaluated, slack: int = 1
 ) -> Bounds:
-    """Another `evaluated` rounds in its own way. With a `slack` of 4 it claims no more than this one proves."""
+    """Compiled code may pass its own `evaluated`. `slack` widens the error, so its bounds lie outside the kernel's."""
     table = Table(task, item, solver)
     try:
         phases = list(_Layers(table, item).phases())
@@ -89,6 +90,7 @@ def check(
     table.bounds = {"lower": np.fmax(values * (1 - error) - 2 * levels * FAINT, 0)}
     table.bounds["upper"] = np.fmin(values * (1 + error), INFINITY)
     found = table.conclusion()
+    # A fault gives NaN, and so the trivial bound. Any other bound for all inputs therefore rules out faults.
     is_known = found.upper < INFINITY if task.every_input == "upper" else found.lower > 0
     return found._replace(upper=min(found.upper, task.ceiling), is_faultless=is_known)
 
@@ -115,6 +117,7 @@ class _Layers:
             now = []
             for cut, (terms, advances) in dependent.items():
                 states = self.states[cut].given(self.counter, count)
+                # All steps back are unknown alike, so they need no new phase.
                 now += [*map(states, terms), *(np.maximum(states(term), -1) for term in advances)]
             if not (number and all(map(np.array_equal, now, before))):
                 starts.append(number)
@@ -124,19 +127,18 @@ class _Layers:
     def _advance(self, value: Term) -> Term:
         return product(self.sign, minus(value, self.counter))
 
-    def _dependent(self, cut: int) -> tuple[list[Node], list[Node]]:
-        """The comparisons and numbers that mention the counter. Those by which it advances come apart."""
+    def _dependent(self, cut: int) -> tuple[list[Node], ...]:
+        """The comparisons and numbers that mention the counter. The amounts by which it advances are returned apart."""
         conditions, numbers, advances = [], list[Term](), []
         for _, guard, steps in self.table.moves.at(cut):
             conditions += [guard, *(step.guard for step in steps)]
             for step in steps:
-                after = dict(zip(self.table.listing.listed.get(step.target, ()), step.values, strict=True))
+                after = step.store(self.table.listing.listed)
                 advances.append(self._advance(after.pop(self.counter, self.counter)))
                 step.earned.map(numbers.append)
                 numbers += [*step.factor, *after.values()]
         numbers += [node for node in subterms(*conditions) if node.operator == "in"]
-        one, other = ([term for term in set(terms) if self.counter in variables(term)] for terms in (numbers, advances))
-        return one, other
+        return tuple([term for term in set(terms) if self.counter in variables(term)] for terms in (numbers, advances))
 
     def _phase(self, count: int, layers: int) -> Phase:
         size, pieces = self.table.listing.size, list[tuple[Array, ...]]()
@@ -147,7 +149,7 @@ class _Layers:
             raise FloatingPointError
         is_inner = (advances == 0) & (places < size)
         levels = _levels(size, sources[is_inner], places[is_inner])
-        targets = np.where(levels[sources] < 0, size + 2, places + advances * (size + len(ENDS)))
+        targets = np.where(levels[sources] < 0, size + _UNKNOWN, places + advances * (size + len(ENDS)))
         order = np.argsort(levels[sources] * size + sources, kind="stable")  # It keeps each row's commands together.
         sources, commands = sources[order], commands[order]
         firsts = _starts(sources, commands)
@@ -163,7 +165,7 @@ class _Layers:
         for number, (_, guard, steps) in enumerate(table.moves.at(cut)):
             index, enabled = states.where(states(guard))
             for step, at, before, _, probability, found in transitions(table.listing, steps, enabled, float):
-                after = dict(zip(table.listing.listed.get(step.target, ()), step.values, strict=True))
+                after = step.store(table.listing.listed)
                 advance = before(self._advance(after.get(self.counter, self.counter)))
                 earned = 0.0 if step.earned == NOTHING else amount(step.earned, before, float)
                 rows = self.rows[cut][index][at]
@@ -171,9 +173,8 @@ class _Layers:
                 never_ends = table.task.must_end & (stays | (step.target == DROPPED))
                 is_endless = (earned == INFINITY) | never_ends | stays & (earned > 0)
                 is_unknown = step.is_faulty | (step.target >= 0) & (found < 0) | (advance < 0) | (advance > self.span)
-                places = np.where(
-                    is_unknown, size + 2, np.where(is_endless, size + 1, np.where((found < 0) | stays, size, found))
-                )
+                places = np.where((found < 0) | stays, size + _NOTHING, found)
+                places = np.where(is_unknown, size + _UNKNOWN, np.where(is_endless, size + _ENDLESS, places))
                 parts = number, places, np.where(places < size, advance, 0).astype(int), probability
                 yield np.broadcast_arrays(rows, *parts, np.where(is_endless, 0, earned))
 

@@ -23,7 +23,7 @@ _TINY, _HUGE = 2.0**-1000, 2.0**1000
 
 
 def rounded(numbers: Array, side: Side) -> Array:
-    """Floats on that side of exact numbers, none of which is negative."""
+    """Floats on that side of exact numbers, none of which is negative. From `_HUGE` on, the upper one is ∞."""
     near = np.minimum(numbers, mpq(_HUGE)).astype(float)
     if side == "upper":
         return np.where(near == _HUGE, INFINITY, np.where(near == numbers, near, np.nextafter(near, INFINITY)))
@@ -86,7 +86,7 @@ class Matrix:
         return self.without_risk(goal[self.owners], np.False_, going)
 
     def without_risk(self, reached: Array, wanted: Array, going: Array) -> Array:
-        """The greatest set whose rows lead, without ever leaving it, to a `wanted` one among them or to `reached`."""
+        """Where some scheduler almost surely takes a `reached` row, or else takes `wanted` rows for ever."""
         before, states = None, np.ones(self.size, bool)
         while not np.array_equal(before, states):  # type: ignore[arg-type]
             usable = going[self.owners] & self.per_row(np.logical_and, states[self.targets])
@@ -138,10 +138,11 @@ class Objective:
     @cached_property
     def infinite(self) -> Array:
         matrix, going = self.matrix, self.going
-        if self.must_end:
+        if self.must_end:  # A run may fail to stop at a finite payoff.
             return ~matrix.surely(~going & (self.final < INFINITY), going, not self.is_max)
-        if self.is_max:
+        if self.is_max:  # A run can get to where it earns for ever.
             return matrix.possibly(matrix.without_risk(np.False_, self._earns, going), going, True)
+        # A run cannot surely get to where it need earn no more.
         free = ~matrix.attracted(self._earns, going[matrix.owners], every=True)
         return ~matrix.surely(free, going, True)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import cache, partial
 from typing import Any, NamedTuple, TypeAlias
@@ -33,6 +33,9 @@ class Step(NamedTuple):
     values: tuple[Term, ...] = ()
     is_faulty: bool = False
 
+    def store(self, listed: Mapping[int, Sequence[Node]]) -> dict[Node, Term]:
+        return dict(zip(listed.get(self.target, ()), self.values, strict=True))
+
 
 class Moves:
     def __init__(self, task: Task, solver: Solver, listed: dict[int, tuple[Node, ...]], ahead: Sequence[int]) -> None:
@@ -43,7 +46,8 @@ class Moves:
 
     def _commands(self, cut: int) -> Iterator[Move]:
         if can_drop := self.task.schedulers == "max" and not self.task.must_end:
-            yield (), True, Counter([Step(DROPPED)])  # It changes no maximum, and stands for those that only drop.
+            # Dropping earns 0, which changes no maximum. So this one command replaces all that only drop.
+            yield (), True, Counter([Step(DROPPED)])
         for path, guard, ends in commands(self.task, cut, self.listed):
             if not (can_drop and all(map(self._is_void, ends))):
                 yield path, self._known(cut, True, guard), self._ahead(self._steps(cut, guard, ends))
@@ -93,6 +97,7 @@ class Moves:
             for first in [step for step in steps if step.target == cut and self._onward(cut)]:
                 now = partial(fold, combine=rebuilt, done=dict(zip(self.listed[cut], first.values, strict=True)))
                 onward = [(step, share) for step, share in self._onward(cut).items() if now(step.guard) is not False]
+                # Going on is always sound. This test only keeps the number of steps from growing.
                 if len({now(step.guard) for step, _ in onward if step.target != DROPPED}) <= 1:
                     before = steps.pop(first)
                     for (target, guard, factor, earned, values, is_faulty), p in onward:

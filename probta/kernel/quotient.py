@@ -1,7 +1,8 @@
 """The rule `quotient`: a `table` in which a step may lead to another state that behaves alike, its *representative*.
 
 **Dead variables.** For some values of a `control` variable, `dead` lists variables that no longer matter. They become
-0. It is checked that no command reads one there, except to store it in a variable that is dead afterwards.
+0. It is checked that no command reads one there, except to store it in a variable that is dead afterwards. The control
+is never dead, and where it is not listed, nothing is.
 
 **Symmetry.** Each of the `modules` lists its variables and has one of the `numbers`, which the `pointers` may hold.
 The modules are sorted by their values, and the pointers follow them. It is checked that renaming the modules turns
@@ -46,14 +47,16 @@ class Quotient:
         self.pointers = [named[name] for name in item.get("pointers", ())]
         self.control: Any = named[item["control"]] if "dead" in item else None
         self.dead = {integer(value): {named[name] for name in names} for value, names in item.get("dead", ())}
+        # NumPy would turn a list with a larger number into floats.
+        require(all(abs(number) < 2**62 for number in (*self.numbers, *self.dead)), "numbers: one is too large")
         self.listed = {cut: own for cut, own in moves.listed.items() if cut not in moves.ahead}
         """Runs come to no other cut points, as every step goes past those `ahead`."""
         targets = {step.target for cut in self.listed for _, _, steps in moves.at(cut) for step in steps}
         require(targets.union([moves.task.initial]).isdisjoint(moves.ahead), "cut points: a step stops at one ahead")
-        require(not self.modules or self._is_symmetric(), "modules: they are not interchangeable")
-        require(
-            all(self._stay_dead(cut) for cut, own in self.listed.items() if self.control in own), "dead: one is read"
-        )
+        if self.modules:
+            self._check_symmetry()
+        for cut in (cut for cut, own in self.listed.items() if self.control in own):
+            require(self._stay_dead(cut), "dead: one is read")
 
     def representatives(self, cut: int, states: Columns) -> Columns:
         own, new = self.moves.listed[cut], dict[Node, Array]()
@@ -66,14 +69,14 @@ class Quotient:
             new[var] = np.where(is_dead, 0, column(var))
         if self.modules and self.modules[0][0] in own:
             pointers = [var for var in self.pointers if var in own]
-            # By module, by variable or pointer, and by state.
+            # Sort each state's modules by their values, and then by which pointers name them.
+            # The axes are the module, the variable or pointer, and the state.
             pairs = zip(self.modules, self.numbers, strict=True)
             keys = np.array([[*map(column, module), *(column(p) == n for p in pointers)] for module, n in pairs])
             keys = np.take_along_axis(keys, np.lexsort(keys.transpose(1, 0, 2)[::-1], axis=0)[:, None, :], axis=0)
             for n, var in enumerate(pointers, len(self.modules[0])):
-                new[var] = np.where(
-                    keys[:, n].any(axis=0), np.take(self.numbers, keys[:, n].argmax(axis=0)), column(var)
-                )
+                named = np.take(self.numbers, keys[:, n].argmax(axis=0))
+                new[var] = np.where(keys[:, n].any(axis=0), named, column(var))
             new |= {var: keys[m, n] for m, module in enumerate(self.modules) for n, var in enumerate(module)}
         return Columns(states.size, column)
 
@@ -85,40 +88,42 @@ class Quotient:
             low, high = span(region.simplified(control), region.intervals)
             for value in (value for value in self.dead if within(value, low, high)):
                 now, read = knowing[value], [control, guard]
-                for target, test, factor, earned, values, _ in steps if now(guard) is not False else ():
-                    after = dict(zip(listed.get(target, ()), values, strict=True))
+                for step in steps if now(guard) is not False else ():
+                    after = step.store(listed)
+                    # Only a constant next value of the control makes anything dead afterwards.
                     later = self.dead.get(now(after.get(control, control)), ()) if control in after else ()
-                    earned.map(read.append)
-                    read += [test, *factor, *(after[var] for var in after if var not in later)]
+                    step.earned.map(read.append)
+                    read += [step.guard, *step.factor, *(after[var] for var in after if var not in later)]
                 if not self.dead[value].isdisjoint([control, *variables(*map(now, read))]):
                     return False
         return True
 
-    def _is_symmetric(self) -> bool:
+    def _check_symmetry(self) -> None:
         flat, numbers, listed = [var for own in self.modules for var in own], self.numbers, self.listed
-        if len({*flat, *self.pointers}) < len(flat) + len(self.pointers) or len(set(numbers)) < len(numbers):
-            return False
-        if len({tuple(var.constants[1] for var in own) for own in self.modules}) > 1:
-            return False
-        if not all(within(number, *sort_range(var)) for number in numbers for var in self.pointers):
-            return False
-        if not all(set(flat) <= set(own) or set(flat).isdisjoint(own) for own in listed.values()):
-            return False
+        is_distinct = all(len(set(each)) == len(each) for each in (flat + self.pointers, numbers))
+        require(is_distinct, "modules: a variable or a number occurs twice")
+        require(
+            len({tuple(var.constants[1] for var in own) for own in self.modules}) == 1, "modules: their sorts differ"
+        )
+        require(
+            all(within(n, *sort_range(var)) for n in numbers for var in self.pointers), "numbers: one fits no pointer"
+        )
+        is_whole = all(set(flat) <= set(own) or set(flat).isdisjoint(own) for own in listed.values())
+        require(is_whole, "modules: a cut point lists only some of their variables")
         places, same = range(len(self.modules)), {cut: self._renamed(cut, {}, {}) for cut in listed}
         for order in ([*places[1::-1], *places[2:]], [*places[1:], 0]):
             names = dict(zip(flat, (var for m in order for var in self.modules[m]), strict=True))
             renumbered = dict(zip(numbers, map(numbers.__getitem__, order), strict=True))
-            if any(self._renamed(cut, names, renumbered) != same[cut] for cut in listed):
-                return False
-        return True
+            is_same = all(self._renamed(cut, names, renumbered) == same[cut] for cut in listed)
+            require(is_same, "modules: they are not interchangeable")
 
     def _renamed(self, cut: int, names: Mapping[Node, Node], numbers: Mapping[int, int]) -> set[Any]:
         """The commands as a set, in which equal terms are one object.
 
         A pointer may be kept or set to a constant, and be tested for one module, for all or for none. Any other use
-        spoils the comparison.
+        leaves a marker, which no original command has. Each pointer has its own, so that none cancel.
         """
-        pointers, spoilt = self.pointers if numbers else (), variable("@spoilt", "int")
+        pointers = {var: variable(f"@pointer {n}", "int") for n, var in enumerate(self.pointers) if numbers}
         known = set(subterms(*(guard for _, guard, _ in self.moves.at(cut))))
 
         def combine(node: Node, operands: Sequence[Term]) -> Term:
@@ -128,13 +133,9 @@ class Quotient:
                 if node.constants[0] == node.constants[1]:
                     return equal(node.operands[0], numbers[node.constants[0]])
             other = rebuilt(node, list(operands))
-            if (
-                node.operator == "and"
-                and node in known
-                and other not in known
-                and set(variables(other)) == set(variables(node))
-            ):
-                # Such as `a = b & b = c`, which changes its form and keeps its meaning.
+            is_new = node.operator == "and" and node in known and other not in known
+            if is_new and set(variables(other)) == set(variables(node)):
+                # Renaming changes the form of `a = b & b = c`, but not its meaning. Then the old form is kept.
                 is_same = equal(ite(node, 1, 0), ite(other, 1, 0))
                 return node if Region(self.moves.solver, True).implies(is_same) else other
             return other
@@ -142,9 +143,9 @@ class Quotient:
         def stored(var: Node, value: Term) -> tuple[Term, Term]:
             if var not in pointers:
                 return new(var), new(value)
-            return var, numbers.get(value, value) if isinstance(value, int) else var if value is var else spoilt
+            return var, numbers.get(value, value) if isinstance(value, int) else var if value is var else pointers[var]
 
-        new, commands = partial(fold, combine=combine, done={**names, **dict.fromkeys(pointers, spoilt)}), set()
+        new, commands = partial(fold, combine=combine, done={**names, **pointers}), set()
         for _, guard, steps in self.moves.at(cut):
             outcomes = []
             for (target, test, factor, earned, values, is_faulty), share in steps.items():

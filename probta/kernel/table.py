@@ -43,7 +43,7 @@ from .solver import Solver
 from .task import DROPPED, PAID, Bounds, Side, Task
 from .terms import Function, Ratio, all_of, any_of, minus, quotient, remainder, substitute, variables, within
 
-_CHUNK, _LARGEST_EXPONENT, _TINY = 2**16, 2**18, 2.0**-1020
+CHUNK, _LARGEST_EXPONENT, TINY = 2**16, 2**18, 2.0**-1020
 
 
 def check(task: Task, item: Data, solver: Solver) -> Bounds:
@@ -54,6 +54,11 @@ def exact(numbers: Any) -> Array:
     from gmpy2 import mpq
 
     return np.frompyfunc(lambda number: number if number == INFINITY else mpq(number), 1, 1)(numbers)
+
+
+def chunks(rows: Array) -> Iterator[Array]:
+    """They keep the columns small."""
+    return (rows[first : first + CHUNK] for first in range(0, len(rows), CHUNK))
 
 
 def values_of(function: Function, states: Columns) -> Array:
@@ -73,7 +78,7 @@ def amount(function: Function, states: Columns, kind: type) -> Array:
     is_plain = kind is not object and above.dtype == below.dtype == np.int64 and function == Function(function.ratio)
     values = above / below if is_plain else values_of(function, states)
     require((values >= 0).all(), "rows: a probability, a cost or a payoff is negative")
-    if kind is not object and ((values > 0) & (values < _TINY)).any():
+    if kind is not object and ((values > 0) & (values < TINY)).any():
         raise FloatingPointError
     return values if kind is object else values.astype(float)
 
@@ -96,7 +101,7 @@ def transitions(listing: Listing, steps: Steps, states: Columns, kind: type) -> 
         at, taking = states.where(states(step.guard))
         if taking.size:
             probability = amount(Function(step.factor.times(Ratio(*share.as_integer_ratio()))), taking, kind)
-            after = taking.after(dict(zip(listing.listed.get(step.target, ()), step.values, strict=True)))
+            after = taking.after(step.store(listing.listed))
             found = np.full(taking.size, -1)
             if step.target >= 0:
                 found = listing.find(step.target, listing.representatives(step.target, after))
@@ -110,9 +115,8 @@ class Table:
         stated = [x["length"] if isinstance(x, Mapping) else len(x) for x in (item["states"], *given.values())]
         require(size > 0 and stated == [size * item["width"]] + [size] * len(given), "rows: arrays differ in number")
         self.task, self.item, self.solver, self.listing = task, item, solver, Listing(task.read.variables, item)
-        self.ranks = array(given.pop("ranks", np.zeros(size, int)), size, integer, np.int64).astype(
-            np.int64, copy=False
-        )
+        ranks = given.pop("ranks", np.zeros(size, int))
+        self.ranks = array(ranks, size, integer, np.int64).astype(np.int64, copy=False)
         self.bounds: dict[Any, Array] = {side: array(given[side], size, extended, np.float64) for side in given}
         self.moves = Moves(task, solver, self.listing.listed, list(map(integer, item.get("ahead", ()))))
         self._is_faultless = False
@@ -154,17 +158,17 @@ class Table:
             digits[var] = minus(remainder(quotient(number, volume), high - low + 1), -low)
             volume *= max(high - low + 1, 0)
         known = all_of(part for part in terms.conjuncts(self.task.pre) if digits.keys() >= set(variables(part)))
-        for numbers in (np.arange(first, min(first + _CHUNK, volume)) for first in range(0, volume, _CHUNK)):
+        for numbers in (np.arange(first, min(first + CHUNK, volume)) for first in range(0, volume, CHUNK)):
             points = Columns(len(numbers), {number: numbers}.get).after(digits)
             yield points.where(points(known))[1]
 
     def check_rows(self, side: Side) -> bool:
         """Tells whether they also hold every state that a run can reach, and take no fault."""
-        self._is_faultless = needs_all = bool(self.task.faults) and side == self.task.every_input
+        self._is_faultless = seeks_faults = bool(self.task.faults) and side == self.task.every_input
         for cut in self.listing.listed:
             here = self.listing.rows_at(cut)
-            here = here[self.claims(side, here) | needs_all]
-            for rows in (here[first : first + _CHUNK] for first in range(0, len(here), _CHUNK)):
+            here = here[self.claims(side, here) | seeks_faults]  # A row with the trivial bound may lead to a fault.
+            for rows in chunks(here):
                 rows = self.unjustified(side, self.moves.at(cut), rows)
                 require(not len(rows), f"rows {rows[:3]}: the {side} bound is not inductive, or a run can circle")
         return self._is_faultless
@@ -198,8 +202,8 @@ class Table:
                 progress[transition.at] |= is_progress
                 for part in parts:
                     term = transition.probability * part
-                    if kind is not object:  # `_TINY` is far more than underflow can cost the whole sum.
-                        term = np.where(part < 0, term * (1 + error) - _TINY, term * (1 - error))
+                    if kind is not object:  # `TINY` is far more than underflow can cost the whole sum.
+                        term = np.where(part < 0, term * (1 + error) - TINY, term * (1 - error))
                     gain[transition.at] += term
             is_better = (gain > gains[index]) | (gain == gains[index]) & progress
             is_taken = is_better if is_chosen else ~is_better
@@ -213,6 +217,7 @@ class Table:
         task, target, bound, rank = self.task, step.target, states.column("bound"), states.column("rank")
         is_hit = target == PAID and task.ceiling == 1  # Its payoff counts as the next bound, so that the two can tie.
         earned = [] if is_hit or step.earned == NOTHING else [amount(step.earned, states, kind)]
+        # Where there is no row, f is trivial at a cut point, ∞ after a drop under `must_end`, 1 for a hit, or else 0.
         beyond = task.trivial(side) if target >= 0 else INFINITY if target == DROPPED and task.must_end else is_hit
         following, is_endless = np.where(found < 0, float(beyond), self.bounds[side][found]), bound == INFINITY
         next_rank, sign = self.ranks[found], 1 if side == "lower" else -1

@@ -3,8 +3,9 @@
 A run starts in a state that satisfies `pre`. At each location a scheduler picks one of the actions whose guard holds.
 An action is one edge, or the sides of a coin, of which chance picks one. The run earns the cost of each edge, and the
 `payoff` if it reaches the ending location in a state that falsifies `post`. Where no action is enabled, it is dropped.
-Under `must_end`, a run that is dropped or never ends earns ∞. The quantity is the expected earnings, at their
-greatest or least over schedulers and over inputs. No edge changes a `real` variable, which is called a *parameter*.
+So is one that ends where `post` holds. Under `must_end`, a run that is dropped or never ends earns ∞. The quantity is
+the expected earnings, at their greatest or least over schedulers and over inputs. No edge changes a `real` variable,
+which is called a *parameter*.
 
 The kernel relies on four things wherever a run can get: an assignment stores a value of its variable's sort, no
 denominator is 0 or less, no probability, cost or payoff is negative, and a coin's probabilities add up to 1 at most.

@@ -258,3 +258,20 @@ def test_the_kernel_confirms_a_distribution_that_compiled_code_has_checked(body,
     answer = command("bound", *arguments, "--json", "--precision", "1e-9").json
     assert (answer["verdict"], answer["checker"]) == ("bounded", "compiled")
     assert command("check", *arguments).code == 0
+
+
+@pytest.mark.parametrize(("stops", "code", "said"), [(False, 1, "a run takes a fault"), (True, 0, "rule out a fault")])
+def test_a_certificate_cannot_hide_a_fault(stops, code, said, command, tmp_path):
+    """If the table stops before the division by 0, it is valid but shows no absence of faults."""
+    (program := tmp_path / "coin.pgcl").write_text("nat x; x := unif(0, 1)")
+    automaton = plain.automaton(as_written(marginal(program.read_text(), {"name": program.name}, "1/x").problem))
+    cuts = [[automaton["edges"][automaton["faults"][0]][0], ["x"]]] * stops
+    states = [0] if cuts else [0, 0b101]
+    item = {"rule": "flow", "cuts": [[0, []], [automaton["ending"], ["x"]], *cuts], "fields": {"x": [0, 2, 1, 0]}}
+    item |= {"width": 1, "size": len(states), "states": states, "idle": [0] * len(states), "input": {}}
+    item |= dict.fromkeys(["lower", "upper"], [1, 0][: len(states)])
+    certificate = {"format": "probta-certificate", "version": 3, "claim": "distribution", "entries": []}
+    (file := tmp_path / "c.json").write_text(json.dumps(certificate | {"evidence": [item]}))
+    ran = command("check", program, "--distribution", "1/x", "--certificate", file)
+    assert ran.code == code
+    assert said in ran.out + ran.err

@@ -4,11 +4,13 @@ import math
 from fractions import Fraction
 from random import Random
 
+import numpy as np
 import pytest
 from found_items import found
 from structured_models import road
 
 import probta
+from probta.certificate.submission import checker_of
 from probta.kernel.data import Invalid, Malformed, Undecided
 
 JOBS = (
@@ -47,9 +49,9 @@ def test_sorted_rows_bound_the_whole_model(tmp_path):
 @pytest.mark.parametrize(
     ("damage", "obligation"),
     [
-        (lambda item: {"modules": [*item["modules"], ["left"]], "numbers": range(6)}, "interchangeable"),
-        (lambda item: {"modules": [*item["modules"], ["s1"]]}, "interchangeable"),
-        (lambda item: {"modules": [["s1", "s2"], ["s3"]]}, "interchangeable"),
+        (lambda item: {"modules": [*item["modules"], ["left"]], "numbers": range(6)}, "modules"),
+        (lambda item: {"modules": [*item["modules"], ["s1"]]}, "twice"),
+        (lambda item: {"modules": [["s1", "s2"], ["s3"]]}, "sorts"),
         (lambda item: {"modules": item["modules"][:2], "numbers": [1, 2]}, "not inductive"),
         (lambda item: {"numbers": [1, 2]}, "shape"),
         (lambda item: {"modules": []}, "not inductive"),
@@ -82,7 +84,7 @@ def test_a_pointer_follows_its_module(tmp_path):
     assert item["pointers"] == ["last"]
     assert bounds().lower <= Fraction(2, 9) <= bounds().upper < bounds().lower + Fraction(1, 10**9)
     for damage in ({"pointers": []}, {"numbers": [2, 1, 3]}, {"numbers": [1, 1, 1]}, {"pointers": ["last", "c1"]}):
-        with pytest.raises(Invalid, match="interchangeable"):
+        with pytest.raises(Invalid, match=r"interchangeable|occurs twice"):
             bounds(**damage)
 
 
@@ -150,3 +152,43 @@ def test_a_fault_within_the_bound_is_not_passed_over(tmp_path):
     faulty = model(tmp_path, WALK.replace("x = 2 -> (x' = 1)", "x = 2 -> (x' = x + 2)"), IN_TIME)
     result = probta.bound(faulty.without_claim(), probta.Options(bounders=("layers",)))
     assert (result.lower, result.upper) == (0, 1)
+
+
+LARGE = 2**53
+"""Floats do not tell it from the next number."""
+
+
+@pytest.mark.parametrize(
+    ("text", "row", "merging", "obligation"),
+    [
+        (
+            f"int c; nat x; ensures x = 0; c := {LARGE + 1}; x := 1;"
+            f"while (c != {LARGE + 1}) {{ c := {LARGE + 1}; x := 0 }}",
+            {"c": LARGE + 1, "x": 0},
+            {"control": "c", "dead": [[LARGE, ["x"]], [2**63, ["x"]]]},
+            "too large",
+        ),
+        (
+            f"int p; nat a; nat b; ensures p = {LARGE}; p := {LARGE + 1}; a := 0; b := 0;"
+            "while (a + b > 0) { a := 0; b := 0 }",
+            {"p": LARGE, "a": 0, "b": 0},
+            {"modules": [["a"], ["b"]], "numbers": [-1, 2**63], "pointers": ["p"]},
+            "too large",
+        ),
+        (
+            "nat p; nat q; nat a; nat b; ensures (p = q & p = 1 & q = 2) || (p > q & p = 2 & q = 1);"
+            "{ p := 1; q := 2; a := 1; b := 0 } [1/2] { p := 2; q := 1; a := 0; b := 1 };"
+            "while (a + b > 5) { a := 0; b := 0 }",
+            {"p": 2, "q": 1, "a": 0, "b": 1},
+            {"modules": [["a"], ["b"]], "numbers": [1, 2], "pointers": ["p", "q"]},
+            "interchangeable",
+        ),
+    ],
+)
+def test_a_harmless_row_does_not_stand_for_a_state_that_violates(text, row, merging, obligation):
+    checker = checker_of(probta.parse(text))
+    head = next(source for source, label, _ in checker.automaton["edges"] if label[0] == "assume")
+    item = {"rule": "quotient", "cuts": [[0, []], [head, list(row)]], "size": 2, "width": 1, "states": np.arange(2)}
+    item |= {"fields": {name: [0, 1, 0, value] for name, value in row.items()}, "upper": [0, 0], "boxes": [[]]}
+    with pytest.raises(Invalid, match=obligation):
+        checker.prove(item | merging)

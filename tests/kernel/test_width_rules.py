@@ -167,7 +167,8 @@ def test_a_model_that_earns_for_ever_is_not_bounded():
     shifts = " & ".join(f"(x{n}' = x{n + 1})" for n in range(8))
     variables = " ".join(f"x{n} : [0..1] init 0;" for n in range(9))
     total = " + ".join(f"x{n}" for n in range(9))
-    model = f"dtmc module m {variables} [] true -> {shifts} & (x8' = 1 - x0); endmodule rewards {total} >= 0 : 1; endrewards"
+    model = f"dtmc module m {variables} [] true -> {shifts} & (x8' = 1 - x0); endmodule"
+    model += f" rewards {total} >= 0 : 1; endrewards"
     problem = probta.parse(model, name="ring.pm", prop="R<=1 [C]")
     assert probta.verify(problem, probta.Options(bounders="diagrams", steps=200)).verdict == "unknown"
     assert probta.verify(problem, probta.Options(bounders="values")).lower == math.inf
