@@ -19,6 +19,8 @@ _GLANCE_SECONDS, _GLANCE_SHARE = 0.04, 5.5
 """Many false claims fail on a small input. So the techniques that try those first get a short turn early on."""
 _FINISHING_SECONDS, _FINISHING_FACTOR = 2.0, 3
 """Solving and checking a state space take up to a few times as long as listing it did."""
+_SECONDS_IF_MOVING = 0.5
+"""A technique whose bounds already move may need only a few of those states, so it keeps a processor this long."""
 _EARLY_FOR_A_LIMIT, _LATE_FOR_A_LIMIT = 2, 5
 _SPARE_SHARE, _EDGES_PER_VARIABLE = 1 / 2, 20
 _REFUND = 3 / 4
@@ -63,7 +65,8 @@ class Schedule:
         seconds = self.seconds_used
         if finishing := [name for name in seconds if seconds[name] < self._alone_until.get(name, 0)]:
             brief = [name for name in seconds if self._shares[name].is_brief and seconds[name] < _EARLY_SECONDS]
-            return [*(name for name in brief if name not in finishing), *finishing][: self._cores]
+            moving = [name for name in seconds if self._rewarded_until[name] and seconds[name] < _SECONDS_IF_MOVING]
+            return list(dict.fromkeys([*brief, *finishing, *moving]))[: self._cores]
         return sorted(seconds, key=self._charge)[: self._cores]
 
     def _charge(self, technique: str) -> float:

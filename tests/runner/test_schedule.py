@@ -50,6 +50,17 @@ def test_counter_keeps_its_first_seconds_while_another_finishes():
     assert schedule.next_to_run() == ["values"]
 
 
+def test_a_technique_with_progress_keeps_a_spare_processor_briefly_while_another_finishes():
+    for cores, expected in ((1, ["values"]), (2, ["values", "likely"])):
+        schedule = Schedule({name: TECHNIQUES[name] for name in ("values", "cegar", "likely")}, cores)
+        schedule.seconds_used["likely"] = 0.1
+        schedule.reward("likely")
+        schedule.let_finish("values")
+        assert schedule.next_to_run() == expected
+        run(schedule, 1)
+        assert schedule.next_to_run() == ["values"]
+
+
 def test_time_is_divided_by_the_declared_shares():
     schedule = Schedule({"eager": Share(early=4), "patient": Share(late=3)}, cores=1)
     run(schedule, 2.5)
