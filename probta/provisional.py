@@ -13,9 +13,9 @@ __all__ = [
     "KernelError", "Layers", "Level", "Listed", "Listing", "Logarithm", "MergedTable", "Merging", "Move", "Power",
     "Prover", "Region", "Regions", "Select", "Shape", "Side", "Sign", "Split", "Store", "Summaries", "Unrolled",
     "applied", "as_one_command", "attaining", "best_first", "bound_variable", "claimed_bound", "compile_source",
-    "cycles", "ending_of", "exact_values", "fits_sort", "float_bounds", "fold", "for_all", "fraction", "fused_ahead",
-    "input_ranges", "is_chosen", "keeps_values", "kernel", "leading_to", "listing_of", "natural_loops", "nodes_of",
-    "objection", "plus", "prefetch", "rebuilt", "select", "sides", "trivial_bound", "unrolled",
+    "cycles", "ending_of", "exact_values", "far_left", "fits_sort", "float_bounds", "fold", "for_all", "fraction",
+    "fused_ahead", "input_ranges", "is_chosen", "keeps_values", "kernel", "leading_to", "listing_of", "natural_loops",
+    "nodes_of", "objection", "plus", "prefetch", "rebuilt", "select", "sides", "trivial_bound", "unrolled",
 ]  # fmt: skip
 
 if TYPE_CHECKING:
@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     from probta.kernel.bits import KERNEL_LIBRARIES
     from probta.logic.arrays import bound_variable, for_all, select
     from probta.logic.nodes import Applied, Every, Exp, Logarithm, Power, Select, Sign, Store
+    from probta.logic.projection import far_left
     from probta.logic.ranges import fits_sort
     from probta.logic.terms import applied
     from probta.logic.walk import fold, rebuilt
@@ -71,6 +72,7 @@ else:
             "probta.logic.nodes": ["Applied", "Every", "Exp", "Logarithm", "Power", "Select", "Sign", "Store"],
             "probta.logic.ranges": ["fits_sort"],
             "probta.logic.terms": ["applied"],
+            "probta.logic.projection": ["far_left"],
             "probta.logic.walk": ["fold", "rebuilt"],
             "probta.mdp.exact.numbers": ["fraction"],
             "probta.mdp.exact.solver": ["attaining", "exact_values"],

@@ -39,7 +39,7 @@ def _cases(x: Var, formula: Formula) -> list[Formula] | None:
         return None
     # If the formula holds at all, it holds far to the left or at a point where one of its atoms turns true.
     points = dict.fromkeys(point for atom in literals for point in _entries(x, atom))
-    return [_far_left(x, formula), *(substitute(formula, {x: point}) for point in points)]
+    return [far_left(x, formula), *(substitute(formula, {x: point}) for point in points)]
 
 
 def _forced_values(x: Var, formula: Formula) -> list[Term]:
@@ -76,9 +76,10 @@ def _entries(x: Var, atom: Atom) -> list[Term]:
     return [(rest - high - k - 1) // -k for _, high in atom.intervals if high is not None]
 
 
-def _far_left(x: Var, formula: Formula) -> Formula:
+def far_left(x: Var, formula: Formula) -> Formula:
+    """The formula for all x that are small enough. Its comparisons must be linear in x."""
     if x not in formula.variables:
         return formula
     if isinstance(formula, Atom):
         return Truth(formula.starts if _coefficient(x, formula) > 0 else formula.admits(formula.cuts[-1]))
-    return rebuilt(formula, lambda operand: _far_left(x, operand))
+    return rebuilt(formula, lambda operand: far_left(x, operand))

@@ -12,8 +12,8 @@ from math import comb
 from operator import mul
 
 from probta import Undecided
-from probta.logic import FALSE, TRUE, Atom, Formula, Ratio, Term, Var, all_of, atoms, equal, substitute
-from probta.provisional import Power, rebuilt
+from probta.logic import TRUE, Formula, Ratio, Term, Var, all_of, atoms, equal, substitute
+from probta.provisional import Power, far_left
 from probta_plugins.bounders.inductive.symbolic.expressions import (
     ONE,
     Expression,
@@ -53,8 +53,8 @@ def _steps(
     """Of ratio^j · summand(j): a guard without j, the step's b and j ≥ b, F, and the base of the power of j in F."""
     for guard, monomial, k in (summand.after({var: _J}) * power(Ratio(ratio), _J)).summands:
         antidifference, base = _antidifference(monomial)
-        yield _far_below(guard), None, TRUE, antidifference * k, base
         starts = _starts(guard)
+        yield far_left(_J, guard), None, TRUE, antidifference * k, base
         for number, (start, begun) in enumerate(starts.items()):
             is_new = all_of(~equal(start, other) for other in list(starts)[:number])
             there, before = substitute(guard, {_J: start}), substitute(guard, {_J: start - 1})
@@ -79,15 +79,6 @@ def _starts(guard: Formula) -> dict[Term, Formula]:
             start = (slope - 1 - rest) // slope if slope > 0 else rest // -slope + 1
             starts[start] = atom.form >= cut if slope > 0 else atom.form < cut
     return starts
-
-
-def _far_below(guard: Formula) -> Formula:
-    """The guard for all j that are small enough."""
-    if not isinstance(guard, Atom):
-        return rebuilt(guard, _far_below)
-    if _J not in guard.variables:
-        return guard
-    return TRUE if guard.admits(guard.cuts[0] - 1 if _slope(guard.form) > 0 else guard.cuts[-1]) else FALSE
 
 
 def _antidifference(monomial: Monomial) -> tuple[Expression, Fraction]:
