@@ -64,7 +64,7 @@ class Mdp:
         for probability, gain, node, relative, shift in moves:
             exact[End.HARMLESS] -= probability
             exact[End.COST] += probability * gain
-            weight = Polynomial.of(probability, shift) if shift and depth else probability
+            weight = Polynomial.of(probability, shift, self.inner_precision) if shift and depth else probability
             if node and self.depth(node.phase) > depth:
                 exits = self._leave(node) if depth else row_of(self._summed(self._leave(node), shift, relative))
                 for stop, p in then({node: ball(weight)}, {node: exits}).items():
@@ -105,7 +105,7 @@ class Mdp:
                 if case and len(case.options) == 1 and not any(move.relative for move in case.options[0]):
                     alike = slice(k, None if case.high is None else k + case.high - node.at + 1, case.period)
                     self.merged.add(node)
-                yield arb(sum(numerators[alike])) / 2**ctx.prec, node
+                yield arb(sum(numerators[alike])) / 2**weight.bits, node
                 numerators[alike] = [0] * len(numerators[alike])
 
 

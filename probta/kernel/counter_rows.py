@@ -12,7 +12,7 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import Any, TypeAlias
 
-from flint import arb, ctx, fmpq, fmpz_poly
+from flint import arb, fmpq, fmpz_poly
 
 from .counter_nodes import End
 from .data import Undecided
@@ -39,7 +39,7 @@ def then(row: Row, following: Mapping[Any, Row]) -> Row:
     for middle, p in row.items():
         for target, q in following.get(middle, {}).items():
             # At an `End` the sum no longer matters, and forgetting it keeps the polynomial short.
-            product = (Polynomial.of(p.total()) if type(p) is Polynomial and type(target) is End else p) * q
+            product = (p.like(p.total()) if type(p) is Polynomial and type(target) is End else p) * q
             result[target] = result[target] + product if target in result else product
     return result
 
@@ -51,8 +51,8 @@ def leaving(node: Any, row: Row) -> Row:
         return rest
     if rest.keys() == {End.COST}:
         return {End.INFINITE if rest[End.COST] > 0 else End.UNKNOWN: arb(1)}
-    if any(isinstance(p, Polynomial) for p in row.values()):
-        repeats = Polynomial.of(row[node]).series()
+    if polynomials := [p for p in row.values() if isinstance(p, Polynomial)]:
+        repeats = polynomials[0].like(row[node]).series()
         return {target: repeats * p for target, p in rest.items()}
     total = sum(p for target, p in rest.items() if target is not End.COST)
     return {target: p / total for target, p in rest.items()}
@@ -75,45 +75,47 @@ def absorb(rows: Mapping[Any, Row]) -> dict[Any, Row]:
 
 
 class Polynomial:
-    """Σ numerators[k] · z^(lowest + k) / 2^precision, where z^k stands for adding k to a sum.
+    """Σ numerators[k] · z^(lowest + k) / 2^bits, where z^k stands for adding k to a sum.
 
     It is rounded down, so the far tails vanish, and the probability that goes missing must count as unknown.
+    All polynomials of one MDP have the same `bits`. FLINT's precision cannot serve, since any thread may change it.
     """
 
-    def __init__(self, numerators: Any, lowest: int) -> None:
+    def __init__(self, numerators: Any, lowest: int, bits: int) -> None:
         zeros = next((k for k in range(len(numerators)) if numerators[k]), 0)
-        self.numerators, self.lowest = numerators.right_shift(zeros), lowest + zeros
+        self.numerators, self.lowest, self.bits = numerators.right_shift(zeros), lowest + zeros, bits
 
     @staticmethod
-    def of(weight: Any, exponent: int = 0) -> Polynomial:
-        if isinstance(weight, Polynomial):
-            return weight
-        floor = (ball(weight) * arb(2**ctx.prec)).lower().floor().unique_fmpz()
-        return Polynomial(fmpz_poly([max(floor or 0, 0)]), exponent)
+    def of(weight: Any, exponent: int, bits: int) -> Polynomial:
+        floor = (ball(weight) * arb(2**bits)).lower().floor().unique_fmpz()
+        return Polynomial(fmpz_poly([max(floor or 0, 0)]), exponent, bits)
+
+    def like(self, weight: Any) -> Polynomial:
+        return weight if isinstance(weight, Polynomial) else Polynomial.of(weight, 0, self.bits)
 
     def __add__(self, other: Any) -> Polynomial:
-        low, high = sorted((self, Polynomial.of(other)), key=lambda summand: summand.lowest)
+        low, high = sorted((self, self.like(other)), key=lambda summand: summand.lowest)
         if not (low.numerators and high.numerators):
             return low if low.numerators else high
         if high.lowest - low.lowest + len(high.numerators) > _LONGEST_POLYNOMIAL:
             raise Undecided("a sum takes too many likely values")
-        return Polynomial(low.numerators + high.numerators.left_shift(high.lowest - low.lowest), low.lowest)
+        return Polynomial(low.numerators + high.numerators.left_shift(high.lowest - low.lowest), low.lowest, self.bits)
 
     def __mul__(self, other: Any) -> Polynomial:
-        other = Polynomial.of(other)
+        other = self.like(other)
         if len(self.numerators) + len(other.numerators) > _LONGEST_POLYNOMIAL:
             raise Undecided("a sum takes too many likely values")
-        return Polynomial(self.numerators * other.numerators // 2**ctx.prec, self.lowest + other.lowest)
+        return Polynomial(self.numerators * other.numerators // 2**self.bits, self.lowest + other.lowest, self.bits)
 
     __radd__, __rmul__ = __add__, __mul__
 
     def total(self) -> Ball:
-        return arb(self.numerators(1)) / 2**ctx.prec
+        return arb(self.numerators(1)) / 2**self.bits
 
     def series(self) -> Polynomial:
         """1 + p + p² + ..., as (1 + p)(1 + p²)(1 + p⁴)... Stopping early only rounds it down."""
-        result, power = Polynomial.of(1), self
-        for _ in range(ctx.prec):
+        result, power = self.like(1), self
+        for _ in range(self.bits):
             if power.numerators:
                 result, power = result + result * power, power * power
         return result

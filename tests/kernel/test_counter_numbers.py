@@ -53,6 +53,6 @@ def test_runs_that_circle_across_a_border_at_a_cost_are_noticed():
 
 def test_polynomials_are_rounded_down():
     with ctx.workprec(40):
-        series = (Polynomial.of(Fraction(1, 3), 2) + ball(Fraction(1, 3))).series()
+        series = (Polynomial.of(Fraction(1, 3), 2, 40) + ball(Fraction(1, 3))).series()
         assert series.lowest == 0 and 3 - 1e-8 < series.total() < 3
         assert 0 <= Fraction(3, 4) - Fraction(int(series.numerators[2]), 2**40) < 1e-9

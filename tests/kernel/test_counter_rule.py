@@ -5,7 +5,9 @@ from fractions import Fraction
 from math import comb
 
 import pytest
+from flint import ctx
 
+from probta.kernel import counter_chain
 from probta.kernel.checker import Checker
 from probta.kernel.data import INFINITY, Invalid
 from probta.kernel.solver import Solver
@@ -262,6 +264,22 @@ def test_a_node_that_stands_for_several_sums_cannot_take_a_case_that_holds_for_i
     )
     with pytest.raises(Invalid, match="several sums"):
         prove(task(edges, post=FEW, pre=BOTH_ZERO), evidence)
+
+
+@pytest.mark.parametrize("bits", [80, 120])
+def test_a_sum_keeps_its_probability_if_another_thread_changes_the_precision(monkeypatch, bits):
+    """FLINT has one precision for the whole process. Here it changes just before each chain is solved."""
+    absorb = counter_chain.absorb
+
+    def disturbed(rows):
+        ctx.prec = bits
+        return absorb(rows)
+
+    monkeypatch.setattr(counter_chain, "absorb", disturbed)
+    with pytest.raises(Invalid, match="bound"):
+        prove(TASKS["sums"], changed(SUMS, input={}, bound=TAIL + TINY))
+    assert prove(TASKS["sums"], changed(SUMS, input={}, bound=TAIL - TINY)).lower == TAIL - TINY
+    assert prove(TASKS["sums"], SUMS).upper == TAIL + TINY
 
 
 def test_a_cost_without_end_is_infinite():
