@@ -2,7 +2,10 @@
 
 `pick x` lets the scheduler give x any value, in one step. `observe c` rejects the run unless c holds. The quantity is
 then the expected earnings given that the run is not rejected, and the inputs and schedulers under which every run is
-rejected are left out. In an automaton with these labels, every coin has all its sides.
+rejected are left out.
+
+The kernel relies on two more things in an automaton with these labels. Every coin has all its sides. And a variable
+that a call assigns, or that a frame changes and its return restores, is local: no run reads its value in the input.
 
 The rules know neither label. Each item of evidence is about a *view*: an ordinary automaton, made here, whose quantity
 answers one question about the program. `checker.py` says what follows from the answers. In every view, a pick counts
@@ -88,6 +91,9 @@ class View:
         else:
             self._attempt(view)
         ranges = {origin: (integer(low), integer(high)) for origin, low, high in view.get("ranges", ())}
+        if self.question["must_end"] and self.question["schedulers"] == "max":  # Then stalling would earn ∞.
+            can_stall = restarts or any(arc.label[0] == "pick" and arc.origin not in ranges for arc in self.arcs)
+            require(not can_stall, "question: a greatest reward until a goal allows no observation or unbounded pick")
         self.arcs = [self._pick(arc, ranges, solver) if arc.label[0] == "pick" else arc for arc in self.arcs]
         self.arcs += self._added
         marks = {"initial": self._initial, "ending": self._ending, "faults": faults, "restarts": restarts}
@@ -104,7 +110,7 @@ class View:
         again = self._before(self._initial, [*(["assign", *pair] for pair in copies.items()), *reset, *self._price])
         self._initial = self._before(self._initial, [*(["assign", copy, x] for x, copy in copies.items()), *reset])
         self._redirect(lambda arc: arc.target == self._rejected, again)
-        if stalling == INFINITY:
+        if stalling == INFINITY and not self.question["must_end"]:
             self._end_every_run()
 
     def _to_restore(self) -> list[str]:
@@ -129,6 +135,8 @@ class View:
 
     def _defer_ticks(self) -> str:
         """Returns the variable in which they are saved up, as a multiple of one over their common denominator."""
+        # A return would restore the variable, and so lose the ticks of its frame.
+        require(all(arc.label[0] != "call" for arc in self.arcs), "automaton: it has calls, and ticks to save up")
         pending, owing = self._variable("pending cost'", "nat"), self._owing
         ticks = {n: arc.label[1] for n, arc in enumerate(self.arcs) if arc.label[0] == "tick" and arc.target in owing}
         unit = math.lcm(*(integer(below) or 1 for _, below in ticks.values()))
