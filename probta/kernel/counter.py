@@ -12,7 +12,8 @@ Why it is sound:
    is enabled, so the program can imitate the MDP. An upper bound leaves out no outcome that can earn something, and a
    lower bound counts none that might not happen.
 2. A gain is the cost, plus the change in the phases' `potential`, plus the payoff. So gains add up to the earnings of
-   a run that ends. If they can be negative, or a lower bound has potentials, any other run counts as the worst.
+   a run that ends. Another run may earn more than its gains if a gain or a potential can be negative, and less if there
+   is any potential. Where that could break the bound (`must_end`), such a run counts as the worst.
 3. W is computed by elimination, so it is the chosen options' true value and needs no proof of termination.
 4. For all schedulers, the chain stops at `anchors` and takes their values, and no option may gain over W, at an
    anchor or inside a stretch. For a maximum, W is then inductive. For a minimum each option must even lose something,
@@ -75,7 +76,7 @@ def check(task: Task, item: Data, solver: Solver) -> Bounds:
         value = chain.value(FIRST)
         if is_upper:
             meets = bound >= task.ceiling or value <= ball(bound)
-        elif bound == INFINITY:  # Choices are compared with `huge`, which proves no more than that.
+        elif bound == INFINITY:  # Choices were compared with a finite `huge` in place of ∞, so they cannot prove ∞.
             meets = not has_choice and value.is_finite() and chain.row(FIRST).get(End.INFINITE, 0) > 0
         else:
             meets = bound == 0 or value >= ball(bound)
@@ -177,7 +178,8 @@ class _Phases:
             is_complete = not self.is_upper or inside.implies(all_of(map(self._is_harmless, omitted)))
             require(is_complete, "moves: an outcome is left out")
             yield [self._move(phase, inside, each, moves[each.path]) for each in command.outcomes if each.path in moves]
-        # A command that only drops the run needs no option, except where W would rest on one that may be negative.
+        # A dropped run earns 0, so an upper bound needs no option for a command that only drops it.
+        # The exception is a case whose only option may be worth less than 0.
         may_drop = self.is_upper and not (self.must_end and len(options) == 1 and options[0][2])
         for path, command in own.items() if self.covers_all else ():
             is_idle = may_drop and all_of(map(self._is_harmless, command.outcomes))
@@ -191,7 +193,8 @@ class _Phases:
         odds, gain, target, relative, shift = data
         node, is_probability = _node(target) if target else None, self.task.ceiling == 1
         move = Move(fraction(odds), fraction(gain), node, bool(relative), integer(shift))
-        if self.is_upper and is_probability:  # It may count an outcome that does not happen, and any as a violation.
+        if self.is_upper and is_probability:
+            # It is safe to count an outcome that does not happen, and to count any outcome as a violation.
             region = region.where(outcome.guard)
         else:
             require(region.implies(outcome.guard), "moves: an outcome does not always happen")
@@ -200,7 +203,7 @@ class _Phases:
         is_likely = region.implies(_has_value(outcome.factor, move.probability / outcome.probability))
         require(move.probability > 0 and is_likely, "moves: one has the wrong probability")
         require(not node or region.implies(self._arrives(phase, outcome, move, node)), "moves: one misses its node")
-        # Sums are rounded down, and what that loses could cost anything.
+        # Shifts make weights round down. The runs that this loses could cost anything, so a cost has no shifts.
         require(not (move.gain if is_probability else move.shift), "moves: a probability has a gain, or a cost a shift")
         if not is_probability:
             after = self.phases[node.phase].potential if node else ZERO

@@ -29,7 +29,7 @@ class Mdp:
     inner_precision: int
     allows_inner_choice: bool = True
     summaries: dict[Any, Levels] = field(default_factory=dict)
-    merged: set[Node] = field(default_factory=set)  # Each also stands for other counter values of its own case.
+    merged: set[Node] = field(default_factory=set)  # Nodes that `_summed` lets stand for other values of their case.
     _behaviours: dict[int, tuple[Case, Case]] = field(default_factory=dict)
     _exits: dict[Node, Row] = field(default_factory=dict)
 
@@ -90,7 +90,10 @@ class Mdp:
         return self._exits[entry]
 
     def _summed(self, exits: Row, shift: int, relative: bool) -> Iterator[tuple[Ball, Any]]:
-        """Turn powers of z into counter values. One node stands for all whose only option forgets the counter."""
+        """Turn powers of z into counter values.
+
+        If a case has one option, which does not read the counter, its nodes behave alike. The first stands for all.
+        """
         totals = {stop: p.total() if isinstance(p, Polynomial) else p for stop, p in exits.items()}
         if Polynomial in map(type, exits.values()):
             yield 1 - sum(totals.values()), End.UNKNOWN

@@ -54,7 +54,7 @@ class Levels:
         self._absorbing = list({t: None for row in self.level.values() for t in row if not isinstance(t, Node)})
         self._ends, self._seams, self._powers = {1: self.level}, dict[int, dict[Node, Row]](), dict[int, Any]()
         self.may_circle = False
-        """Runs may circle across a border for ever at a cost. What they gain then depends on where a join cuts in."""
+        """Runs may circle across a border for ever at a cost. Their values then depend on the order of elimination."""
 
     def given(self, node: Node) -> Sequence[Any]:
         """The options that the segment has for a node of any level."""
@@ -104,7 +104,7 @@ class Levels:
         return self._powers[count]
 
     def _in_floats(self, count: int, entries: dict[int, Node], exits: list[Node]) -> dict[Node, Row]:
-        """Costs are taken in so large a unit that the rows of the power still add up to about 1."""
+        """`power_in_floats` needs rows that add up to about 1, so costs are measured in a large unit."""
         unit = (1 + sum(abs(row.get(End.COST, 0)) for row in self.level.values())) * arb(count)
         units = [unit.upper() if target is End.COST else 1 for target in exits + self._absorbing]
         matrix = [{j: p * units[i] / units[j] for j, p in row.items()} for i, row in enumerate(self._matrix())]
@@ -113,7 +113,7 @@ class Levels:
         return {node: {target: p * unit for target, p, unit in next(rows)} for node in entries.values()}
 
     def choosing(self, is_minimum: bool) -> list[Node]:
-        """The nodes whose choice needs a proof. No option can earn less than nothing."""
+        """The nodes whose choice needs a proof. For a minimum, a choice that earns nothing is plainly the best."""
         nodes = (node for node, options in self.options.items() if len(options) > 1)
         return [node for node in nodes if not (is_minimum and self.level[node].keys() == {End.HARMLESS})]
 

@@ -91,7 +91,8 @@ class Matrix:
         while not np.array_equal(before, states):  # type: ignore[arg-type]
             usable = going[self.owners] & self.per_row(np.logical_and, states[self.targets])
             before, hopeful = states, self.attracted(reached | (usable & wanted), usable)
-            states = ~self.attracted(~hopeful[self.owners], ~reached, every=True)  # Or a long chain goes one by one.
+            # Also remove the states that cannot avoid a removed one. Otherwise a long chain loses one state a round.
+            states = ~self.attracted(~hopeful[self.owners], ~reached, every=True)
         return states
 
 
