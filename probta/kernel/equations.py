@@ -19,6 +19,9 @@ w, a product has two such factors, or one has a lower rank. One of the three mus
 
 **A lower bound of ∞.** Likewise, with the greatest t for which all values of the level are at least t·w. Their sums
 give at least t·w again, and more if a product has no factor of the level, or one of a lower rank.
+
+Probabilities do not depend on earnings, so their bounds are proved first. Then one product with a factor ∞ of a lower
+level is enough for any bound, whatever the level of its other factor.
 """
 
 from __future__ import annotations
@@ -43,7 +46,7 @@ from .terms import Node, Term, all_of, any_of, equal, substitute, variable, weig
 class Bound(NamedTuple):
     value: Extended
     level: tuple[int, ...] = ()
-    """A constant is below every level."""
+    """The item's level, and whether the value is ∞. A constant has the empty tuple, which is below every level."""
     rank: int = 0
     weight: Fraction = Fraction(1)
 
@@ -54,7 +57,7 @@ Products: TypeAlias = list[tuple[Bound, Bound]]
 EARNED = -1
 """Names the unknown for earnings. The others are named by the numbers of their exits' nodes."""
 CERTAIN, COST = Bound(Fraction(1)), Bound(Fraction(1))
-"""Second factors. With `COST`, the first is an expected cost and not the probability of a way out."""
+"""Both are the factor 1, and `is` tells them apart. The factor before `COST` is an expected cost, not a probability."""
 
 
 def check(task: Task, item: Data, solver: Solver) -> Bounds:
@@ -93,6 +96,7 @@ class _System:
         return weighted_sum([(1, variable(f"{var.constants[0]}@more", "nat"))], value) if value == self._cap else value
 
     def known(self, state: State, term: Term, cap: int | None = None) -> Term:
+        """The one value that the term has in all states of a node, or `cap` if it is at least that in all of them."""
         value = self._anywhere.simplified(substitute(term, state))
         if cap is not None and (least := span(value, {})[0]) is not None and least >= cap:
             return cap
@@ -121,6 +125,7 @@ class _System:
             yield from (_sums(self._outcomes(command, state, caller)) for command in enabled)
 
     def _resumed(self, site: int, leaving: int) -> Row:
+        """The bounds where the caller goes on, after the call at node `site` has returned from node `leaving`."""
         (at, saved, caller, _), (location, results, *_) = self.nodes[site], self.nodes[leaving]
         require(location == (call := self.calls[at]).exit, "nodes: a call returns from another procedure")
         state = {var: value for var, value in saved.items() if var not in call.kept}
@@ -159,6 +164,7 @@ def _is_upper(bounds: Row, sums: dict[int, Products]) -> bool:
 
 
 def _greatest(products: Products) -> Extended:
+    """The most that the sum can be, given that the true probabilities in it add up to 1 at most."""
     if any(factor.value is INFINITY for pair in products for factor in pair):
         return INFINITY
     total: Extended = sum(a.value for a, b in products if b is COST)

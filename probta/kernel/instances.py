@@ -17,7 +17,7 @@ from . import terms
 from .terms import BINDERS, Condition, Node, Term, all_of, any_of, instance, minus, negation, within
 
 _ROUNDS = 2
-"""Instances bring to light the binders within a body."""
+"""An instance of a body can expose the binders within it, and those need instances of their own."""
 
 
 def weakenings(condition: Condition) -> Iterator[Condition]:

@@ -77,7 +77,7 @@ def _between(form: str, low: int | None, high: int | None) -> str:
 def _applied(node: Node, operands: list[str]) -> str:
     if node.operator == "in":
         return _between(operands[0], *node.constants)
-    if node.operator == "select":  # No store is left, so an array is any function.
+    if node.operator == "select":  # `terms.select` has resolved every store, so an array is an unknown function.
         return f"({' '.join(operands)})"
     if node.operator == "sign":
         return f"(ite (> {operands[0]} 0.0) 1 (ite (< {operands[0]} 0.0) (- 1) 0))"

@@ -77,6 +77,7 @@ class _Proof:
         require(has_all and min(self.nodes) >= 0, "nodes: one is missing or strange")
 
     def entering(self, arguments: Values) -> dict[Node, Term]:
+        """The values of each x and `x@0` when a frame begins, in terms of the caller's state."""
         return {**arguments, **{x0: arguments.get(x, x) for x0, x in self.task.read.initial_values.items()}}
 
     def own(self, name: str, location: int) -> Summand:
@@ -93,6 +94,7 @@ class _Proof:
         return substitute(self.task.read.condition(self.nodes[location]["condition"]), values)
 
     def keep(self, premise: Condition, target: int, values: Values, is_inside: bool) -> None:
+        """A step must meet its target's condition. For a lower bound, `inside` must also say whether a caller waits."""
         if target >= 0:
             fits = self.is_upper or (
                 self.nodes[target]["inside"] is is_inside and (is_inside or target not in self.exits)

@@ -22,7 +22,8 @@ The other views follow one attempt, under the scheduler and from the input that 
 - `rejected`: the probability of being rejected.
 - `passed`: the probability of being dropped, or of getting to where no observation can follow.
 - `rounds`: how often `edges` are expected to be taken. With `anywhere`, runs start where those lead, in any state,
-  and are dropped at any lower location. That does for the least location to which an endless run keeps coming.
+  and are dropped at any lower location. That is enough, since an endless run has a least location to which it keeps
+  coming, and from some step on it stays at or above that one.
 """
 
 from __future__ import annotations
@@ -194,7 +195,7 @@ class View:
             self.arcs[n] = self.arcs[n]._replace(target=self._before(self.arcs[n].target, [["tick", [1, 1]]]))
 
     def _pick(self, arc: Arc, ranges: dict[Any, tuple[int, int]], solver: Solver) -> Arc:
-        """If the next edge drops all values outside a range, the first one above it can stand for those."""
+        """With a range, the choice is from `low` to `high + 1`. The last stands for all that the next edge drops."""
         (_, x), onward, origin = arc.label, arc.target, arc.origin
         require(self._sorts[x] != "bool", "automaton: a bool is picked")
         if origin not in ranges:
@@ -209,7 +210,7 @@ class View:
         is_bounded = Region(solver, read.condition(condition)).implies(within(read.variables[x], low, high))
         require(is_bounded, "view: a pick can leave its range")
         for shift in reversed(range((high + 1 - low).bit_length())):
-            # The sums of some of these steps are the numbers from 0 to high + 1 - low.
+            # Each step may be taken or left out. Together they give exactly the numbers from 0 to high + 1 - low.
             step = ((high + 1 - low >> shift) + 1) // 2
             onward = self._maybe(next(self._new), [["assign", x, ["sum", step, [1, x]]]], onward, onward, origin)
         return arc._replace(label=["assign", x, low], target=onward)
