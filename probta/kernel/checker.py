@@ -95,7 +95,7 @@ class Checker:
         if "rule" in item:
             task.require_known(known := RULES[item["rule"]] - ({"arrays"} if "direction" in item else set()))
             bounds = cast("Bounds", import_module(f".{item['rule']}", __package__).check(task, item, self.solver))
-            task.require_known(known)  # The item itself may have a quantifier.
+            task.require_known(known)  # Again, because reading the item may have shown a quantifier.
             return bounds
         if "input" in item:
             return Bounds(upper=task.ceiling, state=task.input(item["input"]))
@@ -124,7 +124,7 @@ class Checker:
         # A claim about no inputs holds, so it takes an input to refute one.
         if self.question["threshold"] is not None:
             relation, threshold = _RELATIONS[self.question["relation"]], extended(self.question["threshold"])
-            has_input = witnesses or (is_max and lower > 0)  # A ray of inputs names no single one.
+            has_input = witnesses or (is_max and lower > 0)  # A ray shows inputs, but has no `state`.
             if relation(lower, threshold) and relation(upper, threshold):
                 holds = True
             elif has_input and not relation(lower, threshold) and not relation(upper, threshold):
@@ -157,7 +157,8 @@ class Checker:
             return False
         there = limit.map(lambda term: substitute(term, state))
         anywhere = Region(self.solver, True)
-        if not anywhere.implies(negation(there.infinite)):  # With `log` or `argmax`, it is no plain Boolean.
+        # With `log` or `argmax`, putting in the state does not decide the condition, so it takes the solver.
+        if not anywhere.implies(negation(there.infinite)):
             return not self._at_most and bound < INFINITY and anywhere.implies(there.infinite)
         if bound == INFINITY:
             return self._at_most
@@ -173,6 +174,8 @@ class Checker:
         if self._is_plain:
             return [fact for fact in facts if fact.view == VALUE], []
         require(self.question["inputs"] == self.question["schedulers"], "question: it has two directions")
+        # A view would take stalling for an endless run of the program, and may let a dropped run earn 0.
+        require(not self.question["must_end"], "question: rewards until a goal allow no picks or observations")
         edges, is_least = self.automaton["edges"], self.question["schedulers"] == "min"
         doubtful, owing = doubtful_and_owing(edges)
         endless, always_passes = self._endless(facts), self._always_passes(facts)
@@ -185,7 +188,8 @@ class Checker:
             lower, upper = bounds.lower if has_lower else Fraction(0), bounds.upper if has_upper else INFINITY
             # If every run from the state were rejected, it would earn nothing, or else pay the price without end.
             passes = always_passes or (upper < INFINITY if is_least else lower > 0)
-            kept = bounds if (has_lower if is_least else has_upper) else Bounds()  # With its limit and its function.
+            # `meets_limit` and `function` count only if the bound for every input does.
+            kept = bounds if (has_lower if is_least else has_upper) else Bounds()
             kept = kept._replace(lower=lower, upper=upper, state=bounds.state if passes else None)
             values.append(Fact(view, inputs, kept))
         passed = _about("passed", facts)
