@@ -83,7 +83,7 @@ class _Graph:
         return Region(self.solver, all_of(map(equal, forms, unknowns))), unknowns
 
     def _commands(self, location: int) -> dict[Path, tuple[Condition, Condition, list[tuple[Outcome, Any]]]]:
-        """For each: its guard, where it needs a move, and its outcomes, each with the substitution of its updates."""
+        """By path: a command's guard, where it needs a move, and each outcome with a function that does its updates."""
         found = {}
         if (key := (location, self.cuts)) not in self.task.known:
             self.task.known[key] = list(commands(self.task, *key))
@@ -225,7 +225,7 @@ class _Graph:
             amounts = [amount for step in steps for amount in (step.value, step.cost)]
             is_generous = not self.must_leave and all(not isinstance(x, Function) and x >= 0 for x in amounts)
             if is_generous and not isinstance(f, Function) and all(s.value <= f and not s.cost for s in steps):
-                return  # Whatever the probabilities are.
+                return  # No value exceeds f, so their mean does not, whatever the probabilities are.
             if is_generous and is_fixed and self._is_bound(case, f, self._worth(steps)):
                 return
             if not all(case.implies(step.guard) for step in steps):

@@ -89,7 +89,7 @@ class Region:
         return any(self.solver.refutes(each) for weaker in weakenings(doubt) for each in with_facts(weaker))
 
     def _decided(self, node: Node, operands: list[Any]) -> Term:
-        if node.operator == "argmax":  # It must stay the one that the condition speaks of.
+        if node.operator == "argmax":  # With a simpler body, the solver would take it for another unknown.
             return substitute(node, self.store)
         new = terms.rebuilt(node, operands)
         if isinstance(new, Node) and new.operator == "in":
