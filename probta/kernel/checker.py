@@ -174,8 +174,6 @@ class Checker:
         if self._is_plain:
             return [fact for fact in facts if fact.view == VALUE], []
         require(self.question["inputs"] == self.question["schedulers"], "question: it has two directions")
-        # A view would take stalling for an endless run of the program, and may let a dropped run earn 0.
-        require(not self.question["must_end"], "question: rewards until a goal allow no picks or observations")
         edges, is_least = self.automaton["edges"], self.question["schedulers"] == "min"
         doubtful, owing = doubtful_and_owing(edges)
         endless, always_passes = self._endless(facts), self._always_passes(facts)
@@ -183,7 +181,8 @@ class Checker:
         for view, inputs, bounds in _about("value", facts):
             price = extended(view.get("stalling", 0))
             can_stall = picks - {n for n, _, _ in view.get("ranges", ())} or not always_passes
-            has_lower = price == 0 or (price == INFINITY and is_least and not endless)
+            stalling_pays = can_stall and self.question["must_end"] and not is_least  # It earns ∞ in the view.
+            has_lower = (price == 0 and not stalling_pays) or (price == INFINITY and is_least and not endless)
             has_upper = (price == INFINITY or not endless & owing) and not (is_least and can_stall and price == 0)
             lower, upper = bounds.lower if has_lower else Fraction(0), bounds.upper if has_upper else INFINITY
             # If every run from the state were rejected, it would earn nothing, or else pay the price without end.

@@ -92,9 +92,6 @@ class View:
         else:
             self._attempt(view)
         ranges = {origin: (integer(low), integer(high)) for origin, low, high in view.get("ranges", ())}
-        if self.question["must_end"] and self.question["schedulers"] == "max":  # Then stalling would earn ∞.
-            can_stall = restarts or any(arc.label[0] == "pick" and arc.origin not in ranges for arc in self.arcs)
-            require(not can_stall, "question: a greatest reward until a goal allows no observation or unbounded pick")
         self.arcs = [self._pick(arc, ranges, solver) if arc.label[0] == "pick" else arc for arc in self.arcs]
         self.arcs += self._added
         marks = {"initial": self._initial, "ending": self._ending, "faults": faults, "restarts": restarts}

@@ -39,17 +39,27 @@ class Conditioning:
 
     def solve(self) -> Result:
         is_minimum = self._problem.question.strategies == "min"
-        result = self._least() if is_minimum else self._inquiry.solve(inputs=self._claimed_inputs())
+        result = self._least() if is_minimum else self._greatest()
         is_open = result.verdict != "unknown" and self._inquiry.conclusion().holds is None
         if is_open and (head := self._endless(self._owing, is_vital=True)):
             self.obstacle = f"ticks before an `observe` count only if the loop {head} ends, which was not shown"
         is_vacuous = self._inquiry.conclusion().holds and VACUOUS in result.warnings and not self._is_narrowed
         return replace(result, warnings=tuple(w for w in result.warnings if w != VACUOUS or is_vacuous))
 
+    def _can_stall(self) -> bool:
+        """Might a scheduler of the view count or restart for ever?"""
+        return self._counts_up or (self._observes and self._inquiry.ask("rejected").verdict != "safe")
+
+    def _greatest(self) -> Result:
+        inputs = self._claimed_inputs()
+        if self._problem.question.must_end and self._can_stall():
+            self.obstacle = "a run that misses the goal cannot be told from one that restarts or counts for ever"
+        return self._inquiry.solve(inputs=inputs)
+
     def _least(self) -> Result:
         """A minimum leaves out the schedulers that restart or count for ever."""
         inquiry = self._inquiry
-        if not self._counts_up and (not self._observes or inquiry.ask("rejected").verdict == "safe"):
+        if not self._can_stall():
             return inquiry.solve()
         if not (head := self._endless(range(self._problem.program.size), is_vital=True)):
             return inquiry.solve(stalling=INFINITY)

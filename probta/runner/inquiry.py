@@ -74,9 +74,9 @@ class Inquiry:
         return result
 
     def _show(self, now: Progress) -> None:
-        """With a minimum or a cost, a bound on a view may be none on the program."""
+        """With a minimum, a cost or `must_end`, a bound on a view may be none on the program."""
         assert self.listeners.progress
-        is_doubtful = self.is_unfolded and self.written.features & (Feature.MINIMUM | Feature.COST)
+        is_doubtful = self.is_unfolded and self.written.features & (Feature.MINIMUM | Feature.COST | Feature.MUST_END)
         self.listeners.progress(now._replace(lower=Fraction(0), upper=self.written.ceiling) if is_doubtful else now)
 
     def ask(self, about: str, inputs: Formula = TRUE, is_vital: bool = False, **details: Any) -> Result:

@@ -1,6 +1,5 @@
 """A true bound on a view counts for the program only with the side claims that it needs."""
 
-from dataclasses import replace
 from fractions import Fraction
 
 import pytest
@@ -40,21 +39,6 @@ def test_an_upper_bound_on_saved_ticks_needs_their_loop_to_end():
     for lacking in ([], [ending(found, upper=INFINITY)], [ending(found, edges=[0])], [ending(found, inputs=some)]):
         assert found.conclude([value(HALF, HALF), *lacking]).bounds[:2] == (HALF, INFINITY)
     assert found.conclude([value(HALF, HALF), ending(found)]).bounds[:2] == (HALF, HALF)
-
-
-@pytest.mark.parametrize(
-    ("text", "least", "shown"),
-    [
-        ("x := *; tick(1)", False, value(INFINITY, state={})),  # It is 1. Only the view can count for ever.
-        ("observe(x = 1); tick(1)", False, value(INFINITY, state={})),  # It is 1. Only the view restarts for ever.
-        ("x := *; assume(false)", True, value(upper=ZERO, state={}, stalling="inf")),  # It is ∞: every run is dropped.
-    ],
-)
-def test_a_view_says_nothing_of_rewards_until_a_goal(text, least, shown):
-    problem = probta.parse(f"int x; {text}", cost=True, minimum=least)
-    found = checker_of(as_written(replace(problem, question=replace(problem.question, must_end=True))))
-    with pytest.raises(Invalid, match="until a goal"):
-        found.conclude([shown])
 
 
 def test_a_loop_before_the_first_tick_need_not_end():

@@ -1,12 +1,12 @@
 """A view of the value has the program's value, or is refused."""
 
 from dataclasses import replace
+from fractions import Fraction
 from math import inf
 
 import pytest
 
 import probta
-from probta.certificate.submission import checker_of
 from probta.kernel.checker import Checker
 from probta.kernel.data import Invalid
 from probta.kernel.solver import Solver
@@ -17,21 +17,37 @@ from probta.runner.session import solve_here
 def until_the_end(text, **asked):
     """The cost of a program, which is ∞ for a run that is dropped or never ends."""
     problem = probta.parse(f"nat x; {text}", cost=True, expect="0", **asked)
-    return as_written(replace(problem, question=replace(problem.question, must_end=True)))
+    return replace(problem, question=replace(problem.question, must_end=True))
 
 
 def value(problem, **details):
-    shown = viewed(problem, view_of(problem, "value", **details))
+    written = as_written(problem)
+    shown = viewed(written, view_of(written, "value", **details))
     result = solve_here(shown, probta.Options(bounders=("values",)))
     assert result.lower == result.upper
     return result.upper
 
 
-@pytest.mark.parametrize("text", ["x := *; tick(1)", "{ x := 0 } [] { x := 1 }; observe(x = 0); tick(1)"])
-def test_stalling_is_not_taken_for_a_run_that_misses_the_goal(text):
-    """The cost is 1, but a scheduler of the view could count or restart for ever."""
-    with pytest.raises(Invalid, match="until a goal"):
-        checker_of(until_the_end(text)).task()
+@pytest.mark.parametrize(
+    ("text", "minimum", "true_value", "is_found"),
+    [
+        ("x := *; tick(1)", False, 1, False),
+        ("x := *; tick(1)", True, 1, True),
+        ("{ x := 0 } [] { x := 1 }; observe(x = 0); tick(1)", False, 1, False),
+        ("requires x <= 1; observe(x = 1); tick(1)", False, 1, False),
+        ("x := unif(0, 2); tick(x); observe(x > 0)", False, Fraction(3, 2), True),
+        ("x := unif(0, 2); tick(x); observe(x > 0)", True, Fraction(3, 2), True),
+        ("x := bernoulli(1/2); observe(x = 0); assume(false)", False, inf, True),
+        ("x := *; assume(x = 1); tick(1); assume(false)", True, inf, True),
+    ],
+)
+def test_stalling_is_not_taken_for_a_run_that_misses_the_goal(text, minimum, true_value, is_found):
+    problem = until_the_end(text, minimum=minimum)
+    result = probta.bound(problem, probta.Options(certify=True, steps=2000))
+    assert result.lower <= true_value <= result.upper
+    assert (result.lower == result.upper) == is_found
+    assert is_found or "cannot be told" in result.reason
+    assert probta.check(problem, result.certificate).upper == result.upper
 
 
 @pytest.mark.parametrize("stalling", [0, inf])
