@@ -5,6 +5,9 @@ import random
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
+from itertools import accumulate, count
+from random import Random
+from types import SimpleNamespace
 
 import pytest
 
@@ -149,6 +152,17 @@ def test_a_strategy_that_idles_for_free_refutes_a_lower_bound():
 def test_exact_values_over_many_states(text, options, value):
     result = decided(text, **options)
     assert result.lower == result.upper == value
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_an_exact_value_does_not_depend_on_how_long_the_steps_take(seed, monkeypatch):
+    random = Random(seed)
+    moments = accumulate(random.choice([0, 0, 0, 0.3]) for _ in count())
+    monkeypatch.setattr(
+        "probta_plugins.bounders.inductive.bounder.time", SimpleNamespace(process_time=moments.__next__)
+    )
+    result = decided(TRIES, expect="t * t")
+    assert result.lower == result.upper == 66
 
 
 @pytest.mark.parametrize(

@@ -69,7 +69,7 @@ def _closed_forms(context: Context) -> Iterator[Evidence | None]:
 
 
 def _side_by_side(
-    context: Context, first: Iterator[Evidence | None], second: Iterator[Evidence | None], lead: float = 0
+    context: Context, first: Iterator[Evidence | None], second: Iterator[Evidence | None], lead: float
 ) -> Iterator[Evidence | None]:
     """The first search is that many seconds ahead. If both give up, the reason is the first's."""
     used, failures = {first: -lead, second: 0.0}, []
@@ -115,7 +115,7 @@ class _Plan:
         if main.best and not self.limit and self.side == "upper" and is_tail_bound(self.program, main.best[1]):
             yield from driver.guarded(in_two_parts(driver, main.goal))
         guide = guide or tight or (None if self.limit else main.best)
-        yield from _side_by_side(self.context, self._from_single_inputs(guide), self._refined(main))
+        yield from _in_turns([self._from_single_inputs(guide), self._refined(main)])
         if driver.failures and not main.best:
             raise Undecided(driver.failures[0])
 
@@ -202,3 +202,12 @@ class _Plan:
         if limit is None or search.goal == INFINITY or (claimed := limit.evaluate(aim.state)) == INFINITY:
             return search.goal
         return (search.goal - aim.sign * claimed) / (1 + abs(Fraction(claimed)))
+
+
+def _in_turns(searches: list[Iterator[Evidence | None]]) -> Iterator[Evidence | None]:
+    """A step of each. By the clock, a bound that is only close enough could end the run before the exact one."""
+    while searches:
+        search = searches.pop(0)
+        for function in islice(search, 1):
+            yield function
+            searches.append(search)
