@@ -27,8 +27,10 @@ def postorder_and_back_edges(program: CFMDP) -> tuple[list[int], list[Edge]]:
 
 def natural_loops(program: CFMDP) -> dict[int, frozenset[int]]:
     """For each loop's head, its locations."""
-    loops: dict[int, frozenset[int]] = {}
+    sources: dict[int, list[int]] = {}
     for source, _, head in postorder_and_back_edges(program)[1]:
-        inside = leading_to([source], (edge for edge in program.edges if edge.target != head))
-        loops[head] = loops.get(head, frozenset()).union(inside)
-    return loops
+        sources.setdefault(head, []).append(source)
+    return {
+        head: frozenset(leading_to(own, (edge for edge in program.edges if edge.target != head)))
+        for head, own in sources.items()
+    }
