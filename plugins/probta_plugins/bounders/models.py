@@ -37,10 +37,13 @@ def listed(smt: SmtSolver, allowed: Formula, variables: Sequence[Var]) -> Iterat
 
 
 def all_listed(smt: SmtSolver, allowed: Formula, variables: Sequence[Var], most: int) -> list[State] | None:
-    """Those of `listed`, or None if they are more than `most`, or further than that apart."""
-    some = smt.model(allowed) or {}
-    near = all_of(between(var, some.get(var, 0) - most, some.get(var, 0) + most) for var in variables)
-    if not smt.implies(allowed, near):
-        return None
+    """Those of `listed`, or None if they are more than `most`."""
     found = list(islice(listed(smt, allowed, variables), most + 1))
     return found if len(found) <= most else None
+
+
+def all_if_near(smt: SmtSolver, allowed: Formula, variables: Sequence[Var], most: int) -> list[State] | None:
+    """As `all_listed`, but None at once if they are further than `most` apart."""
+    some = smt.model(allowed) or {}
+    near = all_of(between(var, some.get(var, 0) - most, some.get(var, 0) + most) for var in variables)
+    return all_listed(smt, allowed, variables, most) if smt.implies(allowed, near) else None

@@ -26,7 +26,7 @@ from probta.logic import (
 )
 from probta.model import Assume
 from probta_plugins.bounders.explicit.space import Point, Space
-from probta_plugins.bounders.models import listed
+from probta_plugins.bounders.models import all_listed
 
 _FAR = 2**256
 """An input that can be this large counts as unbounded."""
@@ -56,10 +56,9 @@ def all_starts(context: Context, space: Space, most: int) -> list[Point]:
         points = product([initial], *ranges)
         return [p for p in points if holes is TRUE or evaluate(holes, dict(zip(inputs, p[1:], strict=True)))]
     if not all(map(_is_plain, related)):
-        most = min(most, _MOST_SOLVED_FOR)
         with context.smt.limited(_PATIENCE):
-            models = list(islice(listed(context.smt, pre, inputs), most + 1))
-        if len(models) <= most:
+            models = all_listed(context.smt, pre, inputs, min(most, _MOST_SOLVED_FOR))
+        if models is not None:
             return sorted((initial, *(model.get(var, 0) for var in inputs)) for model in models)
     raise Undecided("there are too many initial states to list")
 

@@ -14,7 +14,7 @@ from probta.interfaces import Bounder, Context, Evidence
 from probta.logic import INFINITY, Expectation, Extended, State, atoms
 from probta.model import Assume, Problem
 from probta.provisional import Equations, Side, objection, sides, trivial_bound
-from probta_plugins.bounders.models import all_listed
+from probta_plugins.bounders.models import all_if_near
 from probta_plugins.bounders.recursion.bounds import Bounds, exact
 from probta_plugins.bounders.recursion.inputs import samples
 from probta_plugins.bounders.recursion.program import Program
@@ -35,7 +35,7 @@ class PolynomialEquations(Bounder):
     def bounds(self, context: Context) -> Iterator[Evidence | None]:
         problem, program, horizon = context.problem, Program(context.problem), 0.0
         variables = program.live[problem.program.initial]
-        every = all_listed(context.smt, problem.pre, variables, _MOST_INPUTS)
+        every = all_if_near(context.smt, problem.pre, variables, _MOST_INPUTS)
         if every and (cap := _cap(problem, every)) <= _LARGEST_CAP and not (yield from _closes(program, every)):
             with suppress(Undecided):
                 for evidence in _enclosures(context, Table(program, cap=cap), iter([every]), is_every=True):

@@ -17,7 +17,7 @@ from probta_plugins.bounders.inductive.symbolic.samples import Sample, Sampler, 
 from probta_plugins.bounders.inductive.symbolic.single_inputs import SingleInputs, some_points
 from probta_plugins.bounders.inductive.symbolic.states import States
 from probta_plugins.bounders.inductive.symbolic.survey import Survey
-from probta_plugins.bounders.models import listed
+from probta_plugins.bounders.models import all_listed
 
 Attempts = Iterator[Regions | None]
 _INPUTS, _MOST_STARTS = 300, 64
@@ -104,5 +104,4 @@ def _refuted(context: Context, graph: States, inputs: list[Sample], most: int, c
 def _all_inputs(context: Context, graph: States, first: Sample) -> list[Sample]:
     """One for each start of a run, or none if there are too many."""
     live, pre = graph.live[context.problem.program.initial], whole_part(context.problem.pre)
-    models = list(islice(listed(context.smt, pre, live), _MOST_STARTS + 1))
-    return [first | dict(model) for model in models] if len(models) <= _MOST_STARTS else []
+    return [first | dict(model) for model in all_listed(context.smt, pre, live, _MOST_STARTS) or ()]
