@@ -49,7 +49,7 @@ def test_sorted_rows_bound_the_whole_model(tmp_path):
 @pytest.mark.parametrize(
     ("damage", "obligation"),
     [
-        (lambda item: {"modules": [*item["modules"], ["left"]], "numbers": range(6)}, "modules"),
+        (lambda item: {"modules": [*item["modules"], ["left"]], "numbers": range(6)}, "interchangeable"),
         (lambda item: {"modules": [*item["modules"], ["s1"]]}, "twice"),
         (lambda item: {"modules": [["s1", "s2"], ["s3"]]}, "sorts"),
         (lambda item: {"modules": item["modules"][:2], "numbers": [1, 2]}, "not inductive"),
@@ -83,8 +83,13 @@ def test_a_pointer_follows_its_module(tmp_path):
     item, bounds = found(model(tmp_path, POINTING, EACH_ONCE), "quotient")
     assert item["pointers"] == ["last"]
     assert bounds().lower <= Fraction(2, 9) <= bounds().upper < bounds().lower + Fraction(1, 10**9)
-    for damage in ({"pointers": []}, {"numbers": [2, 1, 3]}, {"numbers": [1, 1, 1]}, {"pointers": ["last", "c1"]}):
-        with pytest.raises(Invalid, match=r"interchangeable|occurs twice"):
+    for damage, obligation in (
+        ({"pointers": []}, "interchangeable"),
+        ({"numbers": [2, 1, 3]}, "interchangeable"),
+        ({"numbers": [1, 1, 1]}, "occurs twice"),
+        ({"pointers": ["last", "c1"]}, "occurs twice"),
+    ):
+        with pytest.raises(Invalid, match=obligation):
             bounds(**damage)
 
 
