@@ -42,7 +42,8 @@ def test_the_induced_chain_attains_the_bound(number, write):
     stormpy = pytest.importorskip("stormpy")
     _, _, program, answer, _ = written(number, seed=23)
     try:
-        found = scheduler(probta.parse(str(program)), probta.Options(timeout=4, cores=1))
+        # By the clock, `values` may win on an endless space with millions of states, which the test would then list.
+        found = scheduler(probta.parse(str(program)), probta.Options(steps=4000, cores=1))
     except (probta.Undecided, probta.InputError) as error:
         pytest.skip(f"{error}, with {len(answer.by_input)} inputs")
     text, (relation, bound) = found.chain(), found.attains
