@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import csv
 import io
-import math
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from pathlib import Path
@@ -15,7 +14,7 @@ from probta._files import write_atomically
 from probta._numbers import write_number
 from probta._text import bound, decimal
 from probta.logic import Extended
-from probta.report.charts import Axis, Plot, Point, Series
+from probta.report.charts import LARGEST_DRAWN, Axis, Plot, Point, Series
 
 if TYPE_CHECKING:
     from probta.inspection.distributions import Distribution
@@ -24,7 +23,6 @@ Rows: TypeAlias = Sequence[Sequence[str]]
 """The first row has the headings."""
 Curve: TypeAlias = Iterable[tuple[Any, str, Extended, Extended]]
 """For each point its place on the axis, what to call that, and its bounds."""
-_LARGEST_DRAWN = 10**200
 MOST_SHOWN = 2_000
 ENCLOSURE = "A dot marks the lower bound, and a line from it reaches the upper one. Both are proved."
 
@@ -58,22 +56,19 @@ def write_page(
 def plot(name: str, title: str, axes: tuple[str, str], curves: Mapping[str, Curve], has_stems: bool = False) -> Plot:
     series = [Series(label, _points(curve, has_stems), "line") for label, curve in curves.items()]
     points = [point for one in series for point in one.points]
-    across, heights = [point.x for point in points], [y for point in points for y in point.spread or ()]
-    is_whole, upward = all(x.is_integer() for x in across), Axis.linear(axes[1], max(heights, default=1))
+    heights = [y for point in points for y in point.spread or ()]
+    across = Axis.spanning(axes[0], [point.x for point in points])
+    upward = Axis.linear(axes[1], max(heights, default=1))
     if not has_stems and heights and 0 < 1000 * min(heights) < max(heights):
         upward = Axis.logarithmic(axes[1], heights)
-    least, most = min(across, default=0), max(across, default=1)
-    step = Axis.linear("", most - least, least_step=is_whole).ticks[1]
-    first = math.floor(least / step)
-    ticks = [step * count for count in range(first, max(math.ceil(most / step - 1e-9), first + 1) + 1)]
-    return Plot(name, title, f"{ENCLOSURE} An infinite one is not drawn.", Axis(axes[0], ticks), upward, series)
+    return Plot(name, title, f"{ENCLOSURE} An infinite one is not drawn.", across, upward, series)
 
 
 def _points(curve: Curve, has_stems: bool) -> list[Point]:
     points = []
     for place, label, lower, upper in curve:
-        if max(abs(place), lower) < _LARGEST_DRAWN:
-            x, low, high = float(place), float(lower), float(upper if upper < _LARGEST_DRAWN else lower)
+        if max(abs(place), lower) < LARGEST_DRAWN:
+            x, low, high = float(place), float(lower), float(upper if upper < LARGEST_DRAWN else lower)
             point = Point(x, low, f"{label}: [{bound(lower, False)}, {bound(upper, True)}]", (low, high))
             points += [Point(x, 0), point, Point(x, 0)] if has_stems else [point]
     return points

@@ -13,6 +13,10 @@ COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#7f8794", "#5
 DASHES = ((), (6, 3), (2, 2), (8, 3, 2, 3))
 _LEAST = 1e-200
 """Smaller values are drawn here, which keeps the ticks within the range of floats."""
+LARGEST_DRAWN = 10**200
+"""Values from here on are left out of a chart, for the same reason."""
+_FINEST = 1e-12
+"""The least step of an axis, as a share of its values. Floats cannot tell much closer ticks apart."""
 
 
 class Point(NamedTuple):
@@ -37,6 +41,16 @@ class Axis:
         return cls(title, [step * count for count in range(max(math.ceil(highest / step - 1e-9), 1) + 1)])
 
     @classmethod
+    def spanning(cls, title: str, values: Sequence[float]) -> Self:
+        """A linear axis that need not start at 0. Whole values get whole ticks."""
+        least, most = min(values, default=0), max(values, default=1)
+        least_step = max(all(value.is_integer() for value in values), _FINEST * max(-least, most))
+        step = cls.linear(title, most - least, least_step).ticks[1]
+        first = math.floor(least / step)
+        last = max(math.ceil(most / step - 1e-9), first + 1)
+        return cls(title, [step * count for count in range(first, last + 1)])
+
+    @classmethod
     def logarithmic(cls, title: str, values: Iterable[float]) -> Self:
         positive = [max(value, _LEAST) for value in values if value > 0] or [1.0]
         low, high = min(positive) / 1.02, max(positive) * 1.02
@@ -48,16 +62,25 @@ class Axis:
         ends = max(mark for mark in marks if mark <= low), min(mark for mark in marks if mark >= high)
         return cls(title, [mark for mark in marks if ends[0] <= mark <= ends[1]], is_logarithmic=True)
 
+    @property
+    def labels(self) -> list[str]:
+        """The ticks, with as many digits as it takes to tell them apart."""
+        written = ([f"{tick:.{digits}g}" for tick in self.ticks] for digits in range(6, 18))
+        return next(labels for labels in written if len(set(labels)) == len(labels))
+
     def share(self, value: float) -> float:
         """How far along the axis a value lies, from 0 to 1."""
         low, high = self.ticks[0], self.ticks[-1]
         value = min(max(value, low), high)
-        return math.log(value / low, high / low) if self.is_logarithmic else (value - low) / (high - low)
+        if self.is_logarithmic:
+            value, low, high = map(math.log, (value, low, high))
+        return (value - low) / (high - low)
 
 
 def _round_numbers(low: float, high: float) -> list[float]:
     """1, 2 and 5 times the powers of ten around the range."""
-    powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
+    # One power more below, since the logarithm of a number just under a power of ten rounds up to a whole one.
+    powers = range(math.floor(math.log10(low)) - 1, math.ceil(math.log10(high)) + 1)
     return [factor * 10.0**power for power in powers for factor in (1, 2, 5)]
 
 

@@ -42,7 +42,7 @@ def _draw_plot(axes: Any, plot: Plot) -> dict[str, Any]:
             **{f"{name}scale": "log" if axis.is_logarithmic else "linear", f"{name}label": clipped(axis.title, 60)}
         )
         axes.set(**{f"{name}ticks": axis.ticks, f"{name}lim": (axis.ticks[0], axis.ticks[-1])})
-        axes.set(**{f"{name}ticklabels": [f"{tick:g}" for tick in axis.ticks]})
+        axes.set(**{f"{name}ticklabels": axis.labels})
     axes.minorticks_off()
     axes.grid(color="0.92")
     legend = {}

@@ -23,7 +23,7 @@ from probta.logic import FALSE, Formula
 from probta.model import Problem
 from probta.model.diagrams import laid_out
 from probta.model.sketch import Sketch, letter_name
-from probta.report.charts import Axis, Plot, Point, Series
+from probta.report.charts import LARGEST_DRAWN, Axis, Plot, Point, Series
 from probta.report.pages import render
 from probta.runner.result import Result
 
@@ -35,7 +35,6 @@ _MOST_ROWS = 40
 _MOST_COLUMNS = 3
 _MOST_LETTERS = 150
 _MOST_POINTS = 200
-_LARGEST_DRAWN = 10**200
 _FIRST, _LAST = 24, 6
 _NEEDLESS = re.compile(r'<!--.*?-->|<title>.*?</title>| (id|xml:space|font-family)="[^"<>]*"(?=[^<>]*>)|\n')
 _DECIMALS = re.compile(r'\.\d+(?=[^<>"]*"/>)')
@@ -166,9 +165,9 @@ class Stepper:
             series = [_series(f"upper bound of {run.name}", run.figures, "upper") for run in self.runs]
         x = Axis.linear("round", max(self.numbers, default=1), least_step=1)
         values = [point.y for one in series for point in one.points]
-        if (threshold := self.runs[0].problem.threshold) is not None:
+        if (threshold := self.runs[0].problem.threshold) is not None and threshold < LARGEST_DRAWN:
             series.append(Series("threshold", [Point(end, float(threshold)) for end in (0, x.ticks[-1])], "rule"))
-        if (highest := max([*values, float(threshold or 0)])) > 1:
+        if (highest := max((point.y for one in series for point in one.points), default=0)) > 1:
             y = Axis.linear("bound", highest)
         elif any(0 < value < 0.005 for value in values):
             y = Axis.logarithmic("bound", [min(value, 0.9) for value in [*values, 1]])
@@ -180,7 +179,7 @@ class Stepper:
 def _series(name: str, rounds: Sequence[Round], side: str) -> Series:
     thinned = rounds[:: -1 - len(rounds) // _MOST_POINTS][::-1]
     points = ((each.number, getattr(each, side)) for each in thinned)
-    return Series(name, [Point(number, float(value)) for number, value in points if value < _LARGEST_DRAWN], "steps")
+    return Series(name, [Point(number, float(value)) for number, value in points if value < LARGEST_DRAWN], "steps")
 
 
 def names_of(results: Sequence[Result]) -> list[str]:

@@ -14,7 +14,7 @@ from probta.language.loading import language_of
 from probta.logic import FALSE, INFINITY, Extended
 from probta.model import Problem
 from probta.model.question import Question
-from probta.report.charts import Axis, Plot, Point, Series
+from probta.report.charts import LARGEST_DRAWN, Axis, Plot, Point, Series
 from probta.report.evidence import Exhibits, chain, describe, q_and_a
 from probta.report.pages import render
 from probta.report.rounds import Stepper
@@ -22,7 +22,6 @@ from probta.runner.result import Progress, Result, Step
 
 _MOST_LINES = 20_000
 _MOST_IMPROVEMENTS = 200
-_LARGEST_DRAWN = 10**200
 
 
 def write_run_page(path: str | Path, problem: Problem, result: Result, plots: Sequence[Plot] = ()) -> None:
@@ -85,7 +84,7 @@ def _progress(history: Sequence[Progress], result: Result, ceiling: Extended) ->
         points = [
             Point(now.round if by_round else now.seconds, float(value), f"{now.technique}: {bound(value, up)}")
             for now, value in zip(moments, values, strict=True)
-            if value < _LARGEST_DRAWN
+            if value < LARGEST_DRAWN
         ]
         return Series(name, points, "steps")
 
@@ -93,7 +92,7 @@ def _progress(history: Sequence[Progress], result: Result, ceiling: Extended) ->
         line("upper bound", [now.upper for now in moments], up=True),
         line("lower bound", [now.lower for now in moments], up=False),
     ]
-    if result.threshold is not None and result.threshold < _LARGEST_DRAWN:
+    if result.threshold is not None and result.threshold < LARGEST_DRAWN:
         series.append(Series("threshold", [Point(end, float(result.threshold)) for end in (0, x.ticks[-1])], "rule"))
     highest = max(point.y for one in series for point in one.points)
     if not highest and result.upper == INFINITY:

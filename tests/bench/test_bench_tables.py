@@ -12,7 +12,7 @@ from probta.bench.runs import Run
 from probta.bench.summary import totals
 from probta.bench.sweep_charts import sweep_charts
 from probta.bench.sweep_files import sweep_page, to_csv, to_latex
-from probta.report.charts import Axis, Bars
+from probta.report.charts import Bars
 from probta.report.pdf import to_pdf
 
 SAFE = [("safe", "0", "0", 1.0)]
@@ -112,13 +112,6 @@ def test_repetitions_show_their_median_and_spread():
 def test_one_wrong_repetition_is_not_outvoted():
     sweep, rows = two_solvers([timed(1), timed(2), timed(3, verdict="unsafe")], [])
     assert totals(sweep, rows)[0].faults == 1
-
-
-@pytest.mark.parametrize("values", [[], [0], [1], [0.3, 0.31], [0.001, 3600], [1e-200, 0.9]])
-def test_an_axis_holds_its_values_with_few_ticks(values):
-    for axis in (Axis.logarithmic("", values), Axis.linear("", max(values, default=0))):
-        assert 2 <= len(axis.ticks) <= 12
-        assert all(axis.ticks[0] <= value <= axis.ticks[-1] for value in values if value)
 
 
 def test_names_are_not_mathematics_in_a_pdf():

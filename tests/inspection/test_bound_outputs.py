@@ -29,6 +29,12 @@ def test_a_distribution_as_json_csv_and_page(command, write, tmp_path):
     assert "<title>1: [1/2, 1/2]</title>" in (tmp_path / "d.html").read_text()
 
 
+def test_a_page_of_values_that_floats_cannot_tell_apart(command, write, tmp_path):
+    program = write("p.pgcl", f"nat x; {{ x := {10**20} }} [1/2] {{ x := {10**20 + 1} }}")
+    assert command("bound", program, "--distribution=x", "--report=d.html").code == 0
+    assert f"<title>{10**20 + 1}: [1/2, 1/2]</title>" in (tmp_path / "d.html").read_text()
+
+
 def test_the_certificate_of_a_distribution(command, write):
     asked = write("p.pgcl", COINS), "--distribution=x", "--certificate=c.json"
     assert command("bound", *asked).code == 0

@@ -80,6 +80,14 @@ def test_two_runs_step_together_and_one_is_said_to_unroll(show, command, write, 
     assert "unrolls the loop in line 4" in page.locator(".note:visible").inner_text()
 
 
+def test_a_threshold_beyond_the_floats_is_not_drawn(show, command, write, tmp_path):
+    program = write("p.pgcl", "nat x; x := 0; while (x < 3) { { x := x + 1 } [1/2] { skip }; tick(1) }")
+    ran = command("verify", program, "--cost", "--threshold=1e400", "--algorithm=cegar", "--report=run.html")
+    assert ran.code == 0
+    timeline = show((tmp_path / "run.html").read_text()).locator("#timeline").inner_text()
+    assert "upper bound" in timeline and "threshold" not in timeline
+
+
 @pytest.mark.parametrize(("name", "strategies"), [("verify", "Hopeful"), ("rounds", "Hopeful,wp")])
 def test_a_faulty_strategy_still_gets_its_page(show, command, write, tmp_path, name, strategies):
     files = write("tally.pgcl", TALLY), "--plugin", write("mine.py", PLUGIN)
