@@ -11,6 +11,7 @@ from itertools import product
 
 import numpy as np
 import pytest
+from plain_automata import IS_ONE, earnings
 
 from probta.kernel.checker import Checker
 from probta.kernel.data import INFINITY, Invalid
@@ -24,7 +25,7 @@ from probta.kernel.terms import substitute
 
 END, XS = 4, (0, 1)
 STATES = list(product(range(END + 1), XS))
-IS_ONE, FLIPPED = ["in", "x", [1, 1]], ["sum", 1, [-1, "x"]]
+FLIPPED = ["sum", 1, [-1, "x"]]
 # Each label, with its value as a function of x.
 GUARDS = [(IS_ONE, lambda x: x == 1), (["not", IS_ONE], lambda x: x == 0)]
 VALUES = [(0, lambda x: 0), (1, lambda x: 1), (FLIPPED, lambda x: 1 - x)]
@@ -79,22 +80,12 @@ class Game:
         return dict(zip(STATES, map(self.best, zip(*map(self._chain, product(*options)), strict=True)), strict=True))
 
     def _chain(self, picks):
-        size, lost = len(STATES), math.inf if self.must_end else 0
-        moves, earned, leaves = np.zeros((size, size)), np.zeros(size), np.zeros(size, bool)
-        for row, (state, action) in enumerate(zip(STATES, picks, strict=True)):
-            for p, cost, after, _ in action or [(1, 0, None, None)]:
-                if after is None:
-                    earned[row] += p * (self.payoff if state == (END, 1) else lost)
-                    leaves[row] = True
-                else:
-                    moves[row, STATES.index(after)] += p
-                    earned[row] += p * cost
-        reaches = np.linalg.matrix_power(np.eye(size) + moves, size) > 0
-        is_recurrent = (reaches <= reaches.T).all(axis=1) & ~(reaches @ leaves)
-        is_infinite = reaches @ (np.isinf(earned) | is_recurrent & ((earned > 0) | self.must_end))
-        rest, values = ~is_infinite & ~is_recurrent, np.where(is_infinite, math.inf, 0)
-        values[rest] = np.linalg.solve(np.eye(rest.sum()) - moves[rest][:, rest], earned[rest])
-        return values
+        def outcome(state, p, cost, after, _):
+            stopping = self.payoff if state == (END, 1) else math.inf if self.must_end else 0
+            return p, cost if after else stopping, after
+
+        picks = zip(STATES, (action or [(1, 0, None, None)] for action in picks), strict=True)
+        return earnings(STATES, [[outcome(state, *each) for each in action] for state, action in picks], self.must_end)
 
     def can_fault(self):
         found = [(0, 0)]
