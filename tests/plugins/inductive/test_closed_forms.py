@@ -3,6 +3,7 @@
 import json
 from fractions import Fraction
 from itertools import product
+from random import Random
 
 import pytest
 
@@ -10,6 +11,7 @@ import probta
 from probta.errors import InputError
 from probta.logic import Var, evaluate
 from probta.runner.session import solve_here
+from probta_plugins.bounders.inductive.symbolic import samples
 from probta_plugins.bounders.inductive.symbolic.expressions import of, of_monomial
 from probta_plugins.bounders.inductive.symbolic.summation import geometric_sum, running_sum
 
@@ -26,6 +28,8 @@ HALVING = "nat n; requires n >= 1; cost; while (n > 1) { tick(1); { n := n / 2 }
 WALK = "nat n; int s; ensures 2 * s < n; s := 0; for i in 1..n { { s += 1 } [1/2] { s -= 1 } }"
 FAULTY = """rparam p; nat a; nat r; requires 0 <= p & p <= 1; ensures r = 3 * a;
 r := 0; for i in 1..a { { r := 0 } [p] { r := r + 3 } }"""
+ADDITIONS = """rparam p; nat n; nat total; requires 0 <= p & p <= 1; ensures total = n;
+total := 0; for i in 1..n { { skip } [p] { total += 1 } }"""
 DIAGNOSIS = """rparam p; bool ill; bool positive; requires 0 < p & p <= 1/100; ensures not ill;
 ill := bernoulli(p); positive := bernoulli(ill ? 9/10 : 1/10); observe(positive)"""
 THREE = """rparam p; rparam q; bool a; bool b; bool c; requires 0 <= p & 0 <= q & p + q <= 1; ensures not (a & b & c);
@@ -66,6 +70,13 @@ def test_a_theorem_is_proved_and_its_proof_fits_no_false_claim(program, option, 
     assert proved.verdict == "safe"
     assert not probta.check(refutable, proved.certificate)
     assert decided(refutable).verdict == "unsafe"
+
+
+@pytest.mark.parametrize("seed", [0, 4, 8, 12, 14])
+def test_a_tight_bound_is_found_early_whichever_states_are_sampled(seed, monkeypatch):
+    monkeypatch.setattr(samples, "Random", lambda _: Random(seed))
+    result = decided(probta.parse(ADDITIONS, threshold="n * p"))
+    assert result.verdict == "safe" and result.rounds < 12
 
 
 @pytest.mark.parametrize("name", ["laplace", "quickselect_loop", "freivalds_rounds", "reservoir", "biased_ruin"])

@@ -91,7 +91,8 @@ def _solved(rows: Any, aim: Any, equations: Any, sizes: Any) -> Any:
     settings |= {} if equations is None else {"A_eq": halves(equations), "b_eq": -equations[:, -1]}
     costs, used = np.concatenate([sizes + aim, sizes - aim]), np.arange(0, len(rows), len(rows) // _BATCH + 1)
     for _ in range(_MOST_BATCHES):
-        result = linprog(costs, -halves(rows[used]), rows[used, -1], **settings)
+        # A tight bound meets many rows exactly, so without the tolerance their rounding can leave no solution.
+        result = linprog(costs, -halves(rows[used]), rows[used, -1] + TOLERANCE, **settings)
         if result.status != 0:
             break
         solution = np.subtract(*np.split(result.x, 2))
