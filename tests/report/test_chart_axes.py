@@ -11,7 +11,8 @@ def assert_holds(axis, values):
     assert 2 <= len(axis.ticks) == len(set(axis.labels)) <= 12
     assert list(axis.ticks) == sorted(axis.ticks)
     for value in values:
-        slack = 1e-8 * abs(value) + 1e-8 * (not axis.is_logarithmic) * (axis.ticks[1] - axis.ticks[0])
+        # A linear axis gets no further tick for a value that passes the last one only by rounding.
+        slack = 0 if axis.is_logarithmic else 1e-8 * (abs(value) + axis.ticks[1] - axis.ticks[0])
         assert axis.ticks[0] - slack <= value <= axis.ticks[-1] + slack
         assert 0 <= axis.share(value) <= 1
 
@@ -24,8 +25,16 @@ def assert_all_hold(values):
     assert_holds(Axis.spanning("", negated), negated)
 
 
-@pytest.mark.parametrize("values", [[], [0.0], [1.0], [0.3, 0.31], [0.001, 3600.0], [1e-200, 1e199], [1e20]])
+@pytest.mark.parametrize("values", [[], [0], [1], [0.3, 0.31], [0.001, 3600], [1e-200, 0.9]])
 def test_an_axis_holds_its_values_with_few_ticks(values):
+    for axis in (Axis.logarithmic("", values), Axis.linear("", max(values, default=0))):
+        assert 2 <= len(axis.ticks) <= 12
+        assert all(axis.ticks[0] <= value <= axis.ticks[-1] for value in values if value)
+    assert_all_hold(list(map(float, values)))
+
+
+@pytest.mark.parametrize("values", [[1e-200, 1e199], [1e20]])
+def test_an_axis_holds_extreme_values(values):
     assert_all_hold(values)
 
 
