@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from itertools import pairwise
 from typing import Literal, NamedTuple, Self
 
@@ -98,6 +99,13 @@ class Series:
             return [] if self.style == "dots" else list(self.points)
         corners = ((Point(after.x, before.y), after) for before, after in pairwise(self.points))
         return [*self.points[:1], *(corner for pair in corners for corner in pair)]
+
+
+def threshold_line(threshold: Fraction | None, x: Axis) -> list[Series]:
+    """Empty if there is no threshold, or if it is too large to draw."""
+    if threshold is None or threshold >= LARGEST_DRAWN:
+        return []
+    return [Series("threshold", [Point(end, float(threshold)) for end in (0, x.ticks[-1])], "rule")]
 
 
 @dataclass(frozen=True)

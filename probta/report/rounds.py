@@ -23,7 +23,7 @@ from probta.logic import FALSE, Formula
 from probta.model import Problem
 from probta.model.diagrams import laid_out
 from probta.model.sketch import Sketch, letter_name
-from probta.report.charts import LARGEST_DRAWN, Axis, Plot, Point, Series
+from probta.report.charts import LARGEST_DRAWN, Axis, Plot, Point, Series, threshold_line
 from probta.report.pages import render
 from probta.runner.result import Result
 
@@ -165,8 +165,7 @@ class Stepper:
             series = [_series(f"upper bound of {run.name}", run.figures, "upper") for run in self.runs]
         x = Axis.linear("round", max(self.numbers, default=1), least_step=1)
         values = [point.y for one in series for point in one.points]
-        if (threshold := self.runs[0].problem.threshold) is not None and threshold < LARGEST_DRAWN:
-            series.append(Series("threshold", [Point(end, float(threshold)) for end in (0, x.ticks[-1])], "rule"))
+        series += threshold_line(self.runs[0].problem.threshold, x)
         if (highest := max((point.y for one in series for point in one.points), default=0)) > 1:
             y = Axis.linear("bound", highest)
         elif any(0 < value < 0.005 for value in values):

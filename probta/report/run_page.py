@@ -14,7 +14,7 @@ from probta.language.loading import language_of
 from probta.logic import FALSE, INFINITY, Extended
 from probta.model import Problem
 from probta.model.question import Question
-from probta.report.charts import LARGEST_DRAWN, Axis, Plot, Point, Series
+from probta.report.charts import LARGEST_DRAWN, Axis, Plot, Point, Series, threshold_line
 from probta.report.evidence import Exhibits, chain, describe, q_and_a
 from probta.report.pages import render
 from probta.report.rounds import Stepper
@@ -91,9 +91,8 @@ def _progress(history: Sequence[Progress], result: Result, ceiling: Extended) ->
     series = [
         line("upper bound", [now.upper for now in moments], up=True),
         line("lower bound", [now.lower for now in moments], up=False),
+        *threshold_line(result.threshold, x),
     ]
-    if result.threshold is not None and result.threshold < LARGEST_DRAWN:
-        series.append(Series("threshold", [Point(end, float(result.threshold)) for end in (0, x.ticks[-1])], "rule"))
     highest = max(point.y for one in series for point in one.points)
     if not highest and result.upper == INFINITY:
         return None
