@@ -13,7 +13,7 @@ from probta.kernel.checker import Checker, Fact
 from probta.kernel.data import INFINITY, Invalid
 from probta.kernel.solver import Solver
 from probta.kernel.task import Bounds
-from probta.kernel.views import View, reached
+from probta.kernel.views import View, doubtful_and_owing
 
 TRIALS = range(10 * int(os.environ.get("PROBTA_EXAMPLES", "12")))
 END, REJECTED = 10, "rejected"
@@ -49,7 +49,11 @@ def random_program(rng):
     return automaton | {"faults": [rng.randrange(len(edges))]}, question
 
 
-def successors(automaton, question, state):
+def is_rejected(label, store):
+    return label[0] == "observe" and not evaluate(label[1], store)
+
+
+def successors(automaton, question, doubtful, state):
     """A state is a location and a store. Beyond 2 the values of x do not differ, since an `assume` drops them all."""
     if state == REJECTED:
         return [[(1, 0, None)]]
@@ -57,14 +61,12 @@ def successors(automaton, question, state):
     store, payoff = dict(items), question["payoff"]
     if location == automaton["ending"]:
         return [[(1, lost if evaluate(question["post"], store) else ratio(payoff["ratio"], store), None)]]
-    doubtful = reached([source for source, label, _ in edges if label[0] == "observe"], edges, backwards=True)
 
     def outcome(p, cost, n, after):
         _, label, target = edges[n]
         # The best scheduler may depend on what a rejection would void.
         after = after | {"x": min(after["x"], 2), "owed": after["owed"] + cost if target in doubtful else 0}
-        is_rejected = label[0] == "observe" and not evaluate(label[1], store)
-        return p, cost, REJECTED if is_rejected else (target, tuple(after.items()))
+        return p, cost, REJECTED if is_rejected(label, store) else (target, tuple(after.items()))
 
     found = [[outcome(*each) for each in action] for action in actions(edges, location, store)]
     return found or [[(1, lost, None)]]
@@ -73,8 +75,8 @@ def successors(automaton, question, state):
 def value(automaton, question, x):
     """The expected earnings given that the run is not rejected, or None if every run is."""
     start = automaton["initial"], tuple((dict.fromkeys(automaton["variables"], 0) | {"x": x, "owed": 0}).items())
-    values = []
-    for states, picks in chains(start, partial(successors, automaton, question)):
+    (doubtful, _), values = doubtful_and_owing(automaton["edges"]), []
+    for states, picks in chains(start, partial(successors, automaton, question, doubtful)):
         rejected = earnings(states, [[(p, to == REJECTED, to) for p, _, to in action] for action in picks])
         passes = dict(zip(states, (1 - rejected).round(12), strict=True)) | {None: 1, REJECTED: 0}
         if passes[start]:
@@ -83,18 +85,15 @@ def value(automaton, question, x):
     return {"max": max, "min": min}[question["schedulers"]](values, default=None)
 
 
-def can_fault(automaton, question):
-    ends = [
-        [source, label, -1 if n in automaton["faults"] else to]
-        for n, (source, label, to) in enumerate(automaton["edges"])
-    ]
-    found = [(0, x) for x in range(2)]
+def can_fault(automaton):
+    edges, found = automaton["edges"], [(0, 0), (0, 1)]
     for at, x in found:
-        for _, _, n, after in (each for action in actions(ends, at, {"x": x}) for each in action):
+        for _, _, n, after in (each for action in actions(edges, at, {"x": x}) for each in action):
             if n in automaton["faults"]:
                 return True
-            if (ends[n][1][0] != "observe" or evaluate(ends[n][1][1], after)) and (ends[n][2], after["x"]) not in found:
-                found.append((ends[n][2], after["x"]))
+            _, label, target = edges[n]
+            if not is_rejected(label, after) and (target, after["x"]) not in found:
+                found.append((target, after["x"]))
     return False
 
 
@@ -133,7 +132,7 @@ def test_what_follows_from_true_facts_is_true():
         for share in (1, 0.7, 0.5, 0.5, 0.3, 0.3):
             bounds, _, is_defined = checker.conclude([fact for fact in facts if rng.random() < share])
             assert values or not is_defined, seed
-            assert not (bounds.is_faultless and can_fault(automaton, question)), seed
+            assert not (bounds.is_faultless and can_fault(automaton)), seed
             if values:
                 assert bounds.lower - 1e-6 <= (max if is_max else min)(values.values()) <= bounds.upper + 1e-6, seed
                 exact += share == 1 and bounds.lower == bounds.upper

@@ -6,7 +6,6 @@ from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 from itertools import accumulate, count
-from random import Random
 from types import SimpleNamespace
 
 import pytest
@@ -156,8 +155,8 @@ def test_exact_values_over_many_states(text, options, value):
 
 @pytest.mark.parametrize("seed", range(8))
 def test_an_exact_value_does_not_depend_on_how_long_the_steps_take(seed, monkeypatch):
-    random = Random(seed)
-    moments = accumulate(random.choice([0, 0, 0, 0.3]) for _ in count())
+    rng = random.Random(seed)
+    moments = accumulate(rng.choice([0, 0, 0, 0.3]) for _ in count())
     monkeypatch.setattr(
         "probta_plugins.bounders.inductive.bounder.time", SimpleNamespace(process_time=moments.__next__)
     )
