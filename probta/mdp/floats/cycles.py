@@ -123,7 +123,8 @@ def _prepare(model: Model, side: Side, states: I32, place: int, space: Space, ad
         part = gather(model, side, members, nodes, space.part, True)
         reverse(part, back)
     prize = qualitative.best_exit(model, part)
-    if qualitative.sure_of(prize, part, back) or not len(part.owners):
+    # Here ∞ comes only from rounding. A state that got it would have its neighbours' rows pruned.
+    if (prize < inf and qualitative.sure_of(prize, part, back)) or not len(part.owners):
         for state in members:
             if back.counts[nodes[state]] or not len(part.owners):
                 side.bounds[state], nodes[state] = prize, -1

@@ -124,6 +124,20 @@ def test_a_cycle_that_floats_take_for_closed_is_not_infinite():
     assert_bounds(mdp, NativeSolver().bounds(mdp), NativeSolver().exact(mdp).values)
 
 
+def test_a_loop_that_floats_take_for_closed_raises_the_bounds_of_the_states_before_it():
+    rare, third = Fraction(1, 10**17), Fraction(1, 3)
+    rows = [[[(1 - rare, 0), (rare, GOAL)], [(ONE, 1)]], [[(ONE, GOAL)], [(third, 0), (third, 1), (third, GOAL)]]]
+    mdp = replace(Mdp.build(rows, [ONE, 0, 0, 0]), payoff=Fraction(0))
+    assert_bounds(mdp, NativeSolver().bounds(mdp), [10**17, 10**17 // 2])
+
+
+@pytest.mark.parametrize("features", EVERY_QUESTION, ids=lambda features: features.name)
+def test_numbers_that_floats_cannot_hold_are_never_unsound(features):
+    for seed in range(400):
+        mdp = random_mdp(Random(seed), 2 + seed % 7, True, features)
+        assert_bounds(mdp, NativeSolver().bounds(mdp))
+
+
 def test_whole_rows_are_told_from_nearly_whole_ones_however_many_kinds_there_are(monkeypatch):
     monkeypatch.setattr(model, "_BUCKETS", 2)
     shares = [(Fraction(1, n), Fraction(n % 2, 10**30)) for n in [*range(2, 40)] * 2]
