@@ -81,11 +81,11 @@ class Columns:
 class Listing:
     """Packed states. The lowest bits number the cut point, and a variable's field holds its value minus `low`."""
 
-    def __init__(self, variables: Mapping[str, Node], item: Data) -> None:
+    def __init__(self, declared: Callable[[Any], Node], item: Data) -> None:
         self.size, width = integer(item["size"]), integer(item["width"])
         self.words = array(item["states"], self.size * width, integer, np.int64).reshape(self.size, width)
-        self.listed = {integer(cut): tuple(variables[name] for name in names) for cut, names in item["cuts"]}
-        self.fields = {variables[name]: tuple(map(integer, field)) for name, field in item["fields"].items()}
+        self.listed = {integer(cut): tuple(map(declared, names)) for cut, names in item["cuts"]}
+        self.fields = {declared(name): tuple(map(integer, field)) for name, field in item["fields"].items()}
         # A lone word from a list is one of Python's integers, so it may be longer than 63 bits.
         room, cut_bits = 2**24 if self.words.dtype == object and width == 1 else 63, (len(self.listed) - 1).bit_length()
         for cut, own in self.listed.items():

@@ -85,7 +85,7 @@ class Runs(Arrivals):
             self._levels[owner].append(level)
         self.manager = (manager or partial(manager_of, item["library"]))(len(item["levels"]), nodes)
         self._words = Arithmetic(self.manager)
-        self._apart = [forward.task.read.variables[name] for name in item.get("apart", ())]
+        self._apart = [forward.task.read.declared(name) for name in item.get("apart", ())]
         super().__init__(forward, self.manager.true, dict(forward.start))
         self.chances: dict[int, Any] = {}
         """For each level of a coin, the probability of 1."""
@@ -116,6 +116,7 @@ class Runs(Arrivals):
         known = (part for part in conjuncts(self.forward.task.pre) if store.keys() >= set(variables(part)))
         start.holds = words.value(all_of(known), store, {})
         while self._steps > 0 and (pending := self.waiting.keys() - {END}):
+            require(pending <= self._rank.keys(), "locations: runs reach one that is not listed")
             self._step(min(pending, key=self._rank.__getitem__))
             self.manager.tidy()
         for location in sorted(self.waiting.keys() - {END}):

@@ -64,12 +64,14 @@ class _Draws:
         """For each edge from a location of a draw: its probability, what it adds, and its target."""
         self.ranges: dict[tuple[int, int], tuple[int, int]] = {}
         for number, (name, listed) in enumerate(item["draws"]):
-            var, (*inner, last) = task.read.variables[name], map(integer, listed)
+            var, (*inner, last) = task.read.declared(name), map(integer, listed)
             self.draws[inner[0]], self.ranges[number, last] = (var, number, last), (0, 0)
             require(len({*inner, last}) > len(inner), "draws: a location is listed twice")
             for at in reversed(inner):
+                require(len(task.actions.get(at, ())) == 1, f"draws: location {at} is no part of one")
                 [edges] = task.actions[at]
                 self.sides[number, at] = sides = [self._side(edge, var) for edge in edges]
+                require(all((number, to) in self.ranges for *_, to in sides), f"draws: {at} leads out of order")
                 sums = [added + rest for _, added, target in sides for rest in self.ranges[number, target]]
                 self.ranges[number, at] = min(sums), max(sums)
         self.region = cache(

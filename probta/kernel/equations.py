@@ -80,7 +80,7 @@ def check(task: Task, item: Data, solver: Solver) -> Bounds:
 class _System:
     def __init__(self, task: Task, item: Data, solver: Solver) -> None:
         self.task, (self.calls, self.exits), self.inlined = task, calls_and_exits(task), set(item.get("inlined", ()))
-        self.tracked = {integer(at): [task.read.variables[name] for name in names] for at, names in item["tracked"]}
+        self.tracked = {integer(at): [task.read.declared(name) for name in names] for at, names in item["tracked"]}
         self._cap, self._anywhere = None if item.get("cap") is None else integer(item["cap"]), Region(solver, True)
         self.nodes, self._listed = list[tuple[int, State, Any, Row]](), dict[tuple[Any, ...], Row]()
         for at, written, caller, bounds in item["nodes"]:
@@ -104,6 +104,7 @@ class _System:
         return value
 
     def bounds(self, at: int, state: State, caller: int | None, updates: Mapping[Node, Term] = {}) -> Row:
+        require(at in self.tracked, f"cut points: location {at} is not tracked")
         values = (self.known(state, updates.get(var, var), self._cap) for var in self.tracked[at])
         return self._listed.get((at, caller, *values), self._missing)
 

@@ -54,7 +54,7 @@ class Flow:
         # For a minimum, `Moves` keeps the commands that only drop the run.
         task = read_task(automaton, {**question, "schedulers": "min"})
         task.require_known()
-        self._listing = listing = Listing(task.read.variables, item)
+        self._listing = listing = Listing(task.read.declared, item)
         # Past a final location the run is dropped, which would count as passing with no value.
         finals = {automaton["ending"], rejected} & task.actions.keys()
         require(finals <= listing.listed.keys(), "cut points: a final location is missing")

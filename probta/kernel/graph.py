@@ -113,7 +113,7 @@ class _Graph:
             require(state is not None and not self.is_upper, "bound: a ray only shows an infinite supremum")
             state, distance = None, terms.variable("distance@", "nat")
             for name, stride in item["direction"].items():
-                var = task.read.variables[name]
+                var = task.read.declared(name)
                 store[var] = terms.weighted_sum([(integer(stride), distance)], store[var])
             allowed = all_of([task.pre, *(within(store[var], *terms.SORTS[var.constants[1]]) for var in store)])
             require(Region(self.solver, True, store).implies(allowed), "input: the ray leaves the precondition")

@@ -98,7 +98,7 @@ def check(
 class _Layers:
     def __init__(self, table: Table, item: Data) -> None:
         self.table, listing = table, table.listing
-        self.counter = counter = table.task.read.variables[item["counter"]]
+        self.counter = counter = table.task.read.declared(item["counter"])
         first, last = integer(item["first"]), integer(item["last"])
         require(abs(last - first) < _MOST_LAYERS and abs(first) < 2**62, "layers: there are too many")
         require(not table.moves.ahead, "cut points: this rule cannot run ahead")

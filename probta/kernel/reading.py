@@ -21,7 +21,8 @@ class Reader:
         self.initial_values = {terms.variable(f"{name}@0", sorts[name]): var for name, var in self.variables.items()}
         """`x@0` stands for the value that x started with."""
         self._named = self.variables | {var.constants[0]: var for var in self.initial_values}
-        self._parameters = {self.variables.pop(name): value for name, value in (parameters or {}).items()}
+        self._parameters = {self.declared(name): value for name, value in (parameters or {}).items()}
+        self.variables = {name: var for name, var in self.variables.items() if var not in self._parameters}
         is_complete = all(var.is_real for var in self._parameters) and not (parameters and self.has_parameters)
         require(is_complete, "parameters: they are not the real variables of the program")
         self._known: dict[tuple[int, str], tuple[Any, Any]] = {}
@@ -33,6 +34,11 @@ class Reader:
     def has_parameters(self) -> bool:
         return any(var.is_real for var in self.variables.values())
 
+    def declared(self, name: Any) -> Node:
+        """Unlike a `variable` in a term, this may be an array, and is no initial value or index."""
+        require(name in self.variables, f"variables: the program has no variable {name!r:.40}")
+        return self.variables[name]
+
     def variable(self, name: Any) -> Node:
         require(name in self._named, f"variables: the program has no variable {name!r:.40}")
         require(not terms.is_array(self._named[name]), f"variables: {name} is an array")
@@ -43,7 +49,8 @@ class Reader:
         return self._array(data) if terms.is_array(var) else self.term(data)
 
     def _array(self, data: Any) -> Term:
-        if isinstance(data, str) and terms.is_array(self._named.get(data)):
+        if isinstance(data, str):
+            require(terms.is_array(self._named.get(data)), f"variables: the program has no array {data!r:.40}")
             return self._named[data]
         if data[0] != "store":
             raise Malformed("expected an array")

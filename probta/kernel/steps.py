@@ -43,6 +43,7 @@ class Command(NamedTuple):
 
 def commands(task: Task, start: int, cuts: Collection[int]) -> Iterator[Command]:
     """In every state one of them is enabled. Those whose guard is plainly false are left out."""
+    require(start in task.actions, f"cut points: the program has no location {start}")
     pending = [Outcome(start)]
     while pending:
         so_far = pending.pop()

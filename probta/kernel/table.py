@@ -114,7 +114,7 @@ class Table:
         # A short text can unpack to a long array, so the lengths are compared first.
         stated = [x["length"] if isinstance(x, Mapping) else len(x) for x in (item["states"], *given.values())]
         require(size > 0 and stated == [size * item["width"]] + [size] * len(given), "rows: arrays differ in number")
-        self.task, self.item, self.solver, self.listing = task, item, solver, Listing(task.read.variables, item)
+        self.task, self.item, self.solver, self.listing = task, item, solver, Listing(task.read.declared, item)
         ranks = given.pop("ranks", np.zeros(size, int))
         self.ranks = array(ranks, size, integer, np.int64).astype(np.int64, copy=False)
         self.bounds: dict[Any, Array] = {side: array(given[side], size, extended, np.float64) for side in given}

@@ -52,9 +52,9 @@ def test_a_restart_gives_the_other_runs_its_share():
         ({"changes": {3: [2, ["coin", 0, ["b", 2]], 3]}}, "no part"),
         ({"restarts": [2]}, "no part"),
         ({"draws": [["a", [0, 1, 2, 3, 0]]]}, "twice"),
-        ({"draws": [["a", [0, 2, 1, 3, 4]]]}, "shape"),
-        ({"changes": {4: [2, ["coin", 0, [1, 4]], 4]}}, "shape"),
-        ({"changes": {5: [3, ["assume", ["in", "b", [0, 0]]], 4]}}, "shape"),
+        ({"draws": [["a", [0, 2, 1, 3, 4]]]}, "out of order"),
+        ({"changes": {4: [2, ["coin", 0, [1, 4]], 4]}}, "out of order"),
+        ({"changes": {5: [3, ["assume", ["in", "b", [0, 0]]], 4]}}, "no part of one"),
     ],
 )
 def test_damage_is_refused_by_name(damage, obligation):

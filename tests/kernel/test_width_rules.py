@@ -134,7 +134,7 @@ def test_diagrams_bound_every_input_and_attain_one():
         (lambda item: {"levels": [owner for owner in item["levels"] if owner != "x"]}, "levels"),
         (lambda item: {"levels": [*item["levels"], "y"]}, "levels"),
         (lambda item: {"input": {"x": 6}}, "precondition"),
-        (lambda item: {"locations": item["locations"][1:]}, "shape"),
+        (lambda item: {"locations": item["locations"][1:]}, "not listed"),
         (lambda item: {"library": "mine"}, "shape"),
         (lambda item: {"nodes": 2**40}, "nodes"),
     ],
