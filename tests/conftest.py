@@ -2,6 +2,8 @@ import json
 import re
 import subprocess
 import sys
+from contextlib import suppress
+from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
@@ -17,6 +19,10 @@ EXTRAS = {
     "cluster": ["distributed"],
 }
 MISSING = [extra for extra, modules in EXTRAS.items() if not all(map(find_spec, modules))]
+
+# Hypothesis mixes in the constants of the modules imported so far, so a seeded test would vary with earlier ones.
+with suppress(ImportError):
+    import_module("hypothesis.internal.conjecture.providers").is_local_module_file = lambda path: False
 
 
 def skipped_if_an_extra_is_missing(report, path):
