@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 SOURCES := probta backends plugins/probta_plugins
 PARALLEL := -q -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test test-long test-lowest test-newest lint bench clean
+.PHONY: demo test test-long test-races test-lowest test-newest lint bench clean
 
 # The paper's example, proved at 1/2 and refuted at 0.3. A refutation exits 1.
 demo: $(VENV)/.plain
@@ -17,6 +17,11 @@ test: $(VENV)/.dev
 
 test-long: $(VENV)/.dev
 	$(BIN)/python tests/generated/trials.py 5000
+
+# No test may rely on which bounder wins. These get a head start.
+FIRST ?= counter,summaries,predicates
+test-races: $(VENV)/.dev
+	PROBTA_HEAD_START=$(FIRST) PYTHONPATH=$(CURDIR)/tests/head_start $(BIN)/pytest $(PARALLEL)
 
 # The oldest versions that pyproject.toml allows, in an environment of their own.
 test-lowest: $(VENV)/.dev

@@ -20,7 +20,10 @@ def test_the_user_chooses_among_several_queries(command, write):
     refused = command("verify", file, "--threshold", "1/2")
     assert (refused.code, "--prop 2 for ?Pr[x = 1]" in refused.err) == (2, True)
     assert [command("verify", file, "--threshold", "1/2", "--prop", number).code for number in (1, 2)] == [0, 1]
-    assert command("bound", file, "--query", 1, "--certificate", "c.json", "--json").json["value"] == "1/4"
+    assert (
+        command("bound", file, "--query", 1, "--precision", 0, "--certificate", "c.json", "--json").json["value"]
+        == "1/4"
+    )
     assert [command("check", file, "--prop", number, "--certificate", "c.json").code for number in (1, 2)] == [0, 1]
 
 

@@ -9,7 +9,7 @@ from probta.runner.session import solve_here
 @pytest.mark.parametrize("pre", ["n > 0", "x < n", "0 < x & x <= n"])
 def test_the_precondition_rules_out_a_zero_divisor(pre):
     problem = probta.parse("nat x; nat n; ensures x = 0; x := bernoulli(1/2)", pre=pre, at_least="0 * x / n")
-    result = solve_here(problem, probta.Options(certify=True))
+    result = solve_here(problem, probta.Options(bounders="values", certify=True))
     assert (result.verdict, result.warnings) == ("safe", ())
     assert probta.check(problem, result.certificate).warnings == ()
     bare = [item for item in result.certificate["evidence"] if item.get("view", {}).get("about") != "faults"]

@@ -221,7 +221,7 @@ def test_the_commands(command, write):
 
 def test_the_properties_of_a_file_share_one_exploration(command, write):
     lines = [f"P=? [F<={k} x=N]" for k in (7, 3, 5)] + ["P<0.2 [F x=N]", "P=? [(F x=2) & (F x=0)]", "R=? [C<=2]"]
-    words = ["bound", write("m.prism", WALK), "--props", write("m.props", "\n".join(lines)), "--json"]
+    words = ["bound", write("m.prism", WALK), "--props", write("m.props", "\n".join(lines)), "--precision", 0, "--json"]
     together, apart = (json.loads(command(*words, *more).out)["queries"] for more in ([], ["--bounders", "values"]))
     assert [each["technique"] == "formulas" for each in together] == [True] * 4 + [False, True]
     for field in ("query", "quantity", "verdict", "threshold", "relation"):
