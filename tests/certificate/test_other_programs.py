@@ -1,6 +1,4 @@
-"""A certificate that does not fit a changed program is invalid, and not malformed. One that still fits is true."""
-
-from fractions import Fraction
+"""A certificate that does not fit a changed program is invalid, and not malformed."""
 
 import pytest
 
@@ -37,12 +35,8 @@ def test_the_program_has_changed(rule):
         probta.parse(" ".join(lines)), probta.Options(bounders=bounder, certify=True)
     ).certificate
     assert {item["rule"] for item in certificate["evidence"]} == {rule}
-    answers = [(problem, probta.check(problem, certificate)) for problem in map(probta.parse, changed(lines))]
-    assert any(checked.failed for _, checked in answers)
-    for problem, checked in answers:
-        if checked:
-            truth = probta.bound(problem, probta.Options(bounders=bounder, precision=Fraction(1, 10**9)))
-            assert checked.lower <= truth.upper and truth.lower <= checked.upper
+    for text in changed(lines):
+        assert probta.check(probta.parse(text), certificate).failed, text
 
 
 @pytest.mark.parametrize(

@@ -137,3 +137,9 @@ def test_list_shows_versions(command):
         entry["available"] and entry["versions"] for role in ("automata", "mdp", "smt") for entry in listing[role]
     )
     assert [entry["name"] for entry in listing["algorithm"]] == ["auto", "cegar", "complete"]
+
+
+def test_an_exact_value_is_shown_as_one_number(command, write):
+    file = write("p.pgcl", "nat x; ensures x = 0; x := bernoulli(0.001)")
+    ran = command("verify", file, "--threshold", "0.001", "--bounders", "values")
+    assert "proved: violation probability = 1/1000 (0.001)" in ran.out.splitlines()

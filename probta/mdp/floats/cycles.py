@@ -123,7 +123,7 @@ def _prepare(model: Model, side: Side, states: I32, place: int, space: Space, ad
         part = gather(model, side, members, nodes, space.part, True)
         reverse(part, back)
     prize = qualitative.best_exit(model, part)
-    # Here ∞ comes only from rounding. A state that got it would have its neighbours' rows pruned.
+    # An exit supports ∞ only by rounding. If a state got that, the rows that lead to it would be pruned.
     if (prize < inf and qualitative.sure_of(prize, part, back)) or not len(part.owners):
         for state in members:
             if back.counts[nodes[state]] or not len(part.owners):
